@@ -1,0 +1,193 @@
+"""A SIMD vector of float64 for Numba.
+
+`Lanes` holds WIDTH neighbouring cells and has the arithmetic of a float, so one pointwise
+function serves PyClaw's scalar callbacks and the vector sweeps. Explicit vectors never depend on
+the auto-vectoriser's mood, and have no scalar remainder loop whose rounding could differ.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from llvmlite import binding, ir
+from numba.core import cgutils, types
+from numba.core.imputils import lower_builtin
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import intrinsic, models, register_model
+
+WIDTH = 8 if binding.get_host_cpu_features().get("avx512f") else 4
+
+Real: TypeAlias = Any  # A float or Lanes.
+Truth: TypeAlias = Any  # A bool, or one bool for each lane.
+
+_INT32 = ir.IntType(32)
+VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+
+
+class LanesType(types.Type):
+    """WIDTH floats."""
+
+
+class TruthsType(types.Type):
+    """WIDTH booleans."""
+
+
+LANES = LanesType("Lanes")
+TRUTHS = TruthsType("Truths")
+
+register_model(LanesType)(lambda manager, type_: models.PrimitiveModel(manager, type_, VECTOR))
+register_model(TruthsType)(
+    lambda manager, type_: models.PrimitiveModel(
+        manager, type_, ir.VectorType(ir.IntType(1), WIDTH)
+    )
+)
+
+
+def compiled_only(definition: Callable[..., Any]) -> Callable[..., Any]:
+    """A Numba intrinsic. Its definition takes a typing context that its callers do not pass."""
+    return intrinsic(definition)
+
+
+def _common_type(*operands: Any) -> Any:
+    return LANES if LANES in operands else types.float64
+
+
+def _shuffle(builder: Any, first: Any, second: Any, picks: Any) -> Any:
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INT32, WIDTH), picks))
+
+
+def convert(context: Any, builder: Any, value: Any, source: Any, target: Any) -> Any:
+    """Convert a number to a float, or spread it over all lanes."""
+    if source == LANES:
+        return value
+    value = context.cast(builder, value, source, types.float64)
+    if target != LANES:
+        return value
+    seed = builder.insert_element(ir.Constant(VECTOR, None), value, _INT32(0))
+    return _shuffle(builder, seed, seed, [0] * WIDTH)
+
+
+def _operands(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
+    target = _common_type(*signature.args)
+    return [
+        convert(context, builder, value, source, target)
+        for value, source in zip(values, signature.args, strict=True)
+    ]
+
+
+def _define(function: Any, result: Any, emit: Callable[..., Any], *patterns: Any) -> None:
+    """Teach Numba `function` for each pattern of operand types."""
+
+    class Template(AbstractTemplate):
+        def generic(self, args: Any, kws: Any) -> Any:
+            for pattern in patterns:
+                if len(args) == len(pattern) and all(map(isinstance, args, pattern)):
+                    return result(*(types.unliteral(arg) for arg in args))
+            return None
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        if TRUTHS not in signature.args:
+            values = _operands(context, builder, signature, values)
+        return emit(builder, *values)
+
+    infer_global(function)(Template)
+    for pattern in patterns:
+        lower_builtin(function, *pattern)(lower)
+
+
+def _llvm_function(builder: Any, name: str, value: Any) -> Any:
+    suffix = f"v{WIDTH}f64" if value.type == VECTOR else "f64"
+    signature = ir.FunctionType(value.type, [value.type])
+    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.{suffix}")
+    return builder.call(function, [value])
+
+
+def _arithmetic(name: str) -> Callable[..., Any]:
+    return lambda builder, *values: getattr(builder, name)(*values, flags=("contract",))
+
+
+def _comparison(symbol: str) -> Callable[..., Any]:
+    return lambda builder, a, b: builder.fcmp_ordered(symbol, a, b)
+
+
+_MIXED = ((LanesType, LanesType), (LanesType, types.Number), (types.Number, LanesType))
+for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+    for _prefix in ("", "i"):
+        _define(getattr(operator, _prefix + _name), LANES, _arithmetic(_instruction), *_MIXED)
+for _name, _symbol in {"lt": "<", "le": "<=", "gt": ">", "ge": ">="}.items():
+    _define(getattr(operator, _name), TRUTHS, _comparison(_symbol), *_MIXED)
+_define(operator.neg, LANES, _arithmetic("fneg"), (LanesType,))
+_define(abs, LANES, lambda builder, a: _llvm_function(builder, "fabs", a), (LanesType,))
+_define(operator.and_, TRUTHS, ir.IRBuilder.and_, (TruthsType, TruthsType))
+_define(operator.or_, TRUTHS, ir.IRBuilder.or_, (TruthsType, TruthsType))
+
+
+@compiled_only
+def spread(typing: Any, number: Any) -> Any:
+    """The same number in every lane."""
+    return LANES(number), lambda context, builder, signature, values: convert(
+        context, builder, values[0], signature.args[0], LANES
+    )
+
+
+@compiled_only
+def sqrt(typing: Any, a: Any) -> Any:
+    return a(a), lambda context, builder, _, values: _llvm_function(builder, "sqrt", values[0])
+
+
+def _extreme(symbol: str, a: Any, b: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        first, second = _operands(context, builder, signature, values)
+        return builder.select(builder.fcmp_ordered(symbol, first, second), first, second)
+
+    return _common_type(a, b)(a, b), emit
+
+
+@compiled_only
+def larger(typing: Any, a: Any, b: Any) -> Any:
+    return _extreme(">", a, b)
+
+
+@compiled_only
+def smaller(typing: Any, a: Any, b: Any) -> Any:
+    return _extreme("<", a, b)
+
+
+@compiled_only
+def select(typing: Any, condition: Any, a: Any, b: Any) -> Any:
+    """`a` where the condition holds and `b` elsewhere. Works on like tuples too."""
+    result = a if isinstance(a, types.BaseTuple) else _common_type(a, b)
+    if condition == TRUTHS and result == types.float64:
+        result = LANES
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        chosen, first, second = values
+        if isinstance(result, types.BaseTuple):
+            pairs = zip(*(cgutils.unpack_tuple(builder, v) for v in (first, second)), strict=True)
+            return context.make_tuple(builder, result, [builder.select(chosen, *p) for p in pairs])
+        first = convert(context, builder, first, a, result)
+        return builder.select(chosen, first, convert(context, builder, second, b, result))
+
+    return result(condition, a, b), emit
+
+
+@compiled_only
+def anywhere(typing: Any, condition: Any) -> Any:
+    """Whether the condition holds in any lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        if condition != TRUTHS:
+            return values[0]
+        bits = builder.bitcast(values[0], ir.IntType(WIDTH))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(condition), emit
+
+
+@compiled_only
+def shift_in(typing: Any, previous: Any, current: Any) -> Any:
+    """The values one cell to the left of `current`, given the vector that came before it."""
+    picks = list(range(WIDTH - 1, 2 * WIDTH - 1))
+    return LANES(LANES, LANES), lambda context, builder, _, values: _shuffle(
+        builder, values[0], values[1], picks
+    )

@@ -1,0 +1,30 @@
+"""Wave limiters, written on a wave's strength and its upwind neighbour's, so without a ratio."""
+
+from .jit import inlined
+from .lanes import Real, larger, select, smaller
+
+# PyClaw's numbering.
+NONE, MINMOD, SUPERBEE, VAN_LEER, MC = range(5)
+LIMITERS = {"none": NONE, "minmod": MINMOD, "superbee": SUPERBEE, "vanleer": VAN_LEER, "mc": MC}
+
+
+@inlined
+def monotonised_central(own: Real, upwind: Real) -> Real:
+    floor = smaller(larger(own, upwind), 0.0)
+    ceiling = larger(smaller(own, upwind), 0.0)
+    return 2.0 * smaller(larger(0.25 * (own + upwind), floor), ceiling)
+
+
+@inlined
+def limit(limiter: int, own: Real, upwind: Real) -> Real:
+    """phi(upwind / own) * own."""
+    if limiter == MC:
+        return monotonised_central(own, upwind)
+    if limiter == NONE:
+        return own
+    if limiter == VAN_LEER:
+        return select(own * upwind > 0.0, 2.0 * own * upwind / (own + upwind), 0.0)
+    low, high = smaller(own, upwind), larger(own, upwind)
+    if limiter == SUPERBEE:
+        return larger(smaller(2.0 * low, high), 0.0) + smaller(larger(2.0 * high, low), 0.0)
+    return larger(low, 0.0) + smaller(high, 0.0)

@@ -1,0 +1,204 @@
+"""Roe's solver for the shallow-water equations, at one cell face.
+
+Everything is in the face's frame: u is along the normal and v along the face. The three waves
+have eigenvectors (1, u - c, v), (0, 0, 1) and (1, u + c, v). Each function takes floats or Lanes.
+"""
+
+from typing import NamedTuple
+
+from .jit import inlined
+from .lanes import Real, anywhere, larger, select, smaller, sqrt
+from .limiters import limit
+
+
+class Conserved(NamedTuple):
+    """Depth and momenta, or a flux or an increment of them."""
+
+    h: Real
+    hu: Real
+    hv: Real
+
+
+class Rooted(NamedTuple):
+    """Roe's parameter vector, sqrt(h) * (1, u, v)."""
+
+    one: Real
+    u: Real
+    v: Real
+
+
+class Average(NamedTuple):
+    """The state about which a face is linearised."""
+
+    u: Real
+    v: Real
+    c: Real
+    inverse_c: Real
+
+
+class PerWave(NamedTuple):
+    """One number, such as a strength or a speed, for each wave."""
+
+    slow: Real
+    shear: Real
+    fast: Real
+
+
+@inlined
+def added(a: Conserved, b: Conserved) -> Conserved:
+    return Conserved(a.h + b.h, a.hu + b.hu, a.hv + b.hv)
+
+
+@inlined
+def scaled(factor: Real, a: Conserved) -> Conserved:
+    return Conserved(factor * a.h, factor * a.hu, factor * a.hv)
+
+
+@inlined
+def turned(a: Conserved) -> Conserved:
+    """Swap the two directions."""
+    return Conserved(a.h, a.hv, a.hu)
+
+
+@inlined
+def pressure(gravity: float, h: Real) -> Real:
+    return 0.5 * gravity * h * h
+
+
+@inlined
+def rooted(q: Conserved) -> Rooted:
+    root = sqrt(q.h)
+    inverse = 1.0 / root
+    return Rooted(root, q.hu * inverse, q.hv * inverse)
+
+
+@inlined
+def physical_flux(gravity: float, q: Conserved, z: Rooted) -> Conserved:
+    return Conserved(q.hu, z.u * z.u + pressure(gravity, q.h), z.u * z.v)
+
+
+@inlined
+def roe_average(
+    gravity: float, h_left: Real, h_right: Real, left: Rooted, right: Rooted
+) -> Average:
+    c = sqrt(0.5 * gravity * (h_left + h_right))
+    weight = left.one + right.one
+    inverse = 1.0 / (weight * c)  # One division serves both quotients.
+    inverse_weight = inverse * c
+    u, v = (left.u + right.u) * inverse_weight, (left.v + right.v) * inverse_weight
+    return Average(u, v, c, inverse * weight)
+
+
+@inlined
+def speeds(mean: Average) -> PerWave:
+    return PerWave(mean.u - mean.c, mean.u, mean.u + mean.c)
+
+
+@inlined
+def decompose(mean: Average, jump: Conserved) -> PerWave:
+    """The strengths of the waves that add up to `jump`."""
+    half = 0.5 * jump.h
+    imbalance = (0.5 * mean.inverse_c) * (jump.hu - mean.u * jump.h)
+    return PerWave(half - imbalance, jump.hv - mean.v * jump.h, half + imbalance)
+
+
+@inlined
+def compose(mean: Average, strength: PerWave) -> Conserved:
+    """The sum of the waves with these strengths."""
+    speed = speeds(mean)
+    mass = strength.slow + strength.fast
+    normal = strength.slow * speed.slow + strength.fast * speed.fast
+    return Conserved(mass, normal, mass * mean.v + strength.shear)
+
+
+@inlined
+def wave_strengths(mean: Average, left: Conserved, right: Conserved) -> PerWave:
+    return decompose(mean, Conserved(right.h - left.h, right.hu - left.hu, right.hv - left.hv))
+
+
+@inlined
+def times(a: PerWave, b: PerWave) -> PerWave:
+    return PerWave(a.slow * b.slow, a.shear * b.shear, a.fast * b.fast)
+
+
+@inlined
+def negative_part(a: PerWave) -> PerWave:
+    return PerWave(smaller(a.slow, 0.0), smaller(a.shear, 0.0), smaller(a.fast, 0.0))
+
+
+@inlined
+def positive_part(a: PerWave) -> PerWave:
+    return PerWave(larger(a.slow, 0.0), larger(a.shear, 0.0), larger(a.fast, 0.0))
+
+
+@inlined
+def _leftward_share(speed: Real, behind: Real, ahead: Real) -> Real:
+    """Harten and Hyman's split of a rarefaction whose fan covers the face."""
+    transonic = (behind < 0.0) & (ahead > 0.0)
+    return select(transonic, behind * (ahead - speed) / (ahead - behind), smaller(speed, 0.0))
+
+
+@inlined
+def leftward_speeds(
+    gravity: float, left: Conserved, right: Conserved, mean: Average, strength: PerWave
+) -> PerWave:
+    """The part of each wave's speed that acts on the left cell, with the entropy fix."""
+    speed = speeds(mean)
+    leftward = negative_part(speed)
+    h, hu = left.h + strength.slow, left.hu + strength.slow * speed.slow
+    if not anywhere(hu * hu > gravity * h * h * h):  # A subcritical middle state needs no fix.
+        return leftward
+    u, c = hu / h, sqrt(gravity * h)
+    slow = _leftward_share(speed.slow, left.hu / left.h - sqrt(gravity * left.h), u - c)
+    fast = _leftward_share(speed.fast, u + c, right.hu / right.h + sqrt(gravity * right.h))
+    # Like Clawpack's solver, leave alone any wave that lies beyond a rightward one.
+    supercritical = (left.hu > left.h * sqrt(gravity * left.h)) & (speed.slow > 0.0)
+    fast = select(supercritical | (speed.shear > 0.0), leftward.fast, fast)
+    return PerWave(slow, leftward.shear, fast)
+
+
+@inlined
+def _projection(speed: Real, v: Real, upwind_speed: Real, upwind_v: Real) -> Real:
+    """The upwind gravity wave's eigenvector, projected on this one's."""
+    return (1.0 + speed * upwind_speed + v * upwind_v) / (1.0 + speed * speed + v * v)
+
+
+@inlined
+def limited_strengths(
+    limiter: int,
+    means: tuple[Average, Average, Average],
+    strengths: tuple[PerWave, PerWave, PerWave],
+) -> PerWave:
+    """Clawpack's wave limiter at the middle one of three successive faces."""
+    mean, own, speed = means[1], strengths[1], speeds(means[1])
+    slow_mean, slow = means[2], strengths[2].slow
+    fast_mean, fast = means[0], strengths[0].fast
+    if anywhere(abs(mean.u) >= mean.c):
+        slow_mean = select(speed.slow > 0.0, means[0], slow_mean)
+        slow = select(speed.slow > 0.0, strengths[0].slow, slow)
+        fast_mean = select(speed.fast > 0.0, fast_mean, means[2])
+        fast = select(speed.fast > 0.0, fast, strengths[2].fast)
+    slow *= _projection(speed.slow, mean.v, speeds(slow_mean).slow, slow_mean.v)
+    fast *= _projection(speed.fast, mean.v, speeds(fast_mean).fast, fast_mean.v)
+    shear = select(speed.shear > 0.0, strengths[0].shear, strengths[2].shear)
+    return PerWave(
+        limit(limiter, own.slow, slow),
+        limit(limiter, own.shear, shear),
+        limit(limiter, own.fast, fast),
+    )
+
+
+@inlined
+def transverse_split(mean: Average, fluctuation: Conserved) -> tuple[Conserved, Conserved]:
+    """The parts of a fluctuation that move along the face, downwards and upwards."""
+    along = Average(mean.v, mean.u, mean.c, mean.inverse_c)
+    strength, speed = decompose(along, turned(fluctuation)), speeds(along)
+    down = compose(along, times(negative_part(speed), strength))
+    up = compose(along, times(positive_part(speed), strength))
+    return turned(down), turned(up)
+
+
+@inlined
+def mean_concentration(left: Rooted, right: Rooted, hc_left: Real, hc_right: Real) -> Real:
+    """The concentration that the gravity waves carry."""
+    return (hc_left / left.one + hc_right / right.one) / (left.one + right.one)

@@ -1,0 +1,300 @@
+"""One step of unsplit wave propagation, as Clawpack's `step2` with transverse corrections.
+
+The grid is swept a tile at a time, row by row, with the intermediate values of the last few rows
+kept in scratch. The update is in flux form, which gives the tracers their mass fluxes.
+"""
+
+from typing import NamedTuple
+
+from .jit import inlined, routine
+from .lanes import WIDTH, Real, Truth, select, shift_in, spread
+from .memory import Planes, Scratch, fetch, load, stash, store, tile_width
+from .roe import (
+    Average,
+    Conserved,
+    PerWave,
+    Rooted,
+    added,
+    compose,
+    leftward_speeds,
+    limited_strengths,
+    physical_flux,
+    roe_average,
+    rooted,
+    scaled,
+    speeds,
+    transverse_split,
+    turned,
+    wave_strengths,
+)
+
+X, Y = 0, 1
+
+# Where each ring of rows starts in scratch. A face's rows hold its Average, then its PerWave.
+_FACE_ROWS = 7
+_ROOTS, _X_FACES, _Y_FACES, _X_FLUX, _Y_FLUX = 0, 9, 16, 37, 43
+
+
+class Sweep(NamedTuple):
+    """What one step reads and writes."""
+
+    q: Planes  # (h, hu, hv), with two ghost layers filled.
+    flow: Planes  # Receives the new (h, u, v).
+    mass_flux: Planes  # Receives the flux through each cell's west and south face, if wanted.
+    water: Planes  # 1 in water and 0 on land, if masked.
+    scratch: Scratch
+    wants_mass_flux: bool
+    masked: bool
+    limiter: int
+    gravity: float
+    dt_dx: float
+    dt_dy: float
+
+
+class _Face(NamedTuple):
+    """A face's flux, and what each neighbour passes on through its own sides."""
+
+    flux: Conserved
+    left_down: Conserved
+    left_up: Conserved
+    right_down: Conserved
+    right_up: Conserved
+
+
+@inlined
+def _ring(start: int, rows: int, length: int, j: int) -> int:
+    return start + rows * ((j + 6) % length)
+
+
+@inlined
+def _face_rows(axis: int, j: int) -> int:
+    return _X_FACES if axis == X else _ring(_Y_FACES, _FACE_ROWS, 3, j)
+
+
+@inlined
+def _is_water(s: Sweep, j: int, i: int) -> Truth:
+    return load(s.water, 0, j, i) > 0.5
+
+
+@inlined
+def _conserved(q: Planes, j: int, i: int) -> Conserved:
+    return Conserved(load(q, 0, j, i), load(q, 1, j, i), load(q, 2, j, i))
+
+
+@inlined
+def _cell(s: Sweep, axis: int, j: int, start: int, k: int) -> tuple[Conserved, Rooted]:
+    """Cell k of the tile's row j, in the frame of a face across `axis`."""
+    q, z = _conserved(s.q, j, start + k), fetch(s.scratch, _ring(_ROOTS, 3, 3, j), k, Rooted)
+    return (q, z) if axis == X else (turned(q), Rooted(z.one, z.v, z.u))
+
+
+@inlined
+def _or_mirrored(
+    water: Truth, own: tuple[Conserved, Rooted], other: tuple[Conserved, Rooted]
+) -> tuple[Conserved, Rooted]:
+    q, z = other
+    return (
+        select(water, own[0], Conserved(q.h, -q.hu, q.hv)),
+        select(water, own[1], Rooted(z.one, -z.u, z.v)),
+    )
+
+
+@inlined
+def _neighbours(
+    s: Sweep, axis: int, j: int, start: int, k: int
+) -> tuple[tuple[Conserved, Rooted], tuple[Conserved, Rooted]]:
+    """The cells on both sides of a face. Land is the mirror image of the water it faces."""
+    left, right = _cell(s, axis, j - axis, start, k + axis - 1), _cell(s, axis, j, start, k)
+    if not s.masked:
+        return left, right
+    return (
+        _or_mirrored(_is_water(s, j - axis, start + k + axis - 1), left, right),
+        _or_mirrored(_is_water(s, j, start + k), right, left),
+    )
+
+
+@inlined
+def _find_waves(s: Sweep, axis: int, j: int, start: int, n: int) -> None:
+    row = _face_rows(axis, j)
+    for k in range(-1, n + 2 - axis, WIDTH):
+        (q_left, z_left), (q_right, z_right) = _neighbours(s, axis, j, start, k)
+        mean = roe_average(s.gravity, q_left.h, q_right.h, z_left, z_right)
+        stash(s.scratch, row, k, mean)
+        stash(s.scratch, row + 4, k, wave_strengths(mean, q_left, q_right))
+
+
+@inlined
+def _waves(s: Sweep, axis: int, j: int, k: int) -> tuple[Average, PerWave]:
+    row = _face_rows(axis, j)
+    return fetch(s.scratch, row, k, Average), fetch(s.scratch, row + 4, k, PerWave)
+
+
+@inlined
+def _or_mirrored_waves(
+    water: Truth, own: tuple[Average, PerWave], other: tuple[Average, PerWave]
+) -> tuple[Average, PerWave]:
+    mean, strength = other
+    return (
+        select(water, own[0], Average(-mean.u, mean.v, mean.c, mean.inverse_c)),
+        select(water, own[1], PerWave(-strength.fast, -strength.shear, -strength.slow)),
+    )
+
+
+@inlined
+def _coast_flux(s: Sweep, part: Conserved, j: int, i: int, dj: int, di: int) -> Conserved:
+    """A coast's mirror image cancels a transverse flux, but doubles its push on the coast."""
+    own, other = load(s.water, 0, j, i), load(s.water, 0, j + dj, i + di)
+    return Conserved(own * other * part.h, own * other * part.hu, own * (2.0 - other) * part.hv)
+
+
+@inlined
+def _split_wave(
+    strength: Real, limited: Real, speed: Real, leftward: Real, dt_dn: float
+) -> tuple[Real, Real, Real]:
+    """One wave's share of the face's flux, and of its leftward and rightward fluctuations."""
+    correction = abs(speed) * (1.0 - abs(speed) * dt_dn) * limited
+    left = leftward * strength + correction
+    return left - 0.5 * correction, left, speed * strength - left
+
+
+@inlined
+def _solve_face(s: Sweep, axis: int, j: int, start: int, k: int) -> _Face:
+    dj, di, i = axis, 1 - axis, start + k
+    dt_dn = s.dt_dx if axis == X else s.dt_dy
+    mean, strength = _waves(s, axis, j, k)
+    before, after = _waves(s, axis, j - dj, k - di), _waves(s, axis, j + dj, k + di)
+    if s.masked:
+        before, after = (
+            _or_mirrored_waves(_is_water(s, j - dj, i - di), before, after),
+            _or_mirrored_waves(_is_water(s, j, i), after, before),
+        )
+    limited = limited_strengths(
+        s.limiter, (before[0], mean, after[0]), (before[1], strength, after[1])
+    )
+    (q_left, z_left), (q_right, _) = _neighbours(s, axis, j, start, k)
+    speed, leftward = speeds(mean), leftward_speeds(s.gravity, q_left, q_right, mean, strength)
+    slow = _split_wave(strength.slow, limited.slow, speed.slow, leftward.slow, dt_dn)
+    shear = _split_wave(strength.shear, limited.shear, speed.shear, leftward.shear, dt_dn)
+    fast = _split_wave(strength.fast, limited.fast, speed.fast, leftward.fast, dt_dn)
+
+    flux = compose(mean, PerWave(slow[0], shear[0], fast[0]))
+    flux = added(physical_flux(s.gravity, q_left, z_left), flux)
+    left_down, left_up = transverse_split(mean, compose(mean, PerWave(slow[1], shear[1], fast[1])))
+    right_down, right_up = transverse_split(
+        mean, compose(mean, PerWave(slow[2], shear[2], fast[2]))
+    )
+    if s.masked:
+        both = load(s.water, 0, j - dj, i - di) * load(s.water, 0, j, i)
+        flux = Conserved(both * flux.h, flux.hu, both * flux.hv)
+        left_down = _coast_flux(s, left_down, j - dj, i - di, -di, -dj)
+        left_up = _coast_flux(s, left_up, j - dj, i - di, di, dj)
+        right_down = _coast_flux(s, right_down, j, i, -di, -dj)
+        right_up = _coast_flux(s, right_up, j, i, di, dj)
+    return _Face(flux, left_down, left_up, right_down, right_up)
+
+
+@inlined
+def _shifted(previous: Conserved, current: Conserved) -> Conserved:
+    return Conserved(
+        shift_in(previous.h, current.h),
+        shift_in(previous.hu, current.hu),
+        shift_in(previous.hv, current.hv),
+    )
+
+
+@inlined
+def _accumulate(scratch: Scratch, row: int, k: int, flux: Conserved) -> None:
+    stash(scratch, row, k, added(fetch(scratch, row, k, Conserved), flux))
+
+
+@inlined
+def _nothing() -> Conserved:
+    return Conserved(spread(0.0), spread(0.0), spread(0.0))
+
+
+@inlined
+def _cross_x_faces(s: Sweep, j: int, start: int, n: int) -> None:
+    own, south, north = (
+        _ring(_X_FLUX, 3, 2, j),
+        _ring(_Y_FLUX, 3, 3, j),
+        _ring(_Y_FLUX, 3, 3, j + 1),
+    )
+    weight = -0.5 * s.dt_dx
+    down = up = _nothing()
+    for k in range(0, n + 1, WIDTH):
+        face = _solve_face(s, X, j, start, k)
+        stash(s.scratch, own, k, face.flux)
+        # Cell k - 1 lies left of face k and right of face k - 1.
+        southward = added(face.left_down, _shifted(down, face.right_down))
+        northward = added(face.left_up, _shifted(up, face.right_up))
+        _accumulate(s.scratch, south, k - 1, scaled(weight, southward))
+        stash(s.scratch, north, k - 1, scaled(weight, northward))
+        down, up = face.right_down, face.right_up
+
+
+@inlined
+def _cross_y_faces(s: Sweep, j: int, start: int, n: int) -> None:
+    own, below, above = (
+        _ring(_Y_FLUX, 3, 3, j),
+        _ring(_X_FLUX, 3, 2, j - 1),
+        _ring(_X_FLUX, 3, 2, j),
+    )
+    weight = -0.5 * s.dt_dy
+    east_below = east_above = _nothing()
+    for k in range(-1, n + 1, WIDTH):
+        face = _solve_face(s, Y, j, start, k)
+        _accumulate(s.scratch, own, k, turned(face.flux))
+        # The west face of cell k is the east face of cell k - 1.
+        through_below = added(face.left_down, _shifted(east_below, face.left_up))
+        through_above = added(face.right_down, _shifted(east_above, face.right_up))
+        _accumulate(s.scratch, below, k, scaled(weight, turned(through_below)))
+        _accumulate(s.scratch, above, k, scaled(weight, turned(through_above)))
+        east_below, east_above = face.left_up, face.right_up
+
+
+@inlined
+def _update_row(s: Sweep, j: int, start: int, n: int) -> None:
+    own, south, north = (
+        _ring(_X_FLUX, 3, 2, j),
+        _ring(_Y_FLUX, 3, 3, j),
+        _ring(_Y_FLUX, 3, 3, j + 1),
+    )
+    for k in range(0, n, WIDTH):
+        i = start + k
+        west, east = fetch(s.scratch, own, k, Conserved), fetch(s.scratch, own, k + 1, Conserved)
+        low, high = fetch(s.scratch, south, k, Conserved), fetch(s.scratch, north, k, Conserved)
+        q = _conserved(s.q, j, i)
+        h = q.h - (s.dt_dx * (east.h - west.h) + s.dt_dy * (high.h - low.h))
+        hu = q.hu - (s.dt_dx * (east.hu - west.hu) + s.dt_dy * (high.hu - low.hu))
+        hv = q.hv - (s.dt_dx * (east.hv - west.hv) + s.dt_dy * (high.hv - low.hv))
+        inverse_h = (load(s.water, 0, j, i) if s.masked else spread(1.0)) / h
+        store(s.flow, 0, j, i, h)
+        store(s.flow, 1, j, i, hu * inverse_h)
+        store(s.flow, 2, j, i, hv * inverse_h)
+        if s.wants_mass_flux:
+            store(s.mass_flux, X, j, i, west.h)
+            store(s.mass_flux, X, j, i + 1, east.h)
+            store(s.mass_flux, Y, j, i, low.h)
+            store(s.mass_flux, Y, j + 1, i, high.h)
+
+
+@routine
+def sweep(s: Sweep, first_row: int, end_row: int) -> None:
+    """Advance the rows from `first_row` up to `end_row`."""
+    nx = s.q.shape[2]
+    width = tile_width(nx)
+    for start in range(0, nx, width):
+        n = min(width, nx - start)
+        for j in range(first_row - 3, end_row + 1):
+            roots = _ring(_ROOTS, 3, 3, j + 1)
+            for k in range(-2, n + 2, WIDTH):
+                stash(s.scratch, roots, k, rooted(_conserved(s.q, j + 1, start + k)))
+            if j >= first_row - 2:
+                _find_waves(s, Y, j + 1, start, n)
+            if j >= first_row - 1:
+                _find_waves(s, X, j, start, n)
+                _cross_x_faces(s, j, start, n)
+            if j >= first_row:
+                _cross_y_faces(s, j, start, n)
+            if j > first_row:
+                _update_row(s, j - 1, start, n)

@@ -1,0 +1,114 @@
+"""Tracer transport by given mass fluxes, one direction at a time.
+
+Each pass is wave propagation with the MC limiter, and moves the layer's thickness along with the
+tracer (Easter 1993). So totals are kept, a uniform tracer stays uniform, and no new extreme appears.
+With edge velocities in place of mass fluxes and unit thickness, it solves the colour equation.
+"""
+
+from typing import NamedTuple
+
+from .jit import inlined, routine
+from .lanes import WIDTH, Real, select, spread
+from .limiters import monotonised_central
+from .memory import Planes, Scratch, fetch, load, stash, store, tile_width
+from .sweep import X, Y
+
+
+class Transport(NamedTuple):
+    """What one pass reads and writes."""
+
+    before: Planes  # Concentrations, with two ghost layers filled.
+    after: Planes
+    flow: Planes  # Its first plane is h at the end of the step, with a ghost layer filled.
+    mass_flux: Planes
+    water: Planes
+    scratch: Scratch
+    masked: bool
+    colour: bool
+    dt: float
+    dx: float
+    dy: float
+
+
+class _Flux(NamedTuple):
+    tracer: Real
+
+
+@inlined
+def _face_flux(t: Transport, m: int, axis: int, j: int, i: int, diffusivity: float) -> _Flux:
+    dj, di = axis, 1 - axis
+    spacing = t.dx if axis == X else t.dy
+    far_left, left = load(t.before, m, j - 2 * dj, i - 2 * di), load(t.before, m, j - dj, i - di)
+    right, far_right = load(t.before, m, j, i), load(t.before, m, j + dj, i + di)
+    behind, across, ahead = left - far_left, right - left, far_right - right
+    if t.masked:
+        behind *= load(t.water, 0, j - 2 * dj, i - 2 * di)
+        across *= load(t.water, 0, j - dj, i - di) * load(t.water, 0, j, i)
+        ahead *= load(t.water, 0, j + dj, i + di)
+    mass = load(t.mass_flux, axis, j, i)
+    rightward = mass > 0.0
+    h = spread(1.0) if t.colour else 0.5 * (load(t.flow, 0, j - dj, i - di) + load(t.flow, 0, j, i))
+    slope = monotonised_central(across, select(rightward, behind, ahead))
+    correction = abs(mass) * (0.5 - (0.5 * t.dt / spacing) * abs(mass) / h) * slope
+    diffusion = (diffusivity / spacing) * h * across
+    return _Flux(mass * select(rightward, left, right) + (correction - diffusion))
+
+
+@inlined
+def _thickness(t: Transport, axis: int, first: bool, j: int, i: int) -> Real:
+    """The thickness after this pass: the other direction's convergence may be still to come."""
+    if t.colour:
+        return spread(1.0)
+    h = load(t.flow, 0, j, i)
+    if not first:
+        return h
+    other = 1 - axis
+    outflow = load(t.mass_flux, other, j + other, i + axis) - load(t.mass_flux, other, j, i)
+    return h + t.dt / (t.dx if other == X else t.dy) * outflow
+
+
+@inlined
+def _update(t: Transport, m: int, axis: int, first: bool, j: int, i: int, loss: Real) -> None:
+    outflow = load(t.mass_flux, axis, j + axis, i + 1 - axis) - load(t.mass_flux, axis, j, i)
+    c = load(t.before, m, j, i)
+    rate = t.dt / (t.dx if axis == X else t.dy) / _thickness(t, axis, first, j, i)
+    store(t.after, m, j, i, c - rate * (loss - c * outflow))
+
+
+@routine
+def transport(
+    t: Transport, m: int, axis: int, first: bool, diffusivity: float, first_row: int, end_row: int
+) -> None:
+    """Move tracer `m` along one axis, as the first or the second pass of a step."""
+    nx = t.flow.shape[2]
+    width = tile_width(nx)
+    for start in range(0, nx, width):
+        n = min(width, nx - start)
+        if axis == X:
+            for j in range(first_row, end_row):
+                for k in range(0, n + 1, WIDTH):
+                    stash(t.scratch, 0, k, _face_flux(t, m, X, j, start + k, diffusivity))
+                for k in range(0, n, WIDTH):
+                    west, east = fetch(t.scratch, 0, k, _Flux), fetch(t.scratch, 0, k + 1, _Flux)
+                    _update(t, m, X, first, j, start + k, east.tracer - west.tracer)
+            continue
+        for j in range(first_row, end_row + 1):
+            for k in range(0, n, WIDTH):
+                stash(t.scratch, j % 2, k, _face_flux(t, m, Y, j, start + k, diffusivity))
+            for k in range(0, n if j > first_row else 0, WIDTH):
+                south = fetch(t.scratch, (j - 1) % 2, k, _Flux)
+                north = fetch(t.scratch, j % 2, k, _Flux)
+                _update(t, m, Y, first, j - 1, start + k, north.tracer - south.tracer)
+
+
+@routine
+def edge_velocities(t: Transport, first_row: int, end_row: int) -> None:
+    """Put the mean of the velocities beside each face in place of its mass flux."""
+    for axis in (X, Y):
+        dj, di = axis, 1 - axis
+        for j in range(first_row, end_row + dj):
+            for i in range(0, t.flow.shape[2] + di, WIDTH):
+                mean = 0.5 * (load(t.flow, 1 + axis, j - dj, i - di) + load(t.flow, 1 + axis, j, i))
+                if t.masked:
+                    mean *= load(t.water, 0, j - dj, i - di) * load(t.water, 0, j, i)
+                store(t.mass_flux, axis, j, i, mean)
