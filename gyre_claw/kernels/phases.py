@@ -1,0 +1,76 @@
+"""The one entry point: run a program of phases on a band of rows."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from riemann_ext.jit import inlined, kernel, routine
+from riemann_ext.lanes import WIDTH
+from riemann_ext.memory import Planes, Scratch, load, store
+from riemann_ext.sweep import Sweep, sweep
+
+from . import layout as L
+from .barrier import STOP_AFTER, finish_phase
+from .ghosts import fill_ghosts
+from .health import is_stable, is_wet
+from .layout import Arrays, Constants, H, U, V
+from .source import apply_sources
+from .tracers import tracer_phase
+
+
+@routine
+def _convert(source: Planes, target: Planes, to_flow: bool, first_row: int, end_row: int) -> None:
+    """Momenta to velocities, or back."""
+    for j in range(first_row, end_row):
+        for i in range(0, source.shape[2], WIDTH):
+            h = load(source, H, j, i)
+            factor = 1.0 / h if to_flow else h
+            store(target, H, j, i, h)
+            store(target, U, j, i, factor * load(source, U, j, i))
+            store(target, V, j, i, factor * load(source, V, j, i))
+
+
+@inlined
+def _run_phase(
+    a: Arrays, c: Constants, scratch: Scratch, phase: NDArray[np.float64], first: int, end: int
+) -> bool:
+    """Run one phase, and say whether the flow is still healthy."""
+    kind, dt = int(phase[L.KIND]), phase[L.DT]
+    source, target = a.planes[int(phase[L.SOURCE])], a.planes[max(int(phase[L.TARGET]), 0)]
+    if kind == L.SWEEP:
+        wants_mass_flux = c.tracers > 0 and not c.colour
+        arrays = (source, target, a.mass_flux, a.water, scratch)
+        settings = (wants_mass_flux, c.masked, c.limiter, c.gravity, dt / c.dx, dt / c.dy)
+        sweep(Sweep(*(arrays + settings)), first, end)
+        return is_wet(c, target, first, end)
+    if kind in (L.PREDICT, L.CORRECT, L.ACCELERATION):
+        apply_sources(a, c, kind, source, target, dt, phase[L.WIND], first, end)
+    elif kind in (L.TO_FLOW, L.TO_STATE):
+        _convert(source, target, kind == L.TO_FLOW, first, end)
+        return is_wet(c, target, first, end)
+    elif kind == L.CHECK:
+        return is_stable(c, source, dt, first, end)
+    elif kind >= L.CONCENTRATIONS:
+        tracer_phase(a, c, kind, source, scratch, dt, first, end)
+    return True
+
+
+@kernel
+def run_program(
+    a: Arrays,
+    c: Constants,
+    program: NDArray[np.float64],
+    scratch: Scratch,
+    signals: NDArray[np.int64],
+    thread: int,
+    threads: int,
+) -> None:
+    """Run this thread's band through every phase, or up to the first that fails its check."""
+    ny = a.planes[L.STATE].shape[1]
+    first, end = ny * thread // threads, ny * (thread + 1) // threads
+    for number in range(len(program)):
+        if not _run_phase(a, c, scratch, program[number], first, end):
+            signals[STOP_AFTER] = number
+        if program[number, L.TARGET] != L.NOTHING:
+            fill_ghosts(a, int(program[number, L.TARGET]), first, end)
+        if not finish_phase(signals, number, threads):
+            return

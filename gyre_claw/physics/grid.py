@@ -1,0 +1,70 @@
+"""The grid of cells, and fields on it.
+
+Arrays are indexed (y, x), from the south-west corner. A state is (component, y, x), with
+components h, hu, hv and then the tracers.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError
+
+Array: TypeAlias = NDArray[np.float64]
+# A number, a (y, x) array, or a function of the cell centres x and y.
+Field: TypeAlias = float | NDArray[Any] | Callable[[Array, Array], Any]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Equal cells that tile the basin."""
+
+    nx: int
+    ny: int
+    dx: float
+    dy: float
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.ny, self.nx
+
+    @property
+    def x(self) -> Array:
+        """Cell centres, east of the western edge."""
+        return (np.arange(self.nx) + 0.5) * self.dx
+
+    @property
+    def y(self) -> Array:
+        """Cell centres, north of the southern edge."""
+        return (np.arange(self.ny) + 0.5) * self.dy
+
+    def centres(self) -> tuple[Array, Array]:
+        """x and y of every cell, as read-only (y, x) arrays."""
+        return np.broadcast_to(self.x, self.shape), np.broadcast_to(self.y[:, None], self.shape)
+
+    def sample(self, name: str, field: Field) -> Array:
+        """A field's finite values at the cell centres, as a read-only (y, x) array."""
+        given = field(*self.centres()) if callable(field) else field
+        try:
+            values = np.ma.filled(np.ma.asarray(given, dtype=np.float64), np.nan)
+        except (TypeError, ValueError):
+            raise InputError(f"{name} must be numbers, not {given!r}") from None
+        fits = values.ndim == 2 and all(
+            n in (1, full) for n, full in zip(values.shape, self.shape, strict=True)
+        )
+        if values.ndim and not fits:
+            raise InputError(
+                f"{name} has shape {values.shape}, but the grid's (y, x) is {self.shape}"
+            )
+        if not np.isfinite(values).all():
+            raise InputError(f"{name} has NaN or infinite values")
+        return np.broadcast_to(values, self.shape)
+
+    def sample_vector(self, name: str, vector: Any) -> tuple[Array, Array]:
+        """The same for a pair of eastward and northward components."""
+        if not (isinstance(vector, tuple | list) or np.ndim(vector) == 3) or len(vector) != 2:
+            raise InputError(f"{name} must be a pair: its eastward and northward components")
+        return self.sample(name, vector[0]), self.sample(name, vector[1])

@@ -1,0 +1,20 @@
+"""The low-dissipation scheme."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar
+
+from .base import Limits, Scheme
+
+if TYPE_CHECKING:
+    from ..solvers.stepping import Problem, Stepping
+
+
+@dataclass(frozen=True)
+class LowDissipation(Scheme):
+    name: ClassVar[str] = "low-dissipation"
+    limits: ClassVar[Limits] = Limits(courant=1.0, damping=1.5, rotation=1.0, diagonal=True)
+
+    def solver(self, problem: "Problem") -> "Stepping":
+        from ..solvers.low_dissipation import LowDissipationSolver
+
+        return LowDissipationSolver(problem, self)

@@ -1,0 +1,126 @@
+"""Choosing a time step, and refusing one that is unstable."""
+
+import math
+from collections.abc import Iterable
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from ..checks import require_positive
+from ..errors import InputError
+from ..physics.grid import Array, Grid
+from ..physics.model import Model
+from ..units import DAY, format_time
+from .base import Scheme
+
+# In the paper's gyre the fastest wave grows to about 1.6 times its speed at rest.
+_FORCED_HEADROOM = 1.8
+_UNFORCED_HEADROOM = 1.4
+
+
+class Bound(NamedTuple):
+    name: str
+    limit: float  # A longer step is unstable from the start.
+    safe: float  # This one leaves room for the flow to develop.
+
+
+def courant_rates(model: Model, grid: Grid, state: Array) -> tuple[float, float]:
+    """The largest (|u| + c) / dx and (|v| + c) / dy."""
+    fastest = np.zeros(2)
+    for rows in range(0, grid.ny, 64):  # In blocks, to keep a large grid's memory down.
+        block = state[:3, rows : rows + 64]
+        speeds = np.abs(block[1:]) / block[0] + np.sqrt(model.layer.reduced_gravity * block[0])
+        fastest = np.maximum(fastest, speeds.max(axis=(1, 2)))
+    return float(fastest[0] / grid.dx), float(fastest[1] / grid.dy)
+
+
+def step_bounds(model: Model, scheme: Scheme, grid: Grid, state: Array) -> list[Bound]:
+    limits, rates = scheme.limits, courant_rates(model, grid, state)
+    forced = model.wind is not None or model.tendency is not None
+    stiffness = 4 / grid.dx**2 + 4 / grid.dy**2
+    damping = model.viscosity * stiffness + model.biharmonic_viscosity * stiffness**2
+    rules = (
+        (
+            "gravity-wave CFL",
+            limits.courant,
+            math.hypot(*rates) if limits.diagonal else max(rates),
+            _FORCED_HEADROOM if forced else _UNFORCED_HEADROOM,
+        ),
+        ("viscous and drag", limits.damping, damping + model.drag.linear, 2.0),
+        ("Coriolis", limits.rotation, np.abs(model.coriolis.at(grid.y)).max(), 1.5),
+        # Diffusion and advection share the margin that keeps a tracer within its bounds.
+        (
+            "tracer diffusion",
+            0.5,
+            stiffness * max([0, *(t.diffusivity for t in model.tracers)]),
+            1.5,
+        ),
+    )
+    return [
+        Bound(name, limit / rate, limit / rate / headroom)
+        for name, limit, rate, headroom in rules
+        if rate > 0
+    ]
+
+
+def whole_steps(duration: float, dt: float, name: str) -> int:
+    steps = round(duration / dt)
+    if steps < 0:
+        raise InputError(f"{name} lies {format_time(-duration)} in the past")
+    if abs(duration / dt - steps) > 1e-6 or (steps == 0 and duration > 0):
+        fitting = duration / math.ceil(duration / dt)
+        raise InputError(
+            f"dt = {format_time(dt)} does not divide {name}, {format_time(duration)}: "
+            f"{fitting:.15g} s would"
+        )
+    return steps
+
+
+def _common_measure(durations: Iterable[float]) -> Fraction:
+    exact = [Fraction(duration).limit_denominator(10**9) for duration in durations]
+    denominator = math.lcm(*(duration.denominator for duration in exact))
+    return Fraction(math.gcd(*(int(duration * denominator) for duration in exact)), denominator)
+
+
+def dividing_step(longest: float, durations: Iterable[float]) -> float:
+    """A step of at most `longest` that divides each duration: a round one, if one is near."""
+    durations = [duration for duration in durations if duration > 0]
+    measure = _common_measure(durations or [longest])
+    if measure < min([longest, *durations]) / 100:
+        spans = " and ".join(map(format_time, durations))
+        raise InputError(f"no reasonable time step divides both {spans}")
+    # Dividing a day too lets a run be extended by any number of days.
+    for span in (_common_measure([*durations, DAY]), measure):
+        fewest = math.ceil(span / longest - 1e-9)
+        for count in range(fewest, min(math.floor(span / (0.75 * longest)), fewest + 10**5) + 1):
+            if (span / count).denominator == 1:
+                return float(span / count)
+    return float(measure / math.ceil(measure / longest - 1e-9))
+
+
+def choose_step(
+    model: Model,
+    scheme: Scheme,
+    grid: Grid,
+    state: Array,
+    dt: float | None,
+    durations: dict[str, float],
+) -> float:
+    """A safe step that divides the named durations, or `dt` itself once it has been checked."""
+    bounds = step_bounds(model, scheme, grid, state)
+    safe = min(bound.safe for bound in bounds)
+    if dt is None:
+        return dividing_step(safe, durations.values())
+    require_positive("dt", dt)
+    tightest = min(bounds, key=lambda bound: bound.limit)
+    if dt > tightest.limit:
+        works = dividing_step(safe, durations.values())
+        raise InputError(
+            f"dt = {format_time(dt)} is unstable. The largest step that works here, with room for "
+            f"the flow to speed up, is {works:.15g} s; the {tightest.name} limit of the initial "
+            f"state is {tightest.limit:.4g} s"
+        )
+    for name, duration in durations.items():
+        whole_steps(duration, dt, name)
+    return float(dt)

@@ -1,0 +1,64 @@
+"""Saying when, where and why a flow failed."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import FlowError
+from ..kernels.health import DRY
+from ..physics.grid import Array, Grid
+from ..physics.model import Model
+from ..units import format_length, format_time
+
+_HURRICANE_STRESS = 10.0
+_THIN = 0.2
+
+
+class Scene(NamedTuple):
+    """The circumstances of a failure, on one rank's patch."""
+
+    model: Model
+    grid: Grid
+    window: tuple[slice, slice]
+    t: float
+    dt: float
+    courant_limit: float
+
+    def error(self, what: str, worst: Array, cause: str) -> FlowError:
+        """An error at the cell where `worst` is NaN or largest."""
+        j, i = np.unravel_index(np.argmax(worst), worst.shape)
+        x, y = self.grid.x[self.window[1]][i], self.grid.y[self.window[0]][j]
+        place = f"x = {format_length(x)}, y = {format_length(y)}"
+        return FlowError(f"{what} at t = {format_time(self.t)}, {place}. Likely cause: {cause}.")
+
+
+def explain(scene: Scene, flow: Array, last_depth: Array) -> FlowError:
+    """The error for a flow (h, u, v) that failed a check, given the depth one phase before."""
+    model, (h, u, v) = scene.model, flow
+    with np.errstate(all="ignore"):
+        c = np.sqrt(model.layer.reduced_gravity * np.abs(h))
+        courant = scene.dt * np.maximum((abs(u) + c) / scene.grid.dx, (abs(v) + c) / scene.grid.dy)
+    if not np.isfinite(flow).all():
+        what, worst = "The flow became NaN or infinite", 1.0 * ~np.isfinite(flow).all(axis=0)
+    elif h.min() <= DRY * model.layer.depth:
+        what, worst = "The layer's depth vanished", -h
+    else:
+        what, worst = f"The CFL number reached {courant.max():.3g}", courant
+    deep = last_depth > _THIN * model.layer.depth
+    too_fast = deep.all() or np.any(courant[deep] > scene.courant_limit)
+    return scene.error(what, worst, _cause(scene, bool(too_fast)))
+
+
+def _cause(scene: Scene, too_fast: bool) -> str:
+    model = scene.model
+    if model.wind is not None:
+        stress = np.hypot(*model.wind.sampler(scene.grid)(scene.t)).max()
+        if stress > _HURRICANE_STRESS:
+            return f"a wind stress of {stress:.3g} N/m², where 0.1 is usual; check its units"
+    if not too_fast:
+        return (
+            "the layer outcrops, which this model cannot follow; "
+            "use a deeper layer, a larger reduced gravity or a weaker wind"
+        )
+    callback = ", or check the tendency callback" if model.tendency else ""
+    return f"the flow has outgrown the step of {format_time(scene.dt)}; use a shorter dt{callback}"

@@ -1,0 +1,66 @@
+"""The programs of phases that make up each scheme's time step."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels import layout as L
+from ..physics.grid import Array
+from ..physics.model import Model
+
+# The dearer health checks run only on every so-manyth step.
+_CHECK_EVERY = 16
+
+
+class Phase(NamedTuple):
+    """A row of a program, with its length and its time in units of the step."""
+
+    kind: int
+    source: int
+    target: int
+    length: float = 1.0
+    time: float = 0.0
+
+
+TO_FLOW = Phase(L.TO_FLOW, L.STATE, L.FLOW)
+TO_STATE = Phase(L.TO_STATE, L.FLOW, L.STATE)
+CHECK = Phase(L.CHECK, L.FLOW, L.NOTHING)
+PROBLEM_B = (Phase(L.PREDICT, L.FLOW, L.NEXT_FLOW), Phase(L.CORRECT, L.NEXT_FLOW, L.STATE, time=1))
+
+
+def tracer_phases(model: Model, step: int, length: float) -> list[Phase]:
+    """The axes take turns to go first, which makes the splitting second order."""
+    if not model.tracers:
+        return []
+    first, second = (L.FIRST_Y, L.SECOND_X) if step % 2 else (L.FIRST_X, L.SECOND_Y)
+    return [
+        *([Phase(L.EDGE_VELOCITIES, L.FLOW, L.NOTHING)] if model.colour else []),
+        Phase(first, L.FLOW, L.NEXT_TRACER, length),
+        Phase(second, L.FLOW, L.TRACER, length),
+    ]
+
+
+def problem_a(model: Model, step: int, length: float) -> list[Phase]:
+    """From STATE to FLOW."""
+    return [Phase(L.SWEEP, L.STATE, L.FLOW, length), *tracer_phases(model, step, length)]
+
+
+class Cycle:
+    """The program for any run of whole steps, from the phases of an even and an odd one."""
+
+    def __init__(self, even: Sequence[Phase], odd: Sequence[Phase]) -> None:
+        self._steps = np.array([[*even, CHECK], [*odd, CHECK]], dtype=float)
+
+    def __len__(self) -> int:
+        return self._steps.shape[1] - 1
+
+    def phases(self, first_step: int, count: int) -> Array:
+        """Rows like `Phase`, with times counted in steps from step 0."""
+        steps = np.arange(first_step, first_step + count)
+        rows = self._steps[steps % 2]
+        rows[:, :, L.TIME] += steps[:, None]
+        wanted = np.ones(rows.shape[:2], bool)
+        wanted[:, -1] = steps % _CHECK_EVERY == 0
+        selected: Array = rows[wanted]
+        return selected

@@ -1,0 +1,52 @@
+"""How a run is shared among processes. This is the serial case; `mpi.py` has the other."""
+
+from typing import Any
+
+from ..claw import pyclaw
+from ..physics.grid import Array, Grid
+
+
+class Ranks:
+    """One process with the whole grid. With MPI, every rank must make the same calls."""
+
+    package: Any = pyclaw
+    count = 1
+    is_root = True
+
+    def new_solution(self, grid: Grid, state: Array, t: float = 0.0) -> Any:
+        """A PyClaw Solution that holds this rank's part of a whole (component, y, x) state."""
+        x = self.package.Dimension(0.0, grid.nx * grid.dx, grid.nx, name="x")
+        y = self.package.Dimension(0.0, grid.ny * grid.dy, grid.ny, name="y")
+        domain = self.package.Domain([x, y])
+        solution = self.package.Solution(self.package.State(domain, len(state)), domain)
+        rows, columns = self.window(solution)
+        state_array(solution.state)[...] = state[:, rows, columns]
+        solution.t = t
+        return solution
+
+    def window(self, solution: Any) -> tuple[slice, slice]:
+        """The rows and columns that this rank holds."""
+        nx, ny = solution.state.grid.num_cells
+        return slice(0, ny), slice(0, nx)
+
+    def halo(self, solution: Any, periodic: tuple[bool, bool]) -> Any:
+        """What fills the ghost cells shared with other ranks, if there are any."""
+        return None
+
+    def gather(self, solution: Any, part: Array) -> Array | None:
+        """The whole state on the root, from each rank's part; None on the others."""
+        return part
+
+    def total(self, values: Array) -> Array:
+        """The sum over all ranks."""
+        return values
+
+    def agree(self, number: int) -> int:
+        """The root's number. Use it for any decision that rests on a clock, a signal or a file."""
+        return number
+
+
+def state_array(state: Any) -> Array:
+    """A PyClaw State's q as a (component, y, x) view."""
+    view: Array = state.q.transpose(0, 2, 1)
+    return view

@@ -1,0 +1,95 @@
+"""Threads that share a program, and the choice of how many to use."""
+
+import os
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+from numpy.typing import NDArray
+
+from riemann_ext.memory import GHOSTS, Scratch, new_scratch
+
+from ..kernels.barrier import STOP_AFTER, new_signals
+
+# Runs one band: (scratch, signals, thread, threads).
+Band = Callable[[Scratch, NDArray[np.int64], int, int], None]
+
+_FEWEST_CELLS_EACH = 1000
+_FEWEST_PHASES_TO_TIME = 12
+# A thread count that lost is tried again after this many times as long as its trial took.
+_PATIENCE = 40.0
+
+
+def available_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+class Pace:
+    """Picks the thread count that has lately been fastest.
+
+    The result does not depend on the count, so it can follow the load on the machine.
+    """
+
+    def __init__(self, counts: list[int]) -> None:
+        self._cost = dict.fromkeys(counts, np.inf)
+        self._next_trial = dict.fromkeys(counts, 0.0)
+        self._clock = 0.0
+
+    @property
+    def best(self) -> int:
+        return min(self._cost, key=self._cost.__getitem__)
+
+    def choose(self) -> int:
+        due = (count for count, when in self._next_trial.items() if when <= self._clock)
+        return next(due, self.best)
+
+    def record(self, count: int, seconds: float, work: int) -> None:
+        previous, cost = self._cost[count], seconds / work
+        # One slow call is often a hiccup, so the leader is only marked down by degrees.
+        leading = count == self.best
+        self._cost[count] = min(cost, 1.3 * previous) if leading else cost
+        self._clock += seconds
+        self._next_trial[count] = self._clock + _PATIENCE * seconds
+
+
+class Team:
+    """Runs a program on bands of rows. With `threads=None` it finds the best count as it goes."""
+
+    def __init__(self, ny: int, nx: int, threads: int | None) -> None:
+        most = max(1, min(threads or available_cores(), ny // GHOSTS))
+        if threads is None:
+            most = max(1, min(most, ny * nx // _FEWEST_CELLS_EACH))
+        doubling = [2**power for power in range(most.bit_length()) if 2**power < most]
+        self._pace = Pace([*doubling, most] if threads is None else [most])
+        self._scratch = [new_scratch() for _ in range(most)]
+        self._pools: dict[int, ThreadPoolExecutor] = {}
+
+    def run(self, band: Band, phases: int) -> int:
+        """Return the number of the phase that failed, or `phases` if none did."""
+        timed = phases >= _FEWEST_PHASES_TO_TIME
+        threads = self._pace.choose() if timed else self._pace.best
+        signals = new_signals(phases)
+        started = time.perf_counter()
+        try:
+            others = [
+                self._pool().submit(band, self._scratch[thread], signals, thread, threads)
+                for thread in range(1, threads)
+            ]
+            band(self._scratch[0], signals, 0, threads)
+            for other in others:
+                other.result()
+        except BaseException:
+            signals[STOP_AFTER] = -1  # Or the others would wait at the barrier for ever.
+            raise
+        if timed:
+            self._pace.record(threads, time.perf_counter() - started, phases)
+        return int(signals[STOP_AFTER])
+
+    def _pool(self) -> ThreadPoolExecutor:
+        process = os.getpid()  # Threads do not survive a fork.
+        if process not in self._pools:
+            self._pools[process] = ThreadPoolExecutor(len(self._scratch) - 1, "gyre_claw")
+        return self._pools[process]
