@@ -1,0 +1,141 @@
+"""The paper's manufactured flow: periodic on the unit square, without units, and known exactly.
+
+    h = exp(cos 2πx cos 2πy),    u = a cos 2πx sin 2πy,    v = -a sin 2πx cos 2πy
+
+with a = η + ε sin ωt. A forcing makes it a solution.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from ..checks import require_choice, require_count, require_finite, require_positive
+from ..experiment import Experiment
+from ..physics.basin import Basin
+from ..physics.grid import Array, Grid
+from ..physics.model import BetaPlane, Flow, Layer, Model
+from ..physics.start import InitialState
+from ..schemes import Classic, Scheme
+
+_K = 2 * math.pi
+
+
+@dataclass(frozen=True)
+class Forcing:
+    """The paper's F^u and F^v, as a `Model.tendency`. The defaults are those of its Table 1."""
+
+    eta: float = 0.1
+    epsilon: float = 0.9
+    omega: float = math.pi / 20
+    reynolds: float = 100.0
+    rossby: float = 0.1
+    froude: float = 2.0
+
+    def __post_init__(self) -> None:
+        for name in ("eta", "epsilon", "omega"):
+            require_finite(name, getattr(self, name))
+        for name in ("reynolds", "rossby", "froude"):
+            require_positive(f"the {name.title()} number", getattr(self, name))
+
+    def amplitude(self, t: float) -> float:
+        return self.eta + self.epsilon * math.sin(self.omega * t)
+
+    def __call__(self, flow: Flow) -> Array:
+        ny, nx = flow.h.shape
+        return _acceleration(self, Grid(nx, ny, flow.dx, flow.dy), flow.t)
+
+
+@dataclass(frozen=True)
+class ExactField:
+    """h, u or v as a function of (x, y), when the flow's amplitude is `amplitude`."""
+
+    name: str
+    amplitude: float = 1.0
+
+    def __post_init__(self) -> None:
+        require_choice("field", self.name, ("h", "u", "v"))
+        require_finite("the amplitude", self.amplitude)
+
+    def __call__(self, x: Array, y: Array) -> Array:
+        if self.name == "h":
+            return np.exp(np.cos(_K * x) * np.cos(_K * y))
+        if self.name == "u":
+            return self.amplitude * np.cos(_K * x) * np.sin(_K * y)
+        return -self.amplitude * np.sin(_K * x) * np.cos(_K * y)
+
+
+@lru_cache(maxsize=2)
+def _patterns(forcing: Forcing, grid: Grid) -> Array:
+    """The parts of the forcing that go with 1, a, a² and da/dt."""
+    x, y = grid.centres()
+    h, u, v = (ExactField(name)(x, y) for name in "huv")
+    velocity = np.array([u, v])
+    pressure = _K / forcing.froude**2 * h * np.array([v, -u])
+    coriolis = np.array([-v, u]) / forcing.rossby
+    viscosity = 2 * _K**2 / forcing.reynolds * velocity
+    advection = -_K / 2 * np.sin(2 * _K * np.array([x, y]))
+    return np.array([pressure, coriolis + viscosity, advection, velocity])
+
+
+# A step's last stage and the next step's first ask for the same time.
+@lru_cache(maxsize=1)
+def _acceleration(forcing: Forcing, grid: Grid, t: float) -> Array:
+    a, rate = forcing.amplitude(t), forcing.epsilon * forcing.omega * math.cos(forcing.omega * t)
+    total: Array = np.einsum("p,pkji->kji", [1.0, a, a * a, rate], _patterns(forcing, grid))
+    total.flags.writeable = False
+    return total
+
+
+def model(forcing: Forcing | None = None) -> Model:
+    forcing = forcing or Forcing()
+    return Model(
+        basin=Basin(1.0, 1.0, periodic_x=True, periodic_y=True),
+        layer=Layer(depth=1.0, reduced_gravity=forcing.froude**-2, density=1.0),
+        coriolis=BetaPlane(f0=1 / forcing.rossby),
+        viscosity=1 / forcing.reynolds,
+        tendency=forcing,
+    )
+
+
+def table_step(cells: int, until: float = 1.0) -> float:
+    """Table 1's step, 0.025 at 10 cells and a quarter for each doubling, cut to divide `until`."""
+    require_positive("the run's length", until)
+    return until / math.ceil(until / (2.5 / max(cells, 10) ** 2) - 1e-9)
+
+
+def experiment(
+    cells: int = 40,
+    scheme: Scheme | None = None,
+    *,
+    forcing: Forcing | None = None,
+    dt: float | None = None,
+    until: float = 1.0,
+    every: float | None = None,
+) -> Experiment:
+    """The flow on `cells` by `cells`. The defaults are Table 1's: no limiter, and its step."""
+    require_count("cells", cells, 3)
+    forcing = forcing or Forcing()
+    every = until if every is None else every
+    return Experiment(
+        model=model(forcing),
+        scheme=scheme or Classic(limiter="none"),
+        dx=1 / cells,
+        dt=table_step(cells, every) if dt is None else dt,
+        until=until,
+        every=every,
+        initial=InitialState(*(ExactField(name, forcing.eta) for name in "huv")),
+    )
+
+
+def errors(state: Array, t: float, forcing: Forcing | None = None) -> dict[str, float]:
+    """The RMS errors of h, u and v in a (component, y, x) state, at the cell centres."""
+    _, ny, nx = state.shape
+    centres = Grid(nx, ny, 1 / nx, 1 / ny).centres()
+    amplitude = (forcing or Forcing()).amplitude(t)
+    found = {"h": state[0], "u": state[1] / state[0], "v": state[2] / state[0]}
+    return {
+        name: math.sqrt(np.mean((values - ExactField(name, amplitude)(*centres)) ** 2))
+        for name, values in found.items()
+    }
