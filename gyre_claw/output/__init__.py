@@ -1,0 +1,1 @@
+"""Reading a run: fields, time series, statistics and NetCDF export."""

@@ -1,0 +1,195 @@
+"""The look of every figure. Nothing here uses pyplot or needs a display.
+
+with paper_style():
+    figure, axes = map_figure(grid, columns=2)
+    for ax, h in zip(axes.flat, anomalies):
+        image = draw_map(ax, grid, h, limits=(-150, 150), title=model_date(t))
+    add_colour_bar(figure, image, axes, "height anomaly (m)")
+    save(figure, "heights.png")
+"""
+
+import os
+from contextlib import AbstractContextManager
+from typing import Any, NamedTuple
+
+import matplotlib
+import matplotlib.style
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
+
+from ..physics.grid import Array, Grid
+from ..units import DAY, HOUR, KM, YEAR
+
+DIVERGING = "RdBu_r"
+SEQUENTIAL = "magma_r"
+LAND = "#b9b2a3"
+# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
+LINE_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+DPI = 130
+
+_SETTINGS = {
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "figure.titlesize": 10.5,
+    "axes.linewidth": 0.6,
+    "axes.prop_cycle": matplotlib.cycler(color=LINE_COLOURS),
+    "axes.formatter.limits": (-3, 5),
+    "axes.formatter.use_mathtext": True,
+    "lines.linewidth": 1.2,
+    "legend.frameon": False,
+    "xtick.major.width": 0.6,
+    "ytick.major.width": 0.6,
+}
+
+
+class Unit(NamedTuple):
+    """A unit for an axis: divide SI values by `size`."""
+
+    size: float
+    name: str
+
+    def label(self, quantity: str) -> str:
+        return f"{quantity} ({self.name})" if self.name else quantity
+
+
+def paper_style() -> AbstractContextManager[None]:
+    """Make and save figures inside this. The user's own settings come back afterwards."""
+    return matplotlib.style.context(["default", _SETTINGS])
+
+
+def length_unit(grid: Grid) -> Unit:
+    """Kilometres, unless the basin is so small that it is probably non-dimensional."""
+    return Unit(KM, "km") if max(grid.nx * grid.dx, grid.ny * grid.dy) >= 2 * KM else Unit(1.0, "")
+
+
+def time_unit(span: float) -> Unit:
+    for size, name in ((YEAR, "years"), (DAY, "days"), (HOUR, "hours")):
+        if span >= 3 * size:
+            return Unit(size, name)
+    return Unit(1.0, "s")
+
+
+def model_date(t: float) -> str:
+    """The time since the start, such as 'day 146', 'year 20' or 'year 3, day 73'."""
+    years, rest = divmod(round(t, 3), YEAR)
+    day = f"day {rest / DAY:.6g}"
+    if years == 0:
+        return day
+    return f"year {years:.0f}" + (f", {day}" if rest else "")
+
+
+def new_figure(width: float, height: float) -> Figure:
+    """A figure of this size in inches, which lays itself out."""
+    figure = Figure((width, height), dpi=DPI, layout="constrained")
+    FigureCanvasAgg(figure)
+    return figure
+
+
+def map_size(grid: Grid, longest: float = 4.0) -> tuple[float, float]:
+    """The width and height of one map, in inches. A very narrow basin is stretched."""
+    aspect = float(np.clip(grid.ny * grid.dy / (grid.nx * grid.dx), 0.25, 4.0))
+    area = min(longest**2 / 2, longest**2 * 1.5 / max(aspect, 1 / aspect))
+    return (area / aspect) ** 0.5, (area * aspect) ** 0.5
+
+
+def map_figure(
+    grid: Grid, rows: int = 1, columns: int = 1, size: float = 4.0
+) -> tuple[Figure, Any]:
+    """A figure with a (rows, columns) array of axes, shaped for maps and a colour bar."""
+    width, height = map_size(grid, size)
+    figure = new_figure(columns * (width + 0.25) + 1.4, rows * (height + 0.35) + 0.5)
+    return figure, figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
+
+
+def map_extent(grid: Grid) -> tuple[float, float, float, float]:
+    unit = length_unit(grid).size
+    return 0.0, grid.nx * grid.dx / unit, 0.0, grid.ny * grid.dy / unit
+
+
+def symmetric_limits(*fields: Array) -> tuple[float, float]:
+    """Round colour limits about zero that hold all these fields."""
+    largest = max(float(np.nanmax(np.abs(field))) for field in fields)
+    top = round_limits(0.0, largest)[1]
+    return -top, top
+
+
+def round_limits(low: float, high: float) -> tuple[float, float]:
+    """The range, widened a little to round numbers. It is never empty."""
+    if high - low <= 1e-9 * max(abs(low), abs(high)):
+        margin = 0.1 * abs(low)
+        return (low - margin, high + margin) if margin else (0.0, 1.0)
+    ticks = MaxNLocator(10, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high)
+    slack = 1e-6 * (high - low)
+    return float(ticks[ticks <= low + slack][-1]), float(ticks[ticks >= high - slack][0])
+
+
+def label_map(ax: Axes, grid: Grid) -> None:
+    """Give the axes the basin's shape and units. In a row of maps only the outer ones get labels."""
+    unit, (_, east, _, north), (width, height) = length_unit(grid), map_extent(grid), map_size(grid)
+    ax.set(xlim=(0, east), ylim=(0, north), xlabel=unit.label("x"), ylabel=unit.label("y"))
+    ax.set_aspect(height / width * east / north)
+    for axis, inches in ((ax.xaxis, width), (ax.yaxis, height)):
+        axis.set_major_locator(MaxNLocator(4 if inches > 2.5 else 2, steps=[1, 2, 2.5, 3, 5, 10]))
+    ax.label_outer()
+
+
+def draw_land(ax: Axes, grid: Grid, water: NDArray[np.bool_]) -> None:
+    if not water.all():
+        land = np.ma.masked_array(np.zeros(grid.shape), water)
+        ax.imshow(land, ListedColormap([LAND]), zorder=3, **_placement(ax, grid, "nearest"))
+
+
+def draw_contours(ax: Axes, grid: Grid, values: Array, levels: Any) -> Any:
+    """Thin lines, dashed below zero. Returns None if no level crosses the field."""
+    levels = [level for level in levels if values.min() < level < values.max()]
+    if not levels:
+        return None
+    unit = length_unit(grid).size
+    dashes = ["dashed" if level < 0 else "solid" for level in levels]
+    return ax.contour(
+        grid.x / unit, grid.y / unit, values, levels, colors="k", linewidths=0.4, linestyles=dashes
+    )
+
+
+def draw_map(
+    ax: Axes,
+    grid: Grid,
+    values: Array,
+    *,
+    limits: tuple[float, float] | None = None,
+    cmap: str = DIVERGING,
+    contours: Any = (),
+    water: NDArray[np.bool_] | None = None,
+    title: str = "",
+) -> Any:
+    """Draw a (y, x) field, with lines at the levels `contours`. Returns the image."""
+    low, high = limits or symmetric_limits(values)
+    image = ax.imshow(values, cmap, vmin=low, vmax=high, **_placement(ax, grid, "auto"))
+    draw_contours(ax, grid, values, contours)
+    if water is not None:
+        draw_land(ax, grid, water)
+    label_map(ax, grid)
+    ax.set_title(title, parse_math=False)
+    return image
+
+
+def _placement(ax: Axes, grid: Grid, interpolation: str) -> dict[str, Any]:
+    return {
+        "origin": "lower",
+        "extent": map_extent(grid),
+        "aspect": ax.get_aspect(),
+        "interpolation": interpolation,
+    }
+
+
+def add_colour_bar(figure: Figure, image: Any, axes: Any, label: str, **options: Any) -> Any:
+    return figure.colorbar(image, ax=axes, label=label, **({"aspect": 30, "pad": 0.03} | options))
+
+
+def save(figure: Figure, path: str | os.PathLike[str]) -> None:
+    figure.savefig(path, dpi=DPI)
