@@ -1,0 +1,1 @@
+"""Ready experiments. Each module has an `experiment(...)` whose defaults are the paper's."""

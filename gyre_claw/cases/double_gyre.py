@@ -1,0 +1,66 @@
+"""The paper's main experiment: twenty years of a wind-driven double gyre, from rest."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..checks import require_positive
+from ..experiment import Experiment
+from ..physics.basin import Basin
+from ..physics.grid import Grid
+from ..physics.model import BetaPlane, Layer, Model
+from ..physics.winds import DoubleGyreWind
+from ..schemes import Classic, Scheme
+from ..schemes.time_step import dividing_step, step_bounds
+from ..units import KM, MINUTE, YEAR
+
+_PAPER_DX = 10 * KM
+_PAPER_DT = 6 * MINUTE
+
+
+def model(**changes: Any) -> Model:
+    """The paper's model, with any of `Model`'s fields changed."""
+    paper = Model(
+        basin=Basin(width=1000 * KM, length=2000 * KM),
+        layer=Layer(depth=500.0, reduced_gravity=0.03, density=1000.0),
+        coriolis=BetaPlane(f0=5e-5, beta=1.875e-11),
+        wind=DoubleGyreWind(stress=0.11),
+        viscosity=300.0,
+    )
+    return replace(paper, **changes)
+
+
+_PAPER = Experiment(model=model(), dx=_PAPER_DX, until=20 * YEAR)
+
+
+def experiment(scheme: Scheme | None = None, **changes: Any) -> Experiment:
+    """The paper's run, with any of `Experiment`'s fields changed."""
+    return with_paper_timing(replace(_PAPER, scheme=scheme or Classic(), **changes))
+
+
+def with_paper_timing(run: Experiment) -> Experiment:
+    """Fill in a frame a year and, for the paper's scheme, the paper's step."""
+    given = {"until": run.until, "every": run.every, "series_every": run.series_every}
+    durations = {name: value for name, value in given.items() if value is not None}
+    for name, duration in durations.items():
+        require_positive(name, duration)
+    every = durations.setdefault("every", min(YEAR, run.until))
+    # The classic scheme's answer depends on its step. A given start may need a shorter one.
+    if run.dt is None and isinstance(run.scheme, Classic) and run.initial is None:
+        return replace(run, every=every, dt=dividing_step(_longest_step(run), durations.values()))
+    return replace(run, every=every)
+
+
+def _longest_step(run: Experiment) -> float:
+    """The paper's step in proportion to the spacing, or a shorter one if that is not safe."""
+    grid, coriolis = run.grid, run.model.coriolis
+    # One resting cell with the largest f stands for the grid, which may not fit in memory.
+    fastest = max(abs(coriolis.at(y)) for y in (0.0, run.model.basin.length))
+    bounds = step_bounds(
+        replace(run.model, coriolis=BetaPlane(f0=fastest)),
+        run.scheme,
+        Grid(1, 1, grid.dx, grid.dy),
+        np.reshape([run.model.layer.depth, 0.0, 0.0], (3, 1, 1)),
+    )
+    return min(_PAPER_DT * min(grid.dx, grid.dy) / _PAPER_DX, *(bound.safe for bound in bounds))

@@ -1,0 +1,1 @@
+"""The `gyre-claw` command. Nothing heavy is imported until a subcommand runs."""

@@ -1,0 +1,46 @@
+"""How a command ends when it cannot finish: one message, a status, and no traceback."""
+
+import os
+import signal
+import sys
+import traceback
+from collections.abc import Callable
+
+from ..errors import GyreClawError, InputError
+
+
+def guarded(program: str, action: Callable[[], object]) -> int:
+    """Do `action` and give the exit status: 2 for bad input, 1 for a failure, 128 + a signal."""
+    try:
+        action()
+        if sys.stdout:
+            sys.stdout.flush()
+        return 0
+    except BrokenPipeError:
+        # Python flushes once more as it exits, and would complain again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        status, message = 128 + signal.SIGPIPE, ""
+    except KeyboardInterrupt as interrupt:
+        status, message = 128 + signal.SIGINT, f"{program}: {str(interrupt) or 'interrupted'}"
+    except GyreClawError as error:
+        status, message = 2 if isinstance(error, InputError) else 1, f"{program}: error: {error}"
+    except OSError as error:
+        cause = f"{error.filename}: {error.strerror}" if error.filename else error
+        status, message = 1, f"{program}: error: {cause}"
+    except MemoryError as error:
+        status, message = 1, f"{program}: error: out of memory. {error}"
+    except Exception:
+        # A bug, ours or in a user's callback: here the traceback is the useful message.
+        status, message = 1, traceback.format_exc()
+    try:
+        if message:
+            print(message.rstrip(), file=sys.stderr, flush=True)
+    finally:
+        _end_other_ranks(status)
+    return status
+
+
+def _end_other_ranks(status: int) -> None:
+    # Only an MPI run has imported this module, and importing it here would start MPI.
+    if mpi := sys.modules.get("gyre_claw.solvers.mpi"):
+        mpi.abort_if_parallel(status)

@@ -1,0 +1,162 @@
+"""From the tables of a settings file to the dataclasses, led by their annotations."""
+
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..checks import suggestion
+from ..errors import InputError
+from ..physics.basin import SIDES, Slip
+from ..physics.model import Drag
+from . import arrays, functions, kinds
+from .hints import Accepts, settings_of
+from .quantities import dimension_of, read_count, read_quantity, read_switch
+
+# Settings whose text is a name, and keeps its case. Any other text is one of a few choices.
+_CHOICES = frozenset({"limiter", "splitting", "walls", "kernel", "over", "form", *SIDES})
+
+
+def build(cls: Any, table: dict[str, Any], folder: Path, base: Any = None, path: str = "") -> Any:
+    """An instance of a dataclass: `base` with the table's changes, or else wholly from the table.
+
+    Files are looked for from `folder`.
+    """
+    settings = settings_of(cls)
+    values: dict[str, Any] = {}
+    for key, given in table.items():
+        name = plain_key(key)
+        if name not in settings:
+            raise _unknown_key(cls, key, path)
+        if name in values:
+            raise InputError(f"{_join(path, name)} is given twice")
+        old = getattr(base, name, None)
+        values[name] = _value(given, settings[name].accepts, folder, old, _join(path, name))
+    if base is not None:
+        return dataclasses.replace(base, **values)
+    if missing := [n for n, setting in settings.items() if setting.required and n not in values]:
+        raise InputError(f"missing setting: {', '.join(_join(path, name) for name in missing)}")
+    return cls(**values)
+
+
+def plain_key(key: str) -> str:
+    return key.strip().lower().replace("-", "_")
+
+
+def _join(path: str, name: str) -> str:
+    return f"{path}.{name}" if path else name
+
+
+def _unknown_key(cls: Any, key: str, path: str) -> InputError:
+    known = list(settings_of(cls))
+    advice = suggestion(key, known) if known else f"{cls.__name__} has no settings"
+    return InputError(f"unknown key {_join(path, key)!r}: {advice}")
+
+
+def _value(given: Any, accepts: Accepts, folder: Path, old: Any, path: str) -> Any:
+    if accepts.none and isinstance(given, str) and given.strip().lower() == "none":
+        return None
+    if isinstance(given, dict):
+        return _from_table(given, accepts, folder, old, path)
+    if isinstance(given, list):
+        return _from_list(given, accepts, folder, path)
+    if isinstance(given, str) and (found := _from_name(given, accepts, folder, path)) is not None:
+        return found
+    if accepts.table:
+        return _from_table(_long_form(given, accepts.table, path), accepts, folder, old, path)
+    return _scalar(given, accepts, path)
+
+
+def _long_form(given: Any, cls: type, path: str) -> dict[str, Any]:
+    """The table that a single value stands for."""
+    if kinds.has_kinds(cls):
+        return {"kind": given}
+    if cls is Slip:
+        return dict.fromkeys(SIDES, given)
+    if cls is Drag:
+        return {"linear": given}
+    if "count" in settings_of(cls):
+        return {"count": given}
+    raise InputError(f"{path} must be a table, [{path}], not {given!r}")
+
+
+def _from_table(given: dict[str, Any], accepts: Accepts, folder: Path, old: Any, path: str) -> Any:
+    if accepts.array and "file" in given:
+        if unknown := set(given) - {"file", "variable"}:
+            key = min(unknown)
+            raise InputError(f"unknown key '{path}.{key}': {suggestion(key, ('file', 'variable'))}")
+        return arrays.read_netcdf(path, _file(given["file"], folder, path), given.get("variable"))
+    table = {key: value for key, value in given.items() if plain_key(key) != "kind"}
+    kind = next((given[key] for key in given if key not in table), None)
+    family = accepts.table
+    if kind is not None and (kinds.has_kinds(family) or accepts.function or ":" in str(kind)):
+        cls = kinds.class_of(path, kind, family, folder)
+        if not (isinstance(cls, type) and dataclasses.is_dataclass(cls)):
+            raise InputError(f"{path}.kind must name a dataclass, not {kind!r}")
+        return build(cls, table, folder, old if type(old) is cls else None, path)
+    if dataclasses.is_dataclass(old):
+        return build(type(old), given, folder, old, path)
+    if family:
+        return build(kinds.usual_class(family), given, folder, None, path)
+    if accepts.anything:
+        return {key: _value(v, accepts, folder, None, _join(path, key)) for key, v in given.items()}
+    if accepts.sequence and accepts.item.table:
+        return _from_list([given], accepts, folder, path)
+    raise InputError(f"{path} cannot be a table of {', '.join(given) or 'nothing'}")
+
+
+def _from_list(given: list[Any], accepts: Accepts, folder: Path, path: str) -> Any:
+    if not (accepts.sequence or accepts.array or accepts.anything):
+        raise InputError(f"{path} takes one value, not the list {given!r}")
+    if accepts.array:
+        cells = np.array(given, dtype=object)
+        dimension = dimension_of(_own_name(path))
+        numbers = [
+            v if isinstance(v, bool) else read_quantity(path, v, dimension) for v in cells.flat
+        ]
+        return np.reshape(numbers, cells.shape)
+    return tuple(_value(v, accepts.item, folder, None, f"{path}.{k}") for k, v in enumerate(given))
+
+
+def _from_name(given: str, accepts: Accepts, folder: Path, path: str) -> Any:
+    """The file or function that the text names, if it names one."""
+    suffix = Path(given.strip()).suffix.lower()
+    if (accepts.array or accepts.anything) and suffix == ".npy":
+        return arrays.read_npy(path, _file(given, folder, path))
+    if accepts.path:
+        return _file(given, folder, path)
+    if accepts.field and suffix in arrays.NETCDF_SUFFIXES:
+        return arrays.read_netcdf(path, _file(given, folder, path), None)
+    if accepts.function and (":" in given or not accepts.number):
+        return functions.load(path, given, folder)
+    if accepts.anything and given.endswith(".<instance>"):
+        return functions.load(path, given, folder)
+    return None
+
+
+def _file(given: Any, folder: Path, path: str) -> Path:
+    if not isinstance(given, str) or not given.strip() or "\0" in given:
+        raise InputError(f"{path} must be a path, not {given!r}")
+    return (folder / Path(given).expanduser()).absolute()
+
+
+def _scalar(given: Any, accepts: Accepts, path: str) -> Any:
+    name = _own_name(path)
+    is_word = isinstance(given, str) and given.strip()[:1].isalpha()
+    if accepts.anything:
+        return given
+    if accepts.switch:
+        return read_switch(path, given)
+    if accepts.text and isinstance(given, str) and (is_word or not accepts.number):
+        return given.strip().lower() if name in _CHOICES else given
+    if accepts.number:
+        return read_quantity(path, given, dimension_of(name))
+    if accepts.count:
+        return read_count(path, given)
+    wanted = "the name of a function" if accepts.function else "text in quotes"
+    raise InputError(f"{path} must be {'a list' if accepts.sequence else wanted}, not {given!r}")
+
+
+def _own_name(path: str) -> str:
+    return next(part for part in reversed(path.split(".")) if not part.isdigit())

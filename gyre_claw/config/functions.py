@@ -1,0 +1,102 @@
+"""Python functions by name: "package.module:function" or "file.py:function".
+
+`load` is the only place where a settings file can run code.
+"""
+
+import functools
+import hashlib
+import importlib
+import importlib.util
+import inspect
+import sys
+import sysconfig
+from contextvars import ContextVar
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from ..errors import GyreClawError, InputError
+
+_being_imported: ContextVar[Path | None] = ContextVar("being_imported", default=None)
+
+
+def name_of(function: Any) -> str:
+    """Where a function or class is defined. Angle brackets mark one that cannot be found again."""
+    if isinstance(function, functools.partial):
+        return f"{name_of(function.func)}.<partial>"
+    if inspect.ismethod(function):
+        return f"{name_of(function.__func__)}.<method>"
+    if not hasattr(function, "__qualname__"):
+        return f"{name_of(type(function))}.<instance>"
+    module_name = getattr(function, "__module__", None) or "<unknown>"
+    module = sys.modules.get(module_name)
+    file = getattr(module, "__file__", None)
+    if module_name == "__main__" and not (file and file.endswith(".py")):
+        module_name = "<interactive>"
+    elif file and (module_name == "__main__" or not _is_installed(module, Path(file))):
+        module_name = str(Path(file).resolve())
+    return f"{module_name}:{function.__qualname__}"
+
+
+def _is_installed(module: ModuleType | None, file: Path) -> bool:
+    libraries = (sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
+    return bool(getattr(module, "__package__", "")) or any(map(file.is_relative_to, libraries))
+
+
+def load(setting: str, name: str, folder: Path) -> Any:
+    """Import what `name` names. A file is looked for from `folder`."""
+    place, _, attribute = name.strip().rpartition(":")
+    if "<" in name:
+        raise InputError(
+            f"{setting} was {name}, which a file cannot name: only a function defined with `def` "
+            "at the top level of a Python file can be found again. Run the original script "
+            "(with resume=True to continue), or name such a function as 'file.py:function'"
+        )
+    if not place or not attribute:
+        raise InputError(
+            f"{setting} must be 'file.py:function' or 'package.module:function', not {name!r}"
+        )
+    try:
+        if place.endswith(".py"):
+            module = _import_file((folder / Path(place).expanduser()).resolve())
+        else:
+            module = importlib.import_module(place)
+        found = functools.reduce(getattr, attribute.split("."), module)
+    except GyreClawError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise InputError(
+            f"{setting}: cannot load {name}: {type(error).__name__}: {error}"
+        ) from None
+    if not callable(found):
+        raise InputError(f"{setting}: {name} is not a function")
+    return found
+
+
+def _import_file(file: Path) -> ModuleType:
+    name = "_gyre_claw_user_" + hashlib.sha256(bytes(file) + file.read_bytes()).hexdigest()[:16]
+    if name in sys.modules:
+        return sys.modules[name]
+    spec = importlib.util.spec_from_file_location(name, file)
+    assert spec is not None and spec.loader is not None
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    if str(file.parent) not in sys.path:
+        sys.path.append(str(file.parent))  # It may import its neighbours, as a script can.
+    token = _being_imported.set(file)
+    try:
+        spec.loader.exec_module(module)
+    except BaseException:
+        del sys.modules[name]
+        raise
+    finally:
+        _being_imported.reset(token)
+    return module
+
+
+def refuse_run_on_import() -> None:
+    """Stop a script, imported only for its functions, from running and overwriting its folder."""
+    if file := _being_imported.get():
+        raise InputError(
+            f"{file} starts a run when it is imported for its functions: "
+            "put that part under `if __name__ == '__main__':`"
+        )

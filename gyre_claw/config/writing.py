@@ -1,0 +1,112 @@
+"""An experiment as plain data: its description, and the files that repeat it."""
+
+import dataclasses
+import hashlib
+import io
+import os
+from collections.abc import Mapping
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+from numpy.typing import NDArray
+
+from .. import __version__
+from ..experiment import Experiment
+from . import functions, kinds
+from .hints import Accepts, settings_of
+
+_HEADER = f"""\
+# Written by gyre_claw {__version__}. Numbers are in SI units.
+# Repeat this run with: gyre-claw run run.toml --outdir ANOTHER_FOLDER
+
+"""
+
+
+def describe(experiment: Experiment) -> dict[str, Any]:
+    """JSON-able settings, nested like the dataclasses. Equal experiments have equal ones."""
+    functions.refuse_run_on_import()
+    return _Description(experiment).table(experiment, "")
+
+
+def experiment_files(experiment: Experiment) -> dict[str, bytes]:
+    """The contents of run.toml and of the arrays that it names, run.*.npy."""
+    document = _Document(experiment)
+    text = _HEADER + tomli_w.dumps(document.table(experiment, ""))
+    return {"run.toml": text.encode(errors="backslashreplace"), **document.sidecars}
+
+
+class _Description:
+    def __init__(self, experiment: Experiment) -> None:
+        self.experiment = experiment
+
+    def table(self, instance: Any, path: str) -> dict[str, Any]:
+        kind = kinds.kind_of(instance)
+        table: dict[str, Any] = {"kind": self.code(kind)} if kind else {}
+        for name, setting in settings_of(type(instance)).items():
+            value = getattr(instance, name)
+            table[name] = self.value(value, setting.accepts, f"{path}.{name}".lstrip("."))
+        return table
+
+    def value(self, value: Any, accepts: Accepts, path: str) -> Any:
+        if value is None or isinstance(value, bool | np.bool_):
+            return None if value is None else bool(value)
+        if isinstance(value, os.PathLike) or (isinstance(value, str) and accepts.path):
+            return str(Path(value).expanduser().resolve())
+        if isinstance(value, str):
+            return str(value)
+        if isinstance(value, Real):
+            whole = isinstance(value, Integral) and (accepts.count or not accepts.number)
+            return int(value) if whole else float(value)  # type: ignore[call-overload]
+        if callable(value) and accepts.field and not kinds.is_built_in(value):
+            return self.array(self.experiment.grid.sample(path, value), path)
+        if dataclasses.is_dataclass(value) and not isinstance(value, type):
+            return self.table(value, path)
+        if isinstance(value, list | tuple) and not accepts.array:
+            return [self.value(v, accepts.item, f"{path}.{k}") for k, v in enumerate(value)]
+        if isinstance(value, list | tuple) or hasattr(value, "__array__"):
+            return self.array(_plain_array(value), path)
+        if isinstance(value, Mapping):
+            return {str(k): self.value(v, accepts.item, f"{path}.{k}") for k, v in value.items()}
+        return self.code(functions.name_of(value))
+
+    def array(self, values: NDArray[Any], path: str) -> Any:
+        digest = hashlib.sha256(np.ascontiguousarray(values).data).hexdigest()
+        return {"shape": list(values.shape), "sha256": digest}
+
+    def code(self, name: str) -> str:
+        # Without its folder, so that a script can move with its run.
+        return Path(name).name
+
+
+class _Document(_Description):
+    def __init__(self, experiment: Experiment) -> None:
+        super().__init__(experiment)
+        self.sidecars: dict[str, bytes] = {}
+
+    def table(self, instance: Any, path: str) -> dict[str, Any]:
+        # TOML has no null: leave out what is None by default too.
+        settings = settings_of(type(instance))
+        return {
+            name: "none" if value is None else value
+            for name, value in super().table(instance, path).items()
+            if value is not None or settings[name].default is not None
+        }
+
+    def array(self, values: NDArray[Any], path: str) -> Any:
+        buffer, name = io.BytesIO(), f"run.{path}.npy"
+        np.save(buffer, np.ascontiguousarray(values), allow_pickle=False)
+        self.sidecars[name] = buffer.getvalue()
+        return name
+
+    def code(self, name: str) -> str:
+        return name
+
+
+def _plain_array(value: Any) -> NDArray[Any]:
+    array = np.ma.asarray(value)
+    if array.dtype == bool:
+        return np.ma.filled(array, False)
+    return np.ma.filled(array.astype("<f8", copy=False), np.nan)
