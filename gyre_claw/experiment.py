@@ -1,4 +1,4 @@
-"""Everything that decides a run's results. Threads, MPI and folders do not, so they are not here."""
+"""Everything that decides a run's results. Threads, MPI and folders do not."""
 
 from dataclasses import dataclass
 from pathlib import Path

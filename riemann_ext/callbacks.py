@@ -81,7 +81,9 @@ def _limit_row(
     for i in range(2, faces - 1):
         left, right, after_mean = _linearise(gravity, q, q, i + 1, normal)
         after = wave_strengths(after_mean, left, right)
-        limited = limited_strengths(limiter, (before_mean, mean, after_mean), (before, own, after))
+        limited = limited_strengths(
+            limiter, (before_mean, mean, after_mean), (before, own, after), False
+        )
         _write_waves(waves[i], normal, mean, limited)
         for m in range(3, q.shape[1]):
             waves[i, 0, m] *= limited.slow / own.slow if own.slow != 0.0 else 0.0
@@ -106,7 +108,7 @@ def _normal(gravity: float, limiter: int, colour: int, arguments: Any) -> None:
     for i in range(1, faces):
         left, right, mean = _linearise(gravity, left_edge, right_edge, i, normal)
         strength, whole = wave_strengths(mean, left, right), speeds(mean)
-        leftward = leftward_speeds(gravity, left, right, mean, strength)
+        leftward = leftward_speeds(gravity, left, right, mean, strength, False)
         rightward = PerWave(
             whole.slow - leftward.slow, whole.shear - leftward.shear, whole.fast - leftward.fast
         )
@@ -137,7 +139,7 @@ def _transverse(gravity: float, limiter: int, colour: int, arguments: Any) -> No
     asdq, down, up = carray(fluctuation, shape), carray(bmasdq, shape), carray(bpasdq, shape)
     for i in range(1, faces):
         left, right, mean = _linearise(gravity, left_edge, right_edge, i, normal)
-        downward, upward = transverse_split(mean, _read(asdq, i, normal))
+        downward, upward = transverse_split(mean, _read(asdq, i, normal), False)
         _write(down, i, normal, downward)
         _write(up, i, normal, upward)
         for m in range(3, equations):

@@ -13,8 +13,8 @@ from numba.core import caching
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Most kernels allocate nothing, so they need no reference counting. Of the fast-math flags only fused
-# multiply-add is safe: the others would hide NaN from the health check.
+# Most kernels allocate nothing, so they need no reference counting. Of the fast-math flags only
+# fused multiply-add is safe: the others would hide NaN from the health check.
 _FLAGS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"contract"},

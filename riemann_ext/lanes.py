@@ -131,6 +131,11 @@ def spread(typing: Any, number: Any) -> Any:
 
 
 @compiled_only
+def zero_like(typing: Any, a: Any) -> Any:
+    return a(a), lambda context, builder, _, values: ir.Constant(values[0].type, None)
+
+
+@compiled_only
 def sqrt(typing: Any, a: Any) -> Any:
     return a(a), lambda context, builder, _, values: _llvm_function(builder, "sqrt", values[0])
 
@@ -182,6 +187,19 @@ def anywhere(typing: Any, condition: Any) -> Any:
         return builder.icmp_unsigned("!=", bits, bits.type(0))
 
     return types.boolean(condition), emit
+
+
+@compiled_only
+def first_lanes(typing: Any, count: Any) -> Any:
+    """True in the first `count` lanes: those of a row's last vector that hold cells."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        numbers = ir.Constant(VECTOR, [float(lane) for lane in range(WIDTH)])
+        return builder.fcmp_ordered(
+            "<", numbers, convert(context, builder, values[0], count, LANES)
+        )
+
+    return TRUTHS(count), emit
 
 
 @compiled_only

@@ -7,7 +7,7 @@ have eigenvectors (1, u - c, v), (0, 0, 1) and (1, u + c, v). Each function take
 from typing import NamedTuple
 
 from .jit import inlined
-from .lanes import Real, anywhere, larger, select, smaller, sqrt
+from .lanes import Real, Truth, anywhere, larger, select, smaller, sqrt, zero_like
 from .limiters import limit
 
 
@@ -122,12 +122,16 @@ def times(a: PerWave, b: PerWave) -> PerWave:
 
 
 @inlined
-def negative_part(a: PerWave) -> PerWave:
+def negative_part(a: PerWave, calm: bool) -> PerWave:
+    if calm:
+        return PerWave(a.slow, smaller(a.shear, 0.0), zero_like(a.fast))
     return PerWave(smaller(a.slow, 0.0), smaller(a.shear, 0.0), smaller(a.fast, 0.0))
 
 
 @inlined
-def positive_part(a: PerWave) -> PerWave:
+def positive_part(a: PerWave, calm: bool) -> PerWave:
+    if calm:
+        return PerWave(zero_like(a.slow), larger(a.shear, 0.0), a.fast)
     return PerWave(larger(a.slow, 0.0), larger(a.shear, 0.0), larger(a.fast, 0.0))
 
 
@@ -139,14 +143,25 @@ def _leftward_share(speed: Real, behind: Real, ahead: Real) -> Real:
 
 
 @inlined
+def is_rough(gravity: float, mean: Average, strength: PerWave) -> Truth:
+    """A cheap test that is true wherever any state of the Riemann problem might be supercritical.
+
+    Elsewhere the flow is *calm*: the slow wave goes left, the fast wave goes right, and no
+    entropy fix is needed.
+    """
+    jump = abs(strength.slow) + abs(strength.fast)
+    return larger(abs(mean.u), abs(mean.v)) + (2.0 * gravity) * jump * mean.inverse_c > 0.8 * mean.c
+
+
+@inlined
 def leftward_speeds(
-    gravity: float, left: Conserved, right: Conserved, mean: Average, strength: PerWave
+    gravity: float, left: Conserved, right: Conserved, mean: Average, strength: PerWave, calm: bool
 ) -> PerWave:
     """The part of each wave's speed that acts on the left cell, with the entropy fix."""
     speed = speeds(mean)
-    leftward = negative_part(speed)
+    leftward = negative_part(speed, calm)
     h, hu = left.h + strength.slow, left.hu + strength.slow * speed.slow
-    if not anywhere(hu * hu > gravity * h * h * h):  # A subcritical middle state needs no fix.
+    if calm or not anywhere(hu * hu > gravity * h * h * h):  # Only a supercritical fan needs it.
         return leftward
     u, c = hu / h, sqrt(gravity * h)
     slow = _leftward_share(speed.slow, left.hu / left.h - sqrt(gravity * left.h), u - c)
@@ -168,12 +183,13 @@ def limited_strengths(
     limiter: int,
     means: tuple[Average, Average, Average],
     strengths: tuple[PerWave, PerWave, PerWave],
+    calm: bool,
 ) -> PerWave:
     """Clawpack's wave limiter at the middle one of three successive faces."""
     mean, own, speed = means[1], strengths[1], speeds(means[1])
     slow_mean, slow = means[2], strengths[2].slow
     fast_mean, fast = means[0], strengths[0].fast
-    if anywhere(abs(mean.u) >= mean.c):
+    if not calm and anywhere(abs(mean.u) >= mean.c):
         slow_mean = select(speed.slow > 0.0, means[0], slow_mean)
         slow = select(speed.slow > 0.0, strengths[0].slow, slow)
         fast_mean = select(speed.fast > 0.0, fast_mean, means[2])
@@ -189,12 +205,14 @@ def limited_strengths(
 
 
 @inlined
-def transverse_split(mean: Average, fluctuation: Conserved) -> tuple[Conserved, Conserved]:
+def transverse_split(
+    mean: Average, fluctuation: Conserved, calm: bool
+) -> tuple[Conserved, Conserved]:
     """The parts of a fluctuation that move along the face, downwards and upwards."""
     along = Average(mean.v, mean.u, mean.c, mean.inverse_c)
     strength, speed = decompose(along, turned(fluctuation)), speeds(along)
-    down = compose(along, times(negative_part(speed), strength))
-    up = compose(along, times(positive_part(speed), strength))
+    down = compose(along, times(negative_part(speed, calm), strength))
+    up = compose(along, times(positive_part(speed, calm), strength))
     return turned(down), turned(up)
 
 

@@ -7,7 +7,8 @@ kept in scratch. The update is in flux form, which gives the tracers their mass 
 from typing import NamedTuple
 
 from .jit import inlined, routine
-from .lanes import WIDTH, Real, Truth, select, shift_in, spread
+from .lanes import WIDTH, Real, Truth, anywhere, first_lanes, select, shift_in, spread
+from .limiters import MC
 from .memory import Planes, Scratch, fetch, load, stash, store, tile_width
 from .roe import (
     Average,
@@ -16,6 +17,7 @@ from .roe import (
     Rooted,
     added,
     compose,
+    is_rough,
     leftward_speeds,
     limited_strengths,
     physical_flux,
@@ -114,13 +116,18 @@ def _neighbours(
 
 
 @inlined
-def _find_waves(s: Sweep, axis: int, j: int, start: int, n: int) -> None:
+def _find_waves(s: Sweep, axis: int, j: int, start: int, n: int) -> bool:
+    """Decompose the jumps at a row of faces, and say whether the flow is calm at all of them."""
     row = _face_rows(axis, j)
+    rough = spread(0.0) > 0.0
     for k in range(-1, n + 2 - axis, WIDTH):
         (q_left, z_left), (q_right, z_right) = _neighbours(s, axis, j, start, k)
         mean = roe_average(s.gravity, q_left.h, q_right.h, z_left, z_right)
+        strength = wave_strengths(mean, q_left, q_right)
         stash(s.scratch, row, k, mean)
-        stash(s.scratch, row + 4, k, wave_strengths(mean, q_left, q_right))
+        stash(s.scratch, row + 4, k, strength)
+        rough = rough | (is_rough(s.gravity, mean, strength) & first_lanes(n + 1 - k))
+    return not anywhere(rough)
 
 
 @inlined
@@ -158,7 +165,7 @@ def _split_wave(
 
 
 @inlined
-def _solve_face(s: Sweep, axis: int, j: int, start: int, k: int) -> _Face:
+def _solve_face(s: Sweep, axis: int, j: int, start: int, k: int, calm: bool) -> _Face:
     dj, di, i = axis, 1 - axis, start + k
     dt_dn = s.dt_dx if axis == X else s.dt_dy
     mean, strength = _waves(s, axis, j, k)
@@ -169,19 +176,24 @@ def _solve_face(s: Sweep, axis: int, j: int, start: int, k: int) -> _Face:
             _or_mirrored_waves(_is_water(s, j, i), after, before),
         )
     limited = limited_strengths(
-        s.limiter, (before[0], mean, after[0]), (before[1], strength, after[1])
+        s.limiter, (before[0], mean, after[0]), (before[1], strength, after[1]), calm
     )
     (q_left, z_left), (q_right, _) = _neighbours(s, axis, j, start, k)
-    speed, leftward = speeds(mean), leftward_speeds(s.gravity, q_left, q_right, mean, strength)
+    speed, leftward = (
+        speeds(mean),
+        leftward_speeds(s.gravity, q_left, q_right, mean, strength, calm),
+    )
     slow = _split_wave(strength.slow, limited.slow, speed.slow, leftward.slow, dt_dn)
     shear = _split_wave(strength.shear, limited.shear, speed.shear, leftward.shear, dt_dn)
     fast = _split_wave(strength.fast, limited.fast, speed.fast, leftward.fast, dt_dn)
 
     flux = compose(mean, PerWave(slow[0], shear[0], fast[0]))
     flux = added(physical_flux(s.gravity, q_left, z_left), flux)
-    left_down, left_up = transverse_split(mean, compose(mean, PerWave(slow[1], shear[1], fast[1])))
+    left_down, left_up = transverse_split(
+        mean, compose(mean, PerWave(slow[1], shear[1], fast[1])), calm
+    )
     right_down, right_up = transverse_split(
-        mean, compose(mean, PerWave(slow[2], shear[2], fast[2]))
+        mean, compose(mean, PerWave(slow[2], shear[2], fast[2])), calm
     )
     if s.masked:
         both = load(s.water, 0, j - dj, i - di) * load(s.water, 0, j, i)
@@ -213,7 +225,7 @@ def _nothing() -> Conserved:
 
 
 @inlined
-def _cross_x_faces(s: Sweep, j: int, start: int, n: int) -> None:
+def _cross_x_faces(s: Sweep, j: int, start: int, n: int, calm: bool) -> None:
     own, south, north = (
         _ring(_X_FLUX, 3, 2, j),
         _ring(_Y_FLUX, 3, 3, j),
@@ -222,7 +234,7 @@ def _cross_x_faces(s: Sweep, j: int, start: int, n: int) -> None:
     weight = -0.5 * s.dt_dx
     down = up = _nothing()
     for k in range(0, n + 1, WIDTH):
-        face = _solve_face(s, X, j, start, k)
+        face = _solve_face(s, X, j, start, k, calm)
         stash(s.scratch, own, k, face.flux)
         # Cell k - 1 lies left of face k and right of face k - 1.
         southward = added(face.left_down, _shifted(down, face.right_down))
@@ -233,7 +245,7 @@ def _cross_x_faces(s: Sweep, j: int, start: int, n: int) -> None:
 
 
 @inlined
-def _cross_y_faces(s: Sweep, j: int, start: int, n: int) -> None:
+def _cross_y_faces(s: Sweep, j: int, start: int, n: int, calm: bool) -> None:
     own, below, above = (
         _ring(_Y_FLUX, 3, 3, j),
         _ring(_X_FLUX, 3, 2, j - 1),
@@ -242,7 +254,7 @@ def _cross_y_faces(s: Sweep, j: int, start: int, n: int) -> None:
     weight = -0.5 * s.dt_dy
     east_below = east_above = _nothing()
     for k in range(-1, n + 1, WIDTH):
-        face = _solve_face(s, Y, j, start, k)
+        face = _solve_face(s, Y, j, start, k, calm)
         _accumulate(s.scratch, own, k, turned(face.flux))
         # The west face of cell k is the east face of cell k - 1.
         through_below = added(face.left_down, _shifted(east_below, face.left_up))
@@ -278,11 +290,20 @@ def _update_row(s: Sweep, j: int, start: int, n: int) -> None:
             store(s.mass_flux, Y, j + 1, i, high.h)
 
 
+@inlined
+def _as_usual(s: Sweep) -> Sweep:
+    """The usual settings as constants, for which the compiler drops every branch."""
+    arrays = (s.q, s.flow, s.mass_flux, s.water, s.scratch)
+    return Sweep(*(arrays + (s.wants_mass_flux, False, MC, s.gravity, s.dt_dx, s.dt_dy)))
+
+
 @routine
 def sweep(s: Sweep, first_row: int, end_row: int) -> None:
     """Advance the rows from `first_row` up to `end_row`."""
     nx = s.q.shape[2]
     width = tile_width(nx)
+    usual = s.limiter == MC and not s.masked
+    calm = calm_above = False
     for start in range(0, nx, width):
         n = min(width, nx - start)
         for j in range(first_row - 3, end_row + 1):
@@ -290,11 +311,16 @@ def sweep(s: Sweep, first_row: int, end_row: int) -> None:
             for k in range(-2, n + 2, WIDTH):
                 stash(s.scratch, roots, k, rooted(_conserved(s.q, j + 1, start + k)))
             if j >= first_row - 2:
-                _find_waves(s, Y, j + 1, start, n)
+                calm, calm_above = calm_above, _find_waves(s, Y, j + 1, start, n)
             if j >= first_row - 1:
-                _find_waves(s, X, j, start, n)
-                _cross_x_faces(s, j, start, n)
+                if _find_waves(s, X, j, start, n) and usual:
+                    _cross_x_faces(_as_usual(s), j, start, n, True)
+                else:
+                    _cross_x_faces(s, j, start, n, False)
             if j >= first_row:
-                _cross_y_faces(s, j, start, n)
+                if calm and usual:
+                    _cross_y_faces(_as_usual(s), j, start, n, True)
+                else:
+                    _cross_y_faces(s, j, start, n, False)
             if j > first_row:
                 _update_row(s, j - 1, start, n)

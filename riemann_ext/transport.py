@@ -1,8 +1,8 @@
 """Tracer transport by given mass fluxes, one direction at a time.
 
 Each pass is wave propagation with the MC limiter, and moves the layer's thickness along with the
-tracer (Easter 1993). So totals are kept, a uniform tracer stays uniform, and no new extreme appears.
-With edge velocities in place of mass fluxes and unit thickness, it solves the colour equation.
+tracer (Easter 1993). So totals are kept, a uniform tracer stays uniform, and no new extreme
+appears. With edge velocities for mass fluxes, and unit thickness, it solves the colour equation.
 """
 
 from typing import NamedTuple

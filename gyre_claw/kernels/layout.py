@@ -12,6 +12,11 @@ from riemann_ext.memory import Planes
 STATE, FLOW, NEXT_FLOW, TRACER, NEXT_TRACER = range(5)
 NOTHING = -1
 H, U, V = range(3)
+# One more set of ghost weights: the mirror images that meet the slip condition to second order.
+MIRROR = 5
+
+# The coast planes. WIDE and TILT have one for each axis; only low-dissipation has more than WATER.
+WATER, NEAR_LAND, WIDE, TILT = 0, 1, 2, 4
 
 WEST, EAST, SOUTH, NORTH = range(4)
 # What lies beyond a side. Python fills the ghost cells of a GIVEN side between phases.
@@ -22,7 +27,6 @@ KIND, SOURCE, TARGET, DT, TIME, WIND = range(6)
 
 # The kinds of phase.
 (
-    IDLE,
     FILL,
     TO_FLOW,
     TO_STATE,
@@ -39,7 +43,7 @@ KIND, SOURCE, TARGET, DT, TIME, WIND = range(6)
     FIRST_Y,
     SECOND_X,
     SECOND_Y,
-) = range(17)
+) = range(16)
 PHASES_WITH_SOURCES = (PREDICT, CORRECT, ACCELERATION, STAGE, LAST_STAGE)
 
 
@@ -49,7 +53,7 @@ class Arrays(NamedTuple):
     planes: tuple[Planes, Planes, Planes, Planes, Planes]
     amounts: Planes  # The tracers as a state holds them.
     mass_flux: Planes
-    water: Planes
+    water: Planes  # The coast planes.
     stress: Planes  # A wind that is not zonal.
     extra: Planes  # The user's acceleration.
     tracer_sources: Planes

@@ -13,7 +13,8 @@ from .barrier import STOP_AFTER, finish_phase
 from .ghosts import fill_ghosts
 from .health import is_stable, is_wet
 from .layout import Arrays, Constants, H, U, V
-from .source import apply_sources
+from .low_dissipation import Stage, run_stage
+from .source import SourcePass, apply_sources
 from .tracers import tracer_phase
 
 
@@ -42,8 +43,12 @@ def _run_phase(
         settings = (wants_mass_flux, c.masked, c.limiter, c.gravity, dt / c.dx, dt / c.dy)
         sweep(Sweep(*(arrays + settings)), first, end)
         return is_wet(c, target, first, end)
+    if kind in (L.STAGE, L.LAST_STAGE):
+        stage = Stage(source, target, scratch, dt, phase[L.WIND], kind == L.LAST_STAGE)
+        smooth = run_stage(a, c, stage, first, end)
+        return smooth and (kind == L.STAGE or is_wet(c, target, first, end))
     if kind in (L.PREDICT, L.CORRECT, L.ACCELERATION):
-        apply_sources(a, c, kind, source, target, dt, phase[L.WIND], first, end)
+        apply_sources(a, c, SourcePass(source, target, dt, phase[L.WIND]), kind, first, end)
     elif kind in (L.TO_FLOW, L.TO_STATE):
         _convert(source, target, kind == L.TO_FLOW, first, end)
         return is_wet(c, target, first, end)

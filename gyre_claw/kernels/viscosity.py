@@ -1,10 +1,12 @@
 """Harmonic and biharmonic viscosity, on one component of the velocity."""
 
 from riemann_ext.jit import inlined
-from riemann_ext.lanes import Real, select, spread
+from riemann_ext.lanes import Real, select
 from riemann_ext.memory import Planes, load
+from riemann_ext.sweep import X, Y
 
-from .layout import EAST, FLOW, NORTH, SOUTH, WEST, Arrays, Constants
+from .coasts import cell_line, is_near_land, is_wide, open_line
+from .layout import EAST, MIRROR, NORTH, SOUTH, WATER, WEST, Arrays, Constants
 
 
 @inlined
@@ -18,8 +20,8 @@ def _five_point(
 @inlined
 def _or_ghost(a: Arrays, k: int, side: int, centre: Real, beside: Real, j: int, i: int) -> Real:
     """The value beside a cell, or, if that is land, the ghost value that a wall would give."""
-    reflection = a.ghost_weights[FLOW, side, k, 0, 0]
-    return select(load(a.water, 0, j, i) > 0.5, beside, reflection * centre)
+    reflection = a.ghost_weights[MIRROR, side, k, 0, 0]
+    return select(load(a.water, WATER, j, i) > 0.5, beside, reflection * centre)
 
 
 @inlined
@@ -62,12 +64,41 @@ def _bilaplacian(a: Arrays, c: Constants, flow: Planes, k: int, j: int, i: int) 
 
 
 @inlined
-def viscous_acceleration(a: Arrays, c: Constants, flow: Planes, k: int, j: int, i: int) -> Real:
-    laplacian = spread(0.0)
-    if c.masked:
+def _fourth_order(
+    a: Arrays, flow: Planes, k: int, axis: int, j: int, i: int, coastal: bool
+) -> Real:
+    """The second difference along one axis."""
+    q = cell_line(a, flow, k, axis, j, i, coastal)
+    difference = 4 / 3 * (q.left1 + q.right2) - 1 / 12 * (q.left2 + q.right3) - 2.5 * q.right1
+    if not coastal:
+        return difference
+    raw = open_line(flow, k, axis, j, i)
+    low = _or_ghost(a, k, 2 * axis, raw.right1, raw.left1, j - axis, i + axis - 1)
+    high = _or_ghost(a, k, 2 * axis + 1, raw.right1, raw.right2, j + axis, i + 1 - axis)
+    return select(is_wide(a, axis, j, i), difference, low + high - 2.0 * raw.right1)
+
+
+@inlined
+def _high_order_laplacian(
+    a: Arrays, c: Constants, flow: Planes, k: int, j: int, i: int, coastal: bool
+) -> Real:
+    along_x = _fourth_order(a, flow, k, X, j, i, coastal)
+    return along_x * (1.0 / c.dx**2) + _fourth_order(a, flow, k, Y, j, i, coastal) * (1.0 / c.dy**2)
+
+
+@inlined
+def viscous_acceleration(
+    a: Arrays, c: Constants, flow: Planes, k: int, j: int, i: int, high_order: bool, plain: bool
+) -> Real:
+    masked = not plain and c.masked
+    if high_order and masked and is_near_land(a, j, i):
+        laplacian = _high_order_laplacian(a, c, flow, k, j, i, True)
+    elif high_order:
+        laplacian = _high_order_laplacian(a, c, flow, k, j, i, False)
+    elif masked:
         laplacian = _laplacian_with_coasts(a, c, flow, k, j, i)
     else:
         laplacian = _five_point(c, *_cross(flow, k, j, i))
-    if c.biharmonic_viscosity == 0.0:
+    if plain or c.biharmonic_viscosity == 0.0:
         return c.viscosity * laplacian
     return c.viscosity * laplacian - c.biharmonic_viscosity * _bilaplacian(a, c, flow, k, j, i)

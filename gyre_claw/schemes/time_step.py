@@ -40,15 +40,18 @@ def step_bounds(model: Model, scheme: Scheme, grid: Grid, state: Array) -> list[
     forced = model.wind is not None or model.tendency is not None
     stiffness = 4 / grid.dx**2 + 4 / grid.dy**2
     damping = model.viscosity * stiffness + model.biharmonic_viscosity * stiffness**2
+    rotation = float(np.abs(model.coriolis.at(grid.y)).max())
+    # Unsplit, the fastest oscillation is an inertia-gravity wave along the diagonal.
+    diagonal = math.hypot(*rates, rotation * limits.courant / limits.rotation)
     rules = (
         (
             "gravity-wave CFL",
             limits.courant,
-            math.hypot(*rates) if limits.diagonal else max(rates),
+            diagonal if limits.diagonal else max(rates),
             _FORCED_HEADROOM if forced else _UNFORCED_HEADROOM,
         ),
         ("viscous and drag", limits.damping, damping + model.drag.linear, 2.0),
-        ("Coriolis", limits.rotation, np.abs(model.coriolis.at(grid.y)).max(), 1.5),
+        ("Coriolis", limits.rotation, rotation, 1.5),
         # Diffusion and advection share the margin that keeps a tracer within its bounds.
         (
             "tracer diffusion",

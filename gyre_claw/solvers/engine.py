@@ -156,7 +156,7 @@ class Engine:
             raise explain(self._scene(t, clock.dt), flow, self.arrays.planes[int(source)][L.H])
 
     def _scene(self, t: float, dt: float) -> Scene:
-        return Scene(self.model, self.grid, self.window, t, dt, self.constants.courant_limit)
+        return Scene(self.model, self.grid, self.window, t, dt, self.constants)
 
     def _sample_forcing(self, which: int, t: float) -> None:
         if self._stress is not None and t != self._stress_time:

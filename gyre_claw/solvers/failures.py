@@ -6,6 +6,7 @@ import numpy as np
 
 from ..errors import FlowError
 from ..kernels.health import DRY
+from ..kernels.layout import Constants
 from ..physics.grid import Array, Grid
 from ..physics.model import Model
 from ..units import format_length, format_time
@@ -22,7 +23,7 @@ class Scene(NamedTuple):
     window: tuple[slice, slice]
     t: float
     dt: float
-    courant_limit: float
+    constants: Constants
 
     def error(self, what: str, worst: Array, cause: str) -> FlowError:
         """An error at the cell where `worst` is NaN or largest."""
@@ -34,31 +35,39 @@ class Scene(NamedTuple):
 
 def explain(scene: Scene, flow: Array, last_depth: Array) -> FlowError:
     """The error for a flow (h, u, v) that failed a check, given the depth one phase before."""
-    model, (h, u, v) = scene.model, flow
+    model, grid, (h, u, v) = scene.model, scene.grid, flow
+    high_order, limit = scene.constants.high_order, scene.constants.courant_limit
     with np.errstate(all="ignore"):
         c = np.sqrt(model.layer.reduced_gravity * np.abs(h))
-        courant = scene.dt * np.maximum((abs(u) + c) / scene.grid.dx, (abs(v) + c) / scene.grid.dy)
+        rates = (abs(u) + c) / grid.dx, (abs(v) + c) / grid.dy
+        courant = scene.dt * (np.hypot(*rates) if high_order else np.maximum(*rates))
     if not np.isfinite(flow).all():
         what, worst = "The flow became NaN or infinite", 1.0 * ~np.isfinite(flow).all(axis=0)
     elif h.min() <= DRY * model.layer.depth:
         what, worst = "The layer's depth vanished", -h
-    else:
+    elif courant.max() > limit or not high_order:
         what, worst = f"The CFL number reached {courant.max():.3g}", courant
+    else:
+        what, worst = "The depth changed abruptly", abs(h - last_depth)
     deep = last_depth > _THIN * model.layer.depth
-    too_fast = deep.all() or np.any(courant[deep] > scene.courant_limit)
-    return scene.error(what, worst, _cause(scene, bool(too_fast)))
+    too_fast = bool(np.any(courant[deep] > limit))
+    return scene.error(what, worst, _cause(scene, too_fast, thin=not deep.all()))
 
 
-def _cause(scene: Scene, too_fast: bool) -> str:
+def _cause(scene: Scene, too_fast: bool, thin: bool) -> str:
     model = scene.model
     if model.wind is not None:
         stress = np.hypot(*model.wind.sampler(scene.grid)(scene.t)).max()
         if stress > _HURRICANE_STRESS:
             return f"a wind stress of {stress:.3g} N/m², where 0.1 is usual; check its units"
-    if not too_fast:
-        return (
-            "the layer outcrops, which this model cannot follow; "
-            "use a deeper layer, a larger reduced gravity or a weaker wind"
-        )
     callback = ", or check the tendency callback" if model.tendency else ""
-    return f"the flow has outgrown the step of {format_time(scene.dt)}; use a shorter dt{callback}"
+    step = f"the flow has outgrown the step of {format_time(scene.dt)}; use a shorter dt{callback}"
+    outcrop = (
+        "the layer outcrops, which this model cannot follow; "
+        "use a deeper layer, a larger reduced gravity or a weaker wind"
+    )
+    bore = "a bore, and low-dissipation is for smooth flow; use the classic scheme"
+    cause = outcrop if thin and not too_fast else step
+    if not scene.constants.high_order:
+        return cause
+    return f"{cause}. Or else it is {bore}" if thin or too_fast else bore

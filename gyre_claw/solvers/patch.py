@@ -7,11 +7,11 @@ import numpy as np
 from riemann_ext.memory import GHOSTS, Planes, new_planes, with_ghosts
 
 from ..kernels import layout as L
-from ..physics.basin import Basin
-from ..physics.grid import Array, Grid
+from ..physics.grid import Grid
 from ..physics.model import Model
 from ..physics.winds import ZonalWind
-from .walls import hyperbolic_rule, viscous_rule
+from .coasts import NARROWEST, coast_planes
+from .walls import cubic_rule, hyperbolic_rule, viscous_rule
 
 
 class Method(NamedTuple):
@@ -26,6 +26,12 @@ class Method(NamedTuple):
 
 def _has_stress_field(model: Model) -> bool:
     return model.wind is not None and not isinstance(model.wind, ZonalWind)
+
+
+def _needs_coasts(model: Model, grid: Grid, method: Method) -> bool:
+    """The low-dissipation scheme's ghost cells serve only wide, no-slip basins."""
+    special = any(model.basin.slip.lengths()) or min(grid.shape) < NARROWEST
+    return model.basin.mask is not None or (method.high_order and special)
 
 
 def new_constants(model: Model, grid: Grid, method: Method) -> L.Constants:
@@ -43,7 +49,7 @@ def new_constants(model: Model, grid: Grid, method: Method) -> L.Constants:
         courant_limit=float(method.courant_limit),
         limiter=method.limiter,
         tracers=len(model.tracers) if method.moves_tracers else 0,
-        masked=model.basin.mask is not None,
+        masked=_needs_coasts(model, grid, method),
         colour=model.colour,
         high_order=method.high_order,
         wind_over_local_depth=model.wind is not None and model.wind.over == "local-depth",
@@ -64,14 +70,18 @@ def new_arrays(model: Model, grid: Grid, window: tuple[slice, slice], method: Me
     sets = (planes(3, 1.0), planes(3, 1.0), planes(3, 1.0), planes(c.tracers), planes(c.tracers))
     zonal = model.wind.profile(grid)[window[0]] if isinstance(model.wind, ZonalWind) else 0 * y
     periodic = [model.basin.periodic_x] * 2 + [model.basin.periodic_y] * 2
-    flow_rule = viscous_rule(model.basin, grid)
+    flow_rule = mirrors = viscous_rule(model.basin, grid)
     flow_layers = 2 if c.biharmonic_viscosity else 1
+    if method.high_order:
+        flow_rule, flow_layers = cubic_rule(model.basin, grid), GHOSTS
+    has_coasts = c.masked or c.biharmonic_viscosity > 0
+    coasts = coast_planes(model, grid, window, c.high_order and c.masked) if has_coasts else ()
     state_rule = hyperbolic_rule(method.walls)
     arrays = L.Arrays(
         planes=sets,
         amounts=planes(c.tracers),
         mass_flux=planes(2 if c.tracers else 0),
-        water=planes(1 if c.masked or c.biharmonic_viscosity else 0),
+        water=planes(len(coasts)),
         stress=planes(2 * c.has_stress),
         extra=planes(2 * c.has_extra),
         tracer_sources=planes(c.tracers * c.has_tracer_sources),
@@ -82,22 +92,12 @@ def new_arrays(model: Model, grid: Grid, window: tuple[slice, slice], method: Me
         wind_profile=np.array(zonal, float),
         sides=np.where(periodic, L.PERIODIC, L.WALL),
         ghost_layers=np.array([2, flow_layers, flow_layers, 2, 2]),
-        ghost_weights=np.array([state_rule, flow_rule, flow_rule, state_rule, state_rule]),
+        ghost_weights=np.array([state_rule, flow_rule, flow_rule, state_rule, state_rule, mirrors]),
     )
-    if c.masked or c.biharmonic_viscosity:
-        with_ghosts(arrays.water)[0] = _padded_water(model.basin, grid, window)
+    if has_coasts:
+        with_ghosts(arrays.water)[...] = coasts
     for m, tracer in enumerate(model.tracers[: c.tracers]):
         if tracer.source is not None:
             source = grid.sample(f"the source of {tracer.name}", tracer.source)
             arrays.tracer_sources[m] = (source * model.basin.water(grid))[window]
     return arrays
-
-
-def _padded_water(basin: Basin, grid: Grid, window: tuple[slice, slice]) -> Array:
-    """The mask with ghost layers: land beyond a wall, and the far side beyond a periodic edge."""
-    water = basin.water(grid)
-    for axis, periodic in enumerate((basin.periodic_y, basin.periodic_x)):
-        widths = [(GHOSTS, GHOSTS) if n == axis else (0, 0) for n in range(2)]
-        water = np.pad(water, widths, "wrap") if periodic else np.pad(water, widths)
-    rows, columns = (slice(part.start, part.stop + 2 * GHOSTS) for part in window)
-    return water[rows, columns].astype(float)

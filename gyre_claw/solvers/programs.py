@@ -29,21 +29,41 @@ CHECK = Phase(L.CHECK, L.FLOW, L.NOTHING)
 PROBLEM_B = (Phase(L.PREDICT, L.FLOW, L.NEXT_FLOW), Phase(L.CORRECT, L.NEXT_FLOW, L.STATE, time=1))
 
 
-def tracer_phases(model: Model, step: int, length: float) -> list[Phase]:
+def tracer_phases(model: Model, step: int, length: float, flow: int = L.FLOW) -> list[Phase]:
     """The axes take turns to go first, which makes the splitting second order."""
     if not model.tracers:
         return []
     first, second = (L.FIRST_Y, L.SECOND_X) if step % 2 else (L.FIRST_X, L.SECOND_Y)
     return [
-        *([Phase(L.EDGE_VELOCITIES, L.FLOW, L.NOTHING)] if model.colour else []),
-        Phase(first, L.FLOW, L.NEXT_TRACER, length),
-        Phase(second, L.FLOW, L.TRACER, length),
+        *([Phase(L.EDGE_VELOCITIES, flow, L.NOTHING)] if model.colour else []),
+        Phase(first, flow, L.NEXT_TRACER, length),
+        Phase(second, flow, L.TRACER, length),
     ]
 
 
 def problem_a(model: Model, step: int, length: float) -> list[Phase]:
     """From STATE to FLOW."""
     return [Phase(L.SWEEP, L.STATE, L.FLOW, length), *tracer_phases(model, step, length)]
+
+
+def _flows(step: int) -> tuple[int, int]:
+    """A step of three stages leaves its result in the other set of planes, so the two alternate."""
+    return (L.NEXT_FLOW, L.FLOW) if step % 2 else (L.FLOW, L.NEXT_FLOW)
+
+
+def runge_kutta_start(step: int) -> Phase:
+    return TO_FLOW._replace(target=_flows(step)[0])
+
+
+def runge_kutta(model: Model, step: int) -> list[Phase]:
+    """Wicker and Skamarock's three stages. Only the last one's fluxes move mass and tracers."""
+    old, new = _flows(step)
+    return [
+        Phase(L.STAGE, old, new, length=1 / 3),
+        Phase(L.STAGE, new, old, length=1 / 2, time=1 / 3),
+        Phase(L.LAST_STAGE, old, new, time=1 / 2),
+        *tracer_phases(model, step, 1.0, new),
+    ]
 
 
 class Cycle:

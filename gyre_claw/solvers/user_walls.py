@@ -39,10 +39,10 @@ class UserWalls:
         if not any(changed):
             return
         model, grid, _, _, ranks = solver.problem
-        if ranks.count > 1 or model.basin.mask is not None or model.biharmonic_viscosity:
+        if ranks.count > 1 or engine.constants.masked or model.biharmonic_viscosity:
             raise InputError(
-                "a boundary function of your own cannot be combined with MPI, a mask or "
-                "biharmonic viscosity"
+                "a boundary function of your own cannot be combined with MPI, a mask, biharmonic "
+                "viscosity, or slip under low-dissipation"
             )
         self._own_sides = engine.arrays.sides.copy()
         engine.arrays.sides[changed] = L.GIVEN

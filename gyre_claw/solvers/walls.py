@@ -12,7 +12,7 @@ import numpy as np
 
 from riemann_ext.memory import GHOSTS
 
-from ..kernels.layout import EAST, NORTH, SOUTH, WEST, U, V
+from ..kernels.layout import EAST, NORTH, SOUTH, WEST, H, U, V
 from ..physics.basin import Basin
 from ..physics.grid import Array, Grid
 
@@ -34,6 +34,23 @@ def viscous_rule(basin: Basin, grid: Grid) -> Array:
     """Mirror images that meet each wall's slip condition to second order."""
     slips = slip_in_cells(basin, grid)
     return mirror_rule([1.0 if math.isinf(b) else (2 * b - 1) / (2 * b + 1) for b in slips])
+
+
+def slip_shares(basin: Basin, grid: Grid) -> list[float]:
+    """For each side, where its cubic lies between the no-slip one (0) and the free-slip one (1)."""
+    return [1.0 if math.isinf(b) else 11 * b / (11 * b + 3) for b in slip_in_cells(basin, grid)]
+
+
+def cubic_rule(basin: Basin, grid: Grid) -> Array:
+    """The cubics that have the three nearest cell means, and meet one condition at the wall."""
+    zero_value = np.array([[-13, 5, -1], [-70, 32, -7], [-190, 95, -22]]) / 3
+    zero_slope = np.array([[9, 3, -1], [-30, 56, -15], [-130, 195, -54]]) / 11
+    rule = np.empty((4, 3, GHOSTS, GHOSTS))
+    for side, share in enumerate(slip_shares(basin, grid)):
+        normal, tangential = (U, V) if side in (WEST, EAST) else (V, U)
+        rule[side, H], rule[side, normal] = zero_slope, zero_value
+        rule[side, tangential] = share * zero_slope + (1 - share) * zero_value
+    return rule
 
 
 def hyperbolic_rule(walls: str = "conservative") -> Array:

@@ -1,0 +1,58 @@
+"""The low-dissipation flux at one cell face, from the three cells on each side of it.
+
+The two fifth-order upwind edge values of a field are `face_value` plus and minus `half_jump`. So
+a Roe-type flux between them is the physical flux of the face values, less the half jumps times a
+speed. Roe's speed for the gravity waves is c, which at low Froude number damps the slow, balanced
+flow far more than it needs; here they are damped at a tenth of c, plus |u|.
+"""
+
+from typing import NamedTuple
+
+from .jit import inlined
+from .lanes import Real, sqrt
+from .roe import Conserved, pressure
+
+_GRAVITY_WAVE_DAMPING = 0.1
+
+
+class Line(NamedTuple):
+    """A field's means in six successive cells. The face lies between the middle two."""
+
+    left3: Real
+    left2: Real
+    left1: Real
+    right1: Real
+    right2: Real
+    right3: Real
+
+
+@inlined
+def face_value(a: Line) -> Real:
+    inner, middle, outer = a.left1 + a.right1, a.left2 + a.right2, a.left3 + a.right3
+    return 37 / 60 * inner - 8 / 60 * middle + 1 / 60 * outer
+
+
+@inlined
+def half_jump(a: Line) -> Real:
+    inner, middle, outer = a.right1 - a.left1, a.right2 - a.left2, a.right3 - a.left3
+    return 10 / 60 * inner - 5 / 60 * middle + 1 / 60 * outer
+
+
+@inlined
+def low_froude_flux(
+    gravity: float, depth: Line, normal: Line, tangential: Line, spread_u: Real, opening: Real
+) -> Conserved:
+    """The flux of (h, hu, hv) in the face's frame. `opening` is 1, or 0 at a wall.
+
+    `spread_u` is the change in u from one end of the face to the other. It makes the mean of u²
+    over the face exceed the square of the mean, which matters in a narrow boundary current.
+    """
+    h, u = face_value(depth), opening * face_value(normal)
+    speed = _GRAVITY_WAVE_DAMPING * sqrt(gravity * h) + abs(u)
+    mass = h * u - opening * speed * half_jump(depth)
+    stress = opening * (1 / 12) * spread_u * spread_u - speed * half_jump(normal)
+    return Conserved(
+        mass,
+        mass * u + (pressure(gravity, h) + h * stress),
+        mass * face_value(tangential) - abs(u) * h * half_jump(tangential),
+    )
