@@ -1,0 +1,177 @@
+"""The things that are measured. Each probe takes a run's relative length, and returns a cost."""
+
+import math
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from ..advancing import Stepper
+from ..cases import double_gyre
+from ..errors import GyreClawError
+from ..floats import Floats
+from ..physics.grid import Array, Grid
+from ..physics.model import Model, Tracer
+from ..schemes import Classic, LowDissipation, Scheme
+from ..simulation import controller
+from ..solvers.ranks import Ranks, state_array
+from ..solvers.stepping import Problem
+from ..solvers.team import available_cores
+from ..units import KM, MINUTE, YEAR
+
+Probe = Callable[[float], float]
+
+PAPER_DX, PAPER_DT = 10 * KM, 6 * MINUTE
+MEMBERS = 50
+TARGET_ERROR = 0.22
+_COARSE_SPACINGS = [1000 * KM / cells for cells in (25, 30, 35, 40, 50)]
+_ENSEMBLE_DX, _ENSEMBLE_DT, _ENSEMBLE_STEPS = 20 * KM, 12 * MINUTE, 240
+
+
+def _seconds(job: Callable[[], Any], wall_clock: bool = False) -> float:
+    clock = time.perf_counter if wall_clock else time.process_time
+    started = clock()
+    job()
+    return clock() - started
+
+
+def _scaled(steps: int, length: float) -> int:
+    return max(2, round(steps * length))
+
+
+def run_gyre(model: Model, scheme: Scheme, **settings: Any) -> Array:
+    """A whole run through the public API, frames and time series included. Returns the last h."""
+    with tempfile.TemporaryDirectory(prefix="gyre-claw-bench-") as folder:
+        every = settings["until"]
+        claw = controller(model, scheme, **{"outdir": folder, **settings}, every=every, quiet=True)
+        claw.run()
+    return np.array(state_array(claw.solution.state)[0])
+
+
+@dataclass(frozen=True)
+class Ours:
+    """Seconds a step of the paper's gyre, at the paper's Courant number."""
+
+    scheme: Scheme = Classic()
+    steps: int = 4800
+    dx: float = PAPER_DX
+    threads: int = 1
+    tracer: bool = False
+    floats: int = 0
+
+    def __call__(self, length: float, **settings: Any) -> float:
+        tracers = [Tracer(initial=lambda x, y: np.sin(x / (50 * KM)) * np.sin(y / (50 * KM)))]
+        model = double_gyre.model(tracers=tracers if self.tracer else [])
+        steps, dt = _scaled(self.steps, length), PAPER_DT * self.dx / PAPER_DX
+        if self.floats:
+            settings["floats"] = Floats(count=self.floats, seed=0)
+        wall_clock = self.threads > 1 or "mpi" in settings
+        settings.update(dx=self.dx, dt=dt, until=steps * dt, threads=self.threads)
+        return _seconds(partial(run_gyre, model, self.scheme, **settings), wall_clock) / steps
+
+
+@dataclass(frozen=True)
+class Other:
+    """CPU seconds a step of another code, at the paper's set-up."""
+
+    run: Callable[[Model, Grid, float, int], Array]
+    steps: int
+
+    def __call__(self, length: float) -> float:
+        model, steps = double_gyre.model(), _scaled(self.steps, length)
+        return (
+            _seconds(partial(self.run, model, model.basin.grid(PAPER_DX), PAPER_DT, steps)) / steps
+        )
+
+
+def relative_error(h: Array, reference: Array, depth: float) -> float:
+    """RMS(h - reference) / RMS(reference - depth), with the reference averaged to h's cells."""
+    for axis, cells in enumerate(h.shape):
+        pieces = np.repeat(reference, cells // math.gcd(cells, reference.shape[axis]), axis)
+        reference = np.stack([part.mean(axis) for part in np.split(pieces, cells, axis)], axis)
+    return float(np.linalg.norm(h - reference) / np.linalg.norm(reference - depth))
+
+
+def _one_year(dx: float, threads: int | None = 1) -> Array:
+    return run_gyre(double_gyre.model(), LowDissipation(), dx=dx, until=YEAR, threads=threads)
+
+
+@cache
+def coarsest_accurate_grid() -> tuple[float, float]:
+    """The first spacing whose error at day 365 is under the target, and that error."""
+    reference, depth = _one_year(PAPER_DX, threads=None), double_gyre.model().layer.depth
+    for dx in _COARSE_SPACINGS:
+        error = relative_error(_one_year(dx), reference, depth)
+        if error < TARGET_ERROR:
+            return dx, error
+    raise GyreClawError(f"no coarse grid came within {TARGET_ERROR:.0%} of the reference")
+
+
+def accurate_year(length: float) -> float:
+    """CPU seconds for a year on that grid."""
+    return _seconds(partial(_one_year, coarsest_accurate_grid()[0]))
+
+
+def ensemble(length: float) -> float:
+    """Seconds to advance all the members on all the cores."""
+    stepper = Stepper(double_gyre.model(), dx=_ENSEMBLE_DX, dt=_ENSEMBLE_DT)
+    members = np.stack([stepper.initial_state()] * MEMBERS)
+    duration = _scaled(_ENSEMBLE_STEPS, length) * _ENSEMBLE_DT
+    return _seconds(partial(stepper.advance, members, 0.0, duration), wall_clock=True)
+
+
+def bare_members(length: float) -> float:
+    """CPU seconds for as many steps of a solver that is already set up, divided by the cores."""
+    stepper = Stepper(double_gyre.model(), dx=_ENSEMBLE_DX)
+    solver = stepper.scheme.solver(Problem(stepper.model, stepper.grid, _ENSEMBLE_DT, threads=1))
+    solution = Ranks().new_solution(stepper.grid, stepper.initial_state())
+    solver.prepare(solution)
+    steps = MEMBERS * _scaled(_ENSEMBLE_STEPS, length)
+    return _seconds(partial(solver.march, solution, steps)) / available_cores()
+
+
+def _output(*command: str) -> str:
+    """What a new process prints, when given a folder of its own as its last argument."""
+    with tempfile.TemporaryDirectory(prefix="gyre-claw-bench-") as folder:
+        done = subprocess.run([*command, folder], capture_output=True, text=True)
+    if done.returncode:
+        raise GyreClawError(f"`{' '.join(command)}` failed:\n{done.stderr.strip()}")
+    return done.stdout
+
+
+_WORKER = (sys.executable, "-m", "gyre_claw.benchmark.worker")
+
+
+def start_up(length: float) -> float:
+    """Seconds for a command that takes one step and stops."""
+    one_step = [f"--{flag}={PAPER_DT:g}" for flag in ("dt", "until", "every")]
+    command = (sys.executable, "-m", "gyre_claw", "run", "double-gyre", *one_step, "--outdir")
+    return _seconds(partial(_output, *command), wall_clock=True)
+
+
+def memory(length: float) -> float:
+    """Bytes a cell, in a new process."""
+    return float(_output(*_WORKER, "memory", str(length)))
+
+
+def mpirun() -> str | None:
+    """The launcher beside this Python, which matches its PETSc, or else any."""
+    return shutil.which("mpirun", path=f"{sys.prefix}/bin") or shutil.which("mpirun")
+
+
+@dataclass(frozen=True)
+class OnRanks:
+    """Seconds a step at 400 x 800 cells under MPI, without the launch."""
+
+    count: int
+
+    def __call__(self, length: float) -> float:
+        launch = (str(mpirun()), "-n", str(self.count))
+        return float(_output(*launch, *_WORKER, "mpi", str(length)))

@@ -1,0 +1,191 @@
+"""The benchmark's rows: what each compares, and the figure that it should reach."""
+
+import operator
+from collections.abc import Callable
+from dataclasses import replace
+from importlib.util import find_spec
+from pathlib import Path
+from typing import NamedTuple
+
+import psutil
+
+from riemann_ext.lanes import WIDTH
+
+from ..schemes import Classic, LowDissipation
+from ..solvers.team import available_cores
+from ..units import KM, YEAR, format_length
+from . import probes
+from .others import run_baseline, run_shallowwater
+from .probes import PAPER_DT, OnRanks, Other, Ours, Probe
+
+# Estimated floating-point operations for one cell and one step.
+CLASSIC_FLOPS = 650
+LOW_DISSIPATION_FLOPS = 750
+# Two fused multiply-add units, each doing two operations in every lane.
+FLOPS_PER_CYCLE = 2 * 2 * WIDTH
+
+_CELLS = 100 * 200
+_PAPER_STEPS = round(YEAR / PAPER_DT)
+
+_BASELINE = Other(run_baseline, steps=120)
+_CLASSIC = Ours()
+_LOW_DISSIPATION = Ours(LowDissipation())
+
+
+class Target(NamedTuple):
+    bound: float
+    aim: float | None = None
+    at_most: bool = False
+
+    def is_met(self, figure: float) -> bool:
+        return figure <= self.bound if self.at_most else figure >= self.bound
+
+
+def _milliseconds(*costs: float) -> str:
+    return " against ".join(f"{1e3 * cost:.3g}" for cost in costs) + " ms a step"
+
+
+class Row(NamedTuple):
+    """`figure` and `detail` take the least cost that each probe measured."""
+
+    label: str
+    probes: tuple[Probe, ...]
+    figure: Callable[..., float]
+    unit: str
+    target: Target | None = None
+    detail: Callable[..., str] = _milliseconds
+    lacks: Callable[[], str | None] = lambda: None  # What this machine is missing, if anything.
+    slow: bool = False  # Left out of a quick benchmark, unless it is named.
+
+
+def _lacks_cores() -> str | None:
+    return "a second core" if available_cores() < 2 else None
+
+
+def _lacks_mpi() -> str | None:
+    return _lacks_cores() if probes.mpirun() and find_spec("petsc4py") else "mpirun and petsc4py"
+
+
+def _lacks_shallowwater() -> str | None:
+    if find_spec("shallowwater") is None:
+        return "the shallowwater package"
+    from shallowwater.operators import USE_NUMBA
+
+    return None if USE_NUMBA else "shallowwater's Numba back end"
+
+
+def _gigahertz() -> float:
+    frequency = psutil.cpu_freq() if hasattr(psutil, "cpu_freq") else None
+    return float(max(frequency.max, frequency.current)) / 1e3 if frequency else 0.0
+
+
+def _speed_up(label: str, probe: Probe, target: Target | None = None) -> Row:
+    return Row(label, (probe, _BASELINE), lambda own, baseline: baseline / own, "x faster", target)
+
+
+def _added_cost(label: str, plain: Ours, laden: Ours, target: Target) -> Row:
+    return Row(label, (laden, plain), lambda more, less: 100 * (more / less - 1), "% more", target)
+
+
+def _arithmetic(probe: Ours, flops: int) -> Row:
+    def least() -> float:
+        return flops / (FLOPS_PER_CYCLE * _gigahertz())
+
+    return Row(
+        f"{probe.scheme.name} against the arithmetic limit",
+        (probe,),
+        lambda step: 1e9 * step / _CELLS / least(),
+        "x as long",
+        detail=lambda step: (
+            f"{1e9 * step / _CELLS:.3g} ns a cell against an estimated {least():.3g}: "
+            f"{flops} operations, {FLOPS_PER_CYCLE} a cycle, {_gigahertz():.2f} GHz"
+        ),
+        lacks=lambda: None if _gigahertz() else "the CPU's clock rate",
+    )
+
+
+def _accuracy_detail(year: float, baseline: float) -> str:
+    dx, error = probes.coarsest_accurate_grid()
+    return (
+        f"{year:.3g} s for low-dissipation at {format_length(dx)}, {error:.1%} from its own 10 km "
+        f"run; {_PAPER_STEPS * baseline:.0f} s for the baseline, extrapolated to "
+        f"{_PAPER_STEPS:,} steps"
+    )
+
+
+_TRACER_TARGET = Target(50, 30, at_most=True)
+
+ROWS = {
+    "classic": _speed_up("classic, one thread", _CLASSIC, Target(15, 25)),
+    "threads": _speed_up("classic, two threads", Ours(threads=2), Target(24, 45))._replace(
+        lacks=_lacks_cores
+    ),
+    "low-dissipation": _speed_up("low-dissipation, one thread", _LOW_DISSIPATION, Target(18, 30)),
+    "pyclaw": _speed_up("classic with --kernel pyclaw", Ours(Classic(kernel="pyclaw"), steps=120)),
+    "shallowwater": _speed_up(
+        "the shallowwater package with Numba", Other(run_shallowwater, steps=240)
+    )._replace(lacks=_lacks_shallowwater),
+    "accuracy": Row(
+        f"CPU time to a day-365 error under {probes.TARGET_ERROR:.0%}",
+        (probes.accurate_year, _BASELINE),
+        lambda year, baseline: _PAPER_STEPS * baseline / year,
+        "x faster",
+        Target(300, 1000),
+        _accuracy_detail,
+        slow=True,
+    ),
+    "large-grid": Row(
+        "time per cell at 400 x 800",
+        (Ours(steps=400, dx=2.5 * KM), _CLASSIC),
+        lambda large, small: large / (16 * small),
+        "x as long",
+        Target(1.3, 1.1, at_most=True),
+    ),
+    "tracer": _added_cost("a tracer, classic", _CLASSIC, Ours(tracer=True), _TRACER_TARGET),
+    "low-dissipation-tracer": _added_cost(
+        "a tracer, low-dissipation",
+        _LOW_DISSIPATION,
+        replace(_LOW_DISSIPATION, tracer=True),
+        _TRACER_TARGET,
+    ),
+    "floats": _added_cost("10,000 floats", _CLASSIC, Ours(floats=10_000), Target(25, at_most=True)),
+    "ensemble": Row(
+        f"{probes.MEMBERS} members at 20 km",
+        (probes.ensemble, probes.bare_members),
+        operator.truediv,
+        "x as long",
+        Target(1.15, at_most=True),
+        lambda whole, bare: (
+            f"{whole:.3g} s against {bare:.3g} s for bare runs divided by the cores"
+        ),
+    ),
+    "mpi": Row(
+        "two MPI ranks against one at 400 x 800",
+        (OnRanks(2), OnRanks(1)),
+        lambda two, one: one / two,
+        "x faster",
+        Target(1.6),
+        lacks=_lacks_mpi,
+        slow=True,
+    ),
+    "memory": Row(
+        "memory at 1000 x 2000",
+        (probes.memory,),
+        float,
+        "bytes a cell",
+        Target(200, 100, at_most=True),
+        lambda _: "the peak, above a process that has only imported the solver",
+        lambda: None if Path("/proc/self/status").exists() else "Linux",
+        slow=True,
+    ),
+    "start": Row(
+        "second start of gyre-claw run",
+        (probes.start_up,),
+        float,
+        "s",
+        Target(3, 1.5, at_most=True),
+        lambda _: "a whole command that takes one step",
+    ),
+    "arithmetic": _arithmetic(_CLASSIC, CLASSIC_FLOPS),
+    "low-dissipation-arithmetic": _arithmetic(_LOW_DISSIPATION, LOW_DISSIPATION_FLOPS),
+}
