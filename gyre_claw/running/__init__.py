@@ -1,0 +1,1 @@
+"""Running an experiment: planning it, the Controller, its loop, and what the user sees."""

@@ -1,0 +1,39 @@
+"""Files that appear whole or not at all."""
+
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, BinaryIO, TypeAlias
+
+PARTIAL_PREFIX = ".gyre_claw.partial."
+# The bytes of a file, or a function that writes them.
+Content: TypeAlias = bytes | memoryview | Callable[[BinaryIO], Any]
+
+
+def publish(folder: Path, files: Mapping[str, Content]) -> None:
+    """Put all the files on the disk under temporary names, then rename them in the given order."""
+    partials = {name: folder / (PARTIAL_PREFIX + name) for name in files}
+    try:
+        for name, content in files.items():
+            with partials[name].open("wb") as file:
+                content(file) if callable(content) else file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+        for name, partial in partials.items():
+            partial.replace(folder / name)
+    except BaseException:
+        for partial in partials.values():
+            partial.unlink(missing_ok=True)
+        raise
+    _sync_names(folder)
+
+
+def _sync_names(folder: Path) -> None:
+    try:
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+    except OSError:
+        pass  # Some network file systems cannot sync a folder.

@@ -1,0 +1,127 @@
+"""Frames in Clawpack's binary64 format, with extra lines in fort.t that Clawpack skips."""
+
+import re
+import zlib
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import InputError
+from ..physics.grid import Array, Grid
+from .files import publish
+from .record import FORMAT, Record
+
+FRAME_FILE = re.compile(r"fort\.([a-z]+)(\d{4,})")
+_MARK = "gyre_claw_format"
+
+
+class Header(NamedTuple):
+    t: float
+    step: int
+    checksum: int  # Of fort.b.
+
+
+def frame_name(kind: str, number: int) -> str:
+    return f"fort.{kind}{number:04d}"
+
+
+def frame_numbers(folder: Path) -> list[int]:
+    """A frame exists once its fort.t does."""
+    matches = (FRAME_FILE.fullmatch(path.name) for path in folder.iterdir())
+    return sorted(int(match[2]) for match in matches if match and match[1] == "t")
+
+
+def is_our_frame(folder: Path, number: int) -> bool:
+    return _MARK.encode() in (folder / frame_name("t", number)).read_bytes()
+
+
+def write_frame(
+    folder: Path, record: Record, number: int, t: float, step: int, state: Array
+) -> None:
+    # Clawpack's order is that of state.q, so a view of q is written without a copy.
+    cells = np.ascontiguousarray(state.transpose(1, 2, 0), "<f8").data.cast("B")
+    header = Header(float(t), step, zlib.crc32(cells))
+    publish(
+        folder,
+        {
+            frame_name("b", number): cells,
+            frame_name("q", number): _patch_text(record.grid),
+            frame_name("t", number): _header_text(record, number, header),
+        },
+    )
+
+
+def read_header(folder: Path, record: Record, number: int) -> Header:
+    path = folder / frame_name("t", number)
+    text = _read(path, number)
+    try:
+        values = {label: value for value, label in (_split(line) for line in text.splitlines())}
+        header = Header(float(values["time"]), int(values["step"]), int(values["data_crc32"], 16))
+    except (ValueError, KeyError):
+        raise _damage(path, number, "is cut short or garbled") from None
+    if text != _header_text(record, number, header):
+        raise _damage(path, number, "was altered, or does not match run.json")
+    return header
+
+
+def read_frame(folder: Path, record: Record, number: int) -> Array:
+    """A (component, y, x) view of a new array."""
+    header = read_header(folder, record, number)
+    patch, path = folder / frame_name("q", number), folder / frame_name("b", number)
+    if _read(patch, number) != _patch_text(record.grid):
+        raise _damage(patch, number, "does not describe the run's grid")
+    components, ny, nx = record.shape
+    try:
+        size, expected = path.stat().st_size, 8 * components * ny * nx
+        if size != expected:
+            raise _damage(path, number, f"has {size} bytes instead of {expected}")
+        cells = np.fromfile(path, "<f8")
+    except OSError as error:
+        raise _damage(path, number, f"cannot be read ({error.strerror})") from None
+    if zlib.crc32(cells.data) != header.checksum:
+        raise _damage(path, number, "fails its checksum")
+    return cells.reshape(ny, nx, components).transpose(2, 0, 1)
+
+
+def _read(path: Path, number: int) -> bytes:
+    try:
+        return path.read_bytes().replace(b"\r\n", b"\n")  # As after a copy in text mode.
+    except OSError as error:
+        raise _damage(path, number, f"cannot be read ({error.strerror})") from None
+
+
+def _split(line: bytes) -> tuple[str, str]:
+    value, label = line.decode().rsplit(maxsplit=1)
+    return value, label
+
+
+def _damage(path: Path, number: int, what: str) -> InputError:
+    return InputError(f"frame {number} is damaged: {path} {what}")
+
+
+def _lines(**values: object) -> bytes:
+    return "".join(f"{value!s:<24} {label}\n" for label, value in values.items()).encode()
+
+
+def _patch_text(grid: Grid) -> bytes:
+    sizes = _lines(patch_number=1, AMR_level=1, mx=grid.nx, my=grid.ny)
+    return sizes + _lines(xlow=0.0, ylow=0.0, dx=grid.dx, dy=grid.dy) + b"\n"
+
+
+def _header_text(record: Record, number: int, header: Header) -> bytes:
+    text = _lines(
+        time=header.t,
+        num_eqn=len(record.components),
+        nstates=1,
+        num_aux=0,
+        num_dim=2,
+        num_ghost=0,
+        file_format="binary64",
+        **{_MARK: FORMAT},
+        frame=number,
+        step=header.step,
+        data_crc32=f"{header.checksum:08x}",
+        parameters=record.parameters,
+    )
+    return text + _lines(header_crc32=f"{zlib.crc32(text):08x}")
