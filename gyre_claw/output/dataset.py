@@ -57,8 +57,7 @@ class _RunBackend(BackendEntrypoint):
             name: xr.Variable(
                 ("time", "y", "x"),
                 indexing.LazilyIndexedArray(_LazyField(run, name, frames)),
-                {"units": variable.units, "long_name": variable.long_name}
-                | ({"comment": variable.comment} if variable.comment else {}),
+                variable.attributes,
             )
             for name, variable in run.variables.items()
         }

@@ -24,6 +24,11 @@ class Variable(NamedTuple):
     long_name: str
     comment: str = ""
 
+    @property
+    def attributes(self) -> dict[str, str]:
+        given = {"units": self.units, "long_name": self.long_name, "comment": self.comment}
+        return {key: text for key, text in given.items() if text}
+
 
 def u(state: Array, model: Model, grid: Grid) -> Array:
     return state[1] / state[0]

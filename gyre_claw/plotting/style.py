@@ -23,7 +23,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from ..physics.grid import Array, Grid
-from ..units import DAY, HOUR, KM, YEAR
+from ..units import DAY, HOUR, KM, YEAR, format_time
 
 DIVERGING = "RdBu_r"
 SEQUENTIAL = "magma_r"
@@ -62,9 +62,13 @@ def paper_style() -> AbstractContextManager[None]:
     return matplotlib.style.context(["default", _SETTINGS])
 
 
+def has_units(grid: Grid) -> bool:
+    """A basin under a kilometre across is probably non-dimensional, so it gets bare numbers."""
+    return max(grid.nx * grid.dx, grid.ny * grid.dy) >= KM
+
+
 def length_unit(grid: Grid) -> Unit:
-    """Kilometres, unless the basin is so small that it is probably non-dimensional."""
-    return Unit(KM, "km") if max(grid.nx * grid.dx, grid.ny * grid.dy) >= 2 * KM else Unit(1.0, "")
+    return Unit(KM, "km") if has_units(grid) else Unit(1.0, "")
 
 
 def time_unit(span: float) -> Unit:
@@ -81,6 +85,13 @@ def model_date(t: float) -> str:
     if years == 0:
         return day
     return f"year {years:.0f}" + (f", {day}" if rest else "")
+
+
+def time_label(t: float, grid: Grid) -> str:
+    """A model date for an ocean, and 't = 0.25' for a non-dimensional case."""
+    if not has_units(grid):
+        return f"t = {t:.6g}"
+    return f"t = {format_time(t)}" if 0 < t < DAY else model_date(t)
 
 
 def new_figure(width: float, height: float) -> Figure:
@@ -129,7 +140,7 @@ def round_limits(low: float, high: float) -> tuple[float, float]:
 
 
 def label_map(ax: Axes, grid: Grid) -> None:
-    """Give the axes the basin's shape and units. In a row of maps only the outer ones get labels."""
+    """Give the axes the basin's shape and units. Only a figure's outer maps get labels."""
     unit, (_, east, _, north), (width, height) = length_unit(grid), map_extent(grid), map_size(grid)
     ax.set(xlim=(0, east), ylim=(0, north), xlabel=unit.label("x"), ylabel=unit.label("y"))
     ax.set_aspect(height / width * east / north)

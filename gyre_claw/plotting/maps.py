@@ -1,0 +1,119 @@
+"""A map that is drawn again for each frame, and the movie of such maps."""
+
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import imageio_ffmpeg
+import numpy as np
+from numpy.typing import NDArray
+
+from ..output.stored import StoredRun
+from ..physics.grid import Array
+from . import style
+from .panels import Panel
+
+Picture: TypeAlias = NDArray[np.uint8]  # (row, column, RGB)
+
+
+def draw_panel(
+    figure: Any, ax: Any, run: StoredRun, panel: Panel, values: Array, title: str
+) -> Any:
+    image = style.draw_map(
+        ax,
+        run.grid,
+        values,
+        limits=panel.limits,
+        cmap=panel.cmap,
+        contours=panel.levels,
+        water=run.reader.water,
+        title=title,
+    )
+    # An inset is as tall as the map, whatever the basin's shape.
+    width, _ = style.map_size(run.grid)
+    bar = ax.inset_axes((1 + 0.1 / width, 0, 0.12 / width, 1))
+    colours = figure.colorbar(image, cax=bar, extend=panel.extend)
+    colours.set_label(panel.unit.label(panel.title), parse_math=False)
+    bar.yaxis.set_offset_position("left")
+    return image
+
+
+class FrameMap:
+    """Axes, labels and colour bar are drawn once: they would take most of each frame's time."""
+
+    def __init__(self, run: StoredRun, panel: Panel) -> None:
+        self.run, self.panel = run, panel
+        width, height = style.map_size(run.grid)
+        figure = style.new_figure(width + 1.75, height + 0.8)
+        # Margins of fixed size, so that the maps of all fields line up side by side.
+        figure.set_layout_engine("none")
+        total = np.tile(figure.get_size_inches(), 2)
+        self._ax = figure.add_subplot()
+        self._ax.set_position(tuple(np.array([0.7, 0.48, width, height]) / total))
+        self._image = draw_panel(figure, self._ax, run, panel, np.zeros(run.grid.shape), " ")
+        (self._floats,) = self._ax.plot([], [], ".", color="#009e73", markeredgewidth=0)
+        self._canvas: Any = figure.canvas
+        self._canvas.draw()
+        self._background = self._canvas.copy_from_bbox(figure.bbox)
+
+    def render(self, state: Array, t: float, floats: Array | None = None) -> Picture:
+        """`floats` is a (2, n) array of x and y."""
+        ax, grid, values = self._ax, self.run.grid, self.panel.values(self.run, state)
+        self._image.set_data(values)
+        lines = style.draw_contours(ax, grid, values, self.panel.levels)
+        ax.title.set_text(style.time_label(t, grid))
+        self._floats.set_visible(floats is not None)
+        if floats is not None:
+            self._floats.set_data(*floats / style.length_unit(grid).size)
+            self._floats.set_markersize(np.clip(100 / np.sqrt(floats.shape[1]), 1.5, 6))
+        self._canvas.restore_region(self._background)
+        land = ax.images[1:]
+        for artist in (self._image, lines, *land, self._floats, *ax.spines.values(), ax.title):
+            if artist is not None:
+                ax.draw_artist(artist)
+        if lines is not None:
+            lines.remove()
+        return np.array(self._canvas.buffer_rgba())[..., :3]
+
+
+def tiled(pictures: list[Picture]) -> Picture:
+    """Pictures of one size, in the rows and columns that best fill a wide screen."""
+    height, width, _ = pictures[0].shape
+    rows = min(
+        range(1, len(pictures) + 1),
+        key=lambda rows: max(rows * height / 9, -(-len(pictures) // rows) * width / 18),
+    )
+    columns = -(-len(pictures) // rows)
+    # H.264 needs an even width and height.
+    shape = [length + length % 2 for length in (rows * height, columns * width)]
+    sheet = np.full((*shape, 3), 255, np.uint8)
+    for place, picture in enumerate(pictures):
+        top, left = place // columns * height, place % columns * width
+        sheet[top : top + height, left : left + width] = picture
+    return sheet
+
+
+class Movie:
+    """An H.264 file, which browsers and slide shows play. Frames stream to ffmpeg."""
+
+    def __init__(self, path: Path, frames: int) -> None:
+        self._path, self._rate = path, int(np.clip(frames / 6, 2, 15))
+        self._writer: Any = None
+
+    def add(self, picture: Picture) -> None:
+        if self._writer is None:
+            self._writer = imageio_ffmpeg.write_frames(
+                str(self._path),
+                picture.shape[1::-1],
+                fps=self._rate,
+                quality=None,
+                codec="libx264",
+                macro_block_size=2,
+                ffmpeg_log_level="error",
+                output_params=["-crf", "20", "-preset", "veryfast", "-movflags", "+faststart"],
+            )
+            self._writer.send(None)
+        self._writer.send(picture)
+
+    def close(self) -> None:
+        if self._writer is not None:
+            self._writer.close()

@@ -1,0 +1,99 @@
+"""Which maps a run gets, and colour scales for them that hold across its frames."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+
+from ..output.stored import StoredRun
+from ..physics.grid import Array
+from ..units import SVERDRUP
+from . import style
+
+MOST_FRAMES = 101
+
+
+class Look(NamedTuple):
+    title: str
+    unit: style.Unit
+    signed: bool = True
+    contours: int = 0  # About this many lines.
+    # The share of cells that the scale must hold. A thin wall layer would wash out the rest.
+    coverage: float = 1.0
+
+
+LOOKS = {
+    "height_anomaly": Look("Height anomaly", style.Unit(1.0, "m"), contours=16),
+    "stream_function": Look("Stream function", style.Unit(1.0, "Sv"), contours=24),
+    "speed": Look("Speed", style.Unit(1.0, "m/s"), signed=False, coverage=0.998),
+    "vorticity": Look("Vorticity", style.Unit(1.0, "1/s"), coverage=0.98),
+}
+
+
+class Panel(NamedTuple):
+    """One field's map. Limits and levels are in the map's unit."""
+
+    name: str
+    title: str
+    unit: style.Unit
+    cmap: str
+    limits: tuple[float, float]
+    levels: Sequence[float]
+    extend: str  # Which ends of the colour bar some values pass.
+
+    def values(self, run: StoredRun, state: Array) -> Array:
+        return run.field(self.name, state) / self.unit.size
+
+
+def look_of(run: StoredRun, name: str) -> Look:
+    if name not in LOOKS:
+        return Look(f"Concentration of {name}", style.Unit(1.0, ""), signed=False)
+    if style.has_units(run.grid):
+        return LOOKS[name]
+    return LOOKS[name]._replace(unit=style.Unit(1 / SVERDRUP if "stream" in name else 1.0, ""))
+
+
+def thinned(frames: list[int], most: int) -> list[int]:
+    """At most `most` frames: every n-th from the first, and the last."""
+    if most == 1:
+        return frames[-1:]
+    stride = max(1, math.ceil((len(frames) - 1) / (most - 1)))
+    return [*frames[:-1:stride], frames[-1]]
+
+
+def choose_panels(run: StoredRun, frames: list[int]) -> list[Panel]:
+    names = [*LOOKS, *(tracer.name for tracer in run.model.tracers)]
+    looks = {name: look_of(run, name) for name in names}
+    spreads: dict[str, list[Array]] = {name: [] for name in names}
+    for frame in frames:
+        state = run.reader.read(frame)
+        for name, look in looks.items():
+            spreads[name].append(spread(run.field(name, state)[run.reader.water], look))
+    return [fit_panel(name, look, np.array(spreads[name])) for name, look in looks.items()]
+
+
+def spread(values: Array, look: Look) -> Array:
+    """The least value, the two ends of what the scale must hold, and the greatest."""
+    tail = (1 - look.coverage) / 2
+    return np.quantile(values, [0, tail if look.signed else 0, 1 - tail, 1]) / look.unit.size
+
+
+def fit_panel(name: str, look: Look, spreads: Array) -> Panel:
+    """The panel whose scale suits a (frame, 4) array of spreads."""
+    (least, low), (high, greatest) = spreads[:, :2].min(axis=0), spreads[:, 2:].max(axis=0)
+    if max(abs(low), abs(high)) < 1e-3 * max(abs(least), abs(greatest)):
+        low, high = least, greatest  # The few cells left out are the whole picture.
+    if look.signed:
+        limits = style.symmetric_limits(np.array([low, high]))
+    else:
+        limits = style.round_limits(0.0 if name == "speed" else low, high)
+    ticks = MaxNLocator(look.contours, steps=[1, 2, 2.5, 5, 10]) if look.contours else None
+    # The zero line would trace round-off in still water.
+    levels = [v for v in ticks.tick_values(*limits) if abs(v) > 1e-9 * limits[1]] if ticks else []
+    slack = 1e-4 * (limits[1] - limits[0])
+    below, above = least < limits[0] - slack, greatest > limits[1] + slack
+    extend = "both" if below and above else "min" if below else "max" if above else "neither"
+    cmap = style.DIVERGING if look.signed else style.SEQUENTIAL
+    return Panel(name, look.title, look.unit, cmap, limits, levels, extend)
