@@ -1,8 +1,9 @@
-"""The floats' log as CF trajectories."""
+"""The floats' log, as an xarray Dataset and as a file of CF trajectories."""
 
+import os
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
-
-def open_floats(folder: str | Path) -> Any:
-    raise NotImplementedError
+LOG = "floats"
+def open_floats(folder): ...
+def write_trajectories(folder): ...
