@@ -1,9 +1,10 @@
-"""The mpdata scheme."""
+"""The scheme that the paper compares its own with."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
 from .base import Limits, Scheme
+from .classic import Classic
 
 if TYPE_CHECKING:
     from ..solvers.stepping import Problem, Stepping
@@ -11,8 +12,12 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class MPDATA(Scheme):
+    """Smolarkiewicz's basic two-pass MPDATA, Strang-split from the source terms."""
+
     name: ClassVar[str] = "mpdata"
-    limits: ClassVar[Limits] = Limits(courant=1.0, damping=1.5, rotation=1.0, diagonal=True)
+    # The Courant limit falls as the flow speeds up. This one holds to a Froude number of 0.3, and
+    # the default step to about 2.
+    limits: ClassVar[Limits] = Classic.limits._replace(courant=0.85, diagonal=True)
 
     def solver(self, problem: "Problem") -> "Stepping":
         from ..solvers.mpdata import MPDATASolver

@@ -1,0 +1,114 @@
+"""PyClaw's SharpClaw, with our Roe solver, walls and source terms."""
+
+import gc
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from riemann_ext import roe_solver
+
+from ..claw import pyclaw
+from ..errors import InputError
+from ..physics.grid import Array
+from .patch import Method
+from .ranks import state_array
+from .sources import dq_src
+from .stepping import Problem, Stepping
+from .user_walls import UserWalls
+from .walls import hyperbolic_rule
+
+if TYPE_CHECKING:
+    from ..schemes.sharpclaw import SharpClaw
+
+# PyClaw's two forms of fifth-order WENO. The second works on differences, so it loses no digits
+# to the layer's mean depth, and keeps a uniform tracer uniform to round-off.
+_WENO, _WENO_ON_DIFFERENCES = 2, 3
+
+# Other values end the process, need more ghost cells than the walls fill, lower the stability
+# limit, or keep earlier steps that a restart would lack.
+_SAFE_SETTINGS: dict[str, tuple[Any, ...]] = {
+    "weno_order": (5,),
+    "num_ghost": (3,),
+    "lim_type": (_WENO_ON_DIFFERENCES, _WENO),
+    "char_decomp": (0,),
+    "time_integrator": ("RK", "SSP33", "SSP104"),
+    "kernel_language": ("Fortran",),
+    "tfluct_solver": (False,),
+    "fwave": (False,),
+}
+
+_WORKSPACE = threading.Lock()
+
+
+class SharpClawSolver(Stepping, pyclaw.SharpClawSolver2D):
+    """SharpClaw's Fortran has one workspace for the process, and aborts if it is claimed twice.
+
+    So this solver holds it only while it evaluates a stage.
+    """
+
+    def __init__(self, problem: Problem, scheme: "SharpClaw") -> None:
+        self._user_walls: Any = None
+        riemann = roe_solver(problem.model.layer.reduced_gravity)
+        super().__init__(problem, Method(scheme.limits.courant), hyperbolic_rule(), riemann)
+        self.lim_type = _WENO_ON_DIFFERENCES
+        # SSP33 as a tableau. PyClaw's own takes 1/3 q + 2/3 q, which rounds away volume every step.
+        self.time_integrator = "RK"
+        self.a = np.array([[0, 0, 0], [1, 0, 0], [1 / 4, 1 / 4, 0]])
+        self.b, self.c = np.array([1 / 6, 1 / 6, 2 / 3]), self.a.sum(axis=1)
+        self.cfl_max = scheme.limits.courant
+        self.dq_src: Any = dq_src
+        self._user_walls = UserWalls(self)
+
+    def prepare(self, solution: Any) -> None:
+        self._check_settings()
+        super().prepare(solution)
+        self._user_walls.update(self, solution)
+
+    def setup(self, solution: Any) -> None:
+        self._check_settings()
+        super().setup(solution)
+
+    def _check_settings(self) -> None:
+        for name, safe in _SAFE_SETTINGS.items():
+            if getattr(self, name) not in safe:
+                raise InputError(
+                    f"SharpClaw cannot run here with {name} = {getattr(self, name)!r}: "
+                    f"use {' or '.join(map(repr, safe))}"
+                )
+
+    def _take_step(self, solution: Any) -> None:
+        self._check_settings()  # A `before_step` hook may have changed them.
+        self.step(solution, True, solution.t, None)
+        self.engine.check(state_array(solution.state), solution.t + self.dt, self.dt)
+
+    def dq_hyperbolic(self, state: Any) -> Array:
+        with _WORKSPACE, self._workspace(state):
+            increment: Array = super().dq_hyperbolic(state)
+        return increment
+
+    def _set_fortran_parameters(self, *arguments: Any) -> None:
+        """PyClaw's `setup` would claim the workspace here, for good."""
+
+    @contextmanager
+    def _workspace(self, state: Any) -> Iterator[None]:
+        fortran = self.fmod
+        if fortran.workspace.work_alloc:
+            gc.collect()
+        if fortran.workspace.work_alloc:
+            raise InputError(
+                "one of PyClaw's own SharpClaw solvers is alive in this process and holds the "
+                "Fortran workspace: delete it first"
+            )
+        modules = fortran.clawparams, fortran.workspace, fortran.reconstruct
+        try:
+            super()._set_fortran_parameters(state, *modules)
+            yield
+        finally:
+            fortran.clawparams.dealloc_clawparams()
+            fortran.workspace.dealloc_workspace(0)
+            # Both forms of WENO allocate these arrays, but PyClaw frees them only for the first.
+            if fortran.reconstruct.dq1m is not None:
+                fortran.reconstruct.dealloc_recon_workspace(_WENO, 0)
