@@ -2,15 +2,12 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+from .floats import Floats
 from .physics.grid import Array, Grid
 from .physics.model import Model
 from .physics.start import InitialState
 from .schemes import Classic, Scheme
-
-if TYPE_CHECKING:
-    from .floats import Floats
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,7 +25,7 @@ class Experiment:
     initial: InitialState | Array | None = None
     start_from: str | Path | None = None  # Another run's folder.
     start_frame: int | None = None  # Its frame; the last by default.
-    floats: "Floats | None" = None
+    floats: Floats | None = None
 
     @property
     def grid(self) -> Grid:

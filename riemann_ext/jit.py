@@ -3,13 +3,13 @@
 import hashlib
 import os
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching
+from numba.core import caching, event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -53,6 +53,22 @@ def _cached(function: Function, flags: dict[str, Any]) -> Function:
 def callback(function: Callable[..., None], signature: Any) -> Any:
     """Compile a function that C or Fortran can call."""
     return numba.cfunc(signature, error_model="numpy")(function)
+
+
+def on_first_compilation(notify: Callable[[], None]) -> AbstractContextManager[Any]:
+    """Inside this context, call `notify` once if a kernel is not in the cache."""
+    once = cache(notify)
+
+    class Listener(event.Listener):
+        def on_start(self, happening: Any) -> None:
+            if isinstance(happening.data["dispatcher"]._cache, _Cache):
+                once()
+
+        def on_end(self, happening: Any) -> None:
+            pass
+
+    context: AbstractContextManager[Any] = event.install_listener("numba:compile", Listener())
+    return context
 
 
 @cache

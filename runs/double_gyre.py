@@ -41,7 +41,7 @@ def setup(
         viscosity=viscosity,
     )
     scheme = gc.Classic(limiter=limiter, splitting=splitting, walls=walls, kernel=kernel)
-    # Unless they are given: a frame a year, and a step of 6 minutes for each 10 km of dx.
+    # Unless it is given, the step is the paper's: 6 minutes for each 10 km of dx.
     paper = double_gyre.experiment(scheme, model=model, dx=dx, dt=dt, until=until, every=every)
     return gc.controller(
         model,
@@ -49,7 +49,7 @@ def setup(
         dx=dx,
         dt=paper.dt,
         until=until,
-        every=paper.every,
+        every=every,
         outdir=outdir,
         threads=threads,
         resume=resume,

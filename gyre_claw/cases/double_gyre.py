@@ -31,28 +31,28 @@ def model(**changes: Any) -> Model:
     return replace(paper, **changes)
 
 
-_PAPER = Experiment(model=model(), dx=_PAPER_DX, until=20 * YEAR)
+BASE = Experiment(model=model(), dx=_PAPER_DX, until=20 * YEAR)
 
 
 def experiment(scheme: Scheme | None = None, **changes: Any) -> Experiment:
     """The paper's run, with any of `Experiment`'s fields changed."""
-    return with_paper_timing(replace(_PAPER, scheme=scheme or Classic(), **changes))
+    return with_paper_step(replace(BASE, scheme=scheme or Classic(), **changes))
 
 
-def with_paper_timing(run: Experiment) -> Experiment:
-    """Fill in a frame a year and, for the paper's scheme, the paper's step."""
+def with_paper_step(run: Experiment, paper_dt: float = _PAPER_DT) -> Experiment:
+    """Give the paper's scheme the paper's step, since its answer depends on it."""
+    # A given start may need a shorter one.
+    if run.dt is not None or not isinstance(run.scheme, Classic) or run.initial is not None:
+        return run
     given = {"until": run.until, "every": run.every, "series_every": run.series_every}
     durations = {name: value for name, value in given.items() if value is not None}
     for name, duration in durations.items():
         require_positive(name, duration)
-    every = durations.setdefault("every", min(YEAR, run.until))
-    # The classic scheme's answer depends on its step. A given start may need a shorter one.
-    if run.dt is None and isinstance(run.scheme, Classic) and run.initial is None:
-        return replace(run, every=every, dt=dividing_step(_longest_step(run), durations.values()))
-    return replace(run, every=every)
+    durations.setdefault("every", min(YEAR, run.until))
+    return replace(run, dt=dividing_step(_longest_step(run, paper_dt), durations.values()))
 
 
-def _longest_step(run: Experiment) -> float:
+def _longest_step(run: Experiment, paper_dt: float) -> float:
     """The paper's step in proportion to the spacing, or a shorter one if that is not safe."""
     grid, coriolis = run.grid, run.model.coriolis
     # One resting cell with the largest f stands for the grid, which may not fit in memory.
@@ -63,4 +63,4 @@ def _longest_step(run: Experiment) -> float:
         Grid(1, 1, grid.dx, grid.dy),
         np.reshape([run.model.layer.depth, 0.0, 0.0], (3, 1, 1)),
     )
-    return min(_PAPER_DT * min(grid.dx, grid.dy) / _PAPER_DX, *(bound.safe for bound in bounds))
+    return min(paper_dt * min(grid.dx, grid.dy) / _PAPER_DX, *(bound.safe for bound in bounds))

@@ -6,8 +6,9 @@ with a = η + ε sin ωt. A forcing makes it a solution.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -99,34 +100,37 @@ def model(forcing: Forcing | None = None) -> Model:
     )
 
 
-def table_step(cells: int, until: float = 1.0) -> float:
-    """Table 1's step, 0.025 at 10 cells and a quarter for each doubling, cut to divide `until`."""
-    require_positive("the run's length", until)
-    return until / math.ceil(until / (2.5 / max(cells, 10) ** 2) - 1e-9)
+def with_paper_step(run: Experiment) -> Experiment:
+    """Table 1's step, 0.025 at 10 cells and a quarter for each doubling, cut to fit the frames."""
+    if run.dt is not None:
+        return run
+    span = min(run.until, run.every or run.until)
+    require_positive("the time between frames", span)
+    longest = 2.5 / max(*run.grid.shape, 10) ** 2
+    return replace(run, dt=span / math.ceil(span / longest - 1e-9))
+
+
+def _untimed(forcing: Forcing) -> Experiment:
+    return Experiment(
+        model=model(forcing),
+        scheme=Classic(limiter="none"),
+        dx=1 / 40,
+        until=1.0,
+        every=1.0,
+        initial=InitialState(*(ExactField(name, forcing.eta) for name in "huv")),
+    )
+
+
+BASE = _untimed(Forcing())
 
 
 def experiment(
-    cells: int = 40,
-    scheme: Scheme | None = None,
-    *,
-    forcing: Forcing | None = None,
-    dt: float | None = None,
-    until: float = 1.0,
-    every: float | None = None,
+    cells: int = 40, scheme: Scheme | None = None, forcing: Forcing | None = None, **changes: Any
 ) -> Experiment:
     """The flow on `cells` by `cells`. The defaults are Table 1's: no limiter, and its step."""
     require_count("cells", cells, 3)
-    forcing = forcing or Forcing()
-    every = until if every is None else every
-    return Experiment(
-        model=model(forcing),
-        scheme=scheme or Classic(limiter="none"),
-        dx=1 / cells,
-        dt=table_step(cells, every) if dt is None else dt,
-        until=until,
-        every=every,
-        initial=InitialState(*(ExactField(name, forcing.eta) for name in "huv")),
-    )
+    run = _untimed(forcing or Forcing())
+    return with_paper_step(replace(run, dx=1 / cells, scheme=scheme or run.scheme, **changes))
 
 
 def errors(state: Array, t: float, forcing: Forcing | None = None) -> dict[str, float]:

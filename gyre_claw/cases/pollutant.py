@@ -1,7 +1,7 @@
 """The paper's pollutant: two discs of random concentration, released into the spun-up gyre."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -10,10 +10,9 @@ from ..experiment import Experiment
 from ..physics.grid import Array
 from ..physics.model import Model, Tracer
 from ..schemes import Classic, Scheme
-from ..units import DAY, KM, YEAR
+from ..units import DAY, KM, MINUTE
 from . import double_gyre
 
-SPIN_UP = 20 * YEAR
 _CENTRES = ((500 * KM, 500 * KM), (500 * KM, 1500 * KM))
 
 
@@ -38,37 +37,25 @@ def model(form: str = "conserved", seed: int = 0) -> Model:
     return double_gyre.model(tracers=[Tracer(initial=RandomDiscs(seed), form=form)])
 
 
-def experiment(
-    scheme: Scheme | None = None,
-    *,
-    start_from: str | Path | None = None,
-    form: str = "conserved",
-    seed: int = 0,
-    dx: float = 10 * KM,
-    dt: float | None = None,
-    until: float = 360 * DAY,
-    every: float = 10 * DAY,
-) -> Experiment:
-    """The release, into the last frame of the run in `start_from`. `spin_up` makes such a run."""
-    return Experiment(
-        model=model(form, seed),
-        scheme=scheme or Classic(),
-        dx=dx,
-        dt=dt,
-        until=until,
-        every=every,
-        start_from=start_from,
-    )
+BASE = replace(double_gyre.BASE, model=model(), until=360 * DAY, every=10 * DAY)
 
 
-def spin_up(release: Experiment, duration: float = SPIN_UP) -> Experiment:
+def with_paper_step(run: Experiment) -> Experiment:
+    return double_gyre.with_paper_step(run, paper_dt=12 * MINUTE)
+
+
+def experiment(scheme: Scheme | None = None, **changes: Any) -> Experiment:
+    """The release. Its `start_from` should be a run such as `spin_up` makes."""
+    return with_paper_step(replace(BASE, scheme=scheme or Classic(), **changes))
+
+
+def spin_up(release: Experiment, duration: float | None = None) -> Experiment:
     """The run that comes before a release: the same gyre, grid and scheme, from rest and clean."""
-    return Experiment(
+    return double_gyre.experiment(
+        release.scheme,
         model=replace(release.model, tracers=()),
-        scheme=release.scheme,
         dx=release.dx,
         dy=release.dy,
         dt=release.dt,
-        until=duration,
-        every=YEAR if duration % YEAR == 0 else duration,
+        until=double_gyre.BASE.until if duration is None else duration,
     )

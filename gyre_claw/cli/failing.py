@@ -3,6 +3,7 @@
 import os
 import signal
 import sys
+import time
 import traceback
 from collections.abc import Callable
 
@@ -32,15 +33,14 @@ def guarded(program: str, action: Callable[[], object]) -> int:
     except Exception:
         # A bug, ours or in a user's callback: here the traceback is the useful message.
         status, message = 1, traceback.format_exc()
+    # Only an MPI run has imported this module, and importing it here would start MPI.
+    mpi = sys.modules.get("gyre_claw.solvers.mpi")
+    if mpi and not mpi.mpi_ranks().is_root:
+        time.sleep(1)  # If the root has the same message, it ends the job before it is repeated.
     try:
         if message:
             print(message.rstrip(), file=sys.stderr, flush=True)
     finally:
-        _end_other_ranks(status)
+        if mpi:
+            mpi.abort_if_parallel(status)
     return status
-
-
-def _end_other_ranks(status: int) -> None:
-    # Only an MPI run has imported this module, and importing it here would start MPI.
-    if mpi := sys.modules.get("gyre_claw.solvers.mpi"):
-        mpi.abort_if_parallel(status)

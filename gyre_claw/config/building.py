@@ -64,11 +64,11 @@ def _value(given: Any, accepts: Accepts, folder: Path, old: Any, path: str) -> A
     if isinstance(given, str) and (found := _from_name(given, accepts, folder, path)) is not None:
         return found
     if accepts.table:
-        return _from_table(_long_form(given, accepts.table, path), accepts, folder, old, path)
+        return _from_table(long_form(given, accepts.table, path), accepts, folder, old, path)
     return _scalar(given, accepts, path)
 
 
-def _long_form(given: Any, cls: type, path: str) -> dict[str, Any]:
+def long_form(given: Any, cls: type, path: str) -> dict[str, Any]:
     """The table that a single value stands for."""
     if kinds.has_kinds(cls):
         return {"kind": given}

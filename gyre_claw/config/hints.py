@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..experiment import Experiment
 from ..physics.grid import Array
 
 
@@ -71,12 +70,6 @@ def settings_of(cls: type) -> dict[str, Setting]:
 
 
 def _hints(cls: type) -> dict[str, Any]:
-    if cls is Experiment:
-        try:
-            from ..floats import Floats
-        except ImportError:
-            Floats = object  # type: ignore
-        return typing.get_type_hints(cls, localns={"Floats": Floats})
     try:
         return typing.get_type_hints(cls)
     except NameError:  # A user's class, with names that only a type checker sees.

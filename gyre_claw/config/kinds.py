@@ -17,7 +17,11 @@ _WINDS = {
     "function": "gyre_claw.physics.winds:FunctionWind",
     "netcdf": "gyre_claw.physics.gridded_wind:NetCDFWind",
 }
-_FORMULAS: dict[str, str] = {}
+_FORMULAS = {
+    "random-discs": "gyre_claw.cases.pollutant:RandomDiscs",
+    "manufactured-forcing": "gyre_claw.cases.manufactured:Forcing",
+    "manufactured-field": "gyre_claw.cases.manufactured:ExactField",
+}
 _SCHEMES = {kind: f"{cls.__module__}:{cls.__name__}" for kind, cls in SCHEMES.items()}
 _FAMILIES: dict[Any, dict[str, str]] = {Wind: _WINDS, Scheme: _SCHEMES}
 _KINDS = {name: kind for family in (_WINDS, _SCHEMES, _FORMULAS) for kind, name in family.items()}

@@ -141,7 +141,7 @@ def open_series(folder: "Folder") -> "xr.Dataset":
         f"{tracer.name}_total": ("m3", f"integral of h times {tracer.name}")
         for tracer in run.model.tracers
     }
-    time, *logged = run.reader.log(Series.name).reshape(-1, 1 + len(columns)).T.copy()
+    time, *logged = np.array(run.reader.log(Series.name).T, order="C")
     values = dict(zip(columns, logged, strict=True))
     change = _rate(values["kinetic_energy"] + values["potential_energy"], time)
     gains = values["wind_work"] + values["tendency_work"]

@@ -1,26 +1,29 @@
-"""The files that describe a run, and the opening of its folder."""
+"""The files that describe a run."""
 
 import io
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .. import __version__
 from ..config import describe, experiment_files
 from ..experiment import Experiment
+from ..floats.trajectories import TRAJECTORIES
 from ..observers import Observer
 from ..output.series import Series
 from ..storage.files import publish
 from ..storage.reader import WATER_NAME
 from ..storage.record import RECORD_NAME, Record
-from .planning import Schedule
+
+if TYPE_CHECKING:
+    from .planning import Schedule
 
 EXPERIMENT_NAME = "run.toml"
 
 
-def new_observers(experiment: Experiment, schedule: Schedule) -> list[Observer]:
+def new_observers(experiment: Experiment, schedule: "Schedule") -> list[Observer]:
     model, grid = experiment.model, experiment.grid
     observers: list[Observer] = [Series(model, grid, schedule.dt, schedule.series_every)]
     if experiment.floats is not None:
@@ -39,7 +42,9 @@ def new_record(
     files = experiment_files(experiment)
     toml = files.pop(EXPERIMENT_NAME)
     if solver_changes:
-        note = f"# Not in this file: the script also set the solver's {', '.join(solver_changes)}.\n"
+        note = (
+            f"# Not in this file: the script also set the solver's {', '.join(solver_changes)}.\n"
+        )
         toml = note.encode() + toml
     if model.basin.mask is not None:
         water = io.BytesIO()
@@ -51,7 +56,7 @@ def new_record(
         grid=grid,
         components=["h", "hu", "hv", *(tracer.name for tracer in model.tracers)],
         logs={observer.name: observer.width for observer in observers},
-        files=list(files),
+        files=[*files, *([TRAJECTORIES] if experiment.floats else [])],
         origin=origin,
         solver_changes=solver_changes,
         description=describe(experiment),
@@ -75,10 +80,5 @@ def move_end(folder: Path, record: Record, until: float) -> Record:
 
 def needs_script(record: Record) -> bool:
     """Whether the run rests on Python code, which run.toml cannot hold."""
-    return bool(record.solver_changes) or _has_callable(record.description)
-
-
-def _has_callable(value: Any) -> bool:
-    if isinstance(value, dict):
-        return "callable" in value or any(map(_has_callable, value.values()))
-    return isinstance(value, list) and any(map(_has_callable, value))
+    # Angle brackets mark a function that cannot be found by its name.
+    return bool(record.solver_changes) or "<" in record.parameters

@@ -9,6 +9,7 @@ from ..checks import require_count, require_instance, require_positive
 from ..config import describe, differences
 from ..errors import InputError
 from ..experiment import Experiment
+from ..floats import Floats
 from ..output.series import default_series_every
 from ..physics.grid import Array
 from ..physics.model import Model
@@ -65,8 +66,6 @@ def check_experiment(experiment: Experiment, mpi: bool, ranks: int) -> None:
         if experiment.start_from is None:
             raise InputError("start_frame needs a run to start from")
     if experiment.floats is not None:
-        from ..floats import Floats
-
         require_instance("floats", experiment.floats, Floats)
     check_options(experiment.model, experiment.scheme, mpi)
     check_memory(experiment, ranks)

@@ -1,8 +1,11 @@
 """The root's side of a run: its observers, and everything that it writes."""
 
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
+from ..errors import GyreClawError
 from ..observers import Observer, Sample
 from ..physics.grid import Array
 from ..storage.folder import drop_frames
@@ -52,8 +55,13 @@ class Recorder:
     def drop_checkpoint(self) -> None:
         (self._folder / CHECKPOINT_NAME).unlink(missing_ok=True)
 
-    def close(self) -> None:
+    def __enter__(self) -> "Recorder":
+        return self
+
+    def __exit__(self, failure: Any, *details: Any) -> None:
         for log in self._logs.values():
             log.close()
-        for observer in self._observers:
-            observer.finish(self._folder)
+        # On a full disk this fails too, and would hide the first message.
+        with suppress(GyreClawError) if failure else nullcontext():
+            for observer in self._observers:
+                observer.finish(self._folder)

@@ -1,14 +1,16 @@
 """What a run tells the user: its summary, its warnings and its progress."""
 
-import shlex
 import shutil
 import sys
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+from riemann_ext.jit import on_first_compilation
 
 from ..experiment import Experiment
 from ..physics.grid import Array, Grid
@@ -41,12 +43,6 @@ def resolved_scales(model: Model, grid: Grid) -> dict[str, tuple[float, float]]:
     return scales
 
 
-def resume_hint(folder: Path, portable: bool) -> str:
-    if portable:
-        return f"gyre-claw run --resume --outdir {shlex.quote(str(folder))}"
-    return "the same script and resume=True"
-
-
 class Report:
     """Prints a few lines, and a progress bar if there is a terminal to show it."""
 
@@ -54,6 +50,16 @@ class Report:
         self._quiet = quiet
         self._bar: Any = None
         self._began = time.monotonic()
+
+    @contextmanager
+    def showing(self) -> Iterator[None]:
+        """Explain the wait if kernels must be compiled, and tidy up at the end."""
+        note = "Compiling the kernels for this CPU. This takes up to a minute, once."
+        try:
+            with on_first_compilation(lambda: self.say(note)):
+                yield
+        finally:
+            self.close()
 
     def say(self, text: str) -> None:
         if not self._quiet:
@@ -86,7 +92,7 @@ class Report:
         scales = resolved_scales(model, grid)
         for name, (length, dx) in scales.items():
             lines[name] = f"{format_length(length)} = {length / dx:.2g} dx"
-        size = (schedule.frames + 1) * state.nbytes
+        size = (schedule.frames + 1) * 8 * model.components * grid.nx * grid.ny
         if folder is not None:
             every = format_time(min(schedule.every, schedule.until))
             lines["frames"] = (
@@ -106,12 +112,8 @@ class Report:
                 f"dt = {format_time(dt)} is above the safe step of {format_time(tightest.safe)}: "
                 f"the run may reach the {tightest.name} limit and stop."
             )
-
-    def check_disk(self, folder: Path, needed: int) -> None:
-        if not self._quiet and needed > (free := shutil.disk_usage(folder).free):
-            self.warn(
-                f"the frames need {format_bytes(needed)}, but only {format_bytes(free)} is free."
-            )
+        if folder is not None and size > (free := shutil.disk_usage(folder).free):
+            self.warn(f"the frames need {format_bytes(size)}, and {format_bytes(free)} is free.")
 
     def progress(self, step: int, schedule: Schedule) -> None:
         if self._quiet or sys.stderr is None or not sys.stderr.isatty():

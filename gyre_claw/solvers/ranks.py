@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from ..claw import pyclaw
 from ..physics.grid import Array, Grid
 
@@ -37,6 +39,10 @@ class Ranks:
         """The whole state on the root, from each rank's part; None on the others."""
         return part
 
+    def share(self, solution: Any, part: Array) -> Array:
+        """The whole state on every rank."""
+        return part
+
     def total(self, values: Array) -> Array:
         """The sum over all ranks."""
         return values
@@ -44,6 +50,21 @@ class Ranks:
     def agree(self, number: int) -> int:
         """The root's number. Use it for any decision that rests on a clock, a signal or a file."""
         return number
+
+    def anyone(self, condition: bool) -> bool:
+        return bool(self.total(np.array([float(condition)]))[0])
+
+    def wait(self) -> None:
+        """Return once every rank has come this far."""
+        self.anyone(False)
+
+
+def choose_ranks(mpi: bool) -> Ranks:
+    if not mpi:
+        return Ranks()
+    from .mpi import mpi_ranks  # Importing it starts MPI.
+
+    return mpi_ranks()
 
 
 def state_array(state: Any) -> Array:

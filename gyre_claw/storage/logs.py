@@ -13,10 +13,10 @@ def log_name(name: str) -> str:
 
 
 def read_log(folder: Path, name: str, width: int) -> Array:
-    """The whole rows: a run in progress may be halfway through one."""
+    """The whole rows, read when they are used. A run in progress may be halfway through one."""
     path = folder / log_name(name)
-    values = np.fromfile(path, "<f8") if path.exists() else np.empty(0)
-    return values[: len(values) // width * width].reshape(-1, width)
+    rows = path.stat().st_size // (8 * width) if path.exists() else 0
+    return np.memmap(path, "<f8", "r", shape=(rows, width)) if rows else np.empty((0, width))
 
 
 class Log:
