@@ -1,6 +1,5 @@
 """The things that are measured. Each probe takes a run's relative length, and returns a cost."""
 
-import math
 import shutil
 import subprocess
 import sys
@@ -17,6 +16,7 @@ from ..advancing import Stepper
 from ..cases import double_gyre
 from ..errors import GyreClawError
 from ..floats import Floats
+from ..output.comparing import relative_error
 from ..physics.grid import Array, Grid
 from ..physics.model import Model, Tracer
 from ..schemes import Classic, LowDissipation, Scheme
@@ -89,14 +89,6 @@ class Other:
         return (
             _seconds(partial(self.run, model, model.basin.grid(PAPER_DX), PAPER_DT, steps)) / steps
         )
-
-
-def relative_error(h: Array, reference: Array, depth: float) -> float:
-    """RMS(h - reference) / RMS(reference - depth), with the reference averaged to h's cells."""
-    for axis, cells in enumerate(h.shape):
-        pieces = np.repeat(reference, cells // math.gcd(cells, reference.shape[axis]), axis)
-        reference = np.stack([part.mean(axis) for part in np.split(pieces, cells, axis)], axis)
-    return float(np.linalg.norm(h - reference) / np.linalg.norm(reference - depth))
 
 
 def _one_year(dx: float, threads: int | None = 1) -> Array:

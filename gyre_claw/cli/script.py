@@ -14,18 +14,20 @@ from ..errors import InputError
 from .failing import guarded
 
 
-def run_script(setup: Callable[..., Any], arguments: Sequence[str] | None = None) -> None:
+def run_script(setup: Callable[..., Any], report: Callable[[Any], None] | None = None) -> None:
     """Call `setup` with the command line's key=value pairs, and run the Controller it returns.
 
     A value is read by its parameter's annotation or default, with units. As in PyClaw, a bare key
-    means key=true, and `htmlplot` draws the pictures afterwards.
+    means key=true, and `htmlplot` draws the pictures afterwards. `report` gets the finished
+    Controller.
     """
-    words = sys.argv[1:] if arguments is None else arguments
-    if status := guarded(Path(sys.argv[0]).name, lambda: _run(setup, words)):
+    if status := guarded(Path(sys.argv[0]).name, lambda: _run(setup, report, sys.argv[1:])):
         raise SystemExit(status)
 
 
-def _run(setup: Callable[..., Any], words: Sequence[str]) -> None:
+def _run(
+    setup: Callable[..., Any], report: Callable[[Any], None] | None, words: Sequence[str]
+) -> None:
     parameters = inspect.signature(setup).parameters
     if {"-h", "--help", "help"} & set(words):
         print(inspect.getdoc(inspect.getmodule(setup)) or "", end="\n\n")
@@ -55,6 +57,8 @@ def _run(setup: Callable[..., Any], words: Sequence[str]) -> None:
     controller = setup(**values)
     if hasattr(controller, "run"):
         controller.run()
+    if report is not None:
+        report(controller)
     if plot:
         if not hasattr(controller, "outdir"):
             raise InputError("htmlplot: this script has no single run to plot")

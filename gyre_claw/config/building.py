@@ -8,9 +8,10 @@ import numpy as np
 
 from ..checks import suggestion
 from ..errors import InputError
+from ..physics import files
 from ..physics.basin import SIDES, Slip
 from ..physics.model import Drag
-from . import arrays, functions, kinds
+from . import functions, kinds
 from .hints import Accepts, settings_of
 from .quantities import dimension_of, read_count, read_quantity, read_switch
 
@@ -86,7 +87,8 @@ def _from_table(given: dict[str, Any], accepts: Accepts, folder: Path, old: Any,
         if unknown := set(given) - {"file", "variable"}:
             key = min(unknown)
             raise InputError(f"unknown key '{path}.{key}': {suggestion(key, ('file', 'variable'))}")
-        return arrays.read_netcdf(path, _file(given["file"], folder, path), given.get("variable"))
+        file = _file(given["file"], folder, path)
+        return files.read_netcdf(path, file, given.get("variable"), _own_name(path))
     table = {key: value for key, value in given.items() if plain_key(key) != "kind"}
     kind = next((given[key] for key in given if key not in table), None)
     family = accepts.table
@@ -123,11 +125,11 @@ def _from_name(given: str, accepts: Accepts, folder: Path, path: str) -> Any:
     """The file or function that the text names, if it names one."""
     suffix = Path(given.strip()).suffix.lower()
     if (accepts.array or accepts.anything) and suffix == ".npy":
-        return arrays.read_npy(path, _file(given, folder, path))
+        return files.read_npy(path, _file(given, folder, path))
     if accepts.path:
         return _file(given, folder, path)
-    if accepts.field and suffix in arrays.NETCDF_SUFFIXES:
-        return arrays.read_netcdf(path, _file(given, folder, path), None)
+    if accepts.field and suffix in files.NETCDF_SUFFIXES:
+        return files.read_netcdf(path, _file(given, folder, path), None, _own_name(path))
     if accepts.function and (":" in given or not accepts.number):
         return functions.load(path, given, folder)
     if accepts.anything and given.endswith(".<instance>"):

@@ -1,6 +1,7 @@
 """Writing CF NetCDF files that appear whole or not at all."""
 
 import os
+import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -22,6 +23,7 @@ CALENDAR = {
     "calendar": "365_day",
     "axis": "T",
 }
+_WRITING = threading.Lock()  # The NetCDF library is not safe for threads.
 
 
 @contextmanager
@@ -29,7 +31,7 @@ def new_netcdf(target: Path, title: str, run: StoredRun, overwrite: bool) -> Ite
     _check_target(target, overwrite)
     draft = target.with_name(f"{PARTIAL_PREFIX}{os.getpid()}.nc").absolute()
     try:
-        with netCDF4.Dataset(draft, "w") as nc:
+        with _WRITING, netCDF4.Dataset(draft, "w") as nc:
             history = f"written by gyre_claw {__version__}"
             nc.setncatts({"Conventions": "CF-1.8", "title": title, "history": history})
             nc.setncatts(run.attributes())

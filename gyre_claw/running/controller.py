@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..checks import require_count, require_positive
-from ..claw import pyclaw
+from ..claw import import_quietly, pyclaw
 from ..errors import GyreClawError, InputError
 from ..experiment import Experiment
 from ..observers import Observer
@@ -72,8 +72,8 @@ class Controller(pyclaw.Controller):
         self._fingerprint = settings.fingerprint(self.solution)
         self._adopt(schedule)
 
-    def run(self) -> dict[str, Any]:
-        """Run to `tfinal`, and return the solver's status."""
+    def run(self, signals: StopSignals | None = None) -> dict[str, Any]:
+        """Run to `tfinal`, and return the solver's status. The runs of a batch share `signals`."""
         require_positive("the time between checkpoints", self.checkpoint_seconds)
         settings.check_settings(self, self._experiment.grid, self._shape)
         self._experiment = self._as_edited()
@@ -86,7 +86,8 @@ class Controller(pyclaw.Controller):
         observers = [] if folder is None else new_observers(experiment, schedule)
         report = Report(self.quiet or not self.verbosity or not self._ranks.is_root)
 
-        with StopSignals() as signals, ExitStack() as stack:
+        with ExitStack() as stack:
+            signals = signals or stack.enter_context(StopSignals())
             stack.enter_context(report.showing())
             self.solver.prepare(self.solution)
             if folder is not None and self._ranks.is_root:
@@ -236,8 +237,6 @@ class Controller(pyclaw.Controller):
 
     def set_plotdata(self) -> None:
         """PyClaw's own would look for the run in the working folder."""
-        from ..claw import import_quietly
-
         plotdata = import_quietly("visclaw.data").ClawPlotData()
         plotdata.outdir, plotdata.setplot, plotdata._mode = self.outdir, self.setplot, "iplotclaw"
         self.plotdata = import_quietly("visclaw.frametools").call_setplot(self.setplot, plotdata)

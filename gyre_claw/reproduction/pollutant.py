@@ -1,0 +1,75 @@
+"""The pollutant: where it goes, and what each form of its equation keeps."""
+
+from dataclasses import replace
+
+from ..cases import pollutant
+from ..experiment import Experiment
+from ..physics.model import Tracer
+from ..plotting.style import SEQUENTIAL
+from ..schemes import Classic, Scheme
+from ..units import DAY, KM
+from .maps import map_row
+from .page import Page
+from .results import Results
+from .scales import Scale, gyre_name
+
+TITLE = "Pollutant"
+DAYS = (0, 50, 100, 150, 240, 360)
+_FORMS = ("conserved", "colour")
+HEADER = ["", "drift of the total", "least C", "greatest C", "change of a uniform C"]
+
+
+def release(scheme: Scheme, km: int, form: str | None = "conserved") -> Experiment:
+    """With a second, uniform tracer as a check; or, for a `form` of None, with neither."""
+    model = pollutant.model(form or "conserved")
+    tracers = [*model.tracers, Tracer("uniform", 1.0, form=form)] if form else []
+    return pollutant.experiment(
+        scheme, model=replace(model, tracers=tracers), dx=km * KM, start_from=gyre_name(km)
+    )
+
+
+def _kernels(scale: Scale) -> dict[str, int]:
+    """Each kernel's grid: PyClaw's driver is much the slower."""
+    return {"fast": scale.finest, "pyclaw": scale.spacings[0]}
+
+
+def runs(scale: Scale) -> dict[str, Experiment]:
+    needed: dict[str, Experiment] = {}
+    for kernel, km in _kernels(scale).items():
+        needed |= scale.gyre(km)
+        for form in (*_FORMS, None):
+            needed[f"pollutant-{kernel}-{form or 'none'}"] = release(
+                Classic(kernel=kernel), km, form
+            )
+    return needed
+
+
+def checks(results: Results, name: str) -> list[str]:
+    frames, total = results.frames(name), results.series(name).tracer_total
+    return [
+        f"{total[-1] / total[0] - 1:+.1e}",
+        f"{frames.tracer.min():.1e}",
+        f"{frames.tracer.max():.4f}",
+        f"{abs(frames.uniform - 1).max():.0e}",
+    ]
+
+
+def write(page: Page, results: Results, scale: Scale) -> None:
+    page.text(
+        "Two discs of concentration C, random between 0 and 1, are released into the gyre of year "
+        "20. The conserved form carries hC. The colour form is the paper's, and carries C."
+    )
+    for form in _FORMS:
+        name = f"pollutant-fast-{form}"
+        tracer = results.frames(name).tracer
+        maps = {f"day {d}": (results.grid(name), tracer.sel(time=d * DAY).values) for d in DAYS}
+        figure = map_row(maps, "Concentration", limits=(0, 1), cmap=SEQUENTIAL)
+        page.figure(f"pollutant_{form}", figure, f"The {form} form, at {scale.finest} km.")
+    rows = []
+    for kernel, km in _kernels(scale).items():
+        clean = results.last_state(f"pollutant-{kernel}-none")
+        for form in _FORMS:
+            name = f"pollutant-{kernel}-{form}"
+            change = abs(results.last_state(name)[0] - clean[0]).max() / clean[0].max()
+            rows.append([f"{form}, {kernel}, {km} km", *checks(results, name), f"{change:.0e}"])
+    page.table([*HEADER, "change of h by the tracer"], *rows)

@@ -1,0 +1,84 @@
+"""The stream function, and whether the gyre settles."""
+
+import numpy as np
+
+from ..experiment import Experiment
+from ..plotting import style
+from ..schemes.classic import CHOICES
+from ..units import YEAR
+from .maps import map_row
+from .page import Page
+from .results import Results
+from .scales import Scale, gyre_name
+
+TITLE = "Stream function and the quasi-steady state"
+PAPER_RANGE = (-30270, 15944)
+YEARS = (1, 5, 10, 20)
+_SETTLED = 5 * YEAR
+
+
+def _cases(scale: Scale) -> list[tuple[int, str]]:
+    return [*((scale.middle, limiter) for limiter in CHOICES["limiter"]), (scale.finest, "mc")]
+
+
+def runs(scale: Scale) -> dict[str, Experiment]:
+    return {name: run for case in _cases(scale) for name, run in scale.gyre(*case).items()}
+
+
+def write(page: Page, results: Results, scale: Scale) -> None:
+    name = gyre_name(scale.finest)
+    frames = {year: results.frames(name).sel(time=year * YEAR) for year in YEARS}
+    page.text(
+        "The paper does not define its stream function, whose contours span "
+        f"{PAPER_RANGE[0]} to {PAPER_RANGE[1]}. Ours is the transport -∫hu dy from the southern "
+        "wall, positive in a clockwise gyre. The velocity form is -∫u dy."
+    )
+    maps = {f"year {y}": (results.grid(name), f.stream_function.values) for y, f in frames.items()}
+    page.figure("stream_function", map_row(maps, "Stream function (Sv)", 20), f"{scale.finest} km.")
+    page.table(
+        ["year", *YEARS],
+        *(
+            [label, *(f"{f[field].min():.{n}f} to {f[field].max():.{n}f}" for f in frames.values())]
+            for label, field, n in (
+                ("transport (Sv)", "stream_function", 1),
+                ("velocity form (m²/s)", "velocity_stream_function", 0),
+            )
+        ),
+    )
+    _write_steadiness(page, results, scale)
+
+
+def _write_steadiness(page: Page, results: Results, scale: Scale) -> None:
+    figure, rows = style.new_figure(8, 3.2), []
+    ax = figure.subplots()
+    for km, limiter in _cases(scale):
+        name, label = gyre_name(km, limiter), f"{limiter}, {km} km"
+        if failure := results.outcomes[name].failure:
+            rows.append([label, failure, "", ""])
+            continue
+        energy, h = results.series(name).kinetic_energy, results.frames(name).h
+        finest = {"color": "k"} if km == scale.finest else {}
+        ax.plot(energy.time / YEAR, energy / 1e15, label=label, linewidth=0.9, **finest)
+        energy, h = (each.sel(time=slice(_SETTLED, None)) for each in (energy, h))
+        last_change = h.sel(time=20 * YEAR) - h.sel(time=10 * YEAR)
+        rows.append(
+            [
+                label,
+                f"{np.sqrt(h.var('time').mean()):.1f}",
+                f"{np.sqrt((last_change**2).mean()):.1f}",
+                f"{energy.std() / energy.mean():.1%}",
+            ]
+        )
+    ax.set(xlabel="Time (years)", ylabel="Kinetic energy (PJ)", xlim=(0, 20), ylim=(0, None))
+    figure.legend(loc="outside right upper")
+    page.text("The paper says that little changes after year 5, and almost nothing after year 10.")
+    page.figure("steadiness", figure, "Kinetic energy under each limiter.")
+    page.table(
+        [
+            "limiter",
+            "RMS variation of h after year 5 (m)",
+            "RMS change of h, year 10 to 20 (m)",
+            "variation of kinetic energy",
+        ],
+        *rows,
+    )

@@ -1,0 +1,121 @@
+"""Many stored runs at once, one to a core. An interrupted batch goes on where it stopped."""
+
+import signal
+import time
+from collections.abc import Callable, Mapping
+from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from tqdm import tqdm
+
+from ..advancing import Stepper
+from ..checks import require_count
+from ..errors import FlowError, InputError
+from ..experiment import Experiment
+from ..physics.basin import Basin
+from ..physics.model import Model
+from ..solvers.team import available_cores
+from ..storage.files import publish
+from .controller import Controller
+from .signals import StopSignals
+
+_CPU_TIME = "cpu_seconds.txt"
+
+
+class Job(NamedTuple):
+    make: Callable[[], Controller]
+    after: str | None = None  # An earlier job, which must end first.
+
+
+class Outcome(NamedTuple):
+    folder: Path
+    cpu_seconds: float  # Over all the sittings that the run took.
+    failure: str | None  # The message, if the flow broke down.
+
+
+def run_batch(
+    jobs: Mapping[str, Job], root: Path, workers: int | None, quiet: bool
+) -> dict[str, Outcome]:
+    """Run or resume each job in `root`/NAME. The kernels release the GIL, so threads serve."""
+    if workers is not None:
+        require_count("jobs", workers)
+    futures: dict[str, Future[Outcome]] = {}
+    progress = tqdm(total=len(jobs), unit="run", leave=False, disable=quiet or None)
+    with StopSignals() as signals, progress:
+        signals.patient = True
+
+        def work(name: str, job: Job) -> Outcome:
+            if job.after is not None and (failure := futures[job.after].result().failure):
+                return Outcome(root / name, 0.0, f"{job.after} failed: {failure}")
+            return _run(job.make(), root / name, signals)
+
+        pool = ThreadPoolExecutor(workers or available_cores())
+        try:
+            for name, job in jobs.items():
+                futures[name] = pool.submit(work, name, job)
+            pending = set(futures.values())
+            while pending and not signals.caught:
+                done, pending = wait(pending, 0.2, FIRST_EXCEPTION)
+                progress.update(len([future.result() for future in done]))
+        except BaseException:
+            signals.caught = signals.caught or signal.SIGINT  # So that the others save and stop.
+            raise
+        finally:
+            pool.shutdown(cancel_futures=True)
+    return {name: future.result() for name, future in futures.items()}
+
+
+def _run(claw: Controller, folder: Path, signals: StopSignals) -> Outcome:
+    claw.outdir, claw.output_format = str(folder), "binary64"
+    claw.resume, claw.overwrite, claw.quiet = True, False, True
+    claw.solver.problem = claw.solver.problem._replace(threads=1)
+    spent, failure, began = 0.0, None, time.thread_time()
+    with suppress(OSError, ValueError):
+        spent = float((folder / _CPU_TIME).read_text())
+    try:
+        claw.run(signals)
+    except FlowError as error:
+        failure = str(error)
+    finally:
+        if claw.solver.status["numsteps"]:
+            spent += time.thread_time() - began
+            with suppress(OSError):
+                publish(folder, {_CPU_TIME: f"{spent:.4f}\n".encode()})
+    return Outcome(folder, spent, failure)
+
+
+def run_experiments(
+    experiments: Mapping[str, Experiment], root: Path, workers: int | None, quiet: bool
+) -> dict[str, Outcome]:
+    """The same, dearest first. An experiment's `start_from` is the name of another."""
+
+    def job(name: str) -> Job:
+        run = experiments[name]
+        after = None if run.start_from is None else str(run.start_from)
+        run = replace(run, start_from=after and root / after)
+        return Job(partial(Controller, run, root / name, resume=True), after)
+
+    def order(name: str) -> tuple[bool, float]:
+        run = experiments[name]
+        steps = run.until / (run.dt or run.dx / run.model.layer.wave_speed / 2)
+        return run.start_from is not None, -steps * run.grid.nx * run.grid.ny
+
+    try:
+        root.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot write to the folder {root}: {error.strerror}") from None
+    _compile_for(experiments)
+    return run_batch(
+        {name: job(name) for name in sorted(experiments, key=order)}, root, workers, quiet
+    )
+
+
+def _compile_for(experiments: Mapping[str, Experiment]) -> None:
+    """Take one step of each scheme, so that no run's CPU time includes compilation."""
+    for scheme, layer in {(run.scheme, run.model.layer) for run in experiments.values()}:
+        stepper = Stepper(Model(Basin(8.0, 8.0), layer), scheme, dx=1.0)
+        stepper.advance(stepper.initial_state(), 0.0, 0.1 / layer.wave_speed)
