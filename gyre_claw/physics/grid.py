@@ -18,6 +18,13 @@ Array: TypeAlias = NDArray[np.float64]
 Field: TypeAlias = float | NDArray[Any] | Callable[[Array, Array], Any]
 
 
+def as_floats(given: Any) -> Array:
+    """An array of float64, in which a masked value is NaN."""
+    if isinstance(given, np.ma.MaskedArray | list | tuple):
+        return np.ma.filled(np.ma.asarray(given, dtype=np.float64), np.nan)
+    return np.asarray(given, dtype=np.float64)
+
+
 @dataclass(frozen=True)
 class Grid:
     """Equal cells that tile the basin."""
@@ -49,7 +56,7 @@ class Grid:
         """A field's finite values at the cell centres, as a read-only (y, x) array."""
         given = field(*self.centres()) if callable(field) else field
         try:
-            values = np.ma.filled(np.ma.asarray(given, dtype=np.float64), np.nan)
+            values = as_floats(given)
         except (TypeError, ValueError):
             raise InputError(f"{name} must be numbers, not {given!r}") from None
         fits = values.ndim == 2 and all(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from .grid import Array, Field, Grid
+from .grid import Array, Field, Grid, as_floats
 from .model import Model
 
 
@@ -56,7 +56,7 @@ def _fill_from_fields(state: Array, model: Model, grid: Grid, initial: InitialSt
 
 def _fill_from_array(state: Array, initial: Any) -> int:
     try:
-        array = np.ma.filled(np.ma.asarray(initial, dtype=np.float64), np.nan)
+        array = as_floats(initial)
     except (TypeError, ValueError):
         raise InputError("the initial state must be an InitialState or an array") from None
     if array.shape[1:] != state.shape[1:] or not 3 <= len(array) <= len(state):

@@ -8,11 +8,10 @@ from .results import Results
 from .scales import GRID_STUDY_YEAR, Scale, gyre_name
 
 TITLE = "Grid study"
-_VISCOSITIES = (300, 100, 0)
 
 
 def runs(scale: Scale) -> dict[str, Experiment]:
-    each = (scale.gyre(km, viscosity=nu) for km in scale.spacings for nu in _VISCOSITIES)
+    each = (scale.gyre(km, viscosity=nu) for km in scale.spacings for nu in scale.viscosities)
     return {name: run for named in each for name, run in named.items()}
 
 
@@ -29,7 +28,7 @@ def write(page: Page, results: Results, scale: Scale) -> None:
     )
     page.table(
         ["dx", "ν (m²/s)", "dt", "h - H₀ (m)", "top speed (m/s)", "change of volume"],
-        *(_row(results, km, nu) for km in scale.spacings for nu in _VISCOSITIES),
+        *(_row(results, km, nu) for km in scale.spacings for nu in scale.viscosities),
     )
 
 

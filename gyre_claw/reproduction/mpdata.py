@@ -31,7 +31,9 @@ def runs(scale: Scale) -> dict[str, Experiment]:
     return {
         **{f"mpdata-{n}": manufactured.experiment(n, MPDATA()) for n in scale.cells[1:5]},
         **scale.gyre(scale.finest),
-        rival: double_gyre.experiment(MPDATA(), dx=scale.mpdata_spacing * KM, until=YEAR),
+        rival: double_gyre.experiment(
+            MPDATA(), dx=scale.mpdata_spacing * KM, dt=scale.mpdata_step, until=YEAR
+        ),
         converged: double_gyre.experiment(LowDissipation(), dx=_yardstick(scale) * KM, until=YEAR),
     }
 
@@ -48,7 +50,7 @@ def write(page: Page, results: Results, scale: Scale) -> None:
     maps = {title: (results.grid(name), anomalies[title]) for title, name in names.items()}
     page.text(
         "The paper finds MPDATA more diffusive than its own method, even at 2.5 km with a step of "
-        "0.375 minutes. It gives no figure. We take a safe, longer step, and measure both against "
+        "0.375 minutes. It gives no figure. We take a longer, stable step, and measure both against "
         "the low-dissipation scheme: RMS(difference) / RMS(its anomaly), on the coarsest grid."
     )
     page.figure("mpdata", map_row(maps, "Height anomaly (m)", 16), "Day 365.")

@@ -16,12 +16,10 @@ class Scale:
     note: str
     cells: tuple[int, ...]  # Of the manufactured flow.
     spacings: tuple[int, int, int]  # Of the gyre, in km, coarsest first.
+    limiter_spacing: int
+    viscosities: tuple[int, ...]
     mpdata_spacing: float
-    long_steps: bool
-
-    @property
-    def middle(self) -> int:
-        return self.spacings[1]
+    mpdata_step: float
 
     @property
     def finest(self) -> int:
@@ -32,9 +30,9 @@ class Scale:
         model = double_gyre.model(viscosity=viscosity)
         run = replace(double_gyre.BASE, model=model, scheme=Classic(limiter), dx=km * KM)
         if viscosity != 300:
-            run = replace(run, until=GRID_STUDY_YEAR * YEAR)
-        if self.long_steps or viscosity != 300:
-            run = double_gyre.with_paper_step(run, _LONG_STEP)
+            run = double_gyre.with_paper_step(
+                replace(run, until=GRID_STUDY_YEAR * YEAR), _LONG_STEP
+            )
         return {gyre_name(km, limiter, viscosity): double_gyre.with_paper_step(run)}
 
 
@@ -44,12 +42,21 @@ def gyre_name(km: int, limiter: str = "mc", viscosity: int = 300) -> str:
     )
 
 
-FULL = Scale("On the paper's grids.", (10, 20, 40, 80, 160, 250), (40, 20, 10), 2.5, False)
+FULL = Scale(
+    "On the paper's grids.",
+    cells=(10, 20, 40, 80, 160, 250),
+    spacings=(40, 20, 10),
+    limiter_spacing=20,
+    viscosities=(300, 100, 0),
+    mpdata_spacing=2.5,
+    mpdata_step=4.5 * MINUTE,
+)
 QUICK = Scale(
-    "A quick report. The gyre's grids are coarser and its steps longer than the paper's, so its "
-    "values are not expected to match.",
+    "A quick report. The gyre's grids are coarser than the paper's, so its values will differ.",
     cells=(10, 20, 40, 80),
-    spacings=(100, 50, 40),
+    spacings=(125, 100, 40),
+    limiter_spacing=100,
+    viscosities=(300, 0),
     mpdata_spacing=20,
-    long_steps=True,
+    mpdata_step=24 * MINUTE,
 )

@@ -18,7 +18,10 @@ _SETTLED = 5 * YEAR
 
 
 def _cases(scale: Scale) -> list[tuple[int, str]]:
-    return [*((scale.middle, limiter) for limiter in CHOICES["limiter"]), (scale.finest, "mc")]
+    return [
+        *((scale.limiter_spacing, limiter) for limiter in CHOICES["limiter"]),
+        (scale.finest, "mc"),
+    ]
 
 
 def runs(scale: Scale) -> dict[str, Experiment]:

@@ -110,7 +110,7 @@ class Report:
         if dt > tightest.safe * (1 + 1e-9):
             self.warn(
                 f"dt = {format_time(dt)} is above the safe step of {format_time(tightest.safe)}: "
-                f"the run may reach the {tightest.name} limit and stop."
+                f"the run may come up against the {tightest.name} limit."
             )
         if folder is not None and size > (free := shutil.disk_usage(folder).free):
             self.warn(f"the frames need {format_bytes(size)}, and {format_bytes(free)} is free.")

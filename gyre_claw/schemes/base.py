@@ -16,6 +16,9 @@ class Limits(NamedTuple):
     rotation: float  # |f| dt
     # Whether the Courant limit is on the root sum of squares over the two axes.
     diagonal: bool = False
+    # Heun's method amplifies inertial oscillations by (f dt)^4 / 8 a step. Up to this |f| dt the
+    # scheme's damping makes up for it; beyond it, only a short run is sound.
+    lasting_rotation: float | None = None
 
 
 @dataclass(frozen=True)

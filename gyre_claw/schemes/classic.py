@@ -31,8 +31,7 @@ class Classic(Scheme):
     kernel: str = "fast"
 
     name: ClassVar[str] = "classic"
-    # Heun's method amplifies inertial oscillations by (f dt)^4 / 8 a step: under 1% at this limit.
-    limits: ClassVar[Limits] = Limits(courant=1.0, damping=2.0, rotation=0.5)
+    limits: ClassVar[Limits] = Limits(courant=1.0, damping=2.0, rotation=0.5, lasting_rotation=0.16)
 
     def __post_init__(self) -> None:
         for setting, choices in CHOICES.items():

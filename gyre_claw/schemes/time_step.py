@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..physics.grid import Array, Grid
 from ..physics.model import Model
 from ..units import DAY, format_time
-from .base import Scheme
+from .base import Limits, Scheme
 
 # In the paper's gyre the fastest wave grows to about 1.6 times its speed at rest.
 _FORCED_HEADROOM = 1.8
@@ -35,7 +35,18 @@ def courant_rates(model: Model, grid: Grid, state: Array) -> tuple[float, float]
     return float(fastest[0] / grid.dx), float(fastest[1] / grid.dy)
 
 
-def step_bounds(model: Model, scheme: Scheme, grid: Grid, state: Array) -> list[Bound]:
+def _coriolis_bound(limits: Limits, f: float, duration: float) -> Bound:
+    if limits.lasting_rotation is None:
+        return Bound("Coriolis", limits.rotation / f, limits.rotation / f / 1.5)
+    # With this |f| dt, an inertial oscillation grows e-fold over the run.
+    tolerable = (8 / (f * duration)) ** (1 / 3) if f * duration else math.inf
+    limit = min(limits.rotation, max(limits.lasting_rotation, tolerable))
+    return Bound("Coriolis", limit / f, limits.lasting_rotation / f)
+
+
+def step_bounds(
+    model: Model, scheme: Scheme, grid: Grid, state: Array, duration: float = 0.0
+) -> list[Bound]:
     limits, rates = scheme.limits, courant_rates(model, grid, state)
     forced = model.wind is not None or model.tendency is not None
     stiffness = 4 / grid.dx**2 + 4 / grid.dy**2
@@ -51,7 +62,6 @@ def step_bounds(model: Model, scheme: Scheme, grid: Grid, state: Array) -> list[
             _FORCED_HEADROOM if forced else _UNFORCED_HEADROOM,
         ),
         ("viscous and drag", limits.damping, damping + model.drag.linear, 2.0),
-        ("Coriolis", limits.rotation, rotation, 1.5),
         # Diffusion and advection share the margin that keeps a tracer within its bounds.
         (
             "tracer diffusion",
@@ -64,7 +74,7 @@ def step_bounds(model: Model, scheme: Scheme, grid: Grid, state: Array) -> list[
         Bound(name, limit / rate, limit / rate / headroom)
         for name, limit, rate, headroom in rules
         if rate > 0
-    ]
+    ] + ([_coriolis_bound(limits, rotation, duration)] if rotation else [])
 
 
 def whole_steps(duration: float, dt: float, name: str) -> int:
@@ -111,18 +121,19 @@ def choose_step(
     durations: dict[str, float],
 ) -> float:
     """A safe step that divides the named durations, or `dt` itself once it has been checked."""
-    bounds = step_bounds(model, scheme, grid, state)
+    if dt is not None:
+        require_positive("dt", dt)
+    bounds = step_bounds(model, scheme, grid, state, max(durations.values()))
     safe = min(bound.safe for bound in bounds)
     if dt is None:
         return dividing_step(safe, durations.values())
-    require_positive("dt", dt)
     tightest = min(bounds, key=lambda bound: bound.limit)
     if dt > tightest.limit:
         works = dividing_step(safe, durations.values())
         raise InputError(
             f"dt = {format_time(dt)} is unstable. The largest step that works here, with room for "
-            f"the flow to speed up, is {works:.15g} s; the {tightest.name} limit of the initial "
-            f"state is {tightest.limit:.4g} s"
+            f"the flow to speed up, is {works:.15g} s; the {tightest.name} limit at the start "
+            f"is {tightest.limit:.4g} s"
         )
     for name, duration in durations.items():
         whole_steps(duration, dt, name)

@@ -63,6 +63,7 @@ class Engine:
             model.wind.sampler(grid) if model.wind and self.constants.has_stress else None
         )
         self._stress_time = np.nan
+        self._centres = grid.centres()
 
     def padded(self, which: int) -> Array:
         """A set of planes, with the ghost layers that the kernels read."""
@@ -165,7 +166,7 @@ class Engine:
             self._stress_time = t
         if self.model.tendency is not None and self.constants.has_extra:
             h, u, v = (np.broadcast_to(plane, plane.shape) for plane in self.arrays.planes[which])
-            flow = Flow(t, *self.grid.centres(), h, u, v, self.grid.dx, self.grid.dy)
+            flow = Flow(t, *self._centres, h, u, v, self.grid.dx, self.grid.dy)
             name = f"the tendency callback's result at t = {t:g} s"
             extra = self.grid.sample_vector(name, self.model.tendency(flow))
             self.arrays.extra[0], self.arrays.extra[1] = extra
