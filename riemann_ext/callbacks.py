@@ -19,6 +19,7 @@ from .roe import (
     Conserved,
     PerWave,
     compose,
+    decompose,
     leftward_speeds,
     limited_strengths,
     mean_concentration,
@@ -139,7 +140,9 @@ def _transverse(gravity: float, limiter: int, colour: int, arguments: Any) -> No
     asdq, down, up = carray(fluctuation, shape), carray(bmasdq, shape), carray(bpasdq, shape)
     for i in range(1, faces):
         left, right, mean = _linearise(gravity, left_edge, right_edge, i, normal)
-        downward, upward = transverse_split(mean, _read(asdq, i, normal), False)
+        downward, upward = transverse_split(
+            mean, decompose(mean, _read(asdq, i, normal)), 1.0, False
+        )
         _write(down, i, normal, downward)
         _write(up, i, normal, upward)
         for m in range(3, equations):

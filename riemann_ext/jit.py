@@ -14,7 +14,7 @@ from numba.core import caching, event
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Most kernels allocate nothing, so they need no reference counting. Of the fast-math flags only
-# fused multiply-add is safe: the others would hide NaN from the health check.
+# fused multiply-add is safe: the others would hide NaN from the health checks' comparisons.
 _FLAGS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"contract"},

@@ -103,7 +103,9 @@ def _llvm_function(builder: Any, name: str, value: Any) -> Any:
 
 
 def _arithmetic(name: str) -> Callable[..., Any]:
-    return lambda builder, *values: getattr(builder, name)(*values, flags=("contract",))
+    # With these flags a product with a constant zero is dropped. Comparisons do not get them.
+    flags = ("contract", "nsz", "nnan")
+    return lambda builder, *values: getattr(builder, name)(*values, flags=flags)
 
 
 def _comparison(symbol: str) -> Callable[..., Any]:

@@ -39,10 +39,24 @@ def half_jump(a: Line) -> Real:
 
 
 @inlined
+def centred_flux(
+    gravity: float, depth: Line, normal: Line, tangential: Line, opening: Real
+) -> Conserved:
+    """The physical flux of the face values, in the face's frame. `opening` is 1, or 0 at a wall."""
+    h, u = face_value(depth), opening * face_value(normal)
+    return _carried(h * u, u, face_value(tangential), pressure(gravity, h), 0.0)
+
+
+@inlined
+def _carried(mass: Real, u: Real, v: Real, push: Real, rub: Real) -> Conserved:
+    return Conserved(mass, mass * u + push, mass * v - rub)
+
+
+@inlined
 def low_froude_flux(
     gravity: float, depth: Line, normal: Line, tangential: Line, spread_u: Real, opening: Real
 ) -> Conserved:
-    """The flux of (h, hu, hv) in the face's frame. `opening` is 1, or 0 at a wall.
+    """The same with its damping.
 
     `spread_u` is the change in u from one end of the face to the other. It makes the mean of u²
     over the face exceed the square of the mean, which matters in a narrow boundary current.
@@ -51,8 +65,5 @@ def low_froude_flux(
     speed = _GRAVITY_WAVE_DAMPING * sqrt(gravity * h) + abs(u)
     mass = h * u - opening * speed * half_jump(depth)
     stress = opening * (1 / 12) * spread_u * spread_u - speed * half_jump(normal)
-    return Conserved(
-        mass,
-        mass * u + (pressure(gravity, h) + h * stress),
-        mass * face_value(tangential) - abs(u) * h * half_jump(tangential),
-    )
+    push, rub = pressure(gravity, h) + h * stress, abs(u) * h * half_jump(tangential)
+    return _carried(mass, u, face_value(tangential), push, rub)

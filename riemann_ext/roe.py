@@ -50,8 +50,8 @@ def added(a: Conserved, b: Conserved) -> Conserved:
 
 
 @inlined
-def scaled(factor: Real, a: Conserved) -> Conserved:
-    return Conserved(factor * a.h, factor * a.hu, factor * a.hv)
+def subtracted(a: Conserved, b: Conserved) -> Conserved:
+    return Conserved(a.h - b.h, a.hu - b.hu, a.hv - b.hv)
 
 
 @inlined
@@ -206,13 +206,20 @@ def limited_strengths(
 
 @inlined
 def transverse_split(
-    mean: Average, fluctuation: Conserved, calm: bool
+    mean: Average, strength: PerWave, weight: float, calm: bool
 ) -> tuple[Conserved, Conserved]:
-    """The parts of a fluctuation that move along the face, downwards and upwards."""
+    """The parts of a sum of waves that move along the face, downwards and upwards, times `weight`.
+
+    It is the sum decomposed again, into the waves of the other direction.
+    """
+    mass, imbalance = strength.slow + strength.fast, strength.shear * mean.inverse_c
+    slow, shear, fast = mass - imbalance, strength.fast - strength.slow, mass + imbalance
     along = Average(mean.v, mean.u, mean.c, mean.inverse_c)
-    strength, speed = decompose(along, turned(fluctuation)), speeds(along)
-    down = compose(along, times(negative_part(speed, calm), strength))
-    up = compose(along, times(positive_part(speed, calm), strength))
+    speed = speeds(along)
+    # `weight` is positive, so each of these has the sign of its speed.
+    rate = PerWave(0.5 * weight * speed.slow, weight * mean.c * mean.v, 0.5 * weight * speed.fast)
+    down = compose(along, times(negative_part(rate, calm), PerWave(slow, shear, fast)))
+    up = compose(along, times(positive_part(rate, calm), PerWave(slow, shear, fast)))
     return turned(down), turned(up)
 
 

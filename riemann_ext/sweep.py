@@ -7,7 +7,7 @@ kept in scratch. The update is in flux form, which gives the tracers their mass 
 from typing import NamedTuple
 
 from .jit import inlined, routine
-from .lanes import WIDTH, Real, Truth, anywhere, first_lanes, select, shift_in, spread
+from .lanes import WIDTH, Real, Truth, anywhere, select, shift_in, spread
 from .limiters import MC
 from .memory import Planes, Scratch, fetch, load, stash, store, tile_width
 from .roe import (
@@ -23,8 +23,8 @@ from .roe import (
     physical_flux,
     roe_average,
     rooted,
-    scaled,
     speeds,
+    subtracted,
     transverse_split,
     turned,
     wave_strengths,
@@ -34,7 +34,7 @@ X, Y = 0, 1
 
 # Where each ring of rows starts in scratch. A face's rows hold its Average, then its PerWave.
 _FACE_ROWS = 7
-_ROOTS, _X_FACES, _Y_FACES, _X_FLUX, _Y_FLUX = 0, 9, 16, 37, 43
+_ROOTS, _X_FACES, _Y_FACES, _X_FLUX, _Y_FLUX, _CORRECTIONS = 0, 9, 16, 37, 43, 52
 
 
 class Sweep(NamedTuple):
@@ -120,13 +120,15 @@ def _find_waves(s: Sweep, axis: int, j: int, start: int, n: int) -> bool:
     """Decompose the jumps at a row of faces, and say whether the flow is calm at all of them."""
     row = _face_rows(axis, j)
     rough = spread(0.0) > 0.0
-    for k in range(-1, n + 2 - axis, WIDTH):
+    end = n + 2 - axis
+    for first in range(-1, end, WIDTH):
+        k = min(first, end - WIDTH)  # The last vector overlaps, and so holds only real faces.
         (q_left, z_left), (q_right, z_right) = _neighbours(s, axis, j, start, k)
         mean = roe_average(s.gravity, q_left.h, q_right.h, z_left, z_right)
         strength = wave_strengths(mean, q_left, q_right)
         stash(s.scratch, row, k, mean)
         stash(s.scratch, row + 4, k, strength)
-        rough = rough | (is_rough(s.gravity, mean, strength) & first_lanes(n + 1 - k))
+        rough = rough | is_rough(s.gravity, mean, strength)
     return not anywhere(rough)
 
 
@@ -155,13 +157,41 @@ def _coast_flux(s: Sweep, part: Conserved, j: int, i: int, dj: int, di: int) -> 
 
 
 @inlined
+def _correction(limited: Real, pace: Real, dt_dn: float) -> Real:
+    return pace * (1.0 - pace * dt_dn) * limited
+
+
+@inlined
+def _find_corrections(s: Sweep, axis: int, j: int, start: int, n: int, calm: bool) -> None:
+    """The limited second-order parts, in a loop of their own: two short loops overlap better."""
+    dj, di, dt_dn = axis, 1 - axis, s.dt_dx if axis == X else s.dt_dy
+    for k in range(-axis, n + 1, WIDTH):
+        mean, strength = _waves(s, axis, j, k)
+        before, after = _waves(s, axis, j - dj, k - di), _waves(s, axis, j + dj, k + di)
+        if s.masked:
+            before, after = (
+                _or_mirrored_waves(_is_water(s, j - dj, start + k - di), before, after),
+                _or_mirrored_waves(_is_water(s, j, start + k), after, before),
+            )
+        limited = limited_strengths(
+            s.limiter, (before[0], mean, after[0]), (before[1], strength, after[1]), calm
+        )
+        speed = speeds(mean)
+        corrections = (
+            _correction(limited.slow, -speed.slow if calm else abs(speed.slow), dt_dn),
+            _correction(limited.shear, abs(speed.shear), dt_dn),
+            _correction(limited.fast, speed.fast if calm else abs(speed.fast), dt_dn),
+        )
+        stash(s.scratch, _CORRECTIONS, k, corrections)
+
+
+@inlined
 def _split_wave(
-    strength: Real, limited: Real, speed: Real, leftward: Real, dt_dn: float
+    strength: Real, correction: Real, leftward: Real, rightward: Real
 ) -> tuple[Real, Real, Real]:
     """One wave's share of the face's flux, and of its leftward and rightward fluctuations."""
-    correction = abs(speed) * (1.0 - abs(speed) * dt_dn) * limited
     left = leftward * strength + correction
-    return left - 0.5 * correction, left, speed * strength - left
+    return left - 0.5 * correction, left, rightward * strength - correction
 
 
 @inlined
@@ -169,32 +199,20 @@ def _solve_face(s: Sweep, axis: int, j: int, start: int, k: int, calm: bool) -> 
     dj, di, i = axis, 1 - axis, start + k
     dt_dn = s.dt_dx if axis == X else s.dt_dy
     mean, strength = _waves(s, axis, j, k)
-    before, after = _waves(s, axis, j - dj, k - di), _waves(s, axis, j + dj, k + di)
-    if s.masked:
-        before, after = (
-            _or_mirrored_waves(_is_water(s, j - dj, i - di), before, after),
-            _or_mirrored_waves(_is_water(s, j, i), after, before),
-        )
-    limited = limited_strengths(
-        s.limiter, (before[0], mean, after[0]), (before[1], strength, after[1]), calm
-    )
+    correction, speed = fetch(s.scratch, _CORRECTIONS, k, PerWave), speeds(mean)
     (q_left, z_left), (q_right, _) = _neighbours(s, axis, j, start, k)
-    speed, leftward = (
-        speeds(mean),
-        leftward_speeds(s.gravity, q_left, q_right, mean, strength, calm),
+    leftward = leftward_speeds(s.gravity, q_left, q_right, mean, strength, calm)
+    slow = _split_wave(strength.slow, correction.slow, leftward.slow, speed.slow - leftward.slow)
+    shear = _split_wave(
+        strength.shear, correction.shear, leftward.shear, speed.shear - leftward.shear
     )
-    slow = _split_wave(strength.slow, limited.slow, speed.slow, leftward.slow, dt_dn)
-    shear = _split_wave(strength.shear, limited.shear, speed.shear, leftward.shear, dt_dn)
-    fast = _split_wave(strength.fast, limited.fast, speed.fast, leftward.fast, dt_dn)
+    fast = _split_wave(strength.fast, correction.fast, leftward.fast, speed.fast - leftward.fast)
 
     flux = compose(mean, PerWave(slow[0], shear[0], fast[0]))
     flux = added(physical_flux(s.gravity, q_left, z_left), flux)
-    left_down, left_up = transverse_split(
-        mean, compose(mean, PerWave(slow[1], shear[1], fast[1])), calm
-    )
-    right_down, right_up = transverse_split(
-        mean, compose(mean, PerWave(slow[2], shear[2], fast[2])), calm
-    )
+    left, right = PerWave(slow[1], shear[1], fast[1]), PerWave(slow[2], shear[2], fast[2])
+    left_down, left_up = transverse_split(mean, left, 0.5 * dt_dn, calm)
+    right_down, right_up = transverse_split(mean, right, 0.5 * dt_dn, calm)
     if s.masked:
         both = load(s.water, 0, j - dj, i - di) * load(s.water, 0, j, i)
         flux = Conserved(both * flux.h, flux.hu, both * flux.hv)
@@ -220,6 +238,11 @@ def _accumulate(scratch: Scratch, row: int, k: int, flux: Conserved) -> None:
 
 
 @inlined
+def _deduct(scratch: Scratch, row: int, k: int, flux: Conserved) -> None:
+    stash(scratch, row, k, subtracted(fetch(scratch, row, k, Conserved), flux))
+
+
+@inlined
 def _nothing() -> Conserved:
     return Conserved(spread(0.0), spread(0.0), spread(0.0))
 
@@ -231,7 +254,7 @@ def _cross_x_faces(s: Sweep, j: int, start: int, n: int, calm: bool) -> None:
         _ring(_Y_FLUX, 3, 3, j),
         _ring(_Y_FLUX, 3, 3, j + 1),
     )
-    weight = -0.5 * s.dt_dx
+    _find_corrections(s, X, j, start, n, calm)
     down = up = _nothing()
     for k in range(0, n + 1, WIDTH):
         face = _solve_face(s, X, j, start, k, calm)
@@ -239,8 +262,8 @@ def _cross_x_faces(s: Sweep, j: int, start: int, n: int, calm: bool) -> None:
         # Cell k - 1 lies left of face k and right of face k - 1.
         southward = added(face.left_down, _shifted(down, face.right_down))
         northward = added(face.left_up, _shifted(up, face.right_up))
-        _accumulate(s.scratch, south, k - 1, scaled(weight, southward))
-        stash(s.scratch, north, k - 1, scaled(weight, northward))
+        _deduct(s.scratch, south, k - 1, southward)
+        stash(s.scratch, north, k - 1, subtracted(_nothing(), northward))
         down, up = face.right_down, face.right_up
 
 
@@ -251,7 +274,7 @@ def _cross_y_faces(s: Sweep, j: int, start: int, n: int, calm: bool) -> None:
         _ring(_X_FLUX, 3, 2, j - 1),
         _ring(_X_FLUX, 3, 2, j),
     )
-    weight = -0.5 * s.dt_dy
+    _find_corrections(s, Y, j, start, n, calm)
     east_below = east_above = _nothing()
     for k in range(-1, n + 1, WIDTH):
         face = _solve_face(s, Y, j, start, k, calm)
@@ -259,8 +282,8 @@ def _cross_y_faces(s: Sweep, j: int, start: int, n: int, calm: bool) -> None:
         # The west face of cell k is the east face of cell k - 1.
         through_below = added(face.left_down, _shifted(east_below, face.left_up))
         through_above = added(face.right_down, _shifted(east_above, face.right_up))
-        _accumulate(s.scratch, below, k, scaled(weight, turned(through_below)))
-        _accumulate(s.scratch, above, k, scaled(weight, turned(through_above)))
+        _deduct(s.scratch, below, k, turned(through_below))
+        _deduct(s.scratch, above, k, turned(through_above))
         east_below, east_above = face.left_up, face.right_up
 
 

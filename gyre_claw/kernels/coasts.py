@@ -1,7 +1,7 @@
 """Lines of cells for the low-dissipation scheme, continued across any coast as across a wall.
 
 Beyond a coast a field follows the cubic that fits three cell means and the wall's condition. In a
-channel too narrow for that, it is mirrored.
+channel too narrow for that, it is mirrored. `coastal` is True or None: see `phases`.
 """
 
 from riemann_ext.jit import inlined
@@ -113,19 +113,23 @@ def coastal_line(a: Arrays, flow: Planes, k: int, axis: int, j: int, i: int) -> 
 
 
 @inlined
-def cell_line(a: Arrays, flow: Planes, k: int, axis: int, j: int, i: int, coastal: bool) -> Line:
+def cell_line(
+    a: Arrays, flow: Planes, k: int, axis: int, j: int, i: int, coastal: bool | None
+) -> Line:
     """The line whose `right1` is cell (j, i). It is good for two cells either way."""
-    return coastal_line(a, flow, k, axis, j, i) if coastal else open_line(flow, k, axis, j, i)
+    if coastal is None:
+        return open_line(flow, k, axis, j, i)
+    return coastal_line(a, flow, k, axis, j, i)
 
 
 @inlined
 def difference_across(
-    a: Arrays, flow: Planes, k: int, axis: int, j: int, i: int, coastal: bool
+    a: Arrays, flow: Planes, k: int, axis: int, j: int, i: int, coastal: bool | None
 ) -> Real:
     """The change in component k over two cells at right angles to `axis`."""
     other = Y if axis == X else X
     q = open_line(flow, k, other, j, i)
-    if not coastal:
+    if coastal is None:
         return q.right2 - q.left1
     water = open_line(a.water, WATER, other, j, i)
     low = _first_ghost(a, 2 * other, k, q.right1, q.right2, q.right3)

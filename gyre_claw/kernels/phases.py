@@ -1,4 +1,8 @@
-"""The one entry point: run a program of phases on a band of rows."""
+"""The one entry point: run a program of phases on a band of rows.
+
+Numba drops a branch that an argument of None rules out. So `sweeps`, `stages` and `coasts` are
+True or None, and a run compiles only the scheme that it uses.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,23 +36,32 @@ def _convert(source: Planes, target: Planes, to_flow: bool, first_row: int, end_
 
 @inlined
 def _run_phase(
-    a: Arrays, c: Constants, scratch: Scratch, phase: NDArray[np.float64], first: int, end: int
+    a: Arrays,
+    c: Constants,
+    scratch: Scratch,
+    phase: NDArray[np.float64],
+    first: int,
+    end: int,
+    sweeps: bool | None,
+    stages: bool | None,
+    coasts: bool | None,
 ) -> bool:
     """Run one phase, and say whether the flow is still healthy."""
     kind, dt = int(phase[L.KIND]), phase[L.DT]
     source, target = a.planes[int(phase[L.SOURCE])], a.planes[max(int(phase[L.TARGET]), 0)]
-    if kind == L.SWEEP:
+    if sweeps is not None and kind == L.SWEEP:
         wants_mass_flux = c.tracers > 0 and not c.colour
         arrays = (source, target, a.mass_flux, a.water, scratch)
         settings = (wants_mass_flux, c.masked, c.limiter, c.gravity, dt / c.dx, dt / c.dy)
         sweep(Sweep(*(arrays + settings)), first, end)
         return is_wet(c, target, first, end)
-    if kind in (L.STAGE, L.LAST_STAGE):
-        stage = Stage(source, target, scratch, dt, phase[L.WIND], kind == L.LAST_STAGE)
-        smooth = run_stage(a, c, stage, first, end)
-        return smooth and (kind == L.STAGE or is_wet(c, target, first, end))
+    if stages is not None and kind in (L.STAGE, L.LAST_STAGE):
+        last = kind == L.LAST_STAGE
+        stage = Stage(source, target, scratch, dt, phase[L.WIND], last)
+        smooth = run_stage(a, c, stage, first, end, coasts)
+        return smooth and (not last or is_wet(c, target, first, end))
     if kind in (L.PREDICT, L.CORRECT, L.ACCELERATION):
-        apply_sources(a, c, SourcePass(source, target, dt, phase[L.WIND]), kind, first, end)
+        apply_sources(a, c, SourcePass(source, target, dt, phase[L.WIND]), kind, first, end, coasts)
     elif kind in (L.TO_FLOW, L.TO_STATE):
         _convert(source, target, kind == L.TO_FLOW, first, end)
         return is_wet(c, target, first, end)
@@ -64,6 +77,9 @@ def run_program(
     a: Arrays,
     c: Constants,
     program: NDArray[np.float64],
+    sweeps: bool | None,
+    stages: bool | None,
+    coasts: bool | None,
     scratch: Scratch,
     signals: NDArray[np.int64],
     thread: int,
@@ -73,7 +89,7 @@ def run_program(
     ny = a.planes[L.STATE].shape[1]
     first, end = ny * thread // threads, ny * (thread + 1) // threads
     for number in range(len(program)):
-        if not _run_phase(a, c, scratch, program[number], first, end):
+        if not _run_phase(a, c, scratch, program[number], first, end, sweeps, stages, coasts):
             signals[STOP_AFTER] = number
         if program[number, L.TARGET] != L.NOTHING:
             fill_ghosts(a, int(program[number, L.TARGET]), first, end)

@@ -61,14 +61,15 @@ def acceleration(
     i: int,
     high_order: bool,
     plain: bool,
+    coasts: bool | None,
 ) -> Vector:
     """Every source term of every scheme, for the vector of cells that starts at (j, i)."""
     h, u, v = load(flow, H, j, i), load(flow, U, j, i), load(flow, V, j, i)
     coriolis = _coriolis(a.coriolis[j], u, v)
     wind = _wind(a, c, amplitude, h, j, i, plain)
     drag = _drag_rate(c, h, u, v, plain)
-    viscous_u = viscous_acceleration(a, c, flow, U, j, i, high_order, plain)
-    viscous_v = viscous_acceleration(a, c, flow, V, j, i, high_order, plain)
+    viscous_u = viscous_acceleration(a, c, flow, U, j, i, high_order, plain, coasts)
+    viscous_v = viscous_acceleration(a, c, flow, V, j, i, high_order, plain, coasts)
     du = wind.x + coriolis.x - drag * u + viscous_u
     dv = wind.y + coriolis.y - drag * v + viscous_v
     if not plain and c.has_extra:
@@ -87,11 +88,13 @@ class SourcePass(NamedTuple):
 
 
 @inlined
-def _source_row(a: Arrays, c: Constants, s: SourcePass, kind: int, j: int, plain: bool) -> None:
-    start = a.planes[FLOW]
+def _source_row(
+    a: Arrays, c: Constants, s: SourcePass, kind: int, j: int, plain: bool, coasts: bool | None
+) -> None:
+    start, high_order = a.planes[FLOW], not plain and c.high_order
     for i in range(0, s.flow.shape[2], WIDTH):
         h, u, v = load(s.flow, H, j, i), load(s.flow, U, j, i), load(s.flow, V, j, i)
-        x, y = acceleration(a, c, s.flow, s.wind_amplitude, j, i, not plain and c.high_order, plain)
+        x, y = acceleration(a, c, s.flow, s.wind_amplitude, j, i, high_order, plain, coasts)
         if kind == PREDICT:
             x, y = u + s.dt * x, v + s.dt * y
         elif kind == CORRECT:
@@ -104,14 +107,20 @@ def _source_row(a: Arrays, c: Constants, s: SourcePass, kind: int, j: int, plain
 
 @routine
 def apply_sources(
-    a: Arrays, c: Constants, s: SourcePass, kind: int, first_row: int, end_row: int
+    a: Arrays,
+    c: Constants,
+    s: SourcePass,
+    kind: int,
+    first_row: int,
+    end_row: int,
+    coasts: bool | None,
 ) -> None:
     """Write Heun's predicted flow, his corrected state, or the acceleration itself."""
     plain = is_plain(c)
     for j in range(first_row, end_row):
         if plain and kind == PREDICT:
-            _source_row(a, c, s, PREDICT, j, True)
+            _source_row(a, c, s, PREDICT, j, True, None)
         elif plain and kind == CORRECT:
-            _source_row(a, c, s, CORRECT, j, True)
+            _source_row(a, c, s, CORRECT, j, True, None)
         else:
-            _source_row(a, c, s, kind, j, False)
+            _source_row(a, c, s, kind, j, False, coasts)

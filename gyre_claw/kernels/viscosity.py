@@ -65,12 +65,12 @@ def _bilaplacian(a: Arrays, c: Constants, flow: Planes, k: int, j: int, i: int) 
 
 @inlined
 def _fourth_order(
-    a: Arrays, flow: Planes, k: int, axis: int, j: int, i: int, coastal: bool
+    a: Arrays, flow: Planes, k: int, axis: int, j: int, i: int, coastal: bool | None
 ) -> Real:
     """The second difference along one axis."""
     q = cell_line(a, flow, k, axis, j, i, coastal)
     difference = 4 / 3 * (q.left1 + q.right2) - 1 / 12 * (q.left2 + q.right3) - 2.5 * q.right1
-    if not coastal:
+    if coastal is None:
         return difference
     raw = open_line(flow, k, axis, j, i)
     low = _or_ghost(a, k, 2 * axis, raw.right1, raw.left1, j - axis, i + axis - 1)
@@ -80,7 +80,7 @@ def _fourth_order(
 
 @inlined
 def _high_order_laplacian(
-    a: Arrays, c: Constants, flow: Planes, k: int, j: int, i: int, coastal: bool
+    a: Arrays, c: Constants, flow: Planes, k: int, j: int, i: int, coastal: bool | None
 ) -> Real:
     along_x = _fourth_order(a, flow, k, X, j, i, coastal)
     return along_x * (1.0 / c.dx**2) + _fourth_order(a, flow, k, Y, j, i, coastal) * (1.0 / c.dy**2)
@@ -88,13 +88,21 @@ def _high_order_laplacian(
 
 @inlined
 def viscous_acceleration(
-    a: Arrays, c: Constants, flow: Planes, k: int, j: int, i: int, high_order: bool, plain: bool
+    a: Arrays,
+    c: Constants,
+    flow: Planes,
+    k: int,
+    j: int,
+    i: int,
+    high_order: bool,
+    plain: bool,
+    coasts: bool | None,
 ) -> Real:
     masked = not plain and c.masked
-    if high_order and masked and is_near_land(a, j, i):
+    if coasts is not None and is_near_land(a, j, i):
         laplacian = _high_order_laplacian(a, c, flow, k, j, i, True)
     elif high_order:
-        laplacian = _high_order_laplacian(a, c, flow, k, j, i, False)
+        laplacian = _high_order_laplacian(a, c, flow, k, j, i, None)
     elif masked:
         laplacian = _laplacian_with_coasts(a, c, flow, k, j, i)
     else:

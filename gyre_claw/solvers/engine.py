@@ -149,7 +149,11 @@ class Engine:
         return Power(*(watts * constants.density * constants.dx * constants.dy))
 
     def _run_compiled(self, program: Array, clock: Clock) -> None:
-        band = partial(run_program, self.arrays, self.constants, program)
+        c = self.constants
+        variant = [
+            used or None for used in (not c.high_order, c.high_order, c.high_order & c.masked)
+        ]
+        band = partial(run_program, self.arrays, c, program, *variant)
         failed = self._team.run(band, len(program))
         if failed < len(program):
             _, source, target, _, t, _ = program[failed]

@@ -1,0 +1,18 @@
+# environment.yml, and what PetClaw needs. It fails with petsc4py 3.26.
+#   micromamba create -f environment-mpi.yml && micromamba run -n gyre_claw_mpi pip install -e .
+name: gyre_claw_mpi
+channels:
+  - conda-forge
+dependencies:
+  - python=3.11
+  - c-compiler
+  - fortran-compiler
+  - matplotlib-base
+  - netcdf4
+  - numba
+  - numpy
+  - pip
+  - xarray
+  - mpi4py
+  - mpich
+  - petsc4py=3.23

@@ -1,0 +1,15 @@
+# Python, a Fortran compiler and the binary packages. Clawpack and gyre_claw then come from pip:
+#   micromamba create -f environment.yml && micromamba run -n gyre_claw pip install -e .
+name: gyre_claw
+channels:
+  - conda-forge
+dependencies:
+  - python=3.11
+  - c-compiler
+  - fortran-compiler
+  - matplotlib-base
+  - netcdf4
+  - numba
+  - numpy
+  - pip
+  - xarray
