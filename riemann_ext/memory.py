@@ -21,9 +21,9 @@ Planes: TypeAlias = NDArray[np.float64]
 Scratch: TypeAlias = NDArray[np.float64]
 
 GHOSTS = 3
-TILE = 112
+TILE = 512
 _LINE = 8  # Floats in a cache line.
-_PITCH = TILE + 3 * _LINE
+_PITCH = TILE + 5 * _LINE  # An odd number of lines, so that rows do not evict each other.
 _SCRATCH_ROWS = 64
 
 

@@ -18,9 +18,9 @@ from . import probes
 from .others import run_baseline, run_shallowwater
 from .probes import PAPER_DT, OnRanks, Other, Ours, Probe
 
-# Estimated floating-point operations for one cell and one step.
-CLASSIC_FLOPS = 650
-LOW_DISSIPATION_FLOPS = 750
+# Floating-point operations for one cell and one step, from the hot loops' assembly, rounded.
+CLASSIC_FLOPS = 560
+LOW_DISSIPATION_FLOPS = 540
 # Two fused multiply-add units, each doing two operations in every lane.
 FLOPS_PER_CYCLE = 2 * 2 * WIDTH
 

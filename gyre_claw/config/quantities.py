@@ -47,13 +47,13 @@ _VELOCITY = _dimension("a velocity", "0.1 m/s", {"m/s ms-1": 1, "cm/s cms-1": 0.
 
 # The settings that may carry a unit, by name. Any other takes a bare number.
 _SETTINGS = {
-    "dx dy width length depth h x y radius west east south north": LENGTH,
+    "dx dy width length depth h x y radius reference west east south north": LENGTH,
     "dt until every series_every period spin_up start end": TIME,
     "f0 linear drag decay": _RATE,
-    "viscosity diffusivity": _DIFFUSIVITY,
+    "viscosity viscosities diffusivity": _DIFFUSIVITY,
     "u v": _VELOCITY,
     "biharmonic_viscosity": _dimension("a biharmonic viscosity", "1e10 m4/s", {"m4/s m4s-1": 1}),
-    "stress wind_stress": _dimension("a stress", "0.11 N/m2", {"n/m2 nm-2 pa": 1}),
+    "stress stresses wind_stress": _dimension("a stress", "0.11 N/m2", {"n/m2 nm-2 pa": 1}),
     "reduced_gravity": _dimension("an acceleration", "0.03 m/s2", {"m/s2 ms-2": 1}),
     "density": _dimension("a density", "1000 kg/m3", {"kg/m3 kgm-3": 1}),
     "beta": _dimension("a gradient of f", "2e-11 /m/s", {"/m/s /ms m-1s-1 s-1m-1": 1}),

@@ -50,8 +50,8 @@ def write(page: Page, results: Results, scale: Scale) -> None:
     maps = {title: (results.grid(name), anomalies[title]) for title, name in names.items()}
     page.text(
         "The paper finds MPDATA more diffusive than its own method, even at 2.5 km with a step of "
-        "0.375 minutes. It gives no figure. We take a longer, stable step, and measure both against "
-        "the low-dissipation scheme: RMS(difference) / RMS(its anomaly), on the coarsest grid."
+        "0.375 minutes. We take a longer, stable step, and measure both against the "
+        "low-dissipation scheme: RMS(difference) / RMS(its anomaly), on the classic run's grid."
     )
     page.figure("mpdata", map_row(maps, "Height anomaly (m)", 16), "Day 365.")
     first, _, converged = anomalies.values()
