@@ -21,16 +21,17 @@ _FLAGS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
     "_nrt": False,
 }
+_INNER_FLAGS: dict[str, Any] = {**_FLAGS, "no_cpython_wrapper": True}
 
 
 def inlined(function: Function) -> Function:
     """Compile a small function into each of its compiled callers."""
-    return cast(Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_FLAGS)(function))
+    return cast(Function, numba.njit(forceinline=True, **_INNER_FLAGS)(function))
 
 
 def routine(function: Function) -> Function:
     """Compile a loop that only other compiled code calls."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_FLAGS)(function))
+    return cast(Function, numba.njit(**_INNER_FLAGS)(function))
 
 
 def kernel(function: Function) -> Function:

@@ -45,7 +45,7 @@ class _Description:
     def table(self, instance: Any, path: str) -> dict[str, Any]:
         kind = kinds.kind_of(instance)
         table: dict[str, Any] = {"kind": self.code(kind)} if kind else {}
-        for name, setting in settings_of(type(instance)).items():
+        for name, setting in settings_of(instance.__class__).items():
             value = getattr(instance, name)
             table[name] = self.value(value, setting.accepts, f"{path}.{name}".lstrip("."))
         return table
@@ -88,7 +88,7 @@ class _Document(_Description):
 
     def table(self, instance: Any, path: str) -> dict[str, Any]:
         # TOML has no null: leave out what is None by default too.
-        settings = settings_of(type(instance))
+        settings = settings_of(instance.__class__)
         return {
             name: "none" if value is None else value
             for name, value in super().table(instance, path).items()

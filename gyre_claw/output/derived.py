@@ -6,7 +6,7 @@ array at the cell centres. All are finite on land.
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -100,11 +100,12 @@ def _integrate_flow(eastward: Array, northward: Array, model: Model, grid: Grid)
 def _derivative(values: Array, water: NDArray[np.bool_], spacing: float, periodic: bool) -> Array:
     """Along the first axis: centred in open water, and one-sided beside a wall or a coast."""
     count, widths = len(values), ((2, 2), (0, 0))
-    values, water = (
-        np.pad(array, widths, "wrap") if periodic else np.pad(array, widths)
-        for array in (values, water)
-    )
-    f, wet = ({k: array[2 + k : 2 + k + count] for k in range(-2, 3)} for array in (values, water))
+
+    def shifted(array: Any) -> dict[int, Any]:
+        padded = np.pad(array, widths, "wrap") if periodic else np.pad(array, widths)
+        return {k: padded[2 + k : 2 + k + count] for k in range(-2, 3)}
+
+    f, wet = shifted(values), shifted(water)
     stencils = (
         (~wet[0], 0.0),
         (wet[-1] & wet[1], 0.5 * (f[1] - f[-1])),
@@ -113,7 +114,8 @@ def _derivative(values: Array, water: NDArray[np.bool_], spacing: float, periodi
         (wet[1], f[1] - f[0]),
         (wet[-1], f[0] - f[-1]),
     )
-    return np.select([fits for fits, _ in stencils], [slope for _, slope in stencils]) / spacing
+    slopes: Array = np.select(*zip(*stencils, strict=True))
+    return slopes / spacing
 
 
 STORED = {

@@ -41,12 +41,12 @@ class Grid:
     @property
     def x(self) -> Array:
         """Cell centres, east of the western edge."""
-        return (np.arange(self.nx) + 0.5) * self.dx
+        return (np.arange(self.nx, dtype=np.float64) + 0.5) * self.dx
 
     @property
     def y(self) -> Array:
         """Cell centres, north of the southern edge."""
-        return (np.arange(self.ny) + 0.5) * self.dy
+        return (np.arange(self.ny, dtype=np.float64) + 0.5) * self.dy
 
     def centres(self) -> tuple[Array, Array]:
         """x and y of every cell, as read-only (y, x) arrays."""

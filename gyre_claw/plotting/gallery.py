@@ -5,14 +5,17 @@ import tempfile
 from contextlib import closing
 from pathlib import Path
 
+import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image
 from tqdm import tqdm
 
 from ..checks import require_count
 from ..errors import GyreClawError, InputError
+from ..floats.trajectories import LOG
 from ..output.series import open_series
 from ..output.stored import Folder, StoredRun, window
+from ..physics.grid import Array
 from . import style, summaries
 from .maps import FrameMap, Movie, tiled
 from .ownership import publish
@@ -76,12 +79,20 @@ def _draw_frames(
     with closing(Movie(draft / MOVIE, len(times))) as movie, progress:
         for frame, t in progress:
             state = run.reader.read(frame)
-            pictures = [each.render(state, t) for each in maps]
+            pictures = [each.render(state, t, _floats_at(run, t)) for each in maps]
             for number, picture in enumerate(pictures):
                 path = draft / picture_name(frame, number)
                 Image.fromarray(picture).save(path, compress_level=3, dpi=(style.DPI, style.DPI))
             movie.add(sheet := tiled(pictures))
     Image.fromarray(sheet).save(draft / "last_frame.png", dpi=(style.DPI, style.DPI))
+
+
+def _floats_at(run: StoredRun, t: float) -> Array | None:
+    if LOG not in run.reader.record.logs:
+        return None
+    log = run.reader.log(LOG)
+    rows = np.flatnonzero(np.isclose(log[:, 0], t, rtol=1e-12))
+    return np.array(log[rows[0], 1:]).reshape(2, -1) if len(rows) else None
 
 
 def _draw_summaries(

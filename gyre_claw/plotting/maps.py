@@ -1,7 +1,7 @@
 """A map that is drawn again for each frame, and the movie of such maps."""
 
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import imageio_ffmpeg
 import numpy as np
@@ -51,7 +51,7 @@ class FrameMap:
         self._ax.set_position(tuple(np.array([0.7, 0.48, width, height]) / total))
         self._image = draw_panel(figure, self._ax, run, panel, np.zeros(run.grid.shape), " ")
         (self._floats,) = self._ax.plot([], [], ".", color="#009e73", markeredgewidth=0)
-        self._canvas: Any = figure.canvas
+        self._canvas = cast(Any, figure.canvas)
         self._canvas.draw()
         self._background = self._canvas.copy_from_bbox(figure.bbox)
 

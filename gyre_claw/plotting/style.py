@@ -19,6 +19,7 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
@@ -37,7 +38,7 @@ _SETTINGS = {
     "axes.titlesize": 9.5,
     "figure.titlesize": 10.5,
     "axes.linewidth": 0.6,
-    "axes.prop_cycle": matplotlib.cycler(color=LINE_COLOURS),
+    "axes.prop_cycle": cycler(color=LINE_COLOURS),
     "axes.formatter.limits": (-3, 5),
     "axes.formatter.use_mathtext": True,
     "lines.linewidth": 1.2,
@@ -134,7 +135,7 @@ def round_limits(low: float, high: float) -> tuple[float, float]:
     if high - low <= 1e-9 * max(abs(low), abs(high)):
         margin = 0.1 * abs(low)
         return (low - margin, high + margin) if margin else (0.0, 1.0)
-    ticks = MaxNLocator(10, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high)
+    ticks = np.array(MaxNLocator(10, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))
     slack = 1e-6 * (high - low)
     return float(ticks[ticks <= low + slack][-1]), float(ticks[ticks >= high - slack][0])
 

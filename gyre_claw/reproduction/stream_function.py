@@ -60,8 +60,8 @@ def _write_steadiness(page: Page, results: Results, scale: Scale) -> None:
             rows.append([label, failure, "", ""])
             continue
         energy, h = results.series(name).kinetic_energy, results.frames(name).h
-        finest = {"color": "k"} if km == scale.finest else {}
-        ax.plot(energy.time / YEAR, energy / 1e15, label=label, linewidth=0.9, **finest)
+        colour = "k" if km == scale.finest else None
+        ax.plot(energy.time / YEAR, energy / 1e15, label=label, linewidth=0.9, color=colour)
         energy, h = (each.sel(time=slice(_SETTLED, None)) for each in (energy, h))
         last_change = h.sel(time=20 * YEAR) - h.sel(time=10 * YEAR)
         rows.append(

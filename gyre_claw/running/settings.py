@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..physics.grid import Grid
 
 # PyClaw's settings that this Controller cannot honour: (their default, what to do instead).
-_UNSUPPORTED = {
+_UNSUPPORTED: dict[str, tuple[Any, str]] = {
     "output_style": (1, "set num_output_times, or pass `every`"),
     "nstepout": (1, "set num_output_times, or pass `every`"),
     "out_times": (None, "set num_output_times, or pass `every`"),
@@ -42,7 +42,7 @@ def check_settings(claw: Any, grid: Grid, shape: tuple[int, ...]) -> None:
             "`gyre-claw export` converts a run to NetCDF"
         )
     state = getattr(claw.solution, "state", None)
-    fits = np.shape(getattr(state, "q", None)) == shape
+    fits = np.shape(getattr(state, "q", ())) == shape
     if state is None or not (fits and np.allclose(state.grid.delta, (grid.dx, grid.dy), atol=0)):
         raise InputError(f"the solution must stay on the run's grid, with q of shape {shape}")
     if state.grid.gauges:

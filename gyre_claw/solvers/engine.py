@@ -150,10 +150,9 @@ class Engine:
 
     def _run_compiled(self, program: Array, clock: Clock) -> None:
         c = self.constants
-        variant = [
-            used or None for used in (not c.high_order, c.high_order, c.high_order & c.masked)
-        ]
-        band = partial(run_program, self.arrays, c, program, *variant)
+        uses = (not c.high_order, c.high_order, c.high_order and c.masked)
+        sweeps, stages, coasts = (used or None for used in uses)
+        band = partial(run_program, self.arrays, c, program, sweeps, stages, coasts)
         failed = self._team.run(band, len(program))
         if failed < len(program):
             _, source, target, _, t, _ = program[failed]

@@ -1,6 +1,6 @@
 """Saying when, where and why a flow failed."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,7 +25,7 @@ class Scene(NamedTuple):
     dt: float
     constants: Constants
 
-    def error(self, what: str, worst: Array, cause: str) -> FlowError:
+    def error(self, what: str, worst: Any, cause: str) -> FlowError:
         """An error at the cell where `worst` is NaN or largest."""
         j, i = np.unravel_index(np.argmax(worst), worst.shape)
         x, y = self.grid.x[self.window[1]][i], self.grid.y[self.window[0]][j]

@@ -39,7 +39,7 @@ class MPIRanks(Ranks):
         )
         try:
             solution = super().new_solution(grid, state, t)
-        except PETSc.Error:
+        except RuntimeError:  # PETSc's own errors.
             raise too_many from None
         if self.anyone(self.count > 1 and min(solution.state.grid.num_cells) < NARROWEST):
             raise too_many

@@ -1,0 +1,83 @@
+"""Small models, and short ways to run them."""
+
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+import gyre_claw as gc
+from gyre_claw.cases import double_gyre
+
+ROOT = Path(__file__).parent.parent
+DX = 125 * gc.KM  # The paper's basin on 8 x 16 cells.
+FAST_SCHEMES = [gc.Classic(), gc.LowDissipation()]
+ALL_SCHEMES = [*FAST_SCHEMES, gc.Classic(kernel="pyclaw"), gc.SharpClaw(), gc.MPDATA()]
+gyre = double_gyre.model
+
+
+def scheme_id(value):
+    return getattr(value, "path", None)
+
+
+def tank(width=1.0, length=1.0, *, gravity=1.0, depth=1.0, slip="no", periodic="", **physics):
+    """A basin without units, rotation or wind, unless they are given."""
+    slip = slip if isinstance(slip, gc.Slip) else gc.Slip.everywhere(slip)
+    basin = gc.Basin(
+        width, length, "x" in periodic, "y" in periodic, slip, physics.pop("mask", None)
+    )
+    return gc.Model(basin, gc.Layer(depth, gravity, 1.0), **physics)
+
+
+def masked(model, mask):
+    return replace(model, basin=replace(model.basin, mask=mask))
+
+
+def island(shape=(16, 8)):
+    water = np.ones(shape, bool)
+    ny, nx = shape
+    water[ny // 2 : ny // 2 + 2, nx // 2 : nx // 2 + 2] = water[:2, :2] = False
+    return water
+
+
+def advance(model, scheme, duration, initial=None, **grid):
+    """The first and the last state."""
+    stepper = gc.Stepper(model, scheme, **grid)
+    start = stepper.initial_state(initial)
+    return start, stepper.advance(start, 0.0, duration)
+
+
+def noisy_state(shape, seed=0, depth=500.0, speed=0.1, roughness=0.002):
+    random = np.random.default_rng(seed)
+    h = depth * (1 + roughness * random.uniform(-1, 1, shape))
+    return np.array([h, *(h * speed * random.uniform(-1, 1, (2, *shape)))])
+
+
+def mismatch(first, second):
+    """The largest difference between two states, relative to each field's size."""
+    return (abs(first - second).max(axis=(1, 2)) / abs(second).max(axis=(1, 2))).max()
+
+
+def energy(model, state):
+    h, hu, hv = state[:3]
+    return ((hu**2 + hv**2) / h + model.layer.reduced_gravity * (h - h.mean()) ** 2).sum() / 2
+
+
+def stored(folder, model=None, scheme=None, **settings):
+    """Run ten days of a coarse gyre into the folder, and return the Controller."""
+    settings = {"dx": DX, "until": 10 * gc.DAY, "every": 2 * gc.DAY, "quiet": True} | settings
+    claw = gc.controller(model or gyre(), scheme, outdir=folder, **settings)
+    claw.run()
+    return claw
+
+
+def results(folder):
+    """The bytes of every frame and log."""
+    names = (*Path(folder).glob("fort.[bqt]*"), *Path(folder).glob("*.f64"))
+    return {path.name: path.read_bytes() for path in names}
+
+
+def python(*arguments, **options):
+    command = [sys.executable, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=400, **options)

@@ -1,0 +1,114 @@
+"""Nothing is overwritten unless asked, and then only our own files."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import ROOT, gyre, island, masked, results, stored
+
+import gyre_claw as gc
+from gyre_claw.claw import pyclaw
+from gyre_claw.storage.frames import write_frame
+from gyre_claw.storage.reader import RunReader
+
+
+def test_a_folder_with_a_run_is_refused_until_overwrite():
+    stored("out", floats=gc.Floats(3))
+    Path("out/notes.txt").write_text("mine")
+    before = results("out")
+    with pytest.raises(gc.InputError, match="already holds a run"):
+        stored("out", until=gc.DAY)
+    assert results("out") == before
+    stored("out", until=gc.DAY, overwrite=True)
+    assert len(gc.open_run("out").time) == 2 and not list(Path("out").glob("floats*"))
+    assert Path("out/notes.txt").read_text() == "mine"
+
+
+@pytest.mark.parametrize("name", ["fort.t0000", "fort.q0007", "run.toml", "run.json"])
+def test_someone_elses_file_is_never_replaced(name):
+    Path("out").mkdir()
+    Path("out", name).write_text("theirs")
+    with pytest.raises(gc.InputError, match=name):
+        stored("out", overwrite=True)
+    assert Path("out", name).read_text() == "theirs"
+
+
+def test_a_run_cannot_replace_the_one_it_starts_from():
+    stored("out")
+    with pytest.raises(gc.InputError, match="another outdir"):
+        stored("out", start_from="out", overwrite=True)
+
+
+@pytest.mark.parametrize("kind", "btq")
+def test_a_flipped_bit_is_named(kind):
+    stored("out")
+    file = Path(f"out/fort.{kind}0002")
+    data = bytearray(file.read_bytes())
+    data[3] ^= 1
+    file.write_bytes(data)
+    with pytest.raises(gc.InputError, match=f"frame 2 is damaged.*{file.name}"):
+        gc.open_run("out").h.load()
+
+
+def test_frames_open_in_stock_clawpack():
+    claw = stored("out")
+    solution = pyclaw.Solution(5, path="out", file_format="binary")
+    assert solution.t == 10 * gc.DAY and np.array_equal(solution.q, claw.solution.q)
+
+
+def test_frame_10000_is_not_frame_0(cli):
+    stored("out", until=2 * gc.DAY)
+    reader = RunReader("out")
+    for number in (9999, 10_000, 10_001):
+        write_frame(reader.folder, reader.record, number, number * 1e6, 0, reader.read(1) + number)
+    h = gc.open_run("out").h
+    assert list((h[2:] - h[1]).mean(("x", "y")).round()) == [9999, 10_000, 10_001]
+    cli("plot out --max-frames 1")
+    assert Path("out/_plots/frame10001fig0.png").exists()
+
+
+@pytest.mark.parametrize("km", [250, 125, 100, 62.5])
+@pytest.mark.parametrize("mask", [None, island()], ids=["open", "coasts"])
+def test_a_run_starts_from_any_frame_on_any_grid(km, mask):
+    model = masked(gyre(tracers=[gc.Tracer(initial=lambda x, y: y / 2e6)]), mask)
+    stored("old", model)
+    stored("new", model, dx=km * gc.KM, until=gc.DAY, start_from="old", start_frame=3)
+    old, new = gc.open_series("old").sel(time=6 * gc.DAY), gc.open_series("new").sel(time=0)
+    for total in ("volume", "tracer_total"):
+        assert new[total] == pytest.approx(old[total], rel=1e-13)
+    if km == 125:
+        assert np.array_equal(gc.open_run("new").hu[0], gc.open_run("old").hu[3])
+    elif mask is None:
+        assert new.potential_energy == pytest.approx(old.potential_energy, rel=0.3)
+
+
+class TestFormat1:
+    """tests/stored/format_1 was written by release 1.0.0. Never write it again."""
+
+    @pytest.fixture(autouse=True)
+    def copy(self, in_empty_folder):
+        shutil.copytree(ROOT / "tests/stored/format_1", "old")
+
+    def test_it_opens_whole(self, cli):
+        run, series, floats = gc.open_run("old"), gc.open_series("old"), gc.open_floats("old")
+        assert list(run.time / gc.DAY) == [0, 2, 3] and run.water.sum() == 30
+        assert run.h[0].equals(500 + 0 * run.h[0]) and run.hu[1].std() > 0
+        volume = run.h.where(run.water).sum(("x", "y")) * 250e3**2
+        np.testing.assert_allclose(volume, series.volume.sel(time=run.time), rtol=1e-14)
+        np.testing.assert_allclose(run.dye[0, 1:], np.tile(run.x / 1e6, (7, 1)), rtol=1e-14)
+        assert list(floats.x[:, 0]) == [3e5, 6e5]
+        cli("export old old.nc")
+
+    def test_it_resumes_and_repeats(self, cli):
+        cli("run old/run.toml --outdir again --until 6d")
+        cli("run --resume --outdir old --until 6d")
+        old, again = gc.open_run("old"), gc.open_run("again")
+        np.testing.assert_allclose(old.hu.sel(time=again.time), again.hu, atol=1e-9)
+        np.testing.assert_allclose(gc.open_floats("old").y[:, -1], gc.open_floats("again").y[:, -1])
+
+    def test_a_later_format_is_refused(self):
+        record = Path("old/run.json")
+        record.write_text(record.read_text().replace('format": 1', 'format": 99'))
+        with pytest.raises(gc.InputError, match="format 99.*upgrade"):
+            gc.open_run("old")

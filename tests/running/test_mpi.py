@@ -1,0 +1,78 @@
+"""Real runs under mpirun."""
+
+import os
+import subprocess
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import island, mismatch
+
+import gyre_claw as gc
+from gyre_claw.benchmark.probes import mpirun
+
+pytestmark = pytest.mark.skipif(
+    not (os.environ.get("GYRE_MPI") or (mpirun() and find_spec("petsc4py"))), reason="needs MPI"
+)
+SETTINGS = """
+case = "pollutant"
+from = "serial"
+dx = "62.5 km"
+until = "2 d"
+every = "1 d"
+floats = 10
+model.wind.seasonal = 0.5
+"""
+
+
+def on_ranks(count, line):
+    command = [
+        mpirun(),
+        "-n",
+        str(count),
+        sys.executable,
+        "-m",
+        "gyre_claw",
+        *line.split(),
+        "--mpi",
+    ]
+    return subprocess.run(command, capture_output=True, text=True, timeout=300)
+
+
+def last_state(folder):
+    run = gc.open_run(folder).isel(time=-1)
+    return np.array([run.h, run.hu, run.hv, run.tracer])
+
+
+@pytest.mark.parametrize(
+    ("count", "scheme", "extra"),
+    [
+        (2, "classic", ""),
+        (2, "low-dissipation", "model.basin.periodic_y = true"),
+        (4, "classic", 'mask = "coasts.npy"\ndy = "125 km"\nmodel.basin.periodic_x = true'),
+    ],
+)
+def test_ranks_give_the_serial_result(count, scheme, extra, cli):
+    np.save("coasts.npy", island())
+    Path("run.toml").write_text(f'{SETTINGS}scheme = "{scheme}"\n{extra}')
+    cli("run double-gyre --dx 125km --until 30d --outdir serial")
+    cli("run run.toml --outdir one --until 3d")
+    done = on_ranks(count, "run run.toml --outdir many")
+    assert done.returncode == 0 and done.stdout.count("Reached") == 1, done.stderr
+    if scheme == "classic" and count == 2:
+        assert on_ranks(3, "run --resume --outdir many --until 3d").returncode == 0
+    else:
+        cli("run --resume --outdir many --until 3d")
+    assert mismatch(last_state("many"), last_state("one")) < 1e-11
+    np.testing.assert_allclose(gc.open_floats("many").x, gc.open_floats("one").x, rtol=1e-11)
+    np.testing.assert_allclose(gc.open_series("many").wind_work, gc.open_series("one").wind_work)
+
+
+def test_an_error_on_one_rank_ends_the_job_with_its_message():
+    Path("gale.py").write_text("def wind(x, y, t):\n    return 100.0 * (y > 1.7e6), 0.0\n")
+    Path("run.toml").write_text('[model.wind]\nkind = "function"\nfunction = "gale.py:wind"')
+    done = on_ranks(2, "run run.toml --dx 125km --until 1y --outdir out")
+    assert done.returncode != 0 and "check its units" in done.stderr
+    assert "Traceback" not in done.stderr
