@@ -50,7 +50,7 @@ def main(
         )
 
     result = gc.sweep(setup, {"wind_stress": stresses, "viscosity": viscosities}, outdir)
-    regimes = np.apply_along_axis(lambda e: np.array(regime(e), "U9"), -1, result.kinetic_energy)
+    regimes = np.array([[regime(each) for each in row] for row in result.kinetic_energy.values])
     result.assign(regime=(("wind_stress", "viscosity"), regimes)).to_netcdf(outdir / "regimes.nc")
 
     viscosity, stress = np.meshgrid(viscosities, stresses)

@@ -1,10 +1,11 @@
 """Which floats a run carries, and where they start."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import NDArray
 
 from ..checks import require_count, require_positive
 from ..errors import InputError
@@ -26,8 +27,8 @@ class Floats:
 
     count: int | None = None
     seed: int = 0
-    x: ArrayLike | None = None
-    y: ArrayLike | None = None
+    x: NDArray[Any] | Sequence[float] | None = None
+    y: NDArray[Any] | Sequence[float] | None = None
     every: float | None = None
 
     def __post_init__(self) -> None:

@@ -15,7 +15,7 @@ from .source import acceleration, is_plain
 
 # A bore changes h by more than this share while a wave crosses one cell. Balanced flow is nearly
 # free of divergence and stays far below it, however coarse the grid.
-BORE = 0.05
+BORE = 0.12
 
 _X_FLUX, _Y_FLUX = 0, 3
 

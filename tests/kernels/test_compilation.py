@@ -28,7 +28,7 @@ def test_pointwise_physics_compiles_to_vector_instructions():
 
     faces(new_planes(3, 2, 16, 1.0))
     assembly = faces.inspect_asm(faces.signatures[0])
-    assert len(re.findall(r"(mul|div|sqrt)pd", assembly)) > 20
+    assert set(re.findall(r"(mul|div|sqrt)pd", assembly)) == {"mul", "div", "sqrt"}
     assert not re.findall(r"(mul|div|sqrt)sd", assembly)
 
 

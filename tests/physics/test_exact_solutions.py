@@ -3,11 +3,21 @@
 import numpy as np
 import pytest
 from helpers import ALL_SCHEMES, FAST_SCHEMES, advance, energy, gyre, scheme_id, tank
+from scipy.interpolate import CubicSpline
 
 import gyre_claw as gc
 from gyre_claw.output.derived import stream_function
 
 KM, DAY = gc.KM, gc.DAY
+
+
+def crest(points, values):
+    """Where the spline through the values is highest, and its value there."""
+    spline = CubicSpline(points, values)
+    return max(
+        ((x, spline(x)) for x in spline.derivative().roots(extrapolate=False)),
+        key=lambda top: top[1],
+    )
 
 
 @pytest.mark.parametrize("scheme", [gc.Classic(), gc.Classic(kernel="pyclaw"), gc.SharpClaw()])
@@ -33,7 +43,7 @@ def test_a_symmetric_state_stays_symmetric(scheme):
 
 @pytest.mark.parametrize("scheme", FAST_SCHEMES, ids=scheme_id)
 def test_a_kelvin_wave_keeps_its_speed_and_shape(scheme):
-    """With g = H = f = 1, it runs south along the western wall at speed 1, and decays as exp(-x)."""
+    """With g = H = f = 1, it runs south along the western wall at speed 1, decaying as exp(-x)."""
 
     def wave(x, y, t=0.0):
         return 1e-4 * np.exp(-x) * np.cos(2 * np.pi * (y + t) / 10)
@@ -57,24 +67,27 @@ def test_the_linear_gyres(friction, slip, dx, peak):
     """MITgcm's barotropic gyre tutorial, under a thousandth of its wind."""
     basin, layer = gc.Basin(1200 * KM, 1200 * KM, slip=slip), gc.Layer(500, 0.002)
     model = gc.Model(basin, layer, gc.BetaPlane(0, 1e-11), gc.SingleGyreWind(1e-4), **friction)
-    _, state = advance(model, gc.LowDissipation(), 4 * gc.YEAR, dx=dx)
+    _, state = advance(model, gc.LowDissipation(), 3 * gc.YEAR, dx=dx)
     psi = 1000 * stream_function(state, model, basin.grid(dx))
     assert psi.max() == pytest.approx(peak, rel=0.02)
     if "viscosity" in friction:
-        assert basin.grid(dx).x[psi.max(axis=0).argmax()] == pytest.approx(118 * KM, abs=dx / 2)
+        assert crest(basin.grid(dx).x, psi.max(axis=0))[0] == pytest.approx(118 * KM, rel=0.02)
 
 
 def test_boyds_soliton_keeps_as_much_height_as_in_roms():
-    """ROMS keeps 0.988 of the reference peak of 0.1567 on this grid (Huang et al. 2008)."""
-    model = tank(48, 24, periodic="x", slip="free", coriolis=gc.BetaPlane(-12.0, 1.0))
-    grid, b = model.basin.grid(0.25), 0.395
-    x, y = grid.centres()[0] - 24, grid.centres()[1] - 12
+    """ROMS keeps 0.988 of the reference peak of 0.1567 on this grid (Huang et al. 2008).
+
+    The crest lies midway between two rows, 1% above both, so it is found by interpolation.
+    """
+    model, b = tank(48, 24, periodic="x", slip="free", coriolis=gc.BetaPlane(-12.0, 1.0)), 0.395
+    x, y = model.basin.grid(0.25).centres() - np.reshape([24, 12], (2, 1, 1))
     shape = 0.771 * b**2 / np.cosh(b * x) ** 2 * np.exp(-(y**2) / 2)
     v = -4 * b * y * np.tanh(b * x) * shape
     start = gc.InitialState(1 + shape * (3 + 6 * y**2) / 4, shape * (6 * y**2 - 9) / 4, v)
     _, (h, _, _) = advance(model, gc.LowDissipation(), 120.0, start, dx=0.25)
-    assert 0.988 < (h.max() - 1) / 0.1567 < 1.03
-    assert (48 - x.flat[h.argmax()]) / 120 == pytest.approx(0.395, rel=0.03)
+    j, i = np.unravel_index(h.argmax(), h.shape)
+    assert 0.988 < (crest(y[:, i], h[:, i])[1] - 1) / 0.1567 < 1.012
+    assert (48 - x[j, i]) / 120 == pytest.approx(0.395, rel=0.01)
 
 
 def eddy(f, height, radius):

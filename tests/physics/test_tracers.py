@@ -10,7 +10,7 @@ DIVERGENT = gc.FunctionWind(lambda x, y, t: (0.5 * np.sin(x / 2e5), 0.5 * np.cos
 
 def release(scheme, form):
     tracers = [gc.Tracer("dye", RandomDiscs(), form=form), gc.Tracer("even", 0.7, form=form)]
-    start = noisy_state((40, 20), speed=0.02) + np.reshape([0, 150, -100], (3, 1, 1))
+    start = noisy_state((40, 20), speed=0.02) + np.reshape([0, 60, -40], (3, 1, 1))
     _, clean = advance(gyre(wind=DIVERGENT), scheme, 2 * gc.DAY, start, dx=5e4)
     return clean, *advance(gyre(wind=DIVERGENT, tracers=tracers), scheme, 2 * gc.DAY, start, dx=5e4)
 

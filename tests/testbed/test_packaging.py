@@ -10,7 +10,9 @@ def test_a_wheel_runs_outside_the_checkout():
         shutil.copytree(ROOT / name, f"source/{name}", ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("setup.cfg", "pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, "source")
-    built = python("-m", "pip", "install", "--no-deps", "--target", "site", "./source")
+    built = python(
+        "-m", "pip", "install", "--no-deps", "--no-build-isolation", "--target", "site", "./source"
+    )
     assert built.returncode == 0, built.stderr
     shutil.rmtree("source")
     modules = {p.relative_to(ROOT) for p in (ROOT / "gyre_claw").rglob("*.py")}
