@@ -16,12 +16,9 @@ def setup(
     viscosity: float = 300.0,
     until: float = 16 * gc.YEAR,
     outdir: str = "_output_grid_study",
-    resume: bool = False,
 ) -> Any:
     model = double_gyre.model(viscosity=viscosity)
-    return Controller(
-        double_gyre.experiment(model=model, dx=dx, until=until), outdir, resume=resume
-    )
+    return Controller(double_gyre.experiment(model=model, dx=dx, until=until), outdir)
 
 
 def report(claw: Any) -> None:

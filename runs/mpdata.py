@@ -15,11 +15,8 @@ def setup(
     dt: float | None = None,  # The paper's is 0.375 minutes, far shorter than it needs to be.
     until: float = 365 * gc.DAY,
     outdir: str = "_output_mpdata",
-    resume: bool = False,
 ) -> Any:
-    return gc.controller(
-        double_gyre.model(), gc.MPDATA(), dx=dx, dt=dt, until=until, outdir=outdir, resume=resume
-    )
+    return gc.controller(double_gyre.model(), gc.MPDATA(), dx=dx, dt=dt, until=until, outdir=outdir)
 
 
 if __name__ == "__main__":

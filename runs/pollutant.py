@@ -23,11 +23,10 @@ def setup(
     dx: float = 10 * gc.KM,
     until: float = 360 * gc.DAY,
     outdir: str = "_output_pollutant",
-    resume: bool = False,
 ) -> Any:
     model, scheme = pollutant.model(form, seed), gc.Classic(kernel=kernel)
     release = pollutant.experiment(scheme, model=model, dx=dx, until=until, start_from=start_from)
-    return Controller(release, outdir, resume=resume)
+    return Controller(release, outdir)
 
 
 def report(claw: Any) -> None:

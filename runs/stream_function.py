@@ -17,10 +17,9 @@ def setup(
     limiter: str = "mc",
     until: float = 20 * gc.YEAR,
     outdir: str = "_output_stream_function",
-    resume: bool = False,
 ) -> Any:
     experiment = double_gyre.experiment(gc.Classic(limiter=limiter), dx=dx, until=until)
-    return Controller(experiment, outdir, resume=resume)
+    return Controller(experiment, outdir)
 
 
 def report(claw: Any) -> None:

@@ -13,7 +13,7 @@ from ..experiment import Experiment
 from ..running.archive import EXPERIMENT_NAME
 from ..storage.folder import holds_frames
 from ..storage.reader import folder_path
-from ..storage.record import RECORD_NAME, read_record
+from ..storage.record import read_record
 from . import double_gyre, manufactured, pollutant
 
 CASES = {"double-gyre": double_gyre, "pollutant": pollutant, "manufactured": manufactured}
@@ -56,7 +56,7 @@ def read_request(source: str | None, flags: dict[str, Any]) -> Request:
     spin_up, folder = None, (outdir / SPIN_UP).resolve()
     begun = resume and holds_frames(outdir)
     if stored is not None and not begun and str(stored.start_from) == str(folder):
-        spin_up = _stored(folder, None, required=False) or pollutant.spin_up(experiment)
+        spin_up = _stored(folder, None, required=True)
     elif case == "pollutant" and experiment.start_from is None and stored is None:
         spin_up = None if begun else pollutant.spin_up(experiment, duration)
         experiment = replace(experiment, start_from=folder)
@@ -92,7 +92,7 @@ def _read_source(source: str | None) -> list[Settings]:
 
 def _stored(folder: Path, case: str | None, required: bool) -> Experiment | None:
     waiting = folder / SPIN_UP / AFTER_SPIN_UP
-    if waiting.is_dir() and not (folder / RECORD_NAME).exists():
+    if waiting.is_dir() and holds_frames(folder / SPIN_UP) and not holds_frames(folder):
         return read_experiment(waiting / EXPERIMENT_NAME)
     if not (required or holds_frames(folder)):
         return None

@@ -13,6 +13,9 @@ from ..config.quantities import dimension_of, read_count, read_quantity, read_sw
 from ..errors import InputError
 from .failing import guarded
 
+# Every script that makes a Controller takes these.
+_SWITCHES = ("htmlplot", "resume", "overwrite", "quiet")
+
 
 def run_script(setup: Callable[..., Any], report: Callable[[Any], None] | None = None) -> None:
     """Call `setup` with the command line's key=value pairs, and run the Controller it returns.
@@ -35,10 +38,11 @@ def _run(
         print(
             *(f"  {name}={parameter.default}" for name, parameter in parameters.items()), sep="\n"
         )
+        print(f"For a single run, also: {', '.join(_SWITCHES)}")
         return
     hints = typing.get_type_hints(setup)
     values: dict[str, Any] = {}
-    plot = False
+    switches: dict[str, bool] = {}
     for word in words:
         key, has_value, text = word.partition("=")
         key = key.lstrip("-").replace("-", "_")
@@ -47,21 +51,27 @@ def _run(
             if not (has_value or accepts.switch):
                 raise InputError(f"{key} needs a value: write {key}=VALUE, with no spaces")
             values[key] = _read(key, text if has_value else "true", accepts)
-        elif key == "htmlplot":
-            plot = read_switch(key, text or "true")
+        elif key in _SWITCHES:
+            switches[key] = read_switch(key, text or "true")
         else:
             raise InputError(f"unknown argument {key!r}: {suggestion(key, parameters)}")
     for key, parameter in parameters.items():
         if parameter.default is parameter.empty and key not in values:
             raise InputError(f"{key}=VALUE is needed")
     controller = setup(**values)
-    if hasattr(controller, "run"):
-        controller.run()
+    if not hasattr(controller, "run"):
+        if switches:
+            raise InputError(f"{', '.join(switches)}: this script is not a single run")
+        return
+    plot = switches.pop("htmlplot", False)
+    if plot and controller.outdir is None:
+        raise InputError("htmlplot needs an outdir")
+    for name, value in switches.items():
+        setattr(controller, name, value)
+    controller.run()
     if report is not None:
         report(controller)
     if plot:
-        if not hasattr(controller, "outdir"):
-            raise InputError("htmlplot: this script has no single run to plot")
         from ..plotting import plot_run
 
         plot_run(controller.outdir)

@@ -3,6 +3,7 @@
 import codecs
 import re
 import tomllib
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +34,9 @@ def read_toml(path: Path) -> dict[str, Any]:
     if "\0" in text:
         raise InputError(f"{path} is not a text file")
     text = re.sub(r"\r+\n?", "\n", text)
+    with suppress(tomllib.TOMLDecodeError):
+        return tomllib.loads(text)
+    text = text.replace("\N{NO-BREAK SPACE}", " ")  # As in text pasted from a web page.
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

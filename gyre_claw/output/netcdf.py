@@ -1,7 +1,6 @@
 """Writing CF NetCDF files that appear whole or not at all."""
 
 import os
-import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any
 
 import netCDF4
 import numpy as np
+from xarray.backends.locks import HDF5_LOCK
 
 from .. import __version__
 from ..errors import GyreClawError, InputError
@@ -23,7 +23,6 @@ CALENDAR = {
     "calendar": "365_day",
     "axis": "T",
 }
-_WRITING = threading.Lock()  # The NetCDF library is not safe for threads.
 
 
 @contextmanager
@@ -31,7 +30,8 @@ def new_netcdf(target: Path, title: str, run: StoredRun, overwrite: bool) -> Ite
     _check_target(target, overwrite)
     draft = target.with_name(f"{PARTIAL_PREFIX}{os.getpid()}.nc").absolute()
     try:
-        with _WRITING, netCDF4.Dataset(draft, "w") as nc:
+        # The library is not safe for threads, and another run may be reading its wind.
+        with HDF5_LOCK, netCDF4.Dataset(draft, "w") as nc:
             history = f"written by gyre_claw {__version__}"
             nc.setncatts({"Conventions": "CF-1.8", "title": title, "history": history})
             nc.setncatts(run.attributes())

@@ -115,6 +115,7 @@ def map_figure(
     """A figure with a (rows, columns) array of axes, shaped for maps and a colour bar."""
     width, height = map_size(grid, size)
     figure = new_figure(columns * (width + 0.25) + 1.4, rows * (height + 0.35) + 0.5)
+    figure.set_layout_engine("compressed")
     return figure, figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
 
 

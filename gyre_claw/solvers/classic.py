@@ -45,6 +45,9 @@ class SplitSolver(Stepping, pyclaw.ClawSolver2D):
         super().prepare(solution)
         self._user_walls.update(self, solution)
 
+    def _has_hooks(self, solution: Any) -> bool:
+        return self.step_source is not step_source or super()._has_hooks(solution)
+
     def _first_length(self) -> float:
         """The share of a step for which Problem A runs next."""
         return 0.5 if self.source_split == 2 and not self.is_open else 1.0
@@ -122,7 +125,7 @@ class FastSolver(SplitSolver):
         self.engine.store(result)
 
     def _march(self, solution: Any, clock: Clock, first_step: int, count: int) -> None:
-        if self.step_source is not step_source or self._has_hooks(solution):
+        if self._has_hooks(solution):
             super()._march(solution, clock, first_step, count)
             return
         q = state_array(solution.state)

@@ -13,7 +13,6 @@ from .classic import SplitSolver
 from .engine import Clock
 from .patch import Method
 from .ranks import state_array
-from .sources import step_source
 from .stepping import Problem
 
 if TYPE_CHECKING:
@@ -73,7 +72,7 @@ class MPDATASolver(SplitSolver):
         self.engine.check(state_array(solution.state), solution.t, self.dt)
 
     def _march(self, solution: Any, clock: Clock, first_step: int, count: int) -> None:
-        if self.step_source is not step_source or self._has_hooks(solution):
+        if self._has_hooks(solution):
             super()._march(solution, clock, first_step, count)
             return
         q = state_array(solution.state)

@@ -55,7 +55,7 @@ def test_a_run_says_what_matters(cli):
     [
         FLAT.encode(),
         FLAT.replace("\n", "\r\n").encode("utf-8-sig"),
-        FLAT.encode("utf-16"),
+        FLAT.replace(" = ", " =\xa0").encode("utf-16"),
         FLAT.upper().replace("COASTS.NPY", "coasts.npy").encode(),
     ],
     ids=["plain", "Windows", "UTF-16", "capitals"],
