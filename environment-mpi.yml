@@ -3,6 +3,7 @@
 name: gyre_claw_mpi
 channels:
   - conda-forge
+  - nodefaults
 dependencies:
   - python=3.11
   - c-compiler

@@ -3,6 +3,7 @@
 name: gyre_claw
 channels:
   - conda-forge
+  - nodefaults
 dependencies:
   - python=3.11
   - c-compiler

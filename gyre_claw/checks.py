@@ -8,18 +8,25 @@ from typing import Any
 
 from .errors import InputError
 
+# Within this range, no product of a few parameters can overflow.
+_LARGEST = 1e30
+
 
 def require_finite(name: str, value: Any) -> None:
     if isinstance(value, bool) or not isinstance(value, Real):
         raise InputError(f"{name} must be a number, not {value!r}")
     if not math.isfinite(value):
         raise InputError(f"{name} must be finite, not {value}")
+    if abs(value) > _LARGEST:
+        raise InputError(f"{name} is far too large: {value:g}")
 
 
 def require_positive(name: str, value: Any) -> None:
     require_finite(name, value)
     if value <= 0:
         raise InputError(f"{name} must be positive, not {value:g}")
+    if value < 1 / _LARGEST:
+        raise InputError(f"{name} is far too small: {value:g}")
 
 
 def require_not_negative(name: str, value: Any) -> None:

@@ -97,8 +97,6 @@ def _cell_count(name: str, spacing: float, side: str, extent: float) -> int:
     cells = extent / spacing
     problem = f"{name} = {format_length(spacing)}"
     whole = f"the basin's {side} of {format_length(extent)}"
-    if not math.isfinite(cells):
-        raise InputError(f"{problem} is too small for {whole}")
     if round(cells) < _FEWEST_CELLS:
         raise InputError(f"{problem} leaves fewer than {_FEWEST_CELLS} cells across {whole}")
     if abs(cells - round(cells)) > 1e-9 * cells:

@@ -8,7 +8,7 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
-from ..checks import require_choice
+from ..checks import require_choice, require_count
 from ..plotting.style import paper_style
 from ..running.batch import run_experiments
 from ..storage.reader import folder_path
@@ -40,6 +40,8 @@ def reproduce(
     names = list(studies) or list(STUDIES)
     for name in names:
         require_choice("study", name, STUDIES)
+    if jobs is not None:
+        require_count("jobs", jobs)
     chosen = [study for name, study in STUDIES.items() if name in names]
     folder = folder_path("outdir", outdir or ("_report_quick" if quick else "_report"))
     scale = QUICK if quick else FULL

@@ -71,7 +71,7 @@ def test_a_file_describes_what_the_flags_do(saved, cli):
 
 
 @pytest.mark.parametrize("flag", ["dx", "dt", "until", "every", "threads", "floats"])
-@pytest.mark.parametrize("value", ["0", "-1", "nan", "inf"])
+@pytest.mark.parametrize("value", ["0", "-1", "nan", "inf", "1e-300"])
 def test_impossible_values_are_refused_before_anything_is_written(flag, value, cli):
     assert flag in cli(f"run double-gyre {SHORT} --{flag} {value}", status=2)
     assert not os.listdir()
@@ -85,6 +85,7 @@ def test_impossible_values_are_refused_before_anything_is_written(flag, value, c
         ("double-gyre --dt 10m", "ambiguous"),
         ("double-gyre --dt 7min", "does not divide"),
         ("double-gyre --viscosity -1e3", "viscosity must be zero or more"),
+        ("double-gyre --viscosity 1e308", "too large"),
         ("double-gyre --wind-stress nan", "finite"),
         ("double-gyre --limiter superb", "did you mean 'superbee'"),
         ("double-gyre --scheme sharpclaw --limiter mc", "classic"),
