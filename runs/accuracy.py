@@ -19,7 +19,7 @@ from gyre_claw.running.batch import run_experiments
 GRIDS = {
     gc.Classic(): (25, 50, 100),
     gc.LowDissipation(): (25, 35, 50, 70, 100),
-    gc.SharpClaw(): (25, 35),
+    gc.SharpClaw(): (20, 30),
     gc.MPDATA(): (25, 50, 100),
 }
 

@@ -1,44 +1,55 @@
 """The gyre on three grids, and its stability as the viscosity falls."""
 
+from ..cases import double_gyre
 from ..experiment import Experiment
+from ..schemes import Classic
 from ..units import YEAR, format_time
 from .maps import map_row
 from .page import Page
 from .results import Results
-from .scales import GRID_STUDY_YEAR, Scale, gyre_name
+from .scales import Scale, gyre_name, variant
 
 TITLE = "Grid study"
+YEARS = 16
+
+
+def _names(scale: Scale) -> dict[tuple[int, int], str]:
+    """By spacing and viscosity."""
+    usual = {(km, 300): gyre_name(km) for km in scale.spacings}
+    return usual | {(km, nu): f"{gyre_name(km)}-nu{nu}" for km, nu in scale.low_viscosities}
 
 
 def runs(scale: Scale) -> dict[str, Experiment]:
-    each = (scale.gyre(km, viscosity=nu) for km in scale.spacings for nu in scale.viscosities)
-    return {name: run for named in each for name, run in named.items()}
+    needed = {name: run for km in scale.spacings for name, run in scale.gyre(km).items()}
+    for km, nu in scale.low_viscosities:
+        model = double_gyre.model(viscosity=nu)
+        needed[_names(scale)[km, nu]] = variant(km, Classic(), model=model, until=YEARS * YEAR)
+    return needed
 
 
 def write(page: Page, results: Results, scale: Scale) -> None:
     maps = {}
     for km in scale.spacings:
-        frame = results.frames(gyre_name(km)).sel(time=GRID_STUDY_YEAR * YEAR)
+        frame = results.frames(gyre_name(km)).sel(time=YEARS * YEAR)
         maps[f"{km} km"] = results.grid(gyre_name(km)), frame.height_anomaly.values
-    caption = f"Year {GRID_STUDY_YEAR}, at ν = 300 m²/s."
+    caption = f"Year {YEARS}, at ν = 300 m²/s."
     page.figure("grid_study", map_row(maps, "Height anomaly (m)", 16), caption)
     page.text(
         "The paper says that its method stays stable at a fixed viscosity as the grid is refined. "
-        f"Each run below is from rest, and is shown at year {GRID_STUDY_YEAR}."
+        f"Each run below is from rest, and is shown at year {YEARS}."
     )
     page.table(
         ["dx", "ν (m²/s)", "dt", "h - H₀ (m)", "top speed (m/s)", "change of volume"],
-        *(_row(results, km, nu) for km in scale.spacings for nu in scale.viscosities),
+        *(_row(results, name, *case) for case, name in sorted(_names(scale).items(), reverse=True)),
     )
 
 
-def _row(results: Results, km: int, viscosity: int) -> list[object]:
-    name = gyre_name(km, viscosity=viscosity)
+def _row(results: Results, name: str, km: int, viscosity: int) -> list[object]:
     settings = [f"{km} km", viscosity, format_time(results.dt(name))]
     if failure := results.outcomes[name].failure:
         return [*settings, failure, "", ""]
     frame, volume = (
-        results.frames(name).sel(time=GRID_STUDY_YEAR * YEAR),
+        results.frames(name).sel(time=YEARS * YEAR),
         results.series(name).volume,
     )
     return [

@@ -4,12 +4,12 @@ import numpy as np
 
 from ..experiment import Experiment
 from ..plotting import style
-from ..schemes.classic import CHOICES
-from ..units import YEAR
+from ..schemes.classic import CHOICES, Classic
+from ..units import YEAR, format_length, format_time
 from .maps import map_row
 from .page import Page
 from .results import Results
-from .scales import Scale, gyre_name
+from .scales import Scale, gyre_name, variant
 
 TITLE = "Stream function and the quasi-steady state"
 PAPER_RANGE = (-30270, 15944)
@@ -17,15 +17,16 @@ YEARS = (1, 5, 10, 20)
 _SETTLED = 5 * YEAR
 
 
-def _cases(scale: Scale) -> list[tuple[int, str]]:
-    return [
-        *((scale.limiter_spacing, limiter) for limiter in CHOICES["limiter"]),
-        (scale.finest, "mc"),
-    ]
+def _limiter_runs(scale: Scale) -> dict[str, str]:
+    km = scale.limiter_spacing
+    return {limiter: f"{gyre_name(km)}-{limiter}" for limiter in CHOICES["limiter"]}
 
 
 def runs(scale: Scale) -> dict[str, Experiment]:
-    return {name: run for case in _cases(scale) for name, run in scale.gyre(*case).items()}
+    return scale.gyre(scale.finest) | {
+        name: variant(scale.limiter_spacing, Classic(limiter))
+        for limiter, name in _limiter_runs(scale).items()
+    }
 
 
 def write(page: Page, results: Results, scale: Scale) -> None:
@@ -54,13 +55,15 @@ def write(page: Page, results: Results, scale: Scale) -> None:
 def _write_steadiness(page: Page, results: Results, scale: Scale) -> None:
     figure, rows = style.new_figure(8, 3.2), []
     ax = figure.subplots()
-    for km, limiter in _cases(scale):
-        name, label = gyre_name(km, limiter), f"{limiter}, {km} km"
+    for limiter, name in (*_limiter_runs(scale).items(), ("mc", gyre_name(scale.finest))):
+        label = (
+            f"{limiter}, {format_length(results.grid(name).dx)}, {format_time(results.dt(name))}"
+        )
         if failure := results.outcomes[name].failure:
             rows.append([label, failure, "", ""])
             continue
         energy, h = results.series(name).kinetic_energy, results.frames(name).h
-        colour = "k" if km == scale.finest else None
+        colour = "k" if name == gyre_name(scale.finest) else None
         ax.plot(energy.time / YEAR, energy / 1e15, label=label, linewidth=0.9, color=colour)
         energy, h = (each.sel(time=slice(_SETTLED, None)) for each in (energy, h))
         last_change = h.sel(time=20 * YEAR) - h.sel(time=10 * YEAR)
@@ -72,7 +75,8 @@ def _write_steadiness(page: Page, results: Results, scale: Scale) -> None:
                 f"{energy.std() / energy.mean():.1%}",
             ]
         )
-    ax.set(xlabel="Time (years)", ylabel="Kinetic energy (PJ)", xlim=(0, 20), ylim=(0, None))
+    ax.set(xlabel="Time (years)", ylabel="Kinetic energy (PJ)", xlim=(0, 20), yscale="log")
+    ax.set_ylim(bottom=min(np.asarray(line.get_ydata())[-1] for line in ax.lines) / 3)
     figure.legend(loc="outside right upper")
     page.text("The paper says that little changes after year 5, and almost nothing after year 10.")
     page.figure("steadiness", figure, "Kinetic energy under each limiter.")

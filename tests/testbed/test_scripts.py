@@ -74,8 +74,10 @@ def test_lyapunov_exponent_of_a_saddle():
 
 def test_the_report_is_written_and_resumes(cli, monkeypatch):
     tiny = replace(scales.QUICK, cells=(10, 20, 40), spacings=(250, 200, 125), limiter_spacing=250)
-    monkeypatch.setattr(reproduction, "QUICK", replace(tiny, mpdata_spacing=100))
-    for module in (scales, stream_function, reproduction.grid_study, reproduction.mpdata):
+    monkeypatch.setattr(
+        reproduction, "QUICK", replace(tiny, mpdata_spacing=100, low_viscosities=((250, 0),))
+    )
+    for module in (stream_function, reproduction.grid_study, reproduction.mpdata):
         monkeypatch.setattr(module, "YEAR", 2 * DAY)
     short = replace(scales.double_gyre.BASE, until=40 * DAY, every=2 * DAY)
     monkeypatch.setattr(scales.double_gyre, "BASE", short)
