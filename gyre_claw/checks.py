@@ -17,7 +17,7 @@ def require_finite(name: str, value: Any) -> None:
         raise InputError(f"{name} must be a number, not {value!r}")
     if not math.isfinite(value):
         raise InputError(f"{name} must be finite, not {value}")
-    if abs(value) > _LARGEST:
+    if abs(float(value)) > _LARGEST:
         raise InputError(f"{name} is far too large: {value:g}")
 
 

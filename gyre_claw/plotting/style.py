@@ -200,8 +200,8 @@ def _placement(ax: Axes, grid: Grid, interpolation: str) -> dict[str, Any]:
     }
 
 
-def add_colour_bar(figure: Figure, image: Any, axes: Any, label: str, **options: Any) -> Any:
-    return figure.colorbar(image, ax=axes, label=label, **({"aspect": 30, "pad": 0.03} | options))
+def add_colour_bar(figure: Figure, image: Any, axes: Any, label: str) -> None:
+    figure.colorbar(image, ax=axes, label=label, aspect=30, pad=0.03)
 
 
 def save(figure: Figure, path: str | os.PathLike[str]) -> None:
