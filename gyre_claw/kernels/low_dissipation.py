@@ -142,7 +142,11 @@ def _update_row(
             store(state, U, j, i, hu)
             store(state, V, j, i, hv)
             bore = bore | (_is_bore(c, h, fall, s.dt) & first_lanes(n - k))
-    return not anywhere(bore)
+    # Wind drift that meets two walls at once looks like a bore. A real one shows in other rows too.
+    at_wall = (j == 0 and a.sides[SOUTH] == WALL) or (
+        j == s.flow.shape[1] - 1 and a.sides[NORTH] == WALL
+    )
+    return at_wall or not anywhere(bore)
 
 
 @inlined

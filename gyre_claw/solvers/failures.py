@@ -12,7 +12,7 @@ from ..physics.model import Model
 from ..units import format_length, format_time
 
 _HURRICANE_STRESS = 10.0
-_THIN = 0.2
+_THIN, _UPWELLED = 0.2, 0.6
 
 
 class Scene(NamedTuple):
@@ -51,7 +51,9 @@ def explain(scene: Scene, flow: Array, last_depth: Array) -> FlowError:
         what, worst = "The depth changed abruptly", abs(h - last_depth)
     deep = last_depth > _THIN * model.layer.depth
     too_fast = bool(np.any(courant[deep] > limit))
-    return scene.error(what, worst, _cause(scene, too_fast, thin=not deep.all()))
+    # On the way to an outcrop, wind drives a front along the coast, which low-dissipation stops at.
+    upwelled = high_order and model.wind is not None and h.min() < _UPWELLED * model.layer.depth
+    return scene.error(what, worst, _cause(scene, too_fast, thin=upwelled or not deep.all()))
 
 
 def _cause(scene: Scene, too_fast: bool, thin: bool) -> str:

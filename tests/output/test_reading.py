@@ -58,8 +58,8 @@ def test_the_energy_budget(scheme):
     stored("out", model, scheme, dx=4e4, until=60 * gc.DAY, every=60 * gc.DAY, series_every=7200)
     series, last = gc.open_series("out"), gc.open_run("out").isel(time=-1)
     wind = -0.11 * np.cos(2 * np.pi * last.y / 2e6) * last.hu / 500
-    assert series.wind_work[-1] == pytest.approx(wind.sum() * 4e4**2, rel=1e-10)
-    assert series.drag_loss[-1] == pytest.approx(2e-7 * series.kinetic_energy[-1], rel=1e-10)
+    assert series.wind_work[-1] == pytest.approx(wind.sum().item() * 4e4**2, rel=1e-10)
+    assert series.drag_loss[-1] == pytest.approx(2e-7 * series.kinetic_energy[-1].item(), rel=1e-10)
     totals = series.integrate("time")
     share = totals.numerical_loss / totals.wind_work
     assert totals.viscous_loss > 0

@@ -76,11 +76,11 @@ def test_a_run_starts_from_any_frame_on_any_grid(km, mask):
     stored("new", model, dx=km * gc.KM, until=gc.DAY, start_from="old", start_frame=3)
     old, new = gc.open_series("old").sel(time=6 * gc.DAY), gc.open_series("new").sel(time=0)
     for total in ("volume", "tracer_total"):
-        assert new[total] == pytest.approx(old[total], rel=1e-13)
+        assert new[total] == pytest.approx(old[total].item(), rel=1e-13)
     if km == 125:
         assert np.array_equal(gc.open_run("new").hu[0], gc.open_run("old").hu[3])
     elif mask is None:
-        assert new.potential_energy == pytest.approx(old.potential_energy, rel=0.3)
+        assert new.potential_energy == pytest.approx(old.potential_energy.item(), rel=0.3)
 
 
 class TestFormat1:
