@@ -12,7 +12,7 @@ from ..physics.model import Model
 from ..units import format_length, format_time
 
 _HURRICANE_STRESS = 10.0
-_THIN, _UPWELLED = 0.2, 0.6
+_THIN, _UPWELLED = 0.2, 0.75
 
 
 class Scene(NamedTuple):
