@@ -31,7 +31,8 @@ def series_figure(run: StoredRun, series: xr.Dataset) -> Figure:
     _lines(energy, t, energies, "Energy", _prefixed(run, "J", *energies.values()))
     gyres = {f"{way} gyre": series[f"{way}_transport"] for way in ("clockwise", "anticlockwise")}
     _lines(transport, t, gyres, "Transport", look_of(run, "stream_function").unit)
-    latitude = series.jet_latitude.where(series.kinetic_energy > 0)
+    # A gyre has no jet until it has begun to turn.
+    latitude = series.jet_latitude.where(series.kinetic_energy > 0.01 * series.kinetic_energy.max())
     _lines(jet, t, {"jet": latitude}, "Jet latitude, y", style.length_unit(run.grid))
     totals = {"volume": series.volume} | {
         f"total of {tracer.name}": series[f"{tracer.name}_total"] for tracer in run.model.tracers
