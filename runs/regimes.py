@@ -38,8 +38,8 @@ def regime(energy: np.ndarray) -> str:
 
 def main(
     dx: float = 1000 * gc.KM / 30,
-    stresses: tuple[float, ...] = (0.03, 0.06, 0.09, 0.12),
-    viscosities: tuple[float, ...] = (400, 800, 1600, 3200),
+    stresses: tuple[float, ...] = (0.06, 0.09, 0.12),
+    viscosities: tuple[float, ...] = (400, 500, 630, 800),
     until: float = 24 * gc.YEAR,
     outdir: Path = Path("_output_regimes"),
 ) -> None:
