@@ -43,7 +43,7 @@ def test_a_units_slip_in_the_wind_is_named(scheme):
 def test_a_thin_layer_outcrops_and_the_last_good_frame_stays(scheme):
     model = gyre(layer=gc.Layer(50, 0.03), wind=gc.DoubleGyreWind(0.3, over="local-depth"))
     with pytest.raises(gc.FlowError, match=PLACE + "the layer outcrops"):
-        stored("out", model, scheme, dx=5e4, until=gc.YEAR)
+        stored("out", model, scheme, dx=5e4, until=gc.YEAR, every=gc.DAY)
     h = gc.open_run("out").h
     assert len(h) > 1 and (h > 0).all()
 
