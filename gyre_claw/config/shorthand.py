@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 from ..checks import suggestion
 from ..errors import InputError
 from ..experiment import Experiment
+from ..schemes.classic import CHOICES
 from .building import long_form, plain_key
 from .hints import Accepts, settings_of
 from .quantities import TIME, read_count, read_quantity, read_switch
 
-_CLASSIC = ("kernel", "limiter", "splitting", "walls")
+_CLASSIC = sorted(CHOICES)
 # Where each short name belongs in an Experiment.
 _PLACES = {
     **{name: ("scheme", name) for name in _CLASSIC},

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..checks import require_count, require_positive
 from ..errors import InputError
-from ..physics.grid import Array, Grid
+from ..physics.grid import Array, Grid, as_floats
 from ..physics.model import Model
 from ..units import format_length
 
@@ -74,13 +74,13 @@ class Floats:
 
 def _coordinates(name: str, values: Any) -> Array:
     try:
-        array = np.ma.filled(np.ma.array(values, dtype=np.float64, order="C", copy=True), np.nan)
+        array = np.array(as_floats(values), order="C")
     except (TypeError, ValueError):
         raise InputError(f"the floats' {name} must be numbers, in metres") from None
     if array.size == 0 or not np.isfinite(array).all():
         raise InputError(f"the floats' {name} must be one or more finite numbers")
     array.flags.writeable = False
-    return np.asarray(array)
+    return array
 
 
 def _refuse(misplaced: Any, positions: Array, where: str) -> None:

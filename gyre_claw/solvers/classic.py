@@ -15,7 +15,6 @@ from .patch import Method
 from .ranks import state_array
 from .sources import step_source
 from .stepping import Problem, Stepping
-from .user_walls import UserWalls
 from .walls import hyperbolic_rule
 
 if TYPE_CHECKING:
@@ -31,7 +30,6 @@ class SplitSolver(Stepping, pyclaw.ClawSolver2D):
     def __init__(self, problem: Problem, scheme: "Classic", riemann: Any) -> None:
         fast, limiter = scheme.kernel == "fast", LIMITERS[scheme.limiter]
         method = Method(scheme.limits.courant, fast, limiter, scheme.walls)
-        self._user_walls: Any = None
         super().__init__(problem, method, hyperbolic_rule(scheme.walls), riemann)
         self.dimensional_split = False
         self.transverse_waves = 2
@@ -39,11 +37,6 @@ class SplitSolver(Stepping, pyclaw.ClawSolver2D):
         self.source_split = 2 if scheme.splitting == "strang" else 1
         self.step_source: Any = step_source
         self.cfl_max = scheme.limits.courant
-        self._user_walls = UserWalls(self)
-
-    def prepare(self, solution: Any) -> None:
-        super().prepare(solution)
-        self._user_walls.update(self, solution)
 
     def _has_hooks(self, solution: Any) -> bool:
         return self.step_source is not step_source or super()._has_hooks(solution)
@@ -125,9 +118,6 @@ class FastSolver(SplitSolver):
         self.engine.store(result)
 
     def _march(self, solution: Any, clock: Clock, first_step: int, count: int) -> None:
-        if self._has_hooks(solution):
-            super()._march(solution, clock, first_step, count)
-            return
         q = state_array(solution.state)
         self.engine.load(q, solution.t)
         halved = int(self._first_length() < 1.0)

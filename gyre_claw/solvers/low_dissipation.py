@@ -10,7 +10,6 @@ from .engine import Clock
 from .patch import Method
 from .ranks import state_array
 from .stepping import Problem, Stepping
-from .user_walls import UserWalls
 from .walls import cubic_rule
 
 if TYPE_CHECKING:
@@ -27,27 +26,18 @@ class LowDissipationSolver(Stepping, pyclaw.solver.Solver):
         self.num_dim, self.num_ghost = 2, GHOSTS
         self.cfl_desired = self.cfl_max = scheme.limits.courant
         self.step_source: Any = None
-        self._user_walls: Any = None
         method = Method(scheme.limits.courant, moves_tracers=True, high_order=True)
         super().__init__(problem, method, cubic_rule(problem.model.basin, problem.grid), None)
-        self._user_walls = UserWalls(self)
 
-    def prepare(self, solution: Any) -> None:
-        super().prepare(solution)
-        self._user_walls.update(self, solution)
-
-    def _march(self, solution: Any, clock: Clock, first_step: int, count: int) -> None:
-        if self.step_source is not None or self._has_hooks(solution):
-            super()._march(solution, clock, first_step, count)
-        else:
-            self._run(solution, clock, first_step, count)
+    def _has_hooks(self, solution: Any) -> bool:
+        return self.step_source is not None or super()._has_hooks(solution)
 
     def _take_step(self, solution: Any) -> None:
-        self._run(solution, *self._clock(solution.t), 1)
+        self._march(solution, *self._clock(solution.t), 1)
         if self.step_source is not None:
             self.step_source(self, solution.state, self.dt)
 
-    def _run(self, solution: Any, clock: Clock, first_step: int, count: int) -> None:
+    def _march(self, solution: Any, clock: Clock, first_step: int, count: int) -> None:
         q = state_array(solution.state)
         self.engine.load(q, solution.t)
         self.engine.run([programs.runge_kutta_start(first_step)], Clock(solution.t, clock.dt))

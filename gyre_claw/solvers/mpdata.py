@@ -18,7 +18,6 @@ from .stepping import Problem
 if TYPE_CHECKING:
     from ..schemes.mpdata import MPDATA
 
-_CHECK_EVERY = 16
 _PROBLEM_B = (programs.Phase(L.FILL, L.FLOW, L.FLOW), *programs.PROBLEM_B)
 # PyClaw's settings that this solver could only ignore.
 _FIXED = (
@@ -72,15 +71,12 @@ class MPDATASolver(SplitSolver):
         self.engine.check(state_array(solution.state), solution.t, self.dt)
 
     def _march(self, solution: Any, clock: Clock, first_step: int, count: int) -> None:
-        if self._has_hooks(solution):
-            super()._march(solution, clock, first_step, count)
-            return
         q = state_array(solution.state)
         self.engine.load(q, solution.t)
         for step in range(first_step, first_step + count):
             self._transport(self._first_length() * clock.dt)
             self.is_open = self.source_split == 2
-            checks = () if step % _CHECK_EVERY else (programs.TO_FLOW, programs.CHECK)
+            checks = () if step % programs.CHECK_EVERY else (programs.TO_FLOW, programs.CHECK)
             phases = [phase._replace(time=step + phase.time) for phase in (*_PROBLEM_B, *checks)]
             self.engine.run(phases, clock)
         self.engine.store(q)

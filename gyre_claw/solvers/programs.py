@@ -10,7 +10,7 @@ from ..physics.grid import Array
 from ..physics.model import Model
 
 # The dearer health checks run only on every so-manyth step.
-_CHECK_EVERY = 16
+CHECK_EVERY = 16
 
 
 class Phase(NamedTuple):
@@ -81,6 +81,6 @@ class Cycle:
         rows = self._steps[steps % 2]
         rows[:, :, L.TIME] += steps[:, None]
         wanted = np.ones(rows.shape[:2], bool)
-        wanted[:, -1] = steps % _CHECK_EVERY == 0
+        wanted[:, -1] = steps % CHECK_EVERY == 0
         selected: Array = rows[wanted]
         return selected

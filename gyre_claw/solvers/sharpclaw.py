@@ -17,7 +17,6 @@ from .patch import Method
 from .ranks import state_array
 from .sources import dq_src
 from .stepping import Problem, Stepping
-from .user_walls import UserWalls
 from .walls import hyperbolic_rule
 
 if TYPE_CHECKING:
@@ -50,7 +49,6 @@ class SharpClawSolver(Stepping, pyclaw.SharpClawSolver2D):
     """
 
     def __init__(self, problem: Problem, scheme: "SharpClaw") -> None:
-        self._user_walls: Any = None
         riemann = roe_solver(problem.model.layer.reduced_gravity)
         super().__init__(problem, Method(scheme.limits.courant), hyperbolic_rule(), riemann)
         self.lim_type = _WENO_ON_DIFFERENCES
@@ -60,12 +58,10 @@ class SharpClawSolver(Stepping, pyclaw.SharpClawSolver2D):
         self.b, self.c = np.array([1 / 6, 1 / 6, 2 / 3]), self.a.sum(axis=1)
         self.cfl_max = scheme.limits.courant
         self.dq_src: Any = dq_src
-        self._user_walls = UserWalls(self)
 
     def prepare(self, solution: Any) -> None:
         self._check_settings()
         super().prepare(solution)
-        self._user_walls.update(self, solution)
 
     def setup(self, solution: Any) -> None:
         self._check_settings()

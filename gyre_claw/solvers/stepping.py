@@ -12,6 +12,7 @@ from ..schemes.time_step import whole_steps
 from .engine import Clock, Engine, Power
 from .patch import Method
 from .ranks import Ranks, state_array
+from .user_walls import UserWalls
 from .walls import WallGhosts
 
 
@@ -44,6 +45,7 @@ class Stepping:
         self.is_open = False
         self._kernel_method = method
         self._engine: Engine | None = None
+        self._user_walls: Any = None
         super().__init__(riemann, claw_package=problem.ranks.package.__name__)  # type: ignore[call-arg]
         self.num_eqn = self.num_waves = problem.model.components
         self.fwave = False
@@ -57,6 +59,7 @@ class Stepping:
         self.bc_lower, self.bc_upper = list(edges), list(edges)
         self.user_bc_lower = WallGhosts(wall_rule, upper=False)
         self.user_bc_upper = WallGhosts(wall_rule, upper=True)
+        self._user_walls = UserWalls(self)
 
     @property
     def engine(self) -> Engine:
@@ -77,6 +80,7 @@ class Stepping:
                 halo.attach(self._engine)
         if not self._is_set_up:  # type: ignore[attr-defined]
             self.setup(solution)  # type: ignore[attr-defined]
+        self._user_walls.update(self, solution)
 
     def march(self, solution: Any, steps: int) -> None:
         """Take whole steps, perhaps leaving the state open."""
@@ -84,7 +88,8 @@ class Stepping:
         if steps <= 0:
             return
         clock, step = self._clock(solution.t)
-        self._march(solution, clock, step, steps)
+        march = self._march_singly if self._has_hooks(solution) else self._march
+        march(solution, clock, step, steps)
         solution.t = clock.origin + (step + steps) * clock.dt
         self.dt = clock.dt
         self.status["numsteps"] += steps
@@ -126,7 +131,11 @@ class Stepping:
         return Clock(origin if abs(origin) > 1e-6 * dt else 0.0, dt), step
 
     def _march(self, solution: Any, clock: Clock, first_step: int, count: int) -> None:
-        """One step at a time, with PyClaw's hooks. The fast solvers have a shorter way."""
+        """Steps with no hooks between them. The fast solvers have a shorter way."""
+        self._march_singly(solution, clock, first_step, count)
+
+    def _march_singly(self, solution: Any, clock: Clock, first_step: int, count: int) -> None:
+        """One step at a time, with PyClaw's hooks."""
         for step in range(first_step, first_step + count):
             solution.t, self.dt = clock.origin + step * clock.dt, clock.dt
             if self.before_step is not None:
