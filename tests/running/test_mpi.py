@@ -1,6 +1,7 @@
 """Real runs under mpirun."""
 
 import os
+import re
 import subprocess
 import sys
 from importlib.util import find_spec
@@ -19,26 +20,17 @@ pytestmark = pytest.mark.skipif(
 SETTINGS = """
 case = "pollutant"
 from = "serial"
-dx = "62.5 km"
 until = "2 d"
 every = "1 d"
 floats = 10
 model.wind.seasonal = 0.5
 """
+COASTS = 'mask = "coasts.npy"\ndy = "125 km"\nmodel.basin.periodic_x = true'
 
 
 def on_ranks(count, line):
-    command = [
-        mpirun(),
-        "-n",
-        str(count),
-        sys.executable,
-        "-m",
-        "gyre_claw",
-        *line.split(),
-        "--mpi",
-    ]
-    return subprocess.run(command, capture_output=True, text=True, timeout=300)
+    command = [mpirun(), "-n", str(count), sys.executable, "-m", "gyre_claw", *line.split()]
+    return subprocess.run([*command, "--mpi"], capture_output=True, text=True, timeout=300)
 
 
 def last_state(folder):
@@ -47,20 +39,23 @@ def last_state(folder):
 
 
 @pytest.mark.parametrize(
-    ("count", "scheme", "extra"),
+    ("count", "scheme", "dx", "extra"),
     [
-        (2, "classic", ""),
-        (2, "low-dissipation", "model.basin.periodic_y = true"),
-        (4, "classic", 'mask = "coasts.npy"\ndy = "125 km"\nmodel.basin.periodic_x = true'),
+        (2, "classic", "62.5 km", ""),
+        (2, "classic", "8 km", ""),  # Large enough for each rank to run ahead of its neighbour.
+        (3, "low-dissipation", "6.25 km", "model.basin.periodic_y = true"),
+        (2, "low-dissipation", "62.5 km", "model.basin.periodic_y = true"),
+        (4, "classic", "62.5 km", COASTS),
     ],
 )
-def test_ranks_give_the_serial_result(count, scheme, extra, cli):
+def test_ranks_give_the_serial_result(count, scheme, dx, extra, cli):
     np.save("coasts.npy", island())
-    Path("run.toml").write_text(f'{SETTINGS}scheme = "{scheme}"\n{extra}')
+    Path("run.toml").write_text(f'{SETTINGS}scheme = "{scheme}"\ndx = "{dx}"\n{extra}')
     cli("run double-gyre --dx 125km --until 30d --outdir serial")
-    cli("run run.toml --outdir one --until 3d")
+    summary = cli("run run.toml --outdir one --until 3d")
     done = on_ranks(count, "run run.toml --outdir many")
     assert done.returncode == 0 and done.stdout.count("Reached") == 1, done.stderr
+    assert re.findall("CFL .*", summary)[0] in done.stdout
     if scheme == "classic" and count == 2:
         assert on_ranks(3, "run --resume --outdir many --until 3d").returncode == 0
     else:
