@@ -15,6 +15,8 @@ from numba.core.imputils import lower_builtin
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, models, register_model
 
+from .jit import inlined
+
 WIDTH = 8 if binding.get_host_cpu_features().get("avx512f") else 4
 
 Real: TypeAlias = Any  # A float or Lanes.
@@ -205,9 +207,36 @@ def first_lanes(typing: Any, count: Any) -> Any:
 
 
 @compiled_only
-def shift_in(typing: Any, previous: Any, current: Any) -> Any:
+def slide(typing: Any, first: Any, second: Any, lane: Any) -> Any:
+    """The vector that starts at this `lane` of two successive ones. `lane` should be a constant."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        # As half-words: only for integers does LLVM pick x86's one-instruction `valign`.
+        halves = ir.VectorType(_INT32, 2 * WIDTH)
+        low, high = (builder.bitcast(value, halves) for value in values[:2])
+        result = low
+        for start in range(1, WIDTH):
+            picks = ir.Constant(halves, list(range(2 * start, 2 * (start + WIDTH))))
+            is_start = builder.icmp_signed("==", values[2], values[2].type(start))
+            result = builder.select(is_start, builder.shuffle_vector(low, high, picks), result)
+        return builder.bitcast(result, VECTOR)
+
+    return LANES(LANES, LANES, types.intp), emit
+
+
+@inlined
+def shift_in(previous: Real, current: Real) -> Real:
     """The values one cell to the left of `current`, given the vector that came before it."""
-    picks = list(range(WIDTH - 1, 2 * WIDTH - 1))
-    return LANES(LANES, LANES), lambda context, builder, _, values: _shuffle(
-        builder, values[0], values[1], picks
-    )
+    return slide(previous, current, WIDTH - 1)
+
+
+@compiled_only
+def align_stack(typing: Any) -> Any:
+    """Call this first in a hot routine, or the vectors that it spills will straddle cache lines."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        slot = cgutils.alloca_once(builder, VECTOR)
+        slot.align = 8 * WIDTH
+        builder.asm(ir.FunctionType(ir.VoidType(), [slot.type]), "", "r", [slot], True)
+
+    return types.void(), emit

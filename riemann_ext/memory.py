@@ -15,28 +15,28 @@ from numba.core import cgutils, types
 from numpy.typing import NDArray
 
 from .jit import inlined
-from .lanes import LANES, VECTOR, WIDTH, compiled_only, convert
+from .lanes import LANES, VECTOR, WIDTH, Real, compiled_only, convert, slide
 
 Planes: TypeAlias = NDArray[np.float64]
 Scratch: TypeAlias = NDArray[np.float64]
 
 GHOSTS = 3
-TILE = 512
+TILE = 208
 _LINE = 8  # Floats in a cache line.
 _PITCH = TILE + 5 * _LINE  # An odd number of lines, so that rows do not evict each other.
 _SCRATCH_ROWS = 64
 
 
 def _aligned(size: int, fill: float) -> NDArray[np.float64]:
-    block = np.full(size + _LINE, fill)
+    block = np.full(size + 3 * _LINE, fill)  # A read may run past the end.
     start = -(block.ctypes.data // 8) % _LINE
     return block[start : start + size]
 
 
 def new_planes(count: int, ny: int, nx: int, fill: float = 0.0) -> Planes:
     """Planes with ghost cells, and room for the last vector of a row to run over."""
-    pitch = (nx + 4 * _LINE - 1) // _LINE * _LINE
-    shape = (max(count, 1), ny + 2 * GHOSTS, pitch)
+    lines = (2 + -(-nx // _LINE)) | 1  # Odd, like the pitch of scratch.
+    shape = (max(count, 1), ny + 2 * GHOSTS, lines * _LINE)
     padded = _aligned(int(np.prod(shape)), fill).reshape(shape)
     return padded[:, GHOSTS:-GHOSTS, _LINE : _LINE + nx]
 
@@ -87,6 +87,16 @@ def _reader(result: Any, element: Any, *arguments: Any) -> Any:
 def load(typing: Any, planes: Any, k: Any, j: Any, i: Any) -> Any:
     """The vector that starts at planes[k, j, i]."""
     return _reader(LANES, VECTOR, planes, k, j, i)
+
+
+@inlined
+def load_beside(planes: Planes, k: int, j: int, i: int, cells: int) -> Real:
+    """The vector that starts a few `cells` east of column i, which is a multiple of WIDTH."""
+    if WIDTH < _LINE:
+        return load(planes, k, j, i + cells)
+    # Such a vector would always straddle two cache lines, and a shuffle is cheaper.
+    first = i - WIDTH if cells < 0 else i
+    return slide(load(planes, k, j, first), load(planes, k, j, first + WIDTH), cells % WIDTH)
 
 
 @compiled_only

@@ -7,7 +7,7 @@ have eigenvectors (1, u - c, v), (0, 0, 1) and (1, u + c, v). Each function take
 from typing import NamedTuple
 
 from .jit import inlined
-from .lanes import Real, Truth, anywhere, larger, select, smaller, sqrt, zero_like
+from .lanes import WIDTH, Real, Truth, anywhere, larger, select, slide, smaller, sqrt, zero_like
 from .limiters import limit
 
 
@@ -58,6 +58,26 @@ def subtracted(a: Conserved, b: Conserved) -> Conserved:
 def turned(a: Conserved) -> Conserved:
     """Swap the two directions."""
     return Conserved(a.h, a.hv, a.hu)
+
+
+@inlined
+def _slid(first: Conserved, second: Conserved, lane: int) -> Conserved:
+    return Conserved(
+        slide(first.h, second.h, lane),
+        slide(first.hu, second.hu, lane),
+        slide(first.hv, second.hv, lane),
+    )
+
+
+@inlined
+def one_west(previous: Conserved, current: Conserved) -> Conserved:
+    """The values one cell west of `current`, given the vectors that come before them in the row."""
+    return _slid(previous, current, WIDTH - 1)
+
+
+@inlined
+def one_east(current: Conserved, following: Conserved) -> Conserved:
+    return _slid(current, following, 1)
 
 
 @inlined

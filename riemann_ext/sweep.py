@@ -2,12 +2,14 @@
 
 The grid is swept a tile at a time, row by row, with the intermediate values of the last few rows
 kept in scratch. The update is in flux form, which gives the tracers their mass fluxes.
+
+In scratch, a face goes by the row j and the column k of the cell west or south of it.
 """
 
 from typing import NamedTuple
 
 from .jit import inlined, routine
-from .lanes import WIDTH, Real, Truth, anywhere, select, shift_in, spread
+from .lanes import WIDTH, Real, Truth, align_stack, anywhere, first_lanes, select, spread
 from .limiters import MC
 from .memory import Planes, Scratch, fetch, load, stash, store, tile_width
 from .roe import (
@@ -20,6 +22,8 @@ from .roe import (
     is_rough,
     leftward_speeds,
     limited_strengths,
+    one_east,
+    one_west,
     physical_flux,
     roe_average,
     rooted,
@@ -31,6 +35,7 @@ from .roe import (
 )
 
 X, Y = 0, 1
+_MARGIN = 2  # The cells on each side of a tile that its update depends on. They are in scratch too.
 
 # Where each ring of rows starts in scratch. A face's rows hold its Average, then its PerWave.
 _FACE_ROWS = 7
@@ -106,12 +111,13 @@ def _neighbours(
     s: Sweep, axis: int, j: int, start: int, k: int
 ) -> tuple[tuple[Conserved, Rooted], tuple[Conserved, Rooted]]:
     """The cells on both sides of a face. Land is the mirror image of the water it faces."""
-    left, right = _cell(s, axis, j - axis, start, k + axis - 1), _cell(s, axis, j, start, k)
+    dj, di = axis, 1 - axis
+    left, right = _cell(s, axis, j, start, k), _cell(s, axis, j + dj, start, k + di)
     if not s.masked:
         return left, right
     return (
-        _or_mirrored(_is_water(s, j - axis, start + k + axis - 1), left, right),
-        _or_mirrored(_is_water(s, j, start + k), right, left),
+        _or_mirrored(_is_water(s, j, start + k), left, right),
+        _or_mirrored(_is_water(s, j + dj, start + k + di), right, left),
     )
 
 
@@ -119,17 +125,15 @@ def _neighbours(
 def _find_waves(s: Sweep, axis: int, j: int, start: int, n: int) -> bool:
     """Decompose the jumps at a row of faces, and say whether the flow is calm at all of them."""
     row = _face_rows(axis, j)
-    rough = spread(0.0) > 0.0
-    end = n + 2 - axis
-    for first in range(-1, end, WIDTH):
-        k = min(first, end - WIDTH)  # The last vector overlaps, and so holds only real faces.
+    rough = latest = spread(0.0) > 0.0
+    for k in range(0, n - 1, WIDTH):
         (q_left, z_left), (q_right, z_right) = _neighbours(s, axis, j, start, k)
         mean = roe_average(s.gravity, q_left.h, q_right.h, z_left, z_right)
         strength = wave_strengths(mean, q_left, q_right)
         stash(s.scratch, row, k, mean)
         stash(s.scratch, row + 4, k, strength)
-        rough = rough | is_rough(s.gravity, mean, strength)
-    return not anywhere(rough)
+        rough, latest = rough | latest, is_rough(s.gravity, mean, strength)
+    return not anywhere(rough | (latest & first_lanes((n - 2) % WIDTH + 1)))
 
 
 @inlined
@@ -165,13 +169,13 @@ def _correction(limited: Real, pace: Real, dt_dn: float) -> Real:
 def _find_corrections(s: Sweep, axis: int, j: int, start: int, n: int, calm: bool) -> None:
     """The limited second-order parts, in a loop of their own: two short loops overlap better."""
     dj, di, dt_dn = axis, 1 - axis, s.dt_dx if axis == X else s.dt_dy
-    for k in range(-axis, n + 1, WIDTH):
+    for k in range(0, n - 1, WIDTH):
         mean, strength = _waves(s, axis, j, k)
         before, after = _waves(s, axis, j - dj, k - di), _waves(s, axis, j + dj, k + di)
         if s.masked:
             before, after = (
-                _or_mirrored_waves(_is_water(s, j - dj, start + k - di), before, after),
-                _or_mirrored_waves(_is_water(s, j, start + k), after, before),
+                _or_mirrored_waves(_is_water(s, j, start + k), before, after),
+                _or_mirrored_waves(_is_water(s, j + dj, start + k + di), after, before),
             )
         limited = limited_strengths(
             s.limiter, (before[0], mean, after[0]), (before[1], strength, after[1]), calm
@@ -214,27 +218,13 @@ def _solve_face(s: Sweep, axis: int, j: int, start: int, k: int, calm: bool) -> 
     left_down, left_up = transverse_split(mean, left, 0.5 * dt_dn, calm)
     right_down, right_up = transverse_split(mean, right, 0.5 * dt_dn, calm)
     if s.masked:
-        both = load(s.water, 0, j - dj, i - di) * load(s.water, 0, j, i)
+        both = load(s.water, 0, j, i) * load(s.water, 0, j + dj, i + di)
         flux = Conserved(both * flux.h, flux.hu, both * flux.hv)
-        left_down = _coast_flux(s, left_down, j - dj, i - di, -di, -dj)
-        left_up = _coast_flux(s, left_up, j - dj, i - di, di, dj)
-        right_down = _coast_flux(s, right_down, j, i, -di, -dj)
-        right_up = _coast_flux(s, right_up, j, i, di, dj)
+        left_down = _coast_flux(s, left_down, j, i, -di, -dj)
+        left_up = _coast_flux(s, left_up, j, i, di, dj)
+        right_down = _coast_flux(s, right_down, j + dj, i + di, -di, -dj)
+        right_up = _coast_flux(s, right_up, j + dj, i + di, di, dj)
     return _Face(flux, left_down, left_up, right_down, right_up)
-
-
-@inlined
-def _shifted(previous: Conserved, current: Conserved) -> Conserved:
-    return Conserved(
-        shift_in(previous.h, current.h),
-        shift_in(previous.hu, current.hu),
-        shift_in(previous.hv, current.hv),
-    )
-
-
-@inlined
-def _accumulate(scratch: Scratch, row: int, k: int, flux: Conserved) -> None:
-    stash(scratch, row, k, added(fetch(scratch, row, k, Conserved), flux))
 
 
 @inlined
@@ -248,60 +238,58 @@ def _nothing() -> Conserved:
 
 
 @inlined
+def _east_flux(j: int) -> int:
+    return _ring(_X_FLUX, 3, 2, j)
+
+
+@inlined
+def _north_flux(j: int) -> int:
+    return _ring(_Y_FLUX, 3, 3, j)
+
+
+@inlined
 def _cross_x_faces(s: Sweep, j: int, start: int, n: int, calm: bool) -> None:
-    own, south, north = (
-        _ring(_X_FLUX, 3, 2, j),
-        _ring(_Y_FLUX, 3, 3, j),
-        _ring(_Y_FLUX, 3, 3, j + 1),
-    )
     _find_corrections(s, X, j, start, n, calm)
     down = up = _nothing()
-    for k in range(0, n + 1, WIDTH):
+    for k in range(0, n - 1, WIDTH):
         face = _solve_face(s, X, j, start, k, calm)
-        stash(s.scratch, own, k, face.flux)
-        # Cell k - 1 lies left of face k and right of face k - 1.
-        southward = added(face.left_down, _shifted(down, face.right_down))
-        northward = added(face.left_up, _shifted(up, face.right_up))
-        _deduct(s.scratch, south, k - 1, southward)
-        stash(s.scratch, north, k - 1, subtracted(_nothing(), northward))
+        stash(s.scratch, _east_flux(j), k, face.flux)
+        # A cell lies left of its own face, and right of the one to the west.
+        southward = added(face.left_down, one_west(down, face.right_down))
+        northward = added(face.left_up, one_west(up, face.right_up))
+        _deduct(s.scratch, _north_flux(j - 1), k, southward)
+        stash(s.scratch, _north_flux(j), k, subtracted(_nothing(), northward))
         down, up = face.right_down, face.right_up
 
 
 @inlined
 def _cross_y_faces(s: Sweep, j: int, start: int, n: int, calm: bool) -> None:
-    own, below, above = (
-        _ring(_Y_FLUX, 3, 3, j),
-        _ring(_X_FLUX, 3, 2, j - 1),
-        _ring(_X_FLUX, 3, 2, j),
-    )
     _find_corrections(s, Y, j, start, n, calm)
-    east_below = east_above = _nothing()
-    for k in range(-1, n + 1, WIDTH):
+    west_below = west_above = _nothing()
+    # Westward, since a cell's east face also takes what the next cell passes west.
+    for k in range((n - 2) // WIDTH * WIDTH, -1, -WIDTH):
         face = _solve_face(s, Y, j, start, k, calm)
-        _accumulate(s.scratch, own, k, turned(face.flux))
-        # The west face of cell k is the east face of cell k - 1.
-        through_below = added(face.left_down, _shifted(east_below, face.left_up))
-        through_above = added(face.right_down, _shifted(east_above, face.right_up))
-        _deduct(s.scratch, below, k, turned(through_below))
-        _deduct(s.scratch, above, k, turned(through_above))
-        east_below, east_above = face.left_up, face.right_up
+        own = added(fetch(s.scratch, _north_flux(j), k, Conserved), turned(face.flux))
+        stash(s.scratch, _north_flux(j), k, own)
+        through_below = added(face.left_up, one_east(face.left_down, west_below))
+        through_above = added(face.right_up, one_east(face.right_down, west_above))
+        _deduct(s.scratch, _east_flux(j), k, turned(through_below))
+        _deduct(s.scratch, _east_flux(j + 1), k, turned(through_above))
+        west_below, west_above = face.left_down, face.right_down
 
 
 @inlined
 def _update_row(s: Sweep, j: int, start: int, n: int) -> None:
-    own, south, north = (
-        _ring(_X_FLUX, 3, 2, j),
-        _ring(_Y_FLUX, 3, 3, j),
-        _ring(_Y_FLUX, 3, 3, j + 1),
-    )
-    for k in range(0, n, WIDTH):
+    for k in range(_MARGIN, n - _MARGIN, WIDTH):
         i = start + k
-        west, east = fetch(s.scratch, own, k, Conserved), fetch(s.scratch, own, k + 1, Conserved)
-        low, high = fetch(s.scratch, south, k, Conserved), fetch(s.scratch, north, k, Conserved)
+        west = fetch(s.scratch, _east_flux(j), k - 1, Conserved)
+        east = fetch(s.scratch, _east_flux(j), k, Conserved)
+        south = fetch(s.scratch, _north_flux(j - 1), k, Conserved)
+        north = fetch(s.scratch, _north_flux(j), k, Conserved)
         q = _conserved(s.q, j, i)
-        h = q.h - (s.dt_dx * (east.h - west.h) + s.dt_dy * (high.h - low.h))
-        hu = q.hu - (s.dt_dx * (east.hu - west.hu) + s.dt_dy * (high.hu - low.hu))
-        hv = q.hv - (s.dt_dx * (east.hv - west.hv) + s.dt_dy * (high.hv - low.hv))
+        h = q.h - s.dt_dx * (east.h - west.h) - s.dt_dy * (north.h - south.h)
+        hu = q.hu - s.dt_dx * (east.hu - west.hu) - s.dt_dy * (north.hu - south.hu)
+        hv = q.hv - s.dt_dx * (east.hv - west.hv) - s.dt_dy * (north.hv - south.hv)
         inverse_h = (load(s.water, 0, j, i) if s.masked else spread(1.0)) / h
         store(s.flow, 0, j, i, h)
         store(s.flow, 1, j, i, hu * inverse_h)
@@ -309,8 +297,8 @@ def _update_row(s: Sweep, j: int, start: int, n: int) -> None:
         if s.wants_mass_flux:
             store(s.mass_flux, X, j, i, west.h)
             store(s.mass_flux, X, j, i + 1, east.h)
-            store(s.mass_flux, Y, j, i, low.h)
-            store(s.mass_flux, Y, j + 1, i, high.h)
+            store(s.mass_flux, Y, j, i, south.h)
+            store(s.mass_flux, Y, j + 1, i, north.h)
 
 
 @inlined
@@ -323,18 +311,19 @@ def _as_usual(s: Sweep) -> Sweep:
 @routine
 def sweep(s: Sweep, first_row: int, end_row: int) -> None:
     """Advance the rows from `first_row` up to `end_row`."""
+    align_stack()
     nx = s.q.shape[2]
     width = tile_width(nx)
     usual = s.limiter == MC and not s.masked
     calm = calm_above = False
-    for start in range(0, nx, width):
-        n = min(width, nx - start)
+    for first in range(0, nx, width):
+        start, n = first - _MARGIN, min(width, nx - first) + 2 * _MARGIN
         for j in range(first_row - 3, end_row + 1):
             roots = _ring(_ROOTS, 3, 3, j + 1)
-            for k in range(-2, n + 2, WIDTH):
+            for k in range(0, n, WIDTH):
                 stash(s.scratch, roots, k, rooted(_conserved(s.q, j + 1, start + k)))
             if j >= first_row - 2:
-                calm, calm_above = calm_above, _find_waves(s, Y, j + 1, start, n)
+                calm, calm_above = calm_above, _find_waves(s, Y, j, start, n)
             if j >= first_row - 1:
                 if _find_waves(s, X, j, start, n) and usual:
                     _cross_x_faces(_as_usual(s), j, start, n, True)
@@ -342,8 +331,8 @@ def sweep(s: Sweep, first_row: int, end_row: int) -> None:
                     _cross_x_faces(s, j, start, n, False)
             if j >= first_row:
                 if calm and usual:
-                    _cross_y_faces(_as_usual(s), j, start, n, True)
+                    _cross_y_faces(_as_usual(s), j - 1, start, n, True)
                 else:
-                    _cross_y_faces(s, j, start, n, False)
+                    _cross_y_faces(s, j - 1, start, n, False)
             if j > first_row:
                 _update_row(s, j - 1, start, n)

@@ -7,23 +7,27 @@ channel too narrow for that, it is mirrored. `coastal` is True or None: see `pha
 from riemann_ext.jit import inlined
 from riemann_ext.lanes import Real, Truth, anywhere, select, spread
 from riemann_ext.low_froude import Line
-from riemann_ext.memory import Planes, load
+from riemann_ext.memory import Planes, load, load_beside
 from riemann_ext.sweep import X, Y
 
 from .layout import FLOW, MIRROR, NEAR_LAND, TILT, WATER, WIDE, Arrays, H, V
 
 
 @inlined
-def open_line(planes: Planes, k: int, axis: int, j: int, i: int) -> Line:
-    """The six cells along `axis` about the west or south face of cell (j, i)."""
-    dj, di = axis, 1 - axis
+def _along(planes: Planes, k: int, axis: int, j: int, i: int, cells: int) -> Real:
+    return load_beside(planes, k, j, i, cells) if axis == X else load(planes, k, j + cells, i)
+
+
+@inlined
+def open_line(planes: Planes, k: int, axis: int, j: int, i: int, ahead: int) -> Line:
+    """The six cells along `axis` about the west or south face of the cell `ahead` of (j, i)."""
     return Line(
-        load(planes, k, j - 3 * dj, i - 3 * di),
-        load(planes, k, j - 2 * dj, i - 2 * di),
-        load(planes, k, j - dj, i - di),
-        load(planes, k, j, i),
-        load(planes, k, j + dj, i + di),
-        load(planes, k, j + 2 * dj, i + 2 * di),
+        _along(planes, k, axis, j, i, ahead - 3),
+        _along(planes, k, axis, j, i, ahead - 2),
+        _along(planes, k, axis, j, i, ahead - 1),
+        _along(planes, k, axis, j, i, ahead),
+        _along(planes, k, axis, j, i, ahead + 1),
+        _along(planes, k, axis, j, i, ahead + 2),
     )
 
 
@@ -97,12 +101,12 @@ def is_wide(a: Arrays, axis: int, j: int, i: int) -> Truth:
 @inlined
 def coastal_line(a: Arrays, flow: Planes, k: int, axis: int, j: int, i: int) -> Line:
     """`open_line` of component k, with ghost values in place of everything beyond a coast."""
-    q, water = open_line(flow, k, axis, j, i), open_line(a.water, WATER, axis, j, i)
+    q, water = open_line(flow, k, axis, j, i, 0), open_line(a.water, WATER, axis, j, i, 0)
     low = high = (spread(0.0), spread(0.0), spread(0.0))
     if k == H:
         tilt, along = (
-            open_line(a.water, TILT + axis, axis, j, i),
-            open_line(flow, V - axis, axis, j, i),
+            open_line(a.water, TILT + axis, axis, j, i, 0),
+            open_line(flow, V - axis, axis, j, i, 0),
         )
         low = _geostrophic_steps(tilt, along)
         high = _geostrophic_steps(_reversed(tilt), _reversed(along))
@@ -114,12 +118,12 @@ def coastal_line(a: Arrays, flow: Planes, k: int, axis: int, j: int, i: int) -> 
 
 @inlined
 def cell_line(
-    a: Arrays, flow: Planes, k: int, axis: int, j: int, i: int, coastal: bool | None
+    a: Arrays, flow: Planes, k: int, axis: int, j: int, i: int, ahead: int, coastal: bool | None
 ) -> Line:
-    """The line whose `right1` is cell (j, i). It is good for two cells either way."""
+    """The line whose `right1` is the cell `ahead` of (j, i), good for two cells either way."""
     if coastal is None:
-        return open_line(flow, k, axis, j, i)
-    return coastal_line(a, flow, k, axis, j, i)
+        return open_line(flow, k, axis, j, i, ahead)
+    return coastal_line(a, flow, k, axis, j + ahead * axis, i + ahead * (1 - axis))
 
 
 @inlined
@@ -128,10 +132,10 @@ def difference_across(
 ) -> Real:
     """The change in component k over two cells at right angles to `axis`."""
     other = Y if axis == X else X
-    q = open_line(flow, k, other, j, i)
+    q = open_line(flow, k, other, j, i, 0)
     if coastal is None:
         return q.right2 - q.left1
-    water = open_line(a.water, WATER, other, j, i)
+    water = open_line(a.water, WATER, other, j, i, 0)
     low = _first_ghost(a, 2 * other, k, q.right1, q.right2, q.right3)
     high = _first_ghost(a, 2 * other + 1, k, q.right1, q.left1, q.left2)
     change = select(water.right2 > 0.5, q.right2, high) - select(water.left1 > 0.5, q.left1, low)

@@ -3,21 +3,36 @@
 from typing import NamedTuple
 
 from riemann_ext.jit import inlined, routine
-from riemann_ext.lanes import WIDTH, Real, Truth, anywhere, first_lanes, larger, select, spread
+from riemann_ext.lanes import (
+    WIDTH,
+    Real,
+    Truth,
+    align_stack,
+    anywhere,
+    first_lanes,
+    larger,
+    select,
+    spread,
+)
 from riemann_ext.low_froude import centred_flux, low_froude_flux
 from riemann_ext.memory import Planes, Scratch, fetch, load, stash, store, tile_width
-from riemann_ext.roe import Conserved, turned
+from riemann_ext.roe import Conserved, one_west, turned
 from riemann_ext.sweep import X, Y
 
 from .coasts import cell_line, difference_across, is_near_land
 from .layout import EAST, NORTH, SOUTH, STATE, WALL, WATER, WEST, Arrays, Constants, H, U, V
-from .source import acceleration, is_plain
+from .source import acceleration, is_plain, row_forcing
 
 # A bore changes h by more than this share while a wave crosses one cell. Balanced flow is nearly
 # free of divergence and stays far below it, however coarse the grid.
 BORE = 0.12
 
-_X_FLUX, _Y_FLUX = 0, 3
+# Rows of scratch: two rows of fluxes across y, and the openings of the faces across x.
+_Y_FLUX, _OPENING = 0, 6
+
+
+class _Opening(NamedTuple):
+    share: Real  # 1, or 0 at a wall.
 
 
 class Stage(NamedTuple):
@@ -46,13 +61,14 @@ def _flux(
     opening: Real,
     coastal: bool | None,
 ) -> Conserved:
-    """The flux through the west or south face of cell (j, i)."""
-    depth = cell_line(a, s.flow, H, axis, j, i, coastal)
-    normal = cell_line(a, s.flow, U + axis, axis, j, i, coastal)
-    tangential = cell_line(a, s.flow, V - axis, axis, j, i, coastal)
+    """The flux through the east or north face of cell (j, i)."""
+    depth = cell_line(a, s.flow, H, axis, j, i, 1, coastal)
+    normal = cell_line(a, s.flow, U + axis, axis, j, i, 1, coastal)
+    tangential = cell_line(a, s.flow, V - axis, axis, j, i, 1, coastal)
     if s.last:
-        left = difference_across(a, s.flow, U + axis, axis, j - axis, i + axis - 1, coastal)
-        spread_u = 0.25 * (left + difference_across(a, s.flow, U + axis, axis, j, i, coastal))
+        left = difference_across(a, s.flow, U + axis, axis, j, i, coastal)
+        right = difference_across(a, s.flow, U + axis, axis, j + axis, i + 1 - axis, coastal)
+        spread_u = 0.25 * (left + right)
         flux = low_froude_flux(c.gravity, depth, normal, tangential, spread_u, opening)
     else:
         flux = centred_flux(c.gravity, depth, normal, tangential, opening)
@@ -60,46 +76,54 @@ def _flux(
 
 
 @inlined
-def _flux_row(axis: int, j: int) -> int:
-    return _X_FLUX if axis == X else _Y_FLUX + 3 * (j % 2)
+def _flux_with_coasts(
+    a: Arrays, c: Constants, s: Stage, axis: int, j: int, i: int, opening: Real, coasts: bool | None
+) -> Conserved:
+    if coasts is not None and is_near_land(a, j + axis, i + 1 - axis):
+        opening = load(a.water, WATER, j, i) * load(a.water, WATER, j + axis, i + 1 - axis)
+        flux = _flux(a, c, s, axis, j, i, opening, True)
+        return Conserved(select(opening > 0.5, flux.h, 0.0), flux.hu, flux.hv)
+    return _flux(a, c, s, axis, j, i, opening, None)
 
 
 @inlined
-def _masked_fluxes(
-    a: Arrays, c: Constants, s: Stage, axis: int, j: int, start: int, n: int
+def _mark_walls(a: Arrays, s: Stage, start: int, n: int) -> None:
+    """Note which of the tile's faces across x are open."""
+    for k in range(-WIDTH, n, WIDTH):
+        stash(s.scratch, _OPENING, k, (1.0,))
+    if start == 0 and a.sides[WEST] == WALL:
+        stash(s.scratch, _OPENING, -WIDTH, (0.0,))
+    if start + n == s.flow.shape[2] and a.sides[EAST] == WALL:
+        stash(s.scratch, _OPENING, n - 1, (0.0,))
+
+
+@inlined
+def _east_flux(
+    a: Arrays, c: Constants, s: Stage, j: int, start: int, k: int, coasts: bool | None
+) -> Conserved:
+    opening = fetch(s.scratch, _OPENING, k, _Opening).share
+    return _flux_with_coasts(a, c, s, X, j, start + k, opening, coasts)
+
+
+@inlined
+def _is_wall(a: Arrays, s: Stage, face: int) -> bool:
+    south, north = face == 0, face == s.flow.shape[1]
+    return (south and a.sides[SOUTH] == WALL) or (north and a.sides[NORTH] == WALL)
+
+
+@inlined
+def _flux_row(j: int) -> int:
+    return _Y_FLUX + 3 * (j & 1)
+
+
+@inlined
+def _y_fluxes(
+    a: Arrays, c: Constants, s: Stage, j: int, start: int, n: int, coasts: bool | None
 ) -> None:
-    for k in range(0, n + 1 - axis, WIDTH):
-        i = start + k
-        if is_near_land(a, j, i):
-            opening = load(a.water, WATER, j - axis, i + axis - 1) * load(a.water, WATER, j, i)
-            flux = _flux(a, c, s, axis, j, i, opening, True)
-            flux = Conserved(select(opening > 0.5, flux.h, 0.0), flux.hu, flux.hv)
-        else:
-            flux = _flux(a, c, s, axis, j, i, 1.0, None)
-        stash(s.scratch, _flux_row(axis, j), k, flux)
-
-
-@inlined
-def _x_fluxes(a: Arrays, c: Constants, s: Stage, j: int, start: int, n: int) -> None:
-    west_wall = start == 0 and a.sides[WEST] == WALL
-    east_wall = start + n == s.flow.shape[2] and a.sides[EAST] == WALL
-    for k in range(WIDTH * west_wall, n + 1 - east_wall, WIDTH):
-        stash(s.scratch, _X_FLUX, k, _flux(a, c, s, X, j, start + k, 1.0, None))
-    wall_first = select(first_lanes(1), 0.0, 1.0)
-    for k, wall in ((0, west_wall), (n, east_wall)):
-        if wall:
-            stash(s.scratch, _X_FLUX, k, _flux(a, c, s, X, j, start + k, wall_first, None))
-
-
-@inlined
-def _y_fluxes(a: Arrays, c: Constants, s: Stage, j: int, start: int, n: int) -> None:
-    row = _flux_row(Y, j)
-    if (j == 0 and a.sides[SOUTH] == WALL) or (j == s.flow.shape[1] and a.sides[NORTH] == WALL):
-        for k in range(0, n, WIDTH):
-            stash(s.scratch, row, k, _flux(a, c, s, Y, j, start + k, 0.0, None))
-    else:
-        for k in range(0, n, WIDTH):
-            stash(s.scratch, row, k, _flux(a, c, s, Y, j, start + k, 1.0, None))
+    opening = spread(0.0 if _is_wall(a, s, j) else 1.0)
+    for k in range(0, n, WIDTH):
+        flux = _flux_with_coasts(a, c, s, Y, j - 1, start + k, opening, coasts)
+        stash(s.scratch, _flux_row(j), k, flux)
 
 
 @inlined
@@ -115,15 +139,15 @@ def _update_row(
     """Update a row of the tile, and say whether it is free of bores."""
     state, dt_dx, dt_dy = a.planes[STATE], s.dt / c.dx, s.dt / c.dy
     bore = spread(0.0) > 0.0
+    forcing = row_forcing(a, s.wind_amplitude, j)
+    previous = _east_flux(a, c, s, j, start, -WIDTH, coasts)
     for k in range(0, n, WIDTH):
         i = start + k
-        west, east = (
-            fetch(s.scratch, _X_FLUX, k, Conserved),
-            fetch(s.scratch, _X_FLUX, k + 1, Conserved),
-        )
-        south = fetch(s.scratch, _flux_row(Y, j), k, Conserved)
-        north = fetch(s.scratch, _flux_row(Y, j + 1), k, Conserved)
-        du, dv = acceleration(a, c, s.flow, s.wind_amplitude, j, i, True, plain, coasts)
+        east = _east_flux(a, c, s, j, start, k, coasts)
+        west, previous = one_west(previous, east), east
+        south = fetch(s.scratch, _flux_row(j), k, Conserved)
+        north = fetch(s.scratch, _flux_row(j + 1), k, Conserved)
+        du, dv = acceleration(a, c, s.flow, forcing, j, i, True, plain, coasts)
         impulse = s.dt * load(s.flow, H, j, i)
         fall = dt_dx * (east.h - west.h) + dt_dy * (north.h - south.h)
         h = load(state, H, j, i) - fall
@@ -142,27 +166,13 @@ def _update_row(
             store(state, U, j, i, hu)
             store(state, V, j, i, hv)
             bore = bore | (_is_bore(c, h, fall, s.dt) & first_lanes(n - k))
+            if c.tracers > 0:
+                store(a.mass_flux, X, j, i, west.h)
+                store(a.mass_flux, X, j, i + 1, east.h)
+                store(a.mass_flux, Y, j, i, south.h)
+                store(a.mass_flux, Y, j + 1, i, north.h)
     # Wind drift that meets two walls at once looks like a bore. A real one shows in other rows too.
-    at_wall = (j == 0 and a.sides[SOUTH] == WALL) or (
-        j == s.flow.shape[1] - 1 and a.sides[NORTH] == WALL
-    )
-    return at_wall or not anywhere(bore)
-
-
-@inlined
-def _keep_mass_fluxes(a: Arrays, s: Stage, j: int, start: int, n: int) -> None:
-    for k in range(0, n + 1, WIDTH):
-        k = min(k, max(n + 1 - WIDTH, 0))  # Leave the next tile's faces alone.
-        store(a.mass_flux, X, j, start + k, fetch(s.scratch, _X_FLUX, k, Conserved).h)
-    for face in (j, j + 1):
-        for k in range(0, n, WIDTH):
-            store(
-                a.mass_flux,
-                Y,
-                face,
-                start + k,
-                fetch(s.scratch, _flux_row(Y, face), k, Conserved).h,
-            )
+    return _is_wall(a, s, j) or _is_wall(a, s, j + 1) or not anywhere(bore)
 
 
 @inlined
@@ -172,10 +182,19 @@ def _as(s: Stage, last: bool) -> Stage:
 
 
 @inlined
-def _open_fluxes(a: Arrays, c: Constants, s: Stage, j: int, start: int, n: int, rim: bool) -> None:
-    _y_fluxes(a, c, s, j + 1, start, n)
-    if not rim:
-        _x_fluxes(a, c, s, j, start, n)
+def _advance_rows(
+    a: Arrays, c: Constants, s: Stage, first: int, end: int, plain: bool, coasts: bool | None
+) -> bool:
+    nx = s.flow.shape[2]
+    width, smooth = tile_width(nx), True
+    for start in range(0, nx, width):
+        n = min(width, nx - start)
+        _mark_walls(a, s, start, n)
+        for j in range(first - 1, end):
+            _y_fluxes(a, c, s, j + 1, start, n, coasts)
+            if j >= first:
+                smooth &= _update_row(a, c, s, j, start, n, plain, coasts)
+    return smooth
 
 
 @routine
@@ -183,28 +202,9 @@ def run_stage(
     a: Arrays, c: Constants, s: Stage, first_row: int, end_row: int, coasts: bool | None
 ) -> bool:
     """Advance a band of rows, and say whether it is free of bores."""
-    nx = s.flow.shape[2]
-    width, plain, smooth = tile_width(nx), is_plain(c), True
-    for start in range(0, nx, width):
-        n = min(width, nx - start)
-        for j in range(first_row - 1, end_row):
-            rim = j < first_row  # Only its northern faces are needed.
-            if coasts is not None:
-                _masked_fluxes(a, c, s, Y, j + 1, start, n)
-                if not rim:
-                    _masked_fluxes(a, c, s, X, j, start, n)
-            elif s.last:
-                _open_fluxes(a, c, _as(s, True), j, start, n, rim)
-            else:
-                _open_fluxes(a, c, _as(s, False), j, start, n, rim)
-            if rim:
-                continue
-            if coasts is not None or not plain:
-                smooth &= _update_row(a, c, s, j, start, n, False, coasts)
-            elif s.last:
-                smooth &= _update_row(a, c, _as(s, True), j, start, n, True, None)
-            else:
-                _update_row(a, c, _as(s, False), j, start, n, True, None)
-            if s.last and c.tracers > 0:
-                _keep_mass_fluxes(a, s, j, start, n)
-    return smooth
+    align_stack()
+    if coasts is not None or not is_plain(c):
+        return _advance_rows(a, c, s, first_row, end_row, False, coasts)
+    if s.last:
+        return _advance_rows(a, c, _as(s, True), first_row, end_row, True, None)
+    return _advance_rows(a, c, _as(s, False), first_row, end_row, True, None)

@@ -13,7 +13,7 @@ from riemann_ext.memory import Planes, Scratch, load, store
 from riemann_ext.sweep import Sweep, sweep
 
 from . import layout as L
-from .barrier import STOP_AFTER, finish_phase
+from .barrier import Share, is_stopped, report_failure, wait_for_all
 from .ghosts import fill_ghosts
 from .health import is_stable, is_wet
 from .layout import Arrays, Constants, H, U, V
@@ -80,18 +80,21 @@ def run_program(
     sweeps: bool | None,
     stages: bool | None,
     coasts: bool | None,
-    scratch: Scratch,
-    signals: NDArray[np.int64],
-    thread: int,
-    threads: int,
+    share: Share,
 ) -> None:
-    """Run this thread's band through every phase, or up to the first that fails its check."""
-    ny = a.planes[L.STATE].shape[1]
-    first, end = ny * thread // threads, ny * (thread + 1) // threads
-    for number in range(len(program)):
-        if not _run_phase(a, c, scratch, program[number], first, end, sweeps, stages, coasts):
-            signals[STOP_AFTER] = number
-        if program[number, L.TARGET] != L.NOTHING:
-            fill_ghosts(a, int(program[number, L.TARGET]), first, end)
-        if not finish_phase(signals, number, threads):
-            return
+    """Follow this thread's route through the program, up to the first phase that fails a check."""
+    waits = 0
+    for start in range(0, len(program), share.phases):
+        for task in share.route:
+            number, first, end, wait = start + task[0], task[1], task[2], task[3]
+            if number >= len(program) or is_stopped(share.signals, number):
+                continue
+            if first < end:
+                phase = program[number]
+                if not _run_phase(a, c, share.scratch, phase, first, end, sweeps, stages, coasts):
+                    report_failure(share, number, first, end)
+                if phase[L.TARGET] != L.NOTHING:
+                    fill_ghosts(a, int(phase[L.TARGET]), first, end)
+            if wait:
+                waits += 1
+                wait_for_all(share, number, waits)

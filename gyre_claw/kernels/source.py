@@ -3,16 +3,28 @@
 from typing import NamedTuple
 
 from riemann_ext.jit import inlined, routine
-from riemann_ext.lanes import WIDTH, Real, select, spread, sqrt
+from riemann_ext.lanes import WIDTH, Real, align_stack, select, spread, sqrt
 from riemann_ext.memory import Planes, load, store
 
 from .layout import CORRECT, FLOW, PREDICT, WATER, Arrays, Constants, H, U, V
-from .viscosity import viscous_acceleration
+from .viscosity import plus_viscosity
 
 
 class Vector(NamedTuple):
     x: Real
     y: Real
+
+
+class RowForcing(NamedTuple):
+    """What is the same all along a row."""
+
+    f: float
+    zonal_stress: float
+
+
+@inlined
+def row_forcing(a: Arrays, wind_amplitude: float, j: int) -> RowForcing:
+    return RowForcing(a.coriolis[j], wind_amplitude * a.wind_profile[j])
 
 
 @inlined
@@ -33,9 +45,9 @@ def is_plain(c: Constants) -> bool:
 
 @inlined
 def _wind(
-    a: Arrays, c: Constants, amplitude: float, h: Real, j: int, i: int, plain: bool
+    a: Arrays, c: Constants, zonal_stress: float, h: Real, j: int, i: int, plain: bool
 ) -> Vector:
-    stress = Vector(spread(amplitude * a.wind_profile[j]), spread(0.0))
+    stress = Vector(spread(zonal_stress), spread(0.0))
     if not plain and c.has_stress:
         stress = Vector(load(a.stress, 0, j, i), load(a.stress, 1, j, i))
     inverse_mass = spread(1.0 / (c.density * c.depth))
@@ -56,7 +68,7 @@ def acceleration(
     a: Arrays,
     c: Constants,
     flow: Planes,
-    amplitude: float,
+    forcing: RowForcing,
     j: int,
     i: int,
     high_order: bool,
@@ -65,13 +77,12 @@ def acceleration(
 ) -> Vector:
     """Every source term of every scheme, for the vector of cells that starts at (j, i)."""
     h, u, v = load(flow, H, j, i), load(flow, U, j, i), load(flow, V, j, i)
-    coriolis = _coriolis(a.coriolis[j], u, v)
-    wind = _wind(a, c, amplitude, h, j, i, plain)
+    coriolis = _coriolis(forcing.f, u, v)
+    wind = _wind(a, c, forcing.zonal_stress, h, j, i, plain)
     drag = _drag_rate(c, h, u, v, plain)
-    viscous_u = viscous_acceleration(a, c, flow, U, j, i, high_order, plain, coasts)
-    viscous_v = viscous_acceleration(a, c, flow, V, j, i, high_order, plain, coasts)
-    du = wind.x + coriolis.x - drag * u + viscous_u
-    dv = wind.y + coriolis.y - drag * v + viscous_v
+    du, dv = wind.x + coriolis.x - drag * u, wind.y + coriolis.y - drag * v
+    du = plus_viscosity(a, c, du, flow, U, j, i, high_order, plain, coasts)
+    dv = plus_viscosity(a, c, dv, flow, V, j, i, high_order, plain, coasts)
     if not plain and c.has_extra:
         du, dv = du + load(a.extra, 0, j, i), dv + load(a.extra, 1, j, i)
     if not plain and c.masked:
@@ -92,9 +103,10 @@ def _source_row(
     a: Arrays, c: Constants, s: SourcePass, kind: int, j: int, plain: bool, coasts: bool | None
 ) -> None:
     start, high_order = a.planes[FLOW], not plain and c.high_order
+    forcing = row_forcing(a, s.wind_amplitude, j)
     for i in range(0, s.flow.shape[2], WIDTH):
         h, u, v = load(s.flow, H, j, i), load(s.flow, U, j, i), load(s.flow, V, j, i)
-        x, y = acceleration(a, c, s.flow, s.wind_amplitude, j, i, high_order, plain, coasts)
+        x, y = acceleration(a, c, s.flow, forcing, j, i, high_order, plain, coasts)
         if kind == PREDICT:
             x, y = u + s.dt * x, v + s.dt * y
         elif kind == CORRECT:
@@ -116,6 +128,7 @@ def apply_sources(
     coasts: bool | None,
 ) -> None:
     """Write Heun's predicted flow, his corrected state, or the acceleration itself."""
+    align_stack()
     plain = is_plain(c)
     for j in range(first_row, end_row):
         if plain and kind == PREDICT:

@@ -2,7 +2,7 @@
 
 from riemann_ext.jit import inlined
 from riemann_ext.lanes import Real, select
-from riemann_ext.memory import Planes, load
+from riemann_ext.memory import Planes, load, load_beside
 from riemann_ext.sweep import X, Y
 
 from .coasts import cell_line, is_near_land, is_wide, open_line
@@ -41,7 +41,7 @@ def _five_point_with_coasts(
 
 @inlined
 def _cross(flow: Planes, k: int, j: int, i: int) -> tuple[Real, Real, Real, Real, Real]:
-    west, east = load(flow, k, j, i - 1), load(flow, k, j, i + 1)
+    west, east = load_beside(flow, k, j, i, -1), load_beside(flow, k, j, i, 1)
     return load(flow, k, j, i), west, east, load(flow, k, j - 1, i), load(flow, k, j + 1, i)
 
 
@@ -64,32 +64,42 @@ def _bilaplacian(a: Arrays, c: Constants, flow: Planes, k: int, j: int, i: int) 
 
 
 @inlined
-def _fourth_order(
-    a: Arrays, flow: Planes, k: int, axis: int, j: int, i: int, coastal: bool | None
+def _plus_fourth_order(
+    a: Arrays,
+    total: Real,
+    rate: float,
+    flow: Planes,
+    k: int,
+    axis: int,
+    j: int,
+    i: int,
+    coastal: bool | None,
 ) -> Real:
-    """The second difference along one axis."""
-    q = cell_line(a, flow, k, axis, j, i, coastal)
-    difference = 4 / 3 * (q.left1 + q.right2) - 1 / 12 * (q.left2 + q.right3) - 2.5 * q.right1
+    """`total` plus `rate` times the second difference along one axis."""
+    q = cell_line(a, flow, k, axis, j, i, 0, coastal)
+    near, far = q.left1 + q.right2, q.left2 + q.right3
+    wide = total - 2.5 * rate * q.right1 + 4 / 3 * rate * near - rate / 12 * far
     if coastal is None:
-        return difference
-    raw = open_line(flow, k, axis, j, i)
+        return wide
+    raw = open_line(flow, k, axis, j, i, 0)
     low = _or_ghost(a, k, 2 * axis, raw.right1, raw.left1, j - axis, i + axis - 1)
     high = _or_ghost(a, k, 2 * axis + 1, raw.right1, raw.right2, j + axis, i + 1 - axis)
-    return select(is_wide(a, axis, j, i), difference, low + high - 2.0 * raw.right1)
+    return select(is_wide(a, axis, j, i), wide, total + rate * (low + high - 2.0 * raw.right1))
 
 
 @inlined
-def _high_order_laplacian(
-    a: Arrays, c: Constants, flow: Planes, k: int, j: int, i: int, coastal: bool | None
+def _plus_high_order(
+    a: Arrays, c: Constants, total: Real, flow: Planes, k: int, j: int, i: int, coastal: bool | None
 ) -> Real:
-    along_x = _fourth_order(a, flow, k, X, j, i, coastal)
-    return along_x * (1.0 / c.dx**2) + _fourth_order(a, flow, k, Y, j, i, coastal) * (1.0 / c.dy**2)
+    total = _plus_fourth_order(a, total, c.viscosity / c.dx**2, flow, k, X, j, i, coastal)
+    return _plus_fourth_order(a, total, c.viscosity / c.dy**2, flow, k, Y, j, i, coastal)
 
 
 @inlined
-def viscous_acceleration(
+def plus_viscosity(
     a: Arrays,
     c: Constants,
+    total: Real,
     flow: Planes,
     k: int,
     j: int,
@@ -98,15 +108,13 @@ def viscous_acceleration(
     plain: bool,
     coasts: bool | None,
 ) -> Real:
-    masked = not plain and c.masked
+    """Add to a running `total`, so that each term of a stencil is one fused multiply-add."""
+    if not plain and c.biharmonic_viscosity > 0.0:
+        total -= c.biharmonic_viscosity * _bilaplacian(a, c, flow, k, j, i)
     if coasts is not None and is_near_land(a, j, i):
-        laplacian = _high_order_laplacian(a, c, flow, k, j, i, True)
-    elif high_order:
-        laplacian = _high_order_laplacian(a, c, flow, k, j, i, None)
-    elif masked:
-        laplacian = _laplacian_with_coasts(a, c, flow, k, j, i)
-    else:
-        laplacian = _five_point(c, *_cross(flow, k, j, i))
-    if plain or c.biharmonic_viscosity == 0.0:
-        return c.viscosity * laplacian
-    return c.viscosity * laplacian - c.biharmonic_viscosity * _bilaplacian(a, c, flow, k, j, i)
+        return _plus_high_order(a, c, total, flow, k, j, i, True)
+    if high_order:
+        return _plus_high_order(a, c, total, flow, k, j, i, None)
+    if not plain and c.masked:
+        return total + c.viscosity * _laplacian_with_coasts(a, c, flow, k, j, i)
+    return total + c.viscosity * _five_point(c, *_cross(flow, k, j, i))

@@ -15,12 +15,15 @@ from ..physics.model import Flow, Model
 from ..physics.winds import ZonalWind
 from . import programs
 from .failures import Scene, explain
-from .patch import Method, new_arrays, new_constants
+from .patch import Method, new_arrays, new_constants, row_bytes
 from .programs import Cycle, Phase
+from .routes import UNBLOCKED, Blocking, Plan, Seams, choose_blocking, legs, plan
 from .team import Team
 
-# About 30 ms of work: the longest that Ctrl-C should wait for a kernel.
-_CELL_PHASES_PER_CALL = 3_000_000
+# About 0.1 s of work: the longest that Ctrl-C should wait for a kernel.
+_CELL_PHASES_PER_CALL = 10_000_000
+# On a busy machine each phase can cost a time slice, so a trial of more threads must be short.
+_PHASES_PER_TRIAL = 150
 
 
 class Clock(NamedTuple):
@@ -55,10 +58,15 @@ class Engine:
         self.arrays = new_arrays(model, grid, window, method)
         # Each is called as (set of planes, time) after a phase, to fill the GIVEN sides.
         self.ghost_fillers: list[Callable[[int, float], None]] = []
+        # If they only swap rows with other ranks: the fewest rows that any rank has. All ranks go
+        # by that, and by the whole grid's size, or they would take turns to wait for each other.
+        self.rows_per_rank: int | None = None
         _, ny, nx = self.arrays.planes[L.STATE].shape
+        self._row_bytes = row_bytes(self.arrays)
         self._team = Team(ny, nx, threads)
-        # Of the whole grid, so that all ranks split a program alike.
         self._phases_per_call = max(1, _CELL_PHASES_PER_CALL // (grid.nx * grid.ny))
+        if self._team.has_choice:
+            self._phases_per_call = min(self._phases_per_call, _PHASES_PER_TRIAL)
         self._stress = (
             model.wind.sampler(grid) if model.wind and self.constants.has_stress else None
         )
@@ -84,9 +92,11 @@ class Engine:
             state[3 + k] = self.arrays.amounts[k]
 
     def run_steps(self, cycle: Cycle, clock: Clock, first_step: int, count: int) -> None:
-        batch = max(1, self._phases_per_call // len(cycle))
-        for done in range(0, count, batch):
-            self.run(cycle.phases(first_step + done, min(batch, count - done)), clock)
+        calls = -(-count // max(1, self._phases_per_call // len(cycle)))
+        for call in range(calls):
+            done, end = count * call // calls, count * (call + 1) // calls
+            with self._team.timing(end - done):
+                self.run(cycle.phases(first_step + done, end - done), clock)
 
     def run(self, phases: Sequence[Phase] | Array, clock: Clock) -> None:
         """Run phases on the loaded state. Raises FlowError if one fails its check."""
@@ -96,15 +106,10 @@ class Engine:
         program[:, L.TIME] = clock.origin + clock.dt * program[:, L.TIME]
         if isinstance(self.model.wind, ZonalWind) and self.model.wind.seasonal:
             program[:, L.WIND] = self.model.wind.amplitude(program[:, L.TIME])
-        if not (self.ghost_fillers or self.constants.has_stress or self.constants.has_extra):
-            self._run_compiled(program, clock)
-            return
-        for number, (kind, source, target, _, t, _) in enumerate(program.tolist()):
-            if kind in L.PHASES_WITH_SOURCES:
-                self._sample_forcing(int(source), t)
-            self._run_compiled(program[number : number + 1], clock)
-            for fill in self.ghost_fillers if target != L.NOTHING else ():
-                fill(int(target), t)
+        if self.ghost_fillers or self._has_sampled_forcing:
+            self._run_in_legs(program, clock)
+        else:
+            self._run_compiled(program, clock, plan(*self._division()))
 
     def check(self, state: Array, t: float, dt: float) -> None:
         """Raise FlowError unless a step of `dt` from this state is safe."""
@@ -148,16 +153,42 @@ class Engine:
             self.arrays, self.constants = arrays, constants
         return Power(*(watts * constants.density * constants.dx * constants.dy))
 
-    def _run_compiled(self, program: Array, clock: Clock) -> None:
+    @property
+    def _has_sampled_forcing(self) -> bool:
+        return self.constants.has_stress or self.constants.has_extra
+
+    def _division(self) -> tuple[int, Seams, int, Blocking]:
+        ny, threads = self.arrays.planes[L.STATE].shape[1], self._team.threads
+        south, north = (self.arrays.sides[L.SOUTH :] != L.WALL).tolist()
+        rows = self.rows_per_rank if self.ghost_fillers else ny
+        if rows is None or self._has_sampled_forcing:  # Python needs the whole flow at one phase.
+            return ny, (south, north), threads, UNBLOCKED
+        return ny, (south, north), threads, choose_blocking(rows // threads, self._row_bytes)
+
+    def _run_in_legs(self, program: Array, clock: Clock) -> None:
+        """Return to Python after each phase."""
+        route = legs(*self._division())
+        for start in range(0, len(program), len(route)):
+            group = program[start : start + len(route)]
+            for leg, (kind, source, target, _, t, _) in zip(route, group.tolist(), strict=False):
+                if kind in L.PHASES_WITH_SOURCES:
+                    self._sample_forcing(int(source), t)
+                self._run_compiled(group, clock, leg)
+                for fill in self.ghost_fillers if target != L.NOTHING else ():
+                    fill(int(target), t)
+
+    def _run_compiled(self, program: Array, clock: Clock, routes: Plan) -> None:
         c = self.constants
         uses = (not c.high_order, c.high_order, c.high_order and c.masked)
         sweeps, stages, coasts = (used or None for used in uses)
         band = partial(run_program, self.arrays, c, program, sweeps, stages, coasts)
-        failed = self._team.run(band, len(program))
-        if failed < len(program):
-            _, source, target, _, t, _ = program[failed]
+        if failure := self._team.run(band, len(program), routes):
+            _, source, target, _, t, _ = program[failure.phase]
             flow = self.arrays.planes[int(source if target in (L.NOTHING, L.STATE) else target)]
-            raise explain(self._scene(t, clock.dt), flow, self.arrays.planes[int(source)][L.H])
+            before, rows = self.arrays.planes[int(source)], failure.rows
+            window = self.window[0].start + rows, self.window[1]
+            scene = self._scene(t, clock.dt)._replace(window=window)
+            raise explain(scene, flow[:, rows], before[L.H, rows])
 
     def _scene(self, t: float, dt: float) -> Scene:
         return Scene(self.model, self.grid, self.window, t, dt, self.constants)

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..errors import FlowError
 from ..kernels.health import DRY
@@ -20,7 +21,7 @@ class Scene(NamedTuple):
 
     model: Model
     grid: Grid
-    window: tuple[slice, slice]
+    window: tuple[slice | NDArray[np.int64], slice]
     t: float
     dt: float
     constants: Constants

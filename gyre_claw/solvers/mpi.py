@@ -118,6 +118,8 @@ class Halo:
                     ghosts[...] = incoming
 
         engine.ghost_fillers.append(fill)
+        if axes == [1]:
+            engine.rows_per_rank = engine.grid.ny // self._counts[1]
 
     def _swaps(self, engine: Engine, which: int, axis: int) -> list[tuple[Any, ...]]:
         cells, n = np.moveaxis(engine.padded(which), 2 - axis, 0), engine.arrays.ghost_layers[which]

@@ -101,3 +101,11 @@ def new_arrays(model: Model, grid: Grid, window: tuple[slice, slice], method: Me
             source = grid.sample(f"the source of {tracer.name}", tracer.source)
             arrays.tracer_sources[m] = (source * model.basin.water(grid))[window]
     return arrays
+
+
+def row_bytes(arrays: L.Arrays) -> int:
+    """The memory that a step touches for each row of the patch."""
+    shape = arrays.planes[L.STATE].shape[1:]
+    optional = (arrays.mass_flux, arrays.water, arrays.stress, arrays.extra, arrays.tracer_sources)
+    every = (*arrays.planes, arrays.amounts, *optional)
+    return sum(len(planes) * planes.strides[1] for planes in every if planes.shape[1:] == shape)

@@ -2,21 +2,22 @@
 
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from riemann_ext.memory import GHOSTS, Scratch, new_scratch
+from riemann_ext.memory import GHOSTS, new_scratch
 
-from ..kernels.barrier import STOP_AFTER, new_signals
+from ..kernels.barrier import STOP_AFTER, Share, new_signals
+from .routes import Plan
 
-# Runs one band: (scratch, signals, thread, threads).
-Band = Callable[[Scratch, NDArray[np.int64], int, int], None]
+Band = Callable[[Share], None]
 
 _FEWEST_CELLS_EACH = 1000
-_FEWEST_PHASES_TO_TIME = 12
 # A thread count that lost is tried again after this many times as long as its trial took.
 _PATIENCE = 40.0
 
@@ -55,6 +56,13 @@ class Pace:
         self._next_trial[count] = self._clock + _PATIENCE * seconds
 
 
+class Failure(NamedTuple):
+    """The first phase of a program that failed its check, and rows that still show the fault."""
+
+    phase: int
+    rows: NDArray[np.int64]
+
+
 class Team:
     """Runs a program on bands of rows. With `threads=None` it finds the best count as it goes."""
 
@@ -64,29 +72,39 @@ class Team:
             most = max(1, min(most, ny * nx // _FEWEST_CELLS_EACH))
         doubling = [2**power for power in range(most.bit_length()) if 2**power < most]
         self._pace = Pace([*doubling, most] if threads is None else [most])
+        self.threads, self.has_choice = self._pace.best, threads is None and most > 1
         self._scratch = [new_scratch() for _ in range(most)]
+        self._failures = np.full(ny, -1)
         self._pools: dict[int, ThreadPoolExecutor] = {}
 
-    def run(self, band: Band, phases: int) -> int:
-        """Return the number of the phase that failed, or `phases` if none did."""
-        timed = phases >= _FEWEST_PHASES_TO_TIME
-        threads = self._pace.choose() if timed else self._pace.best
-        signals = new_signals(phases)
-        started = time.perf_counter()
+    @contextmanager
+    def timing(self, work: int) -> Iterator[None]:
+        """Try a thread count on this much work."""
+        self.threads, started = self._pace.choose(), time.perf_counter()
+        yield
+        self._pace.record(self.threads, time.perf_counter() - started, work)
+        self.threads = self._pace.best
+
+    def run(self, band: Band, phases: int, plan: Plan) -> Failure | None:
+        signals, threads = new_signals(phases), len(plan.routes)
+        own, *rest = (
+            Share(route, plan.phases, scratch, threads, signals, self._failures)
+            for route, scratch in zip(plan.routes, self._scratch, strict=False)
+        )
         try:
-            others = [
-                self._pool().submit(band, self._scratch[thread], signals, thread, threads)
-                for thread in range(1, threads)
-            ]
-            band(self._scratch[0], signals, 0, threads)
+            others = [self._pool().submit(band, share) for share in rest]
+            band(own)
             for other in others:
                 other.result()
         except BaseException:
             signals[STOP_AFTER] = -1  # Or the others would wait at the barrier for ever.
             raise
-        if timed:
-            self._pace.record(threads, time.perf_counter() - started, phases)
-        return int(signals[STOP_AFTER])
+        if (failed := int(signals[STOP_AFTER])) == phases:
+            return None
+        # On a longer route, the other rows may have gone on to later phases.
+        rows = np.flatnonzero((self._failures == failed) | (plan.phases == 1))
+        self._failures[:] = -1
+        return Failure(failed, rows)
 
     def _pool(self) -> ThreadPoolExecutor:
         process = os.getpid()  # Threads do not survive a fork.
