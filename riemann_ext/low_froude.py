@@ -4,6 +4,9 @@ The two fifth-order upwind edge values of a field are `face_value` plus and minu
 a Roe-type flux between them is the physical flux of the face values, less the half jumps times a
 speed. Roe's speed for the gravity waves is c, which at low Froude number damps the slow, balanced
 flow far more than it needs; here they are damped at a tenth of c, plus |u|.
+
+To save multiplications, depths and speeds at a face are counted in sixtieths. Gravity is scaled to
+match, which keeps the Froude number and so the formulas. The fluxes come out in FLUX_UNITS.
 """
 
 from typing import NamedTuple
@@ -13,6 +16,8 @@ from .lanes import Real, sqrt
 from .roe import Conserved, pressure
 
 _GRAVITY_WAVE_DAMPING = 0.1
+_PARTS = 60.0
+FLUX_UNITS = Conserved(_PARTS**-2, _PARTS**-3, _PARTS**-3)
 
 
 class Line(NamedTuple):
@@ -29,13 +34,13 @@ class Line(NamedTuple):
 @inlined
 def face_value(a: Line) -> Real:
     inner, middle, outer = a.left1 + a.right1, a.left2 + a.right2, a.left3 + a.right3
-    return 37 / 60 * inner - 8 / 60 * middle + 1 / 60 * outer
+    return outer - 8.0 * middle + 37.0 * inner
 
 
 @inlined
 def half_jump(a: Line) -> Real:
     inner, middle, outer = a.right1 - a.left1, a.right2 - a.left2, a.right3 - a.left3
-    return 10 / 60 * inner - 5 / 60 * middle + 1 / 60 * outer
+    return outer - 5.0 * middle + 10.0 * inner
 
 
 @inlined
@@ -44,7 +49,7 @@ def centred_flux(
 ) -> Conserved:
     """The physical flux of the face values, in the face's frame. `opening` is 1, or 0 at a wall."""
     h, u = face_value(depth), opening * face_value(normal)
-    return _carried(h * u, u, face_value(tangential), pressure(gravity, h), 0.0)
+    return _carried(h * u, u, face_value(tangential), pressure(_PARTS * gravity, h), 0.0)
 
 
 @inlined
@@ -58,12 +63,12 @@ def low_froude_flux(
 ) -> Conserved:
     """The same with its damping.
 
-    `spread_u` is the change in u from one end of the face to the other. It makes the mean of u²
-    over the face exceed the square of the mean, which matters in a narrow boundary current.
+    `spread_u` is four times the change in u from one end of the face to the other. It makes the
+    mean of u² over the face exceed the square of the mean, as matters in a narrow boundary current.
     """
     h, u = face_value(depth), opening * face_value(normal)
-    speed = _GRAVITY_WAVE_DAMPING * sqrt(gravity * h) + abs(u)
-    mass = h * u - opening * speed * half_jump(depth)
-    stress = opening * (1 / 12) * spread_u * spread_u - speed * half_jump(normal)
-    push, rub = pressure(gravity, h) + h * stress, abs(u) * h * half_jump(tangential)
+    speed = sqrt(_GRAVITY_WAVE_DAMPING**2 * _PARTS * gravity * h) + abs(u)
+    mass = h * u - speed * (opening * half_jump(depth))
+    stress = opening * (_PARTS**2 / 12 / 16) * spread_u * spread_u - speed * half_jump(normal)
+    push, rub = pressure(_PARTS * gravity, h) + h * stress, abs(u) * h * half_jump(tangential)
     return _carried(mass, u, face_value(tangential), push, rub)

@@ -100,6 +100,28 @@ def load_beside(planes: Planes, k: int, j: int, i: int, cells: int) -> Real:
 
 
 @compiled_only
+def _load_by_stride(typing: Any, planes: Any, k: Any, j: Any, i: Any, rows: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        cell = _plane_address(context, builder, signature, values, ir.IntType(8))
+        # Empty assembly hides the address. Or else LLVM keeps a pointer for every row of a
+        # stencil, and runs out of registers.
+        hide = ir.InlineAsm(ir.FunctionType(cell.type, [cell.type]), "", "=r,0")
+        cell = builder.call(hide, [cell], attrs=("readnone", "nounwind"))
+        array = context.make_array(signature.args[0])(context, builder, values[0])
+        offset = builder.mul(values[4], builder.extract_value(array.strides, 1))
+        address = builder.bitcast(builder.gep(cell, [offset]), VECTOR.as_pointer())
+        return builder.load(address, align=8)
+
+    return LANES(planes, k, j, i, types.intp), emit
+
+
+@inlined
+def load_above(planes: Planes, k: int, j: int, i: int, rows: int) -> Real:
+    """The vector a few `rows` north of planes[k, j, i]."""
+    return _load_by_stride(planes, k, j, i, rows) if rows else load(planes, k, j, i)
+
+
+@compiled_only
 def peek(typing: Any, planes: Any, k: Any, j: Any, i: Any) -> Any:
     """The float at planes[k, j, i]."""
     return _reader(types.float64, ir.DoubleType(), planes, k, j, i)

@@ -101,12 +101,12 @@ def physical_flux(gravity: float, q: Conserved, z: Rooted) -> Conserved:
 def roe_average(
     gravity: float, h_left: Real, h_right: Real, left: Rooted, right: Rooted
 ) -> Average:
-    c = sqrt(0.5 * gravity * (h_left + h_right))
-    weight = left.one + right.one
-    inverse = 1.0 / (weight * c)  # One division serves both quotients.
-    inverse_weight = inverse * c
+    c_squared, weight = 0.5 * gravity * (h_left + h_right), left.one + right.one
+    # One division serves both quotients, and need not wait for the root.
+    c, inverse = sqrt(c_squared), 1.0 / (weight * c_squared)
+    inverse_weight = inverse * c_squared
     u, v = (left.u + right.u) * inverse_weight, (left.v + right.v) * inverse_weight
-    return Average(u, v, c, inverse * weight)
+    return Average(u, v, c, inverse * (weight * c))
 
 
 @inlined
@@ -193,9 +193,15 @@ def leftward_speeds(
 
 
 @inlined
-def _projection(speed: Real, v: Real, upwind_speed: Real, upwind_v: Real) -> Real:
-    """The upwind gravity wave's eigenvector, projected on this one's."""
-    return (1.0 + speed * upwind_speed + v * upwind_v) / (1.0 + speed * speed + v * v)
+def _limit_gravity_wave(
+    limiter: int, own: tuple[Real, Real, Real], upwind: tuple[Real, Real, Real]
+) -> Real:
+    """Each wave is (strength, speed, v). The upwind one is projected on this one's eigenvector."""
+    (strength, speed, v), (upwind_strength, upwind_speed, upwind_v) = own, upwind
+    length = 1.0 + v * v + speed * speed
+    overlap = 1.0 + v * upwind_v + speed * upwind_speed
+    # A limiter scales with its arguments, so it need not wait for the division.
+    return limit(limiter, strength * length, upwind_strength * overlap) * (1.0 / length)
 
 
 @inlined
@@ -214,13 +220,13 @@ def limited_strengths(
         slow = select(speed.slow > 0.0, strengths[0].slow, slow)
         fast_mean = select(speed.fast > 0.0, fast_mean, means[2])
         fast = select(speed.fast > 0.0, fast, strengths[2].fast)
-    slow *= _projection(speed.slow, mean.v, speeds(slow_mean).slow, slow_mean.v)
-    fast *= _projection(speed.fast, mean.v, speeds(fast_mean).fast, fast_mean.v)
+    upwind_slow = slow, speeds(slow_mean).slow, slow_mean.v
+    upwind_fast = fast, speeds(fast_mean).fast, fast_mean.v
     shear = select(speed.shear > 0.0, strengths[0].shear, strengths[2].shear)
     return PerWave(
-        limit(limiter, own.slow, slow),
+        _limit_gravity_wave(limiter, (own.slow, speed.slow, mean.v), upwind_slow),
         limit(limiter, own.shear, shear),
-        limit(limiter, own.fast, fast),
+        _limit_gravity_wave(limiter, (own.fast, speed.fast, mean.v), upwind_fast),
     )
 
 

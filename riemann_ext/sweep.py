@@ -122,24 +122,31 @@ def _neighbours(
 
 
 @inlined
-def _find_waves(s: Sweep, axis: int, j: int, start: int, n: int) -> bool:
-    """Decompose the jumps at a row of faces, and say whether the flow is calm at all of them."""
+def _find_waves(s: Sweep, axis: int, j: int, start: int, n: int) -> None:
+    """Decompose the jumps at a row of faces."""
     row = _face_rows(axis, j)
-    rough = latest = spread(0.0) > 0.0
     for k in range(0, n - 1, WIDTH):
         (q_left, z_left), (q_right, z_right) = _neighbours(s, axis, j, start, k)
         mean = roe_average(s.gravity, q_left.h, q_right.h, z_left, z_right)
         strength = wave_strengths(mean, q_left, q_right)
         stash(s.scratch, row, k, mean)
         stash(s.scratch, row + 4, k, strength)
-        rough, latest = rough | latest, is_rough(s.gravity, mean, strength)
-    return not anywhere(rough | (latest & first_lanes((n - 2) % WIDTH + 1)))
 
 
 @inlined
 def _waves(s: Sweep, axis: int, j: int, k: int) -> tuple[Average, PerWave]:
     row = _face_rows(axis, j)
     return fetch(s.scratch, row, k, Average), fetch(s.scratch, row + 4, k, PerWave)
+
+
+@inlined
+def _is_calm(s: Sweep, axis: int, j: int, n: int) -> bool:
+    """Whether the flow is calm at all of a row's faces."""
+    rough = latest = spread(0.0) > 0.0
+    for k in range(0, n - 1, WIDTH):
+        mean, strength = _waves(s, axis, j, k)
+        rough, latest = rough | latest, is_rough(s.gravity, mean, strength)
+    return not anywhere(rough | (latest & first_lanes((n - 2) % WIDTH + 1)))
 
 
 @inlined
@@ -315,7 +322,6 @@ def sweep(s: Sweep, first_row: int, end_row: int) -> None:
     nx = s.q.shape[2]
     width = tile_width(nx)
     usual = s.limiter == MC and not s.masked
-    calm = calm_above = False
     for first in range(0, nx, width):
         start, n = first - _MARGIN, min(width, nx - first) + 2 * _MARGIN
         for j in range(first_row - 3, end_row + 1):
@@ -323,14 +329,15 @@ def sweep(s: Sweep, first_row: int, end_row: int) -> None:
             for k in range(0, n, WIDTH):
                 stash(s.scratch, roots, k, rooted(_conserved(s.q, j + 1, start + k)))
             if j >= first_row - 2:
-                calm, calm_above = calm_above, _find_waves(s, Y, j, start, n)
+                _find_waves(s, Y, j, start, n)
             if j >= first_row - 1:
-                if _find_waves(s, X, j, start, n) and usual:
+                _find_waves(s, X, j, start, n)
+                if usual and _is_calm(s, X, j, n):
                     _cross_x_faces(_as_usual(s), j, start, n, True)
                 else:
                     _cross_x_faces(s, j, start, n, False)
             if j >= first_row:
-                if calm and usual:
+                if usual and _is_calm(s, Y, j - 1, n):
                     _cross_y_faces(_as_usual(s), j - 1, start, n, True)
                 else:
                     _cross_y_faces(s, j - 1, start, n, False)

@@ -7,7 +7,7 @@ channel too narrow for that, it is mirrored. `coastal` is True or None: see `pha
 from riemann_ext.jit import inlined
 from riemann_ext.lanes import Real, Truth, anywhere, select, spread
 from riemann_ext.low_froude import Line
-from riemann_ext.memory import Planes, load, load_beside
+from riemann_ext.memory import Planes, load, load_above, load_beside
 from riemann_ext.sweep import X, Y
 
 from .layout import FLOW, MIRROR, NEAR_LAND, TILT, WATER, WIDE, Arrays, H, V
@@ -15,7 +15,9 @@ from .layout import FLOW, MIRROR, NEAR_LAND, TILT, WATER, WIDE, Arrays, H, V
 
 @inlined
 def _along(planes: Planes, k: int, axis: int, j: int, i: int, cells: int) -> Real:
-    return load_beside(planes, k, j, i, cells) if axis == X else load(planes, k, j + cells, i)
+    if axis == X:
+        return load_beside(planes, k, j, i, cells)
+    return load_above(planes, k, j, i, cells)
 
 
 @inlined

@@ -6,7 +6,6 @@ from riemann_ext.jit import inlined, routine
 from riemann_ext.lanes import (
     WIDTH,
     Real,
-    Truth,
     align_stack,
     anywhere,
     first_lanes,
@@ -14,7 +13,7 @@ from riemann_ext.lanes import (
     select,
     spread,
 )
-from riemann_ext.low_froude import centred_flux, low_froude_flux
+from riemann_ext.low_froude import FLUX_UNITS, centred_flux, low_froude_flux
 from riemann_ext.memory import Planes, Scratch, fetch, load, stash, store, tile_width
 from riemann_ext.roe import Conserved, one_west, turned
 from riemann_ext.sweep import X, Y
@@ -68,8 +67,7 @@ def _flux(
     if s.last:
         left = difference_across(a, s.flow, U + axis, axis, j, i, coastal)
         right = difference_across(a, s.flow, U + axis, axis, j + axis, i + 1 - axis, coastal)
-        spread_u = 0.25 * (left + right)
-        flux = low_froude_flux(c.gravity, depth, normal, tangential, spread_u, opening)
+        flux = low_froude_flux(c.gravity, depth, normal, tangential, left + right, opening)
     else:
         flux = centred_flux(c.gravity, depth, normal, tangential, opening)
     return flux if axis == X else turned(flux)
@@ -127,9 +125,19 @@ def _y_fluxes(
 
 
 @inlined
-def _is_bore(c: Constants, h: Real, rise: Real, dt: float) -> Truth:
+def _bore_excess(c: Constants, h: Real, rise: Real, dt: float) -> Real:
+    """Positive at a bore."""
     scale = larger(h, 0.5 * c.depth)
-    return rise * rise > c.gravity * (BORE * dt / min(c.dx, c.dy)) ** 2 * scale * scale * scale
+    return rise * rise - c.gravity * (BORE * dt / min(c.dx, c.dy)) ** 2 * scale * (scale * scale)
+
+
+@inlined
+def _less_outflow(q: Conserved, low: Conserved, high: Conserved, dt_dn: float) -> Conserved:
+    return Conserved(
+        q.h - FLUX_UNITS.h * dt_dn * (high.h - low.h),
+        q.hu - FLUX_UNITS.hu * dt_dn * (high.hu - low.hu),
+        q.hv - FLUX_UNITS.hv * dt_dn * (high.hv - low.hv),
+    )
 
 
 @inlined
@@ -138,7 +146,7 @@ def _update_row(
 ) -> bool:
     """Update a row of the tile, and say whether it is free of bores."""
     state, dt_dx, dt_dy = a.planes[STATE], s.dt / c.dx, s.dt / c.dy
-    bore = spread(0.0) > 0.0
+    bore = latest = spread(0.0)
     forcing = row_forcing(a, s.wind_amplitude, j)
     previous = _east_flux(a, c, s, j, start, -WIDTH, coasts)
     for k in range(0, n, WIDTH):
@@ -149,11 +157,9 @@ def _update_row(
         north = fetch(s.scratch, _flux_row(j + 1), k, Conserved)
         du, dv = acceleration(a, c, s.flow, forcing, j, i, True, plain, coasts)
         impulse = s.dt * load(s.flow, H, j, i)
-        fall = dt_dx * (east.h - west.h) + dt_dy * (north.h - south.h)
-        h = load(state, H, j, i) - fall
-        hu = load(state, U, j, i) - dt_dx * (east.hu - west.hu) - dt_dy * (north.hu - south.hu)
-        hv = load(state, V, j, i) - dt_dx * (east.hv - west.hv) - dt_dy * (north.hv - south.hv)
-        hu, hv = hu + impulse * du, hv + impulse * dv
+        old = Conserved(load(state, H, j, i), load(state, U, j, i), load(state, V, j, i))
+        q = Conserved(old.h, old.hu + impulse * du, old.hv + impulse * dv)
+        h, hu, hv = _less_outflow(_less_outflow(q, south, north, dt_dy), west, east, dt_dx)
         if not plain and c.masked:
             water = load(a.water, WATER, j, i) > 0.5
             hu, hv = select(water, hu, 0.0), select(water, hv, 0.0)
@@ -165,14 +171,15 @@ def _update_row(
             store(state, H, j, i, h)
             store(state, U, j, i, hu)
             store(state, V, j, i, hv)
-            bore = bore | (_is_bore(c, h, fall, s.dt) & first_lanes(n - k))
+            bore, latest = larger(latest, bore), _bore_excess(c, h, h - old.h, s.dt)
             if c.tracers > 0:
-                store(a.mass_flux, X, j, i, west.h)
-                store(a.mass_flux, X, j, i + 1, east.h)
-                store(a.mass_flux, Y, j, i, south.h)
-                store(a.mass_flux, Y, j + 1, i, north.h)
+                store(a.mass_flux, X, j, i, FLUX_UNITS.h * west.h)
+                store(a.mass_flux, X, j, i + 1, FLUX_UNITS.h * east.h)
+                store(a.mass_flux, Y, j, i, FLUX_UNITS.h * south.h)
+                store(a.mass_flux, Y, j + 1, i, FLUX_UNITS.h * north.h)
+    has_bore = anywhere((bore > 0.0) | ((latest > 0.0) & first_lanes((n - 1) % WIDTH + 1)))
     # Wind drift that meets two walls at once looks like a bore. A real one shows in other rows too.
-    return _is_wall(a, s, j) or _is_wall(a, s, j + 1) or not anywhere(bore)
+    return _is_wall(a, s, j) or _is_wall(a, s, j + 1) or not has_bore
 
 
 @inlined

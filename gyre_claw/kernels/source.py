@@ -6,8 +6,8 @@ from riemann_ext.jit import inlined, routine
 from riemann_ext.lanes import WIDTH, Real, align_stack, select, spread, sqrt
 from riemann_ext.memory import Planes, load, store
 
+from .friction import plus_friction
 from .layout import CORRECT, FLOW, PREDICT, WATER, Arrays, Constants, H, U, V
-from .viscosity import plus_viscosity
 
 
 class Vector(NamedTuple):
@@ -80,9 +80,8 @@ def acceleration(
     coriolis = _coriolis(forcing.f, u, v)
     wind = _wind(a, c, forcing.zonal_stress, h, j, i, plain)
     drag = _drag_rate(c, h, u, v, plain)
-    du, dv = wind.x + coriolis.x - drag * u, wind.y + coriolis.y - drag * v
-    du = plus_viscosity(a, c, du, flow, U, j, i, high_order, plain, coasts)
-    dv = plus_viscosity(a, c, dv, flow, V, j, i, high_order, plain, coasts)
+    du = plus_friction(a, c, wind.x + coriolis.x, drag, flow, U, j, i, high_order, plain, coasts)
+    dv = plus_friction(a, c, wind.y + coriolis.y, drag, flow, V, j, i, high_order, plain, coasts)
     if not plain and c.has_extra:
         du, dv = du + load(a.extra, 0, j, i), dv + load(a.extra, 1, j, i)
     if not plain and c.masked:
