@@ -1,13 +1,16 @@
 """The things that are measured. Each probe takes a run's relative length, and returns a cost."""
 
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -33,6 +36,8 @@ MEMBERS = 50
 TARGET_ERROR = 0.22
 _COARSE_SPACINGS = [1000 * KM / cells for cells in (25, 30, 35, 40, 50)]
 _ENSEMBLE_DX, _ENSEMBLE_DT, _ENSEMBLE_STEPS = 20 * KM, 12 * MINUTE, 240
+# It ends with its parent, however that dies.
+_SPIN = "import os\nparent = os.getppid()\nwhile os.getppid() == parent: sum(range(10**6))"
 
 
 def _seconds(job: Callable[[], Any], wall_clock: bool = False) -> float:
@@ -40,6 +45,15 @@ def _seconds(job: Callable[[], Any], wall_clock: bool = False) -> float:
     started = clock()
     job()
     return clock() - started
+
+
+@contextmanager
+def _running(*command: str) -> Iterator[subprocess.Popen[bytes]]:
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
 
 
 def _scaled(steps: int, length: float) -> int:
@@ -62,9 +76,10 @@ class Ours:
     scheme: Scheme = Classic()
     steps: int = 4800
     dx: float = PAPER_DX
-    threads: int = 1
+    threads: int | None = 1
     tracer: bool = False
     floats: int = 0
+    wall_clock: bool = False  # Even on one thread.
 
     def __call__(self, length: float, **settings: Any) -> float:
         tracers = [Tracer(initial=lambda x, y: np.sin(x / (50 * KM)) * np.sin(y / (50 * KM)))]
@@ -72,9 +87,20 @@ class Ours:
         steps, dt = _scaled(self.steps, length), PAPER_DT * self.dx / PAPER_DX
         if self.floats:
             settings["floats"] = Floats(count=self.floats, seed=0)
-        wall_clock = self.threads > 1 or "mpi" in settings
+        wall_clock = self.wall_clock or self.threads != 1 or "mpi" in settings
         settings.update(dx=self.dx, dt=dt, until=steps * dt, threads=self.threads)
         return _seconds(partial(run_gyre, model, self.scheme, **settings), wall_clock) / steps
+
+
+@dataclass(frozen=True)
+class BesideAJob:
+    """A probe's cost while another process holds a core."""
+
+    probe: Probe
+
+    def __call__(self, length: float) -> float:
+        with _running(sys.executable, "-c", _SPIN):
+            return self.probe(length)
 
 
 @dataclass(frozen=True)
@@ -138,14 +164,37 @@ def _output(*command: str) -> str:
     return done.stdout
 
 
+_COMMAND = (sys.executable, "-m", "gyre_claw")
 _WORKER = (sys.executable, "-m", "gyre_claw.benchmark.worker")
 
 
 def start_up(length: float) -> float:
     """Seconds for a command that takes one step and stops."""
     one_step = [f"--{flag}={PAPER_DT:g}" for flag in ("dt", "until", "every")]
-    command = (sys.executable, "-m", "gyre_claw", "run", "double-gyre", *one_step, "--outdir")
+    command = (*_COMMAND, "run", "double-gyre", *one_step, "--outdir")
     return _seconds(partial(_output, *command), wall_clock=True)
+
+
+def help_page(length: float) -> float:
+    """Seconds for `gyre-claw run --help`."""
+    return _seconds(partial(_output, *_COMMAND, "run", "--help"), wall_clock=True)
+
+
+def interruption(length: float) -> float:
+    """Seconds from Ctrl-C until a run of 400 x 800 cells has saved its state and ended."""
+    with (
+        tempfile.TemporaryDirectory(prefix="gyre-claw-bench-") as folder,
+        _running(*_COMMAND, "run", "double-gyre", "--dx=2.5km", "--outdir", folder) as run,
+    ):
+        while not Path(folder, "fort.t0000").exists():
+            if run.poll() is not None:
+                raise GyreClawError(
+                    f"the run to interrupt failed:\n{run.communicate()[1].decode()}"
+                )
+            time.sleep(0.05)
+        time.sleep(1.0)
+        run.send_signal(signal.SIGINT)
+        return _seconds(run.communicate, wall_clock=True)
 
 
 def memory(length: float) -> float:
@@ -163,7 +212,9 @@ class OnRanks:
     """Seconds a step at 400 x 800 cells under MPI, without the launch."""
 
     count: int
+    scheme: Scheme = Classic()
 
     def __call__(self, length: float) -> float:
         launch = (str(mpirun()), "-n", str(self.count))
-        return float(_output(*launch, *_WORKER, "mpi", str(length)))
+        task = "mpi" if isinstance(self.scheme, Classic) else "low-dissipation-mpi"
+        return float(_output(*launch, *_WORKER, task, str(length)))

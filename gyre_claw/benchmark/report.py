@@ -10,7 +10,7 @@ from ..solvers.team import available_cores
 from .probes import Ours, Probe
 from .rows import ROWS, Row
 
-_REPEATS, _QUICK_REPEATS = 3, 2
+_REPEATS, _QUICK_REPEATS = 5, 2
 _QUICK_LENGTH = 0.2
 
 _HEADING = """\

@@ -11,12 +11,12 @@ import psutil
 
 from riemann_ext.lanes import WIDTH
 
-from ..schemes import Classic, LowDissipation
+from ..schemes import Classic, LowDissipation, Scheme
 from ..solvers.team import available_cores
 from ..units import KM, YEAR, format_length
 from . import probes
 from .others import run_baseline, run_shallowwater
-from .probes import PAPER_DT, OnRanks, Other, Ours, Probe
+from .probes import PAPER_DT, BesideAJob, OnRanks, Other, Ours, Probe
 
 # Floating-point operations for one cell and one step, from the hot loops' assembly, rounded.
 CLASSIC_FLOPS = 560
@@ -87,6 +87,35 @@ def _added_cost(label: str, plain: Ours, laden: Ours, target: Target) -> Row:
     return Row(label, (laden, plain), lambda more, less: 100 * (more / less - 1), "% more", target)
 
 
+def _large_grid(small: Ours) -> Row:
+    return Row(
+        f"time per cell at 400 x 800, {small.scheme.name}",
+        (replace(small, steps=400, dx=2.5 * KM), small),
+        lambda large, small: large / (16 * small),
+        "x as long",
+        Target(1.3, 1.1, at_most=True),
+    )
+
+
+def _default_threads(where: str, run: Ours, setting: Callable[[Probe], Probe]) -> Row:
+    pair = (setting(replace(run, threads=threads, wall_clock=True)) for threads in (None, 1))
+    label = f"default threads against one, {where}"
+    return Row(label, tuple(pair), operator.truediv, "x as long", lacks=_lacks_cores)
+
+
+def _two_ranks(scheme: Scheme) -> Row:
+    return Row(
+        f"two MPI ranks against one, {scheme.name}",
+        (OnRanks(2, scheme), OnRanks(1, scheme)),
+        lambda two, one: one / two,
+        "x faster",
+        Target(1.6),
+        lambda *costs: f"{_milliseconds(*costs)} at 400 x 800",
+        _lacks_mpi,
+        slow=True,
+    )
+
+
 def _arithmetic(probe: Ours, flops: int) -> Row:
     def least() -> float:
         return flops / (FLOPS_PER_CYCLE * _gigahertz())
@@ -134,13 +163,10 @@ ROWS = {
         _accuracy_detail,
         slow=True,
     ),
-    "large-grid": Row(
-        "time per cell at 400 x 800",
-        (Ours(steps=400, dx=2.5 * KM), _CLASSIC),
-        lambda large, small: large / (16 * small),
-        "x as long",
-        Target(1.3, 1.1, at_most=True),
-    ),
+    "large-grid": _large_grid(_CLASSIC),
+    "low-dissipation-large-grid": _large_grid(_LOW_DISSIPATION),
+    "small-grid": _default_threads("at 25 x 50", Ours(steps=24_000, dx=40 * KM), lambda run: run),
+    "busy": _default_threads("beside a job", Ours(steps=2400), BesideAJob),
     "tracer": _added_cost("a tracer, classic", _CLASSIC, Ours(tracer=True), _TRACER_TARGET),
     "low-dissipation-tracer": _added_cost(
         "a tracer, low-dissipation",
@@ -159,15 +185,8 @@ ROWS = {
             f"{whole:.3g} s against {bare:.3g} s for bare runs divided by the cores"
         ),
     ),
-    "mpi": Row(
-        "two MPI ranks against one at 400 x 800",
-        (OnRanks(2), OnRanks(1)),
-        lambda two, one: one / two,
-        "x faster",
-        Target(1.6),
-        lacks=_lacks_mpi,
-        slow=True,
-    ),
+    "mpi": _two_ranks(Classic()),
+    "low-dissipation-mpi": _two_ranks(LowDissipation()),
     "memory": Row(
         "memory at 1000 x 2000",
         (probes.memory,),
@@ -185,6 +204,16 @@ ROWS = {
         "s",
         Target(3, 1.5, at_most=True),
         lambda _: "a whole command that takes one step",
+    ),
+    "help": Row("--help", (probes.help_page,), float, "s", detail=lambda _: "a whole command"),
+    "interrupt": Row(
+        "Ctrl-C at 400 x 800",
+        (probes.interruption,),
+        float,
+        "s",
+        Target(1, at_most=True),
+        lambda _: "until the state is saved and the command has ended",
+        slow=True,
     ),
     "arithmetic": _arithmetic(_CLASSIC, CLASSIC_FLOPS),
     "low-dissipation-arithmetic": _arithmetic(_LOW_DISSIPATION, LOW_DISSIPATION_FLOPS),

@@ -22,8 +22,8 @@ from numpy.typing import NDArray
 
 from riemann_ext.memory import GHOSTS
 
-_CHUNK_BYTES = 512 * 1024  # About a core's second-level cache.
-_FEWEST_ROWS = 24  # A sweep works through a few extra rows at the start of each chunk.
+_CHUNK_BYTES = 768 * 1024  # About a core's second-level cache.
+_FEWEST_ROWS = 48  # A sweep works through a few extra rows at the start of each chunk.
 _MOST_PHASES = 12
 
 Seams = tuple[bool, bool]  # Whether the southern edge is one, and the northern.
