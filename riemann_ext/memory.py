@@ -21,7 +21,8 @@ Planes: TypeAlias = NDArray[np.float64]
 Scratch: TypeAlias = NDArray[np.float64]
 
 GHOSTS = 3
-TILE = 208
+# Eight lanes outrun all but the first cache. Four gain more from long runs of memory.
+TILE = 208 if WIDTH == 8 else 400
 _LINE = 8  # Floats in a cache line.
 _PITCH = TILE + 5 * _LINE  # An odd number of lines, so that rows do not evict each other.
 _SCRATCH_ROWS = 64

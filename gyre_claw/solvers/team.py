@@ -50,8 +50,8 @@ class Pace:
     def record(self, count: int, seconds: float, work: int) -> None:
         previous, cost = self._cost[count], seconds / work
         # One slow call is often a hiccup, so the leader is only marked down by degrees.
-        leading = count == self.best
-        self._cost[count] = min(cost, 1.3 * previous) if leading else cost
+        gentler = min(cost, max(1.3 * previous, cost / 8))
+        self._cost[count] = gentler if count == self.best else cost
         self._clock += seconds
         self._next_trial[count] = self._clock + _PATIENCE * seconds
 

@@ -7,8 +7,10 @@ import shutil
 
 import numba
 import pytest
-from helpers import ROOT, python
+from helpers import ROOT, advance, gyre, python
 
+import gyre_claw as gc
+from gyre_claw.solvers import team
 from gyre_claw.solvers.team import Pace
 from riemann_ext.lanes import WIDTH
 from riemann_ext.low_froude import Line, low_froude_flux
@@ -60,3 +62,14 @@ def test_the_thread_count_follows_the_load():
     assert share_of_two_threads({1: 1.0, 2: 0.6}) > 0.9
     assert share_of_two_threads({1: 1.0, 2: 5.0}) < 0.02
     assert share_of_two_threads({1: 1.0, 2: 0.6}) > 0.9
+
+
+@pytest.mark.parametrize(
+    ("dx", "wind"), [(1250, gc.DoubleGyreWind()), (1e4, gc.FunctionWind(lambda x, y, t: (0.1, 0)))]
+)
+def test_more_threads_are_tried_even_when_each_call_is_short(dx, wind, monkeypatch):
+    tried, record = set(), Pace.record
+    monkeypatch.setattr(team, "available_cores", lambda: 2)
+    monkeypatch.setattr(Pace, "record", lambda *call: (tried.add(call[1]), record(*call)))
+    advance(gyre(wind=wind), None, 100, dx=dx, dt=20)
+    assert tried == {1, 2}
