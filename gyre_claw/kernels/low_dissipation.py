@@ -189,6 +189,12 @@ def _as(s: Stage, last: bool) -> Stage:
 
 
 @inlined
+def _with_square_cells(c: Constants) -> Constants:
+    """Known to be equal, dx and dy let the two axes share their weights, which frees registers."""
+    return Constants(c.gravity, c.dx, c.dx, *c[3:])
+
+
+@inlined
 def _advance_rows(
     a: Arrays, c: Constants, s: Stage, first: int, end: int, plain: bool, coasts: bool | None
 ) -> bool:
@@ -204,6 +210,13 @@ def _advance_rows(
     return smooth
 
 
+@inlined
+def _advance_plain_rows(a: Arrays, c: Constants, s: Stage, first: int, end: int) -> bool:
+    if s.last:
+        return _advance_rows(a, c, _as(s, True), first, end, True, None)
+    return _advance_rows(a, c, _as(s, False), first, end, True, None)
+
+
 @routine
 def run_stage(
     a: Arrays, c: Constants, s: Stage, first_row: int, end_row: int, coasts: bool | None
@@ -212,6 +225,6 @@ def run_stage(
     align_stack()
     if coasts is not None or not is_plain(c):
         return _advance_rows(a, c, s, first_row, end_row, False, coasts)
-    if s.last:
-        return _advance_rows(a, c, _as(s, True), first_row, end_row, True, None)
-    return _advance_rows(a, c, _as(s, False), first_row, end_row, True, None)
+    if c.dx == c.dy:
+        return _advance_plain_rows(a, _with_square_cells(c), s, first_row, end_row)
+    return _advance_plain_rows(a, c, s, first_row, end_row)
