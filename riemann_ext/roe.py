@@ -163,14 +163,14 @@ def _leftward_share(speed: Real, behind: Real, ahead: Real) -> Real:
 
 
 @inlined
-def is_rough(gravity: float, mean: Average, strength: PerWave) -> Truth:
-    """A cheap test that is true wherever any state of the Riemann problem might be supercritical.
+def is_rough(gravity: float, q: Conserved, h_beside: tuple[Real, Real]) -> Truth:
+    """A cheap test of a cell: is its Froude number high, or the step to a depth beside it?
 
-    Elsewhere the flow is *calm*: the slow wave goes left, the fast wave goes right, and no
-    entropy fix is needed.
+    Between cells that pass, the flow is *calm*. Every state of the Riemann problem is subcritical,
+    so the slow wave goes left, the fast wave goes right, and no entropy fix is needed.
     """
-    jump = abs(strength.slow) + abs(strength.fast)
-    return larger(abs(mean.u), abs(mean.v)) + (2.0 * gravity) * jump * mean.inverse_c > 0.8 * mean.c
+    fast = q.hu * q.hu + q.hv * q.hv > 0.7**2 * gravity * q.h * (q.h * q.h)
+    return fast | (larger(abs(h_beside[0] - q.h), abs(h_beside[1] - q.h)) > 0.25 * q.h)
 
 
 @inlined

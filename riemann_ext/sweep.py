@@ -89,6 +89,19 @@ def _conserved(q: Planes, j: int, i: int) -> Conserved:
 
 
 @inlined
+def _find_roots(s: Sweep, j: int, start: int, n: int) -> bool:
+    """Root a row of cells, and say whether none is rough. The test runs while the roots do."""
+    rough = latest = spread(0.0) > 0.0
+    for k in range(0, n, WIDTH):
+        i = start + k
+        q, beside = _conserved(s.q, j, i), (load(s.q, 0, j, i + 1), load(s.q, 0, j - 1, i))
+        stash(s.scratch, _ring(_ROOTS, 3, 3, j), k, rooted(q))
+        rough, latest = rough | latest, is_rough(s.gravity, q, beside)
+    # The last cell only feeds the limiter, and the value east of it may be stale.
+    return not anywhere(rough | (latest & first_lanes((n - 1) % WIDTH)))
+
+
+@inlined
 def _cell(s: Sweep, axis: int, j: int, start: int, k: int) -> tuple[Conserved, Rooted]:
     """Cell k of the tile's row j, in the frame of a face across `axis`."""
     q, z = _conserved(s.q, j, start + k), fetch(s.scratch, _ring(_ROOTS, 3, 3, j), k, Rooted)
@@ -137,16 +150,6 @@ def _find_waves(s: Sweep, axis: int, j: int, start: int, n: int) -> None:
 def _waves(s: Sweep, axis: int, j: int, k: int) -> tuple[Average, PerWave]:
     row = _face_rows(axis, j)
     return fetch(s.scratch, row, k, Average), fetch(s.scratch, row + 4, k, PerWave)
-
-
-@inlined
-def _is_calm(s: Sweep, axis: int, j: int, n: int) -> bool:
-    """Whether the flow is calm at all of a row's faces."""
-    rough = latest = spread(0.0) > 0.0
-    for k in range(0, n - 1, WIDTH):
-        mean, strength = _waves(s, axis, j, k)
-        rough, latest = rough | latest, is_rough(s.gravity, mean, strength)
-    return not anywhere(rough | (latest & first_lanes((n - 2) % WIDTH + 1)))
 
 
 @inlined
@@ -322,22 +325,21 @@ def sweep(s: Sweep, first_row: int, end_row: int) -> None:
     nx = s.q.shape[2]
     width = tile_width(nx)
     usual = s.limiter == MC and not s.masked
+    calm = calm_above = False
     for first in range(0, nx, width):
         start, n = first - _MARGIN, min(width, nx - first) + 2 * _MARGIN
         for j in range(first_row - 3, end_row + 1):
-            roots = _ring(_ROOTS, 3, 3, j + 1)
-            for k in range(0, n, WIDTH):
-                stash(s.scratch, roots, k, rooted(_conserved(s.q, j + 1, start + k)))
+            calm_below, calm, calm_above = calm, calm_above, _find_roots(s, j + 1, start, n)
             if j >= first_row - 2:
                 _find_waves(s, Y, j, start, n)
             if j >= first_row - 1:
                 _find_waves(s, X, j, start, n)
-                if usual and _is_calm(s, X, j, n):
+                if usual and calm:
                     _cross_x_faces(_as_usual(s), j, start, n, True)
                 else:
                     _cross_x_faces(s, j, start, n, False)
             if j >= first_row:
-                if usual and _is_calm(s, Y, j - 1, n):
+                if usual and calm and calm_below:
                     _cross_y_faces(_as_usual(s), j - 1, start, n, True)
                 else:
                     _cross_y_faces(s, j - 1, start, n, False)
