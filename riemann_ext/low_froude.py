@@ -44,11 +44,12 @@ def half_jump(a: Line) -> Real:
 
 
 @inlined
-def centred_flux(
-    gravity: float, depth: Line, normal: Line, tangential: Line, opening: Real
-) -> Conserved:
-    """The physical flux of the face values, in the face's frame. `opening` is 1, or 0 at a wall."""
-    h, u = face_value(depth), opening * face_value(normal)
+def centred_flux(gravity: float, depth: Line, normal: Line, tangential: Line) -> Conserved:
+    """The physical flux of the face values, in the face's frame.
+
+    At a wall, the ghost cells make u vanish to round-off.
+    """
+    h, u = face_value(depth), face_value(normal)
     return _carried(h * u, u, face_value(tangential), pressure(_PARTS * gravity, h), 0.0)
 
 
@@ -61,7 +62,7 @@ def _carried(mass: Real, u: Real, v: Real, push: Real, rub: Real) -> Conserved:
 def low_froude_flux(
     gravity: float, depth: Line, normal: Line, tangential: Line, spread_u: Real, opening: Real
 ) -> Conserved:
-    """The same with its damping.
+    """The same with its damping. `opening` is 1, or 0 at a wall, which then passes no mass at all.
 
     `spread_u` is four times the change in u from one end of the face to the other. It makes the
     mean of u² over the face exceed the square of the mean, as matters in a narrow boundary current.

@@ -69,7 +69,7 @@ def _flux(
         right = difference_across(a, s.flow, U + axis, axis, j + axis, i + 1 - axis, coastal)
         flux = low_froude_flux(c.gravity, depth, normal, tangential, left + right, opening)
     else:
-        flux = centred_flux(c.gravity, depth, normal, tangential, opening)
+        flux = centred_flux(c.gravity, depth, normal, tangential)
     return flux if axis == X else turned(flux)
 
 
