@@ -58,7 +58,7 @@ def test_the_order_and_type_of_a_start_state_do_not_matter():
 def test_memory_is_flat_over_a_run_ten_times_as_long():
     def peak(days):
         tracemalloc.start()
-        stored(f"out{days}", dx=5e4, until=days * gc.DAY, every=gc.DAY, floats=gc.Floats(200))
+        stored(f"out{days}", dx=2e4, until=days * gc.DAY, every=gc.DAY, floats=gc.Floats(200))
         size = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return size
