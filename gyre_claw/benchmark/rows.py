@@ -19,8 +19,9 @@ from .others import run_baseline, run_shallowwater
 from .probes import PAPER_DT, BesideAJob, OnRanks, Other, Ours, Probe
 
 # Floating-point operations for one cell and one step, from the hot loops' assembly, rounded.
-CLASSIC_FLOPS = 560
-LOW_DISSIPATION_FLOPS = 540
+# A fused multiply-add counts as two, and a minimum, a quotient or a root as one.
+CLASSIC_FLOPS = 430
+LOW_DISSIPATION_FLOPS = 420
 # Two fused multiply-add units, each doing two operations in every lane.
 FLOPS_PER_CYCLE = 2 * 2 * WIDTH
 
