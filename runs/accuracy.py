@@ -71,7 +71,7 @@ def draw(curves: dict[str, list[tuple[float, ...]]], times: list[float], file: P
             ax.set(xlabel="CPU seconds for the whole run", title=f"day {times[k] / gc.DAY:g}")
             ax.yaxis.set_major_formatter("{x:g}%")
         figure.axes[0].set_ylabel("Error of h")
-        figure.axes[0].legend(title="labels are dx in km")
+        figure.axes[1].legend(title="labels are dx in km", loc="lower left")
         style.save(figure, file)
     print(f"Wrote {file}")
 
