@@ -23,22 +23,27 @@ Scratch: TypeAlias = NDArray[np.float64]
 GHOSTS = 3
 # Eight lanes outrun all but the first cache. Four gain more from long runs of memory.
 TILE = 208 if WIDTH == 8 else 400
-_LINE = 8  # Floats in a cache line.
+_LINE, _PAGE = 8, 512  # Floats in a cache line, and in a page.
 _PITCH = TILE + 5 * _LINE  # An odd number of lines, so that rows do not evict each other.
 _SCRATCH_ROWS = 64
 
 
-def _aligned(size: int, fill: float) -> NDArray[np.float64]:
-    block = np.full(size + 3 * _LINE, fill)  # A read may run past the end.
-    start = -(block.ctypes.data // 8) % _LINE
+def _aligned(size: int, fill: float, line: int = 0) -> NDArray[np.float64]:
+    """An array that starts at this cache line of a page."""
+    block = np.full(size + _PAGE + 2 * _LINE, fill)  # A read may run past the end.
+    start = (line * _LINE - block.ctypes.data // 8) % _PAGE
     return block[start : start + size]
 
 
-def new_planes(count: int, ny: int, nx: int, fill: float = 0.0) -> Planes:
-    """Planes with ghost cells, and room for the last vector of a row to run over."""
+def new_planes(count: int, ny: int, nx: int, fill: float = 0.0, stagger: int = 0) -> Planes:
+    """Planes with ghost cells, and room for the last vector of a row to run over.
+
+    Give planes that a loop uses together different staggers, from 0 to 2. A load waits for a store
+    to the same place in another page.
+    """
     lines = (2 + -(-nx // _LINE)) | 1  # Odd, like the pitch of scratch.
     shape = (max(count, 1), ny + 2 * GHOSTS, lines * _LINE)
-    padded = _aligned(int(np.prod(shape)), fill).reshape(shape)
+    padded = _aligned(int(np.prod(shape)), fill, 21 * stagger).reshape(shape)
     return padded[:, GHOSTS:-GHOSTS, _LINE : _LINE + nx]
 
 

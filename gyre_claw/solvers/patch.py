@@ -63,11 +63,12 @@ def new_arrays(model: Model, grid: Grid, window: tuple[slice, slice], method: Me
     c = new_constants(model, grid, method)
     y, x = grid.y[window[0]], grid.x[window[1]]
 
-    def planes(count: int, fill: float = 0.0) -> Planes:
-        return new_planes(count, len(y), len(x), fill) if count else new_planes(1, 2, 2)
+    def planes(count: int) -> Planes:
+        return new_planes(count, len(y), len(x)) if count else new_planes(1, 2, 2)
 
     # Ones keep the unused lanes beyond each row away from slow or invalid arithmetic.
-    sets = (planes(3, 1.0), planes(3, 1.0), planes(3, 1.0), planes(c.tracers), planes(c.tracers))
+    state, flow, next_flow = (new_planes(3, len(y), len(x), 1.0, stagger) for stagger in range(3))
+    sets = (state, flow, next_flow, planes(c.tracers), planes(c.tracers))
     zonal = model.wind.profile(grid)[window[0]] if isinstance(model.wind, ZonalWind) else 0 * y
     periodic = [model.basin.periodic_x] * 2 + [model.basin.periodic_y] * 2
     flow_rule = mirrors = viscous_rule(model.basin, grid)
