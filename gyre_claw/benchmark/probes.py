@@ -216,5 +216,4 @@ class OnRanks:
 
     def __call__(self, length: float) -> float:
         launch = (str(mpirun()), "-n", str(self.count))
-        task = "mpi" if isinstance(self.scheme, Classic) else "low-dissipation-mpi"
-        return float(_output(*launch, *_WORKER, task, str(length)))
+        return float(_output(*launch, *_WORKER, "mpi", str(length), self.scheme.name))

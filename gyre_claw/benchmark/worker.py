@@ -1,14 +1,15 @@
-"""The measurements that need a process of their own: `worker TASK LENGTH FOLDER`."""
+"""The measurements that need a process of their own.
+
+Run as `worker memory LENGTH FOLDER` or `worker mpi LENGTH SCHEME FOLDER`.
+"""
 
 import importlib
 import re
 import sys
-from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 
 from ..cases import double_gyre
-from ..schemes import Classic, LowDissipation, Scheme
+from ..schemes import SCHEMES
 from ..units import KM
 from .probes import Ours
 
@@ -26,21 +27,19 @@ def _memory(length: float, folder: str) -> None:
     print((_status("VmHWM") - idle) / (grid.nx * grid.ny))
 
 
-def _mpi(scheme: Scheme, length: float, folder: str) -> None:
+def _mpi(length: float, scheme: str, folder: str) -> None:
     from ..solvers.mpi import mpi_ranks
 
-    ranks, run = mpi_ranks(), Ours(scheme, steps=400, dx=2.5 * KM)
+    ranks, run = mpi_ranks(), Ours(SCHEMES[scheme](), steps=400, dx=2.5 * KM)
     run(0.0, outdir=f"{folder}/warm-up", mpi=True)
     seconds = run(length, outdir=f"{folder}/timed", mpi=True)
     if ranks.is_root:
         print(seconds)
 
 
-_TASKS: dict[str, Callable[[float, str], None]] = {
-    "memory": _memory,
-    "mpi": partial(_mpi, Classic()),
-    "low-dissipation-mpi": partial(_mpi, LowDissipation()),
-}
-
 if __name__ == "__main__":
-    _TASKS[sys.argv[1]](float(sys.argv[2]), sys.argv[3])
+    task, length, *rest = sys.argv[1:]
+    if task == "memory":
+        _memory(float(length), *rest)
+    else:
+        _mpi(float(length), *rest)

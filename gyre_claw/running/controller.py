@@ -192,9 +192,7 @@ class Controller(pyclaw.Controller):
             state_array(self.solution.state)[...] = opening.restart.state[:, rows, columns]
             self.solution.t = opening.restart.step * schedule.dt
             self.solver.is_open = opening.restart.is_open
-        state = self._ranks.gather(self.solution, state_array(self.solution.state))
-        if state is not None:
-            report.summary(experiment, schedule, state, folder)
+        report.summary(experiment, schedule, self._whole_state(), folder)
         return opening._replace(restart=replace(opening.restart, state=None))
 
     def _go_on(
