@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from .jit import inlined
 from .lanes import Real, sqrt
-from .roe import Conserved, pressure
+from .roe import Conserved, mean_pressure
 
 _GRAVITY_WAVE_DAMPING = 0.1
 _PARTS = 60.0
@@ -49,13 +49,8 @@ def centred_flux(gravity: float, depth: Line, normal: Line, tangential: Line) ->
 
     At a wall, the ghost cells make u vanish to round-off.
     """
-    h, u = face_value(depth), face_value(normal)
-    return _carried(h * u, u, face_value(tangential), pressure(_PARTS * gravity, h), 0.0)
-
-
-@inlined
-def _carried(mass: Real, u: Real, v: Real, push: Real, rub: Real) -> Conserved:
-    return Conserved(mass, mass * u + push, mass * v - rub)
+    h, u, v = face_value(depth), face_value(normal), face_value(tangential)
+    return Conserved(h * u, h * (u * u + mean_pressure(_PARTS * gravity, h)), h * u * v)
 
 
 @inlined
@@ -68,8 +63,10 @@ def low_froude_flux(
     mean of u² over the face exceed the square of the mean, as matters in a narrow boundary current.
     """
     h, u = face_value(depth), opening * face_value(normal)
-    speed = sqrt(_GRAVITY_WAVE_DAMPING**2 * _PARTS * gravity * h) + abs(u)
+    speed = _GRAVITY_WAVE_DAMPING * sqrt(_PARTS * gravity) * sqrt(h) + abs(u)
     mass = h * u - speed * (opening * half_jump(depth))
-    stress = opening * (_PARTS**2 / 12 / 16) * spread_u * spread_u - speed * half_jump(normal)
-    push, rub = pressure(_PARTS * gravity, h) + h * stress, abs(u) * h * half_jump(tangential)
-    return _carried(mass, u, face_value(tangential), push, rub)
+    variance = opening * (_PARTS**2 / 12 / 16) * spread_u * spread_u
+    # The root arrives late, so whatever can be added up without it comes first.
+    push = h * (mean_pressure(_PARTS * gravity, h) + variance - speed * half_jump(normal))
+    v, rub = face_value(tangential), abs(h * u) * half_jump(tangential)
+    return Conserved(mass, mass * u + push, mass * v - rub)

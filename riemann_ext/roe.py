@@ -81,8 +81,9 @@ def one_east(current: Conserved, following: Conserved) -> Conserved:
 
 
 @inlined
-def pressure(gravity: float, h: Real) -> Real:
-    return 0.5 * gravity * h * h
+def mean_pressure(gravity: float, h: Real) -> Real:
+    """The layer's hydrostatic pressure over its density, averaged over its depth."""
+    return 0.5 * gravity * h
 
 
 @inlined
@@ -94,7 +95,7 @@ def rooted(q: Conserved) -> Rooted:
 
 @inlined
 def physical_flux(gravity: float, q: Conserved, z: Rooted) -> Conserved:
-    return Conserved(q.hu, z.u * z.u + pressure(gravity, q.h), z.u * z.v)
+    return Conserved(q.hu, z.u * z.u + mean_pressure(gravity, q.h) * q.h, z.u * z.v)
 
 
 @inlined
