@@ -41,10 +41,10 @@ def new_planes(count: int, ny: int, nx: int, fill: float = 0.0, stagger: int = 0
     Give planes that a loop uses together different staggers, from 0 to 2. A load waits for a store
     to the same place in another page.
     """
-    lines = (2 + -(-nx // _LINE)) | 1  # Odd, like the pitch of scratch.
-    shape = (max(count, 1), ny + 2 * GHOSTS, lines * _LINE)
+    vectors = (2 + -(-nx // WIDTH)) | 1  # Odd, so that rows do not evict each other.
+    shape = (max(count, 1), ny + 2 * GHOSTS, vectors * WIDTH)
     padded = _aligned(int(np.prod(shape)), fill, 21 * stagger).reshape(shape)
-    return padded[:, GHOSTS:-GHOSTS, _LINE : _LINE + nx]
+    return padded[:, GHOSTS:-GHOSTS, WIDTH : WIDTH + nx]
 
 
 def with_ghosts(planes: Planes, depth: int = GHOSTS) -> Planes:
