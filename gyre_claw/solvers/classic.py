@@ -113,8 +113,7 @@ class FastSolver(SplitSolver):
 
     def _sweep(self, q: Array, result: Array, t: float, length: float) -> None:
         phases = programs.problem_a(self.problem.model, self._clock(t)[1], length)
-        self.engine.load(q, t)
-        self.engine.run([*phases, programs.TO_STATE], Clock(t, self.problem.dt))
+        self.engine.load(q, t, self.problem.dt, [*phases, programs.TO_STATE])
         self.engine.store(result)
 
     def _march(self, solution: Any, clock: Clock, first_step: int, count: int) -> None:

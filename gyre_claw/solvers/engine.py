@@ -77,13 +77,14 @@ class Engine:
         """A set of planes, with the ghost layers that the kernels read."""
         return with_ghosts(self.arrays.planes[which], self.arrays.ghost_layers[which])
 
-    def load(self, state: Array, t: float) -> None:
+    def load(self, state: Array, t: float, dt: float = 0.0, then: Sequence[Phase] = ()) -> None:
+        """Copy a state in, and `then` run some phases of a step from it, all in one call."""
         self.arrays.planes[L.STATE][...] = state[:3]
         phases = [Phase(L.FILL, L.STATE, L.STATE)]
         if self.constants.tracers:
             self.arrays.amounts[...] = state[3:]
             phases.append(Phase(L.CONCENTRATIONS, L.STATE, L.TRACER))
-        self.run(phases, Clock(t, 0.0))
+        self.run([*phases, *then], Clock(t, dt))
 
     def store(self, state: Array) -> None:
         for k, plane in enumerate(self.arrays.planes[L.STATE]):
@@ -113,8 +114,7 @@ class Engine:
 
     def check(self, state: Array, t: float, dt: float) -> None:
         """Raise FlowError unless a step of `dt` from this state is safe."""
-        self.load(state, t)
-        self.run([programs.TO_FLOW, programs.CHECK], Clock(t, dt))
+        self.load(state, t, dt, [programs.TO_FLOW, programs.CHECK])
         for tracer, values in zip(self.model.tracers, state[3:], strict=True):
             if not np.isfinite(values).all():
                 what = f"The field {tracer.name!r} became NaN or infinite"
@@ -122,8 +122,7 @@ class Engine:
 
     def acceleration(self, state: Array, t: float, dt: float) -> Array:
         """(du/dt, dv/dt) from all the source terms: a view, valid until the next call."""
-        self.load(state, t)
-        self.run([programs.TO_FLOW, Phase(L.ACCELERATION, L.FLOW, L.NEXT_FLOW)], Clock(t, dt))
+        self.load(state, t, dt, [programs.TO_FLOW, programs.ACCELERATION])
         return self.arrays.planes[L.NEXT_FLOW][1:]
 
     def power(self, state: Array, t: float) -> Power:
@@ -137,8 +136,7 @@ class Engine:
             {"has_extra": False},
         ]
         all_off = constants._replace(**{k: v for part in parts for k, v in part.items()})
-        self.load(state, t)
-        self.run([programs.TO_FLOW], Clock(t, 0.0))
+        self.load(state, t, then=[programs.TO_FLOW])
         watts = np.zeros(len(parts))
         try:
             for n, part in enumerate(parts):
@@ -146,7 +144,7 @@ class Engine:
                 if n == 0 or self.constants != all_off:
                     wind = arrays.wind_profile if n == 0 else calm
                     self.arrays = arrays._replace(coriolis=calm, wind_profile=wind)
-                    self.run([Phase(L.ACCELERATION, L.FLOW, L.NEXT_FLOW)], Clock(t, 0.0))
+                    self.run([programs.ACCELERATION], Clock(t, 0.0))
                     planes = arrays.planes
                     watts[n] = np.einsum("kji,kji->", planes[L.STATE][1:], planes[L.NEXT_FLOW][1:])
         finally:

@@ -6,15 +6,13 @@ import numpy as np
 
 from ..physics.grid import Array
 from . import programs
-from .engine import Clock
 from .ranks import state_array
 
 
 def step_source(solver: Any, state: Any, dt: float) -> None:
     """Problem B from `state.t` to `state.t + dt`, as a `ClawSolver2D.step_source`."""
     q = state_array(state)
-    solver.engine.load(q, state.t)
-    solver.engine.run([programs.TO_FLOW, *programs.PROBLEM_B], Clock(state.t, dt))
+    solver.engine.load(q, state.t, dt, [programs.TO_FLOW, *programs.PROBLEM_B])
     solver.engine.store(q)
 
 
