@@ -144,6 +144,11 @@ def sqrt(typing: Any, a: Any) -> Any:
     return a(a), lambda context, builder, _, values: _llvm_function(builder, "sqrt", values[0])
 
 
+@compiled_only
+def floor(typing: Any, a: Any) -> Any:
+    return a(a), lambda context, builder, _, values: _llvm_function(builder, "floor", values[0])
+
+
 def _extreme(symbol: str, a: Any, b: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         first, second = _operands(context, builder, signature, values)

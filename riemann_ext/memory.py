@@ -15,7 +15,7 @@ from numba.core import cgutils, types
 from numpy.typing import NDArray
 
 from .jit import inlined
-from .lanes import LANES, VECTOR, WIDTH, Real, compiled_only, convert, slide
+from .lanes import LANES, TRUTHS, VECTOR, WIDTH, Real, compiled_only, convert, slide
 
 Planes: TypeAlias = NDArray[np.float64]
 Scratch: TypeAlias = NDArray[np.float64]
@@ -142,6 +142,27 @@ def store(typing: Any, planes: Any, k: Any, j: Any, i: Any, value: Any) -> Any:
         builder.store(values[4], address, align=8)
 
     return types.void(planes, k, j, i, value), emit
+
+
+@compiled_only
+def gather(typing: Any, flat: Any, places: Any, offset: Any) -> Any:
+    """flat[place + offset] in each lane, from a contiguous array of floats or booleans."""
+    result = TRUTHS if flat.dtype == types.boolean else LANES
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        first = builder.gep(context.make_array(flat)(context, builder, values[0]).data, [values[2]])
+        # Adding 2**52 leaves a whole number in the low bits. AVX2 has no such conversion.
+        integers = ir.VectorType(ir.IntType(64), WIDTH)
+        bits = builder.bitcast(builder.fadd(values[1], VECTOR([2.0**52] * WIDTH)), integers)
+        indices = builder.and_(bits, integers([2**52 - 1] * WIDTH))
+        vector = ir.Constant(context.get_value_type(result), None)
+        for lane in map(ir.IntType(32), range(WIDTH)):
+            address = builder.gep(first, [builder.extract_element(indices, lane)])
+            item = context.unpack_value(builder, flat.dtype, address)
+            vector = builder.insert_element(vector, item, lane)
+        return vector
+
+    return result(flat, LANES, types.intp), emit
 
 
 def _scratch_addresses(context: Any, builder: Any, signature: Any, values: Any, n: int) -> Any:

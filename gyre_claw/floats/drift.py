@@ -15,7 +15,7 @@ from ..units import DAY
 from .advection import advect
 from .release import Floats
 from .trajectories import LOG, write_trajectories
-from .velocity import PER_CELL, Coasts, fill_faces
+from .velocity import PER_CELL, Coasts, add_sample
 
 _MOST_STEPS = 16
 _MOST_ROTATION = math.pi / 2  # A quarter of an inertial period.
@@ -49,14 +49,16 @@ class Drift:
         is_logged = step % self._steps_per_row == 0 or (sample.is_frame and self._logs_frames)
         if not (is_due or is_logged):
             return None
-        state, grid = np.ascontiguousarray(sample.state), self._grid
-        fill_faces(self._faces, state, self._coasts, float(grid.dx), float(grid.dy))
+        positions, faces, grid = self._positions, self._faces, self._grid
         # A frame between two samples leaves no trace, so that paths do not depend on the frames.
-        positions = self._positions if is_due else self._positions.copy()
+        if not is_due:
+            positions, faces = positions.copy(), faces.copy()
+        state = np.ascontiguousarray(sample.state)
+        add_sample(faces, state, self._coasts, float(grid.dx), float(grid.dy))
         if step > self._step:
-            advect(positions, self._faces, self._coasts, float((step - self._step) * self._dt))
+            advect(positions, faces, self._coasts, float((step - self._step) * self._dt))
         if is_due:
-            self._faces[::2], self._step = self._faces[1::2], step
+            self._step = step
         if not is_logged:
             return None
         return np.append(sample.t, positions * self._cell if step else self._release)
@@ -64,12 +66,12 @@ class Drift:
     def memory(self) -> dict[str, Array]:
         return {
             "positions": self._positions.copy(),
-            "faces": self._faces[::2].copy(),
+            "faces": self._faces[1::2].copy(),
             "step": np.array([self._step], float),
         }
 
     def restore(self, memory: dict[str, Array]) -> None:
-        self._positions[...], self._faces[::2] = memory["positions"], memory["faces"]
+        self._positions[...], self._faces[1::2] = memory["positions"], memory["faces"]
         self._step = int(memory["step"][0])
 
     def finish(self, folder: Path) -> None:
@@ -95,6 +97,6 @@ def _coasts(model: Model, grid: Grid) -> Coasts:
     water = np.pad(basin.water(grid), 1, "wrap")
     water[:, [0, -1]] &= basin.periodic_x
     water[[0, -1]] &= basin.periodic_y
-    is_open = sliding_window_view(np.pad(basin.water(grid), 2), (3, 3)).all(axis=(2, 3))
+    is_open = sliding_window_view(np.pad(basin.water(grid), 3), (5, 5)).all(axis=(2, 3))
     west, east, south, north = (1 - 1 / (2 * b + 1) for b in slip_in_cells(basin, grid))
     return Coasts(grid.nx, grid.ny, water.ravel(), ~is_open.ravel(), (west, east, south, north))

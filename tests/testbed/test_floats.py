@@ -30,6 +30,29 @@ def test_paths_converge_at_second_order():
     assert errors[0] / errors[1] > 3.5 and errors[1] / errors[2] > 3.5
 
 
+def carried(model, flow, x, y):
+    """Where floats are after one sample, a second long, of a steady flow on 16 x 16 cells."""
+    grid = model.basin.grid(1 / 16)
+    drift = gc.Floats(x=x, y=y, every=1.0).observer(model, grid, 1.0)
+    state = np.array(np.broadcast_arrays(np.ones(grid.shape), *flow))
+    rows = [drift.observe(Sample(t, state, None, False)) for t in (0.0, 1.0)]
+    return rows[-1][1:].reshape(2, -1)
+
+
+@pytest.mark.parametrize("count", [1, 5, 8, 9])
+def test_a_float_may_cross_many_cells_between_samples(count):
+    start = np.random.default_rng(count).random((2, count))
+    end = carried(tank(periodic="xy"), (1.3, -0.45), *start)
+    np.testing.assert_allclose(end, (start + [[1.3], [-0.45]]) % 1, atol=1e-12)
+
+
+def test_a_path_does_not_depend_on_the_other_floats():
+    rng = np.random.default_rng(2)
+    flow, start = rng.normal(0, 0.1, (2, 16, 16)), rng.random((2, 40))
+    alone = np.hstack([carried(tank(), flow, [x], [y]) for x, y in start.T])
+    np.testing.assert_allclose(carried(tank(), flow, *start), alone, atol=1e-12)
+
+
 @pytest.mark.parametrize("scheme", FAST_SCHEMES, ids=scheme_id)
 def test_an_inertial_circle(scheme):
     model = tank(periodic="xy", coriolis=gc.BetaPlane(2 * np.pi))
