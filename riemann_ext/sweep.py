@@ -69,6 +69,13 @@ class _Face(NamedTuple):
 
 
 @inlined
+def _as_usual(s: Sweep) -> Sweep:
+    """The usual settings as constants, for which the compiler drops every branch."""
+    arrays = (s.q, s.flow, s.mass_flux, s.water, s.scratch)
+    return Sweep(*(arrays + (s.wants_mass_flux, False, MC, s.gravity, s.dt_dx, s.dt_dy)))
+
+
+@inlined
 def _ring(start: int, rows: int, length: int, j: int) -> int:
     return start + rows * ((j + 6) % length)
 
@@ -135,8 +142,7 @@ def _neighbours(
 
 
 @inlined
-def _find_waves(s: Sweep, axis: int, j: int, start: int, n: int) -> None:
-    """Decompose the jumps at a row of faces."""
+def _decompose_jumps(s: Sweep, axis: int, j: int, start: int, n: int) -> None:
     row = _face_rows(axis, j)
     for k in range(0, n - 1, WIDTH):
         (q_left, z_left), (q_right, z_right) = _neighbours(s, axis, j, start, k)
@@ -144,6 +150,15 @@ def _find_waves(s: Sweep, axis: int, j: int, start: int, n: int) -> None:
         strength = wave_strengths(mean, q_left, q_right)
         stash(s.scratch, row, k, mean)
         stash(s.scratch, row + 4, k, strength)
+
+
+@inlined
+def _find_waves(s: Sweep, axis: int, j: int, start: int, n: int) -> None:
+    """Decompose the jumps at a row of faces. Open water has a loop with no test for land."""
+    if s.masked:
+        _decompose_jumps(s, axis, j, start, n)
+    else:
+        _decompose_jumps(_as_usual(s), axis, j, start, n)
 
 
 @inlined
@@ -309,13 +324,6 @@ def _update_row(s: Sweep, j: int, start: int, n: int) -> None:
             store(s.mass_flux, X, j, i + 1, east.h)
             store(s.mass_flux, Y, j, i, south.h)
             store(s.mass_flux, Y, j + 1, i, north.h)
-
-
-@inlined
-def _as_usual(s: Sweep) -> Sweep:
-    """The usual settings as constants, for which the compiler drops every branch."""
-    arrays = (s.q, s.flow, s.mass_flux, s.water, s.scratch)
-    return Sweep(*(arrays + (s.wants_mass_flux, False, MC, s.gravity, s.dt_dx, s.dt_dy)))
 
 
 @routine
