@@ -49,8 +49,14 @@ def centred_flux(gravity: float, depth: Line, normal: Line, tangential: Line) ->
 
     At a wall, the ghost cells make u vanish to round-off.
     """
-    h, u, v = face_value(depth), face_value(normal), face_value(tangential)
-    return Conserved(h * u, h * (u * u + mean_pressure(_PARTS * gravity, h)), h * u * v)
+    h, u = face_value(depth), face_value(normal)
+    push = h * mean_pressure(_PARTS * gravity, h)
+    return _carried(h * u, u, face_value(tangential), push, 0.0)
+
+
+@inlined
+def _carried(mass: Real, u: Real, v: Real, push: Real, rub: Real) -> Conserved:
+    return Conserved(mass, mass * u + push, mass * v - rub)
 
 
 @inlined
@@ -68,5 +74,4 @@ def low_froude_flux(
     variance = opening * (_PARTS**2 / 12 / 16) * spread_u * spread_u
     # The root arrives late, so whatever can be added up without it comes first.
     push = h * (mean_pressure(_PARTS * gravity, h) + variance - speed * half_jump(normal))
-    v, rub = face_value(tangential), abs(h * u) * half_jump(tangential)
-    return Conserved(mass, mass * u + push, mass * v - rub)
+    return _carried(mass, u, face_value(tangential), push, abs(h * u) * half_jump(tangential))
