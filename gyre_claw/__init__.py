@@ -9,20 +9,18 @@ from typing import Any
 __version__ = "1.0.0"
 
 _EXPORTS = {
-    "advancing": ("Stepper",),
     "errors": ("FlowError", "GyreClawError", "InputError"),
-    "floats": ("Floats", "open_floats"),
-    "output.dataset": ("open_run",),
-    "output.series": ("open_series",),
-    "output.statistics": ("time_statistics",),
-    "physics.basin": ("Basin", "Slip"),
-    "physics.gridded_wind": ("NetCDFWind",),
-    "physics.model": ("BetaPlane", "Drag", "Flow", "Layer", "Model", "Tracer"),
-    "physics.start": ("InitialState",),
-    "physics.winds": ("DoubleGyreWind", "FunctionWind", "SingleGyreWind"),
-    "schemes": ("Classic", "LowDissipation", "MPDATA", "SharpClaw"),
-    "simulation": ("controller",),
-    "sweeps": ("sweep",),
+    "model.basin": ("Basin", "Slip"),
+    "model.experiment": ("Experiment", "InitialState"),
+    "model.floats": ("Floats",),
+    "model.physics": ("BetaPlane", "Drag", "Flow", "Layer", "Model", "Tracer"),
+    "model.schemes": ("Classic", "LowDissipation", "MPDATA", "SharpClaw", "named_scheme"),
+    "model.wind_file": ("NetCDFWind",),
+    "model.winds": ("DoubleGyreWind", "FunctionWind", "SingleGyreWind"),
+    "output.datasets": ("open_floats", "open_run", "open_series", "time_statistics"),
+    "running.controller": ("Controller", "controller"),
+    "running.sweeps": ("sweep",),
+    "solvers.stepper": ("Stepper",),
     "units": ("DAY", "HOUR", "KM", "MINUTE", "SVERDRUP", "YEAR"),
 }
 _MODULES = {name: module for module, names in _EXPORTS.items() for name in names}

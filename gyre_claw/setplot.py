@@ -28,8 +28,8 @@ def setplot(plotdata: Any = None) -> Any:
     unit = style.length_unit(run.grid).size
 
     def getframe(frameno: int, outdir: str | None = None, refresh: bool = False) -> Any:
-        reader = StoredRun(outdir or plotdata.outdir).reader
-        return Ranks().new_solution(reader.grid, reader.read(frameno), reader.time(frameno))
+        shown = StoredRun(outdir or plotdata.outdir)
+        return Ranks().new_solution(shown.grid, shown.read(frameno), shown.time(frameno))
 
     # PyClaw's reader can be led to unpickle a file, and does not notice damage.
     plotdata.add_attribute("getframe", getframe)
@@ -47,7 +47,7 @@ def setplot(plotdata: Any = None) -> Any:
 def _add_figure(plotdata: Any, run: StoredRun, panel: Panel, number: int) -> None:
     def values(current: Any) -> Any:
         field = panel.values(run, state_array(current))
-        return np.ma.masked_array(field, ~run.reader.water).T
+        return np.ma.masked_array(field, ~run.water).T
 
     def label(current: Any) -> None:
         ax = current.plotaxes._handle

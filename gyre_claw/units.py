@@ -1,4 +1,14 @@
-"""Units, as multiples of the SI ones in which everything is held."""
+"""Units: their sizes in SI, how they are printed, and how typed values and units are read."""
+
+import itertools
+import math
+import re
+import unicodedata
+from decimal import Decimal, DecimalException
+from numbers import Integral, Real
+from typing import Any, NamedTuple
+
+from .errors import InputError, suggestion
 
 KM = 1000.0
 MINUTE = 60.0
@@ -19,3 +29,178 @@ def format_time(seconds: float) -> str:
 
 def format_length(metres: float) -> str:
     return f"{metres / KM:.4g} km" if abs(metres) >= KM else f"{metres:.4g} m"
+
+
+def format_bytes(count: float) -> str:
+    for unit, name in ((1e12, "TB"), (1e9, "GB"), (1e6, "MB")):
+        if count >= unit:
+            return f"{count / unit:.3g} {name}"
+    return f"{count / 1e3:.3g} kB"
+
+
+class Dimension(NamedTuple):
+    noun: str
+    example: str
+    units: dict[str, float]  # Keyed as `_spelling` gives them.
+
+    def size_of(self, unit: str) -> float | None:
+        """A unit in SI, or None if it is not of this dimension. No unit at all means SI."""
+        return self.units.get(_spelling(unit)) if unit.strip() else 1.0
+
+
+def _dimension(noun: str, example: str, sizes: dict[str, float]) -> Dimension:
+    units = {unit: size for spellings, size in sizes.items() for unit in spellings.split()}
+    return Dimension(noun, example, units)
+
+
+def _per_area(forces: str, lengths: str) -> str:
+    pairs = itertools.product(forces.split(), lengths.split())
+    return " ".join(f"{force}/{length}2 {force}{length}-2" for force, length in pairs)
+
+
+NUMBER = _dimension("a number", "0.5", {})
+LENGTH = _dimension(
+    "a length",
+    "10 km",
+    {"m metre metres meter meters": 1, "km kms kilometre kilometres kilometer kilometers": KM},
+)
+TIME = _dimension(
+    "a time",
+    "6 min",
+    {
+        "s sec secs second seconds": 1,
+        "min mins minute minutes": MINUTE,
+        "h hr hrs hour hours": HOUR,
+        "d day days": DAY,
+        "w wk week weeks": 7 * DAY,
+        "y yr yrs year years common_year common_years": YEAR,
+    },
+)
+STRESS = _dimension(
+    "a stress",
+    "0.11 N/m2",
+    {
+        "pa pascal pascals": 1,
+        _per_area("n newton newtons", "m metre meter"): 1,
+        _per_area("dyn dyns dyne dynes", "cm"): 0.1,
+    },
+)
+_RATE = _dimension("a rate", "5e-7 /s", {"/s s-1": 1, "/d /day d-1 day-1": 1 / DAY})
+_DIFFUSIVITY = _dimension("a diffusivity", "300 m2/s", {"m2/s m2s-1": 1})
+_VELOCITY = _dimension("a velocity", "0.1 m/s", {"m/s ms-1": 1, "cm/s cms-1": 0.01})
+
+# The settings that may carry a unit, by name. Any other takes a bare number.
+_SETTINGS = {
+    "dx dy width length depth h x y radius reference west east south north": LENGTH,
+    "dt until every series_every period spin_up checkpoint_every start end": TIME,
+    "f0 linear drag decay": _RATE,
+    "viscosity viscosities diffusivity": _DIFFUSIVITY,
+    "u v": _VELOCITY,
+    "biharmonic_viscosity": _dimension("a biharmonic viscosity", "1e10 m4/s", {"m4/s m4s-1": 1}),
+    "stress stresses wind_stress": STRESS,
+    "reduced_gravity": _dimension("an acceleration", "0.03 m/s2", {"m/s2 ms-2": 1}),
+    "density": _dimension("a density", "1000 kg/m3", {"kg/m3 kgm-3": 1}),
+    "beta": _dimension("a gradient of f", "2e-11 /m/s", {"/m/s /ms m-1s-1 s-1m-1": 1}),
+}
+_DIMENSIONS = {name: kind for names, kind in _SETTINGS.items() for name in names.split()}
+
+_DIGITS = r"\d+(?:_\d+)*"
+_QUANTITY = re.compile(rf"([+-]?(?:{_DIGITS}\.?\d*|\.\d+)(?:[ed][+-]?\d+)?)\s*(.*)", re.DOTALL)
+
+
+def dimension_of(setting: str) -> Dimension:
+    return _DIMENSIONS.get(setting, NUMBER)
+
+
+def read_quantity(name: str, value: Any, dimension: Dimension = NUMBER) -> float:
+    """A finite number in SI units, from a number or from text with an optional unit."""
+    if isinstance(value, bool) or not isinstance(value, str | Real):
+        raise _unreadable(name, value, dimension)
+    try:
+        number = _from_text(name, value, dimension) if isinstance(value, str) else float(value)
+    except (OverflowError, DecimalException):
+        number = math.inf
+    if not math.isfinite(number):
+        raise InputError(f"{name} must be finite, not {value}")
+    return number
+
+
+def read_count(name: str, value: Any) -> int:
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        return int(value)
+    if isinstance(value, str) and re.fullmatch(r"\s*[+-]?\d{1,100}\s*", value):
+        return int(value)  # A long seed would lose digits as a float.
+    number = read_quantity(name, value, Dimension("a whole number", "100", {}))
+    if not number.is_integer():
+        raise InputError(f"{name} must be a whole number, not {value}")
+    return int(number)
+
+
+def plain_word(given: Any) -> str:
+    return str(given).strip().lower().replace("_", "-")
+
+
+def read_switch(name: str, value: Any) -> bool:
+    word = str(value).strip().lower()
+    if word not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
+        raise InputError(f"{name} must be true or false, not {value!r}")
+    return word in ("true", "yes", "on", "1")
+
+
+def _from_text(name: str, given: str, dimension: Dimension) -> float:
+    if re.search(r"\d[⁰¹²³⁴-⁹⁻]", given):
+        raise InputError(f"{name} = {given!r}: write a power of ten as in 1e4")
+    text = _plain(given)
+    if re.fullmatch(r"[+-]?(nan|inf|infinity)(\s*(km|m|s|min|h|d|y)| .*)?", text):
+        return math.nan
+    if re.search(r"\d,\d", text):
+        raise InputError(
+            f"{name} = {given!r} is ambiguous: a comma may mark decimals or thousands. "
+            f"Write {text.replace(',', '.', 1)!r} or {text.replace(',', '')!r}"
+        )
+    match = _QUANTITY.fullmatch(text)
+    if not match:
+        raise _unreadable(name, given, dimension)
+    number, unit = match[1].replace("d", "e"), _spelling(match[2])  # Fortran writes 1d4.
+    if "d" in match[1] and dimension is TIME:
+        raise InputError(f"{name} = {given!r} is ambiguous: give one number and one unit")
+    if (size := dimension.size_of(unit)) is None:
+        raise _wrong_unit(name, given, number, unit, dimension)
+    return float(Decimal(number) * Decimal(repr(size)))  # In decimal, so 0.1 h is exactly 360 s.
+
+
+def _plain(text: str) -> str:
+    # NFKC turns no-break spaces into spaces and superscripts into digits.
+    return unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-").strip().lower()
+
+
+def _spelling(unit: str) -> str:
+    return re.sub(r"^1(?=/)|[\s^*·()]|(?<=[a-z])\.|\.$", "", _plain(unit))
+
+
+def _wrong_unit(name: str, given: str, number: str, unit: str, dimension: Dimension) -> InputError:
+    problem = f"{name} = {given!r}"
+    if dimension is TIME and unit == "m":
+        return InputError(
+            f"{problem} is ambiguous: 'm' may mean minutes, months or metres. "
+            f"Write '{number} min' for minutes, or give months in days"
+        )
+    if dimension is TIME and unit in ("mo", "mon", "month", "months"):
+        return InputError(f"{problem} is ambiguous: months differ in length. Give it in days")
+    for other in (LENGTH, TIME):
+        if unit in other.units:
+            return InputError(
+                f"{problem} is {other.noun}, but must be {dimension.noun}, "
+                f"such as {dimension.example}"
+            )
+    if not dimension.units or not unit[0].isalpha():
+        return _unreadable(name, given, dimension)
+    return InputError(
+        f"{problem} has the unknown unit {unit!r}: {suggestion(unit, dimension.units)}"
+    )
+
+
+def _unreadable(name: str, value: Any, dimension: Dimension) -> InputError:
+    return InputError(
+        f"{name} must be {dimension.noun}, such as {dimension.example}, not {value!r}"
+    )

@@ -12,7 +12,6 @@ from typing import Any
 
 from numba import carray, types
 
-from .jit import array_kernel, callback, inlined
 from .limiters import LIMITERS, NONE, limit
 from .roe import (
     Average,
@@ -30,6 +29,7 @@ from .roe import (
     transverse_split,
     wave_strengths,
 )
+from .simd.jit import array_kernel, callback, inlined
 
 _INTEGER, _ARRAY = types.CPointer(types.int32), types.CPointer(types.float64)
 
@@ -176,7 +176,8 @@ def _bind(body: Any, integers: int, settings: tuple[float, int, int]) -> Any:
 class RoeSolver:
     """Stands where a Riemann solver module from `clawpack.riemann` would."""
 
-    __name__ = "gyre_claw_roe_2D"
+    # PyClaw looks up num_eqn, num_waves and fwave by the last part of this name.
+    __name__ = "riemann_ext.shallow_roe_with_efix_2D"
 
     def __init__(self, gravity: float, limiter: int, colour: bool) -> None:
         settings = (gravity, limiter, int(colour))
@@ -193,8 +194,8 @@ _solver = cache(RoeSolver)
 def roe_solver(gravity: float, *, limiter: str = "none", colour: bool = False) -> RoeSolver:
     """Roe's solver with an entropy fix, for `ClawSolver2D` or `SharpClawSolver2D`.
 
-    The state is (h, hu, hv) and any number of tracers hC; set the PyClaw solver's `num_eqn` and
-    `num_waves` both to the number of components.
+    The state is (h, hu, hv) and any number of tracers hC. With tracers, set the PyClaw solver's
+    `num_eqn` and `num_waves` both to the number of components.
 
     With tracers in `ClawSolver2D`, name the `limiter` here and set `solver.limiters = 0`:
     PyClaw's limiter sums over all components, so the tracers would change the flow. With `colour`

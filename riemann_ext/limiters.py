@@ -1,7 +1,7 @@
-"""Wave limiters, written on a wave's strength and its upwind neighbour's, so without a ratio."""
+"""Wave limiters. Each takes a wave's strength and its upwind neighbour's, to avoid their ratio."""
 
-from .jit import inlined
-from .lanes import Real, larger, select, smaller
+from .operators import Real, larger, select, smaller
+from .simd.jit import inlined
 
 # PyClaw's numbering.
 NONE, MINMOD, SUPERBEE, VAN_LEER, MC = range(5)

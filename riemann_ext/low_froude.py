@@ -11,9 +11,9 @@ match, which keeps the Froude number and so the formulas. The fluxes come out in
 
 from typing import NamedTuple
 
-from .jit import inlined
-from .lanes import Real, sqrt
+from .operators import Real, sqrt
 from .roe import Conserved, mean_pressure
+from .simd.jit import inlined
 
 _GRAVITY_WAVE_DAMPING = 0.1
 _PARTS = 60.0
@@ -72,6 +72,16 @@ def low_froude_flux(
     speed = _GRAVITY_WAVE_DAMPING * sqrt(_PARTS * gravity) * sqrt(h) + abs(u)
     mass = h * u - speed * (opening * half_jump(depth))
     variance = opening * (_PARTS**2 / 12 / 16) * spread_u * spread_u
-    # The root arrives late, so whatever can be added up without it comes first.
+    # A square root is slow, so the terms that do not need it are added first.
     push = h * (mean_pressure(_PARTS * gravity, h) + variance - speed * half_jump(normal))
     return _carried(mass, u, face_value(tangential), push, abs(h * u) * half_jump(tangential))
+
+
+@inlined
+def less_outflow(q: Conserved, low: Conserved, high: Conserved, dt_dn: float) -> Conserved:
+    """What is left in a cell after the fluxes through its two faces along one axis."""
+    return Conserved(
+        q.h - FLUX_UNITS.h * dt_dn * (high.h - low.h),
+        q.hu - FLUX_UNITS.hu * dt_dn * (high.hu - low.hu),
+        q.hv - FLUX_UNITS.hv * dt_dn * (high.hv - low.hv),
+    )

@@ -1,14 +1,14 @@
 """Roe's solver for the shallow-water equations, at one cell face.
 
 Everything is in the face's frame: u is along the normal and v along the face. The three waves
-have eigenvectors (1, u - c, v), (0, 0, 1) and (1, u + c, v). Each function takes floats or Lanes.
+have eigenvectors (1, u - c, v), (0, 0, 1) and (1, u + c, v).
 """
 
 from typing import NamedTuple
 
-from .jit import inlined
-from .lanes import WIDTH, Real, Truth, anywhere, larger, select, slide, smaller, sqrt, zero_like
 from .limiters import limit
+from .operators import Real, Truth, anywhere, larger, select, smaller, sqrt, zero_like
+from .simd.jit import inlined
 
 
 class Conserved(NamedTuple):
@@ -58,26 +58,6 @@ def subtracted(a: Conserved, b: Conserved) -> Conserved:
 def turned(a: Conserved) -> Conserved:
     """Swap the two directions."""
     return Conserved(a.h, a.hv, a.hu)
-
-
-@inlined
-def _slid(first: Conserved, second: Conserved, lane: int) -> Conserved:
-    return Conserved(
-        slide(first.h, second.h, lane),
-        slide(first.hu, second.hu, lane),
-        slide(first.hv, second.hv, lane),
-    )
-
-
-@inlined
-def one_west(previous: Conserved, current: Conserved) -> Conserved:
-    """The values one cell west of `current`, given the vectors that come before them in the row."""
-    return _slid(previous, current, WIDTH - 1)
-
-
-@inlined
-def one_east(current: Conserved, following: Conserved) -> Conserved:
-    return _slid(current, following, 1)
 
 
 @inlined
@@ -165,9 +145,9 @@ def _leftward_share(speed: Real, behind: Real, ahead: Real) -> Real:
 
 @inlined
 def is_rough(gravity: float, q: Conserved, h_beside: tuple[Real, Real]) -> Truth:
-    """A cheap test of a cell: is its Froude number high, or the step to a depth beside it?
+    """Whether a cell has a high Froude number, or a depth far from that of a cell beside it.
 
-    Between cells that pass, the flow is *calm*. Every state of the Riemann problem is subcritical,
+    Between cells that are not rough, the flow is *calm*. The Riemann problem is then subcritical,
     so the slow wave goes left, the fast wave goes right, and no entropy fix is needed.
     """
     fast = q.hu * q.hu + q.hv * q.hv > 0.7**2 * gravity * q.h * (q.h * q.h)
@@ -235,9 +215,9 @@ def limited_strengths(
 def transverse_split(
     mean: Average, strength: PerWave, weight: float, calm: bool
 ) -> tuple[Conserved, Conserved]:
-    """The parts of a sum of waves that move along the face, downwards and upwards, times `weight`.
+    """Split a sum of waves into the parts that move down and up along the face, times `weight`.
 
-    It is the sum decomposed again, into the waves of the other direction.
+    This decomposes the sum again, into the waves of the other direction.
     """
     mass, imbalance = strength.slow + strength.fast, strength.shear * mean.inverse_c
     slow, shear, fast = mass - imbalance, strength.fast - strength.slow, mass + imbalance

@@ -7,11 +7,11 @@ appears. With edge velocities for mass fluxes, and unit thickness, it solves the
 
 from typing import NamedTuple
 
-from .jit import inlined, routine
-from .lanes import WIDTH, Real, select, spread
 from .limiters import monotonised_central
-from .memory import Planes, Scratch, fetch, load, stash, store, tile_width
-from .sweep import X, Y
+from .operators import Index, Real, X, Y, load, select, spread
+from .simd.jit import inlined, routine
+from .simd.lanes import WIDTH
+from .simd.planes import Planes, Scratch, fetch, stash, store, tile_width
 
 
 class Transport(NamedTuple):
@@ -22,7 +22,6 @@ class Transport(NamedTuple):
     flow: Planes  # Its first plane is h at the end of the step, with a ghost layer filled.
     mass_flux: Planes
     water: Planes
-    scratch: Scratch
     masked: bool
     colour: bool
     dt: float
@@ -35,23 +34,32 @@ class _Flux(NamedTuple):
 
 
 @inlined
-def _face_flux(t: Transport, m: int, axis: int, j: int, i: int, diffusivity: float) -> _Flux:
+def tracer_flux(t: Transport, m: int, axis: int, j: Index, i: Index, diffusivity: float) -> Real:
+    """The flux of tracer `m` through the west or south face of cell (j, i)."""
     dj, di = axis, 1 - axis
     spacing = t.dx if axis == X else t.dy
     far_left, left = load(t.before, m, j - 2 * dj, i - 2 * di), load(t.before, m, j - dj, i - di)
     right, far_right = load(t.before, m, j, i), load(t.before, m, j + dj, i + di)
     behind, across, ahead = left - far_left, right - left, far_right - right
     if t.masked:
-        behind *= load(t.water, 0, j - 2 * dj, i - 2 * di)
-        across *= load(t.water, 0, j - dj, i - di) * load(t.water, 0, j, i)
-        ahead *= load(t.water, 0, j + dj, i + di)
+        behind = behind * load(t.water, 0, j - 2 * dj, i - 2 * di)
+        across = across * (load(t.water, 0, j - dj, i - di) * load(t.water, 0, j, i))
+        ahead = ahead * load(t.water, 0, j + dj, i + di)
     mass = load(t.mass_flux, axis, j, i)
     rightward = mass > 0.0
     h = spread(1.0) if t.colour else 0.5 * (load(t.flow, 0, j - dj, i - di) + load(t.flow, 0, j, i))
     slope = monotonised_central(across, select(rightward, behind, ahead))
     correction = abs(mass) * (0.5 - (0.5 * t.dt / spacing) * abs(mass) / h) * slope
     diffusion = (diffusivity / spacing) * h * across
-    return _Flux(mass * select(rightward, left, right) + (correction - diffusion))
+    return mass * select(rightward, left, right) + (correction - diffusion)
+
+
+@inlined
+def edge_velocity(t: Transport, axis: int, j: Index, i: Index) -> Real:
+    """The mean of the velocities beside the same face. The colour equation's tracers move at it."""
+    dj, di = axis, 1 - axis
+    mean = 0.5 * (load(t.flow, 1 + axis, j - dj, i - di) + load(t.flow, 1 + axis, j, i))
+    return mean * (load(t.water, 0, j - dj, i - di) * load(t.water, 0, j, i)) if t.masked else mean
 
 
 @inlined
@@ -77,7 +85,14 @@ def _update(t: Transport, m: int, axis: int, first: bool, j: int, i: int, loss: 
 
 @routine
 def transport(
-    t: Transport, m: int, axis: int, first: bool, diffusivity: float, first_row: int, end_row: int
+    t: Transport,
+    scratch: Scratch,
+    m: int,
+    axis: int,
+    first: bool,
+    diffusivity: float,
+    first_row: int,
+    end_row: int,
 ) -> None:
     """Move tracer `m` along one axis, as the first or the second pass of a step."""
     nx = t.flow.shape[2]
@@ -87,28 +102,24 @@ def transport(
         if axis == X:
             for j in range(first_row, end_row):
                 for k in range(0, n + 1, WIDTH):
-                    stash(t.scratch, 0, k, _face_flux(t, m, X, j, start + k, diffusivity))
+                    stash(scratch, 0, k, (tracer_flux(t, m, X, j, start + k, diffusivity),))
                 for k in range(0, n, WIDTH):
-                    west, east = fetch(t.scratch, 0, k, _Flux), fetch(t.scratch, 0, k + 1, _Flux)
+                    west, east = fetch(scratch, 0, k, _Flux), fetch(scratch, 0, k + 1, _Flux)
                     _update(t, m, X, first, j, start + k, east.tracer - west.tracer)
             continue
         for j in range(first_row, end_row + 1):
             for k in range(0, n, WIDTH):
-                stash(t.scratch, j % 2, k, _face_flux(t, m, Y, j, start + k, diffusivity))
+                stash(scratch, j % 2, k, (tracer_flux(t, m, Y, j, start + k, diffusivity),))
             for k in range(0, n if j > first_row else 0, WIDTH):
-                south = fetch(t.scratch, (j - 1) % 2, k, _Flux)
-                north = fetch(t.scratch, j % 2, k, _Flux)
+                south = fetch(scratch, (j - 1) % 2, k, _Flux)
+                north = fetch(scratch, j % 2, k, _Flux)
                 _update(t, m, Y, first, j - 1, start + k, north.tracer - south.tracer)
 
 
 @routine
 def edge_velocities(t: Transport, first_row: int, end_row: int) -> None:
-    """Put the mean of the velocities beside each face in place of its mass flux."""
+    """Put each face's `edge_velocity` in place of its mass flux."""
     for axis in (X, Y):
-        dj, di = axis, 1 - axis
-        for j in range(first_row, end_row + dj):
-            for i in range(0, t.flow.shape[2] + di, WIDTH):
-                mean = 0.5 * (load(t.flow, 1 + axis, j - dj, i - di) + load(t.flow, 1 + axis, j, i))
-                if t.masked:
-                    mean *= load(t.water, 0, j - dj, i - di) * load(t.water, 0, j, i)
-                store(t.mass_flux, axis, j, i, mean)
+        for j in range(first_row, end_row + axis):
+            for i in range(0, t.flow.shape[2] + 1 - axis, WIDTH):
+                store(t.mass_flux, axis, j, i, edge_velocity(t, axis, j, i))

@@ -40,7 +40,7 @@ def main(
         for n in counts
     } | {"reference": (gc.LowDissipation(), reference)}
     runs = {name: double_gyre.experiment(s, dx=dx, **settings) for name, (s, dx) in cases.items()}
-    outcomes = run_experiments(runs, outdir, workers=None, quiet=False)
+    outcomes = run_experiments(runs, outdir)
     if failure := outcomes["reference"].failure:
         raise gc.FlowError(f"the reference failed: {failure}")
     truth = gc.open_run(outcomes.pop("reference").folder).h[[2, 5]]

@@ -4,7 +4,6 @@ python runs/climate.py dx=20km
 """
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -19,7 +18,7 @@ def setup(
     until: float = 20 * gc.YEAR,
     every: float = 20 * gc.DAY,
     outdir: str = "_output_climate",
-) -> Any:
+) -> gc.Controller:
     model, scheme = double_gyre.model(), gc.LowDissipation()
     return gc.controller(model, scheme, dx=dx, until=until, every=every, outdir=outdir, resume=True)
 
@@ -31,8 +30,8 @@ def spectrum(values: np.ndarray, spacing: float) -> tuple[np.ndarray, np.ndarray
     return frequency, frequency * power / (power.sum() * frequency[0])
 
 
-def report(claw: Any) -> None:
-    start, grid = claw.tfinal / 4, claw.solver.problem.grid  # The first quarter is spin-up.
+def report(claw: gc.Controller) -> None:
+    start, grid = claw.tfinal / 4, claw.experiment.grid  # The first quarter is spin-up.
     statistics = gc.time_statistics(claw.outdir, start, fields=["height_anomaly"])
     mean, variance = statistics.height_anomaly_mean, statistics.height_anomaly_variance
     series = gc.open_series(claw.outdir)

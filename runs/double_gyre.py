@@ -7,6 +7,7 @@
 with f = f0 + βy and τ = -τ0 cos(2πy/L). The components of q are h, hu and hv.
 
     python runs/double_gyre.py dx=20km until=2y htmlplot
+    python runs/double_gyre.py dx=20km scheme=low-dissipation outdir=better
 """
 
 from typing import Any
@@ -23,16 +24,13 @@ def setup(
     every: float | None = None,
     viscosity: float = 300.0,
     wind_stress: float = 0.11,
-    limiter: str = "mc",
-    splitting: str = "strang",
-    walls: str = "conservative",
-    kernel: str = "fast",
-    outdir: str = "_output",
-    threads: int | None = None,
-    resume: bool = False,
-    overwrite: bool = False,
-    quiet: bool = False,
-) -> Any:
+    limiter: str | None = None,  # These four are for the classic scheme.
+    splitting: str | None = None,
+    walls: str | None = None,
+    kernel: str | None = None,
+    scheme: str = "classic",
+    **options: Any,  # Such as outdir, threads and resume.
+) -> gc.Controller:
     model = gc.Model(
         basin=gc.Basin(width=1000 * gc.KM, length=2000 * gc.KM),
         layer=gc.Layer(depth=500, reduced_gravity=0.03, density=1000),
@@ -40,22 +38,12 @@ def setup(
         wind=gc.DoubleGyreWind(stress=wind_stress),
         viscosity=viscosity,
     )
-    scheme = gc.Classic(limiter=limiter, splitting=splitting, walls=walls, kernel=kernel)
-    # Unless it is given, the step is the paper's: 6 minutes for each 10 km of dx.
-    paper = double_gyre.experiment(scheme, model=model, dx=dx, dt=dt, until=until, every=every)
-    return gc.controller(
-        model,
-        scheme,
-        dx=dx,
-        dt=paper.dt,
-        until=until,
-        every=every,
-        outdir=outdir,
-        threads=threads,
-        resume=resume,
-        overwrite=overwrite,
-        quiet=quiet,
+    chosen = gc.named_scheme(
+        scheme, limiter=limiter, splitting=splitting, walls=walls, kernel=kernel
     )
+    experiment = gc.Experiment(model=model, scheme=chosen, dx=dx, dt=dt, until=until, every=every)
+    # Unless dt is given, classic takes the paper's step: 6 minutes for each 10 km of dx.
+    return gc.Controller(double_gyre.with_paper_step(experiment), **options)
 
 
 if __name__ == "__main__":

@@ -3,12 +3,9 @@
 python runs/grid_study.py dx=20km viscosity=100 htmlplot
 """
 
-from typing import Any
-
 import gyre_claw as gc
 from gyre_claw.cases import double_gyre
 from gyre_claw.cli.script import run_script
-from gyre_claw.running.controller import Controller
 
 
 def setup(
@@ -16,12 +13,12 @@ def setup(
     viscosity: float = 300.0,
     until: float = 16 * gc.YEAR,
     outdir: str = "_output_grid_study",
-) -> Any:
+) -> gc.Controller:
     model = double_gyre.model(viscosity=viscosity)
-    return Controller(double_gyre.experiment(model=model, dx=dx, until=until), outdir)
+    return gc.Controller(double_gyre.experiment(model=model, dx=dx, until=until), outdir)
 
 
-def report(claw: Any) -> None:
+def report(claw: gc.Controller) -> None:
     anomaly = gc.open_run(claw.outdir).height_anomaly[-1]
     print(f"The height anomaly runs from {anomaly.min():.0f} to {anomaly.max():.0f} m.")
 

@@ -6,7 +6,6 @@ Their ridges are the barriers that keep water in one gyre or the other.
 """
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -24,7 +23,7 @@ def setup(
     spin_up: float = 3 * gc.YEAR,
     until: float = 60 * gc.DAY,
     outdir: str = "_output_lyapunov",
-) -> Any:
+) -> gc.Controller:
     scheme = gc.LowDissipation()
     stepper = gc.Stepper(MODEL, scheme, dx=dx)
     state = stepper.advance(stepper.initial_state(), 0.0, spin_up)
@@ -48,8 +47,8 @@ def exponents(x: np.ndarray, y: np.ndarray, spacing: float, duration: float) -> 
     return np.log(np.linalg.norm(deformation, ord=2, axis=(0, 1))) / duration
 
 
-def report(claw: Any) -> None:
-    lattice = MODEL.basin.grid(claw.solver.problem.grid.dx / FLOATS_PER_CELL)
+def report(claw: gc.Controller) -> None:
+    lattice = MODEL.basin.grid(claw.experiment.grid.dx / FLOATS_PER_CELL)
     last = gc.open_floats(claw.outdir).isel(time=-1)
     x, y = (last[name].values.reshape(lattice.shape) for name in "xy")
     per_day = exponents(x, y, lattice.dx, claw.tfinal / gc.DAY)

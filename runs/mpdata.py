@@ -3,8 +3,6 @@
 python runs/mpdata.py dx=10km htmlplot
 """
 
-from typing import Any
-
 import gyre_claw as gc
 from gyre_claw.cases import double_gyre
 from gyre_claw.cli.script import run_script
@@ -15,7 +13,7 @@ def setup(
     dt: float | None = None,  # The paper's is 0.375 minutes, far shorter than it needs to be.
     until: float = 365 * gc.DAY,
     outdir: str = "_output_mpdata",
-) -> Any:
+) -> gc.Controller:
     return gc.controller(double_gyre.model(), gc.MPDATA(), dx=dx, dt=dt, until=until, outdir=outdir)
 
 

@@ -7,12 +7,9 @@ python runs/double_gyre.py outdir=spin_up
 python runs/pollutant.py start_from=spin_up htmlplot
 """
 
-from typing import Any
-
 import gyre_claw as gc
 from gyre_claw.cases import pollutant
 from gyre_claw.cli.script import run_script
-from gyre_claw.running.controller import Controller
 
 
 def setup(
@@ -23,13 +20,13 @@ def setup(
     dx: float = 10 * gc.KM,
     until: float = 360 * gc.DAY,
     outdir: str = "_output_pollutant",
-) -> Any:
+) -> gc.Controller:
     model, scheme = pollutant.model(form, seed), gc.Classic(kernel=kernel)
     release = pollutant.experiment(scheme, model=model, dx=dx, until=until, start_from=start_from)
-    return Controller(release, outdir)
+    return gc.Controller(release, outdir)
 
 
-def report(claw: Any) -> None:
+def report(claw: gc.Controller) -> None:
     total = gc.open_series(claw.outdir).tracer_total
     print(f"The tracer's total changed by {total[-1] / total[0] - 1:+.1e} of itself.")
 

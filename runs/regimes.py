@@ -6,7 +6,6 @@ Run it again to go on after an interruption, or to add points.
 """
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -43,7 +42,7 @@ def main(
     until: float = 24 * gc.YEAR,
     outdir: Path = Path("_output_regimes"),
 ) -> None:
-    def setup(wind_stress: float, viscosity: float) -> Any:
+    def setup(wind_stress: float, viscosity: float) -> gc.Controller:
         model = double_gyre.model(wind=gc.DoubleGyreWind(wind_stress), viscosity=viscosity)
         return gc.controller(
             model, gc.LowDissipation(), dx=dx, until=until, series_every=5 * gc.DAY

@@ -3,13 +3,10 @@
 python runs/stream_function.py dx=20km limiter=none htmlplot
 """
 
-from typing import Any
-
 import gyre_claw as gc
 from gyre_claw.cases import double_gyre
 from gyre_claw.cli.script import run_script
 from gyre_claw.reproduction.stream_function import PAPER_RANGE, YEARS
-from gyre_claw.running.controller import Controller
 
 
 def setup(
@@ -17,12 +14,12 @@ def setup(
     limiter: str = "mc",
     until: float = 20 * gc.YEAR,
     outdir: str = "_output_stream_function",
-) -> Any:
+) -> gc.Controller:
     experiment = double_gyre.experiment(gc.Classic(limiter=limiter), dx=dx, until=until)
-    return Controller(experiment, outdir)
+    return gc.Controller(experiment, outdir)
 
 
-def report(claw: Any) -> None:
+def report(claw: gc.Controller) -> None:
     run = gc.open_run(claw.outdir)
     print(f"The paper's contours span {PAPER_RANGE[0]} to {PAPER_RANGE[1]}.")
     for t in sorted({min(year * gc.YEAR, claw.tfinal) for year in YEARS}):

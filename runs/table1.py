@@ -3,21 +3,18 @@
 python runs/table1.py cells=80
 """
 
-from typing import Any
-
 import gyre_claw as gc
 from gyre_claw.cases import manufactured
 from gyre_claw.cli.script import run_script
 from gyre_claw.reproduction.table1 import PAPER
-from gyre_claw.running.controller import Controller
 
 
-def setup(cells: int = 40, splitting: str = "strang", outdir: str | None = None) -> Any:
+def setup(cells: int = 40, splitting: str = "strang", outdir: str | None = None) -> gc.Controller:
     scheme = gc.Classic(limiter="none", splitting=splitting)
-    return Controller(manufactured.experiment(cells, scheme), outdir)
+    return gc.Controller(manufactured.experiment(cells, scheme), outdir)
 
 
-def report(claw: Any) -> None:
+def report(claw: gc.Controller) -> None:
     state = claw.solution.q.transpose(0, 2, 1)
     error, paper = manufactured.errors(state, claw.tfinal)["h"], PAPER.get(state.shape[-1])
     print(f"RMS error of h: {error:.3e}" + (f"; the paper has {paper:.3e}" if paper else ""))

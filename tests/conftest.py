@@ -1,6 +1,11 @@
+from dataclasses import replace
+
 import pytest
 
+from gyre_claw import reproduction
 from gyre_claw.cli import main
+from gyre_claw.reproduction import shared, stream_function, table2
+from gyre_claw.units import DAY
 
 
 @pytest.fixture(autouse=True)
@@ -20,3 +25,23 @@ def cli(capsys):
         return printed
 
     return run
+
+
+@pytest.fixture
+def tiny_report(monkeypatch):
+    """Shrink the quick report's grids, and turn its years into days."""
+    tiny = replace(shared.QUICK, cells=(10, 20, 40), spacings=(250, 200, 125), limiter_spacing=250)
+    monkeypatch.setattr(
+        reproduction, "QUICK", replace(tiny, mpdata_spacing=100, low_viscosities=((250, 0),))
+    )
+    for module in (stream_function, reproduction.grid_study, reproduction.mpdata):
+        monkeypatch.setattr(module, "YEAR", 2 * DAY)
+    short = replace(shared.double_gyre.BASE, until=40 * DAY, every=2 * DAY)
+    monkeypatch.setattr(shared.double_gyre, "BASE", short)
+    monkeypatch.setattr(stream_function, "_SETTLED", 10 * DAY)
+    monkeypatch.setattr(table2, "UNTIL", 0.05)
+    monkeypatch.setattr(reproduction.table1, "_SPLITTING_CELLS", (10, 20))
+    monkeypatch.setattr(reproduction.pollutant, "DAYS", (0, 10))
+    release = replace(reproduction.pollutant.pollutant.BASE, until=10 * DAY)
+    monkeypatch.setattr(reproduction.pollutant.pollutant, "BASE", release)
+    monkeypatch.setattr(reproduction.sharpclaw, "_RELEASE_DAYS", 10)

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import gyre_claw as gc
 from gyre_claw.cases import double_gyre
@@ -18,7 +19,7 @@ gyre = double_gyre.model
 
 
 def scheme_id(value):
-    return getattr(value, "path", None)
+    return getattr(value, "label", None)
 
 
 def tank(width=1.0, length=1.0, *, gravity=1.0, depth=1.0, slip="no", periodic="", **physics):
@@ -81,3 +82,13 @@ def results(folder):
 def python(*arguments, **options):
     command = [sys.executable, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=400, **options)
+
+
+def released(name):
+    """A copy, in the working folder, of a file as it was in release 1.0.0."""
+    shown = subprocess.run(["git", "-C", ROOT, "show", f"f9a0b58:{name}"], capture_output=True)
+    if shown.returncode:
+        pytest.skip("needs the project's git history")
+    copy = Path(f"released_{Path(name).name}")
+    copy.write_bytes(shown.stdout)
+    return copy

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from ..claw import import_quietly, pyclaw
-from ..physics.grid import Array, Grid
-from ..physics.model import Model
+from ..model.grid import Array, Grid
+from ..model.physics import Model
 from ..solvers.ranks import Ranks, state_array
 
 

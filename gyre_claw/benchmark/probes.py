@@ -1,5 +1,6 @@
 """The things that are measured. Each probe takes a run's relative length, and returns a cost."""
 
+import re
 import shutil
 import signal
 import subprocess
@@ -15,18 +16,17 @@ from typing import Any
 
 import numpy as np
 
-from ..advancing import Stepper
 from ..cases import double_gyre
 from ..errors import GyreClawError
-from ..floats import Floats
+from ..model.floats import Floats
+from ..model.grid import Array, Grid
+from ..model.physics import Model, Tracer
+from ..model.schemes import SCHEMES, Classic, LowDissipation, Scheme
 from ..output.comparing import relative_error
-from ..physics.grid import Array, Grid
-from ..physics.model import Model, Tracer
-from ..schemes import Classic, LowDissipation, Scheme
-from ..simulation import controller
+from ..running.controller import controller
+from ..solvers.engine.threads import available_cores
 from ..solvers.ranks import Ranks, state_array
-from ..solvers.stepping import Problem
-from ..solvers.team import available_cores
+from ..solvers.stepper import Stepper, new_solver
 from ..units import KM, MINUTE, YEAR
 
 Probe = Callable[[float], float]
@@ -148,7 +148,7 @@ def ensemble(length: float) -> float:
 def bare_members(length: float) -> float:
     """CPU seconds for as many steps of a solver that is already set up, divided by the cores."""
     stepper = Stepper(double_gyre.model(), dx=_ENSEMBLE_DX)
-    solver = stepper.scheme.solver(Problem(stepper.model, stepper.grid, _ENSEMBLE_DT, threads=1))
+    solver = new_solver(stepper.model, stepper.scheme, stepper.grid, _ENSEMBLE_DT, 1, Ranks())
     solution = Ranks().new_solution(stepper.grid, stepper.initial_state())
     solver.prepare(solution)
     steps = MEMBERS * _scaled(_ENSEMBLE_STEPS, length)
@@ -165,7 +165,12 @@ def _output(*command: str) -> str:
 
 
 _COMMAND = (sys.executable, "-m", "gyre_claw")
-_WORKER = (sys.executable, "-m", "gyre_claw.benchmark.worker")
+
+
+def _in_new_process(function: Callable[..., None]) -> tuple[str, ...]:
+    """The command that calls one of this module's functions with the words that follow it."""
+    call = f"import sys, {__name__} as probes; probes.{function.__name__}(*sys.argv[1:])"
+    return sys.executable, "-c", call
 
 
 def start_up(length: float) -> float:
@@ -199,7 +204,7 @@ def interruption(length: float) -> float:
 
 def memory(length: float) -> float:
     """Bytes a cell, in a new process."""
-    return float(_output(*_WORKER, "memory", str(length)))
+    return float(_output(*_in_new_process(_print_memory), str(length)))
 
 
 def mpirun() -> str | None:
@@ -216,4 +221,28 @@ class OnRanks:
 
     def __call__(self, length: float) -> float:
         launch = (str(mpirun()), "-n", str(self.count))
-        return float(_output(*launch, *_WORKER, "mpi", str(length), self.scheme.name))
+        return float(
+            _output(*launch, *_in_new_process(_print_mpi_time), str(length), self.scheme.name)
+        )
+
+
+def _status(field: str) -> int:
+    """A size in bytes. getrusage would report the parent's peak, which a child inherits."""
+    kilobytes = re.findall(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())
+    return 1024 * int(kilobytes[0])
+
+
+def _print_memory(length: str, folder: str) -> None:
+    idle, grid = _status("VmRSS"), double_gyre.model().basin.grid(KM)
+    Ours(steps=10, dx=KM)(float(length), outdir=folder)
+    print((_status("VmHWM") - idle) / (grid.nx * grid.ny))
+
+
+def _print_mpi_time(length: str, scheme: str, folder: str) -> None:
+    from ..solvers.mpi import mpi_ranks
+
+    ranks, run = mpi_ranks(), Ours(SCHEMES[scheme](), steps=400, dx=2.5 * KM)
+    run(0.0, outdir=f"{folder}/warm-up", mpi=True)
+    seconds = run(float(length), outdir=f"{folder}/timed", mpi=True)
+    if ranks.is_root:
+        print(seconds)

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import psutil
 
-from riemann_ext.lanes import WIDTH
+from riemann_ext.simd.lanes import WIDTH
 
-from ..schemes import Classic, LowDissipation, Scheme
-from ..solvers.team import available_cores
+from ..model.schemes import Classic, LowDissipation, Scheme
+from ..solvers.engine.threads import available_cores
 from ..units import KM, YEAR, format_length
 from . import probes
 from .others import run_baseline, run_shallowwater

@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import require_positive
-from ..experiment import Experiment
-from ..physics.basin import Basin
-from ..physics.grid import Grid
-from ..physics.model import BetaPlane, Layer, Model
-from ..physics.winds import DoubleGyreWind
-from ..schemes import Classic, Scheme
-from ..schemes.time_step import dividing_step, step_bounds
+from ..model.basin import Basin
+from ..model.experiment import Experiment
+from ..model.grid import Grid
+from ..model.physics import BetaPlane, Layer, Model
+from ..model.schemes import Classic, Scheme
+from ..model.time_step import dividing_step, step_bounds
+from ..model.winds import DoubleGyreWind
 from ..units import KM, MINUTE, YEAR
 
 _PAPER_DX = 10 * KM
@@ -40,16 +39,12 @@ def experiment(scheme: Scheme | None = None, **changes: Any) -> Experiment:
 
 
 def with_paper_step(run: Experiment, paper_dt: float = _PAPER_DT) -> Experiment:
-    """Give the paper's scheme the paper's step, since its answer depends on it."""
-    # A given start may need a shorter one.
+    """Give `classic` the paper's step, unless a step is given, since its answer depends on it."""
+    # A start that is not at rest may need a shorter step.
     if run.dt is not None or not isinstance(run.scheme, Classic) or run.initial is not None:
         return run
-    given = {"until": run.until, "every": run.every, "series_every": run.series_every}
-    durations = {name: value for name, value in given.items() if value is not None}
-    for name, duration in durations.items():
-        require_positive(name, duration)
-    durations.setdefault("every", min(YEAR, run.until))
-    return replace(run, dt=dividing_step(_longest_step(run, paper_dt), durations.values()))
+    durations = (run.until, run.every or min(YEAR, run.until), run.series_every or 0.0)
+    return replace(run, dt=dividing_step(_longest_step(run, paper_dt), durations))
 
 
 def _longest_step(run: Experiment, paper_dt: float) -> float:

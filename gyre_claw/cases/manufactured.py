@@ -12,13 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import require_choice, require_count, require_finite, require_positive
-from ..experiment import Experiment
-from ..physics.basin import Basin
-from ..physics.grid import Array, Grid
-from ..physics.model import BetaPlane, Flow, Layer, Model
-from ..physics.start import InitialState
-from ..schemes import Classic, Scheme
+from ..errors import require_choice, require_count, require_finite, require_positive
+from ..model.basin import Basin
+from ..model.experiment import Experiment, InitialState
+from ..model.grid import Array, Grid
+from ..model.physics import BetaPlane, Flow, Layer, Model
+from ..model.schemes import Classic, Scheme
 
 _K = 2 * math.pi
 
@@ -105,7 +104,6 @@ def with_paper_step(run: Experiment) -> Experiment:
     if run.dt is not None:
         return run
     span = min(run.until, run.every or run.until)
-    require_positive("the time between frames", span)
     longest = 2.5 / max(*run.grid.shape, 10) ** 2
     return replace(run, dt=span / math.ceil(span / longest - 1e-9))
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import require_count, require_positive
-from ..experiment import Experiment
-from ..physics.grid import Array
-from ..physics.model import Model, Tracer
-from ..schemes import Classic, Scheme
+from ..errors import require_count, require_positive
+from ..model.experiment import Experiment
+from ..model.grid import Array
+from ..model.physics import Model, Tracer
+from ..model.schemes import Classic, Scheme
 from ..units import DAY, KM, MINUTE
 from . import double_gyre
 

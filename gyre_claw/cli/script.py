@@ -7,14 +7,14 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..checks import suggestion
-from ..config.hints import Accepts
-from ..config.quantities import dimension_of, read_count, read_quantity, read_switch
-from ..errors import InputError
+from ..config.options import RUN_OPTIONS, Option
+from ..config.settings import Accepts
+from ..errors import InputError, suggestion
+from ..units import dimension_of, read_count, read_quantity, read_switch
 from .failing import guarded
 
-# Every script that makes a Controller takes these.
-_SWITCHES = ("htmlplot", "resume", "overwrite", "quiet")
+# Every script that makes a Controller takes these, besides its own arguments.
+_OPTIONS = RUN_OPTIONS | {"htmlplot": Option("htmlplot", None, "draw the pictures afterwards")}
 
 
 def run_script(setup: Callable[..., Any], report: Callable[[Any], None] | None = None) -> None:
@@ -22,7 +22,8 @@ def run_script(setup: Callable[..., Any], report: Callable[[Any], None] | None =
 
     A value is read by its parameter's annotation or default, with units. As in PyClaw, a bare key
     means key=true, and `htmlplot` draws the pictures afterwards. `report` gets the finished
-    Controller.
+    Controller. A run's options go to `setup` if it names them or takes `**options`, and are
+    otherwise set on the Controller.
     """
     if status := guarded(Path(sys.argv[0]).name, lambda: _run(setup, report, sys.argv[1:])):
         raise SystemExit(status)
@@ -31,50 +32,64 @@ def run_script(setup: Callable[..., Any], report: Callable[[Any], None] | None =
 def _run(
     setup: Callable[..., Any], report: Callable[[Any], None] | None, words: Sequence[str]
 ) -> None:
-    parameters = inspect.signature(setup).parameters
+    every = inspect.signature(setup).parameters
+    parameters = {name: each for name, each in every.items() if each.kind is not each.VAR_KEYWORD}
+    hints = typing.get_type_hints(setup)
+    known = {
+        name: each for name, each in _OPTIONS.items() if _may_be_a_run(hints.get("return", Any))
+    }
     if {"-h", "--help", "help"} & set(words):
         print(inspect.getdoc(inspect.getmodule(setup)) or "", end="\n\n")
         print("Arguments, as key=value (units are allowed: dx=20km), with their defaults:")
-        print(
-            *(f"  {name}={parameter.default}" for name, parameter in parameters.items()), sep="\n"
-        )
-        print(f"For a single run, also: {', '.join(_SWITCHES)}")
+        print(*(f"  {name}={each.default}" for name, each in parameters.items()), sep="\n")
+        if known:
+            print(f"And the options of a run: {', '.join(n for n in known if n not in parameters)}")
         return
-    hints = typing.get_type_hints(setup)
     values: dict[str, Any] = {}
-    switches: dict[str, bool] = {}
+    options: dict[str, Any] = {}
     for word in words:
         key, has_value, text = word.partition("=")
         key = key.lstrip("-").replace("-", "_")
+        if key not in {*parameters, *known}:
+            raise InputError(f"unknown argument {key!r}: {suggestion(key, [*parameters, *known])}")
+        default = parameters[key].default if key in parameters else None
+        accepts = Accepts(hints.get(key, _guess(default)))
+        if not (has_value or (accepts.switch if key in parameters else not known[key].value)):
+            raise InputError(f"{key} needs a value: write {key}=VALUE, with no spaces")
         if key in parameters:
-            accepts = Accepts(hints.get(key, _guess(parameters[key].default)))
-            if not (has_value or accepts.switch):
-                raise InputError(f"{key} needs a value: write {key}=VALUE, with no spaces")
             values[key] = _read(key, text if has_value else "true", accepts)
-        elif key in _SWITCHES:
-            switches[key] = read_switch(key, text or "true")
         else:
-            raise InputError(f"unknown argument {key!r}: {suggestion(key, parameters)}")
+            options[key] = known[key].read(text if has_value else "true")
     for key, parameter in parameters.items():
         if parameter.default is parameter.empty and key not in values:
             raise InputError(f"{key}=VALUE is needed")
+    plot = options.pop("htmlplot", False)
+    if len(every) > len(parameters):
+        values, options = values | options, {}
     controller = setup(**values)
     if not hasattr(controller, "run"):
-        if switches:
-            raise InputError(f"{', '.join(switches)}: this script is not a single run")
+        if options or plot:
+            raise InputError(f"{', '.join(options) or 'htmlplot'}: this script is not a single run")
         return
-    plot = switches.pop("htmlplot", False)
+    for name, value in options.items():
+        if not hasattr(controller, name):
+            raise InputError(f"this script's controller has no option {name}")
+        setattr(controller, name, value)
     if plot and controller.outdir is None:
         raise InputError("htmlplot needs an outdir")
-    for name, value in switches.items():
-        setattr(controller, name, value)
     controller.run()
     if report is not None:
         report(controller)
     if plot:
-        from ..plotting import plot_run
+        from ..plotting.gallery import plot_run
 
         plot_run(controller.outdir)
+
+
+def _may_be_a_run(returned: Any) -> bool:
+    """Whether a function with this return annotation may give a Controller."""
+    alternatives = typing.get_args(returned) or [returned]
+    return any(each in (Any, object) or hasattr(each, "run") for each in alternatives)
 
 
 def _guess(default: Any) -> Any:

@@ -1,7 +1,1 @@
-"""Experiments as data: descriptions to compare, and TOML files to save and read."""
-
-from .comparing import differences
-from .reading import read_experiment
-from .writing import describe, experiment_files
-
-__all__ = ["describe", "differences", "experiment_files", "read_experiment"]
+"""Runs as text: their options, and the TOML files and descriptions that hold an experiment."""

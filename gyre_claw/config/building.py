@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import suggestion
-from ..errors import InputError
-from ..physics import files
-from ..physics.basin import SIDES, Slip
-from ..physics.model import Drag
-from . import functions, kinds
-from .hints import Accepts, settings_of
-from .quantities import dimension_of, read_count, read_quantity, read_switch
+from ..errors import InputError, suggestion
+from ..model.basin import SIDES, Slip
+from ..model.gridded import NETCDF_SUFFIXES, read_netcdf, read_npy
+from ..model.physics import Drag
+from ..model.schemes import Classic
+from ..units import dimension_of, read_count, read_quantity, read_switch
+from . import functions
+from .settings import Accepts, class_of, has_kinds, settings_of, usual_class
 
-# Settings whose text is a name, and keeps its case. Any other text is one of a few choices.
-_CHOICES = frozenset({"limiter", "splitting", "walls", "kernel", "over", "form", *SIDES})
+# The settings whose text is one of a few choices. Any other text is a name, and keeps its case.
+_CHOICES = frozenset({*Classic.choices, "over", "form", *SIDES})
 
 
 def build(cls: Any, table: dict[str, Any], folder: Path, base: Any = None, path: str = "") -> Any:
@@ -71,7 +71,7 @@ def _value(given: Any, accepts: Accepts, folder: Path, old: Any, path: str) -> A
 
 def long_form(given: Any, cls: type, path: str) -> dict[str, Any]:
     """The table that a single value stands for."""
-    if kinds.has_kinds(cls):
+    if has_kinds(cls):
         return {"kind": given}
     if cls is Slip:
         return dict.fromkeys(SIDES, given)
@@ -88,19 +88,19 @@ def _from_table(given: dict[str, Any], accepts: Accepts, folder: Path, old: Any,
             key = min(unknown)
             raise InputError(f"unknown key '{path}.{key}': {suggestion(key, ('file', 'variable'))}")
         file = _file(given["file"], folder, path)
-        return files.read_netcdf(path, file, given.get("variable"), _own_name(path))
+        return read_netcdf(path, file, given.get("variable"), _own_name(path))
     table = {key: value for key, value in given.items() if plain_key(key) != "kind"}
     kind = next((given[key] for key in given if key not in table), None)
     family = accepts.table
-    if kind is not None and (kinds.has_kinds(family) or accepts.function or ":" in str(kind)):
-        cls = kinds.class_of(path, kind, family, folder)
+    if kind is not None and (has_kinds(family) or accepts.function or ":" in str(kind)):
+        cls = class_of(path, kind, family, folder)
         if not (isinstance(cls, type) and dataclasses.is_dataclass(cls)):
             raise InputError(f"{path}.kind must name a dataclass, not {kind!r}")
         return build(cls, table, folder, old if type(old) is cls else None, path)
     if dataclasses.is_dataclass(old):
         return build(type(old), given, folder, old, path)
     if family:
-        return build(kinds.usual_class(family), given, folder, None, path)
+        return build(usual_class(family), given, folder, None, path)
     if accepts.anything:
         return {key: _value(v, accepts, folder, None, _join(path, key)) for key, v in given.items()}
     if accepts.sequence and accepts.item.table:
@@ -125,11 +125,11 @@ def _from_name(given: str, accepts: Accepts, folder: Path, path: str) -> Any:
     """The file or function that the text names, if it names one."""
     suffix = Path(given.strip()).suffix.lower()
     if (accepts.array or accepts.anything) and suffix == ".npy":
-        return files.read_npy(path, _file(given, folder, path))
+        return read_npy(path, _file(given, folder, path))
     if accepts.path:
         return _file(given, folder, path)
-    if accepts.field and suffix in files.NETCDF_SUFFIXES:
-        return files.read_netcdf(path, _file(given, folder, path), None, _own_name(path))
+    if accepts.field and suffix in NETCDF_SUFFIXES:
+        return read_netcdf(path, _file(given, folder, path), None, _own_name(path))
     if accepts.function and (":" in given or not accepts.number):
         return functions.load(path, given, folder)
     if accepts.anything and given.endswith(".<instance>"):

@@ -1,15 +1,22 @@
-"""Settings files, however an editor saved them."""
+"""Settings from a file or from flags, sorted into an experiment's tables and the other options."""
 
-import codecs
 import re
 import tomllib
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from ..errors import InputError
-from ..experiment import Experiment
-from .building import build
+from ..errors import InputError, suggestion
+from ..model.experiment import Experiment
+from ..model.schemes import Classic, LowDissipation, named_scheme
+from ..units import plain_word
+from .building import build, long_form, plain_key
+from .options import OPTIONS, Option
+from .settings import Accepts, settings_of
+
+# Those in which editors save plain text. With more to choose from, short files are misread.
+_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+_CASE = Option("case", "NAME", "the ready case that a file changes")
 
 
 def read_experiment(path: str | Path) -> Experiment:
@@ -27,12 +34,16 @@ def read_experiment(path: str | Path) -> Experiment:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    import chardet
+
     try:
-        text = _decode(path.read_bytes())
+        data = path.read_bytes()
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
-    if "\0" in text:
+    encoding = chardet.detect(data, include_encodings=_ENCODINGS)["encoding"]
+    if encoding is None:
         raise InputError(f"{path} is not a text file")
+    text = data.decode(encoding, errors="replace")
     text = re.sub(r"\r+\n?", "\n", text)
     with suppress(tomllib.TOMLDecodeError):
         return tomllib.loads(text)
@@ -41,15 +52,6 @@ def read_toml(path: Path) -> dict[str, Any]:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {error}{_advice(text, str(error))}") from None
-
-
-def _decode(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16", errors="replace")
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
 
 
 def _advice(text: str, message: str) -> str:
@@ -68,3 +70,64 @@ def _advice(text: str, message: str) -> str:
     elif value and value[0] not in "\"'[{" and not message.startswith("Cannot"):
         advice = f'\nText, and a number with a unit, go in quotes: {key} = "{value}"'
     return f"\n    {line[:200]}{advice}"
+
+
+class Given(NamedTuple):
+    """What the flags say, or what one file does."""
+
+    table: dict[str, Any]  # Nested like an Experiment.
+    options: dict[str, Any]
+    folder: Path  # Paths are relative to it.
+    file: Path | None
+
+    @property
+    def has_whole_model(self) -> bool:
+        model = self.table.get("model")
+        return isinstance(model, dict) and {"basin", "layer"} <= set(map(plain_key, model))
+
+
+def split_settings(given: dict[str, Any], folder: Path, file: Path | None = None) -> Given:
+    known = dict.fromkeys([*settings_of(Experiment), *OPTIONS, _CASE.name])
+    values: dict[str, Any] = {}
+    for key, value in given.items():
+        if (name := plain_key(key)) not in known:
+            raise InputError(f"unknown key {key!r}: {suggestion(name, known)}")
+        if name in values:
+            raise InputError(f"{name} is given twice")
+        values[name] = value
+    if {"cells", "dx"} <= set(values):
+        raise InputError("give one of cells and dx")
+    _check_classic_settings(values)
+    options = {}
+    for option in (each for each in (*OPTIONS.values(), _CASE) if each.name in values):
+        if option.place:
+            _put(values, Experiment, option.place.split("."), values.pop(option.name))
+        else:
+            options[option.name] = option.read(values.pop(option.name))
+    if "outdir" in options:
+        options["outdir"] = folder / options["outdir"]
+    return Given(values, options, folder, file)
+
+
+def _check_classic_settings(values: dict[str, Any]) -> None:
+    scheme = values.get("scheme")
+    if not isinstance(scheme, str) or (scheme := plain_word(scheme)) == Classic.name:
+        return
+    if scheme == LowDissipation.name and plain_word(values.get("kernel")) == "fast":
+        del values["kernel"]  # It has no other.
+    if settings := {name: values[name] for name in Classic.choices if name in values}:
+        named_scheme(scheme, **settings)  # It refuses them by name.
+
+
+def _put(table: dict[str, Any], cls: Any, place: list[str], value: Any) -> None:
+    name, *rest = place
+    key = next((key for key in table if plain_key(key) == name), name)
+    if not rest:
+        if key in table:
+            raise InputError(f"{name} is given twice")
+        table[key] = value
+        return
+    accepts: Accepts = settings_of(cls)[name].accepts
+    if not isinstance(table.setdefault(key, {}), dict):
+        table[key] = long_form(table[key], accepts.table, name)
+    _put(table[key], accepts.table, rest, value)

@@ -1,10 +1,10 @@
-"""An experiment as plain data: its description, and the files that repeat it."""
+"""An experiment as plain data: its description, how two differ, and the files that repeat it."""
 
 import dataclasses
 import hashlib
 import io
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
@@ -14,9 +14,9 @@ import tomli_w
 from numpy.typing import NDArray
 
 from .. import __version__
-from ..experiment import Experiment
-from . import functions, kinds
-from .hints import Accepts, settings_of
+from ..model.experiment import Experiment
+from . import functions
+from .settings import Accepts, is_built_in, kind_of, settings_of
 
 _HEADER = f"""\
 # Written by gyre_claw {__version__}. Numbers are in SI units.
@@ -43,7 +43,7 @@ class _Description:
         self.experiment = experiment
 
     def table(self, instance: Any, path: str) -> dict[str, Any]:
-        kind = kinds.kind_of(instance)
+        kind = kind_of(instance)
         table: dict[str, Any] = {"kind": self.code(kind)} if kind else {}
         for name, setting in settings_of(instance.__class__).items():
             value = getattr(instance, name)
@@ -60,7 +60,7 @@ class _Description:
         if isinstance(value, Real):
             whole = isinstance(value, Integral) and (accepts.count or not accepts.number)
             return int(value) if whole else float(value)  # type: ignore[call-overload]
-        if callable(value) and accepts.field and not kinds.is_built_in(value):
+        if callable(value) and accepts.field and not is_built_in(value):
             return self.array(self.experiment.grid.sample(path, value), path)
         if dataclasses.is_dataclass(value) and not isinstance(value, type):
             return self.table(value, path)
@@ -71,6 +71,19 @@ class _Description:
         if isinstance(value, Mapping):
             return {str(k): self.value(v, accepts.item, f"{path}.{k}") for k, v in value.items()}
         return self.code(functions.name_of(value))
+
+    def completed(self, stored: Any, like: Any) -> Any:
+        """A stored description, with the default of each setting that was added since."""
+        if isinstance(stored, list) and isinstance(like, tuple) and len(stored) == len(like):
+            return list(map(self.completed, stored, like))
+        if not (_is_table(stored) and dataclasses.is_dataclass(like)):
+            return stored
+        added = {
+            name: self.value(setting.default, setting.accepts, name)
+            for name, setting in settings_of(like.__class__).items()
+            if name not in stored and not setting.required
+        }
+        return {k: self.completed(v, getattr(like, k, None)) for k, v in stored.items()} | added
 
     def array(self, values: NDArray[Any], path: str) -> Any:
         digest = hashlib.sha256(np.ascontiguousarray(values).data).hexdigest()
@@ -110,3 +123,38 @@ def _plain_array(value: Any) -> NDArray[Any]:
     if array.dtype == bool:
         return np.ma.filled(array, False)
     return np.ma.filled(array.astype("<f8", copy=False), np.nan)
+
+
+def differences(stored: dict[str, Any], experiment: Experiment, ignored: list[str]) -> list[str]:
+    """A line for each setting that differs, such as 'model.viscosity: 300 against 500'."""
+    first = _Description(experiment).completed(stored, experiment)
+    return list(_compare(first, describe(experiment) | {k: first[k] for k in ignored}, ""))
+
+
+def _compare(first: Any, second: Any, path: str) -> Iterator[str]:
+    if first == second:
+        return
+    if _is_table(first) and _is_table(second) and first.get("kind") == second.get("kind"):
+        for name in first | second:
+            yield from _compare(first.get(name), second.get(name), f"{path}.{name}".lstrip("."))
+    elif isinstance(first, list) and isinstance(second, list) and len(first) == len(second):
+        for number, pair in enumerate(zip(first, second, strict=True)):
+            yield from _compare(*pair, f"{path}.{number}")
+    else:
+        yield f"{path}: {_show(first)} against {_show(second)}"
+
+
+def _is_table(value: Any) -> bool:
+    return isinstance(value, dict) and "sha256" not in value
+
+
+def _show(value: Any) -> str:
+    if _is_table(value):
+        return str(value.get("kind") or value.get("name") or "given")
+    if isinstance(value, dict):
+        return f"a {' x '.join(map(str, value['shape']))} array ({value['sha256'][:8]})"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_show, value))}]"
+    if isinstance(value, float):
+        return f"{value:g}" if float(f"{value:g}") == value else repr(value)
+    return "none" if value is None else str(value)

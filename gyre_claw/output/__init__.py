@@ -1,1 +1,1 @@
-"""Reading a run: fields, time series, statistics and NetCDF export."""
+"""A run's folder: its format (see docs/format.md), its reader, Datasets and NetCDF export."""

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..physics.grid import Array
+from ..model.grid import Array
 
 
 def relative_error(h: Array, reference: Array, depth: float) -> float:

@@ -1,44 +1,120 @@
-"""A run's folder, seen as a model with frames."""
+"""The one reader of a run's folder, whether the run has finished or not."""
 
 import json
 import math
 import os
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
-from pathlib import Path
+from contextlib import suppress
+from dataclasses import fields
+from functools import cached_property
 from typing import Any, TypeAlias
 
+import numpy as np
+from numpy.typing import NDArray
+
 from .. import __version__
-from ..checks import require_choice, require_not_negative
-from ..errors import InputError
-from ..physics.basin import Basin
-from ..physics.grid import Array
-from ..physics.model import BetaPlane, Layer, Model, Tracer
-from ..storage.reader import RunReader
+from ..errors import InputError, folder_path, require_choice, require_not_negative
+from ..model.basin import Basin, Slip
+from ..model.derived import Variable, variables
+from ..model.grid import Array
+from ..model.physics import BetaPlane, Layer, Model, Tracer
 from ..units import format_time
-from .derived import variables
+from . import frames
+from .durable import read_log
+from .record import WATER_NAME, read_record
 
 Folder: TypeAlias = str | os.PathLike[str]
 
 
 class StoredRun:
-    """The frames that a folder held when it was opened, and the fields that derive from them."""
+    """A run's record, frames and logs, and the fields that derive from them.
+
+    It takes no lock and writes nothing, so it works on a live run and on a read-only copy.
+    """
 
     def __init__(self, folder: Folder) -> None:
-        if not isinstance(folder, str | os.PathLike):
-            raise InputError(f"expected the path of a run's folder, not a {type(folder).__name__}")
-        self.folder = Path(folder)
-        # Absolute, so that a lazy dataset outlives a change of working folder.
-        self.reader = RunReader(self.folder.absolute())
-        self.grid = self.reader.grid
-        self.model = _unforced_model(self.reader)
-        self.variables = variables(self.model)
+        self.folder = folder_path("a run", folder)
+        self.record = read_record(self.folder)
+        self.description, self.grid = self.record.description, self.record.grid
+        # Frames are read later, perhaps after a change of working folder.
+        self._path = self.folder.absolute()
+
+    def __fspath__(self) -> str:
+        return str(self._path)
+
+    @property
+    def reader(self) -> "StoredRun":
+        """Copies of the first release's setplot.py read frames through this."""
+        return self
+
+    @cached_property
+    def water(self) -> NDArray[np.bool_]:
+        """Which cells are water."""
+        if WATER_NAME not in self.record.files:
+            return np.broadcast_to(True, self.grid.shape)
+        with suppress(OSError, ValueError, EOFError, AttributeError):
+            water: NDArray[np.bool_] = np.load(self._path / WATER_NAME, allow_pickle=False)
+            if (water.dtype, water.shape) == (bool, self.grid.shape):
+                return water
+        raise InputError(f"{self._path / WATER_NAME} is damaged or missing")
+
+    @cached_property
+    def model(self) -> Model:
+        """As much of the model as the derived fields need. It takes none of the user's code."""
+        model, mask = self.description["model"], None if self.water.all() else self.water
+        return Model(
+            _described(Basin, model["basin"], slip=Slip(), mask=mask),
+            _described(Layer, model["layer"]),
+            _described(BetaPlane, model.get("coriolis", {})),
+            tracers=[
+                _described(Tracer, tracer, initial=0.0, source=None)
+                for tracer in model.get("tracers", ())
+            ],
+        )
+
+    @cached_property
+    def variables(self) -> dict[str, Variable]:
+        return variables(self.model)
+
+    def frame_numbers(self) -> list[int]:
+        return frames.frame_numbers(self._path)
+
+    def frames_between(self, start: float | None, end: float | None) -> list[int]:
+        """The numbers of the frames in a window of time, ends included. There is at least one."""
+        (low, high), numbers, time = time_window(start, end), self.frame_numbers(), self.time
+        if not numbers:
+            raise InputError(f"{self.folder} holds no frames yet")
+        first, after = bisect_left(numbers, low, key=time), bisect_right(numbers, high, key=time)
+        if first == after:
+            raise InputError(
+                f"no frame of {self.folder} lies in that window: its {len(numbers)} frames run "
+                f"from {format_time(time(numbers[0]))} to {format_time(time(numbers[-1]))}"
+            )
+        return numbers[first:after]
+
+    def time(self, number: int) -> float:
+        return frames.read_header(self._path, self.record, self._existing(number)).t
+
+    def read(self, number: int) -> Array:
+        """A frame, as a new (component, y, x) array. A damaged one raises InputError."""
+        state = frames.read_frame(self._path, self.record, self._existing(number))
+        return np.ascontiguousarray(state)
+
+    def last_state(self) -> Array:
+        return self.read(self.frames_between(None, None)[-1])
+
+    def log(self, name: str) -> Array:
+        """The rows that an observer has logged so far."""
+        if name not in self.record.logs:
+            raise InputError(f"the run in {self.folder} has no {name}")
+        return read_log(self._path, name, self.record.logs[name])
 
     def field(self, name: str, state: Array) -> Array:
         return self.variables[name].formula(state, self.model, self.grid)
 
     def field_names(self, chosen: Iterable[str] | None) -> list[str]:
-        """The chosen names, checked: by default all."""
+        """The chosen names, checked. By default they are all the run's fields."""
         if chosen is None:
             return list(self.variables)
         names = [chosen] if isinstance(chosen, str) else list(dict.fromkeys(chosen))
@@ -46,28 +122,23 @@ class StoredRun:
             require_choice("field", name, self.variables)
         return names
 
-    def frames_between(self, start: float | None, end: float | None) -> list[int]:
-        """The numbers of the frames in a window, ends included. There is at least one."""
-        low, high = window(start, end)
-        frames, time = list(self.reader.frame_numbers()), self.reader.time
-        if not frames:
-            raise InputError(f"{self.folder} holds no frames yet")
-        inside = frames[bisect_left(frames, low, key=time) : bisect_right(frames, high, key=time)]
-        if not inside:
-            raise InputError(
-                f"no frame of {self.folder} lies in that window: its {len(frames)} frames run "
-                f"from {format_time(time(frames[0]))} to {format_time(time(frames[-1]))}"
-            )
-        return inside
-
     def attributes(self) -> dict[str, Any]:
-        return {
-            "source": f"gyre_claw {__version__}",
-            "parameters": json.dumps(self.reader.description),
-        }
+        return {"source": f"gyre_claw {__version__}", "parameters": json.dumps(self.description)}
+
+    def _existing(self, number: int) -> int:
+        if not (self._path / frames.frame_name("t", number)).exists():
+            numbers = self.frame_numbers()
+            held = f"its frames are {numbers[0]} to {numbers[-1]}" if numbers else "it has none"
+            raise InputError(f"{self.folder} has no frame {number}: {held}")
+        return number
 
 
-def window(start: float | None, end: float | None) -> tuple[float, float]:
+def _described(cls: Any, table: dict[str, Any], **instead: Any) -> Any:
+    """An instance from its description. A setting that the run lacks takes its default."""
+    return cls(**{f.name: table[f.name] for f in fields(cls) if f.name in table} | instead)
+
+
+def time_window(start: float | None, end: float | None) -> tuple[float, float]:
     """The ends of a window in time, checked, and widened by more than a time's rounding error."""
     for name, value in (("the window's start", start), ("the window's end", end)):
         if value is not None:
@@ -78,22 +149,3 @@ def window(start: float | None, end: float | None) -> tuple[float, float]:
             f"the window starts at {format_time(low)}, after its end at {format_time(high)}"
         )
     return low * (1 - 1e-12), high * (1 + 1e-12)
-
-
-def _unforced_model(reader: RunReader) -> Model:
-    """As much of the model as the derived fields need. It takes none of the user's code."""
-    model, grid = reader.description["model"], reader.grid
-    basin = Basin(
-        width=grid.nx * grid.dx,
-        length=grid.ny * grid.dy,
-        periodic_x=model["basin"]["periodic_x"],
-        periodic_y=model["basin"]["periodic_y"],
-        mask=None if reader.water.all() else reader.water,
-    )
-    layer, coriolis = model["layer"], model["coriolis"]
-    return Model(
-        basin,
-        Layer(layer["depth"], layer["reduced_gravity"], layer["density"]),
-        BetaPlane(coriolis["f0"], coriolis["beta"]),
-        tracers=[Tracer(tracer["name"], form=tracer["form"]) for tracer in model["tracers"]],
-    )

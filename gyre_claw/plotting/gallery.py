@@ -1,6 +1,7 @@
 """All the pictures of a run: what `gyre-claw plot` makes."""
 
 import os
+import shutil
 import tempfile
 from contextlib import closing
 from pathlib import Path
@@ -10,17 +11,17 @@ from matplotlib.figure import Figure
 from PIL import Image
 from tqdm import tqdm
 
-from ..checks import require_count
-from ..errors import GyreClawError, InputError
-from ..floats.trajectories import LOG
-from ..output.series import open_series
-from ..output.stored import Folder, StoredRun, window
-from ..physics.grid import Array
+from ..errors import GyreClawError, InputError, require_count
+from ..model.grid import Array
+from ..output.datasets import open_series
+from ..output.record import FLOATS
+from ..output.stored import Folder, StoredRun, time_window
 from . import style, summaries
 from .maps import FrameMap, Movie, tiled
-from .ownership import publish
 from .pages import INDEX, MOVIE, picture_name, write_pages
 from .panels import MOST_FRAMES, Panel, choose_panels, thinned
+
+_LIST = ".gyre_claw_pictures"  # Names the files that are ours to replace.
 
 
 def plot_run(
@@ -40,7 +41,7 @@ def plot_run(
     require_count("max_frames", max_frames)
     run = StoredRun(folder)
     frames = run.frames_between(start, end)
-    times = {frame: run.reader.time(frame) for frame in thinned(frames, max_frames)}
+    times = {frame: run.time(frame) for frame in thinned(frames, max_frames)}
     panels = choose_panels(run, list(times))
     target = run.folder / "_plots" if plotdir is None else Path(plotdir)
     _make_folder(target)
@@ -51,7 +52,7 @@ def plot_run(
             others = {"Movie": MOVIE} | _draw_summaries(run, frames, start, end, draft)
             title = f"gyre_claw: {run.folder.resolve().name}"
             write_pages(draft, title, times, [panel.title for panel in panels], others)
-            publish(draft, target)
+            _replace_pictures(draft, target)
     except OSError as error:
         raise GyreClawError(f"cannot write the pictures to {target}: {error}") from None
     if not quiet:
@@ -78,7 +79,7 @@ def _draw_frames(
     progress = tqdm(times.items(), "Drawing", unit="frame", leave=False, disable=quiet or None)
     with closing(Movie(draft / MOVIE, len(times))) as movie, progress:
         for frame, t in progress:
-            state = run.reader.read(frame)
+            state = run.read(frame)
             pictures = [each.render(state, t, _floats_at(run, t)) for each in maps]
             for number, picture in enumerate(pictures):
                 path = draft / picture_name(frame, number)
@@ -88,9 +89,9 @@ def _draw_frames(
 
 
 def _floats_at(run: StoredRun, t: float) -> Array | None:
-    if LOG not in run.reader.record.logs:
+    if FLOATS not in run.record.logs:
         return None
-    log = run.reader.log(LOG)
+    log = run.log(FLOATS)
     rows = np.flatnonzero(np.isclose(log[:, 0], t, rtol=1e-12))
     return np.array(log[rows[0], 1:]).reshape(2, -1) if len(rows) else None
 
@@ -105,12 +106,38 @@ def _draw_summaries(
         style.save(figure, draft / file)
         files[title] = file
 
-    series = open_series(run.folder).sel(time=slice(*window(start, end)))
+    series = open_series(run).sel(time=slice(*time_window(start, end)))
     if series.sizes["time"] > 1:
         keep("Time series", "series.png", summaries.series_figure(run, series))
         keep("Energy budget", "budget.png", summaries.budget_figure(run, series))
     if len(frames) > 1:
         first = frames[(len(frames) - 1) // 2 if start is None else 0]
-        span = run.reader.time(first), run.reader.time(frames[-1])
+        span = run.time(first), run.time(frames[-1])
         keep("Means and variances", "statistics.png", summaries.statistics_figure(run, *span))
     return files
+
+
+def _replace_pictures(draft: Path, folder: Path) -> None:
+    """Move the draft's files into the folder, in place of all that were put there before."""
+    listing = folder / _LIST
+    listed = listing.read_text(errors="replace").splitlines() if listing.is_file() else []
+    present = {path.name for path in folder.iterdir()}
+    old, new = present.intersection(listed), {path.name for path in draft.iterdir()}
+    if foreign := sorted((present - old) & new):
+        raise InputError(
+            f"{folder / foreign[0]} was not written by `gyre-claw plot`, so it will not be "
+            "replaced: move it away, or choose another folder with --plotdir"
+        )
+    # Listed before they appear, so that an interruption leaves no file without an owner.
+    _write_list(listing, old | new)
+    for name in old:
+        (folder / name).unlink(missing_ok=True)
+    for name in sorted(new, reverse=True):
+        shutil.move(draft / name, folder / name)
+    _write_list(listing, new)
+
+
+def _write_list(listing: Path, names: set[str]) -> None:
+    draft = listing.with_name(f"{_LIST}.{os.getpid()}")
+    draft.write_text("".join(f"{name}\n" for name in sorted(names)))
+    draft.replace(listing)

@@ -7,8 +7,8 @@ import imageio_ffmpeg
 import numpy as np
 from numpy.typing import NDArray
 
+from ..model.grid import Array
 from ..output.stored import StoredRun
-from ..physics.grid import Array
 from . import style
 from .panels import Panel
 
@@ -25,7 +25,7 @@ def draw_panel(
         limits=panel.limits,
         cmap=panel.cmap,
         contours=panel.levels,
-        water=run.reader.water,
+        water=run.water,
         title=title,
     )
     # An inset is as tall as the map, whatever the basin's shape.

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
+from ..model.grid import Array
 from ..output.stored import StoredRun
-from ..physics.grid import Array
 from ..units import SVERDRUP
 from . import style
 
@@ -48,7 +48,7 @@ class Panel(NamedTuple):
 
 
 def look_of(run: StoredRun, name: str) -> Look:
-    if name not in LOOKS:
+    if name in run.record.components[3:]:
         return Look(f"Concentration of {name}", style.Unit(1.0, ""), signed=False)
     if style.has_units(run.grid):
         return LOOKS[name]
@@ -68,9 +68,9 @@ def choose_panels(run: StoredRun, frames: list[int]) -> list[Panel]:
     looks = {name: look_of(run, name) for name in names}
     spreads: dict[str, list[Array]] = {name: [] for name in names}
     for frame in frames:
-        state = run.reader.read(frame)
+        state = run.read(frame)
         for name, look in looks.items():
-            spreads[name].append(spread(run.field(name, state)[run.reader.water], look))
+            spreads[name].append(spread(run.field(name, state)[run.water], look))
     return [fit_panel(name, look, np.array(spreads[name])) for name, look in looks.items()]
 
 

@@ -23,7 +23,7 @@ from matplotlib.rcsetup import cycler
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from ..physics.grid import Array, Grid
+from ..model.grid import Array, Grid
 from ..units import DAY, HOUR, KM, YEAR, format_time
 
 DIVERGING = "RdBu_r"

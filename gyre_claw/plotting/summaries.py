@@ -1,26 +1,19 @@
 """Figures of a whole run: its time series, its energy budget, and its means and variances."""
 
+import itertools
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from ..output.statistics import time_statistics
+from ..output.datasets import energy_gains, time_statistics
 from ..output.stored import StoredRun
 from . import style
 from .maps import draw_panel
 from .panels import Look, fit_panel, look_of, spread
 
 _PREFIXES = ("", "k", "M", "G", "T", "P", "E")
-# As (name, label, the sign with which it feeds the energy).
-_BUDGET = (
-    ("wind_work", "wind", 1),
-    ("viscous_loss", "viscosity", -1),
-    ("numerical_loss", "the scheme (remainder)", -1),
-    ("drag_loss", "drag", -1),
-    ("tendency_work", "tendency callback", 1),
-)
 
 
 def series_figure(run: StoredRun, series: xr.Dataset) -> Figure:
@@ -51,17 +44,13 @@ def budget_figure(run: StoredRun, series: xr.Dataset) -> Figure:
     figure = style.new_figure(9, 3.6)
     rates, totals = axes = figure.subplots(1, 2, sharex=True)
     t, seconds = _time_axis(run, series, axes), series.time.values
-    terms = {
-        label: sign * series[name].values
-        for name, label, sign in _BUDGET
-        if name == "numerical_loss" or series[name].any()
-    } | {"change of energy": series.energy_change.values}
+    gains = energy_gains(series) | {"the scheme (remainder)": -series.numerical_loss.values}
+    colours = dict(zip(gains, itertools.cycle(style.LINE_COLOURS[:-1])))
+    terms = {label: watts for label, watts in gains.items() if watts.any()}
+    terms["change of energy"] = series.energy_change.values
     integrals = {
         label: np.cumsum(np.r_[0, np.diff(seconds) * (rate[1:] + rate[:-1]) / 2])
         for label, rate in terms.items()
-    }
-    colours = {
-        label: colour for (_, label, _), colour in zip(_BUDGET, style.LINE_COLOURS, strict=False)
     }
     for ax, curves, quantity, symbol in (
         (rates, terms, "Rate of energy gain", "W"),
@@ -80,7 +69,7 @@ def statistics_figure(run: StoredRun, start: float, end: float) -> Figure:
     """Means above, and variances below."""
     names = ["height_anomaly", "stream_function", "speed"]
     names += [tracer.name for tracer in run.model.tracers]
-    statistics = time_statistics(run.folder, start, end, fields=names)
+    statistics = time_statistics(run, start, end, fields=names)
     width, height = style.map_size(run.grid, 3.4)
     figure = style.new_figure(len(names) * (width + 1.05) + 0.6, 2 * height + 1.3)
     axes = figure.subplots(2, len(names), sharex=True, sharey=True)
@@ -91,7 +80,7 @@ def statistics_figure(run: StoredRun, start: float, end: float) -> Figure:
         variance = Look(look.title, style.Unit(size**2, squared), signed=False, coverage=0.998)
         for ax, kind, shown in zip(column, ("mean", "variance"), (look, variance), strict=True):
             values = statistics[f"{name}_{kind}"].values
-            panel = fit_panel(name, shown, spread(values[run.reader.water], shown)[None])
+            panel = fit_panel(name, shown, spread(values[run.water], shown)[None])
             draw_panel(figure, ax, run, panel, values / shown.unit.size, kind.capitalize())
     first, last = (style.time_label(statistics.attrs[key], run.grid) for key in ("start", "end"))
     figure.suptitle(f"{statistics.attrs['frames']} frames, from {first} to {last}")

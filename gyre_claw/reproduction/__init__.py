@@ -8,14 +8,12 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
-from ..checks import require_choice, require_count
+from ..errors import folder_path, require_choice, require_count
 from ..plotting.style import paper_style
 from ..running.batch import run_experiments
-from ..storage.reader import folder_path
 from . import grid_study, mpdata, pollutant, sharpclaw, stream_function, table1, table2
 from .page import Page
-from .results import Results
-from .scales import FULL, QUICK
+from .shared import FULL, QUICK
 
 STUDIES = {
     "table1": table1,
@@ -51,7 +49,7 @@ def reproduce(
         print(
             f"{len(runs)} runs, in {folder / 'runs'}. If interrupted, give the same command again."
         )
-    results = Results(run_experiments(runs, folder / "runs", jobs, quiet))
+    results = run_experiments(runs, folder / "runs", jobs, quiet)
     with paper_style():
         for study in chosen:
             page.heading(study.TITLE)

@@ -1,13 +1,12 @@
 """The gyre on three grids, and its stability as the viscosity falls."""
 
 from ..cases import double_gyre
-from ..experiment import Experiment
-from ..schemes import Classic
+from ..model.experiment import Experiment
+from ..model.schemes import Classic
+from ..output.datasets import open_run, open_series
 from ..units import YEAR, format_time
-from .maps import map_row
-from .page import Page
-from .results import Results
-from .scales import Scale, gyre_name, variant
+from .page import Page, map_row
+from .shared import Outcomes, Scale, finished, gyre_name, step_of, variant
 
 TITLE = "Grid study"
 YEARS = 16
@@ -27,11 +26,11 @@ def runs(scale: Scale) -> dict[str, Experiment]:
     return needed
 
 
-def write(page: Page, results: Results, scale: Scale) -> None:
+def write(page: Page, results: Outcomes, scale: Scale) -> None:
     maps = {}
     for km in scale.spacings:
-        frame = results.frames(gyre_name(km)).sel(time=YEARS * YEAR)
-        maps[f"{km} km"] = results.grid(gyre_name(km)), frame.height_anomaly.values
+        frame = open_run(finished(results, gyre_name(km))).sel(time=YEARS * YEAR)
+        maps[f"{km} km"] = finished(results, gyre_name(km)).grid, frame.height_anomaly.values
     caption = f"Year {YEARS}, at ν = 300 m²/s."
     page.figure("grid_study", map_row(maps, "Height anomaly (m)", 16), caption)
     page.text(
@@ -44,13 +43,13 @@ def write(page: Page, results: Results, scale: Scale) -> None:
     )
 
 
-def _row(results: Results, name: str, km: int, viscosity: int) -> list[object]:
-    settings = [f"{km} km", viscosity, format_time(results.dt(name))]
-    if failure := results.outcomes[name].failure:
+def _row(results: Outcomes, name: str, km: int, viscosity: int) -> list[object]:
+    settings = [f"{km} km", viscosity, format_time(step_of(results, name))]
+    if failure := results[name].failure:
         return [*settings, failure, "", ""]
     frame, volume = (
-        results.frames(name).sel(time=YEARS * YEAR),
-        results.series(name).volume,
+        open_run(finished(results, name)).sel(time=YEARS * YEAR),
+        open_series(finished(results, name)).volume,
     )
     return [
         *settings,

@@ -1,15 +1,13 @@
 """MPDATA: its order, and the paper's comparison after a year."""
 
 from ..cases import double_gyre, manufactured
-from ..experiment import Experiment
+from ..model.experiment import Experiment
+from ..model.schemes import MPDATA, LowDissipation
 from ..output.comparing import averaged, relative_error
-from ..schemes import MPDATA, LowDissipation
+from ..output.datasets import open_run
 from ..units import KM, YEAR, format_time
-from . import convergence
-from .maps import map_row
-from .page import Page
-from .results import Results
-from .scales import Scale, gyre_name
+from .page import Page, map_row
+from .shared import Outcomes, Scale, field_rows, finished, gyre_name, step_of
 
 TITLE = "MPDATA"
 
@@ -38,16 +36,18 @@ def runs(scale: Scale) -> dict[str, Experiment]:
     }
 
 
-def write(page: Page, results: Results, scale: Scale) -> None:
+def write(page: Page, results: Outcomes, scale: Scale) -> None:
     cells, names = scale.cells[1:5], _names(scale)
     page.text("The basic two-pass scheme on Table 1's flow: RMS errors at t = 1.")
-    page.table(["N", *cells], *convergence.field_rows(results, "mpdata", cells))
+    page.table(["N", *cells], *field_rows(results, "mpdata", cells))
 
     anomalies = {
-        title: results.frames(name).height_anomaly.sel(time=YEAR).values
+        title: open_run(finished(results, name)).height_anomaly.sel(time=YEAR).values
         for title, name in names.items()
     }
-    maps = {title: (results.grid(name), anomalies[title]) for title, name in names.items()}
+    maps = {
+        title: (finished(results, name).grid, anomalies[title]) for title, name in names.items()
+    }
     page.text(
         "The paper finds MPDATA more diffusive than its own method, even at 2.5 km with a step of "
         "0.375 minutes. We take a longer, stable step, and measure both against the "
@@ -60,7 +60,7 @@ def write(page: Page, results: Results, scale: Scale) -> None:
         *(
             [
                 title,
-                format_time(results.dt(names[title])),
+                format_time(step_of(results, names[title])),
                 f"{field.min():.0f} to {field.max():.0f}",
                 f"{relative_error(averaged(field, first.shape), converged, 0.0):.1%}",
             ]

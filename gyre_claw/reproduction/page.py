@@ -2,16 +2,20 @@
 
 import base64
 import io
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from html import escape
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 
 from .. import __version__
 from ..errors import InputError
+from ..model.grid import Array, Grid
+from ..output.durable import publish
+from ..plotting import style
 from ..plotting.style import DPI
-from ..storage.files import publish
 
 _TITLE = "Kuang and Lee's double gyre, reproduced"
 _HEAD = f"""<!doctype html>
@@ -67,3 +71,17 @@ class Page:
             self._path.parent, {self._path.name: "\n".join([*self._parts, "</html>\n"]).encode()}
         )
         return self._path
+
+
+def map_row(
+    maps: Mapping[str, tuple[Grid, Array]], label: str, lines: int = 0, **look: Any
+) -> Figure:
+    """`maps` is by title. `look` goes to `style.draw_map`."""
+    grids, fields = zip(*maps.values(), strict=True)
+    low, high = look.setdefault("limits", style.symmetric_limits(*fields))
+    figure, axes = style.map_figure(grids[0], columns=len(maps), size=3.4 if len(maps) < 5 else 2.6)
+    levels = np.linspace(low, high, 2 * lines + 1)[1::2]
+    for ax, (title, (grid, values)) in zip(axes.flat, maps.items(), strict=True):
+        image = style.draw_map(ax, grid, values, contours=levels, title=title, **look)
+    style.add_colour_bar(figure, image, axes, label)
+    return figure

@@ -3,13 +3,12 @@
 from dataclasses import replace
 
 from ..cases import manufactured
-from ..experiment import Experiment
-from ..schemes import SharpClaw
+from ..model.experiment import Experiment
+from ..model.schemes import SharpClaw
 from ..units import DAY
-from . import convergence, pollutant
+from . import pollutant
 from .page import Page
-from .results import Results
-from .scales import Scale
+from .shared import Outcomes, Scale, field_rows
 
 TITLE = "SharpClaw"
 _RELEASE_DAYS = 50
@@ -34,12 +33,12 @@ def runs(scale: Scale) -> dict[str, Experiment]:
     }
 
 
-def write(page: Page, results: Results, scale: Scale) -> None:
+def write(page: Page, results: Outcomes, scale: Scale) -> None:
     cells = _cells(scale)
     page.text(
         "PyClaw's fifth-order WENO solver on Table 1's flow: RMS errors at t = 1. The five-point "
         "viscosity, and fluxes taken at the middle of each face, limit it to second order."
     )
-    page.table(["N", *cells], *convergence.field_rows(results, "sharpclaw", cells))
+    page.table(["N", *cells], *field_rows(results, "sharpclaw", cells))
     label = f"pollutant, {_RELEASE_DAYS} days, {scale.spacings[0]} km"
     page.table(pollutant.HEADER, [label, *pollutant.checks(results, "pollutant-sharpclaw")])

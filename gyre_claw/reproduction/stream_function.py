@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ..experiment import Experiment
+from ..model.experiment import Experiment
+from ..model.schemes import Classic
+from ..output.datasets import open_run, open_series
+from ..output.stored import StoredRun
 from ..plotting import style
-from ..schemes.classic import CHOICES, Classic
 from ..units import YEAR, format_length, format_time
-from .maps import map_row
-from .page import Page
-from .results import Results
-from .scales import Scale, gyre_name, variant
+from .page import Page, map_row
+from .shared import Outcomes, Scale, finished, gyre_name, step_of, variant
 
 TITLE = "Stream function and the quasi-steady state"
 PAPER_RANGE = (-30270, 15944)
@@ -19,7 +19,7 @@ _SETTLED = 5 * YEAR
 
 def _limiter_runs(scale: Scale) -> dict[str, str]:
     km = scale.limiter_spacing
-    return {limiter: f"{gyre_name(km)}-{limiter}" for limiter in CHOICES["limiter"]}
+    return {limiter: f"{gyre_name(km)}-{limiter}" for limiter in Classic.choices["limiter"]}
 
 
 def runs(scale: Scale) -> dict[str, Experiment]:
@@ -29,15 +29,15 @@ def runs(scale: Scale) -> dict[str, Experiment]:
     }
 
 
-def write(page: Page, results: Results, scale: Scale) -> None:
-    name = gyre_name(scale.finest)
-    frames = {year: results.frames(name).sel(time=year * YEAR) for year in YEARS}
+def write(page: Page, results: Outcomes, scale: Scale) -> None:
+    run = finished(results, gyre_name(scale.finest))
+    frames = {year: open_run(run).sel(time=year * YEAR) for year in YEARS}
     page.text(
         "The paper does not define its stream function, whose contours span "
         f"{PAPER_RANGE[0]} to {PAPER_RANGE[1]}. Ours is the transport -∫hu dy from the southern "
         "wall, positive in a clockwise gyre. The velocity form is -∫u dy."
     )
-    maps = {f"year {y}": (results.grid(name), f.stream_function.values) for y, f in frames.items()}
+    maps = {f"year {y}": (run.grid, f.stream_function.values) for y, f in frames.items()}
     page.figure("stream_function", map_row(maps, "Stream function (Sv)", 20), f"{scale.finest} km.")
     page.table(
         ["year", *YEARS],
@@ -52,17 +52,19 @@ def write(page: Page, results: Results, scale: Scale) -> None:
     _write_steadiness(page, results, scale)
 
 
-def _write_steadiness(page: Page, results: Results, scale: Scale) -> None:
+def _write_steadiness(page: Page, results: Outcomes, scale: Scale) -> None:
     figure, rows = style.new_figure(8, 3.2), []
     ax = figure.subplots()
     for limiter, name in (*_limiter_runs(scale).items(), ("mc", gyre_name(scale.finest))):
-        label = (
-            f"{limiter}, {format_length(results.grid(name).dx)}, {format_time(results.dt(name))}"
-        )
-        if failure := results.outcomes[name].failure:
+        run = StoredRun(results[name].folder)
+        label = f"{limiter}, {format_length(run.grid.dx)}, {format_time(step_of(results, name))}"
+        if failure := results[name].failure:
             rows.append([label, failure, "", ""])
             continue
-        energy, h = results.series(name).kinetic_energy, results.frames(name).h
+        energy, h = (
+            open_series(run).kinetic_energy,
+            open_run(run).h,
+        )
         colour = "k" if name == gyre_name(scale.finest) else None
         ax.plot(energy.time / YEAR, energy / 1e15, label=label, linewidth=0.9, color=colour)
         energy, h = (each.sel(time=slice(_SETTLED, None)) for each in (energy, h))

@@ -3,14 +3,11 @@
 import numpy as np
 
 from ..cases import manufactured
-from ..experiment import Experiment
+from ..model.experiment import Experiment
+from ..model.schemes import Classic
 from ..plotting.style import SEQUENTIAL
-from ..schemes import Classic
-from . import convergence
-from .maps import map_row
-from .page import Page
-from .results import Results
-from .scales import Scale
+from .page import Page, map_row
+from .shared import Outcomes, Scale, finished, manufactured_errors, order_rows
 
 TITLE = "Table 1: a manufactured flow"
 PAPER = {10: 5.133e-2, 20: 1.203e-2, 40: 3.304e-3, 80: 8.718e-4, 160: 2.300e-4, 250: 9.467e-5}
@@ -29,19 +26,19 @@ def runs(scale: Scale) -> dict[str, Experiment]:
     }
 
 
-def write(page: Page, results: Results, scale: Scale) -> None:
+def write(page: Page, results: Outcomes, scale: Scale) -> None:
     cells = scale.cells
-    ours, theirs = convergence.errors(results, "table1", cells), [PAPER[n] for n in cells]
+    ours, theirs = manufactured_errors(results, "table1", cells), [PAPER[n] for n in cells]
     page.text("The RMS error of h at t = 1 on N by N cells, with no limiter and the paper's steps.")
     page.table(
         ["N", *cells],
-        *convergence.rows("paper", cells, theirs),
-        *convergence.rows("gyre_claw", cells, ours),
+        *order_rows("paper", cells, theirs),
+        *order_rows("gyre_claw", cells, ours),
         ["against the paper", *(f"{a / b - 1:+.1%}" for a, b in zip(ours, theirs, strict=True))],
     )
 
     name = f"table1-{cells[-1]}"
-    grid, h = results.grid(name), results.last_state(name)[0]
+    grid, h = finished(results, name).grid, finished(results, name).last_state()[0]
     exact = manufactured.ExactField("h")(*grid.centres())
     maps = {"exact": (grid, exact), f"N = {cells[-1]}": (grid, h)}
     page.figure(
@@ -58,9 +55,9 @@ def write(page: Page, results: Results, scale: Scale) -> None:
     rows = []
     for splitting in _SPLITTINGS:
         pairs = [
-            [results.last_state(f"{splitting}-{n}-{steps}") for steps in (8, 16)]
+            [finished(results, f"{splitting}-{n}-{steps}").last_state() for steps in (8, 16)]
             for n in _SPLITTING_CELLS
         ]
         changes = [float(np.sqrt(np.mean((long - short) ** 2))) for long, short in pairs]
-        rows += convergence.rows(splitting.title(), _SPLITTING_CELLS, changes)
+        rows += order_rows(splitting.title(), _SPLITTING_CELLS, changes)
     page.table(["N", *_SPLITTING_CELLS], *rows)

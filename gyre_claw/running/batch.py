@@ -12,16 +12,15 @@ from typing import NamedTuple
 
 from tqdm import tqdm
 
-from ..advancing import Stepper
-from ..checks import require_count
-from ..errors import FlowError, InputError
-from ..experiment import Experiment
-from ..physics.basin import Basin
-from ..physics.model import Model
-from ..solvers.team import available_cores
-from ..storage.files import publish
+from ..errors import FlowError, InputError, folder_path, require_count
+from ..model.basin import Basin
+from ..model.experiment import Experiment
+from ..model.physics import Model
+from ..output.durable import publish
+from ..solvers.engine.threads import available_cores
+from ..solvers.stepper import Stepper
 from .controller import Controller
-from .signals import StopSignals
+from .loop import StopSignals
 
 _CPU_TIME = "cpu_seconds.txt"
 
@@ -71,8 +70,7 @@ def run_batch(
 
 def _run(claw: Controller, folder: Path, signals: StopSignals) -> Outcome:
     claw.outdir, claw.output_format = str(folder), "binary64"
-    claw.resume, claw.overwrite, claw.quiet = True, False, True
-    claw.solver.problem = claw.solver.problem._replace(threads=1)
+    claw.resume, claw.overwrite, claw.quiet, claw.threads = True, False, True, 1
     spent, failure, began = 0.0, None, time.thread_time()
     with suppress(OSError, ValueError):
         spent = float((folder / _CPU_TIME).read_text())
@@ -89,9 +87,16 @@ def _run(claw: Controller, folder: Path, signals: StopSignals) -> Outcome:
 
 
 def run_experiments(
-    experiments: Mapping[str, Experiment], root: Path, workers: int | None, quiet: bool
+    experiments: Mapping[str, Experiment],
+    root: Path,
+    workers: int | None = None,
+    quiet: bool = False,
 ) -> dict[str, Outcome]:
-    """The same, dearest first. An experiment's `start_from` is the name of another."""
+    """Run or resume each experiment in `root`/NAME, on `workers` cores, the longest first.
+
+    An experiment's `start_from` is the name of another.
+    """
+    root = folder_path("outdir", root)
 
     def job(name: str) -> Job:
         run = experiments[name]

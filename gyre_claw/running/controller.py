@@ -1,147 +1,159 @@
 """PyClaw's Controller, with a `run` that counts whole steps and never loses its work."""
 
 import copy
-import os
+import inspect
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import replace
-from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from ..checks import require_count, require_positive
 from ..claw import import_quietly, pyclaw
-from ..errors import GyreClawError, InputError
-from ..experiment import Experiment
-from ..observers import Observer
-from ..physics.grid import Array
-from ..physics.start import initial_state
-from ..solvers.ranks import Ranks, choose_ranks, state_array
-from ..solvers.stepping import Problem
-from ..storage.folder import holds_frames, locked
-from ..storage.reader import RunReader, folder_path
-from ..storage.record import read_record
-from ..storage.restarts import Restart
+from ..config.options import RUN_OPTIONS, RunOptions
+from ..errors import GyreClawError, InputError, require_count, require_positive
+from ..model.experiment import Experiment, initial_state
+from ..model.grid import Array
+from ..model.physics import Model
+from ..model.schemes import Classic, Scheme
+from ..output.folder import locked
+from ..output.frames import Restart
+from ..output.stored import Folder, StoredRun
+from ..solvers.ranks import Ranks, state_array
+from ..solvers.stepper import new_solver
 from ..units import format_time
-from . import planning, settings
-from .archive import new_observers
-from .loop import Loop
-from .opening import Opening, begin_run, resume_run
+from . import edits, planning
+from .console import Console
+from .loop import Loop, StopSignals
+from .observers import Observer
 from .planning import Schedule
-from .report import Report
-from .signals import StopSignals
+from .recording import Opening, begin_run, new_observers, resume_run
+from .seeding import start_state
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _with_fields_of(*classes: type) -> Callable[[Function], Function]:
+    """Show a function's last parameter, `**settings`, as the fields of these dataclasses."""
+
+    def show(function: Any) -> Any:
+        signature = inspect.signature(function)
+        own = dict(list(signature.parameters.items())[:-1])
+        more = {k: p for cls in classes for k, p in inspect.signature(cls).parameters.items()}
+        parameters = [*own.values(), *(p for name, p in more.items() if name not in own)]
+        function.__signature__ = signature.replace(parameters=parameters)
+        return function
+
+    return show
 
 
 class Controller(pyclaw.Controller):
-    """As in PyClaw, `tfinal`, `num_output_times`, `outdir`, `keep_copy`, the solver's settings and
-    `solution.state.q` may be changed before `run`, and a second `run` goes on to a later `tfinal`.
+    """Runs an experiment. Nothing is written until `run` is called, nor at all with `outdir=None`.
+
+    As in PyClaw, `tfinal`, `num_output_times`, `keep_copy`, the solver's settings and
+    `solution.state.q` may be changed before `run`. So may the options, other than `mpi`. A second
+    `run` goes on to a later `tfinal`.
     """
 
+    @_with_fields_of(RunOptions)
     def __init__(
-        self,
-        experiment: Experiment,
-        outdir: str | os.PathLike[str] | None = "_output",
-        *,
-        threads: int | None = None,
-        mpi: bool = False,
-        resume: bool = False,
-        overwrite: bool = False,
-        quiet: bool = False,
+        self, experiment: Experiment, outdir: Folder | None = "_output", **options: Any
     ) -> None:
         super().__init__()
-        if threads is not None:
-            require_count("threads", threads)
-        self._ranks: Ranks = choose_ranks(mpi)
-        planning.check_experiment(experiment, mpi, self._ranks.count)
-        self.outdir: Any = None if outdir is None else str(folder_path("outdir", outdir))
-        self.output_format = None if outdir is None else "binary64"
-        self.resume, self.overwrite, self.quiet = resume, overwrite, quiet
-        self.checkpoint_seconds = 60.0
-        self.setplot = _setplot
-        self.out_times = None
-        self._experiment = experiment
+        chosen = RunOptions(outdir=outdir, **options)
+        self.__dict__.update(vars(chosen))
+        self.output_format: str | None = "binary64"
+        self.setplot, self.out_times = _setplot, None
+        self.ranks, self._uses_mpi = _choose_ranks(chosen.mpi), chosen.mpi
+        planning.check_experiment(experiment, chosen.mpi, self.ranks.count)
+        self._experiment, model, grid = experiment, experiment.model, experiment.grid
         self._reached: Restart | None = None
 
-        state, self._origin = self._start_state()
-        schedule = self._plan(experiment, state)
-        # Ranks wait for each other after every phase, so more threads would only get in the way.
-        threads = threads or (1 if mpi else None)
-        problem = Problem(experiment.model, experiment.grid, schedule.dt, threads, self._ranks)
-        self.solver: Any = experiment.scheme.solver(problem)
-        self.solution: Any = self._ranks.new_solution(experiment.grid, state)
-        self._solver_settings = settings.solver_settings(self.solver)
+        stored = planning.run_to_resume(chosen)
+        state, self._origin = self._start_state(stored)
+        schedule = self._plan(stored, state)
+        self.solver: Any = new_solver(model, experiment.scheme, grid, schedule.dt, None, self.ranks)
+        self.solution: Any = self.ranks.new_solution(grid, state)
+        self._solver_settings = edits.solver_settings(self.solver)
         self._shape = self.solution.state.q.shape
-        self._fingerprint = settings.fingerprint(self.solution)
-        self._adopt(schedule)
+        self._fingerprint = edits.fingerprint(self.solution)
+        self._adopt(schedule, chosen)
+
+    @property
+    def experiment(self) -> Experiment:
+        """What is run, with the step and the other times as they were chosen."""
+        return replace(self._experiment, **vars(self._schedule))
+
+    @property
+    def checkpoint_seconds(self) -> float:
+        """The first release's name for `checkpoint_every`."""
+        return self.checkpoint_every
+
+    @checkpoint_seconds.setter
+    def checkpoint_seconds(self, seconds: float) -> None:
+        self.checkpoint_every: float = seconds
 
     def run(self, signals: StopSignals | None = None) -> dict[str, Any]:
         """Run to `tfinal`, and return the solver's status. The runs of a batch share `signals`."""
-        require_positive("the time between checkpoints", self.checkpoint_seconds)
-        settings.check_settings(self, self._experiment.grid, self._shape)
+        edits.check_settings(self, self._experiment.grid, self._shape)
+        options = self._options()
+        stored, folder = planning.run_to_resume(options), options.folder
         self._experiment = self._as_edited()
-        start = self._start_to_save()
-        schedule = self._plan(self._experiment, self._whole_state() if start is None else start)
-        self._adopt(schedule)
-        experiment, folder = planning.settled(self._experiment, schedule, start), self._folder
+        self._adopt(self._plan(stored, self._whole_state()), options)
+        experiment = self.experiment
+        if experiment.start_from is not None and stored is None:
+            # Saved with the run, since the run that it came from may go or move on.
+            experiment = experiment.starting_at(self._whole_state().copy())
         if folder is None and experiment.floats is not None:
             raise InputError("floats are stored as they drift, so they need an outdir")
-        observers = [] if folder is None else new_observers(experiment, schedule)
-        report = Report(self.quiet or not self.verbosity or not self._ranks.is_root)
+        observers = [] if folder is None else new_observers(experiment, self._schedule, stored)
+        console = Console(options.quiet or not self.verbosity or not self.ranks.is_root)
 
         with ExitStack() as stack:
             signals = signals or stack.enter_context(StopSignals())
-            stack.enter_context(report.showing())
+            stack.enter_context(console.showing())
             self.solver.prepare(self.solution)
-            if folder is not None and self._ranks.is_root:
+            if folder is not None and self.ranks.is_root:
                 stack.enter_context(locked(folder))
-            self._ranks.wait()
-            opening = self._open(experiment, schedule, observers, report)
-            del experiment, start  # They may hold a whole state.
+            self.ranks.wait()
+            opening = self._open(experiment, options, stored is not None, observers, console)
+            del experiment  # It may hold a whole state.
             if opening.recorder is not None:
                 stack.enter_context(opening.recorder)
-            self._go_on(opening, schedule, observers, report, signals)
+            self._go_on(opening, options, observers, console, signals)
         status: dict[str, Any] = self.solver.status
         return status
 
-    @property
-    def _folder(self) -> Path | None:
-        if self.output_format is None or self.outdir is None:
-            return None
-        return folder_path("outdir", self.outdir)
+    def _options(self) -> RunOptions:
+        """The options as they stand now. A second `run` resumes the first."""
+        options = RunOptions(**{name: getattr(self, name) for name in RUN_OPTIONS})
+        if options.mpi != self._uses_mpi:
+            raise InputError("mpi must be chosen when the controller is made")
+        if self.output_format is None:
+            options = replace(options, outdir=None)
+        return options if self._reached is None else replace(options, resume=True, overwrite=False)
 
-    @property
-    def _continues(self) -> bool:
-        """Whether there is a stored run to go on with."""
-        if self.resume and self.overwrite:
-            raise InputError("choose one of resume and overwrite")
-        if self.resume and self._folder is None:
-            raise InputError("resume needs an outdir")
-        wanted = self.resume or self._reached is not None
-        return wanted and self._folder is not None and holds_frames(self._folder)
-
-    def _start_state(self) -> tuple[Array, dict[str, Any] | None]:
+    def _start_state(self, stored: StoredRun | None) -> tuple[Array, dict[str, Any] | None]:
         experiment = self._experiment
-        if experiment.start_from is None or not self._continues:
-            return planning.start_state(experiment)
+        if experiment.start_from is None or stored is None:
+            return start_state(experiment)
         # The run that this one began from may have gone or moved on.
         with suppress(InputError):
-            return initial_state(experiment.model, experiment.grid, self._stored_start()), None
+            return initial_state(experiment.model, experiment.grid, stored.read(0)), None
         return initial_state(experiment.model, experiment.grid), None
 
-    def _stored_start(self) -> Array:
-        return RunReader(self.outdir).read(0)
+    def _plan(self, stored: StoredRun | None, state: Array) -> Schedule:
+        if stored is None:
+            return planning.new_schedule(self._experiment, state)
+        return planning.resumed_schedule(self._experiment, stored.record)
 
-    def _plan(self, experiment: Experiment, state: Array) -> Schedule:
-        if self._folder is not None and self._continues:
-            return planning.resumed_schedule(experiment, read_record(self._folder))
-        return planning.new_schedule(experiment, state)
-
-    def _adopt(self, schedule: Schedule) -> None:
+    def _adopt(self, schedule: Schedule, options: RunOptions) -> None:
         self._schedule = schedule
         self.tfinal, self.num_output_times = schedule.until, schedule.frames
-        self.solver.problem = self.solver.problem._replace(dt=schedule.dt)
-        self.solver.dt = self.solver.dt_initial = schedule.dt
+        self.solver.fixed_dt = self.solver.dt = self.solver.dt_initial = schedule.dt
+        # Ranks wait for each other after every phase, so more threads would only get in the way.
+        self.solver.threads = options.threads or (1 if options.mpi else None)
 
     def _as_edited(self) -> Experiment:
-        """The experiment, with the times that were set in PyClaw's way."""
+        """The experiment, with the times and the state that were set in PyClaw's way."""
         require_positive("tfinal", self.tfinal)
         require_count("num_output_times", self.num_output_times)
         changes: dict[str, Any] = {"until": self.tfinal}
@@ -149,87 +161,85 @@ class Controller(pyclaw.Controller):
             changes["every"] = self.tfinal / self.num_output_times
         if self.solver.dt_initial != self._schedule.dt or self._reached is not None:
             changes["dt"] = self.solver.dt_initial
-        return replace(self._experiment, **changes)
-
-    def _start_to_save(self) -> Array | None:
-        """The start state, if the experiment alone would not give it again."""
-        edited = self._ranks.anyone(settings.fingerprint(self.solution) != self._fingerprint)
-        if edited and (self._reached is not None or self.solution.t != 0):
+        experiment = replace(self._experiment, **changes)
+        if not self.ranks.anyone(edits.fingerprint(self.solution) != self._fingerprint):
+            return experiment
+        if self._reached is not None or self.solution.t != 0:
             raise InputError(
                 "a run begins at t = 0, and its state cannot be changed once it has begun: "
                 "make a new controller with this state as `initial`"
             )
-        if edited:
-            model, grid = self._experiment.model, self._experiment.grid
-            start = initial_state(model, grid, self._whole_state())
-            self._experiment = replace(
-                self._experiment, initial=start, start_from=None, start_frame=None
-            )
-        seeded = self._experiment.start_from is not None and not self._continues
-        return self._whole_state().copy() if seeded else None
+        state = initial_state(experiment.model, experiment.grid, self._whole_state())
+        return experiment.starting_at(state)
 
     def _whole_state(self) -> Array:
-        return self._ranks.share(self.solution, state_array(self.solution.state))
+        return self.ranks.share(self.solution, state_array(self.solution.state))
 
     def _open(
-        self, experiment: Experiment, schedule: Schedule, observers: list[Observer], report: Report
+        self,
+        experiment: Experiment,
+        options: RunOptions,
+        resumes: bool,
+        observers: list[Observer],
+        console: Console,
     ) -> Opening:
-        folder, changes = self._folder, settings.solver_changes(self.solver, self._solver_settings)
-        if folder is not None and self._continues:
-            opening = resume_run(folder, experiment, observers, changes, self._ranks, report)
+        folder, schedule = options.folder, self._schedule
+        changes = edits.solver_changes(self.solver, self._solver_settings)
+        if folder is not None and resumes:
+            opening = resume_run(folder, experiment, observers, changes, self.ranks, console)
         elif self._reached is not None:
             if folder is not None or schedule.steps < self._reached.step:
                 raise InputError("this controller has run already: it can only go on from there")
             opening = Opening(self._reached)
-        elif folder is None or not self._ranks.is_root:
+        elif folder is None or not self.ranks.is_root:
             opening = Opening(Restart())
         else:
-            opening = begin_run(
-                folder, experiment, observers, self._origin, changes, self.overwrite
-            )
+            origin, overwrite = self._origin, options.overwrite
+            opening = begin_run(folder, experiment, observers, origin, changes, overwrite)
         if opening.restart.state is not None:
-            rows, columns = self._ranks.window(self.solution)
+            rows, columns = self.ranks.window(self.solution)
             state_array(self.solution.state)[...] = opening.restart.state[:, rows, columns]
             self.solution.t = opening.restart.step * schedule.dt
             self.solver.is_open = opening.restart.is_open
-        report.summary(experiment, schedule, self._whole_state(), folder)
+        console.summary(experiment, schedule, self._whole_state(), folder)
         return opening._replace(restart=replace(opening.restart, state=None))
 
     def _go_on(
         self,
         opening: Opening,
-        schedule: Schedule,
+        options: RunOptions,
         observers: list[Observer],
-        report: Report,
+        console: Console,
         signals: StopSignals,
     ) -> None:
+        schedule = self._schedule
         loop = Loop(
             self.solver,
             self.solution,
             schedule,
             observers,
             opening.recorder,
-            report,
+            console,
             self._keep_frame,
-            self.checkpoint_seconds,
+            options.checkpoint_every,
         )
         try:
             stopped_by = loop.run(opening.restart, signals)
         except OSError as error:
-            if self._folder is None or error.errno is None:
+            if options.folder is None or error.errno is None:
                 raise
-            cause = f"cannot write to {self._folder}: {error.strerror}"
+            cause = f"cannot write to {options.folder}: {error.strerror}"
             raise GyreClawError(f"{cause}. {opening.advice}") from None
         finally:
             self._reached = Restart(loop.step, loop.next_frame, self.solver.is_open, observed=True)
-            self._fingerprint = settings.fingerprint(self.solution)
-        self._ranks.wait()
+            self._fingerprint = edits.fingerprint(self.solution)
+        self.ranks.wait()
         if stopped_by:
-            if self._ranks.is_root:
+            if self.ranks.is_root:
                 t = format_time(schedule.time(loop.step))
-                report.alert(f"Stopped at t = {t}. {opening.advice}".rstrip())
+                console.alert(f"Stopped at t = {t}. {opening.advice}".rstrip())
             signals.stop(stopped_by)
-        report.finished(schedule)
+        console.finished(schedule)
 
     def _keep_frame(self) -> None:
         if self.keep_copy:
@@ -243,6 +253,22 @@ class Controller(pyclaw.Controller):
 
 
 def _setplot(plotdata: Any) -> Any:
-    from ..setplot import setplot  # Matplotlib is slow to import, and most runs never need it.
+    from ..setplot import setplot
 
     return setplot(plotdata)
+
+
+def _choose_ranks(mpi: bool) -> Ranks:
+    if not mpi:
+        return Ranks()
+    from ..solvers.mpi import mpi_ranks  # Importing it starts MPI.
+
+    return mpi_ranks()
+
+
+@_with_fields_of(Experiment, RunOptions)
+def controller(model: Model, scheme: Scheme | None = None, **settings: Any) -> Controller:
+    """An unrun `Controller`, from the fields of an `Experiment` and the options of a run."""
+    options = {name: settings.pop(name) for name in RUN_OPTIONS if name in settings}
+    scheme = Classic() if scheme is None else scheme
+    return Controller(Experiment(model=model, scheme=scheme, **settings), **options)

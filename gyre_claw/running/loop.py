@@ -1,18 +1,20 @@
-"""The loop of a run: march, sample, write frames and checkpoints, and stop when told."""
+"""The loop of a run: march, sample, write frames and checkpoints, and stop on a signal."""
 
+import signal
+import threading
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NoReturn
 
-from ..observers import Observer, Sample
-from ..physics.grid import Array
-from ..solvers.ranks import Ranks, state_array
-from ..storage.restarts import Restart
+from ..model.grid import Array
+from ..output.frames import Restart
+from ..solvers.base import Solver
+from ..solvers.ranks import state_array
+from .console import Console
+from .observers import Observer, Sample
 from .planning import Schedule
-from .recorder import Recorder
-from .report import Report
-from .signals import StopSignals
+from .recording import Recorder
 
 _SECONDS_PER_MARCH = 0.2
 # Checkpoints are spaced so that they take at most this share of the time.
@@ -20,18 +22,57 @@ _CHECKPOINT_SHARE = 0.01
 _GO_ON, _CHECKPOINT = 0, -1  # Or else the number of a signal.
 
 
+class StopSignals:
+    """Turns Ctrl-C and SIGTERM into a request to stop, which it notes in `caught`.
+
+    Until `patient` is set, as while kernels compile, a signal stops the run at once. So does a
+    second Ctrl-C.
+    """
+
+    def __init__(self) -> None:
+        self.caught = 0
+        self.patient = False
+        self._previous: dict[int, Any] = {}
+
+    def __enter__(self) -> "StopSignals":
+        if threading.current_thread() is threading.main_thread():
+            numbers = [signal.SIGINT, signal.SIGTERM]
+            if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:
+                numbers.append(signal.SIGHUP)
+            self._previous = {number: signal.signal(number, self._catch) for number in numbers}
+        return self
+
+    def __exit__(self, kind: Any, *details: Any) -> None:
+        for number, handler in self._previous.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+        if kind is None and self.caught:  # It came too late to stop this run, but not the next.
+            self.stop(self.caught)
+
+    def _catch(self, number: int, frame: Any) -> None:
+        insisting = number == self.caught == signal.SIGINT
+        self.caught = number
+        if insisting or not self.patient:
+            self.stop(number)
+
+    def stop(self, number: int) -> NoReturn:
+        """Leave as the signal would have: by the caller's own handler, or with its exit status."""
+        if callable(handler := self._previous.get(number)):
+            handler(number, None)
+        raise KeyboardInterrupt if number == signal.SIGINT else SystemExit(128 + number)
+
+
 @dataclass
 class Loop:
-    """Every rank runs it. The state is closed at frames alone, so only they affect its bits."""
+    """Every rank runs it. It closes the state only at frames, so samples cannot change the flow."""
 
-    solver: Any
+    solver: Solver
     solution: Any
     schedule: Schedule
     observers: Sequence[Observer]  # Empty if nothing is stored.
     recorder: Recorder | None  # The root's.
-    report: Report
+    console: Console
     on_frame: Callable[[], None]
-    checkpoint_seconds: float
+    checkpoint_every: float
     step: int = 0
     next_frame: int = 0
 
@@ -41,32 +82,24 @@ class Loop:
         if not restart.observed:
             self._arrive()
         last, pace = self.schedule.steps, 1
-        checkpoint_due = time.monotonic() + self.checkpoint_seconds
+        checkpoint_due = time.monotonic() + self.checkpoint_every
         while self.step < last:
             pace = self._march(min(pace, self._next_stop() - self.step))
             signals.patient = True
-            self.report.progress(self.step, self.schedule)
+            self.console.progress(self.step, self.schedule)
             is_due = time.monotonic() >= checkpoint_due
-            order = self._ranks.agree(signals.caught or (_CHECKPOINT if is_due else _GO_ON))
+            order = self.solver.ranks.agree(signals.caught or (_CHECKPOINT if is_due else _GO_ON))
             if order != _GO_ON:
                 began = time.monotonic()
                 self._save_open_state(None, self.next_frame)
                 if order != _CHECKPOINT:
                     return order
-                pause = (time.monotonic() - began) / _CHECKPOINT_SHARE if self._is_thrifty else 0
-                checkpoint_due = time.monotonic() + max(self.checkpoint_seconds, pause)
+                # Someone who asks for several checkpoints a second does not mind their cost.
+                cost = time.monotonic() - began if self.checkpoint_every >= 1 else 0.0
+                pause = cost / _CHECKPOINT_SHARE
+                checkpoint_due = time.monotonic() + max(self.checkpoint_every, pause)
             self._arrive()
         return 0
-
-    @property
-    def _is_thrifty(self) -> bool:
-        """Someone who asks for several checkpoints a second is not counting their cost."""
-        return self.checkpoint_seconds >= 1
-
-    @property
-    def _ranks(self) -> Ranks:
-        ranks: Ranks = self.solver.problem.ranks
-        return ranks
 
     def _next_stop(self) -> int:
         intervals = [self.schedule.frame_steps, *(o.interval for o in self.observers)]
@@ -78,7 +111,7 @@ class Loop:
         self.solver.march(self.solution, steps)
         self.step += steps
         seconds = max(time.perf_counter() - began, 1e-6)
-        return self._ranks.agree(max(1, int(steps * _SECONDS_PER_MARCH / seconds)))
+        return self.solver.ranks.agree(max(1, int(steps * _SECONDS_PER_MARCH / seconds)))
 
     def _arrive(self) -> None:
         """Do what is due at this step."""
@@ -107,9 +140,9 @@ class Loop:
             return
         t, part = self.schedule.time(self.step), self.solver.snapshot(self.solution)
         power = self.solver.power(part, t) if any(o.wants_power for o in due) else None
-        state = self._ranks.gather(self.solution, part)
+        state = self.solver.ranks.gather(self.solution, part)
         if self.recorder is not None and state is not None:
-            self.recorder.observe(self.step, Sample(t, state, power, is_frame))
+            self.recorder.observe(due, Sample(t, state, power, is_frame))
 
     def _save_open_state(self, frame: int | None, next_frame: int) -> None:
         state = self._whole_state()
@@ -120,4 +153,4 @@ class Loop:
     def _whole_state(self) -> Array | None:
         if not self.observers:
             return None
-        return self._ranks.gather(self.solution, state_array(self.solution.state))
+        return self.solver.ranks.gather(self.solution, state_array(self.solution.state))

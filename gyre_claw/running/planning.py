@@ -1,29 +1,27 @@
 """From an experiment as given to one with nothing left to choose."""
 
 import math
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-from ..checks import require_count, require_instance, require_positive
-from ..config import describe, differences
-from ..errors import InputError
-from ..experiment import Experiment
-from ..floats import Floats
-from ..output.series import default_series_every
-from ..physics.grid import Array
-from ..physics.model import Model
-from ..physics.start import initial_state
-from ..schemes import Scheme
-from ..schemes.options import check_options
-from ..schemes.time_step import choose_step, whole_steps
-from ..storage.reader import RunReader, folder_path
-from ..storage.record import Record
-from ..storage.seeding import last_frame, seeded_state
-from ..units import YEAR, format_time
-from .memory import check_memory
+from ..config.options import RunOptions
+from ..config.writing import differences
+from ..errors import InputError, folder_path, require_instance
+from ..model.experiment import Experiment
+from ..model.grid import Array
+from ..model.physics import Model
+from ..model.time_step import choose_step, divides, whole_steps
+from ..output.folder import holds_frames
+from ..output.record import Record
+from ..output.stored import StoredRun
+from ..units import DAY, HOUR, MINUTE, YEAR, format_bytes, format_time
 
 _MOST_STEPS = 1e13
+# A sample of the time series costs about as much as four steps.
+_USUAL_STEPS = 240
+_ALWAYS_FITS = 100e6  # Bytes.
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 @dataclass(frozen=True)
@@ -54,49 +52,28 @@ class Schedule:
         return step * self.dt if rest else frames * self.every
 
 
+def run_to_resume(options: RunOptions) -> StoredRun | None:
+    """The stored run that these options go on with, or None if a run is to begin.
+
+    This is the one place where that is decided. `resume` begins a run in a folder that has none.
+    """
+    if options.resume and options.folder is not None and holds_frames(options.folder):
+        return StoredRun(options.folder)
+    return None
+
+
 def check_experiment(experiment: Experiment, mpi: bool, ranks: int) -> None:
     """The refusals that need no arrays."""
-    require_instance("model", experiment.model, Model)
-    require_instance("scheme", experiment.scheme, Scheme)
-    _check_times(experiment)
+    require_instance("the experiment", experiment, Experiment)
     if experiment.start_from is not None and experiment.initial is not None:
         raise InputError("give either an initial state or a run to start from, not both")
-    if experiment.start_frame is not None:
-        require_count("start_frame", experiment.start_frame, least=0)
-        if experiment.start_from is None:
-            raise InputError("start_frame needs a run to start from")
-    if experiment.floats is not None:
-        require_instance("floats", experiment.floats, Floats)
-    check_options(experiment.model, experiment.scheme, mpi)
-    check_memory(experiment, ranks)
-
-
-def _check_times(experiment: Experiment) -> None:
-    require_positive("until", experiment.until)
-    for name in ("dt", "every", "series_every"):
-        if getattr(experiment, name) is not None:
-            require_positive(name, getattr(experiment, name))
-
-
-def start_state(experiment: Experiment) -> tuple[Array, dict[str, Any] | None]:
-    """The state at t = 0, and the frame of another run that it came from, if any."""
-    model, grid = experiment.model, experiment.grid
-    if experiment.start_from is None:
-        return initial_state(model, grid, experiment.initial), None
-    source = RunReader(folder_path("the run to start from", experiment.start_from))
-    frame = last_frame(source) if experiment.start_frame is None else int(experiment.start_frame)
-    mask = describe(experiment)["model"]["basin"]["mask"]
-    origin = {
-        "given": str(experiment.start_from),
-        "folder": str(source.folder.resolve()),
-        "frame": frame,
-        "time": source.time(frame),
-    }
-    return seeded_state(source, frame, model, grid, mask), origin
+    if experiment.start_frame is not None and experiment.start_from is None:
+        raise InputError("start_frame needs a run to start from")
+    experiment.scheme.check(experiment.model, mpi)
+    _check_memory(experiment, ranks)
 
 
 def new_schedule(experiment: Experiment, state: Array) -> Schedule:
-    _check_times(experiment)
     model, until, every = experiment.model, float(experiment.until), experiment.every or YEAR
     durations = {"until": until}
     if every <= until:
@@ -105,26 +82,38 @@ def new_schedule(experiment: Experiment, state: Array) -> Schedule:
         durations["series_every"] = experiment.series_every
     dt = choose_step(model, experiment.scheme, experiment.grid, state, experiment.dt, durations)
     # An interval longer than the run is kept if it can be, for when the run is extended.
-    if not _divides(dt, every):
+    if not divides(dt, every):
         every = until
-    series_every = experiment.series_every or default_series_every(dt, min(every, until))
+    series_every = experiment.series_every or _default_series_every(dt, min(every, until))
     return _checked(Schedule(dt, until, float(every), float(series_every)), model)
+
+
+def _default_series_every(dt: float, every: float) -> float:
+    """The time between samples, for a step of `dt` and frames `every` seconds apart.
+
+    It is a few hundred steps, or half the time between frames if that is less. Where it can, it
+    divides that time, so that the samples are evenly spaced, and is round in model time.
+    """
+    frame_steps = round(every / dt)
+    most = max(1, min(2 * _USUAL_STEPS, frame_steps // 2))
+
+    def awkwardness(steps: int) -> float:
+        counts = (steps * dt / unit for unit in (DAY, DAY / 2, HOUR, MINUTE))
+        odd_units = sum(not math.isclose(count, round(count)) for count in counts)
+        uneven = frame_steps % steps != 0
+        return abs(math.log(steps / _USUAL_STEPS)) + 0.25 * odd_units + 1.2 * uneven
+
+    return min(range(math.ceil(most / 4), most + 1), key=awkwardness) * dt
 
 
 def resumed_schedule(experiment: Experiment, record: Record) -> Schedule:
     """What the experiment leaves open is as the stored run chose it."""
-    _check_times(experiment)
     saved, every = record.description, experiment.every
-    if every is None or (every > saved["until"] and not _divides(saved["dt"], every)):
+    if every is None or (every > saved["until"] and not divides(saved["dt"], every)):
         every = saved["every"]
     dt, series_every = experiment.dt or saved["dt"], experiment.series_every
     times = (dt, experiment.until, every, series_every or saved["series_every"])
     return _checked(Schedule(*map(float, times)), experiment.model)
-
-
-def _divides(dt: float, duration: float) -> bool:
-    steps = duration / dt
-    return math.isfinite(steps) and abs(steps - round(steps)) <= 1e-6 and round(steps) > 0
 
 
 def _checked(schedule: Schedule, model: Model) -> Schedule:
@@ -138,27 +127,18 @@ def _checked(schedule: Schedule, model: Model) -> Schedule:
     return schedule
 
 
-def settled(experiment: Experiment, schedule: Schedule, start: Array | None) -> Experiment:
-    """The experiment to save. A `start` state replaces whatever it was to begin from."""
-    experiment = replace(experiment, **vars(schedule))
-    if start is None:
-        return experiment
-    return replace(experiment, initial=start, start_from=None, start_frame=None)
-
-
 def check_same_run(
     folder: Path, record: Record, experiment: Experiment, solver_changes: dict[str, str]
 ) -> None:
-    """Refuse to resume a stored run as a settled experiment that differs from it."""
-    saved, given = record.description, describe(experiment)
-    may_differ = ["until"]
+    """Refuse to resume a stored run as an experiment that differs from it."""
+    saved, may_differ = record.description, ["until"]
     if experiment.start_from is not None and _is_origin(record, experiment):
         may_differ += ["initial", "start_from", "start_frame"]
     elif record.origin and experiment.initial is None:
         may_differ += ["initial"]
-    if given.get("dy") is None or saved.get("dy") is None:
+    if experiment.dy is None or saved.get("dy") is None:
         may_differ += ["dy"] if experiment.grid.dy == record.grid.dy else []
-    found = differences(saved, given | {key: saved.get(key) for key in may_differ})
+    found = differences(saved, experiment, ignored=may_differ)
     for name in sorted({*record.solver_changes, *solver_changes}):
         was, now = (c.get(name, "unchanged") for c in (record.solver_changes, solver_changes))
         if was != now:
@@ -181,3 +161,36 @@ def _is_origin(record: Record, experiment: Experiment) -> bool:
             or str(folder.resolve()) == origin["folder"]
         )
     )
+
+
+def _check_memory(experiment: Experiment, ranks: int) -> None:
+    """Refuse a grid that cannot fit, before any of it is allocated."""
+    grid, model = experiment.grid, experiment.model
+    traits = experiment.scheme.traits
+    per_cell = (traits.flow_bytes + traits.tracer_bytes * len(model.tracers)) / ranks
+    if ranks > 1:  # The root also holds whole states.
+        per_cell += 16 * model.components
+    needed = per_cell * grid.nx * grid.ny
+    if needed > _ALWAYS_FITS and needed > (limit := _memory_limit()):
+        raise InputError(
+            f"a grid of {grid.nx:.10g} x {grid.ny:.10g} cells needs about {format_bytes(needed)} "
+            f"of memory, but only {format_bytes(limit)} is available: use a larger dx "
+            "(a bare number is in metres)"
+        )
+
+
+def _memory_limit() -> int:
+    """The most that this process could still take, in bytes."""
+    import psutil
+
+    process = psutil.Process()
+    used = process.memory_info()
+    limits = [psutil.virtual_memory().available + psutil.swap_memory().free]
+    for path in _CONTAINER_LIMITS:
+        with suppress(OSError, ValueError):
+            limits.append(int(Path(path).read_text()) - used.rss)
+    if hasattr(process, "rlimit"):
+        address_space = process.rlimit(psutil.RLIMIT_AS)[0]
+        if address_space != psutil.RLIM_INFINITY:
+            limits.append(address_space - used.vms)
+    return int(min(limits))

@@ -1,1 +1,1 @@
-"""How it is solved: PyClaw solvers, and the engine that runs the kernels for them."""
+"""How a model is solved: its right-hand side, a PyClaw solver for each scheme, and the engine."""

@@ -1,42 +1,40 @@
 """The paper's fractional-step method, on PyClaw's Fortran driver or on the fast kernel."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from riemann_ext import roe_solver
 from riemann_ext.limiters import LIMITERS
 
 from ..claw import pyclaw
 from ..errors import InputError
-from ..physics.grid import Array
-from . import programs
-from .engine import Clock
-from .patch import Method
+from ..model.grid import Array
+from .base import Solver
+from .engine import programs
+from .engine.engine import Clock
 from .ranks import state_array
-from .sources import step_source
-from .stepping import Problem, Stepping
 from .walls import hyperbolic_rule
 
-if TYPE_CHECKING:
-    from ..schemes.classic import Classic
+
+def step_source(solver: Any, state: Any, dt: float) -> None:
+    """Problem B from `state.t` to `state.t + dt`, as a `ClawSolver2D.step_source`."""
+    q = state_array(state)
+    solver.engine.load(q, state.t, dt, [programs.TO_FLOW, *programs.PROBLEM_B])
+    solver.engine.store(q)
 
 
-class SplitSolver(Stepping, pyclaw.ClawSolver2D):
+class SplitSolver(Solver, pyclaw.ClawSolver2D):
     """Godunov's A, B, or Strang's A/2, B, A/2 with the inner halves merged.
 
-    PyClaw's own Strang splitting halves B, and gives both halves the same time.
+    PyClaw's own Strang splitting is not used: it halves B, and gives both halves the same time.
     """
 
-    def __init__(self, problem: Problem, scheme: "Classic", riemann: Any) -> None:
-        fast, limiter = scheme.kernel == "fast", LIMITERS[scheme.limiter]
-        method = Method(scheme.limits.courant, fast, limiter, scheme.walls)
-        super().__init__(problem, method, hyperbolic_rule(scheme.walls), riemann)
+    def _configure(self) -> None:
         self.dimensional_split = False
         self.transverse_waves = 2
-        self.limiters: Any = limiter
-        self.source_split = 2 if scheme.splitting == "strang" else 1
+        self.source_split = 2
         self.step_source: Any = step_source
-        self.cfl_max = scheme.limits.courant
 
     def _has_hooks(self, solution: Any) -> bool:
         return self.step_source is not step_source or super()._has_hooks(solution)
@@ -46,9 +44,9 @@ class SplitSolver(Stepping, pyclaw.ClawSolver2D):
         return 0.5 if self.source_split == 2 and not self.is_open else 1.0
 
     def _problem_a(self, solution: Any, length: float) -> None:
-        self.dt = length * self.problem.dt
+        self.dt = length * self.fixed_dt
         self.step_hyperbolic(solution)
-        self.dt = self.problem.dt
+        self.dt = self.fixed_dt
 
     def _take_step(self, solution: Any) -> None:
         self._problem_a(solution, self._first_length())
@@ -63,26 +61,29 @@ class SplitSolver(Stepping, pyclaw.ClawSolver2D):
             self.is_open = False
 
 
-class FortranSolver(SplitSolver):
-    """PyClaw's `step2` with our Riemann solver."""
+class ClassicSolver(SplitSolver):
+    """Problem A is PyClaw's `step2`, with our Riemann solver."""
 
-    def __init__(self, problem: Problem, scheme: "Classic") -> None:
-        from riemann_ext import roe_solver
-
-        model = problem.model
+    def _riemann_solver(self) -> Any:
         # With tracers the Riemann solver limits its own waves, so that they stay passive.
-        limiter = scheme.limiter if model.tracers else "none"
-        riemann = roe_solver(model.layer.reduced_gravity, limiter=limiter, colour=model.colour)
-        super().__init__(problem, scheme, riemann)
-        if model.tracers:
-            self.limiters = 0
+        model, limiter = self.model, self.scheme.limiter if self.model.tracers else "none"
+        return roe_solver(model.layer.reduced_gravity, limiter=limiter, colour=model.colour)
+
+    def _wall_rule(self) -> Array:
+        return hyperbolic_rule(self.scheme.walls)
+
+    def _configure(self) -> None:
+        super()._configure()
+        self.source_split = 2 if self.scheme.splitting == "strang" else 1
+        limits_itself = self.rp is not None and self.model.tracers
+        self.limiters: Any = 0 if limits_itself else LIMITERS[self.scheme.limiter]
 
 
-class FastSolver(SplitSolver):
-    """The vector sweep. Unless the user has added hooks, many steps run in one compiled call."""
+class FastSolver(ClassicSolver):
+    """Problem A runs in the engine. Unless the user has added hooks, so do many steps at once."""
 
-    def __init__(self, problem: Problem, scheme: "Classic") -> None:
-        super().__init__(problem, scheme, None)
+    def _riemann_solver(self) -> None:
+        """The engine has the same one compiled in."""
 
     def setup(self, solution: Any) -> None:
         """The engine has its own work arrays, and PyClaw's would double the memory."""
@@ -101,19 +102,19 @@ class FastSolver(SplitSolver):
 
     def step_hyperbolic(self, solution: Any) -> None:
         q = state_array(solution.state)
-        self._sweep(q, q, solution.t, self.dt / self.problem.dt)
+        self._propagate(q, q, solution.t, self.dt / self.fixed_dt)
 
     def snapshot(self, solution: Any) -> Array:
         if not self.is_open:
             return super().snapshot(solution)
         q = state_array(solution.state)
         closed = np.empty(q.shape)
-        self._sweep(q, closed, solution.t, 0.5)
+        self._propagate(q, closed, solution.t, 0.5)
         return closed
 
-    def _sweep(self, q: Array, result: Array, t: float, length: float) -> None:
-        phases = programs.problem_a(self.problem.model, self._clock(t)[1], length)
-        self.engine.load(q, t, self.problem.dt, [*phases, programs.TO_STATE])
+    def _propagate(self, q: Array, result: Array, t: float, length: float) -> None:
+        phases = programs.problem_a(self.model, self._clock(t)[1], length)
+        self.engine.load(q, t, self.fixed_dt, [*phases, programs.TO_STATE])
         self.engine.store(result)
 
     def _march(self, solution: Any, clock: Clock, first_step: int, count: int) -> None:
@@ -127,5 +128,5 @@ class FastSolver(SplitSolver):
         self.is_open = self.source_split == 2
 
     def _cycle(self, length: float) -> programs.Cycle:
-        steps = (programs.problem_a(self.problem.model, step, length) for step in (0, 1))
+        steps = (programs.problem_a(self.model, step, length) for step in (0, 1))
         return programs.Cycle(*([*phases, *programs.PROBLEM_B] for phases in steps))

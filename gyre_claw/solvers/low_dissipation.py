@@ -1,33 +1,35 @@
 """The low-dissipation scheme as a PyClaw solver."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from riemann_ext.memory import GHOSTS
+from riemann_ext.simd.planes import GHOSTS
 
 from ..claw import pyclaw
-from . import programs
-from .engine import Clock
-from .patch import Method
+from ..model.grid import Array
+from .base import Solver
+from .engine import programs
+from .engine.engine import Clock
 from .ranks import state_array
-from .stepping import Problem, Stepping
 from .walls import cubic_rule
 
-if TYPE_CHECKING:
-    from ..schemes.low_dissipation import LowDissipation
 
-
-class LowDissipationSolver(Stepping, pyclaw.solver.Solver):
+class LowDissipationSolver(Solver, pyclaw.solver.Solver):
     """The model's source terms are part of each stage.
 
     A `step_source` of the user's own is applied after each step.
     """
 
-    def __init__(self, problem: Problem, scheme: "LowDissipation") -> None:
-        self.num_dim, self.num_ghost = 2, GHOSTS
-        self.cfl_desired = self.cfl_max = scheme.limits.courant
-        self.step_source: Any = None
-        method = Method(scheme.limits.courant, moves_tracers=True, high_order=True)
-        super().__init__(problem, method, cubic_rule(problem.model.basin, problem.grid), None)
+    uses_stages = True
+    num_dim, num_ghost = 2, GHOSTS
+    cfl_desired: Any = None
+    cfl_max: Any = None
+    step_source: Any = None
+
+    def _wall_rule(self) -> Array:
+        return cubic_rule(self.model.basin, self.grid)
+
+    def _configure(self) -> None:
+        self.cfl_desired = self.cfl_max
 
     def _has_hooks(self, solution: Any) -> bool:
         return self.step_source is not None or super()._has_hooks(solution)
@@ -44,4 +46,4 @@ class LowDissipationSolver(Stepping, pyclaw.solver.Solver):
         self.engine.store(q)
 
     def _cycle(self) -> programs.Cycle:
-        return programs.Cycle(*(programs.runge_kutta(self.problem.model, step) for step in (0, 1)))
+        return programs.Cycle(*(programs.runge_kutta(self.model, step) for step in (0, 1)))

@@ -1,24 +1,19 @@
 """MPDATA in place of wave propagation, with the classic scheme's splitting and Problem B."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from riemann_ext.memory import new_planes
+from riemann_ext.mpdata import Work, advance
+from riemann_ext.simd.planes import new_planes
 
 from ..errors import InputError
-from ..kernels import layout as L
-from ..mpdata.step import Work, advance
-from ..schemes.classic import Classic
-from . import programs
 from .classic import SplitSolver
-from .engine import Clock
-from .patch import Method
+from .engine import layout as L
+from .engine import programs
+from .engine.engine import Clock
+from .engine.programs import Kind
 from .ranks import state_array
-from .stepping import Problem
 
-if TYPE_CHECKING:
-    from ..schemes.mpdata import MPDATA
-
-_PROBLEM_B = (programs.Phase(L.FILL, L.FLOW, L.FLOW), *programs.PROBLEM_B)
+_PROBLEM_B = (programs.Phase(Kind.FILL, L.FLOW, L.FLOW), *programs.PROBLEM_B)
 # PyClaw's settings that this solver could only ignore.
 _FIXED = (
     *("order", "limiters", "transverse_waves", "dimensional_split"),
@@ -29,12 +24,11 @@ _FIXED = (
 class MPDATASolver(SplitSolver):
     """Problem A runs on the engine's planes, so the state is not copied between steps."""
 
-    def __init__(self, problem: Problem, scheme: "MPDATA") -> None:
-        self._work: Any = None
-        self._settings: dict[str, str] = {}
-        super().__init__(problem, Classic(), None)
-        self._kernel_method = Method(scheme.limits.courant)
-        self.cfl_max = scheme.limits.courant
+    _work: Any = None
+    _settings: Any = None
+
+    def _configure(self) -> None:
+        super()._configure()
         self._settings = {name: repr(getattr(self, name)) for name in _FIXED}
 
     def prepare(self, solution: Any) -> None:
@@ -44,7 +38,7 @@ class MPDATASolver(SplitSolver):
         super().prepare(solution)
 
     def setup(self, solution: Any) -> None:
-        model, grid = self.problem.model, self.problem.grid
+        model, grid = self.model, self.grid
         self._work = Work(
             courant=self.engine.arrays.planes[L.NEXT_FLOW],
             fluxes=new_planes(3, 1, grid.nx),

@@ -8,11 +8,11 @@ import numpy as np
 
 from ..claw import import_quietly
 from ..errors import InputError
-from ..kernels import layout as L
-from ..physics.grid import Array, Grid
-from .coasts import NARROWEST
-from .engine import Engine
+from ..model.grid import Array, Grid, Window
+from .engine import layout as L
+from .engine.engine import Engine
 from .ranks import Ranks
+from .walls import NARROWEST
 
 try:
     from mpi4py import MPI
@@ -45,7 +45,7 @@ class MPIRanks(Ranks):
             raise too_many
         return solution
 
-    def window(self, solution: Any) -> tuple[slice, slice]:
+    def window(self, solution: Any) -> Window:
         columns, rows = solution.state.patch._da.getRanges()
         return slice(*rows), slice(*columns)
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..claw import pyclaw
-from ..physics.grid import Array, Grid
+from ..model.grid import Array, Grid, Window
 
 
 class Ranks:
@@ -26,7 +26,7 @@ class Ranks:
         solution.t = t
         return solution
 
-    def window(self, solution: Any) -> tuple[slice, slice]:
+    def window(self, solution: Any) -> Window:
         """The rows and columns that this rank holds."""
         nx, ny = solution.state.grid.num_cells
         return slice(0, ny), slice(0, nx)
@@ -57,14 +57,6 @@ class Ranks:
     def wait(self) -> None:
         """Return once every rank has come this far."""
         self.anyone(False)
-
-
-def choose_ranks(mpi: bool) -> Ranks:
-    if not mpi:
-        return Ranks()
-    from .mpi import mpi_ranks  # Importing it starts MPI.
-
-    return mpi_ranks()
 
 
 def state_array(state: Any) -> Array:

@@ -4,7 +4,7 @@ import gc
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -12,15 +12,9 @@ from riemann_ext import roe_solver
 
 from ..claw import pyclaw
 from ..errors import InputError
-from ..physics.grid import Array
-from .patch import Method
+from ..model.grid import Array
+from .base import Solver
 from .ranks import state_array
-from .sources import dq_src
-from .stepping import Problem, Stepping
-from .walls import hyperbolic_rule
-
-if TYPE_CHECKING:
-    from ..schemes.sharpclaw import SharpClaw
 
 # PyClaw's two forms of fifth-order WENO. The second works on differences, so it loses no digits
 # to the layer's mean depth, and keeps a uniform tracer uniform to round-off.
@@ -42,21 +36,29 @@ _SAFE_SETTINGS: dict[str, tuple[Any, ...]] = {
 _WORKSPACE = threading.Lock()
 
 
-class SharpClawSolver(Stepping, pyclaw.SharpClawSolver2D):
+def dq_src(solver: Any, state: Any, dt: float) -> Array:
+    """dt times the source terms, as a `SharpClawSolver2D.dq_src`."""
+    q = state_array(state)
+    increment = np.zeros(state.q.shape, order="F")
+    increment.transpose(0, 2, 1)[1:3] = dt * q[0] * solver.engine.acceleration(q, state.t, dt)
+    return increment
+
+
+class SharpClawSolver(Solver, pyclaw.SharpClawSolver2D):
     """SharpClaw's Fortran has one workspace for the process, and aborts if it is claimed twice.
 
     So this solver holds it only while it evaluates a stage.
     """
 
-    def __init__(self, problem: Problem, scheme: "SharpClaw") -> None:
-        riemann = roe_solver(problem.model.layer.reduced_gravity)
-        super().__init__(problem, Method(scheme.limits.courant), hyperbolic_rule(), riemann)
+    def _riemann_solver(self) -> Any:
+        return roe_solver(self.model.layer.reduced_gravity)
+
+    def _configure(self) -> None:
         self.lim_type = _WENO_ON_DIFFERENCES
         # SSP33 as a tableau. PyClaw's own takes 1/3 q + 2/3 q, which rounds away volume every step.
         self.time_integrator = "RK"
         self.a = np.array([[0, 0, 0], [1, 0, 0], [1 / 4, 1 / 4, 0]])
         self.b, self.c = np.array([1 / 6, 1 / 6, 2 / 3]), self.a.sum(axis=1)
-        self.cfl_max = scheme.limits.courant
         self.dq_src: Any = dq_src
 
     def prepare(self, solution: Any) -> None:

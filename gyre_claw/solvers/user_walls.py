@@ -6,9 +6,9 @@ import numpy as np
 
 from ..claw import pyclaw
 from ..errors import InputError
-from ..kernels import layout as L
-from ..physics.grid import Array
-from .engine import Engine
+from ..model.grid import Array
+from .engine import layout as L
+from .engine.engine import Engine
 from .ranks import state_array
 
 
@@ -38,7 +38,7 @@ class UserWalls:
         changed = [now != own for now, own in zip(_conditions(solver), self._own, strict=True)]
         if not any(changed):
             return
-        model, grid, _, _, ranks = solver.problem
+        model, grid, ranks = solver.model, solver.grid, solver.ranks
         if ranks.count > 1 or engine.constants.masked or model.biharmonic_viscosity:
             raise InputError(
                 "a boundary function of your own cannot be combined with MPI, a mask, biharmonic "

@@ -1,14 +1,17 @@
 """Flags and settings files."""
 
 import os
+import shlex
 from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import island, python, results
+import tomli_w
+from helpers import DX, gyre, island, python, results
 
 import gyre_claw as gc
-from gyre_claw.cases.request import read_request
+from gyre_claw.cli.flags import parse
+from gyre_claw.cli.request import read_request
 
 SHORT = "--dx 125km --until 2d --outdir out"
 FLAGS = (
@@ -56,9 +59,13 @@ def test_a_run_says_what_matters(cli):
         FLAT.encode(),
         FLAT.replace("\n", "\r\n").encode("utf-8-sig"),
         FLAT.replace(" = ", " =\xa0").encode("utf-16"),
+        FLAT.encode("utf-16-be"),
+        FLAT.encode("utf-32"),
+        FLAT.replace("ν", "nu").replace("= 500", '= "500 m²/s"').encode("cp1252"),
+        FLAT.replace("ν in m²/s", "вязкость").replace("\n", "\r").encode("cp1251"),
         FLAT.upper().replace("COASTS.NPY", "coasts.npy").encode(),
     ],
-    ids=["plain", "Windows", "UTF-16", "capitals"],
+    ids=["plain", "Windows", "UTF-16", "no mark", "UTF-32", "cp1252", "cp1251", "capitals"],
 )
 def test_a_file_describes_what_the_flags_do(saved, cli):
     np.save("coasts.npy", island())
@@ -68,6 +75,23 @@ def test_a_file_describes_what_the_flags_do(saved, cli):
     Path("coasts.npy").unlink()
     cli("run flags/run.toml --outdir again")
     assert results("flags") == results("file") == results("again")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+@pytest.mark.parametrize("name", ["é", "Küste – Øst", "côte", "µ°"])
+def test_a_path_in_a_file_is_not_garbled(encoding, name):
+    Path("mine.toml").write_bytes(f'outdir = "{name}"'.encode(encoding))
+    assert read_request("mine.toml", {}).options.outdir == name
+
+
+def test_an_option_means_the_same_as_a_flag_a_key_and_a_keyword():
+    given = {"outdir": "a", "checkpoint_every": 5, "threads": 1, "quiet": True, "resume": True}
+    Path("mine.toml").write_text(tomli_w.dumps(given))
+    flags = parse(shlex.split("run --outdir a --checkpoint-every 5s --threads 1 --quiet --resume"))
+    claw = gc.controller(gyre(), dx=DX, until=gc.DAY, **given)
+    from_file, from_flags = read_request("mine.toml", {}), read_request("double-gyre", flags[1])
+    for each in (claw, from_file.options, from_flags.options):
+        assert {name: getattr(each, name) for name in given} == given
 
 
 @pytest.mark.parametrize("flag", ["dx", "dt", "until", "every", "threads", "floats"])
@@ -116,6 +140,7 @@ def test_a_slip_in_the_flags_is_named(words, message, cli):
         ("model.tendency = 'nowhere.py:f'", "cannot load"),
         ("[model.basin]\nwidth = 1\n[model.layer]\ndepth = 1", "model.basin.length"),
         ("", "no settings"),
+        ("\0\1\2\3" * 9 + "\0", "not a text file"),
     ],
 )
 def test_a_slip_in_a_file_is_named(text, message, cli):

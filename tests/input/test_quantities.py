@@ -1,7 +1,7 @@
 import pytest
 
 import gyre_claw as gc
-from gyre_claw.config.quantities import LENGTH, TIME, read_quantity
+from gyre_claw.units import LENGTH, TIME, read_quantity
 
 
 @pytest.mark.parametrize(

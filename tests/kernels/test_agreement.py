@@ -10,9 +10,9 @@ from helpers import FAST_SCHEMES, advance, gyre, island, masked, mismatch, noisy
 import gyre_claw as gc
 from gyre_claw.benchmark.others import run_baseline
 from gyre_claw.claw import import_quietly
-from gyre_claw.schemes.classic import CHOICES
 from gyre_claw.solvers.ranks import state_array
 
+CHOICES = gc.Classic.choices
 COMBINATIONS = list(
     itertools.product(CHOICES["limiter"], CHOICES["splitting"], [*CHOICES["walls"], "periodic"])
 )

@@ -3,50 +3,136 @@
 import os
 import platform
 import re
-import shutil
+from pathlib import Path
 
 import numba
 import pytest
-from helpers import ROOT, advance, gyre, python
+from helpers import FAST_SCHEMES, ROOT, advance, gyre, python, scheme_id
 
 import gyre_claw as gc
-from gyre_claw.solvers import team
-from gyre_claw.solvers.team import Pace
-from riemann_ext.lanes import WIDTH
-from riemann_ext.low_froude import Line, low_froude_flux
-from riemann_ext.memory import load, new_planes, store
-from riemann_ext.roe import Conserved, roe_average, rooted
+from gyre_claw.solvers.engine import phases, threads
+from gyre_claw.solvers.engine.layout import new_arrays, new_constants
+from gyre_claw.solvers.engine.stage import Stage, run_stage
+from gyre_claw.solvers.engine.threads import Pace
+from gyre_claw.solvers.walls import hyperbolic_rule
+from riemann_ext.propagation import Step, propagate
+from riemann_ext.simd.cache import modules_behind
+from riemann_ext.simd.planes import new_scratch
+
+ENTRY = """
+from riemann_ext.simd.jit import kernel
+from riemann_ext.simd.lanes import WIDTH
+from ..constants import FACTOR
+from ..far.function import value
+
+@kernel
+def entry():
+    return FACTOR * WIDTH * value()
+
+print(entry(), sum(entry.stats.cache_hits.values()))
+"""
+FUNCTION = "@inlined\ndef value(): return 1"
+
+
+def shipped_loop(scheme):
+    """The assembly of a scheme's hot routine, for the arguments that the engine gives it."""
+    model, grid = gyre(), gyre().basin.grid(1e5)
+    a = new_arrays(model, grid, grid.whole, scheme.traits, hyperbolic_rule())
+    c, (q, flow, *_) = new_constants(model, grid, scheme.traits), a.planes
+    if scheme == gc.Classic():
+        step = Step(q, flow, q, q, new_scratch(), False, False, 4, 1.0, 1.0, 1.0)
+        routine, arguments = propagate, (step, 0, 1)
+    else:
+        routine, arguments = (
+            run_stage,
+            (a, c, Stage(q, flow, new_scratch(), 1.0, 1.0, True), 0, 1, None),
+        )
+    signature = tuple(map(numba.typeof, arguments))
+    routine.compile(signature)
+    return routine.inspect_asm(signature)
+
+
+def arithmetic(assembly, kind):
+    """The operations on packed doubles ("pd"), or on single ones ("sd")."""
+    return re.findall(rf"(add|sub|mul|div|sqrt)\d*{kind}\s", assembly)
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="reads x86 assembly")
-def test_pointwise_physics_compiles_to_vector_instructions():
-    @numba.njit(error_model="numpy")
-    def faces(q):
-        for i in range(0, q.shape[2], WIDTH):
-            a, b, c = load(q, 0, 0, i), load(q, 1, 0, i), load(q, 2, 0, i)
-            mean = roe_average(1.0, a, b, rooted(Conserved(a, b, c)), rooted(Conserved(b, c, a)))
-            line = Line(a, b, c, mean.u, mean.v, mean.c)
-            store(q, 0, 1, i, low_froude_flux(1.0, line, line, line, a, 1.0).hu)
-
-    faces(new_planes(3, 2, 16, 1.0))
-    assembly = faces.inspect_asm(faces.signatures[0])
-    assert set(re.findall(r"(mul|div|sqrt)pd", assembly)) == {"mul", "div", "sqrt"}
-    assert not re.findall(r"(mul|div|sqrt)sd", assembly)
+@pytest.mark.parametrize("scheme", FAST_SCHEMES, ids=scheme_id)
+def test_the_shipped_loops_are_vector_code_with_no_calls(scheme):
+    assembly = shipped_loop(scheme)
+    routine = assembly[: assembly.index(".Lfunc_end0")]
+    blocks = re.split(r"(?m)^\.LBB\w+:|^\s+j\w+\s.*$", routine)
+    loops = [block for block in blocks if len(arithmetic(block, "pd")) >= 30]
+    assert len(loops) >= 5 and {"mul", "div", "sqrt"} <= set(arithmetic("".join(loops), "pd"))
+    assert not arithmetic("".join(loops), "sd")
+    assert not re.findall(r"\bcallq?\s", routine)
 
 
-def test_an_edit_in_another_file_is_never_hidden_by_the_cache(tmp_path):
-    shutil.copytree(ROOT / "riemann_ext", "riemann_ext", ignore=shutil.ignore_patterns("__py*"))
-    header = "from riemann_ext.jit import inlined, kernel\n"
-    (tmp_path / "outer.py").write_text(
-        f"{header}from inner import value\n@kernel\ndef entry(): return value()\n"
-        "print(entry(), sum(entry.stats.cache_hits.values()))"
-    )
-    printed = []
-    for value in (1, 1, 22):
-        (tmp_path / "inner.py").write_text(f"{header}@inlined\ndef value(): return {value}")
-        done = python("outer.py", env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")})
-        printed.append(done.stdout.split())
-    assert printed == [["1", "0"], ["1", "1"], ["22", "0"]]
+def test_the_cache_knows_every_file_that_is_compiled_into_the_engine():
+    """This follows the names that each function uses, where the cache follows modules."""
+    files, seen, waiting = set(), set(), [phases.run_program]
+    while waiting:
+        function = waiting.pop()
+        function = getattr(function, "__wrapped__", function)
+        code = getattr(function, "__code__", None)
+        if code and function not in seen and Path(code.co_filename).is_relative_to(ROOT):
+            seen.add(function)
+            files.add(code.co_filename)
+            waiting += [function.__globals__.get(name) for name in code.co_names]
+            waiting += [cell.cell_contents for cell in function.__closure__ or ()]
+    files = {file for file in files if "site-packages" not in file}
+    hashed = {module.__file__ for module in modules_behind(phases).values()}
+    assert len(files) > 15 and files <= hashed
+    assert not [file for file in hashed if "plotting" in file or "running" in file]
+
+
+class TestTheCache:
+    """On a kernel that takes a function and a constant from other folders."""
+
+    @pytest.fixture(autouse=True)
+    def package(self, in_empty_folder):
+        self.write("mine/near/entry.py", ENTRY)
+        self.write("mine/far/function.py", "from riemann_ext.simd.jit import inlined\n" + FUNCTION)
+        self.write("mine/constants.py", "FACTOR = 1")
+
+    def write(self, name, text):
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        Path(name).write_text(text)
+
+    def result_and_hits(self, before="", **variables):
+        variables |= {"NUMBA_CACHE_DIR": "cache", "PYTHONDONTWRITEBYTECODE": "1"}
+        done = python("-c", f"{before}\nimport mine.near.entry", env=os.environ | variables)
+        assert done.returncode == 0, done.stderr
+        return tuple(map(int, done.stdout.split()))
+
+    def test_it_hides_no_edit_in_any_folder(self):
+        first, _ = self.result_and_hits()
+        assert self.result_and_hits() == (first, 1)
+        self.write("mine/constants.py", "FACTOR = 2")
+        assert self.result_and_hits() == (2 * first, 0)
+        file = Path("mine/far/function.py")
+        file.write_text(file.read_text().replace("return 1", "return 5"))
+        assert self.result_and_hits() == (10 * first, 0)
+
+    def test_it_keeps_the_two_vector_widths_apart_under_one_cpu_name(self):
+        pretend = "import llvmlite.binding as b, numba; real = b.get_host_cpu_features; "
+        pretend += "b.get_host_cpu_features = lambda: type(real())(real(), avx512f={})"
+        results = [
+            self.result_and_hits(pretend.format(wide), NUMBA_CPU_NAME="generic")
+            for wide in (True, False, True)
+        ]
+        assert results == [(8, 0), (4, 0), (8, 1)]
+
+    def test_a_damaged_or_crossed_entry_is_a_miss(self):
+        first, _ = self.result_and_hits()
+        (entry,) = Path("cache/gyre_claw").iterdir()
+        self.write("mine/constants.py", "FACTOR = 2")
+        self.result_and_hits()
+        (other,) = set(entry.parent.iterdir()) - {entry}
+        for damage in (b"", other.read_bytes()[:-99], entry.read_bytes()):
+            other.write_bytes(damage)
+            assert self.result_and_hits() == (2 * first, 0)
 
 
 def test_the_thread_count_follows_the_load():
@@ -69,7 +155,7 @@ def test_the_thread_count_follows_the_load():
 )
 def test_more_threads_are_tried_even_when_each_call_is_short(dx, wind, monkeypatch):
     tried, record = set(), Pace.record
-    monkeypatch.setattr(team, "available_cores", lambda: 2)
+    monkeypatch.setattr(threads, "available_cores", lambda: 2)
     monkeypatch.setattr(Pace, "record", lambda *call: (tried.add(call[1]), record(*call)))
     advance(gyre(wind=wind), None, 100, dx=dx, dt=20)
     assert tried == {1, 2}

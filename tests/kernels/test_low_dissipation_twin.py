@@ -72,11 +72,13 @@ def tendency(model, grid, q, t, damped):
 
 @pytest.mark.parametrize("periodic", [False, True])
 @pytest.mark.parametrize("shape", [(9, 14), (21, 8)])
-def test_the_kernel_is_its_twin(periodic, shape):
+def test_the_kernel_and_the_rate_are_their_twin(periodic, shape):
     basin = gc.Basin(shape[1] * 2e4, shape[0] * 3e4, periodic, periodic)
     model = gyre(basin=basin, wind=gc.DoubleGyreWind(seasonal=0.5, period=gc.DAY))
     grid, dt, q = basin.grid(2e4, 3e4), 1200.0, noisy_state(shape, speed=0.03)
     _, fast = advance(model, gc.LowDissipation(), 50 * dt, q, dx=2e4, dy=3e4, dt=dt)
+    rate = gc.Stepper(model, gc.LowDissipation(), dx=2e4, dy=3e4).rate(q, 1e4)
+    assert mismatch(rate, tendency(model, grid, q, 1e4, damped=True)) < 1e-10
     for t in np.arange(50) * dt:
         third = q + dt / 3 * tendency(model, grid, q, t, damped=False)
         half = q + dt / 2 * tendency(model, grid, third, t + dt / 3, damped=False)

@@ -6,7 +6,7 @@ from helpers import advance, mismatch, noisy_state, tank
 
 import gyre_claw as gc
 from gyre_claw.claw import import_quietly, pyclaw
-from gyre_claw.physics.grid import Grid
+from gyre_claw.model.grid import Grid
 from gyre_claw.solvers.ranks import Ranks, state_array
 from riemann_ext import roe_solver
 
@@ -15,7 +15,6 @@ STOCK = import_quietly("riemann").shallow_roe_with_efix_2D
 
 def plain_pyclaw(riemann, state, dx, dt, steps):
     solver = pyclaw.ClawSolver2D(riemann)
-    solver.num_eqn = solver.num_waves = 3
     solver.dimensional_split, solver.transverse_waves, solver.limiters = False, 2, 4
     solver.all_bcs, solver.dt_variable, solver.dt = pyclaw.BC.wall, False, dt
     solution = Ranks().new_solution(Grid(*state.shape[:0:-1], dx, dx), state)

@@ -8,8 +8,8 @@ import pytest
 from helpers import FAST_SCHEMES, advance, gyre, island, masked, noisy_state, scheme_id
 
 import gyre_claw as gc
-from gyre_claw.solvers import engine, routes
-from riemann_ext.memory import GHOSTS
+from gyre_claw.solvers.engine import engine, routes
+from riemann_ext.simd.planes import GHOSTS
 
 DX, SHAPE = 2e4, (101, 13)
 BASIN = {"width": SHAPE[1] * DX, "length": SHAPE[0] * DX}
@@ -25,7 +25,7 @@ MODELS = {
     "colour": gyre(basin=gc.Basin(**BASIN), tracers=[COLOUR]),
 }
 CASES = [
-    pytest.param(scheme, model, id=f"{scheme.path}-{name}")
+    pytest.param(scheme, model, id=f"{scheme.label}-{name}")
     for scheme, (name, model) in itertools.product(FAST_SCHEMES, MODELS.items())
     if name != "colour" or scheme.name == "classic"
 ]

@@ -1,10 +1,12 @@
 import pickle
 import re
+import runpy
 from pathlib import Path
 
 import imageio_ffmpeg
 import matplotlib
-from helpers import gyre, island, masked, stored
+import pytest
+from helpers import ROOT, gyre, island, masked, released, stored
 
 import gyre_claw as gc
 from gyre_claw.claw import import_quietly
@@ -42,9 +44,9 @@ def test_plot_names_a_missing_run(cli):
     assert "no such folder" in cli("plot nowhere", status=2)
 
 
-def test_setplot_serves_visclaws_own_driver():
-    from gyre_claw.setplot import setplot
-
+@pytest.mark.parametrize("find", [ROOT.joinpath, released], ids=["current", "released"])
+def test_setplot_serves_visclaws_own_driver(find):
+    setplot = runpy.run_path(str(find("gyre_claw/setplot.py")))["setplot"]
     stored("out", until=2 * gc.DAY, every=2 * gc.DAY)
     with matplotlib.rc_context():
         matplotlib.use("agg")

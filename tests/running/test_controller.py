@@ -2,6 +2,7 @@
 
 import os
 import tracemalloc
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 from helpers import DX, gyre, noisy_state, python, results, stored
 
 import gyre_claw as gc
+from gyre_claw.cases.double_gyre import with_paper_step
 from gyre_claw.claw import pyclaw
 
 
@@ -40,6 +42,26 @@ def test_what_would_be_ignored_is_refused(setting):
     with pytest.raises(gc.InputError, match=setting[0]):
         claw.run()
     assert not os.listdir()
+
+
+def test_an_experiment_is_run_as_its_keywords_are():
+    experiment = gc.Experiment(model=gyre(), dx=DX, until=10 * gc.DAY, every=2 * gc.DAY)
+    claw = gc.Controller(experiment, None, quiet=True)
+    claw.outdir, claw.threads = "given", 2
+    claw.run()
+    assert claw.experiment.dt == stored("keywords").solver.dt == 1800
+    assert results("given") == results("keywords")
+    claw.mpi = True
+    with pytest.raises(gc.InputError, match="mpi must be chosen when"):
+        claw.run()
+    with pytest.raises(gc.InputError, match="every must be positive"):
+        replace(experiment, every=0)
+
+
+def test_the_ready_case_and_controller_choose_the_steps_that_the_docs_give():
+    experiment = gc.Experiment(model=gyre(), dx=10 * gc.KM, until=gc.YEAR)
+    assert gc.controller(gyre(), dx=10 * gc.KM, until=gc.YEAR).solver.dt == 22.5 * gc.MINUTE
+    assert gc.Controller(with_paper_step(experiment)).solver.dt == 6 * gc.MINUTE
 
 
 def test_sampling_does_not_change_the_flow():

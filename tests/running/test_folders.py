@@ -1,16 +1,15 @@
 """Nothing is overwritten unless asked, and then only our own files."""
 
-import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import ROOT, gyre, island, masked, results, stored
+from helpers import gyre, island, masked, results, stored
 
 import gyre_claw as gc
 from gyre_claw.claw import pyclaw
-from gyre_claw.storage.frames import write_frame
-from gyre_claw.storage.reader import RunReader
+from gyre_claw.output.frames import write_frame
+from gyre_claw.output.stored import StoredRun
 
 
 def test_a_folder_with_a_run_is_refused_until_overwrite():
@@ -59,9 +58,9 @@ def test_frames_open_in_stock_clawpack():
 
 def test_frame_10000_is_not_frame_0(cli):
     stored("out", until=2 * gc.DAY)
-    reader = RunReader("out")
+    run = StoredRun("out")
     for number in (9999, 10_000, 10_001):
-        write_frame(reader.folder, reader.record, number, number * 1e6, 0, reader.read(1) + number)
+        write_frame(run.folder, run.record, number, number * 1e6, 0, run.read(1) + number)
     h = gc.open_run("out").h
     assert list((h[2:] - h[1]).mean(("x", "y")).round()) == [9999, 10_000, 10_001]
     cli("plot out --max-frames 1")
@@ -81,34 +80,3 @@ def test_a_run_starts_from_any_frame_on_any_grid(km, mask):
         assert np.array_equal(gc.open_run("new").hu[0], gc.open_run("old").hu[3])
     elif mask is None:
         assert new.potential_energy == pytest.approx(old.potential_energy.item(), rel=0.3)
-
-
-class TestFormat1:
-    """tests/stored/format_1 was written by release 1.0.0. Never write it again."""
-
-    @pytest.fixture(autouse=True)
-    def copy(self, in_empty_folder):
-        shutil.copytree(ROOT / "tests/stored/format_1", "old")
-
-    def test_it_opens_whole(self, cli):
-        run, series, floats = gc.open_run("old"), gc.open_series("old"), gc.open_floats("old")
-        assert list(run.time / gc.DAY) == [0, 2, 3] and run.water.sum() == 30
-        assert run.h[0].equals(500 + 0 * run.h[0]) and run.hu[1].std() > 0
-        volume = run.h.where(run.water).sum(("x", "y")) * 250e3**2
-        np.testing.assert_allclose(volume, series.volume.sel(time=run.time), rtol=1e-14)
-        np.testing.assert_allclose(run.dye[0, 1:], np.tile(run.x / 1e6, (7, 1)), rtol=1e-14)
-        assert list(floats.x[:, 0]) == [3e5, 6e5]
-        cli("export old old.nc")
-
-    def test_it_resumes_and_repeats(self, cli):
-        cli("run old/run.toml --outdir again --until 6d")
-        cli("run --resume --outdir old --until 6d")
-        old, again = gc.open_run("old"), gc.open_run("again")
-        np.testing.assert_allclose(old.hu.sel(time=again.time), again.hu, atol=1e-9)
-        np.testing.assert_allclose(gc.open_floats("old").y[:, -1], gc.open_floats("again").y[:, -1])
-
-    def test_a_later_format_is_refused(self):
-        record = Path("old/run.json")
-        record.write_text(record.read_text().replace('format": 1', 'format": 99'))
-        with pytest.raises(gc.InputError, match="format 99.*upgrade"):
-            gc.open_run("old")

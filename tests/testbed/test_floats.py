@@ -4,7 +4,7 @@ from helpers import FAST_SCHEMES, gyre, masked, scheme_id, stored, tank
 from scipy.integrate import solve_ivp
 
 import gyre_claw as gc
-from gyre_claw.observers import Sample
+from gyre_claw.running.observers import Drift, Sample
 
 
 def vortex(x, y, t):
@@ -22,7 +22,7 @@ def test_paths_converge_at_second_order():
     errors = []
     for n in (16, 32, 64):
         grid, dt = model.basin.grid(1 / n), 1 / (8 * n)
-        drift = gc.Floats(x=start[0], y=start[1], every=2.0).observer(model, grid, dt)
+        drift = Drift(gc.Floats(x=start[0], y=start[1], every=2.0), model, grid, dt)
         for t in np.arange(0, 16 * n + 1, drift.interval) * dt:
             state = np.array([np.ones(grid.shape), *vortex(*grid.centres(), t)])
             row = drift.observe(Sample(t, state, None, False))
@@ -33,7 +33,7 @@ def test_paths_converge_at_second_order():
 def carried(model, flow, x, y):
     """Where floats are after one sample, a second long, of a steady flow on 16 x 16 cells."""
     grid = model.basin.grid(1 / 16)
-    drift = gc.Floats(x=x, y=y, every=1.0).observer(model, grid, 1.0)
+    drift = Drift(gc.Floats(x=x, y=y, every=1.0), model, grid, 1.0)
     state = np.array(np.broadcast_arrays(np.ones(grid.shape), *flow))
     rows = [drift.observe(Sample(t, state, None, False)) for t in (0.0, 1.0)]
     return rows[-1][1:].reshape(2, -1)

@@ -1,53 +1,169 @@
 """The scripts in runs/, the report and the benchmark, at small sizes."""
 
 import os
+import re
 import runpy
 import sys
-from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import ROOT, python, stored
+import xarray as xr
+from helpers import DX, ROOT, advance, gyre, python, released, stored
 
-from gyre_claw import reproduction
-from gyre_claw.benchmark import report
-from gyre_claw.reproduction import scales, stream_function, table2
+import gyre_claw as gc
+from gyre_claw import benchmark
+from gyre_claw.cli.script import run_script
+from gyre_claw.output.stored import StoredRun
 from gyre_claw.units import DAY
 
 SCRIPTS = {
-    "double_gyre": ("dx=125km until=2d every=1d limiter=minmod", "Reached t = 2 d"),
-    "table1": ("cells=20", "1.234e-02; the paper has 1.203e-02"),
-    "table2": ("eta=0.5", "the paper has 4.36e-03"),
-    "grid_study": ("dx=125km until=9d viscosity=0", "height anomaly runs from -"),
-    "stream_function": ("dx=250km until=1y", "year 1: -"),
-    "mpdata": ("dx=125km until=2d", "mpdata"),
-    "pollutant": ("dx=125km until=10d form=colour", "total changed by"),
-    "sharpclaw": ("cells=10", "RMS errors"),
-    "accuracy": ("reference=50km coarsen=5 until=5d", "accuracy.png"),
-    "climate": ("dx=100km until=100d", "climate.png"),
-    "lyapunov": ("dx=100km spin_up=30d until=10d", "lyapunov.png"),
-    "regimes": ("dx=125km stresses=0.02,0.04 viscosities=1e4 until=90d", "regimes.png"),
+    *("double_gyre", "table1", "table2", "grid_study", "stream_function", "mpdata", "pollutant"),
+    *("sharpclaw", "accuracy", "climate", "lyapunov", "regimes", "assimilation"),
 }
 
 
-def script(name, run_name=None):
-    return runpy.run_path(str(ROOT / "runs" / f"{name}.py"), run_name=run_name)
+def script(name):
+    return runpy.run_path(str(ROOT / "runs" / f"{name}.py"))
+
+
+@pytest.fixture(params=["current", "released"])
+def run(request, monkeypatch, capsys):
+    """Run a script, or a user's copy of its first release, and return what it printed."""
+
+    def run_script(line):
+        name, *arguments = line.split()
+        file = ROOT / "runs" / f"{name}.py"
+        if request.param == "released":
+            file = released(f"runs/{name}.py")
+        monkeypatch.setattr(sys, "argv", [name, *arguments])
+        capsys.readouterr()
+        runpy.run_path(str(file), run_name="__main__")
+        return capsys.readouterr().out
+
+    return run_script
+
+
+def numbers(printed, start):
+    """Those on the line that begins with these words, after them."""
+    line = printed.partition(start)[2].partition("\n")[0]
+    return [float(number) for number in re.findall(r"[-+]?\d+\.?\d*(?:e[-+]\d+)?", line)]
+
+
+def last_state(folder):
+    return StoredRun(folder).last_state()
 
 
 def test_every_script_is_tested():
-    assert {path.stem for path in (ROOT / "runs").glob("*.py")} == {*SCRIPTS, "assimilation"}
+    assert {path.stem for path in (ROOT / "runs").glob("*.py")} == SCRIPTS
 
 
-@pytest.mark.parametrize("name", SCRIPTS)
-def test_a_script_runs(name, monkeypatch, capsys):
-    if name == "pollutant":
-        stored("_output")
-    arguments, expected = SCRIPTS[name]
-    monkeypatch.setattr(sys, "argv", [name, *arguments.split()])
-    script(name, "__main__")
-    assert expected in capsys.readouterr().out
+def test_double_gyre(run):
+    run("double_gyre dx=40km until=2d limiter=minmod viscosity=500 wind_stress=0.2 threads=1 quiet")
+    model = gyre(viscosity=500, wind=gc.DoubleGyreWind(0.2))
+    _, expected = advance(model, gc.Classic("minmod"), 2 * DAY, dx=4e4, dt=24 * 60)
+    assert np.array_equal(last_state("_output"), expected)
+
+
+def test_double_gyre_takes_any_scheme_and_any_option(monkeypatch, capsys):
+    setup = script("double_gyre")["setup"]
+    line = "double_gyre dx=125km until=2d scheme=low-dissipation outdir=out checkpoint_every=5s"
+    monkeypatch.setattr(sys, "argv", line.split())
+    run_script(setup)
+    assert np.array_equal(
+        last_state("out"), advance(gyre(), gc.LowDissipation(), 2 * DAY, dx=DX)[1]
+    )
+    monkeypatch.setattr(sys, "argv", [*line.split(), "limiter=mc"])
+    with pytest.raises(SystemExit, match="2"):
+        run_script(setup)
+    assert "low-dissipation has no setting limiter" in capsys.readouterr().err
+
+
+def test_a_script_of_many_runs_refuses_a_runs_option_at_once(monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["regimes", "resume"])
+    with pytest.raises(SystemExit, match="2"):
+        run_script(script("regimes")["main"])
+    assert "unknown argument 'resume'" in capsys.readouterr().err and not os.listdir()
+
+
+@pytest.mark.parametrize(
+    ("line", "errors"),
+    [
+        ("table1 cells=20", ["1.23e-02", "1.20e-02"]),
+        ("table2 eta=0.5", ["1.59e-03", "4.36e-03"]),
+        ("sharpclaw cells=20", ["2.30e-03"]),
+    ],
+)
+def test_our_error_and_the_papers_are_those_in_the_docs(line, errors, run):
+    printed = numbers(run(line), "RMS error")
+    assert [f"{error:.2e}" for error in printed[: len(errors)]] == errors
+
+
+def test_grid_study(run):
+    printed = run("grid_study dx=50km until=30d viscosity=0")
+    h = advance(gyre(viscosity=0), gc.Classic(), 30 * DAY, dx=5e4, dt=1800)[1][0] - 500
+    assert numbers(printed, "anomaly runs from") == [round(h.min()), round(h.max())] != [0, 0]
+
+
+def test_stream_function(run):
+    printed = run("stream_function dx=125km until=1y limiter=none")
+    hu = advance(gyre(), gc.Classic("none"), gc.YEAR, dx=DX, dt=1800)[1][1]
+    psi = (hu / 2 - hu.cumsum(axis=0)) * DX / 1e6
+    assert numbers(printed, "year 1:")[:2] == pytest.approx([psi.min(), psi.max()], abs=0.05)
+
+
+def test_mpdata(run):
+    run("mpdata dx=125km until=2d")
+    assert np.array_equal(
+        last_state("_output_mpdata"), advance(gyre(), gc.MPDATA(), 2 * DAY, dx=DX)[1]
+    )
+
+
+@pytest.mark.parametrize("form", ["conserved", "colour"])
+def test_pollutant(form, run):
+    stored("_output")
+    (drift,) = numbers(run(f"pollutant dx=125km until=10d form={form}"), "changed by")
+    frames = gc.open_run("_output_pollutant")
+    first, last = (frames.h * frames.tracer).sum(("x", "y"))[[0, -1]].values
+    assert drift == pytest.approx(last / first - 1, rel=0.05, abs=1e-14)
+    assert (abs(drift) < 1e-14) == (form == "conserved")
+
+
+def test_accuracy(run):
+    printed = run("accuracy reference=25km coarsen=5 until=5d")
+    ours, fine = (
+        last_state(f"_output_accuracy/{n}")[0] for n in ("low-dissipation-20", "reference")
+    )
+    fine = fine.reshape(40, 2, 20, 2).mean(axis=(1, 3))
+    error = 100 * np.sqrt(((ours - fine) ** 2).sum() / ((fine - 500) ** 2).sum())
+    assert numbers(printed, "low-dissipation     50 km")[-1] == pytest.approx(error, abs=0.006)
+    assert "nan" not in printed and Path("_output_accuracy/accuracy.png").exists()
+
+
+def test_climate(run):
+    printed = run("climate dx=100km until=160d")
+    late = gc.open_run("_output_climate").height_anomaly[2:]
+    mean, swing = late.mean("time"), np.sqrt(late.var("time").mean())
+    expected = [round(value.item()) for value in (mean.min(), mean.max(), swing)]
+    assert numbers(printed, "anomaly runs from")[:3] == expected and swing > 1
+    assert Path("_output_climate/climate.png").exists()
+
+
+def test_lyapunov(run):
+    run("lyapunov dx=100km spin_up=30d until=10d")
+    floats = gc.open_floats("_output_lyapunov")
+    moved = np.hypot(floats.x.diff("time"), floats.y.diff("time"))
+    assert moved.shape == (40 * 80, 1) and 0 < moved.min() < moved.max() < 0.5 * 10 * DAY
+    assert Path("_output_lyapunov/lyapunov.png").exists()
+
+
+def test_regimes(run):
+    run("regimes dx=125km stresses=0.02,0.04,100 viscosities=1e4 until=90d")
+    with xr.open_dataset("_output_regimes/regimes.nc") as result:
+        weak, strong, _ = result.kinetic_energy[:, 0, -1].values
+        assert strong / weak == pytest.approx(4, rel=0.01) and result.regime[2, 0] == "failed"
+    assert Path("_output_regimes/regimes.png").exists()
 
 
 @pytest.mark.skipif(not find_spec("dapper"), reason="needs the assimilation extra")
@@ -72,22 +188,7 @@ def test_lyapunov_exponent_of_a_saddle():
     assert script("lyapunov")["exponents"](x * np.e**3, y / np.e**3, 2.0, 10) == pytest.approx(0.3)
 
 
-def test_the_report_is_written_and_resumes(cli, monkeypatch):
-    tiny = replace(scales.QUICK, cells=(10, 20, 40), spacings=(250, 200, 125), limiter_spacing=250)
-    monkeypatch.setattr(
-        reproduction, "QUICK", replace(tiny, mpdata_spacing=100, low_viscosities=((250, 0),))
-    )
-    for module in (stream_function, reproduction.grid_study, reproduction.mpdata):
-        monkeypatch.setattr(module, "YEAR", 2 * DAY)
-    short = replace(scales.double_gyre.BASE, until=40 * DAY, every=2 * DAY)
-    monkeypatch.setattr(scales.double_gyre, "BASE", short)
-    monkeypatch.setattr(stream_function, "_SETTLED", 10 * DAY)
-    monkeypatch.setattr(table2, "UNTIL", 0.05)
-    monkeypatch.setattr(reproduction.table1, "_SPLITTING_CELLS", (10, 20))
-    monkeypatch.setattr(reproduction.pollutant, "DAYS", (0, 10))
-    release = replace(reproduction.pollutant.pollutant.BASE, until=10 * DAY)
-    monkeypatch.setattr(reproduction.pollutant.pollutant, "BASE", release)
-    monkeypatch.setattr(reproduction.sharpclaw, "_RELEASE_DAYS", 10)
+def test_the_report_is_written_and_resumes(cli, tiny_report):
     cli("reproduce table2 --quick --outdir report")
     frame = Path("report/runs/table2-0.1/fort.b0001")
     written = frame.stat().st_mtime_ns
@@ -99,7 +200,7 @@ def test_the_report_is_written_and_resumes(cli, monkeypatch):
 
 
 def test_the_benchmark_prints_its_rows(cli, monkeypatch):
-    monkeypatch.setattr(report, "_QUICK_LENGTH", 0.002)
+    monkeypatch.setattr(benchmark, "_QUICK_LENGTH", 0.002)
     printed = cli("bench classic pyclaw tracer ensemble --quick")
     assert printed.count("ms a step") == 3 and "at least 15" in printed
     assert "did you mean 'classic'" in cli("bench clasic", status=2)

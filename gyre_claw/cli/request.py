@@ -1,0 +1,174 @@
+"""`gyre-claw run`: a case, a file or a stored run, changed by the flags, and then carried out."""
+
+import shlex
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ..cases import double_gyre, manufactured, pollutant
+from ..config.building import build
+from ..config.options import RUN_OPTIONS, RunOptions
+from ..config.reading import Given, read_experiment, read_toml, split_settings
+from ..config.writing import experiment_files
+from ..errors import InputError, require_choice, require_count, suggestion
+from ..model.experiment import Experiment
+from ..output.durable import publish
+from ..output.folder import holds_frames
+from ..output.record import EXPERIMENT_NAME
+from ..output.stored import StoredRun
+from ..running.planning import run_to_resume
+from ..units import plain_word
+
+CASES = {"double-gyre": double_gyre, "pollutant": pollutant, "manufactured": manufactured}
+SPIN_UP = "spin-up"
+# In a spin-up's folder: the run that is to follow, so that --resume needs only the outdir.
+AFTER_SPIN_UP = "next"
+
+
+class Request(NamedTuple):
+    experiment: Experiment
+    spin_up: Experiment | None  # To run first, into the folder that the experiment starts from.
+    options: RunOptions
+
+
+def read_request(source: str | None, flags: dict[str, Any]) -> Request:
+    layers = [*_read_source(source), split_settings(flags, Path())]
+    words = {key: value for layer in layers for key, value in layer.options.items()}
+    options = RunOptions(**{name: words.pop(name) for name in RUN_OPTIONS if name in words})
+    case, duration = words.pop("case", None), words.pop("spin_up", None)
+    if source is None and not options.resume:
+        raise InputError(f"name a case ({', '.join(CASES)}) or a TOML file, or use --resume")
+
+    outdir, begun = Path(str(options.outdir)), run_to_resume(options) is not None
+    folder, stored = (outdir / SPIN_UP).resolve(), None
+    if not layers[0].file:  # A file describes the run itself, which is then checked on resuming.
+        spinning_up = not begun and run_to_resume(replace(options, outdir=folder)) is not None
+        if spinning_up and (folder / AFTER_SPIN_UP).is_dir():
+            stored = read_experiment(folder / AFTER_SPIN_UP / EXPERIMENT_NAME)
+        elif begun or source is None:
+            stored = _stored_experiment(outdir, case)
+    if stored is None and case is None and not layers[0].has_whole_model:
+        case = "double-gyre"
+    experiment = _edited(_layered(stored or (CASES[case].BASE if case else None), layers), **words)
+
+    spin_up = None
+    if stored is not None:
+        if not begun and str(stored.start_from) == str(folder):
+            spin_up = _stored_experiment(folder, None)
+        return Request(experiment, spin_up, options)
+    if case == "pollutant" and experiment.start_from is None:
+        spin_up = None if begun else pollutant.spin_up(experiment, duration)
+        experiment = replace(experiment, start_from=folder)
+    elif duration is not None:
+        raise InputError("spin_up is for the pollutant case without --from")
+    if case and not begun:
+        experiment = CASES[case].with_paper_step(experiment)
+    return Request(experiment, spin_up, options)
+
+
+def _read_source(source: str | None) -> list[Given]:
+    if source is None:
+        return []
+    name, path = plain_word(source), Path(source).expanduser()
+    if name in CASES:
+        return [split_settings({"case": name}, Path())]
+    if path.is_dir():
+        raise InputError(
+            f"{path} is a folder: name its {EXPERIMENT_NAME}, or use --resume --outdir"
+        )
+    if not (path.exists() or path.suffix):
+        raise InputError(f"{source!r} is neither a file nor a case: {suggestion(name, CASES)}")
+    document = read_toml(path)
+    try:
+        if not document:
+            raise InputError("it has no settings")
+        settings = split_settings(document, path.parent, path)
+        require_choice("case", settings.options.get("case", "double-gyre"), CASES)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return [settings]
+
+
+def _stored_experiment(folder: Path, case: str | None) -> Experiment:
+    if changes := StoredRun(folder).record.solver_changes:
+        raise InputError(
+            f"the script that began {folder} set the solver's {', '.join(changes)}: "
+            "run it again with resume=True"
+        )
+    experiment = read_experiment(folder / EXPERIMENT_NAME)
+    if case is not None and _outline(experiment) != _outline(CASES[case].BASE):
+        raise InputError(f"{folder} holds another case than {case}: --resume needs only --outdir")
+    return experiment
+
+
+def _outline(experiment: Experiment) -> tuple[Any, ...]:
+    """What no flag changes, and so tells the cases apart."""
+    model = experiment.model
+    return model.basin.width, model.basin.length, len(model.tracers)
+
+
+def _layered(base: Experiment | None, layers: list[Given]) -> Experiment:
+    # A file with a whole model may leave these two to the flags.
+    needed = {key: value for key, value in layers[-1].table.items() if key in ("dx", "until")}
+    for layer in layers:
+        table = layer.table if base else needed | layer.table
+        try:
+            base = build(Experiment, table, layer.folder, base)
+        except InputError as error:
+            raise InputError(f"{layer.file}: {error}" if layer.file else str(error)) from None
+        if "start_from" in table and "initial" not in table and base:
+            base = replace(base, initial=None)
+    assert base is not None
+    return base
+
+
+def _edited(
+    run: Experiment,
+    cells: int | None = None,
+    seed: int | None = None,
+    tracer_form: str | None = None,
+) -> Experiment:
+    tracers = list(run.model.tracers)
+    if cells is not None:
+        require_count("cells", cells, 3)
+        run = replace(run, dx=run.model.basin.width / cells)
+    if tracer_form is not None:
+        if not tracers:
+            raise InputError("tracer_form needs a tracer, as in the pollutant case")
+        tracers = [replace(tracer, form=tracer_form) for tracer in tracers]
+    if seed is not None:
+        discs = [isinstance(tracer.initial, pollutant.RandomDiscs) for tracer in tracers]
+        if run.floats is None and not any(discs):
+            raise InputError("seed needs something random: floats, or the pollutant case")
+        run = replace(run, floats=run.floats and replace(run.floats, seed=seed))
+        tracers = [
+            replace(tracer, initial=replace(tracer.initial, seed=seed)) if random else tracer  # type: ignore[type-var]
+            for tracer, random in zip(tracers, discs, strict=True)
+        ]
+    return replace(run, model=replace(run.model, tracers=tracers))
+
+
+def carry_out(request: Request) -> None:
+    # Imported only now, so that a slip in the request is refused without loading the solvers.
+    from ..running.controller import Controller
+
+    experiment, spin_up, options = request
+    if spin_up is not None:
+        # Whatever would be refused after the spin-up is refused now.
+        Controller(replace(experiment, start_from=None), **vars(options))
+        first = replace(options, outdir=experiment.start_from)
+        claw = Controller(spin_up, **vars(first))
+        for taken in (options.folder, first.folder):
+            if taken and holds_frames(taken) and not (options.resume or options.overwrite):
+                raise InputError(f"{taken} already holds a run: use --resume or --overwrite")
+        if claw.ranks.is_root and run_to_resume(first) is None:
+            waiting = Path(claw.outdir, AFTER_SPIN_UP)
+            waiting.mkdir(parents=True, exist_ok=True)
+            publish(waiting, experiment_files(experiment))
+        if claw.ranks.is_root and not options.quiet:
+            print("First the spin-up. With --from, a finished one serves many releases.")
+        claw.run()
+    claw = Controller(experiment, **vars(options))
+    claw.run()
+    if claw.ranks.is_root and not options.quiet:
+        print(f"Draw it with: gyre-claw plot {shlex.quote(claw.outdir)}")

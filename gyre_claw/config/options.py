@@ -1,0 +1,112 @@
+"""A run's options, each declared once.
+
+The flags of `gyre-claw run`, the keys at the top of a TOML file, the arguments of scripts and the
+keywords of `controller` all come from here. It imports nothing heavy, so `--help` is instant.
+"""
+
+import os
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ..errors import InputError, folder_path, require_count, require_positive
+from ..units import TIME, plain_word, read_count, read_quantity, read_switch
+
+
+class Option(NamedTuple):
+    """A word of the command line. Its flag is its name, with hyphens for underscores."""
+
+    name: str
+    value: str | None  # As `--help` shows it. A switch has none.
+    help: str
+    place: str = ""  # The field of an Experiment that it sets, if any.
+
+    def read(self, given: Any) -> Any:
+        """The value of an option that has no `place`. The others are read as their fields are."""
+        if self.value == "DIR":
+            if not isinstance(given, str) or not given.strip() or "\0" in given:
+                raise InputError(f"{self.name} must be the path of a folder, not {given!r}")
+            return Path(given).expanduser()
+        if self.value == "TIME":
+            return read_quantity(self.name, given, TIME)
+        if self.value == "NAME":
+            return plain_word(given)
+        return (read_count if self.value else read_switch)(self.name, given)
+
+
+def _option(default: Any, value: str | None, text: str) -> Any:
+    return field(default=default, metadata={"value": value, "help": text})
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunOptions:
+    """Where and how an experiment is run. None of these changes its results."""
+
+    outdir: str | os.PathLike[str] | None = _option(
+        "_output", "DIR", "where the run is stored (default: _output)"
+    )
+    resume: bool = _option(False, None, "go on with the run in DIR; a later --until extends it")
+    overwrite: bool = _option(False, None, "replace the run in DIR")
+    checkpoint_every: float = _option(
+        60.0, "TIME", "wall-clock time between checkpoints (default: 1min)"
+    )
+    threads: int | None = _option(None, "N", "default: as many as prove fastest")
+    mpi: bool = _option(False, None, "share the grid among the ranks of mpirun")
+    quiet: bool = _option(False, None, "print nothing but errors")
+
+    def __post_init__(self) -> None:
+        if self.outdir is not None:
+            object.__setattr__(self, "outdir", str(folder_path("outdir", self.outdir)))
+        require_positive("checkpoint_every", self.checkpoint_every)
+        if self.threads is not None:
+            require_count("threads", self.threads)
+        if self.resume and self.overwrite:
+            raise InputError("choose one of resume and overwrite")
+
+    @property
+    def folder(self) -> Path | None:
+        return None if self.outdir is None else Path(self.outdir)
+
+
+RUN_OPTIONS = {each.name: Option(each.name, **each.metadata) for each in fields(RunOptions)}
+
+# In the groups that `--help` shows. An option with no place is for the ready cases.
+GROUPS = {
+    "where and how to run": list(RUN_OPTIONS.values()),
+    "start": [
+        Option("from", "DIR", "the last frame of another run, on any grid, at t = 0", "start_from"),
+        Option("from_frame", "N", "this frame of that run instead", "start_frame"),
+        Option("spin_up", "TIME", "pollutant without --from: its own spin-up (default: 20y)"),
+    ],
+    "grid and times": [
+        Option("dx", "LENGTH", "cell size (double-gyre: 10km)", "dx"),
+        Option("dy", "LENGTH", "cell size from south to north (default: dx)", "dy"),
+        Option("cells", "N", "cells from west to east, in place of --dx (manufactured: 40)"),
+        Option("dt", "TIME", "time step (default: the paper's for classic, or a safe one)", "dt"),
+        Option("until", "TIME", "length of the run (double-gyre: 20y)", "until"),
+        Option("every", "TIME", "time between frames (double-gyre: 1y)", "every"),
+        Option("series_every", "TIME", "time between samples of the time series", "series_every"),
+    ],
+    "scheme": [
+        Option("scheme", "NAME", "classic (default), low-dissipation, sharpclaw, mpdata", "scheme"),
+        *(
+            Option(name, "NAME", f"classic: {choices}", f"scheme.{name}")
+            for name, choices in {
+                "kernel": "fast (default) or pyclaw",
+                "limiter": "none, minmod, superbee, vanleer or mc (default)",
+                "splitting": "strang (default) or godunov",
+                "walls": "conservative (default) or paper, which leaks",
+            }.items()
+        ),
+    ],
+    "physics": [
+        Option("viscosity", "NU", "in m2/s (double-gyre: 300)", "model.viscosity"),
+        Option("wind_stress", "TAU", "in N/m2 (double-gyre: 0.11)", "model.wind.stress"),
+        Option("drag", "RATE", "linear drag, in 1/s", "model.drag.linear"),
+        Option("mask", "FILE", "an image, NetCDF or .npy file; white is water", "model.basin.mask"),
+        Option("floats", "N", "release this many floats at random", "floats"),
+        Option("seed", "N", "for the floats and the pollutant (default: 0)"),
+        Option("tracer_form", "NAME", "conserved (default) or colour, the paper's"),
+    ],
+}
+OPTIONS = {option.name: option for group in GROUPS.values() for option in group}

@@ -1,0 +1,1 @@
+"""All that only describes a run: the physics, the schemes, the step and the experiment."""

@@ -1,0 +1,81 @@
+"""Which floats a run carries, and where they start."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError, require_count, require_positive
+from ..units import format_length
+from .grid import Array, Grid, as_floats
+from .physics import Model
+
+
+@dataclass(frozen=True)
+class Floats:
+    """`count` floats scattered over the water by `seed`, or one at each `x` and `y`, in metres.
+
+    Their positions are stored at the multiples of `every`, which the time step must divide. By
+    default they are stored about once a day, and at each frame.
+    """
+
+    count: int | None = None
+    seed: int = 0
+    x: NDArray[Any] | Sequence[float] | None = None
+    y: NDArray[Any] | Sequence[float] | None = None
+    every: float | None = None
+
+    def __post_init__(self) -> None:
+        require_count("the floats' seed", self.seed, least=0)
+        if self.every is not None:
+            require_positive("the time between float positions", self.every)
+        given = (self.count is not None, self.x is not None, self.y is not None)
+        if given == (True, False, False):
+            require_count("the number of floats", self.count)
+            return
+        if given != (False, True, True):
+            raise InputError("floats need either a count, or both x and y")
+        if self.seed:
+            raise InputError("floats at given positions take no seed")
+        x, y = _coordinates("x", self.x), _coordinates("y", self.y)
+        if x.shape != y.shape:
+            raise InputError(f"the floats' x has shape {x.shape}, but their y has {y.shape}")
+        object.__setattr__(self, "x", x.ravel())
+        object.__setattr__(self, "y", y.ravel())
+
+    def positions(self, model: Model, grid: Grid) -> Array:
+        """Where the floats start, as (x or y, float). All are in water."""
+        water = model.basin.water(grid)
+        if self.count is not None:
+            random = np.random.default_rng(self.seed)
+            j, i = np.divmod(random.choice(np.flatnonzero(water), self.count), grid.nx)
+            across, along = random.random((2, self.count))
+            return np.array([(i + across) * grid.dx, (j + along) * grid.dy])
+        x, y = positions = np.array([self.x, self.y])
+        outside = (x < 0) | (x > model.basin.width) | (y < 0) | (y > model.basin.length)
+        _refuse(outside, positions, "outside the basin")
+        i = np.minimum(x / grid.dx, grid.nx - 1).astype(int)
+        j = np.minimum(y / grid.dy, grid.ny - 1).astype(int)
+        _refuse(~water[j, i], positions, "on land")
+        return positions
+
+
+def _coordinates(name: str, values: Any) -> Array:
+    try:
+        array = np.array(as_floats(values), order="C")
+    except (TypeError, ValueError):
+        raise InputError(f"the floats' {name} must be numbers, in metres") from None
+    if array.size == 0 or not np.isfinite(array).all():
+        raise InputError(f"the floats' {name} must be one or more finite numbers")
+    array.flags.writeable = False
+    return array
+
+
+def _refuse(misplaced: Any, positions: Array, where: str) -> None:
+    if misplaced.any():
+        first = int(np.argmax(misplaced))
+        x, y = map(format_length, positions[:, first])
+        others = f", as do {misplaced.sum() - 1} more" if misplaced.sum() > 1 else ""
+        raise InputError(f"float {first} starts {where}, at x = {x}, y = {y}{others}")

@@ -1,0 +1,200 @@
+"""The numerical schemes: the settings of each, and its traits.
+
+All that the rest of the project knows about a scheme is declared here. `solvers` carries it out.
+"""
+
+from dataclasses import dataclass, replace
+from enum import Enum
+from typing import Any, ClassVar, NamedTuple
+
+from ..errors import InputError, require_choice
+from ..units import plain_word
+from .physics import Model
+
+
+class Feature(Enum):
+    """What only some schemes can do. All take every wind, drag, slip rule and viscosity."""
+
+    CONSERVED_TRACERS = "conserved tracers"
+    COLOUR_TRACERS = "colour-equation tracers"
+    TRACER_SOURCES = "tracer diffusion, decay or sources"
+    MASK = "a land mask"
+    MPI = "MPI"
+
+
+class Limits(NamedTuple):
+    """The largest stable values of three dimensionless steps."""
+
+    courant: float  # (|u| + c) dt / dx, along either axis
+    damping: float  # dt times the fastest rate of viscosity (five-point form) and drag
+    rotation: float  # |f| dt
+    # Whether the Courant limit is on the root sum of squares over the two axes.
+    diagonal: bool = False
+    # Heun's method amplifies inertial oscillations by (f dt)^4 / 8 a step. Up to this |f| dt the
+    # scheme's damping makes up for it. Beyond it, only a short run is sound.
+    lasting_rotation: float | None = None
+
+
+class Traits(NamedTuple):
+    """How a scheme differs from the others."""
+
+    limits: Limits
+    features: frozenset[Feature] = frozenset()
+    # The peak memory of a run, in bytes a cell: for the flow, and for each tracer.
+    flow_bytes: int = 400
+    tracer_bytes: int = 120
+    # The engine takes its whole step, tracers included, so several can run on threads at once.
+    runs_in_engine: bool = False
+    # The flow's ghost cells lie on cubics, and viscosity uses them to be of fourth order.
+    cubic_ghosts: bool = False
+    # It has no limiter, so it stops at a bore.
+    needs_smooth_flow: bool = False
+
+
+_IN_ENGINE: dict[str, Any] = {
+    "features": frozenset(Feature),
+    "flow_bytes": 150,
+    "tracer_bytes": 60,
+    "runs_in_engine": True,
+}
+_SPLIT_LIMITS = Limits(courant=1.0, damping=2.0, rotation=0.5, lasting_rotation=0.16)
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """A numerical method and its settings."""
+
+    name: ClassVar[str]
+
+    @property
+    def traits(self) -> Traits:
+        raise NotImplementedError
+
+    @property
+    def label(self) -> str:
+        """The name, with any setting that changes the traits."""
+        return self.name
+
+    def check(self, model: Model, mpi: bool = False) -> None:
+        """Refuse anything that this scheme would have to ignore."""
+        tracers = model.tracers
+        used = {
+            Feature.CONSERVED_TRACERS: tracers and not model.colour,
+            Feature.COLOUR_TRACERS: model.colour,
+            Feature.TRACER_SOURCES: any(
+                t.diffusivity or t.decay or t.source is not None for t in tracers
+            ),
+            Feature.MASK: model.basin.mask is not None,
+            Feature.MPI: mpi,
+        }
+        for feature in Feature:
+            if used[feature] and feature not in self.traits.features:
+                able = " or ".join(s.label for s in VARIANTS if feature in s.traits.features)
+                raise InputError(f"{self.label} does not support {feature.value}; use {able}")
+        if mpi and model.tendency is not None:
+            raise InputError("no scheme supports a tendency callback with MPI")
+
+
+@dataclass(frozen=True)
+class Classic(Scheme):
+    """Kuang and Lee's fractional steps: wave propagation, then the source terms.
+
+    `walls="paper"` is the paper's literal ghost-cell rule, which leaks. The two kernels give the
+    same flow to round-off.
+    """
+
+    limiter: str = "mc"
+    splitting: str = "strang"
+    walls: str = "conservative"
+    kernel: str = "fast"
+
+    name: ClassVar[str] = "classic"
+    choices: ClassVar[dict[str, tuple[str, ...]]] = {
+        "limiter": ("none", "minmod", "superbee", "vanleer", "mc"),
+        "splitting": ("strang", "godunov"),
+        "walls": ("conservative", "paper"),
+        "kernel": ("fast", "pyclaw"),
+    }
+
+    def __post_init__(self) -> None:
+        for setting, choices in self.choices.items():
+            require_choice(setting, getattr(self, setting), choices)
+
+    @property
+    def traits(self) -> Traits:
+        if self.kernel == "fast":
+            return Traits(_SPLIT_LIMITS, **_IN_ENGINE)
+        features = frozenset({Feature.CONSERVED_TRACERS, Feature.COLOUR_TRACERS})
+        return Traits(_SPLIT_LIMITS, features, flow_bytes=250, tracer_bytes=70)
+
+    @property
+    def label(self) -> str:
+        return f"classic/{self.kernel}"
+
+    def check(self, model: Model, mpi: bool = False) -> None:
+        super().check(model, mpi)
+        if self.walls == "paper" and model.basin.mask is not None:
+            raise InputError("the paper's walls cannot be combined with a land mask")
+        if self.walls == "paper" and any(model.basin.slip.lengths()):
+            raise InputError("the paper's walls are no-slip: use walls='conservative' for slip")
+
+
+@dataclass(frozen=True)
+class LowDissipation(Scheme):
+    """Fifth-order upwind fluxes at low Froude number, by the method of lines.
+
+    It is for smooth flow, and stops at a bore.
+    """
+
+    name: ClassVar[str] = "low-dissipation"
+
+    @property
+    def traits(self) -> Traits:
+        # Three-stage Runge-Kutta is stable to 1.73 i and to -2.51. The stencil's largest wavenumber
+        # is 1.59 / dx. Its fastest viscous rate, beside a wall, is 1.86 times the five-point one.
+        # The Courant limit holds for slow flow: at a Froude number of 1 it is 0.97.
+        limits = Limits(courant=1.09, damping=1.35, rotation=1.73, diagonal=True)
+        return Traits(limits, cubic_ghosts=True, needs_smooth_flow=True, **_IN_ENGINE)
+
+
+@dataclass(frozen=True)
+class SharpClaw(Scheme):
+    """Fifth-order WENO with our Roe solver, and all terms in one third-order Runge-Kutta step."""
+
+    name: ClassVar[str] = "sharpclaw"
+
+    @property
+    def traits(self) -> Traits:
+        # The Runge-Kutta method is stable to -2.51, and upwinding at this limit uses 1.51 of that.
+        limits = Limits(courant=1.0, damping=1.0, rotation=1.0, diagonal=True)
+        return Traits(limits, frozenset({Feature.CONSERVED_TRACERS}))
+
+
+@dataclass(frozen=True)
+class MPDATA(Scheme):
+    """Smolarkiewicz's basic two-pass MPDATA, Strang-split from the source terms."""
+
+    name: ClassVar[str] = "mpdata"
+
+    @property
+    def traits(self) -> Traits:
+        # The Courant limit falls as the flow speeds up. This one holds to a Froude number of 0.3,
+        # and the step that is chosen by default holds to about 2.
+        return Traits(_SPLIT_LIMITS._replace(courant=0.85, diagonal=True))
+
+
+# One of each scheme for each set of traits that it can have.
+VARIANTS = (Classic(), Classic(kernel="pyclaw"), LowDissipation(), SharpClaw(), MPDATA())
+SCHEMES = {scheme.name: type(scheme) for scheme in VARIANTS}
+
+
+def named_scheme(scheme: str | Scheme, **settings: Any) -> Scheme:
+    """The scheme that `--scheme` would choose, with those of the settings that are not None."""
+    if not isinstance(scheme, Scheme):
+        require_choice("scheme", name := plain_word(scheme), SCHEMES)
+        scheme = SCHEMES[name]()
+    given = {key: value for key, value in settings.items() if value is not None}
+    for key in sorted(given.keys() - vars(scheme).keys()):
+        owner = ": it belongs to classic" if key in Classic.choices else ""
+        raise InputError(f"{scheme.name} has no setting {key}{owner}")
+    return replace(scheme, **given)

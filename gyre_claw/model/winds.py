@@ -1,0 +1,102 @@
+"""Wind stress, in N/m²."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ..errors import InputError, require_choice, require_finite, require_positive
+from ..units import YEAR
+from .grid import Array, Grid
+
+# Gives the eastward and northward stress on a grid at a time.
+StressSampler: TypeAlias = Callable[[float], tuple[Array, Array]]
+
+
+@dataclass(frozen=True)
+class Wind(ABC):
+    """`over` says what the stress accelerates: "mean-depth" (ρH0, the paper) or "local-depth"."""
+
+    over: str = field(default="mean-depth", kw_only=True)
+
+    def __post_init__(self) -> None:
+        require_choice("wind law", self.over, ("mean-depth", "local-depth"))
+
+    @abstractmethod
+    def sampler(self, grid: Grid) -> StressSampler:
+        """Prepare to give the stress on this grid, or say why that cannot be done."""
+
+    def check_span(self, start: float, end: float) -> None:  # noqa: B027
+        """Refuse a stretch of time that this wind does not cover."""
+
+
+@dataclass(frozen=True)
+class ZonalWind(Wind):
+    """An eastward stress profile(y) * amplitude(t), which the kernels apply without Python."""
+
+    stress: float = 0.11
+    seasonal: float = field(default=0.0, kw_only=True)
+    period: float = field(default=YEAR, kw_only=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_finite("the wind stress", self.stress)
+        require_finite("the seasonal amplitude", self.seasonal)
+        require_positive("the wind's period", self.period)
+
+    @abstractmethod
+    def shape(self, northing: Array) -> Array:
+        """The profile for unit stress, from northing 0 in the south to 1 in the north."""
+
+    def profile(self, grid: Grid) -> Array:
+        return self.stress * self.shape(grid.y / (grid.ny * grid.dy))
+
+    def amplitude(self, t: Any) -> Any:
+        return 1.0 + self.seasonal * np.sin(2 * np.pi / self.period * t)
+
+    def sampler(self, grid: Grid) -> StressSampler:
+        profile = self.profile(grid)[:, None]
+        return lambda t: grid.sample_vector("the wind", (profile * self.amplitude(t), 0.0))
+
+
+@dataclass(frozen=True)
+class SingleGyreWind(ZonalWind):
+    """-stress * cos(πy/L), times 1 + seasonal * sin(2πt/period)."""
+
+    def shape(self, northing: Array) -> Array:
+        return -np.cos(np.pi * northing)
+
+
+@dataclass(frozen=True)
+class DoubleGyreWind(ZonalWind):
+    """-stress * (cos(2πy/L) + asymmetry * cos(πy/L)), times 1 + seasonal * sin(2πt/period).
+
+    A positive asymmetry strengthens the southern gyre.
+    """
+
+    asymmetry: float = field(default=0.0, kw_only=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_finite("the wind's asymmetry", self.asymmetry)
+
+    def shape(self, northing: Array) -> Array:
+        return -np.cos(2 * np.pi * northing) - self.asymmetry * np.cos(np.pi * northing)
+
+
+@dataclass(frozen=True)
+class FunctionWind(Wind):
+    """`function(x, y, t)` returns the eastward and northward stress at (y, x) arrays of points."""
+
+    function: Callable[[Array, Array, float], Any]
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not callable(self.function):
+            raise InputError(f"the wind must be a function of (x, y, t), not {self.function!r}")
+
+    def sampler(self, grid: Grid) -> StressSampler:
+        x, y = grid.centres()
+        return lambda t: grid.sample_vector(f"the wind at t = {t:g} s", self.function(x, y, t))

@@ -1,1 +1,0 @@
-"""The kernels of the MPDATA scheme. They have a folder, and so a compiled cache, of their own."""

@@ -1,0 +1,111 @@
+"""run.json: what a folder holds, and the mark that it is ours."""
+
+import json
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from ..errors import InputError
+from ..model.grid import Grid
+
+FORMAT = 2
+FORMAT_KEY = "gyre_claw_format"
+RECORD_NAME, EXPERIMENT_NAME, WATER_NAME = "run.json", "run.toml", "water.npy"
+SERIES, FLOATS = "series", "floats"  # The logs.
+TRAJECTORIES_NAME = "floats.nc"
+
+# A column of the time series: its name, units and long_name, and any source term that it is for.
+Column: TypeAlias = dict[str, str]
+
+
+def column(name: str, units: str, long_name: str, term: str | None = None) -> Column:
+    return {"name": name, "units": units, "long_name": long_name} | ({"term": term} if term else {})
+
+
+def energy_sign(name: str) -> int:
+    """The sign with which a column of the energy budget feeds the flow."""
+    return -1 if name.endswith("_loss") else 1
+
+
+@dataclass(frozen=True)
+class Record:
+    version: str  # Of the release that began the run.
+    grid: Grid
+    components: list[str]
+    logs: dict[str, int]  # The width of each one's rows.
+    columns: list[Column]  # Those of the time series, after the time.
+    files: list[str]  # run.toml and the arrays beside it.
+    description: dict[str, Any]
+    origin: dict[str, Any] | None = None  # The frame of another run that this one began from.
+    # What a script set on the solver, which the description cannot hold.
+    solver_changes: dict[str, str] = field(default_factory=dict)
+    format: int = FORMAT  # A run keeps the format in which it began.
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return len(self.components), *self.grid.shape
+
+    @cached_property
+    def parameters(self) -> str:
+        """One line for each frame to carry. It lacks `until`, which changes when a run goes on."""
+        lasting = {key: value for key, value in self.description.items() if key != "until"}
+        return json.dumps(lasting, sort_keys=True, separators=(",", ":"))
+
+    def encode(self) -> bytes:
+        stored = asdict(self)
+        if self.format == 1:
+            del stored["columns"]
+        return json.dumps({FORMAT_KEY: stored.pop("format"), **stored}, indent=1).encode() + b"\n"
+
+
+def read_record(folder: Path) -> Record:
+    path = folder / RECORD_NAME
+    try:
+        stored = json.loads(path.read_bytes())
+        number = stored.pop(FORMAT_KEY)
+        if number == 1:
+            stored["columns"] = _columns_of_format_1(tracers=stored["components"][3:])
+        if number in (1, FORMAT):
+            return _checked(Record(**{**stored, "grid": Grid(**stored["grid"])}, format=number))
+    except (FileNotFoundError, NotADirectoryError):
+        reason = f"it has no {RECORD_NAME}" if folder.is_dir() else "there is no such folder"
+        raise InputError(f"{folder} holds no gyre_claw run: {reason}") from None
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except (ValueError, KeyError, TypeError, AttributeError):
+        raise InputError(f"{path} is damaged, or was not written by gyre_claw") from None
+    raise InputError(
+        f"{folder} is stored in format {number!r}, but this release reads up to {FORMAT}: "
+        "upgrade gyre_claw"
+    )
+
+
+def _checked(record: Record) -> Record:
+    # These names are deleted on overwriting, so none may lead out of the folder.
+    plain = all(Path(name).name == name != ".." for name in [*record.files, *record.logs])
+    counts = all(type(n) is int and n > 0 for n in [*record.shape, *record.logs.values()])
+    times = all(record.description[key] > 0 for key in ("dt", "until", "every", "series_every"))
+    named = len({each["name"] for each in record.columns}) == record.logs[SERIES] - 1
+    if not (plain and counts and times and named and min(record.grid.dx, record.grid.dy) > 0):
+        raise ValueError("not a valid record")
+    return record
+
+
+def _columns_of_format_1(tracers: list[str]) -> list[Column]:
+    """That format did not store them, because they were always these."""
+    return [
+        column("volume", "m3", "volume of the layer"),
+        column("kinetic_energy", "J", "kinetic energy"),
+        column("potential_energy", "J", "potential energy above the state of rest"),
+        *(
+            column(f"{way}_transport", "sverdrup", f"transport of the strongest {way} gyre")
+            for way in ("clockwise", "anticlockwise")
+        ),
+        column("jet_latitude", "m", "distance north of the eastward jet"),
+        column("wind_work", "W", "rate of work by the wind", "wind"),
+        column("viscous_loss", "W", "rate of energy loss to viscosity", "viscosity"),
+        column("drag_loss", "W", "rate of energy loss to drag", "drag"),
+        column("tendency_work", "W", "rate of work by the tendency", "tendency"),
+        *(column(f"{name}_total", "m3", f"integral of h times {name}") for name in tracers),
+    ]

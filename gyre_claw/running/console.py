@@ -1,0 +1,147 @@
+"""What a run tells the user: its summary, its warnings and its progress."""
+
+import shutil
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from riemann_ext.simd.jit import on_first_compilation
+
+from ..model.experiment import Experiment
+from ..model.grid import Array, Grid
+from ..model.physics import Model
+from ..model.time_step import courant_rates, step_bounds
+from ..units import DAY, YEAR, format_bytes, format_length, format_time
+from .planning import Schedule
+
+_BAR = "{percentage:3.0f}%|{bar}| {desc} [{elapsed} gone, {remaining} left]"
+
+
+def _resolved_scales(model: Model, grid: Grid) -> dict[str, tuple[float, float]]:
+    """The lengths that the grid should resolve, each with the spacing that must resolve it."""
+    scales = {}
+    f, beta = abs(model.coriolis.at(grid.ny * grid.dy / 2)), abs(model.coriolis.beta)
+    if f or beta:  # At mid-basin; near the equator the equatorial radius is the smaller.
+        c = model.layer.wave_speed
+        radius = min(c / f if f else np.inf, (c / beta) ** 0.5 if beta else np.inf)
+        scales["deformation radius"] = radius, max(grid.dx, grid.dy)
+    if beta and not (model.basin.periodic_x and model.basin.mask is None):
+        widths = {
+            "Munk width": (model.viscosity / beta) ** (1 / 3),
+            "biharmonic Munk width": (model.biharmonic_viscosity / beta) ** (1 / 5),
+            "Stommel width": model.drag.linear / beta,
+        }
+        widest = max(widths, key=widths.__getitem__)  # It sets the western boundary current.
+        if widths[widest] or model.wind is not None:
+            scales[widest] = widths[widest], grid.dx
+    return scales
+
+
+class Console:
+    """Prints a few lines, and a progress bar if there is a terminal to show it."""
+
+    def __init__(self, quiet: bool) -> None:
+        self._quiet = quiet
+        self._bar: Any = None
+        self._began = time.monotonic()
+
+    @contextmanager
+    def showing(self) -> Iterator[None]:
+        """Explain the wait if kernels must be compiled, and tidy up at the end."""
+        note = "Compiling the kernels for this CPU. This takes up to a minute, once."
+        try:
+            with on_first_compilation(lambda: self.say(note)):
+                yield
+        finally:
+            self.close()
+
+    def say(self, text: str) -> None:
+        if not self._quiet:
+            _print(text, sys.stdout)
+
+    def warn(self, text: str) -> None:
+        if not self._quiet:
+            self.alert(f"Warning: {text}")
+
+    def alert(self, text: str) -> None:
+        """What even a quiet run must say."""
+        self.close()
+        _print(text, sys.stderr)
+
+    def summary(
+        self, experiment: Experiment, schedule: Schedule, state: Array, folder: Path | None
+    ) -> None:
+        if self._quiet:
+            return
+        model, scheme, grid, dt = experiment.model, experiment.scheme, experiment.grid, schedule.dt
+        settings = ", ".join(f"{name} {value}" for name, value in vars(scheme).items())
+        spacing = " x ".join(map(format_length, (grid.dx, grid.dy)))
+        courant = dt * max(courant_rates(model, grid, state))
+        lines = {
+            "scheme": f"{scheme.name} ({settings})" if settings else scheme.name,
+            "grid": f"{grid.nx} x {grid.ny} cells of {spacing}",
+            "time step": f"dt = {format_time(dt)}, CFL {courant:.2f}",
+            "duration": f"{format_time(schedule.until)}, {schedule.steps:,} steps",
+        }
+        scales = _resolved_scales(model, grid)
+        for name, (length, dx) in scales.items():
+            lines[name] = f"{format_length(length)} = {length / dx:.2g} dx"
+        size = (schedule.frames + 1) * 8 * model.components * grid.nx * grid.ny
+        if folder is not None:
+            every = format_time(min(schedule.every, schedule.until))
+            lines["frames"] = (
+                f"{schedule.frames + 1}, every {every}, {format_bytes(size)} in {folder}"
+            )
+        self.say("\n".join(f"{name:<22}{value}" for name, value in lines.items()))
+
+        for name, (length, dx) in scales.items():
+            if length < dx:
+                self.warn(
+                    f"the {name} of {format_length(length)} is not resolved by cells of "
+                    f"{format_length(dx)}, so the flow will depend on the grid."
+                )
+        tightest = min(step_bounds(model, scheme, grid, state), key=lambda bound: bound.safe)
+        if dt > tightest.safe * (1 + 1e-9):
+            self.warn(
+                f"dt = {format_time(dt)} is above the safe step of {format_time(tightest.safe)}: "
+                f"the run may come up against the {tightest.name} limit."
+            )
+        if folder is not None and size > (free := shutil.disk_usage(folder).free):
+            self.warn(f"the frames need {format_bytes(size)}, and {format_bytes(free)} is free.")
+
+    def progress(self, step: int, schedule: Schedule) -> None:
+        if self._quiet or sys.stderr is None or not sys.stderr.isatty():
+            return
+        unit, name = (YEAR, "year") if schedule.until > 2 * YEAR else (DAY, "day")
+        if schedule.until < DAY:
+            clock = f"t = {step * schedule.dt:.4g} of {schedule.until:.4g} s"
+        else:
+            clock = f"{name} {step * schedule.dt / unit:.2f} of {schedule.until / unit:.4g}"
+        if self._bar is None:
+            from tqdm import tqdm
+
+            self._bar = tqdm(
+                desc=clock, total=schedule.steps, initial=step, bar_format=_BAR, smoothing=0.05
+            )
+        self._bar.set_description_str(clock, refresh=False)
+        self._bar.update(step - self._bar.n)
+
+    def finished(self, schedule: Schedule) -> None:
+        self.close()
+        spent = format_time(round(time.monotonic() - self._began, 1))
+        self.say(f"Reached t = {format_time(schedule.until)} in {spent}.")
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+            self._bar = None
+
+
+def _print(text: str, stream: Any) -> None:
+    with suppress(OSError):  # A closed pipe or a full log must not end the run.
+        print(text, file=stream, flush=True)

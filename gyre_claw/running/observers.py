@@ -1,0 +1,222 @@
+"""What watches a run between its frames, without changing it: the time series, and floats."""
+
+import math
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..model.derived import stream_function
+from ..model.floats import Floats
+from ..model.grid import Array, Grid
+from ..model.physics import Model
+from ..model.time_step import whole_steps
+from ..output.record import FLOATS, SERIES, Column, column, energy_sign
+from ..solvers.engine.floats import PER_CELL, Shores, add_sample, advect
+from ..solvers.sources import BUDGET
+from ..solvers.walls import slip_in_cells
+from ..units import DAY
+
+# Floats sample the flow at least every 16 steps, and every quarter of an inertial period.
+_MOST_STEPS, _MOST_ROTATION = 16, math.pi / 2
+
+_BASIN_COLUMNS = {
+    "volume": ("m3", "volume of the layer"),
+    "kinetic_energy": ("J", "kinetic energy"),
+    "potential_energy": ("J", "potential energy above the state of rest"),
+    "clockwise_transport": ("sverdrup", "transport of the strongest clockwise gyre"),
+    "anticlockwise_transport": ("sverdrup", "transport of the strongest anticlockwise gyre"),
+    "jet_latitude": ("m", "distance north of the eastward jet"),
+}
+_BUDGET_WORDS = {1: "work by the", -1: "energy loss to"}
+
+
+class Sample(NamedTuple):
+    """The closed state of the whole grid at one step."""
+
+    t: float
+    state: Array  # (component, y, x). A new array, which an observer may keep but not change.
+    power: dict[str, float] | None  # The watts that feed the flow, by column of the budget.
+    is_frame: bool
+
+
+class Observer:
+    """Sees step 0, every `interval`-th step and every frame, in order and once each."""
+
+    name: str  # Names its log in the run's folder.
+    interval: int
+    width: int  # The number of floats in each row of its log.
+    wants_power = False
+
+    def observe(self, sample: Sample) -> Array | None:
+        """Take in a sample, and perhaps return a row for the log."""
+        raise NotImplementedError
+
+    def saved(self) -> dict[str, Array]:
+        """What a restart point must hold for this observer to go on with the same bits."""
+        return {}
+
+    def restore(self, saved: dict[str, Array]) -> None:
+        """Go on from a restart point."""
+
+    def finish(self, folder: Path) -> None:
+        """Write anything that derives from the log. Called whenever the run stops."""
+
+
+class Series(Observer):
+    """Logs a row of whole-basin quantities at each sample.
+
+    A resumed run gives its stored `columns`, and so keeps them whatever later releases add.
+    """
+
+    name = SERIES
+    wants_power = True
+
+    def __init__(
+        self, model: Model, grid: Grid, interval: int, columns: list[Column] | None = None
+    ) -> None:
+        self._model, self._grid, self.interval = model, grid, interval
+        self._water_cells = np.count_nonzero(model.basin.water(grid))
+        self.columns = columns or self._all_columns()
+        self.width = 1 + len(self.columns)
+
+    def _all_columns(self) -> list[Column]:
+        tracers = [
+            column(f"{tracer.name}_total", "m3", f"integral of h times {tracer.name}")
+            for tracer in self._model.tracers
+        ]
+        budget = [
+            column(name, "W", f"rate of {_BUDGET_WORDS[energy_sign(name)]} {term.name}", term.name)
+            for name, term in BUDGET.items()
+        ]
+        basin = [column(name, *meaning) for name, meaning in _BASIN_COLUMNS.items()]
+        return list({each["name"]: each for each in (*basin, *budget, *tracers)}.values())
+
+    def observe(self, sample: Sample) -> Array:
+        assert sample.power is not None
+        model, grid, state = self._model, self._grid, sample.state
+        values = self._basin_values(state)
+        values |= {name: 0.0 + energy_sign(name) * watts for name, watts in sample.power.items()}
+        for tracer, field in zip(model.tracers, state[3:], strict=True):
+            amount = _sum_of_products(state[0], field) if model.colour else field.sum()
+            values[f"{tracer.name}_total"] = amount * grid.dx * grid.dy
+        return np.array([sample.t, *(values.get(each["name"], np.nan) for each in self.columns)])
+
+    def _basin_values(self, state: Array) -> dict[str, float]:
+        """Land is at rest at the layer's depth, so it adds to none of these sums."""
+        layer, area = self._model.layer, self._grid.dx * self._grid.dy
+        plane = state[0] - layer.depth
+        volume = (self._water_cells * layer.depth + plane.sum()) * area
+        potential = layer.reduced_gravity * _sum_of_products(plane, plane)
+        kinetic = sum(_sum_of_products(np.divide(m, state[0], out=plane), m) for m in state[1:3])
+        del plane  # On a large grid, it would add to the run's peak memory.
+        psi = stream_function(state, self._model, self._grid)
+        return {
+            "volume": volume,
+            "kinetic_energy": 0.5 * layer.density * area * kinetic,
+            "potential_energy": 0.5 * layer.density * area * potential,
+            "clockwise_transport": max(0.0, psi.max()),
+            "anticlockwise_transport": max(0.0, -psi.min()),
+            "jet_latitude": _jet_latitude(state[1], self._grid),
+        }
+
+
+def _sum_of_products(first: Array, second: Array) -> float:
+    # Not np.vdot: BLAS would start threads, and its rounding would depend on their number.
+    return float(np.einsum("ji,ji->", first, second))
+
+
+def _jet_latitude(hu: Array, grid: Grid) -> float:
+    """Where the eastward transport across the western third of the basin peaks."""
+    profile = hu[:, : math.ceil(grid.nx / 3)].sum(axis=1)
+    j = int(profile.argmax())
+    if profile[j] == profile.min():
+        return 0.5 * grid.ny * grid.dy
+    shift = 0.0
+    if 0 < j < grid.ny - 1:  # The top of the parabola through three rows.
+        south, north = profile[j] - profile[j - 1], profile[j] - profile[j + 1]
+        shift = 0.5 * (south - north) / (south + north)
+    return (j + 0.5 + shift) * grid.dy
+
+
+class Drift(Observer):
+    """Samples the flow every few steps, and moves the floats through what lies between.
+
+    A row of its log is the time, every x and every y.
+    """
+
+    name = FLOATS
+
+    def __init__(self, floats: Floats, model: Model, grid: Grid, dt: float) -> None:
+        self.interval, self._steps_per_row = _drift_intervals(floats.every, model, grid, dt)
+        self._logs_frames = floats.every is None
+        self._grid, self._dt = grid, dt
+        self._shores = _shores(model, grid)
+        self._release = floats.positions(model, grid)
+        self.width = 1 + self._release.size
+        self._cell = np.array([[grid.dx], [grid.dy]])
+        last = np.nextafter([[grid.nx], [grid.ny]], 0)
+        self._positions = np.minimum(self._release / self._cell, last)
+        self._faces = np.zeros(PER_CELL * self._shores.water.size)
+        self._step = 0
+
+    def observe(self, sample: Sample) -> Array | None:
+        step = round(sample.t / self._dt)
+        is_due = step % self.interval == 0
+        is_logged = step % self._steps_per_row == 0 or (sample.is_frame and self._logs_frames)
+        if not (is_due or is_logged):
+            return None
+        positions, faces, grid = self._positions, self._faces, self._grid
+        # A frame between two samples leaves no trace, so that paths do not depend on the frames.
+        if not is_due:
+            positions, faces = positions.copy(), faces.copy()
+        state = np.ascontiguousarray(sample.state)
+        add_sample(faces, state, self._shores, float(grid.dx), float(grid.dy))
+        if step > self._step:
+            advect(positions, faces, self._shores, float((step - self._step) * self._dt))
+        if is_due:
+            self._step = step
+        if not is_logged:
+            return None
+        return np.append(sample.t, positions * self._cell if step else self._release)
+
+    def saved(self) -> dict[str, Array]:
+        return {
+            "positions": self._positions.copy(),
+            "faces": self._faces[1::2].copy(),
+            "step": np.array([self._step], float),
+        }
+
+    def restore(self, saved: dict[str, Array]) -> None:
+        self._positions[...], self._faces[1::2] = saved["positions"], saved["faces"]
+        self._step = int(saved["step"][0])
+
+    def finish(self, folder: Path) -> None:
+        from ..output.export import write_trajectories  # Other runs start without xarray.
+
+        write_trajectories(folder)
+
+
+def _drift_intervals(every: float | None, model: Model, grid: Grid, dt: float) -> tuple[int, int]:
+    """The number of steps between samples, and between rows of the log."""
+    rotation = np.abs(model.coriolis.at(grid.y)).max() * dt
+    most = max(1, int(min(_MOST_STEPS, _MOST_ROTATION / rotation) if rotation else _MOST_STEPS))
+    if every is None:
+        per_row = max(1, round(DAY / dt))
+    else:
+        per_row = whole_steps(every, dt, "the time between float positions")
+    interval = max(steps for steps in range(1, most + 1) if per_row % steps == 0)
+    if every is None and interval < 0.7 * most:
+        return most, most * max(1, round(per_row / most))
+    return interval, per_row
+
+
+def _shores(model: Model, grid: Grid) -> Shores:
+    basin = model.basin
+    water = np.pad(basin.water(grid), 1, "wrap")
+    water[:, [0, -1]] &= basin.periodic_x
+    water[[0, -1]] &= basin.periodic_y
+    is_open = sliding_window_view(np.pad(basin.water(grid), 3), (5, 5)).all(axis=(2, 3))
+    west, east, south, north = (1 - 1 / (2 * b + 1) for b in slip_in_cells(basin, grid))
+    return Shores(grid.nx, grid.ny, water.ravel(), ~is_open.ravel(), (west, east, south, north))

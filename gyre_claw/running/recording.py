@@ -1,0 +1,224 @@
+"""Storing a run: opening its folder, new or resumed, and all that the root process writes there."""
+
+import io
+import shlex
+from contextlib import nullcontext, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import __version__
+from ..config.writing import describe, experiment_files
+from ..errors import GyreClawError, InputError
+from ..model.experiment import Experiment
+from ..model.grid import Array
+from ..model.time_step import whole_steps
+from ..output.durable import Log, publish
+from ..output.folder import begin, check_vacant, drop_frames
+from ..output.frames import (
+    CHECKPOINT_NAME,
+    Restart,
+    latest_restart,
+    read_frame,
+    write_frame,
+    write_restart,
+)
+from ..output.record import (
+    EXPERIMENT_NAME,
+    RECORD_NAME,
+    TRAJECTORIES_NAME,
+    WATER_NAME,
+    Record,
+    read_record,
+)
+from ..output.stored import StoredRun
+from ..solvers.ranks import Ranks
+from ..units import format_time
+from .console import Console
+from .observers import Drift, Observer, Sample, Series
+from .planning import Schedule, check_same_run
+
+
+class Recorder:
+    """Writes a run's frames, restart points and logs."""
+
+    def __init__(self, folder: Path, record: Record, observers: list[Observer]) -> None:
+        self._folder, self._record, self._observers = folder, record, observers
+        self._logs: dict[str, Log] = {}
+
+    def rewind(self, restart: Restart, keep_checkpoint: bool) -> list[str]:
+        """Drop whatever was written after a restart point. Return the logs that fall short."""
+        if not keep_checkpoint:
+            self.drop_checkpoint()
+        drop_frames(self._folder, restart.next_frame)
+        for observer in self._observers:
+            name = observer.name
+            self._logs[name] = Log(self._folder, name, observer.width, restart.rows.get(name, 0))
+            if name in restart.observer_states:
+                observer.restore(restart.observer_states[name])
+        return [name for name, rows in restart.rows.items() if self._logs[name].rows < rows]
+
+    def observe(self, observers: list[Observer], sample: Sample) -> None:
+        for observer in observers:
+            if (row := observer.observe(sample)) is not None:
+                self._logs[observer.name].append(row)
+
+    def save_restart(self, frame: int | None, restart: Restart) -> None:
+        for log in self._logs.values():
+            log.sync()
+        rows = {name: log.rows for name, log in self._logs.items()}
+        states = {observer.name: observer.saved() for observer in self._observers}
+        write_restart(self._folder, frame, replace(restart, rows=rows, observer_states=states))
+
+    def save_frame(self, number: int, t: float, step: int, state: Array) -> None:
+        for log in self._logs.values():
+            log.sync()
+        write_frame(self._folder, self._record, number, t, step, state)
+        self.drop_checkpoint()
+
+    def drop_checkpoint(self) -> None:
+        (self._folder / CHECKPOINT_NAME).unlink(missing_ok=True)
+
+    def __enter__(self) -> "Recorder":
+        return self
+
+    def __exit__(self, failure: Any, *details: Any) -> None:
+        for log in self._logs.values():
+            log.close()
+        # On a full disk this fails too, and would hide the first message.
+        with suppress(GyreClawError) if failure else nullcontext():
+            for observer in self._observers:
+                observer.finish(self._folder)
+
+
+def new_observers(
+    experiment: Experiment, schedule: Schedule, stored: StoredRun | None
+) -> list[Any]:
+    """The time series, and then any others."""
+    model, grid, dt = experiment.model, experiment.grid, schedule.dt
+    interval = whole_steps(schedule.series_every, dt, "series_every")
+    series = Series(model, grid, interval, stored.record.columns if stored else None)
+    return [series, *([Drift(experiment.floats, model, grid, dt)] if experiment.floats else [])]
+
+
+def _new_record(
+    experiment: Experiment,
+    observers: list[Any],
+    origin: dict[str, Any] | None,
+    solver_changes: dict[str, str],
+) -> tuple[Record, dict[str, bytes]]:
+    """The record of an experiment with its times chosen, and the files that go beside it."""
+    model, grid = experiment.model, experiment.grid
+    files = experiment_files(experiment)
+    toml = files.pop(EXPERIMENT_NAME)
+    if solver_changes:
+        note = (
+            f"# Not in this file: the script also set the solver's {', '.join(solver_changes)}.\n"
+        )
+        toml = note.encode() + toml
+    if model.basin.mask is not None:
+        water = io.BytesIO()
+        np.save(water, model.basin.water(grid))
+        files[WATER_NAME] = water.getvalue()
+    files[EXPERIMENT_NAME] = toml  # Last, since it needs the others.
+    record = Record(
+        version=__version__,
+        grid=grid,
+        components=["h", "hu", "hv", *(tracer.name for tracer in model.tracers)],
+        columns=observers[0].columns,
+        logs={observer.name: observer.width for observer in observers},
+        files=[*files, *([TRAJECTORIES_NAME] if experiment.floats else [])],
+        origin=origin,
+        solver_changes=solver_changes,
+        description=describe(experiment),
+    )
+    return record, files
+
+
+def _move_end(folder: Path, record: Record, until: float) -> Record:
+    """Save a new `until`, and leave the rest as it was written."""
+    moved = replace(record, description=record.description | {"until": until})
+    files = {RECORD_NAME: moved.encode()}
+    if (folder / EXPERIMENT_NAME).exists():
+        lines = (folder / EXPERIMENT_NAME).read_bytes().splitlines(keepends=True)
+        for number, line in enumerate(lines):
+            if line.partition(b"=")[0].strip() == b"until":
+                lines[number] = f"until = {until!r}\n".encode()
+        files = {EXPERIMENT_NAME: b"".join(lines), **files}
+    publish(folder, files)
+    return moved
+
+
+class Opening(NamedTuple):
+    restart: Restart
+    recorder: Recorder | None = None  # The root's, unless there is nothing to write.
+    advice: str = ""  # How to go on after a stop.
+
+
+def begin_run(
+    folder: Path,
+    experiment: Experiment,
+    observers: list[Observer],
+    origin: dict[str, Any] | None,
+    solver_changes: dict[str, str],
+    overwrite: bool,
+) -> Opening:
+    record, files = _new_record(experiment, observers, origin, solver_changes)
+    if origin is not None and Path(origin["folder"]) == folder.resolve():
+        raise InputError(f"a run cannot start from {folder} and replace it: choose another outdir")
+    check_vacant(folder, record, overwrite)
+    recorder = Recorder(folder, record, observers)
+    try:
+        begin(folder, record, files)
+        recorder.rewind(Restart(), keep_checkpoint=False)
+    except OSError as error:
+        raise GyreClawError(f"cannot write to {folder}: {error.strerror}") from None
+    return Opening(Restart(), recorder, _advice(folder, record))
+
+
+def resume_run(
+    folder: Path,
+    experiment: Experiment,
+    observers: list[Observer],
+    solver_changes: dict[str, str],
+    ranks: Ranks,
+    console: Console,
+) -> Opening:
+    """Every rank reads the restart point. Then the root drops whatever came after it."""
+    record = read_record(folder)  # Again, now that the folder is locked.
+    check_same_run(folder, record, experiment, solver_changes)
+    frame, restart, faults = latest_restart(folder, record)
+    dt, until = record.description["dt"], experiment.until
+    steps, reached = whole_steps(until, dt, "until"), format_time(restart.step * dt)
+    if restart.step > steps:
+        raise InputError(
+            f"the run in {folder} has reached {reached}, which is past until = {format_time(until)}"
+        )
+    finished = frame is not None and restart.step == steps
+    if frame is not None and finished:
+        state = read_frame(folder, record, frame)
+        restart = replace(restart, state=state, is_open=False, observed=True)
+    ranks.wait()
+    if not ranks.is_root:
+        return Opening(restart)
+    for fault in faults:
+        console.alert(f"Warning: {fault}; going back to t = {reached}.")
+    if until != record.description["until"]:
+        record = _move_end(folder, record, until)
+    recorder = Recorder(folder, record, observers)
+    if finished:
+        console.say(f"The run in {folder} is finished. A later --until would extend it.")
+    else:
+        console.say(f"Resuming {folder} from t = {reached}.")
+        for name in recorder.rewind(restart, keep_checkpoint=frame is None):
+            console.alert(f"Warning: the {name} log was cut short, and will have a gap.")
+    return Opening(restart, recorder, _advice(folder, record))
+
+
+def _advice(folder: Path, record: Record) -> str:
+    # Angle brackets mark a function that cannot be found by its name.
+    if record.solver_changes or "<" in record.parameters:
+        return "Go on with the same script and resume=True."
+    return f"Go on with: gyre-claw run --resume --outdir {shlex.quote(str(folder))}"

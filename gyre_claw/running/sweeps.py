@@ -1,0 +1,84 @@
+"""Parameter sweeps."""
+
+import itertools
+import os
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from numbers import Real
+from typing import Any
+from urllib.parse import quote
+
+import numpy as np
+import xarray as xr
+
+from ..errors import FlowError, InputError, folder_path
+from ..output.datasets import open_series
+from .batch import Job, run_batch
+from .controller import Controller
+
+
+def sweep(
+    setup: Callable[..., Any],
+    parameters: Mapping[str, Iterable[float | str]],
+    outdir: str | os.PathLike[str],
+    *,
+    measure: Callable[[Any], Any] = open_series,
+    jobs: int | None = None,
+    quiet: bool = False,
+) -> xr.Dataset:
+    """Run `setup(**point)`, an unrun Controller, at every combination of the parameters' values.
+
+    `measure(folder)` gives a Dataset or a dict for each run, and the result joins them along one
+    dimension for each parameter. Where a flow broke down, the values are NaN and `failure` has the
+    message. Called again, it goes on where it stopped, and runs only the points that are new.
+    """
+    axes = {name: _values(name, values) for name, values in parameters.items()}
+    if not axes:
+        raise InputError("a sweep needs at least one parameter")
+    points = [dict(zip(axes, each, strict=True)) for each in itertools.product(*axes.values())]
+    named = {_folder_name(point): point for point in points}
+    for point in points:  # Whatever is refused is refused before anything runs.
+        if not isinstance(setup(**point), Controller):
+            raise InputError("setup must return the result of gyre_claw.controller, unrun")
+    batch = {name: Job(partial(setup, **point)) for name, point in named.items()}
+    outcomes = run_batch(batch, folder_path("outdir", outdir), jobs, quiet)
+
+    finished = [name for name in named if outcomes[name].failure is None]
+    if not finished:
+        raise FlowError(f"every run failed. The first: {outcomes[next(iter(named))].failure}")
+    members = [_as_dataset(measure(outcomes[name].folder)) for name in finished]
+    joined = xr.concat(
+        members, "_point", data_vars="all", coords="minimal", compat="override", join="outer"
+    )
+    joined = joined.assign_coords({a: ("_point", [named[n][a] for n in finished]) for a in axes})
+    joined = joined.set_index(_point=list(axes))
+    joined = joined.unstack("_point") if len(axes) > 1 else joined.rename(_point=next(iter(axes)))
+    failures = np.reshape([outcomes[n].failure or "" for n in named], [*map(len, axes.values())])
+    result = joined.reindex(axes).assign(failure=(list(axes), failures))
+    result.attrs.pop("parameters", None)  # They were the first run's.
+    return result.transpose(*axes, ...)
+
+
+def _values(name: str, given: Any) -> list[Any]:
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        raise InputError(f"the sweep's {name} must be a list of values, not {given!r}")
+    values = [value.item() if isinstance(value, np.generic) else value for value in given]
+    if not values or not all(isinstance(value, Real | str) for value in values):
+        raise InputError(f"the sweep's {name} must be one or more numbers or words")
+    if len(set(values)) < len(values):
+        raise InputError(f"the sweep's {name} repeats a value")
+    return values
+
+
+def _folder_name(point: dict[str, Any]) -> str:
+    """The same whatever the order of the parameters, and for 300 as for 300.0."""
+    words = {k: v if isinstance(v, str) else repr(float(v)) for k, v in sorted(point.items())}
+    return ",".join(f"{quote(k, safe='')}={quote(v, safe='')}" for k, v in words.items())
+
+
+def _as_dataset(measured: Any) -> xr.Dataset:
+    if isinstance(measured, xr.DataArray):
+        return measured.to_dataset(name=measured.name or "value")
+    if not isinstance(measured, Mapping):
+        raise InputError(f"measure must return a Dataset or a dict, not {measured!r}")
+    return measured if isinstance(measured, xr.Dataset) else xr.Dataset(measured)

@@ -1,0 +1,1 @@
+"""The compiled engine. A step is a short program of phases, each one pass over a band of rows."""

@@ -1,0 +1,183 @@
+"""The engine: one patch's arrays, and the running of programs on them."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from riemann_ext.simd.planes import with_ghosts
+
+from ...model.grid import Array, Grid, Window
+from ...model.physics import Model
+from ...model.schemes import Traits
+from ...model.winds import ZonalWind
+from ..sources import BITS, BUDGET
+from ..walls import SOUTH, H
+from . import layout as L
+from . import programs
+from .health import Scene, explain
+from .layout import new_arrays, new_constants, row_bytes
+from .phases import run_program
+from .programs import DT, TIME, WIND, Cycle, Kind, Phase
+from .routes import UNBLOCKED, Blocking, Plan, Seams, choose_blocking, legs, plan
+from .threads import Team
+
+# About 0.1 s of work: the longest that Ctrl-C should wait for a kernel.
+_CELL_PHASES_PER_CALL = 10_000_000
+# On a busy machine each phase can lose a time slice, so a trial of more threads must be short.
+_PHASES_PER_TRIAL = 150
+
+
+class Clock(NamedTuple):
+    """Step n starts at origin + n * dt, so rounding errors never add up."""
+
+    origin: float
+    dt: float
+
+
+class Engine:
+    """Holds a copy of the state in the kernels' layout, between `load` and `store`."""
+
+    def __init__(
+        self,
+        model: Model,
+        grid: Grid,
+        window: Window,
+        traits: Traits,
+        wall_rule: Array,
+        uses_stages: bool,
+    ) -> None:
+        self.model, self.grid, self.window, self._traits = model, grid, window, traits
+        self.constants = new_constants(model, grid, traits)
+        self.arrays = new_arrays(model, grid, window, traits, wall_rule)
+        coasts = self.arrays.coasts if traits.cubic_ghosts and self.constants.masked else None
+        self._kernels = (None, True, coasts) if uses_stages else (True, None, coasts)
+        # Each is called as (set of planes, time) after a phase, to fill the GIVEN sides.
+        self.ghost_fillers: list[Callable[[int, float], None]] = []
+        # Set if the fillers only swap rows with other ranks, to the fewest rows that a rank has.
+        # All ranks then take routes of the same length, so that none keeps another waiting.
+        self.rows_per_rank: int | None = None
+        self._row_bytes = row_bytes(self.arrays)
+        self._threads: int | None = 0  # Until `use_threads` is called.
+        is_sampled = self.constants.switches.stress_field
+        self._stress = model.wind.sampler(grid) if model.wind and is_sampled else None
+        self._stress_time = np.nan
+
+    def use_threads(self, threads: int | None) -> None:
+        """With None, the count that proves fastest is found as the run goes."""
+        if threads != self._threads:
+            _, ny, nx = self.arrays.planes[L.STATE].shape
+            self._threads, self._team = threads, Team(ny, nx, threads)
+
+    def padded(self, which: int) -> Array:
+        """A set of planes, with the ghost layers that the kernels read."""
+        return with_ghosts(self.arrays.planes[which], self.arrays.ghost_layers[which])
+
+    def load(self, state: Array, t: float, dt: float = 0.0, then: Sequence[Phase] = ()) -> None:
+        """Copy a state in, and `then` run some phases of a step from it, all in one call."""
+        self.arrays.planes[L.STATE][...] = state[:3]
+        phases = [Phase(Kind.FILL, L.STATE, L.STATE)]
+        if self.constants.tracers:
+            self.arrays.amounts[...] = state[3:]
+            phases.append(Phase(Kind.CONCENTRATIONS, L.STATE, L.TRACER))
+        self.run([*phases, *then], Clock(t, dt))
+
+    def store(self, state: Array) -> None:
+        for k, plane in enumerate(self.arrays.planes[L.STATE]):
+            state[k] = plane
+        for k in range(self.constants.tracers):
+            state[3 + k] = self.arrays.amounts[k]
+
+    def run_steps(self, cycle: Cycle, clock: Clock, first_step: int, count: int) -> None:
+        phases = _CELL_PHASES_PER_CALL // (self.grid.nx * self.grid.ny)
+        if self._team.has_choice:
+            phases = min(phases, _PHASES_PER_TRIAL)
+        calls = -(-count // max(1, phases // len(cycle)))
+        for call in range(calls):
+            done, end = count * call // calls, count * (call + 1) // calls
+            with self._team.timing(end - done):
+                self.run(cycle.phases(first_step + done, end - done), clock)
+
+    def run(self, phases: Sequence[Phase] | Array, clock: Clock) -> None:
+        """Run phases on the loaded state. Raises FlowError if one fails its check."""
+        program = np.ones((len(phases), WIND + 1))
+        program[:, :WIND] = phases
+        program[:, DT] *= clock.dt
+        program[:, TIME] = clock.origin + clock.dt * program[:, TIME]
+        if isinstance(self.model.wind, ZonalWind) and self.model.wind.seasonal:
+            program[:, WIND] = self.model.wind.amplitude(program[:, TIME])
+        if self.ghost_fillers or self._has_sampled_forcing:
+            self._run_in_legs(program, clock)
+        else:
+            self._run_compiled(program, clock, plan(*self._division()))
+
+    def check(self, state: Array, t: float, dt: float) -> None:
+        """Raise FlowError unless a step of `dt` from this state is safe."""
+        self.load(state, t, dt, [programs.TO_FLOW, programs.CHECK])
+        for tracer, values in zip(self.model.tracers, state[3:], strict=True):
+            if not np.isfinite(values).all():
+                what = f"The field {tracer.name!r} became NaN or infinite"
+                raise self._scene(t, dt).error(what, ~np.isfinite(values), "too long a step")
+
+    def acceleration(self, state: Array, t: float, dt: float) -> Array:
+        """(du/dt, dv/dt) from all the source terms: a view, valid until the next call."""
+        self.load(state, t, dt, [programs.TO_FLOW, programs.ACCELERATION])
+        return self.arrays.planes[L.NEXT_FLOW][1:]
+
+    def power(self, state: Array, t: float) -> Array:
+        """The watts with which each term of the BUDGET feeds the kinetic energy of this patch."""
+        c, planes, watts = self.constants, self.arrays.planes, np.zeros(len(BUDGET))
+        self.load(state, t, then=[programs.TO_FLOW])
+        for n, term in enumerate(BUDGET.values()):
+            if c.switches.terms & term.bit:
+                self.run([programs.ACCELERATION._replace(terms=term.bit)], Clock(t, 0.0))
+                watts[n] = np.einsum("kji,kji->", planes[L.STATE][1:], planes[L.NEXT_FLOW][1:])
+        return watts * c.coefficients.density * c.dx * c.dy
+
+    @property
+    def _has_sampled_forcing(self) -> bool:
+        return self._stress is not None or self.model.tendency is not None
+
+    def _division(self) -> tuple[int, Seams, int, Blocking]:
+        ny, threads = self.arrays.planes[L.STATE].shape[1], self._team.threads
+        south, north = (self.arrays.sides[SOUTH:] != L.WALL).tolist()
+        rows = self.rows_per_rank if self.ghost_fillers else ny
+        if rows is None or self._has_sampled_forcing:  # Python needs the whole flow at one phase.
+            return ny, (south, north), threads, UNBLOCKED
+        return ny, (south, north), threads, choose_blocking(rows // threads, self._row_bytes)
+
+    def _run_in_legs(self, program: Array, clock: Clock) -> None:
+        """Return to Python after each phase."""
+        route = legs(*self._division())
+        for start in range(0, len(program), len(route)):
+            group = program[start : start + len(route)]
+            for leg, row in zip(route, group.tolist(), strict=False):
+                kind, source, target, _, t, terms, _ = row
+                if Kind.PREDICT <= kind <= Kind.LAST_STAGE:
+                    self._sample_forcing(int(source), t, int(terms))
+                self._run_compiled(group, clock, leg)
+                for fill in self.ghost_fillers if target != L.NOTHING else ():
+                    fill(int(target), t)
+
+    def _run_compiled(self, program: Array, clock: Clock, routes: Plan) -> None:
+        band = partial(run_program, self.arrays, self.constants, program, *self._kernels)
+        if failure := self._team.run(band, len(program), routes):
+            _, source, target, _, t, *_ = program[failure.phase]
+            flow = self.arrays.planes[int(source if target in (L.NOTHING, L.STATE) else target)]
+            before, rows = self.arrays.planes[int(source)], failure.rows
+            window = self.window[0].start + rows, self.window[1]
+            scene = self._scene(t, clock.dt)._replace(window=window)
+            raise explain(scene, flow[:, rows], before[H, rows])
+
+    def _scene(self, t: float, dt: float) -> Scene:
+        return Scene(self.model, self.grid, self.window, t, dt, self._traits)
+
+    def _sample_forcing(self, which: int, t: float, terms: int) -> None:
+        if self._stress is not None and t != self._stress_time:
+            for plane, values in zip(self.arrays.stress, self._stress(t), strict=True):
+                plane[...] = values[self.window]
+            self._stress_time = t
+        if terms & self.constants.switches.terms & BITS["tendency"]:
+            result = self.model.call_tendency(self.grid, t, self.arrays.planes[which])
+            self.arrays.tendency[0], self.arrays.tendency[1] = result

@@ -1,0 +1,105 @@
+"""The programs of phases that make up each scheme's time step."""
+
+from collections.abc import Sequence
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from ...model.grid import Array
+from ...model.physics import Model
+from . import layout as L
+
+# The check of the CFL number is slow, so it runs only once in this many steps.
+CHECK_EVERY = 16
+
+# A program has a row for each phase. Its columns are those of `Phase`, then the wind's amplitude.
+KIND, SOURCE, TARGET, DT, TIME, TERMS_WANTED, WIND = range(7)
+
+
+class Kind(IntEnum):
+    """What a phase does. `phases.py` carries each one out."""
+
+    FILL, TO_FLOW, TO_STATE, CHECK, PROPAGATE = range(5)
+    # These evaluate the source terms.
+    PREDICT, CORRECT, ACCELERATION, STAGE, LAST_STAGE = range(5, 10)
+    # These act on the tracers.
+    CONCENTRATIONS, EDGE_VELOCITIES, FIRST_X, FIRST_Y, SECOND_X, SECOND_Y = range(10, 16)
+
+
+class Phase(NamedTuple):
+    """A row of a program, with its length and its time in units of the step."""
+
+    kind: int
+    source: int
+    target: int
+    length: float = 1.0
+    time: float = 0.0
+    terms: int = -1  # The bits of the source terms that it applies: by default, all.
+
+
+TO_FLOW = Phase(Kind.TO_FLOW, L.STATE, L.FLOW)
+TO_STATE = Phase(Kind.TO_STATE, L.FLOW, L.STATE)
+CHECK = Phase(Kind.CHECK, L.FLOW, L.NOTHING)
+ACCELERATION = Phase(Kind.ACCELERATION, L.FLOW, L.NEXT_FLOW)
+PROBLEM_B = (
+    Phase(Kind.PREDICT, L.FLOW, L.NEXT_FLOW),
+    Phase(Kind.CORRECT, L.NEXT_FLOW, L.STATE, time=1),
+)
+
+
+def tracer_phases(model: Model, step: int, length: float, flow: int = L.FLOW) -> list[Phase]:
+    """The two axes take turns to go first, which makes the splitting second order."""
+    if not model.tracers:
+        return []
+    first, second = (Kind.FIRST_Y, Kind.SECOND_X) if step % 2 else (Kind.FIRST_X, Kind.SECOND_Y)
+    return [
+        *([Phase(Kind.EDGE_VELOCITIES, flow, L.NOTHING)] if model.colour else []),
+        Phase(first, flow, L.NEXT_TRACER, length),
+        Phase(second, flow, L.TRACER, length),
+    ]
+
+
+def problem_a(model: Model, step: int, length: float) -> list[Phase]:
+    """From STATE to FLOW."""
+    return [Phase(Kind.PROPAGATE, L.STATE, L.FLOW, length), *tracer_phases(model, step, length)]
+
+
+def _flows(step: int) -> tuple[int, int]:
+    """A step of three stages leaves its result in the other set of planes, so the two alternate."""
+    return (L.NEXT_FLOW, L.FLOW) if step % 2 else (L.FLOW, L.NEXT_FLOW)
+
+
+def runge_kutta_start(step: int) -> Phase:
+    return TO_FLOW._replace(target=_flows(step)[0])
+
+
+def runge_kutta(model: Model, step: int) -> list[Phase]:
+    """Wicker and Skamarock's three stages. Only the last one's fluxes move mass and tracers."""
+    old, new = _flows(step)
+    return [
+        Phase(Kind.STAGE, old, new, length=1 / 3),
+        Phase(Kind.STAGE, new, old, length=1 / 2, time=1 / 3),
+        Phase(Kind.LAST_STAGE, old, new, time=1 / 2),
+        *tracer_phases(model, step, 1.0, new),
+    ]
+
+
+class Cycle:
+    """The program for any run of whole steps, from the phases of an even and an odd one."""
+
+    def __init__(self, even: Sequence[Phase], odd: Sequence[Phase]) -> None:
+        self._steps = np.array([[*even, CHECK], [*odd, CHECK]], dtype=float)
+
+    def __len__(self) -> int:
+        return self._steps.shape[1] - 1
+
+    def phases(self, first_step: int, count: int) -> Array:
+        """Rows like `Phase`, with times counted in steps from step 0."""
+        steps = np.arange(first_step, first_step + count)
+        rows = self._steps[steps % 2]
+        rows[:, :, TIME] += steps[:, None]
+        wanted = np.ones(rows.shape[:2], bool)
+        wanted[:, -1] = steps % CHECK_EVERY == 0
+        selected: Array = rows[wanted]
+        return selected

@@ -1,0 +1,189 @@
+"""Arrays in, arrays out: advance states, or take their right-hand side, with no files."""
+
+import queue
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..errors import (
+    FlowError,
+    GyreClawError,
+    InputError,
+    require_count,
+    require_finite,
+    require_instance,
+    require_not_negative,
+)
+from ..model.experiment import InitialState, initial_state
+from ..model.grid import Array, Grid
+from ..model.physics import Model
+from ..model.schemes import MPDATA, Classic, LowDissipation, Scheme, SharpClaw
+from ..model.time_step import choose_step, whole_steps
+from .base import Solver
+from .classic import ClassicSolver, FastSolver
+from .engine.threads import available_cores
+from .low_dissipation import LowDissipationSolver
+from .mpdata import MPDATASolver
+from .ranks import Ranks, state_array
+from .rate import RightHandSide
+from .sharpclaw import SharpClawSolver
+
+# About 0.2 s of work. After each such march, a member checks whether it was told to stop.
+_CELL_STEPS_PER_MARCH = 8_000_000
+
+
+def new_solver(
+    model: Model, scheme: Scheme, grid: Grid, dt: float, threads: int | None, ranks: Ranks
+) -> Solver:
+    """The PyClaw solver that carries out a scheme, for a model and a step that are checked."""
+    solvers: dict[type, type[Solver]] = {
+        Classic: FastSolver if scheme.traits.runs_in_engine else ClassicSolver,
+        LowDissipation: LowDissipationSolver,
+        SharpClaw: SharpClawSolver,
+        MPDATA: MPDATASolver,
+    }
+    solver = next(solver for kind, solver in solvers.items() if isinstance(scheme, kind))
+    return solver(model, scheme, grid, dt, threads, ranks)
+
+
+class Stepper:
+    """A model on a grid, ready to advance states.
+
+    A state is a (component, y, x) array of h, hu, hv and the tracers; an ensemble has a leading
+    axis of members. Without `dt`, each call takes a safe step that divides its duration.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        scheme: Scheme | None = None,
+        *,
+        dx: float,
+        dy: float | None = None,
+        dt: float | None = None,
+        threads: int | None = None,
+    ) -> None:
+        self.model, self.scheme = model, Classic() if scheme is None else scheme
+        require_instance("model", model, Model)
+        require_instance("scheme", self.scheme, Scheme)
+        if threads is not None:
+            require_count("threads", threads)
+        self.scheme.check(model)
+        self.grid = model.basin.grid(dx, dy)
+        self.dt, self._threads = dt, threads
+        self._idle: queue.SimpleQueue[tuple[Any, Any]] = queue.SimpleQueue()
+
+    def initial_state(self, initial: InitialState | None = None) -> Array:
+        """The state that `initial` describes: by default, rest."""
+        return initial_state(self.model, self.grid, initial)
+
+    def advance(self, state: Array, t: float, duration: float) -> Array:
+        """The state or ensemble at `t + duration`, as a new array. Members share out the cores."""
+        require_not_negative("the duration", duration)
+        members = self._members(state, t, duration)
+        if duration > 0:
+            self._advance(members, t, duration)
+        return members if np.ndim(state) == 4 else members[0]
+
+    def rate(self, state: Array, t: float) -> Array:
+        """dq/dt of `LowDissipation` at time `t`, shaped like the state or the ensemble."""
+        return self._evaluate(lambda q: {"rate": self._equations.rate(q, t)}, state, t)["rate"]
+
+    def terms(self, state: Array, t: float) -> dict[str, Array]:
+        """The parts of `rate`, which add up to it.
+
+        They are transport, pressure, coriolis, wind, viscosity, drag, tendency and damping. A model
+        with tracers also has tracer_diffusion, tracer_decay and tracer_source.
+        """
+        return self._evaluate(lambda q: self._equations.terms(q, t), state, t)
+
+    @cached_property
+    def _equations(self) -> RightHandSide:
+        if not isinstance(self.scheme, LowDissipation):
+            raise InputError(
+                f"{self.scheme.name} has no rate or terms: make the Stepper with LowDissipation()"
+            )
+        return RightHandSide(self.model, self.grid)
+
+    def _evaluate(
+        self, terms_of: Callable[[Array], dict[str, Array]], state: Array, t: float
+    ) -> dict[str, Array]:
+        with np.errstate(all="ignore"):
+            each = [terms_of(member) for member in self._members(state, t, 0.0)]
+        terms = {name: np.stack([member[name] for member in each]) for name in each[0]}
+        if not all(np.isfinite(values).all() for values in terms.values()):
+            raise FlowError(
+                "the rate is NaN or infinite. Likely cause: the depth changes too abruptly from "
+                "cell to cell, and low-dissipation is for smooth flow"
+            )
+        return terms if np.ndim(state) == 4 else {name: a[0] for name, a in terms.items()}
+
+    def _members(self, state: Array, t: float, duration: float) -> Array:
+        """A checked copy of an ensemble, or of one state as an ensemble of one."""
+        require_finite("t", t)
+        if self.model.wind is not None:
+            self.model.wind.check_span(t, t + duration)
+        if np.ndim(state) != 4:
+            return initial_state(self.model, self.grid, state)[None]
+        if len(state) == 0:
+            raise InputError("the ensemble has no members")
+        return np.stack([initial_state(self.model, self.grid, member) for member in state])
+
+    def _advance(self, members: Array, t: float, duration: float) -> None:
+        durations = {"the duration": duration}
+        dt = min(
+            choose_step(self.model, self.scheme, self.grid, member, self.dt, durations)
+            for member in members
+        )
+        steps, stop = whole_steps(duration, dt, "the duration"), threading.Event()
+        if len(members) == 1:
+            self._advance_member(dt, self._threads, members[0], t, steps, stop)
+            return
+
+        def advance_member(number: int) -> None:
+            try:
+                self._advance_member(dt, 1, members[number], t, steps, stop)
+            except GyreClawError as error:
+                raise type(error)(f"Member {number}: {error}") from None
+
+        shared = self.scheme.traits.runs_in_engine
+        with ThreadPoolExecutor((self._threads or available_cores()) if shared else 1) as pool:
+            try:
+                list(pool.map(advance_member, range(len(members))))
+            finally:
+                stop.set()
+
+    def _advance_member(
+        self,
+        dt: float,
+        threads: int | None,
+        state: Array,
+        t: float,
+        steps: int,
+        stop: threading.Event,
+    ) -> None:
+        solver, solution = self._take_solver(dt, threads, state)
+        state_array(solution.state)[...], solution.t = state, t
+        batch = max(1, _CELL_STEPS_PER_MARCH // state[0].size)
+        for done in range(0, steps, batch):
+            if stop.is_set():
+                return
+            solver.march(solution, min(batch, steps - done))
+        solver.close(solution)
+        state[...] = state_array(solution.state)
+        self._idle.put((solver, solution))
+
+    def _take_solver(self, dt: float, threads: int | None, state: Array) -> tuple[Any, Any]:
+        """Reuse an idle solver: making one costs as much as many small steps."""
+        try:
+            solver, solution = self._idle.get_nowait()
+            if (solver.fixed_dt, solver.threads) == (dt, threads):
+                return solver, solution
+        except queue.Empty:
+            pass
+        solver = new_solver(self.model, self.scheme, self.grid, dt, threads, Ranks())
+        return solver, Ranks().new_solution(self.grid, state)

@@ -1,0 +1,103 @@
+"""The few operations, beyond arithmetic, in which the physics is written.
+
+Called from Python, each takes floats or whole arrays, NumPy's or JAX's. In compiled code it takes
+floats or SIMD vectors. So one copy of the physics serves PyClaw's callbacks, the fast kernels and
+the right-hand side on arrays. To stay differentiable, that physics changes no array in place, and
+branches on settings but never on the value of a coefficient.
+"""
+
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .simd import lanes, planes
+from .simd.jit import compiled_as, inlined
+
+Real: TypeAlias = Any  # A float, a SIMD vector or an array.
+Truth: TypeAlias = Any  # The same, of booleans.
+Index: TypeAlias = Any  # The number of a row or a column, or a Span of them.
+Fields: TypeAlias = Any  # (component, row, column), with GHOSTS cells beyond each edge.
+
+X, Y = 0, 1
+
+
+@dataclass(frozen=True)
+class Span:
+    """Many rows or columns at once. With these for indices, a stencil covers a whole array."""
+
+    start: int
+    stop: int
+
+    def __add__(self, cells: int) -> "Span":
+        return Span(self.start + cells, self.stop + cells)
+
+    def __sub__(self, cells: int) -> "Span":
+        return self + -cells
+
+
+def library_of(*values: Real) -> Any:
+    """JAX's NumPy, or the like, if one of the values belongs to it. Otherwise NumPy itself."""
+    libraries = (a.__array_namespace__() for a in values if hasattr(a, "__array_namespace__"))
+    return next((library for library in libraries if library is not np), np)
+
+
+@compiled_as(lanes.sqrt)
+def sqrt(a: Real) -> Real:
+    return library_of(a).sqrt(a)
+
+
+@compiled_as(lanes.larger)
+def larger(a: Real, b: Real) -> Real:
+    return library_of(a, b).maximum(a, b)
+
+
+@compiled_as(lanes.smaller)
+def smaller(a: Real, b: Real) -> Real:
+    return library_of(a, b).minimum(a, b)
+
+
+@compiled_as(lanes.select)
+def select(condition: Truth, a: Any, b: Any) -> Any:
+    """`a` where the condition holds and `b` elsewhere. They may be two tuples of one kind."""
+    if isinstance(a, tuple):
+        return getattr(a, "_make", tuple)(select(condition, *p) for p in zip(a, b, strict=True))
+    return library_of(condition, a, b).where(condition, a, b)[()]
+
+
+@compiled_as(lanes.spread)
+def spread(number: Real) -> Real:
+    """One number for many cells. Arrays broadcast it by themselves."""
+    return number
+
+
+@compiled_as(lanes.zero_like)
+def zero_like(a: Real) -> Real:
+    return 0.0
+
+
+@compiled_as(lanes.anywhere)
+def anywhere(condition: Truth) -> bool:
+    """Whether some cell may need a rare branch. An array always may, as JAX cannot look."""
+    return bool(condition) if isinstance(condition, bool | np.bool_) else True
+
+
+@compiled_as(planes.load)
+def load(fields: Fields, k: int, j: Index, i: Index) -> Real:
+    """Component k at row j and column i, or the vector of cells that starts there."""
+    rows, columns = j + planes.GHOSTS, i + planes.GHOSTS
+    if isinstance(rows, Span):
+        rows, columns = slice(rows.start, rows.stop), slice(columns.start, columns.stop)
+    return fields[k, rows, columns]
+
+
+@compiled_as(planes.load_along)
+def load_along(fields: Fields, k: int, axis: int, j: Index, i: Index, cells: int) -> Real:
+    """The same, a few `cells` further along an axis."""
+    return load(fields, k, j + axis * cells, i + (1 - axis) * cells)
+
+
+@inlined
+def magnitude(u: Real, v: Real) -> Real:
+    """The length of a vector. The tiny addition gives it a derivative at zero."""
+    return sqrt(u * u + (v * v + 1e-36))

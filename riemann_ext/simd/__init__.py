@@ -1,0 +1,1 @@
+"""What makes the physics fast: Numba's settings, its cache, SIMD vectors and padded storage."""

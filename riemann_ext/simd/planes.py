@@ -1,0 +1,195 @@
+"""The two kinds of storage that kernels use, and unchecked access to them.
+
+*Planes* are arrays indexed (component, row, column). They are views into a padded allocation, so
+an index just outside the shape, negative ones included, reaches a ghost cell.
+
+*Scratch* is a stack of short rows of a fixed pitch, one tile of the grid wide, so that a pass's
+intermediate values stay in cache whatever the size of the grid.
+"""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numpy.typing import NDArray
+
+from .jit import compiled_only, inlined
+from .lanes import LANES, TRUTHS, VECTOR, WIDTH, convert, slide
+
+Planes: TypeAlias = NDArray[np.float64]
+Scratch: TypeAlias = NDArray[np.float64]
+
+GHOSTS = 3
+# With eight lanes, only the first-level cache keeps up with the arithmetic, so a tile must fit in
+# it. With four lanes a wider tile is faster, because memory is read in longer runs.
+TILE = 208 if WIDTH == 8 else 400
+_LINE, _PAGE = 8, 512  # Floats in a cache line, and in a page.
+_PITCH = TILE + 5 * _LINE  # An odd number of lines, so that rows do not evict each other.
+_SCRATCH_ROWS = 64
+
+
+def _aligned(size: int, fill: float, line: int = 0) -> NDArray[np.float64]:
+    """An array that starts at this cache line of a page."""
+    block = np.full(size + _PAGE + 2 * _LINE, fill)  # A read may run past the end.
+    start = (line * _LINE - block.ctypes.data // 8) % _PAGE
+    return block[start : start + size]
+
+
+def new_planes(count: int, ny: int, nx: int, fill: float = 0.0, stagger: int = 0) -> Planes:
+    """Planes with ghost cells, and room for the last vector of a row to run over.
+
+    Give planes that a loop uses together different staggers, from 0 to 2. The CPU delays a load
+    that follows a store to the same offset in another page, and staggers keep the offsets apart.
+    """
+    vectors = (2 + -(-nx // WIDTH)) | 1  # Odd, so that rows do not evict each other.
+    shape = (max(count, 1), ny + 2 * GHOSTS, vectors * WIDTH)
+    padded = _aligned(int(np.prod(shape)), fill, 21 * stagger).reshape(shape)
+    return padded[:, GHOSTS:-GHOSTS, WIDTH : WIDTH + nx]
+
+
+def with_ghosts(planes: Planes, depth: int = GHOSTS) -> Planes:
+    """A view of planes made by `new_planes` that includes `depth` ghost layers."""
+    count, ny, nx = planes.shape
+    block: Any = planes.base
+    corner = planes.ctypes.data - depth * (planes.strides[1] + planes.strides[2])
+    shape = (count, ny + 2 * depth, nx + 2 * depth)
+    return np.ndarray(shape, np.float64, block, corner - block.ctypes.data, planes.strides)
+
+
+def new_scratch() -> Scratch:
+    return _aligned(_SCRATCH_ROWS * _PITCH + _LINE, 1.0)[_LINE:]
+
+
+@inlined
+def tile_width(nx: int) -> int:
+    """Split a row into equal tiles of whole vectors."""
+    tiles = (nx + TILE - 1) // TILE
+    return (nx + tiles * WIDTH - 1) // (tiles * WIDTH) * WIDTH
+
+
+def _indices(context: Any, builder: Any, signature: Any, values: Any, at: slice) -> list[Any]:
+    pairs = zip(values[at], signature.args[at], strict=True)
+    return [context.cast(builder, value, type_, types.intp) for value, type_ in pairs]
+
+
+def _plane_address(context: Any, builder: Any, signature: Any, values: Any, element: Any) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, values[0])
+    plane_stride, row_stride, _ = cgutils.unpack_tuple(builder, array.strides)
+    k, j, i = _indices(context, builder, signature, values, slice(1, 4))
+    offset = builder.add(builder.mul(k, plane_stride), builder.mul(j, row_stride))
+    row = builder.gep(builder.bitcast(array.data, cgutils.voidptr_t), [offset])
+    cell = builder.gep(builder.bitcast(row, array.data.type), [i])
+    return builder.bitcast(cell, element.as_pointer())
+
+
+def _reader(result: Any, element: Any, *arguments: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_plane_address(context, builder, signature, values, element), align=8)
+
+    return result(*arguments), emit
+
+
+@compiled_only
+def load(typing: Any, planes: Any, k: Any, j: Any, i: Any) -> Any:
+    """The vector that starts at planes[k, j, i]."""
+    return _reader(LANES, VECTOR, planes, k, j, i)
+
+
+@compiled_only
+def _load_by_stride(typing: Any, planes: Any, k: Any, j: Any, i: Any, rows: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        cell = _plane_address(context, builder, signature, values, ir.IntType(8))
+        # Empty assembly hides the address from LLVM, which would otherwise keep a pointer for every
+        # row of a stencil and run out of registers.
+        hide = ir.InlineAsm(ir.FunctionType(cell.type, [cell.type]), "", "=r,0")
+        cell = builder.call(hide, [cell], attrs=("readnone", "nounwind"))
+        array = context.make_array(signature.args[0])(context, builder, values[0])
+        offset = builder.mul(values[4], builder.extract_value(array.strides, 1))
+        address = builder.bitcast(builder.gep(cell, [offset]), VECTOR.as_pointer())
+        return builder.load(address, align=8)
+
+    return LANES(planes, k, j, i, types.intp), emit
+
+
+@inlined
+def load_along(planes: Planes, k: int, axis: int, j: int, i: int, cells: int) -> Any:
+    """The vector a few `cells` east (axis 0) or north (axis 1) of planes[k, j, i]."""
+    if axis == 1:
+        return _load_by_stride(planes, k, j, i, cells) if cells else load(planes, k, j, i)
+    if WIDTH < _LINE:
+        return load(planes, k, j, i + cells)
+    # A vector of eight would straddle two cache lines, and a shuffle of two whole ones is cheaper.
+    first = i - WIDTH if cells < 0 else i
+    return slide(load(planes, k, j, first), load(planes, k, j, first + WIDTH), cells % WIDTH)
+
+
+@compiled_only
+def peek(typing: Any, planes: Any, k: Any, j: Any, i: Any) -> Any:
+    """The float at planes[k, j, i]."""
+    return _reader(types.float64, ir.DoubleType(), planes, k, j, i)
+
+
+@compiled_only
+def store(typing: Any, planes: Any, k: Any, j: Any, i: Any, value: Any) -> Any:
+    """Write a vector or a float at planes[k, j, i]."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        address = _plane_address(context, builder, signature, values, values[4].type)
+        builder.store(values[4], address, align=8)
+
+    return types.void(planes, k, j, i, value), emit
+
+
+@compiled_only
+def gather(typing: Any, flat: Any, places: Any, offset: Any) -> Any:
+    """flat[place + offset] in each lane, from a contiguous array of floats or booleans."""
+    result = TRUTHS if flat.dtype == types.boolean else LANES
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        first = builder.gep(context.make_array(flat)(context, builder, values[0]).data, [values[2]])
+        # Adding 2**52 leaves a whole number in the low bits. AVX2 has no such conversion.
+        integers = ir.VectorType(ir.IntType(64), WIDTH)
+        bits = builder.bitcast(builder.fadd(values[1], VECTOR([2.0**52] * WIDTH)), integers)
+        indices = builder.and_(bits, integers([2**52 - 1] * WIDTH))
+        vector = ir.Constant(context.get_value_type(result), None)
+        for lane in map(ir.IntType(32), range(WIDTH)):
+            address = builder.gep(first, [builder.extract_element(indices, lane)])
+            item = context.unpack_value(builder, flat.dtype, address)
+            vector = builder.insert_element(vector, item, lane)
+        return vector
+
+    return result(flat, LANES, types.intp), emit
+
+
+def _scratch_addresses(context: Any, builder: Any, signature: Any, values: Any, n: int) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, values[0])
+    row, i = _indices(context, builder, signature, values, slice(1, 3))
+    first = builder.gep(array.data, [builder.add(builder.mul(row, row.type(_PITCH)), i)])
+    rows = (builder.gep(first, [row.type(k * _PITCH)]) for k in range(n))
+    return [builder.bitcast(address, VECTOR.as_pointer()) for address in rows]
+
+
+@compiled_only
+def fetch(typing: Any, scratch: Any, row: Any, i: Any, kind: Any) -> Any:
+    """A named tuple of vectors, of class `kind`, from successive rows of scratch."""
+    result = types.NamedUniTuple(LANES, len(kind.instance_class._fields), kind.instance_class)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        addresses = _scratch_addresses(context, builder, signature, values, result.count)
+        return context.make_tuple(builder, result, [builder.load(a, align=8) for a in addresses])
+
+    return result(scratch, row, i, kind), emit
+
+
+@compiled_only
+def stash(typing: Any, scratch: Any, row: Any, i: Any, vectors: Any) -> Any:
+    """Write a tuple of vectors to successive rows of scratch."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        addresses = _scratch_addresses(context, builder, signature, values, len(vectors))
+        items = cgutils.unpack_tuple(builder, values[3])
+        for address, item, type_ in zip(addresses, items, vectors, strict=True):
+            builder.store(convert(context, builder, item, type_, LANES), address, align=8)
+
+    return types.void(scratch, row, i, vectors), emit

@@ -1,0 +1,110 @@
+"""What an earlier release stored opens whole and can be resumed, whatever has been added since.
+
+Each folder in tests/stored holds the same experiment. Never write one again.
+"""
+
+import json
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import ROOT, gyre, stored
+
+import gyre_claw as gc
+from gyre_claw.model import derived
+from gyre_claw.output.record import FORMAT
+from gyre_claw.running import observers, recording
+
+DYED = gyre(tracers=[gc.Tracer(initial=1.0)])
+
+
+@pytest.fixture(params=range(1, FORMAT + 1))
+def old(request, in_empty_folder):
+    shutil.copytree(ROOT / f"tests/stored/format_{request.param}", "old")
+    return request.param
+
+
+def test_it_opens_whole(old, cli):
+    run, series, floats = gc.open_run("old"), gc.open_series("old"), gc.open_floats("old")
+    assert list(run.time / gc.DAY) == [0, 2, 3] and run.water.sum() == 30
+    assert run.h[0].equals(500 + 0 * run.h[0]) and run.hu[1].std() > 0
+    for name, field in {"volume": run.h, "dye_total": run.h * run.dye}.items():
+        total = field.where(run.water).sum(("x", "y")) * 250e3**2
+        np.testing.assert_allclose(total, series[name].sel(time=run.time), rtol=1e-14)
+    np.testing.assert_allclose(run.dye[0, 1:], np.tile(run.x / 1e6, (7, 1)), rtol=1e-14)
+    assert list(floats.x[:, 0]) == [3e5, 6e5]
+    cli("export old old.nc")
+
+
+def test_it_resumes_and_repeats(old, cli):
+    cli("run old/run.toml --outdir again --until 6d")
+    cli("run --resume --outdir old --until 6d")
+    resumed, again = gc.open_run("old"), gc.open_run("again")
+    np.testing.assert_allclose(resumed.hu.sel(time=again.time), again.hu, atol=1e-9)
+    np.testing.assert_allclose(gc.open_floats("old").y[:, -1], gc.open_floats("again").y[:, -1])
+    now = gc.open_series("again")
+    for name, column in gc.open_series("old").items():
+        np.testing.assert_allclose(column.sel(time=now.time), now[name], 1e-8, 1e-3, err_msg=name)
+        assert column.attrs == now[name].attrs
+    assert json.loads(Path("old/run.json").read_text())["gyre_claw_format"] == old
+
+
+def test_a_later_format_is_refused(old):
+    record = Path("old/run.json")
+    record.write_text(record.read_text().replace(f'format": {old}', 'format": 99'))
+    with pytest.raises(gc.InputError, match="format 99.*upgrade"):
+        gc.open_run("old")
+
+
+def test_a_new_column_of_the_series_leaves_a_stored_run_its_own(old, cli, monkeypatch):
+    before, values = gc.open_series("old"), observers.Series._basin_values
+    columns = {"novelty": ("1", "a later release's")} | observers._BASIN_COLUMNS
+    monkeypatch.setattr(observers, "_BASIN_COLUMNS", columns)
+    monkeypatch.setattr(observers.Series, "_basin_values", lambda *a: values(*a) | {"novelty": 7})
+    cli("run old/run.toml --outdir new --until 6d")
+    cli("run --resume --outdir old --until 6d")
+    after, new = gc.open_series("old"), gc.open_series("new")
+    assert list(after) == list(before) and (new.novelty == 7).all()
+    np.testing.assert_allclose(after.wind_work.sel(time=new.time), new.wind_work, 1e-9)
+
+
+@pytest.fixture
+def earlier_release(monkeypatch):
+    """Store a run as if some of its settings had not been added yet."""
+    describe = recording.describe
+
+    def without_the_new(experiment):
+        table = describe(experiment)
+        model = table["model"]
+        del table["floats"], model["drag"], model["biharmonic_viscosity"]
+        del model["wind"]["asymmetry"], model["layer"]["density"], model["basin"]["periodic_x"]
+        del model["tracers"][0]["form"], table["scheme"]["walls"]
+        return table
+
+    with monkeypatch.context() as patch:
+        patch.setattr(recording, "describe", without_the_new)
+        stored("parts", DYED, until=4 * gc.DAY)
+
+
+def test_a_setting_that_a_stored_run_lacks_takes_its_default(earlier_release, cli):
+    assert "asymmetry" not in Path("parts/run.json").read_text()
+    lopsided = replace(DYED, wind=gc.DoubleGyreWind(asymmetry=0.2))
+    with pytest.raises(gc.InputError, match="model.wind.asymmetry: 0 against 0.2"):
+        stored("parts", lopsided, resume=True)
+    assert "model.drag.linear" in cli("run --resume --outdir parts --drag 1e-7", status=2)
+    cli("run --resume --outdir parts --until 6d")
+    stored("parts", DYED, resume=True)
+    stored("whole", DYED)
+    stored("seeded", DYED, start_from="parts")
+    assert gc.open_run("parts").equals(gc.open_run("whole"))
+
+
+def test_a_tracer_keeps_its_name_when_a_field_of_that_name_is_added(old, cli, monkeypatch):
+    before = gc.open_run("old")
+    monkeypatch.setitem(derived.DERIVED, "dye", derived.DERIVED["speed"])
+    after = gc.open_run("old")
+    assert after.dye.equals(before.dye) and np.array_equal(after.derived_dye, before.speed)
+    cli("run --resume --outdir old --until 4d")
+    cli("export old old.nc")
