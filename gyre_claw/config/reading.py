@@ -6,6 +6,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import chardet
+
 from ..errors import InputError, suggestion
 from ..model.experiment import Experiment
 from ..model.schemes import Classic, LowDissipation, named_scheme
@@ -34,17 +36,14 @@ def read_experiment(path: str | Path) -> Experiment:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    import chardet
-
     try:
         data = path.read_bytes()
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
-    encoding = chardet.detect(data, include_encodings=_ENCODINGS)["encoding"]
-    if encoding is None:
+    found = chardet.detect(data, max_bytes=len(data) + 1, include_encodings=_ENCODINGS)
+    if found["encoding"] is None:
         raise InputError(f"{path} is not a text file")
-    text = data.decode(encoding, errors="replace")
-    text = re.sub(r"\r+\n?", "\n", text)
+    text = re.sub(r"\r+\n?", "\n", data.decode(found["encoding"], errors="replace"))
     with suppress(tomllib.TOMLDecodeError):
         return tomllib.loads(text)
     text = text.replace("\N{NO-BREAK SPACE}", " ")  # As in text pasted from a web page.

@@ -12,14 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, require_positive
-from ..units import (
-    LENGTH,
-    STRESS,
-    TIME,
-    Dimension,
-    format_length,
-    format_time,
-)
+from ..units import LENGTH, STRESS, TIME, Dimension, format_length, format_time
 from .grid import Array, Grid
 from .gridded import arranged, field_names, open_netcdf
 from .winds import StressSampler, Wind

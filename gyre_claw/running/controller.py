@@ -253,7 +253,7 @@ class Controller(pyclaw.Controller):
 
 
 def _setplot(plotdata: Any) -> Any:
-    from ..setplot import setplot
+    from ..setplot import setplot  # Matplotlib is slow to import, and most runs never need it.
 
     return setplot(plotdata)
 

@@ -8,12 +8,12 @@ entry in `Stepper.terms`, and its own column in the energy budget.
 """
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from riemann_ext.operators import Fields, Index, Real, load, magnitude, select, spread
 from riemann_ext.simd.jit import inlined
 
-from ..model.physics import Model
+from ..model.physics import Drag, Model
 from ..model.winds import ZonalWind
 from .friction import Surroundings, bilaplacian, neighbours, own_weight
 from .walls import WATER, H, U, V
@@ -106,7 +106,7 @@ class Term(NamedTuple):
     is_plain: bool
 
 
-TERMS: list[Term] = []
+TERMS: Any = []
 
 
 def source_term(
@@ -142,7 +142,11 @@ def wind(at: Cells, c: Coefficients, on: Switches) -> Acceleration:
     return Acceleration(eastward * inverse_mass, northward * inverse_mass, decay=0.0)
 
 
-@source_term(lambda model: model.viscosity or model.biharmonic_viscosity, "viscous_loss", True)
+@source_term(
+    when=lambda model: model.viscosity or model.biharmonic_viscosity,
+    column="viscous_loss",
+    plain=True,
+)
 def viscosity(at: Cells, c: Coefficients, on: Switches) -> Acceleration:
     du = neighbours(at.around, c.viscosity, U, at.j, at.i)
     dv = neighbours(at.around, c.viscosity, V, at.j, at.i)
@@ -152,7 +156,7 @@ def viscosity(at: Cells, c: Coefficients, on: Switches) -> Acceleration:
     return Acceleration(du, dv, decay=own_weight(at.around, c.viscosity))
 
 
-@source_term(lambda model: model.drag.linear or model.drag.quadratic, "drag_loss", plain=True)
+@source_term(when=lambda model: model.drag != Drag(), column="drag_loss", plain=True)
 def drag(at: Cells, c: Coefficients, on: Switches) -> Acceleration:
     rate = spread(c.linear_drag)
     if on.quadratic_drag:
@@ -187,6 +191,7 @@ def _sum_of(terms: Sequence[Term]) -> Formula:
     return inlined(total)
 
 
+TERMS = tuple(TERMS)  # So that a term declared too late is an error.
 _all_terms = _sum_of(TERMS)
 # The paper's terms and linear drag. With these switches as constants, a loop has no branches.
 PLAIN = Switches(terms=sum(term.bit for term in TERMS if term.is_plain))

@@ -43,6 +43,6 @@ def test_a_source_term_takes_two_files_and_leaves_stored_runs_working():
     insert("model/physics.py", "    tracers: Sequence[Tracer]", "    cubic_drag: float = 0.0\n")
     insert("solvers/sources.py", "    linear_drag: Real", "    cubic_drag: Real\n")
     insert("solvers/sources.py", "linear_drag=float", "cubic_drag=float(model.cubic_drag), ")
-    insert("solvers/sources.py", "_all_terms = ", term[1])
+    insert("solvers/sources.py", "TERMS = tuple(", term[1])
     done = python("-c", CHECKS, env=os.environ | {"NUMBA_CACHE_DIR": "cache"})
     assert done.returncode == 0, done.stderr

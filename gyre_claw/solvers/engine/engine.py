@@ -60,8 +60,8 @@ class Engine:
         self.rows_per_rank: int | None = None
         self._row_bytes = row_bytes(self.arrays)
         self._threads: int | None = 0  # Until `use_threads` is called.
-        is_sampled = self.constants.switches.stress_field
-        self._stress = model.wind.sampler(grid) if model.wind and is_sampled else None
+        wind = model.wind if self.constants.switches.stress_field else None
+        self._stress = wind.sampler(grid) if wind else None
         self._stress_time = np.nan
 
     def use_threads(self, threads: int | None) -> None:

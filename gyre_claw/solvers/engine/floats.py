@@ -10,15 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from riemann_ext.operators import (
-    Real,
-    anywhere,
-    larger,
-    load,
-    select,
-    smaller,
-    spread,
-)
+from riemann_ext.operators import Real, anywhere, larger, load, select, smaller, spread
 from riemann_ext.simd.jit import array_kernel, inlined, kernel
 from riemann_ext.simd.lanes import WIDTH, floor
 from riemann_ext.simd.planes import gather, store

@@ -1,10 +1,6 @@
 """Filling ghost cells: by weights at a wall, and by copying across a periodic edge."""
 
-from riemann_ext.operators import (
-    Real,
-    load,
-    select,
-)
+from riemann_ext.operators import Real, load, select
 from riemann_ext.simd.jit import inlined, routine
 from riemann_ext.simd.lanes import WIDTH, first_lanes
 from riemann_ext.simd.planes import GHOSTS, Planes, peek, store

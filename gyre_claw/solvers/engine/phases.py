@@ -9,9 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from riemann_ext.operators import (
-    load,
-)
+from riemann_ext.operators import load
 from riemann_ext.propagation import Step, propagate
 from riemann_ext.simd.jit import inlined, kernel, routine
 from riemann_ext.simd.lanes import WIDTH, align_stack

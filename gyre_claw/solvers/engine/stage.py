@@ -3,16 +3,7 @@
 from typing import NamedTuple
 
 from riemann_ext.low_froude import FLUX_UNITS, less_outflow
-from riemann_ext.operators import (
-    Real,
-    X,
-    Y,
-    anywhere,
-    larger,
-    load,
-    select,
-    spread,
-)
+from riemann_ext.operators import Real, X, Y, anywhere, larger, load, select, spread
 from riemann_ext.roe import Conserved
 from riemann_ext.simd.jit import inlined, routine
 from riemann_ext.simd.lanes import WIDTH, align_stack, first_lanes, one_west

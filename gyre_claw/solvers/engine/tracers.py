@@ -2,13 +2,7 @@
 
 import math
 
-from riemann_ext.operators import (
-    Real,
-    X,
-    Y,
-    load,
-    spread,
-)
+from riemann_ext.operators import Real, X, Y, load, spread
 from riemann_ext.simd.jit import inlined, routine
 from riemann_ext.simd.lanes import WIDTH
 from riemann_ext.simd.planes import Planes, Scratch, store
