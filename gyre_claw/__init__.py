@@ -13,6 +13,7 @@ _EXPORTS = {
     "model.basin": ("Basin", "Slip"),
     "model.experiment": ("Experiment", "InitialState"),
     "model.floats": ("Floats",),
+    "model.gridded.fields": ("NetCDFField",),
     "model.physics": ("BetaPlane", "Drag", "Flow", "Layer", "Model", "Tracer"),
     "model.schemes": ("Classic", "LowDissipation", "MPDATA", "SharpClaw", "named_scheme"),
     "model.wind_file": ("NetCDFWind",),

@@ -4,6 +4,7 @@ import itertools
 import math
 import re
 import unicodedata
+from contextlib import suppress
 from decimal import Decimal, DecimalException
 from numbers import Integral, Real
 from typing import Any, NamedTuple
@@ -41,16 +42,28 @@ def format_bytes(count: float) -> str:
 class Dimension(NamedTuple):
     noun: str
     example: str
+    si: str  # As UDUNITS spells it.
     units: dict[str, float]  # Keyed as `_spelling` gives them.
 
     def size_of(self, unit: str) -> float | None:
         """A unit in SI, or None if it is not of this dimension. No unit at all means SI."""
         return self.units.get(_spelling(unit)) if unit.strip() else 1.0
 
+    def size_in_file(self, unit: str) -> float | None:
+        """The same for a file, which may also use any spelling that UDUNITS knows."""
+        if (size := self.size_of(unit)) is not None:
+            return size
+        import cf_units
 
-def _dimension(noun: str, example: str, sizes: dict[str, float]) -> Dimension:
+        with suppress(ValueError), cf_units.suppress_errors():
+            zero, one = (cf_units.Unit(unit).convert(value, self.si) for value in (0.0, 1.0))
+            return float(one) if zero == 0 else None  # UDUNITS also converts to reciprocals.
+        return None
+
+
+def _dimension(noun: str, example: str, sizes: dict[str, float], si: str = "") -> Dimension:
     units = {unit: size for spellings, size in sizes.items() for unit in spellings.split()}
-    return Dimension(noun, example, units)
+    return Dimension(noun, example, si, units)
 
 
 def _per_area(forces: str, lengths: str) -> str:
@@ -63,6 +76,7 @@ LENGTH = _dimension(
     "a length",
     "10 km",
     {"m metre metres meter meters": 1, "km kms kilometre kilometres kilometer kilometers": KM},
+    "m",
 )
 TIME = _dimension(
     "a time",
@@ -75,6 +89,7 @@ TIME = _dimension(
         "w wk week weeks": 7 * DAY,
         "y yr yrs year years common_year common_years": YEAR,
     },
+    "s",
 )
 STRESS = _dimension(
     "a stress",
@@ -84,22 +99,26 @@ STRESS = _dimension(
         _per_area("n newton newtons", "m metre meter"): 1,
         _per_area("dyn dyns dyne dynes", "cm"): 0.1,
     },
+    "Pa",
 )
-_RATE = _dimension("a rate", "5e-7 /s", {"/s s-1": 1, "/d /day d-1 day-1": 1 / DAY})
+RATE = _dimension("a rate", "5e-7 /s", {"/s s-1": 1, "/d /day d-1 day-1": 1 / DAY}, "s-1")
 _DIFFUSIVITY = _dimension("a diffusivity", "300 m2/s", {"m2/s m2s-1": 1})
-_VELOCITY = _dimension("a velocity", "0.1 m/s", {"m/s ms-1": 1, "cm/s cms-1": 0.01})
+VELOCITY = _dimension("a velocity", "0.1 m/s", {"m/s ms-1": 1, "cm/s cms-1": 0.01}, "m s-1")
+IMPULSE = _dimension("a stress summed over time", "400 Pa s", {}, "Pa s")
 
 # The settings that may carry a unit, by name. Any other takes a bare number.
 _SETTINGS = {
     "dx dy width length depth h x y radius reference west east south north": LENGTH,
-    "dt until every series_every period spin_up checkpoint_every start end": TIME,
-    "f0 linear drag decay": _RATE,
+    "dt until every series_every period accumulated_over spin_up checkpoint_every start end": TIME,
+    "f0 linear drag decay": RATE,
     "viscosity viscosities diffusivity": _DIFFUSIVITY,
-    "u v": _VELOCITY,
+    "u v": VELOCITY,
     "biharmonic_viscosity": _dimension("a biharmonic viscosity", "1e10 m4/s", {"m4/s m4s-1": 1}),
     "stress stresses wind_stress": STRESS,
     "reduced_gravity": _dimension("an acceleration", "0.03 m/s2", {"m/s2 ms-2": 1}),
     "density": _dimension("a density", "1000 kg/m3", {"kg/m3 kgm-3": 1}),
+    "longitude": _dimension("degrees east", "-70", {"° deg degrees e °e": 1, "w °w": -1}),
+    "latitude": _dimension("degrees north", "20", {"° deg degrees n °n": 1, "s °s": -1}),
     "beta": _dimension("a gradient of f", "2e-11 /m/s", {"/m/s /ms m-1s-1 s-1m-1": 1}),
 }
 _DIMENSIONS = {name: kind for names, kind in _SETTINGS.items() for name in names.split()}
@@ -130,7 +149,7 @@ def read_count(name: str, value: Any) -> int:
         return int(value)
     if isinstance(value, str) and re.fullmatch(r"\s*[+-]?\d{1,100}\s*", value):
         return int(value)  # A long seed would lose digits as a float.
-    number = read_quantity(name, value, Dimension("a whole number", "100", {}))
+    number = read_quantity(name, value, _dimension("a whole number", "100", {}))
     if not number.is_integer():
         raise InputError(f"{name} must be a whole number, not {value}")
     return int(number)

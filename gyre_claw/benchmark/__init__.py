@@ -6,7 +6,7 @@ from typing import NamedTuple
 from tqdm import tqdm
 
 from ..errors import require_choice
-from ..solvers.engine.threads import available_cores
+from ..machine import available_cores
 from .probes import Ours, Probe
 from .rows import ROWS, Row
 

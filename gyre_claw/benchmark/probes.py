@@ -18,13 +18,13 @@ import numpy as np
 
 from ..cases import double_gyre
 from ..errors import GyreClawError
+from ..machine import available_cores
 from ..model.floats import Floats
 from ..model.grid import Array, Grid
 from ..model.physics import Model, Tracer
 from ..model.schemes import SCHEMES, Classic, LowDissipation, Scheme
 from ..output.comparing import relative_error
 from ..running.controller import controller
-from ..solvers.engine.threads import available_cores
 from ..solvers.ranks import Ranks, state_array
 from ..solvers.stepper import Stepper, new_solver
 from ..units import KM, MINUTE, YEAR

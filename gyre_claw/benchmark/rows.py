@@ -11,8 +11,8 @@ import psutil
 
 from riemann_ext.simd.lanes import WIDTH
 
+from ..machine import available_cores
 from ..model.schemes import Classic, LowDissipation, Scheme
-from ..solvers.engine.threads import available_cores
 from ..units import KM, YEAR, format_length
 from . import probes
 from .others import run_baseline, run_shallowwater

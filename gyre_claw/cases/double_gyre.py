@@ -10,7 +10,7 @@ from ..model.experiment import Experiment
 from ..model.grid import Grid
 from ..model.physics import BetaPlane, Layer, Model
 from ..model.schemes import Classic, Scheme
-from ..model.time_step import dividing_step, step_bounds
+from ..model.time_step import dividing_step, drag_limited_speed, step_bounds
 from ..model.winds import DoubleGyreWind
 from ..units import KM, MINUTE, YEAR
 
@@ -57,5 +57,6 @@ def _longest_step(run: Experiment, paper_dt: float) -> float:
         run.scheme,
         Grid(1, 1, grid.dx, grid.dy),
         np.reshape([run.model.layer.depth, 0.0, 0.0], (3, 1, 1)),
+        speed=drag_limited_speed(run.model, grid, 0.0, run.until),
     )
     return min(paper_dt * min(grid.dx, grid.dy) / _PAPER_DX, *(bound.safe for bound in bounds))

@@ -1,10 +1,12 @@
 """How a command ends when it cannot finish: one message, a status, and no traceback."""
 
+import io
 import os
 import signal
 import sys
 import time
 import traceback
+import warnings
 from collections.abc import Callable
 
 from ..errors import GyreClawError, InputError
@@ -12,8 +14,12 @@ from ..errors import GyreClawError, InputError
 
 def guarded(program: str, action: Callable[[], object]) -> int:
     """Do `action` and give the exit status: 2 for bad input, 1 for a failure, 128 + a signal."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # For a name that is not UTF-8.
     try:
-        action()
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda text, *_: print(f"Warning: {text}", file=sys.stderr)
+            action()
         if sys.stdout:
             sys.stdout.flush()
         return 0

@@ -1,6 +1,7 @@
 """`gyre-claw run`: a case, a file or a stored run, changed by the flags, and then carried out."""
 
 import shlex
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,10 +14,10 @@ from ..config.writing import experiment_files
 from ..errors import InputError, require_choice, require_count, suggestion
 from ..model.experiment import Experiment
 from ..output.durable import publish
-from ..output.folder import holds_frames
+from ..output.folder import holds_frames, run_files
 from ..output.record import EXPERIMENT_NAME
 from ..output.stored import StoredRun
-from ..running.planning import run_to_resume
+from ..running.planning import FORMAT_1_WIND, run_to_resume
 from ..units import plain_word
 
 CASES = {"double-gyre": double_gyre, "pollutant": pollutant, "manufactured": manufactured}
@@ -79,6 +80,8 @@ def _read_source(source: str | None) -> list[Given]:
     if not (path.exists() or path.suffix):
         raise InputError(f"{source!r} is neither a file nor a case: {suggestion(name, CASES)}")
     document = read_toml(path)
+    if path.name == EXPERIMENT_NAME and run_files(path.parent):
+        _refuse_damage(StoredRun(path.parent))
     try:
         if not document:
             raise InputError("it has no settings")
@@ -90,15 +93,38 @@ def _read_source(source: str | None) -> list[Given]:
 
 
 def _stored_experiment(folder: Path, case: str | None) -> Experiment:
-    if changes := StoredRun(folder).record.solver_changes:
+    run = StoredRun(folder)
+    if changes := run.record.solver_changes:
         raise InputError(
             f"the script that began {folder} set the solver's {', '.join(changes)}: "
             "run it again with resume=True"
         )
-    experiment = read_experiment(folder / EXPERIMENT_NAME)
+    experiment = _read_stored(run)
     if case is not None and _outline(experiment) != _outline(CASES[case].BASE):
         raise InputError(f"{folder} holds another case than {case}: --resume needs only --outdir")
     return experiment
+
+
+def _read_stored(run: StoredRun) -> Experiment:
+    """A run of the first release goes on as it began, where its wind file is ambiguous."""
+    _refuse_damage(run)
+    file, wind = run.folder / EXPERIMENT_NAME, run.description["model"]["wind"] or {}
+    try:
+        return read_experiment(file)
+    except InputError:
+        if run.record.format == 1 and wind.get("kind") == "netcdf":
+            for assumed in (
+                *({name: value} for name, value in FORMAT_1_WIND.items()),
+                FORMAT_1_WIND,
+            ):
+                with suppress(InputError):
+                    return read_experiment(file, **assumed)
+        raise
+
+
+def _refuse_damage(run: StoredRun) -> None:
+    if damaged := run.damaged_arrays():
+        raise InputError(f"{run.folder / damaged[0]} is damaged or missing")
 
 
 def _outline(experiment: Experiment) -> tuple[Any, ...]:

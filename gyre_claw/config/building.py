@@ -8,15 +8,17 @@ import numpy as np
 
 from ..errors import InputError, suggestion
 from ..model.basin import SIDES, Slip
-from ..model.gridded import NETCDF_SUFFIXES, read_netcdf, read_npy
-from ..model.physics import Drag
+from ..model.gridded.fields import NetCDFField, read_npy
+from ..model.gridded.variables import NETCDF_SUFFIXES
+from ..model.physics import BetaPlane, Drag
 from ..model.schemes import Classic
-from ..units import dimension_of, read_count, read_quantity, read_switch
+from ..model.wind_file import NetCDFWind, find_moved
+from ..units import dimension_of, plain_word, read_count, read_quantity, read_switch
 from . import functions
 from .settings import Accepts, class_of, has_kinds, settings_of, usual_class
 
 # The settings whose text is one of a few choices. Any other text is a name, and keeps its case.
-_CHOICES = frozenset({*Classic.choices, "over", "form", *SIDES})
+_CHOICES = frozenset({*Classic.choices, "over", "form", "positive", *SIDES})
 
 
 def build(cls: Any, table: dict[str, Any], folder: Path, base: Any = None, path: str = "") -> Any:
@@ -33,7 +35,14 @@ def build(cls: Any, table: dict[str, Any], folder: Path, base: Any = None, path:
         if name in values:
             raise InputError(f"{_join(path, name)} is given twice")
         old = getattr(base, name, None)
-        values[name] = _value(given, settings[name].accepts, folder, old, _join(path, name))
+        if settings[name].accepts.table is BetaPlane and plain_word(given) == "basin":
+            values[name] = BetaPlane.of
+        else:
+            values[name] = _value(given, settings[name].accepts, folder, old, _join(path, name))
+    if callable(values.get("coriolis")) and (basin := values.get("basin", base and base.basin)):
+        values["coriolis"] = BetaPlane.of(basin)
+    if cls is NetCDFWind and {"path", "checksum"} <= values.keys():
+        values["path"] = find_moved(values["path"], values["checksum"], folder)
     if base is not None:
         return dataclasses.replace(base, **values)
     if missing := [n for n, setting in settings.items() if setting.required and n not in values]:
@@ -84,11 +93,9 @@ def long_form(given: Any, cls: type, path: str) -> dict[str, Any]:
 
 def _from_table(given: dict[str, Any], accepts: Accepts, folder: Path, old: Any, path: str) -> Any:
     if accepts.array and "file" in given:
-        if unknown := set(given) - {"file", "variable"}:
-            key = min(unknown)
-            raise InputError(f"unknown key '{path}.{key}': {suggestion(key, ('file', 'variable'))}")
-        file = _file(given["file"], folder, path)
-        return read_netcdf(path, file, given.get("variable"), _own_name(path))
+        settings = {"path" if key == "file" else key: value for key, value in given.items()}
+        source = build(NetCDFField, settings, folder, None, path)
+        return source if accepts.file else source.positions(path)
     table = {key: value for key, value in given.items() if plain_key(key) != "kind"}
     kind = next((given[key] for key in given if key not in table), None)
     family = accepts.table
@@ -124,12 +131,12 @@ def _from_list(given: list[Any], accepts: Accepts, folder: Path, path: str) -> A
 def _from_name(given: str, accepts: Accepts, folder: Path, path: str) -> Any:
     """The file or function that the text names, if it names one."""
     suffix = Path(given.strip()).suffix.lower()
-    if (accepts.array or accepts.anything) and suffix == ".npy":
-        return read_npy(path, _file(given, folder, path))
     if accepts.path:
         return _file(given, folder, path)
+    if (accepts.array or accepts.anything) and suffix == ".npy":
+        return read_npy(path, _file(given, folder, path))
     if accepts.field and suffix in NETCDF_SUFFIXES:
-        return read_netcdf(path, _file(given, folder, path), None, _own_name(path))
+        return NetCDFField(_file(given, folder, path))
     if accepts.function and (":" in given or not accepts.number):
         return functions.load(path, given, folder)
     if accepts.anything and given.endswith(".<instance>"):

@@ -18,16 +18,21 @@ from .settings import Accepts, settings_of
 
 # Those in which editors save plain text. With more to choose from, short files are misread.
 _ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+# The first line of a run.toml that leaves something out.
+SOLVER_NOTE = "# Not in this file: the script also set the solver's"
 _CASE = Option("case", "NAME", "the ready case that a file changes")
 
 
-def read_experiment(path: str | Path) -> Experiment:
+def read_experiment(path: str | Path, **wind: str) -> Experiment:
     """The experiment that a complete file, such as a run's run.toml, describes.
 
     This imports any Python function that the file names, so call it only in order to run.
+    `wind` has settings to add to those of its wind.
     """
     path = Path(path)
     document = read_toml(path)
+    if wind:
+        document["model"]["wind"] |= wind
     try:
         experiment: Experiment = build(Experiment, document, path.parent)
     except InputError as error:
@@ -44,6 +49,11 @@ def read_toml(path: Path) -> dict[str, Any]:
     if found["encoding"] is None:
         raise InputError(f"{path} is not a text file")
     text = re.sub(r"\r+\n?", "\n", data.decode(found["encoding"], errors="replace"))
+    if needs := re.search(rf"(?m)^{SOLVER_NOTE} (.*)\.$", text):
+        raise InputError(
+            f"{path} cannot repeat its run, because the script that made it also set the solver's "
+            f"{needs[1]}. Run that script again, or delete the file's note to run without that"
+        )
     with suppress(tomllib.TOMLDecodeError):
         return tomllib.loads(text)
     text = text.replace("\N{NO-BREAK SPACE}", " ")  # As in text pasted from a web page.

@@ -14,7 +14,7 @@ import numpy as np
 from ..cases.manufactured import ExactField, Forcing
 from ..cases.pollutant import RandomDiscs
 from ..errors import InputError, suggestion
-from ..model.grid import Array
+from ..model.grid import Array, FileField
 from ..model.schemes import SCHEMES, Scheme
 from ..model.wind_file import NetCDFWind
 from ..model.winds import DoubleGyreWind, FunctionWind, SingleGyreWind, Wind
@@ -39,6 +39,7 @@ class Accepts:
         self.array = self._has(np.ndarray)
         self.sequence = self._has(abc.Sequence, tuple, list)
         self.function = self._has(abc.Callable)
+        self.file = self._has(FileField)
         # A function of (x, y) alone, which can be saved as its values.
         parameters = typing.get_args(self._options.get(abc.Callable))[:1]
         self.field = parameters == ([Array, Array],)

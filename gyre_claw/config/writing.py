@@ -1,7 +1,6 @@
 """An experiment as plain data: its description, how two differ, and the files that repeat it."""
 
 import dataclasses
-import hashlib
 import io
 import os
 from collections.abc import Iterator, Mapping
@@ -15,6 +14,9 @@ from numpy.typing import NDArray
 
 from .. import __version__
 from ..model.experiment import Experiment
+from ..model.gridded.fields import NetCDFField
+from ..model.masks import FileMask
+from ..output.record import described_array
 from . import functions
 from .settings import Accepts, is_built_in, kind_of, settings_of
 
@@ -60,8 +62,13 @@ class _Description:
         if isinstance(value, Real):
             whole = isinstance(value, Integral) and (accepts.count or not accepts.number)
             return int(value) if whole else float(value)  # type: ignore[call-overload]
-        if callable(value) and accepts.field and not is_built_in(value):
-            return self.array(self.experiment.grid.sample(path, value), path)
+        if isinstance(value, NetCDFField) or (
+            callable(value) and accepts.field and not is_built_in(value)
+        ):
+            role = path.rpartition(".")[2]
+            return self.array(self.experiment.grid.sample(path, value, role), path)
+        if isinstance(value, FileMask) and value.edges:  # An array alone would lose their places.
+            return self.array(self.experiment.grid.water, path)
         if dataclasses.is_dataclass(value) and not isinstance(value, type):
             return self.table(value, path)
         if isinstance(value, list | tuple) and not accepts.array:
@@ -86,8 +93,7 @@ class _Description:
         return {k: self.completed(v, getattr(like, k, None)) for k, v in stored.items()} | added
 
     def array(self, values: NDArray[Any], path: str) -> Any:
-        digest = hashlib.sha256(np.ascontiguousarray(values).data).hexdigest()
-        return {"shape": list(values.shape), "sha256": digest}
+        return described_array(values)
 
     def code(self, name: str) -> str:
         # Without its folder, so that a script can move with its run.
@@ -119,7 +125,7 @@ class _Document(_Description):
 
 
 def _plain_array(value: Any) -> NDArray[Any]:
-    array = np.ma.asarray(value)
+    array = np.ma.asarray(np.asarray(value) if isinstance(value, FileMask) else value)
     if array.dtype == bool:
         return np.ma.filled(array, False)
     return np.ma.filled(array.astype("<f8", copy=False), np.nan)
@@ -128,7 +134,12 @@ def _plain_array(value: Any) -> NDArray[Any]:
 def differences(stored: dict[str, Any], experiment: Experiment, ignored: list[str]) -> list[str]:
     """A line for each setting that differs, such as 'model.viscosity: 300 against 500'."""
     first = _Description(experiment).completed(stored, experiment)
-    return list(_compare(first, describe(experiment) | {k: first[k] for k in ignored}, ""))
+    lines = _compare(first, describe(experiment), "")
+    return [
+        line
+        for line in lines
+        if not line.startswith(tuple(f"{k}{end}" for k in ignored for end in ":."))
+    ]
 
 
 def _compare(first: Any, second: Any, path: str) -> Iterator[str]:

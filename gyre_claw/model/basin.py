@@ -2,8 +2,7 @@
 
 import math
 import os
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,13 +11,15 @@ from numpy.typing import NDArray
 from ..errors import (
     InputError,
     require_choice,
+    require_finite,
     require_instance,
     require_not_negative,
     require_positive,
 )
 from ..units import format_length
-from .grid import Grid
-from .gridded import read_mask
+from .grid import Corner, FileField, Grid
+from .gridded.axes import middle_latitude
+from .masks import as_mask
 
 SIDES = ("west", "east", "south", "north")
 _SLIP_LENGTHS = {"no": 0.0, "free": math.inf}
@@ -59,7 +60,10 @@ class Basin:
     """A rectangle `width` from west to east and `length` from south to north, in metres.
 
     `mask` cuts coasts and islands out of it: a (y, x) array that is true in water, or the path of
-    an image or a NetCDF file. It spans the basin, at any resolution.
+    an image or a NetCDF file. It may have any resolution.
+
+    `longitude` and `latitude` are those of the south-west corner, in degrees. They place files that
+    have geographic coordinates.
     """
 
     width: float
@@ -67,7 +71,9 @@ class Basin:
     periodic_x: bool = False
     periodic_y: bool = False
     slip: Slip = Slip()
-    mask: NDArray[Any] | str | os.PathLike[str] | None = None
+    mask: NDArray[Any] | str | os.PathLike[str] | FileField | None = None
+    longitude: float | None = None
+    latitude: float | None = None
 
     def __post_init__(self) -> None:
         require_positive("the basin's width", self.width)
@@ -75,8 +81,29 @@ class Basin:
         require_instance("periodic_x", self.periodic_x, bool)
         require_instance("periodic_y", self.periodic_y, bool)
         require_instance("slip", self.slip, Slip)
+        if (self.longitude, self.latitude) != (None, None):
+            self._check_corner()
         if self.mask is not None:
-            object.__setattr__(self, "mask", _as_mask(self.mask))
+            size = {"x": self.width, "y": self.length}
+            object.__setattr__(self, "mask", as_mask(self.mask, size, self.corner))
+
+    def _check_corner(self) -> None:
+        if self.corner is None:
+            raise InputError("give the basin both a longitude and a latitude, or neither")
+        for name, degrees, most in zip(Corner._fields, self.corner, (360, 90), strict=True):
+            require_finite(f"the basin's {name}", degrees)
+            if abs(degrees) > most:
+                raise InputError(f"the basin's {name} must be within ±{most}°, not {degrees:g}")
+        if middle_latitude(self.corner, 2 * self.length) > 90:
+            raise InputError(
+                f"from latitude {self.latitude:g}, the basin would pass the North Pole"
+            )
+
+    @property
+    def corner(self) -> Corner | None:
+        if self.longitude is None or self.latitude is None:
+            return None
+        return Corner(self.longitude, self.latitude)
 
     def grid(self, dx: float, dy: float | None = None) -> Grid:
         """The grid with this spacing, which must divide the basin. `dy` defaults to `dx`."""
@@ -84,13 +111,11 @@ class Basin:
         ny = _cell_count(
             "dx" if dy is None else "dy", dx if dy is None else dy, "length", self.length
         )
-        return Grid(nx, ny, self.width / nx, self.length / ny)
+        return Grid(nx, ny, self.width / nx, self.length / ny, self.corner, self.mask)
 
     def water(self, grid: Grid) -> NDArray[np.bool_]:
         """Which cells are water."""
-        if self.mask is None:
-            return np.broadcast_to(True, grid.shape)
-        return _resampled(np.asarray(self.mask), grid)
+        return (grid if grid.mask is self.mask else replace(grid, mask=self.mask)).water
 
 
 def _cell_count(name: str, spacing: float, side: str, extent: float) -> int:
@@ -103,36 +128,3 @@ def _cell_count(name: str, spacing: float, side: str, extent: float) -> int:
     if abs(cells - round(cells)) > 1e-9 * cells:
         raise InputError(f"{problem} does not divide {whole}: {extent / round(cells):.10g} m would")
     return round(cells)
-
-
-def _as_mask(source: Any) -> NDArray[np.bool_]:
-    """A read-only (y, x) array that is true in water. A missing value is land."""
-    what = "the mask"
-    if isinstance(source, str | os.PathLike):
-        what, source = f"the mask {source}", read_mask(Path(source).expanduser())
-    try:
-        values = np.nan_to_num(np.ma.filled(np.ma.asarray(source, dtype=np.float32), 0.0))
-    except (TypeError, ValueError):
-        raise InputError(f"{what} must be a path, or an array that is true in water") from None
-    if values.ndim != 2 or not values.size:
-        raise InputError(f"{what} must be a (y, x) array, but has shape {values.shape}")
-    if values.min() < 0 or (values.max() > 1 and not np.isin(values, (0, 255)).all()):
-        raise InputError(
-            f"{what} must be 1 in water and 0 on land, "
-            f"but runs from {values.min():g} to {values.max():g}"
-        )
-    mask = values >= 0.5
-    if not mask.any():
-        raise InputError(f"{what} has no water: white or true is water")
-    mask.flags.writeable = False
-    return mask
-
-
-def _resampled(mask: NDArray[np.bool_], grid: Grid) -> NDArray[np.bool_]:
-    """A cell is water if its centre is."""
-    rows = ((np.arange(grid.ny) + 0.5) * mask.shape[0] / grid.ny).astype(int)
-    columns = ((np.arange(grid.nx) + 0.5) * mask.shape[1] / grid.nx).astype(int)
-    water = mask[np.ix_(rows, columns)]
-    if not water.any():
-        raise InputError(f"the mask leaves no water on a grid of {grid.nx} x {grid.ny} cells")
-    return water

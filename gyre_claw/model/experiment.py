@@ -9,13 +9,14 @@ import numpy as np
 from ..errors import InputError, require_count, require_instance, require_positive
 from .floats import Floats
 from .grid import Array, Field, Grid, as_floats
+from .gridded.fields import as_field
 from .physics import Model
 from .schemes import Classic, Scheme
 
 
 @dataclass(frozen=True)
 class InitialState:
-    """Depth and velocity, each a number, a (y, x) array or a function of (x, y).
+    """Depth and velocity, each a number, a (y, x) array, a function of (x, y) or a NetCDF file.
 
     By default the layer is level and at rest.
     """
@@ -23,6 +24,10 @@ class InitialState:
     h: Field | None = None
     u: Field = 0.0
     v: Field = 0.0
+
+    def __post_init__(self) -> None:
+        for name in "huv":
+            object.__setattr__(self, name, as_field(getattr(self, name)))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,23 +86,25 @@ def initial_state(model: Model, grid: Grid, initial: InitialState | Array | None
     else:
         given = _fill_from_array(state, initial)
     for k, tracer in enumerate(model.tracers[given - 3 :], start=given):
-        state[k] = grid.sample(f"the initial {tracer.name}", tracer.initial)
+        state[k] = grid.sample(f"the initial {tracer.name}", tracer.initial, "initial")
         if not model.colour:
             state[k] *= state[0]
     if model.basin.mask is not None:
         state[0, ~water] = model.layer.depth
         state[1:, ~water] = 0.0
-    if not np.isfinite(state).all():
-        raise InputError("the initial state has NaN or infinite values")
+    for component in state:
+        grid.sample("the initial state", component)  # It refuses a gap, and says where.
     if state[0].min() <= 0:
         raise InputError(f"the initial depth must be positive, but falls to {state[0].min():g} m")
     return state
 
 
 def _fill_from_fields(state: Array, model: Model, grid: Grid, initial: InitialState) -> int:
-    state[0] = grid.sample("the initial h", model.layer.depth if initial.h is None else initial.h)
-    np.multiply(state[0], grid.sample("the initial u", initial.u), out=state[1])
-    np.multiply(state[0], grid.sample("the initial v", initial.v), out=state[2])
+    state[0] = grid.sample(
+        "the initial h", model.layer.depth if initial.h is None else initial.h, "h"
+    )
+    np.multiply(state[0], grid.sample("the initial u", initial.u, "u"), out=state[1])
+    np.multiply(state[0], grid.sample("the initial v", initial.v, "v"), out=state[2])
     return 3
 
 

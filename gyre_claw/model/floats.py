@@ -12,6 +12,8 @@ from ..units import format_length
 from .grid import Array, Grid, as_floats
 from .physics import Model
 
+_MOST = 2**31 - 1  # floats.nc numbers them in 32 bits.
+
 
 @dataclass(frozen=True)
 class Floats:
@@ -34,6 +36,8 @@ class Floats:
         given = (self.count is not None, self.x is not None, self.y is not None)
         if given == (True, False, False):
             require_count("the number of floats", self.count)
+            if self.count and self.count > _MOST:
+                raise InputError(f"the number of floats is limited to {_MOST:,}")
             return
         if given != (False, True, True):
             raise InputError("floats need either a count, or both x and y")

@@ -4,21 +4,38 @@ Arrays are indexed (y, x), from the south-west corner. A state is (component, y,
 components h, hu, hv and then the tracers.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+import itertools
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
+from ..units import format_length
 
 Array: TypeAlias = NDArray[np.float64]
-# A number, a (y, x) array, or a function of the cell centres x and y.
-Field: TypeAlias = float | NDArray[Any] | Callable[[Array, Array], Any]
+
+
+class FileField(Protocol):
+    def on(self, grid: "Grid", name: str, role: str) -> tuple[Array, str]: ...
+
+
+# A number, a (y, x) array, a function of the cell centres x and y, or a variable of a file.
+Field: TypeAlias = float | NDArray[Any] | Callable[[Array, Array], Any] | FileField
 # The rows and the columns of the grid that one process holds.
 Window: TypeAlias = tuple[slice, slice]
+# No field is this large. Many files mark gaps with 1e20 or netCDF's 9.97e36, and do not say so.
+FILL_SIZE = 0.99e20
+
+
+class Corner(NamedTuple):
+    """Where the basin's south-west corner lies on Earth, in degrees."""
+
+    longitude: float
+    latitude: float
 
 
 def as_floats(given: Any) -> Array:
@@ -30,12 +47,14 @@ def as_floats(given: Any) -> Array:
 
 @dataclass(frozen=True)
 class Grid:
-    """Equal cells that tile the basin."""
+    """Equal cells that tile a basin. A basin's own grid also knows its corner and its mask."""
 
     nx: int
     ny: int
     dx: float
     dy: float
+    corner: Corner | None = field(default=None, compare=False, repr=False)
+    mask: Any = field(default=None, compare=False, repr=False)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -68,9 +87,59 @@ class Grid:
     def _centres(self) -> tuple[Array, Array]:
         return np.broadcast_to(self.x, self.shape), np.broadcast_to(self.y[:, None], self.shape)
 
-    def sample(self, name: str, field: Field) -> Array:
-        """A field's finite values at the cell centres, as a read-only (y, x) array."""
+    @property
+    def size(self) -> dict[str, float]:
+        return {"x": self.nx * self.dx, "y": self.ny * self.dy}
+
+    @property
+    def setting(self) -> Hashable:
+        """All that decides how a file is read onto this grid."""
+        return self, self.corner, self.water.tobytes()
+
+    @cached_property
+    def water(self) -> NDArray[np.bool_]:
+        """A cell is water if its centre is."""
+        if self.mask is None:
+            return np.broadcast_to(True, self.shape)
+        water = self._mask_at(self.x, self.y)
+        if not water.any():
+            raise InputError(f"the mask leaves no water on a grid of {self.nx} x {self.ny} cells")
+        return np.broadcast_to(water, self.shape)
+
+    def _mask_at(self, x: Array, y: Array) -> NDArray[np.bool_]:
+        sizes = zip((self.size["y"], self.size["x"]), self.mask.shape, strict=True)
+        edges = getattr(self.mask, "edges", None) or [np.linspace(0, s, n + 1) for s, n in sizes]
+        # A point on an edge belongs to the pixel after it, however the two were rounded.
+        indices = (
+            np.searchsorted(each[1:-1], points + 1e-9 * each[-1])
+            for each, points in zip(edges, (y, x), strict=True)
+        )
+        return np.asarray(self.mask)[np.ix_(*indices)]
+
+    def is_open_water(self, x: Array, y: Array) -> NDArray[np.bool_]:
+        """Which points of a (y, x) lattice lie in the basin and touch no land."""
+        (width, length), near_x, near_y = self.size.values(), 1e-3 * self.dx, 1e-3 * self.dy
+        found = (abs(x - width / 2) < width / 2 + near_x) & (
+            abs(y - length / 2) < length / 2 + near_y
+        )[:, None]
+        for grid in (self, replace(self, mask=self.water)) if self.mask is not None else ():
+            for east, north in itertools.product((-near_x, near_x), (-near_y, near_y)):
+                found &= grid._mask_at(x + east, y + north)
+        return found
+
+    def place_of(self, cells: NDArray[np.bool_]) -> str:
+        """Where the first of these cells lies."""
+        j, i = np.argwhere(cells)[0]
+        return f"x = {format_length(self.x[i])}, y = {format_length(self.y[j])}"
+
+    def sample(self, name: str, field: Field, role: str = "") -> Array:
+        """A field at the cell centres, as a read-only (y, x) array. It may have gaps only on land.
+
+        `role` is its setting's name, such as "h", which says what a file must hold.
+        """
         given = field(*self.centres()) if callable(field) else field
+        if hasattr(given, "on"):
+            given, _ = given.on(self, name, role)
         try:
             values = as_floats(given)
         except (TypeError, ValueError):
@@ -82,8 +151,13 @@ class Grid:
             raise InputError(
                 f"{name} has shape {values.shape}, but the grid's (y, x) is {self.shape}"
             )
-        if not np.isfinite(values).all():
-            raise InputError(f"{name} has NaN or infinite values")
+        if not (values.min() > -FILL_SIZE and values.max() < FILL_SIZE):
+            gaps = ~(abs(values) < FILL_SIZE)
+            if (wet := gaps & self.water).any():
+                raise InputError(
+                    f"{name} is NaN, infinite or a fill value in the water, at {self.place_of(wet)}"
+                )
+            values = np.where(gaps, 0.0, values)
         return np.broadcast_to(values, self.shape)
 
     def sample_vector(self, name: str, vector: Any) -> tuple[Array, Array]:

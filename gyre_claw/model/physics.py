@@ -18,8 +18,11 @@ from ..errors import (
 )
 from .basin import Basin
 from .grid import Array, Field, Grid
+from .gridded.axes import EARTH_RADIUS, middle_latitude
+from .gridded.fields import as_field
 from .winds import Wind
 
+_EARTH_ROTATION = 7.292115e-5  # In 1/s.
 # Names that a run's dataset has always used for other things. This list never grows: a tracer
 # keeps its name when a later release adds a field of that name.
 _TAKEN_NAMES = frozenset(
@@ -56,6 +59,15 @@ class BetaPlane:
     def __post_init__(self) -> None:
         require_finite("f0", self.f0)
         require_finite("beta", self.beta)
+
+    @classmethod
+    def of(cls, basin: Basin) -> "BetaPlane":
+        """The plane that touches the Earth at the middle of a basin that has a latitude."""
+        if basin.corner is None:
+            raise InputError("the basin needs a longitude and a latitude to give its beta plane")
+        middle = math.radians(middle_latitude(basin.corner, basin.length))
+        beta = 2 * _EARTH_ROTATION * math.cos(middle) / EARTH_RADIUS
+        return cls(2 * _EARTH_ROTATION * math.sin(middle) - beta * basin.length / 2, beta)
 
     def at(self, y: Any) -> Any:
         return self.f0 + self.beta * y
@@ -98,6 +110,8 @@ class Tracer:
         require_not_negative("a tracer's diffusivity", self.diffusivity)
         require_not_negative("a tracer's decay rate", self.decay)
         require_choice("tracer form", self.form, ("conserved", "colour"))
+        for name in ("initial", "source"):
+            object.__setattr__(self, name, as_field(getattr(self, name)))
 
 
 @dataclass(frozen=True)
@@ -119,7 +133,7 @@ class Model:
     """Everything that is solved.
 
     `viscosity` is in m²/s and `biharmonic_viscosity` in m⁴/s. `tendency(flow)` may return an
-    extra acceleration (du/dt, dv/dt); it is called in every Runge-Kutta stage.
+    extra acceleration (du/dt, dv/dt); it is called in every Runge-Kutta stage, and must be pure.
     """
 
     basin: Basin
@@ -180,7 +194,9 @@ class Model:
         """Each tracer's source on the grid. It is zero on land."""
         fields = {t.name: 0.0 if t.source is None else t.source for t in self.tracers}
         water = self.basin.water(grid)
-        return [grid.sample(f"the source of {name}", f) * water for name, f in fields.items()]
+        return [
+            grid.sample(f"the source of {name}", f, "source") * water for name, f in fields.items()
+        ]
 
     def call_tendency(self, grid: Grid, t: float, flow: Array) -> tuple[Array, Array]:
         """The checked acceleration that the user's callback gives for the flow (h, u, v)."""

@@ -43,30 +43,58 @@ def _coriolis_bound(limits: Limits, f: float, duration: float) -> Bound:
     return Bound("Coriolis", limit / f, limits.lasting_rotation / f)
 
 
+def drag_limited_speed(model: Model, grid: Grid, start: float, end: float) -> float:
+    """The speed at which quadratic drag would balance the strongest wind, if the model has both."""
+    if model.wind is None or not model.drag.quadratic:
+        return 0.0
+    stress, least_f = model.wind.strongest(grid, start, end), abs(model.coriolis.at(grid.y)).min()
+    push = stress / (model.layer.density * model.layer.depth)
+    # Rotation turns the flow before it passes twice the Ekman drift.
+    turned = 2 * push / least_f if least_f else math.inf
+    return min(turned, math.sqrt(push * model.layer.depth / model.drag.quadratic))
+
+
 def step_bounds(
-    model: Model, scheme: Scheme, grid: Grid, state: Array, duration: float = 0.0
+    model: Model,
+    scheme: Scheme,
+    grid: Grid,
+    state: Array,
+    duration: float = 0.0,
+    speed: float = 0.0,
 ) -> list[Bound]:
+    """`speed` is one that the flow is expected to reach."""
     limits, rates = scheme.traits.limits, courant_rates(model, grid, state)
     forced = model.wind is not None or model.tendency is not None
-    diffusivity = max([0, *(tracer.diffusivity for tracer in model.tracers)])
     rotation = float(np.abs(model.coriolis.at(grid.y)).max())
-    # Unsplit, the fastest oscillation is an inertia-gravity wave along the diagonal.
-    diagonal = math.hypot(*rates, rotation * limits.courant / limits.rotation)
+
+    def courant(rates: Iterable[float]) -> float:
+        # Unsplit, the fastest oscillation is an inertia-gravity wave along the diagonal.
+        diagonal = math.hypot(*rates, rotation * limits.courant / limits.rotation)
+        return diagonal if limits.diagonal else max(rates)
+
+    waves, damping, drag = courant(rates), model.fastest_damping(grid), model.drag.quadratic
+    later_waves = 1.2 * courant([(speed + model.layer.wave_speed) / d for d in (grid.dx, grid.dy)])
+    # Quadratic drag damps a change in the flow at twice the rate at which it slows the flow.
+    slowing = 2 * drag * float((np.hypot(*state[1:3]) / state[0] ** 2).max()) if drag else 0.0
+    later_slowing = max(slowing, 2 * drag * speed / float(state[0].min()))
+    diffusion = grid.stiffness * max([0, *(tracer.diffusivity for tracer in model.tracers)])
+    headroom = _FORCED_HEADROOM if forced else _UNFORCED_HEADROOM
+    # As (name, limit, the rate at the start, the rate to leave room for).
     rules = (
         (
             "gravity-wave CFL",
             limits.courant,
-            diagonal if limits.diagonal else max(rates),
-            _FORCED_HEADROOM if forced else _UNFORCED_HEADROOM,
+            waves,
+            max(headroom * waves, later_waves if speed else 0),
         ),
-        ("viscous and drag", limits.damping, model.fastest_damping(grid), 2.0),
+        ("viscous and drag", limits.damping, damping + slowing, 2 * (damping + later_slowing)),
         # Diffusion and advection share the margin that keeps a tracer within its bounds.
-        ("tracer diffusion", 0.5, grid.stiffness * diffusivity, 1.5),
+        ("tracer diffusion", 0.5, diffusion, 1.5 * diffusion),
     )
     return [
-        Bound(name, limit / rate, limit / rate / headroom)
-        for name, limit, rate, headroom in rules
-        if rate > 0
+        Bound(name, limit / now if now else math.inf, limit / later)
+        for name, limit, now, later in rules
+        if later > 0
     ] + ([_coriolis_bound(limits, rotation, duration)] if rotation else [])
 
 
@@ -117,11 +145,12 @@ def choose_step(
     state: Array,
     dt: float | None,
     durations: dict[str, float],
+    speed: float,
 ) -> float:
     """A safe step that divides the named durations, or `dt` itself once it has been checked."""
     if dt is not None:
         require_positive("dt", dt)
-    bounds = step_bounds(model, scheme, grid, state, max(durations.values()))
+    bounds = step_bounds(model, scheme, grid, state, max(durations.values()), speed)
     safe = min(bound.safe for bound in bounds)
     if dt is None:
         return dividing_step(safe, durations.values())

@@ -1,153 +1,73 @@
-"""Wind stress from a NetCDF file."""
+"""Wind from a NetCDF file."""
 
 import hashlib
 import os
 import re
-from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass, field
+import tempfile
+from contextlib import AbstractContextManager, suppress
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property, lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..errors import InputError, require_positive
-from ..units import LENGTH, STRESS, TIME, Dimension, format_length, format_time
+from ..errors import InputError, require_choice, require_positive
+from ..units import IMPULSE, STRESS, VELOCITY, format_time
 from .grid import Array, Grid
-from .gridded import arranged, field_names, open_netcdf
+from .gridded.axes import Axis, find_axes, read_points
+from .gridded.fields import Interpolation, note_on, open_fields
+from .gridded.times import Times, read_times
+from .gridded.variables import Variable, direction_sign, points_up, span_of
 from .winds import StressSampler, Wind
 
+AIR_DENSITY, DRAG_COEFFICIENT = 1.22, 1.3e-3
+
+# For each direction, the usual names of a stress, and then those of a wind speed.
 _NAMES = {
-    "eastward": r"tau_?[xu]o?|[xu]_?tau|[xu]_?stress|stress_?[xu]|uflx|ewss|sustr|.*(east|_x_).*",
-    "northward": r"tau_?[yv]o?|[yv]_?tau|[yv]_?stress|stress_?[yv]|vflx|nsss|svstr|.*(north|_y_).*",
+    "eastward": (
+        r"(o|soz[o]?)?tau_?[xu]o?|[xu]_?tau|[xu]_?stress|stress_?[xu]|uflx|ewss|(avg_)?iews|metss|sustr",
+        r".*(east|west|_x_).*",
+        r"u_?10m?|10u|uas|u_?wi?nd(_?10m?)?|wind_?[ux]|x_wind|(east|west)ward_wind",
+    ),
+    "northward": (
+        r"(o|some)?tau_?[yv]o?|[yv]_?tau|[yv]_?stress|stress_?[yv]|vflx|nsss|(avg_)?inss|mntss|svstr",
+        r".*(north|south|_y_).*",
+        r"v_?10m?|10v|vas|v_?wi?nd(_?10m?)?|wind_?[vy]|y_wind|(north|south)ward_wind",
+    ),
 }
+_MOST_BYTES_IN_MEMORY = 256e6
+_VALUES_AT_ONCE = 4_000_000
 
 
-@dataclass(frozen=True, eq=False)
-class Records:
-    what: str  # For messages.
-    fields: list[Any]  # Lazy (t, y, x) DataArrays: eastward, and perhaps northward.
-    times: Array
-    _checked: set[Grid] = field(default_factory=set)
-
-    def on_grid(self, grid: Grid) -> Callable[[int], Array]:
-        """What reads one record as a (2, y, x) array. Gaps are refused now, not in mid-run."""
-        stencils = [
-            (_stencil(self.what, f, "y", grid.y), _stencil(self.what, f, "x", grid.x))
-            for f in self.fields
-        ]
-        factors = [_size(self.what, f, STRESS, "a stress in N m-2") for f in self.fields]
-
-        def record(number: int) -> Array:
-            stress = np.zeros((2, *grid.shape))
-            for k, (source, (rows, columns)) in enumerate(zip(self.fields, stencils, strict=True)):
-                values = np.asarray(source[number], float)
-                stress[k] = factors[k] * _interpolated(_interpolated(values, *rows).T, *columns).T
-            for k, j, i in np.argwhere(~np.isfinite(stress))[:1]:
-                raise InputError(
-                    f"{self.what}: {self.fields[k].name} has a gap (a missing value) at "
-                    f"t = {format_time(self.times[number])}, near x = {format_length(grid.x[i])}, "
-                    f"y = {format_length(grid.y[j])}"
-                )
-            return stress
-
-        if grid not in self._checked:
-            for number in range(len(self.times)):
-                record(number)
-            self._checked.add(grid)
-        return record
+class _Component(NamedTuple):
+    variable: str
+    factor: float  # To a downward stress in N/m², or else to a wind speed in m/s.
+    is_speed: bool
 
 
-def read_records(
-    path: Path, eastward: str | None, northward: str | None, start: str | None
-) -> Records:
-    what, dataset = f"the wind {path}", open_netcdf("the wind", path)
-    names = [_variable(what, dataset, "eastward", eastward)]
-    if northward is not None or len(field_names(dataset)) > 1:
-        names.append(_variable(what, dataset, "northward", northward))
-    fields = [arranged(what, dataset[name]) for name in names]
-    times = [_seconds(what, each, start) for each in fields]
-    if not np.array_equal(times[0], times[-1]):
-        raise InputError(f"{what}: {' and '.join(names)} are given at different times")
-    return Records(what, [f if f.ndim == 3 else f.expand_dims("t") for f in fields], times[0])
+class _Copy(NamedTuple):
+    """All that a run needs of the file, so that it can be closed, and may change."""
 
-
-def _variable(what: str, dataset: Any, direction: str, given: str | None) -> str:
-    names = field_names(dataset)
-    found = [name for name in names if name == given] if given else []
-    for name in () if given else names:
-        clues = (name, dataset[name].attrs.get("standard_name", ""))
-        if any(re.fullmatch(_NAMES[direction], str(clue).lower()) for clue in clues):
-            found.append(name)
-    if len(found) != 1:
-        raise InputError(
-            f"{what}: say which of [{', '.join(names)}] is the {direction} stress, "
-            f'with {direction} = "..."'
-        )
-    return found[0]
-
-
-def _size(what: str, variable: Any, dimension: Dimension, wanted: str) -> float:
-    units = str(variable.attrs.get("units", ""))
-    if (size := dimension.size_of(units.lower().partition(" since ")[0])) is None:
-        raise InputError(f"{what}: {variable.name} is in {units!r}, but must be {wanted}")
-    return size
-
-
-def _seconds(what: str, stress: Any, start: str | None) -> Array:
-    if "t" not in stress.dims:
-        return np.zeros(1)
-    if "t" not in stress.coords:
-        raise InputError(f"{what}: {stress.name} has several records, but no times for them")
-    time, origin = stress["t"], 0.0
-    units, calendar = time.attrs.get("units", ""), time.attrs.get("calendar", "standard")
-    size = _size(what, time, TIME, "in seconds, minutes, hours, days or years")
-    values = np.asarray(time, float)
-    if start is not None:
-        import cftime
-
-        try:
-            date = cftime.num2date(0, f"days since {start}", calendar)
-            origin = float(cftime.date2num(date, units, calendar))
-        except (ValueError, TypeError) as error:
-            raise InputError(f"{what}: cannot start at the date {start!r}: {error}") from None
-    elif " since " in units:
-        origin = values[0]
-    return (values - origin) * size
-
-
-def _stencil(what: str, stress: Any, axis: str, centres: Array) -> tuple[Any, Array]:
-    """For each cell, the file's point before it, and the weight of the point after it."""
-    extent, count = centres[0] + centres[-1], stress.sizes[axis]
-    points = (np.arange(count) + 0.5) * extent / count
-    if axis in stress.coords:
-        size = _size(what, stress[axis], LENGTH, "in m or km from the south-west corner")
-        points = np.asarray(stress[axis], float) * size
-    before = np.clip(np.searchsorted(points, centres, "right") - 1, 0, count - 2)
-    weights = (centres - points[before]) / (points[before + 1] - points[before])
-    # A file of cell centres stops half a cell short of the wall.
-    if weights.min() < -0.501 or weights.max() > 1.501:
-        raise InputError(
-            f"{what}: {axis} runs from {format_length(points[0])} to {format_length(points[-1])}, "
-            f"but the basin from 0 to {format_length(extent)}. Check its `units`"
-        )
-    return before, weights
-
-
-def _interpolated(values: Array, before: Any, weights: Array) -> Array:
-    low, high = values[before], values[before + 1]
-    with np.errstate(invalid="ignore"):
-        return np.where(weights[:, None] == 0, low, low + weights[:, None] * (high - low))
+    records: list[NDArray[Any]]  # For each component: (time, y, x), at the file's own points.
+    onto: list[Interpolation]
+    notes: list[str]
 
 
 @dataclass(frozen=True)
 class NetCDFWind(Wind):
-    """Stress from a NetCDF file, interpolated linearly in space and time.
+    """Stress, or 10 m wind, from a NetCDF file. It is interpolated linearly in space and time.
 
-    `eastward` and `northward` name its variables, if their names or standard names are unusual.
     With a `period`, the records repeat. If they are dated, t = 0 is the date `start`, such as
-    "2001-03-01", or else the first record. `checksum` is filled in and saved with a run, so that
-    it cannot go on under another wind.
+    "2001-03-01", or else the first record. A 10 m wind U gives the stress 1.22 C |U| U, where C is
+    the `drag_coefficient`, 1.3e-3 by default.
+
+    The others say what a file may not: `eastward` and `northward` name its variables, `positive`
+    is "down" for a stress on the sea or "up" for one on the air, `time_units` are those of its
+    times, and `accumulated_over` is the time over which each record sums the stress.
+
+    `checksum` is filled in and saved with a run, which knows the file by it.
     """
 
     path: str | os.PathLike[str]
@@ -157,56 +77,225 @@ class NetCDFWind(Wind):
     period: float | None = None
     start: str | None = None
     checksum: str | None = None
+    positive: str | None = None
+    time_units: str | None = None
+    accumulated_over: float | None = None
+    drag_coefficient: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if not isinstance(self.path, str | os.PathLike):
+            raise InputError(f"cannot read the wind {self.path}: it must be a path")
+        object.__setattr__(self, "path", Path(self.path).expanduser().absolute())
+        for name in ("period", "accumulated_over", "drag_coefficient"):
+            if getattr(self, name) is not None:
+                require_positive(f"the wind's {name}", getattr(self, name))
+        if self.positive is not None:
+            require_choice("direction", self.positive, ("up", "down"))
+        object.__setattr__(self, "checksum", self._checked())
+        _, (_, times, period) = self._contents
+        if period is not None and np.ptp(times) > period * (1 + 1e-9):
+            span = format_time(np.ptp(times))
+            raise InputError(f"the records of {self.path} span {span}, more than the period")
+
+    def _checked(self) -> str:
         try:
-            path = Path(self.path).expanduser().absolute()
-            with path.open("rb") as file:
-                checksum = hashlib.file_digest(file, "sha256").hexdigest()[:16]
-        except (OSError, TypeError) as error:
-            reason = getattr(error, "strerror", "it must be a path")
-            raise InputError(f"cannot read the wind {self.path}: {reason}") from None
+            checksum = _checksum(Path(self.path))
+        except OSError as error:
+            raise InputError(f"cannot read the wind {self.path}: {error.strerror}") from None
         if self.checksum not in (None, checksum):
-            raise InputError(f"the wind {path} has changed: its checksum is not {self.checksum}")
-        object.__setattr__(self, "path", path)
-        object.__setattr__(self, "checksum", checksum)
-        times = self._records.times
-        if self.period is not None:
-            require_positive("the wind's period", self.period)
-            if times[-1] - times[0] > self.period * (1 + 1e-9):
-                span = format_time(times[-1] - times[0])
-                raise InputError(f"the records of {path} span {span}, more than the period")
+            raise InputError(
+                f"the wind {self.path} has changed: its checksum is not {self.checksum}"
+            )
+        return checksum
+
+    def _open(self) -> AbstractContextManager[dict[str, Variable]]:
+        return open_fields(f"the wind {self.path}", Path(self.path), self.eastward, self.northward)
 
     @cached_property
-    def _records(self) -> Records:
-        return read_records(Path(self.path), self.eastward, self.northward, self.start)
+    def _contents(self) -> tuple[list[_Component], Times]:
+        with self._open() as fields:
+            chosen = {"eastward": _chosen(self.path, fields, "eastward", self.eastward)}
+            if self.northward is not None or len(fields) > 1:
+                chosen["northward"] = _chosen(self.path, fields, "northward", self.northward)
+            components = [self._component(each, way) for way, each in chosen.items()]
+            first, *others = (
+                read_times(each, find_axes(each).get("t"), self.start, self.period, self.time_units)
+                for each in chosen.values()
+            )
+        names = f"the wind {self.path}: {' and '.join(each.variable for each in components)}"
+        if not all(np.array_equal(first[:2], other[:2]) for other in others):
+            raise InputError(f"{names} are given at different times")
+        if len({each.is_speed for each in components}) > 1:
+            raise InputError(f"{names} must both be stresses, or both be wind speeds")
+        return components, first
+
+    def _component(self, variable: Variable, direction: str) -> _Component:
+        sign, units = direction_sign(variable, direction), variable.units
+        is_speed = bool(units) and VELOCITY.size_in_file(units) is not None
+        is_sum = bool(units) and IMPULSE.size_in_file(units) is not None
+        unused = ("positive", "accumulated_over") if is_speed else ("drag_coefficient",)
+        for name in (name for name in unused if getattr(self, name) is not None):
+            raise variable.error(
+                f"is {'a wind speed' if is_speed else 'a stress'}, which takes no {name}"
+            )
+        if is_speed:
+            return _Component(variable.name, sign * variable.size_in(VELOCITY), True)
+        says_speed = re.fullmatch(r"(?!.*(stress|flux)).*wind.*", variable.says("long_name"))
+        if not units and (says_speed or variable.is_called(_NAMES[direction][2])):
+            raise variable.error("seems to be a wind speed, but has no `units`")
+        if is_sum != (self.accumulated_over is not None):
+            raise variable.error(
+                f"is in {units!r}, so it sums the stress over some time: give that, as in "
+                'accumulated_over = "1 h"'
+                if is_sum
+                else f"is in {units!r}, so it is not accumulated"
+            )
+        wanted = "a stress such as N m-2, or a wind speed such as m s-1"
+        size = variable.size_in(IMPULSE if is_sum else STRESS, wanted) / (
+            self.accumulated_over or 1
+        )
+        is_up = points_up(variable, "upward", "downward", self.positive)
+        if is_up is None and variable.is_called("[uv]flx"):  # NCEP's are upward, and do not say so.
+            raise variable.error(
+                'may be the stress on the air or on the sea: give positive = "up" or "down"'
+            )
+        return _Component(variable.name, -sign * size if is_up else sign * size, False)
 
     def check_span(self, start: float, end: float) -> None:
-        times = self._records.times
+        _, times, period = self._contents[1]
         slack = 1e-6 * (times[-1] - times[0])
         covered = times[0] - slack <= start and end <= times[-1] + slack
-        if len(times) > 1 and self.period is None and not covered:
+        if len(times) > 1 and period is None and not covered:
             has, needs = (" to ".join(map(format_time, t)) for t in (times[[0, -1]], (start, end)))
             raise InputError(
                 f"the wind {self.path} covers t = {has}, but the run needs {needs}: "
-                "shorten the run, or give the wind a period"
+                "shorten the run, give the wind a period, or check the units of its times"
             )
 
+    @cached_property
+    def _copies(self) -> dict[Any, tuple[_Copy, float]]:
+        return {}
+
+    def _copy(self, grid: Grid) -> tuple[_Copy, float]:
+        """The copy for a grid, and its strongest stress. Gaps are refused now, not in mid-run."""
+        if (key := grid.setting) not in self._copies:
+            try:
+                copy = self._read(grid)
+            finally:
+                self._checked()
+            count = len(self._contents[1].seconds)
+            strongest = max(np.hypot(*self._record(copy, n)).max() for n in range(count))
+            self._copies[key] = copy, float(strongest)
+        return self._copies[key]
+
+    def _read(self, grid: Grid) -> _Copy:
+        (components, times), copy = self._contents, _Copy([], [], [])
+        with self._open() as fields:
+            for name, factor, is_speed in components:
+                variable, axes = fields[name], find_axes(fields[name])
+                copy.onto.append(onto := Interpolation(variable, axes, grid, may_stretch=False))
+                records, extremes = _copied(variable, axes, times.order, onto.indices)
+                remarks = ["its sign is reversed"] * (factor < 0)
+                remarks += [f"a 10 m wind, with C = {self._drag_coefficient:g}"] * is_speed
+                if len(records) > 1:
+                    first, last = map(format_time, times.seconds[[0, -1]])
+                    remarks.append(f"{len(records)} records, from {first} to {last}")
+                copy.records.append(records)
+                copy.notes.append(note_on(self.path, variable, span_of(extremes), *remarks))
+        return copy
+
+    @property
+    def _drag_coefficient(self) -> float:
+        return self.drag_coefficient or DRAG_COEFFICIENT
+
+    def _record(self, copy: _Copy, number: int) -> Array:
+        components, times = self._contents
+        when = f" at t = {format_time(times.seconds[number])}"
+        parts = zip(components, copy.onto, copy.records, strict=True)
+        east, *north = (each.factor * onto(records[number], when) for each, onto, records in parts)
+        vector = np.array([east, *(north or [0 * east])])
+        if components[0].is_speed:
+            vector *= AIR_DENSITY * self._drag_coefficient * np.hypot(*vector)
+        return vector
+
+    def notes(self, grid: Grid) -> list[str]:
+        return self._copy(grid)[0].notes
+
+    def strongest(self, grid: Grid, start: float, end: float) -> float:
+        return self._copy(grid)[1]
+
     def sampler(self, grid: Grid) -> StressSampler:
-        times, count = self._records.times, len(self._records.times)
-        record = lru_cache(maxsize=2)(self._records.on_grid(grid))
-        if self.period is not None and times[0] + self.period > times[-1]:
-            times = np.append(times, times[0] + self.period)
+        (copy, _), (_, times, period) = self._copy(grid), self._contents[1]
+        record, count = lru_cache(maxsize=2)(lambda n: self._record(copy, n)), len(times)
+        if period is not None and times[0] + period > times[-1]:
+            times = np.append(times, times[0] + period)
 
         def stress(t: float) -> tuple[Array, Array]:
             if count == 1:
                 return record(0)[0], record(0)[1]
-            if self.period is not None:
-                t = times[0] + (t - times[0]) % self.period
+            if period is not None:
+                t = times[0] + (t - times[0]) % period
             n = min(max(int(np.searchsorted(times, t, "right")) - 1, 0), len(times) - 2)
             before, after = record(n), record((n + 1) % count)
             east, north = before + (t - times[n]) / (times[n + 1] - times[n]) * (after - before)
             return east, north
 
         return stress
+
+
+def _checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:16]
+
+
+def find_moved(path: Path, checksum: str | None, folder: Path) -> Path:
+    """The file with this checksum: at `path`, or where a move with `folder` would put it."""
+    folder, tails = folder.resolve(), [Path(*path.parts[n:]) for n in range(1, len(path.parts))]
+    for candidate in (path, *(top / tail for top in (folder, *folder.parents) for tail in tails)):
+        with suppress(OSError):
+            if candidate.is_file() and _checksum(candidate) == checksum:
+                return candidate
+    return path
+
+
+def _chosen(path: Any, fields: dict[str, Variable], direction: str, given: str | None) -> Variable:
+    """A stress if there is one, and otherwise a wind speed."""
+    stress, directed, speed = _NAMES[direction]
+    found = [each for each in fields.values() if each.name == given]
+    if given is None:
+        # A current or a flux of heat has a direction too.
+        stresses = [v for v in fields.values() if VELOCITY.size_in_file(v.units or "Pa") is None]
+        found = [
+            each
+            for each in stresses
+            if each.is_called(f"{stress}|{directed}") and not each.is_called(f"{speed}|.*velocity")
+        ]
+        found = found or [each for each in fields.values() if each.is_called(f"{speed}|{stress}")]
+    if len(found) != 1:
+        raise InputError(
+            f"the wind {path}: say which of [{', '.join(fields)}] is the {direction} stress or "
+            f'wind, with {direction} = "..."'
+        )
+    return found[0]
+
+
+def _copied(
+    variable: Variable, axes: dict[str, Axis], order: NDArray[np.intp], indices: dict[str, Any]
+) -> tuple[NDArray[Any], Array]:
+    """Every record at these points, and their extremes. A large copy goes to a nameless file."""
+    first = read_points(variable, axes, t=order[:1], **indices)
+    shape = (len(order), *first.shape[1:])
+    if len(order) * first.nbytes <= _MOST_BYTES_IN_MEMORY:
+        records = np.empty(shape, first.dtype)
+    else:
+        with tempfile.TemporaryFile() as file:
+            for _ in order:  # A full disk would otherwise show only as a crash.
+                file.write(first.tobytes())
+            records = np.memmap(file, first.dtype, "r+", shape=shape)
+    extremes, block = [], max(1, _VALUES_AT_ONCE * len(order) // variable.stored.size)
+    for start in range(0, len(order), block):
+        values = read_points(variable, axes, t=order[start : start + block], **indices)
+        records[start : start + block] = values
+        extremes += [np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)]
+    return records, np.array(extremes)

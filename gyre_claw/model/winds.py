@@ -31,6 +31,15 @@ class Wind(ABC):
     def check_span(self, start: float, end: float) -> None:  # noqa: B027
         """Refuse a stretch of time that this wind does not cover."""
 
+    def strongest(self, grid: Grid, start: float, end: float) -> float:
+        """The greatest stress in a stretch of time, as far as a few samples show it."""
+        stress = self.sampler(grid)
+        return max(float(np.hypot(*stress(t)).max()) for t in np.linspace(start, end, 12).tolist())
+
+    def notes(self, grid: Grid) -> list[str]:
+        """A line for each variable that was read from a file."""
+        return []
+
 
 @dataclass(frozen=True)
 class ZonalWind(Wind):
@@ -52,6 +61,9 @@ class ZonalWind(Wind):
 
     def profile(self, grid: Grid) -> Array:
         return self.stress * self.shape(grid.y / (grid.ny * grid.dy))
+
+    def strongest(self, grid: Grid, start: float, end: float) -> float:
+        return float(abs(self.profile(grid)).max()) * (1 + abs(self.seasonal))
 
     def amplitude(self, t: Any) -> Any:
         return 1.0 + self.seasonal * np.sin(2 * np.pi / self.period * t)
@@ -88,7 +100,10 @@ class DoubleGyreWind(ZonalWind):
 
 @dataclass(frozen=True)
 class FunctionWind(Wind):
-    """`function(x, y, t)` returns the eastward and northward stress at (y, x) arrays of points."""
+    """`function(x, y, t)` returns the eastward and northward stress at (y, x) arrays of points.
+
+    It must be pure: the same arguments always give the same result.
+    """
 
     function: Callable[[Array, Array, float], Any]
 

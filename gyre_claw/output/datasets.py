@@ -1,6 +1,7 @@
 """A stored run as xarray Datasets: its frames, time series, floats and statistics."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -32,49 +33,52 @@ def water_variable(run: StoredRun) -> xr.Variable:
     return xr.Variable(("y", "x"), np.array(run.water), {"long_name": "cell holds water"})
 
 
-class _LazyField(BackendArray):
-    def __init__(self, run: StoredRun, name: str, frames: Any) -> None:
-        self._run, self._name, self._frames = run, name, frames
-        self.shape, self.dtype = (len(frames), *run.grid.shape), np.dtype(np.float64)
+class _Lazy(BackendArray):
+    """An array of which `read` gives one slice along the first axis."""
+
+    def __init__(self, shape: tuple[int, ...], read: Callable[[int], Array]) -> None:
+        self.shape, self.dtype, self._read = shape, np.dtype(np.float64), read
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
         support = indexing.IndexingSupport.OUTER
-        return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
+        return indexing.explicit_indexing_adapter(key, self.shape, support, self._outer)
 
-    def _read(self, key: tuple[Any, ...]) -> Array:
-        frames, (rows, columns) = self._frames[key[0]], key[1:]
-        y, x = self._run.grid.y[rows], self._run.grid.x[columns]
-        values = np.empty(np.shape(frames) + np.shape(y) + np.shape(x))
-        for place, frame in np.ndenumerate(frames):
-            state = self._run.read(int(frame))
-            values[place] = self._run.field(self._name, state)[rows][..., columns]
+    def _outer(self, key: tuple[Any, ...]) -> Array:
+        first, *rest = (np.arange(size)[part] for size, part in zip(self.shape, key, strict=True))
+        values = np.empty(sum(map(np.shape, (first, *rest)), ()))
+        for place, number in np.ndenumerate(first):
+            chosen = self._read(int(number))[np.ix_(*map(np.atleast_1d, rest))]
+            values[place] = chosen.reshape(values.shape[np.ndim(first) :])
         return values
+
+
+def _lazy(dimensions: tuple[str, ...], shape: tuple[int, ...], read: Any, attributes: Any) -> Any:
+    return xr.Variable(dimensions, indexing.LazilyIndexedArray(_Lazy(shape, read)), attributes)
 
 
 class _RunBackend(BackendEntrypoint):
     def open_dataset(self, filename_or_obj: Any, *, drop_variables: Any = None) -> xr.Dataset:
         run: StoredRun = filename_or_obj
-        frames = np.array(run.frame_numbers(), int)
-        times = np.array([run.time(int(frame)) for frame in frames], float)
+        times = run.frame_times()
+        frames, shape = list(times), (len(times), *run.grid.shape)
+
+        def read(name: str, place: int) -> Array:
+            return run.field(name, run.read(frames[place]))
+
         fields = {
-            name: xr.Variable(
-                ("time", "y", "x"),
-                indexing.LazilyIndexedArray(_LazyField(run, name, frames)),
-                variable.attributes,
-            )
+            name: _lazy(("time", "y", "x"), shape, partial(read, name), variable.attributes)
             for name, variable in run.variables.items()
         }
-        return xr.Dataset(
-            fields | {"water": water_variable(run)},
-            {"time": ("time", times, _TIME), **grid_coordinates(run)},
-            run.attributes(),
-        )
+        time = ("time", np.array([*times.values()], float), _TIME)
+        coordinates = {"time": time, **grid_coordinates(run)}
+        return xr.Dataset(fields | {"water": water_variable(run)}, coordinates, run.attributes())
 
 
 def open_series(folder: Folder) -> xr.Dataset:
     """The time series logged so far, with the energy budget's remainder."""
     run = StoredRun(folder)
-    time, *logged = np.array(run.log(SERIES).T, order="C")
+    log = run.log(SERIES)
+    time, logged = log.times, np.array(log.read().T, order="C")
     series = xr.Dataset(coords={"time": ("time", time, _TIME)}, attrs=run.attributes())
 
     def add(described: Column, values: Any) -> None:
@@ -102,12 +106,18 @@ def open_floats(folder: Folder) -> xr.Dataset:
     """The positions logged so far: `x` and `y` in metres on (trajectory, time), read when used."""
     run = StoredRun(folder)
     log = run.log(FLOATS)
+    shape = (len(log.times), log.width // 2)
+
+    def read(axis: int, row: int) -> Array:
+        return np.split(log.read(row), 2)[axis]
+
     positions = {
-        name: (("trajectory", "time"), values.T, {"units": "m", "long_name": DISTANCES[name]})
-        for name, values in zip("xy", np.split(log[:, 1:], 2, axis=1), strict=True)
+        name: _lazy(
+            ("time", "trajectory"), shape, partial(read, axis), {"units": "m", "long_name": meaning}
+        ).T
+        for axis, (name, meaning) in enumerate(DISTANCES.items())
     }
-    time, count = np.array(log[:, 0]), log.shape[1] // 2
-    coordinates = {"time": ("time", time, _TIME), "trajectory": np.arange(count)}
+    coordinates = {"time": ("time", log.times, _TIME), "trajectory": np.arange(shape[1])}
     return xr.Dataset(positions, coordinates, run.attributes())
 
 
@@ -120,20 +130,23 @@ def time_statistics(
 ) -> xr.Dataset:
     """`NAME_mean` and `NAME_variance` on (y, x), over the frames from `start` to `end` seconds.
 
-    Both ends count, every frame has the same weight, and the variance is the population's.
-    Frames are read one at a time.
+    Each frame is weighted by the time that is nearer to it than to any other, and the two at the
+    ends as if their spacing went on. So evenly spaced frames weigh the same. The variance is the
+    population's. Frames are read one at a time.
     """
     run = StoredRun(folder)
     names, frames = run.field_names(fields), run.frames_between(start, end)
     means, squares = np.zeros((2, len(names), *run.grid.shape))
-    for count, frame in enumerate(frames, start=1):
+    times = [run.time(frame) for frame in frames]
+    weights = np.gradient(times) if len(times) > 1 else np.ones(1)
+    for frame, weight, so_far in zip(frames, weights, np.cumsum(weights), strict=True):
         state = run.read(frame)
         # Welford's update keeps its digits when the variation is tiny beside the mean.
         for name, mean, square in zip(names, means, squares, strict=True):
             values = run.field(name, state)
             departure = values - mean
-            mean += departure / count
-            square += departure * (values - mean)
+            mean += departure * (weight / so_far)
+            square += weight * departure * (values - mean)
     result = {"water": water_variable(run)}
     for name, mean, square in zip(names, means, squares, strict=True):
         _, units, long_name, _ = run.variables[name]
@@ -142,11 +155,10 @@ def time_statistics(
         )
         result[f"{name}_variance"] = xr.Variable(
             ("y", "x"),
-            square / len(frames),
+            square / weights.sum(),
             {"units": _squared(units), "long_name": f"variance of {long_name}"},
         )
-    first, last = run.time(frames[0]), run.time(frames[-1])
-    window = {"start": first, "end": last, "frames": len(frames)}
+    window = {"start": times[0], "end": times[-1], "frames": len(frames)}
     return xr.Dataset(result, grid_coordinates(run), run.attributes() | window)
 
 

@@ -1,21 +1,27 @@
-"""A run, and its floats' trajectories, as CF NetCDF files that appear whole or not at all."""
+"""A run, and its floats' trajectories, as CF files that appear whole or not at all."""
 
 import os
+import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import netCDF4
 import numpy as np
+import xarray as xr
 from xarray.backends.locks import HDF5_LOCK
 
 from .. import __version__
 from ..errors import GyreClawError, InputError
 from ..model.derived import free_name
+from ..model.gridded.variables import netcdf_path
 from .datasets import DISTANCES, grid_coordinates, open_series, water_variable
 from .durable import PARTIAL_PREFIX
+from .folder import run_files
+from .frames import FRAME_FILE
 from .record import FLOATS, TRAJECTORIES_NAME
 from .stored import Folder, StoredRun
 
@@ -31,35 +37,57 @@ _VALUES_AT_ONCE = 1_000_000
 
 
 @contextmanager
-def _new_netcdf(target: Path, title: str, run: StoredRun, overwrite: bool) -> Iterator[Any]:
+def _draft_of(target: Path, overwrite: bool) -> Iterator[Path]:
+    """A path to write to, which then takes the target's place."""
     _check_target(target, overwrite)
-    draft = target.with_name(f"{PARTIAL_PREFIX}{os.getpid()}.nc").absolute()
     try:
-        # The library is not safe for threads, and another run may be reading its wind.
-        with HDF5_LOCK, netCDF4.Dataset(draft, "w") as nc:
-            history = f"written by gyre_claw {__version__}"
-            nc.setncatts({"Conventions": "CF-1.8", "title": title, "history": history})
-            nc.setncatts(run.attributes())
-            yield nc
-        with draft.open("rb+") as written:
-            os.fsync(written.fileno())
-        _check_target(target, overwrite)
-        draft.replace(target)
+        with tempfile.TemporaryDirectory(prefix=PARTIAL_PREFIX, dir=target.parent) as folder:
+            yield (draft := Path(folder, "draft").absolute())
+            _check_target(target, overwrite)
+            if target.is_dir():
+                target.replace(draft.with_name("old"))
+            draft.replace(target)
     except (OSError, RuntimeError) as error:  # netCDF4 reports a full disk as a RuntimeError.
         reason = getattr(error, "strerror", None) or f"{error} (is the disk full?)"
         raise GyreClawError(f"cannot write {target}: {reason}") from None
-    finally:
-        if draft.exists():
-            draft.unlink()
+
+
+@contextmanager
+def _new_netcdf(path: Path, title: str, run: StoredRun) -> Iterator[Any]:
+    # The library is not safe for threads, and another run may be reading its wind.
+    with HDF5_LOCK, netcdf_path(path) as name, netCDF4.Dataset(name, "w") as nc:
+        history = f"written by gyre_claw {__version__}"
+        nc.setncatts({"Conventions": "CF-1.8", "title": title, "history": history})
+        nc.setncatts(run.attributes())
+        yield nc
+    with path.open("rb+") as written:
+        os.fsync(written.fileno())
+
+
+def _is_zarr(target: Path) -> bool:
+    return target.suffix.lower() == ".zarr"
 
 
 def _check_target(target: Path, overwrite: bool) -> None:
     if not target.parent.is_dir():
         raise InputError(f"cannot write {target}: there is no folder {target.parent}")
-    if target.exists() and not target.is_file():
-        raise InputError(f"cannot write {target}: it is a folder or a device, not a file")
+    is_store = _is_zarr(target) and any((target / n).is_file() for n in ("zarr.json", ".zgroup"))
+    if target.exists() and not (is_store or (target.is_file() and not _is_zarr(target))):
+        kind = "a Zarr store" if _is_zarr(target) else "a file"
+        raise InputError(f"cannot write {target}: it exists, and is not {kind}")
     if os.path.lexists(target) and not overwrite:
         raise InputError(f"{target} exists already: choose another name, or use --overwrite")
+
+
+def _refuse_a_runs_file(target: Path, run: StoredRun) -> None:
+    wind = (run.description["model"].get("wind") or {}).get("path")
+    names = run_files(target.parent)
+    if target.name in names or (names and FRAME_FILE.fullmatch(target.name)):
+        raise InputError(f"{target} is one of a run's own files: choose another name")
+    if wind and target.resolve() == Path(wind):
+        raise InputError(f"{target} is the run's wind: choose another name")
+    if target.resolve() in Path(run).resolve().parents:
+        raise InputError(f"{target} holds the run itself: choose another name")
 
 
 def _add_variable(
@@ -83,15 +111,34 @@ def export(
 ) -> Path:
     """Write the frames so far and the time series to `file`, which appears whole or not at all.
 
-    `fields` names the fields to write: by default all. Frames are read one at a time.
+    `fields` names the fields to write: by default all. Frames are read one at a time. A name that
+    ends in .zarr gets a Zarr store, and any other a NetCDF file.
     """
     run, target = StoredRun(folder), Path(file)
     names, frames = run.field_names(fields), run.frames_between(None, None)
-    with _new_netcdf(target, "Reduced-gravity shallow water on a beta plane", run, overwrite) as nc:
-        _write_grid(nc, run)
-        _write_frames(nc, run, names, frames)
-        _write_series(nc, run)
+    _refuse_a_runs_file(target, run)
+    if _is_zarr(target) and not find_spec("zarr"):
+        raise InputError("writing Zarr needs an extra: pip install '.[zarr]'")
+    with _draft_of(target, overwrite) as draft:
+        netcdf = draft.with_suffix(".nc") if _is_zarr(target) else draft
+        with _new_netcdf(netcdf, "Reduced-gravity shallow water on a beta plane", run) as nc:
+            _write_grid(nc, run)
+            _write_frames(nc, run, names, frames)
+            _write_series(nc, run)
+        if _is_zarr(target):
+            _convert_to_zarr(netcdf, draft)
     return target
+
+
+def _convert_to_zarr(netcdf: Path, store: Path) -> None:
+    # Version 2 of the format is the one that every reader opens.
+    options: Any = {"decode_times": False, "mask_and_scale": False, "cache": False}
+    with netcdf_path(netcdf) as name, xr.open_dataset(name, **options) as whole:
+        whole = whole.drop_encoding()
+        whole.isel(time=[0]).to_zarr(store, zarr_format=2)
+        frames = whole.drop_vars([n for n, v in whole.variables.items() if "time" not in v.dims])
+        for place in range(1, whole.sizes["time"]):
+            frames.isel(time=[place]).to_zarr(store, append_dim="time")
 
 
 def _write_grid(nc: Any, run: StoredRun) -> None:
@@ -140,10 +187,14 @@ def write_trajectories(folder: Path) -> None:
     """Bring floats.nc up to date with the log, a block of times at once."""
     pass
     run = StoredRun(folder)
-    rows, count = len(run.log(FLOATS)), run.record.logs[FLOATS] // 2
+    times = run.log(FLOATS).times
+    rows, count = len(times), run.record.logs[FLOATS] // 2
     if not rows:
         return
-    with _new_netcdf(folder / TRAJECTORIES_NAME, "Lagrangian floats", run, overwrite=True) as nc:
+    with (
+        _draft_of(folder / TRAJECTORIES_NAME, overwrite=True) as draft,
+        _new_netcdf(draft, "Lagrangian floats", run) as nc,
+    ):
         nc.featureType = "trajectory"
         identity = {"cf_role": "trajectory_id", "long_name": "number of the float"}
         _add_variable(nc, "trajectory", ("trajectory",), np.arange(count, dtype=np.int32), identity)
@@ -166,7 +217,8 @@ def write_trajectories(folder: Path) -> None:
             variable.set_var_chunk_cache(size=1)
             variable.setncatts(described)
         for first in range(0, rows, block):
-            log = run.log(FLOATS)[first : min(first + block, rows)].T
-            columns = np.broadcast_to(log[0], (count, log.shape[1])), *np.split(log[1:], 2)
+            part = slice(first, min(first + block, rows))
+            x, y = np.split(run.log(FLOATS).read(part).T, 2)  # Opened anew, to free its pages.
+            columns = np.broadcast_to(times[part], x.shape), x, y
             for name, values in zip(attributes, columns, strict=True):
-                nc[name][:, first : first + log.shape[1]] = values
+                nc[name][:, part] = values

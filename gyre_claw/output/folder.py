@@ -1,35 +1,15 @@
-"""Claiming a folder for a run, without harming what is in it."""
+"""Which files in a folder are a run's, and replacing them without harming any other."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+import shutil
+from collections.abc import Iterable
 from pathlib import Path
 
 from ..errors import InputError
-from .durable import PARTIAL_PREFIX, log_name, publish
+from .claim import LOCK_NAME
+from .durable import PARTIAL_PREFIX
 from .frames import CHECKPOINT_NAME, FRAME_FILE, frame_numbers, is_our_frame
+from .logs import log_name
 from .record import RECORD_NAME, Record, read_record
-
-LOCK_NAME = ".gyre_claw.lock"
-
-
-@contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """Make the folder, and keep other runs out. The system frees the lock if the process dies."""
-    import filelock
-
-    lock = filelock.FileLock(folder / LOCK_NAME, timeout=0)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except filelock.Timeout:
-        raise InputError(f"another run is writing to {folder} right now") from None
-    except OSError as error:
-        reason = "it is a file" if folder.is_file() else error.strerror
-        raise InputError(f"cannot write to the folder {folder}: {reason}") from None
-    try:
-        yield
-    finally:
-        lock.release()
 
 
 def holds_frames(folder: Path) -> bool:
@@ -59,12 +39,11 @@ def check_vacant(folder: Path, record: Record, overwrite: bool) -> None:
             )
 
 
-def begin(folder: Path, record: Record, files: Mapping[str, bytes]) -> None:
-    """Replace our own files by those of a new run. The record marks the others as ours."""
+def clear(folder: Path, record: Record) -> None:
+    """Remove an old run's files, but for its record, which marks what a kill leaves as ours."""
     old = _our_names(folder, record) - {RECORD_NAME}
     drop_frames(folder, 0)
     _remove(folder, old)
-    publish(folder, {RECORD_NAME: record.encode(), **files})
 
 
 def drop_frames(folder: Path, first: int) -> None:
@@ -78,7 +57,21 @@ def drop_frames(folder: Path, first: int) -> None:
     # Newest first and fort.t first, so that what is left is always a sound run.
     later.sort(key=lambda match: (-int(match[2]), match[1] != "t"))
     _remove(folder, [match[0] for match in later])
-    _remove(folder, [name for name in names if name.startswith(PARTIAL_PREFIX)])
+    for path in (folder / name for name in names if name.startswith(PARTIAL_PREFIX)):
+        shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
+
+
+def run_files(folder: Path) -> set[str]:
+    """The names that belong to the run in a folder, or none if it holds no run."""
+    try:
+        return _our_names(folder, read_record(folder)) | {LOCK_NAME}
+    except InputError:
+        return set()
+
+
+def bytes_stored(folder: Path) -> int:
+    paths = (folder / name for name in run_files(folder))
+    return sum(path.stat().st_size for path in paths if path.exists())
 
 
 def _remove(folder: Path, names: Iterable[str]) -> None:

@@ -6,6 +6,8 @@ A frame is in Clawpack's binary64 format, with extra lines in fort.t that Clawpa
 import re
 import zipfile
 import zlib
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,11 +16,21 @@ import numpy as np
 
 from ..errors import InputError
 from ..model.grid import Array, Grid
-from .durable import publish
+from .durable import Content
 from .record import FORMAT_KEY, Record
 
 FRAME_FILE = re.compile(r"fort\.([a-z]+)(\d{4,})")
 CHECKPOINT_NAME = "checkpoint.npz"
+_UNREADABLE = (
+    OSError,
+    ValueError,
+    LookupError,
+    TypeError,
+    EOFError,
+    RuntimeError,
+    zipfile.BadZipFile,
+)
+Publish = Callable[[Mapping[str, Content]], None]
 
 
 class Header(NamedTuple):
@@ -42,13 +54,12 @@ def is_our_frame(folder: Path, number: int) -> bool:
 
 
 def write_frame(
-    folder: Path, record: Record, number: int, t: float, step: int, state: Array
+    publish: Publish, record: Record, number: int, t: float, step: int, state: Array
 ) -> None:
     # Clawpack's order is that of state.q, so a view of q is written without a copy.
     cells = np.ascontiguousarray(state.transpose(1, 2, 0), "<f8").data.cast("B")
     header = Header(float(t), step, zlib.crc32(cells))
     publish(
-        folder,
         {
             frame_name("b", number): cells,
             frame_name("q", number): _patch_text(record.grid),
@@ -148,7 +159,7 @@ def _restart_name(frame: int | None) -> str:
     return CHECKPOINT_NAME if frame is None else frame_name("r", frame)
 
 
-def write_restart(folder: Path, frame: int | None, restart: Restart) -> None:
+def write_restart(publish: Publish, frame: int | None, restart: Restart) -> None:
     arrays: dict[str, Any] = {
         "position": np.array([restart.step, restart.next_frame, restart.is_open, restart.observed]),
         **{f"rows.{name}": rows for name, rows in restart.rows.items()},
@@ -157,7 +168,14 @@ def write_restart(folder: Path, frame: int | None, restart: Restart) -> None:
         arrays |= {f"memory.{name}.{key}": value for key, value in saved.items()}
     if restart.state is not None:
         arrays["state"] = restart.state.transpose(1, 2, 0)
-    publish(folder, {_restart_name(frame): lambda file: np.savez(file, **arrays)})
+    publish({_restart_name(frame): lambda file: np.savez(file, **arrays)})
+
+
+def restart_values(folder: Path, frame: int, key: str) -> Any:
+    """One small array of a frame's restart point, or None if it cannot be read."""
+    with suppress(*_UNREADABLE), (folder / _restart_name(frame)).open("rb") as file:
+        return np.load(file, allow_pickle=False)[key]
+    return None
 
 
 def _read_restart(folder: Path, record: Record, frame: int | None) -> Restart:
@@ -173,7 +191,7 @@ def _read_restart(folder: Path, record: Record, frame: int | None) -> Restart:
             restart = replace(restart, state=state)
         if np.shape(restart.state) != record.shape:  # type: ignore[arg-type]
             raise ValueError("wrong shape")
-    except (OSError, ValueError, KeyError, TypeError, EOFError, RuntimeError, zipfile.BadZipFile):
+    except _UNREADABLE:
         raise InputError(f"{path} is {'damaged' if path.exists() else 'missing'}") from None
     return restart
 

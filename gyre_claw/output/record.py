@@ -1,10 +1,14 @@
 """run.json: what a folder holds, and the mark that it is ours."""
 
+import hashlib
 import json
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..model.grid import Grid
@@ -21,6 +25,12 @@ Column: TypeAlias = dict[str, str]
 
 def column(name: str, units: str, long_name: str, term: str | None = None) -> Column:
     return {"name": name, "units": units, "long_name": long_name} | ({"term": term} if term else {})
+
+
+def described_array(values: NDArray[Any]) -> dict[str, Any]:
+    """What stands for an array in a description."""
+    digest = hashlib.sha256(np.ascontiguousarray(values).data).hexdigest()
+    return {"shape": list(values.shape), "sha256": digest}
 
 
 def energy_sign(name: str) -> int:
@@ -40,6 +50,8 @@ class Record:
     origin: dict[str, Any] | None = None  # The frame of another run that this one began from.
     # What a script set on the solver, which the description cannot hold.
     solver_changes: dict[str, str] = field(default_factory=dict)
+    # What the wind function and the tendency gave at the start, by which a change is noticed.
+    functions: dict[str, Any] = field(default_factory=dict)
     format: int = FORMAT  # A run keeps the format in which it began.
 
     @property
@@ -53,9 +65,10 @@ class Record:
         return json.dumps(lasting, sort_keys=True, separators=(",", ":"))
 
     def encode(self) -> bytes:
-        stored = asdict(self)
+        grid = {name: getattr(self.grid, name) for name in ("nx", "ny", "dx", "dy")}
+        stored = {each.name: getattr(self, each.name) for each in fields(self)} | {"grid": grid}
         if self.format == 1:
-            del stored["columns"]
+            del stored["columns"], stored["functions"]
         return json.dumps({FORMAT_KEY: stored.pop("format"), **stored}, indent=1).encode() + b"\n"
 
 

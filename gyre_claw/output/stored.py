@@ -1,12 +1,14 @@
 """The one reader of a run's folder, whether the run has finished or not."""
 
+import itertools
 import json
 import math
 import os
-from bisect import bisect_left, bisect_right
+import re
+import warnings
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -18,11 +20,12 @@ from ..errors import InputError, folder_path, require_choice, require_not_negati
 from ..model.basin import Basin, Slip
 from ..model.derived import Variable, variables
 from ..model.grid import Array
+from ..model.gridded.fields import read_npy
 from ..model.physics import BetaPlane, Layer, Model, Tracer
 from ..units import format_time
 from . import frames
-from .durable import read_log
-from .record import WATER_NAME, read_record
+from .logs import Log
+from .record import WATER_NAME, described_array, read_record
 
 Folder: TypeAlias = str | os.PathLike[str]
 
@@ -53,11 +56,30 @@ class StoredRun:
         """Which cells are water."""
         if WATER_NAME not in self.record.files:
             return np.broadcast_to(True, self.grid.shape)
-        with suppress(OSError, ValueError, EOFError, AttributeError):
-            water: NDArray[np.bool_] = np.load(self._path / WATER_NAME, allow_pickle=False)
-            if (water.dtype, water.shape) == (bool, self.grid.shape):
-                return water
+        water, mask = self._array(WATER_NAME), self._sound_array("model.basin.mask")
+        # The mask that it came from has a checksum, in the description.
+        expected = water if mask is None else replace(self.grid, mask=mask).water
+        is_sound = (water.dtype, water.shape) == (bool, self.grid.shape) and water.any()
+        if is_sound and np.array_equal(water, expected):
+            return water
         raise InputError(f"{self._path / WATER_NAME} is damaged or missing")
+
+    def damaged_arrays(self) -> list[str]:
+        """Those of the files run.*.npy that are not what the run wrote."""
+        paths = (re.fullmatch(r"run\.(.+)\.npy", name) for name in self.record.files)
+        return [path[0] for path in paths if path and self._sound_array(path[1]) is None]
+
+    def _sound_array(self, path: str) -> NDArray[Any] | None:
+        described, values = self.description, self._array(f"run.{path}.npy")
+        for key in path.split("."):
+            described = described[int(key) if isinstance(described, list) else key]  # type: ignore[index]
+        return values if described_array(values) == described else None
+
+    def _array(self, name: str) -> NDArray[Any]:
+        """An empty one, if the file cannot be read."""
+        with suppress(InputError):
+            return read_npy(name, self._path / name)
+        return np.empty(0)
 
     @cached_property
     def model(self) -> Model:
@@ -80,21 +102,47 @@ class StoredRun:
     def frame_numbers(self) -> list[int]:
         return frames.frame_numbers(self._path)
 
+    def frame_times(self) -> dict[int, float]:
+        """The time of each frame, by its number. A warning names any that is missing or damaged."""
+        numbers, times = self.frame_numbers(), {}
+        for before, after in itertools.pairwise([-1, *numbers]):
+            if after > before + 1:
+                which = (
+                    f"frames {before + 1} to {after - 1} are"
+                    if after > before + 2
+                    else f"frame {before + 1} is"
+                )
+                warnings.warn(f"{which} missing from {self.folder}", stacklevel=2)
+        for number in numbers:
+            try:
+                times[number] = self.time(number)
+            except InputError as damage:
+                warnings.warn(str(damage), stacklevel=2)
+                # It keeps its place if that is known, and reading it is then an error.
+                if (position := frames.restart_values(self._path, number, "position")) is not None:
+                    times[number] = float(position[0] * self.description["dt"])
+        return times
+
     def frames_between(self, start: float | None, end: float | None) -> list[int]:
         """The numbers of the frames in a window of time, ends included. There is at least one."""
-        (low, high), numbers, time = time_window(start, end), self.frame_numbers(), self.time
-        if not numbers:
+        (low, high), times = time_window(start, end), self.frame_times()
+        if not times:
             raise InputError(f"{self.folder} holds no frames yet")
-        first, after = bisect_left(numbers, low, key=time), bisect_right(numbers, high, key=time)
-        if first == after:
+        if not (inside := [number for number, t in times.items() if low <= t <= high]):
+            first, last = (format_time(each(times.values())) for each in (min, max))
             raise InputError(
-                f"no frame of {self.folder} lies in that window: its {len(numbers)} frames run "
-                f"from {format_time(time(numbers[0]))} to {format_time(time(numbers[-1]))}"
+                f"no frame of {self.folder} lies in that window: its {len(times)} frames run "
+                f"from {first} to {last}"
             )
-        return numbers[first:after]
+        return inside
 
     def time(self, number: int) -> float:
         return frames.read_header(self._path, self.record, self._existing(number)).t
+
+    def last_frame(self) -> int:
+        if not (numbers := self.frame_numbers()):
+            raise InputError(f"{self.folder} holds no frames yet")
+        return numbers[-1]
 
     def read(self, number: int) -> Array:
         """A frame, as a new (component, y, x) array. A damaged one raises InputError."""
@@ -102,13 +150,17 @@ class StoredRun:
         return np.ascontiguousarray(state)
 
     def last_state(self) -> Array:
-        return self.read(self.frames_between(None, None)[-1])
+        return self.read(self.last_frame())
 
-    def log(self, name: str) -> Array:
+    def log(self, name: str) -> Log:
         """The rows that an observer has logged so far."""
         if name not in self.record.logs:
             raise InputError(f"the run in {self.folder} has no {name}")
-        return read_log(self._path, name, self.record.logs[name])
+        # A restart point counts the rows that were safe on the disk when it was written.
+        rows = (
+            frames.restart_values(self._path, n, f"rows.{name}") for n in self.frame_numbers()[-1:]
+        )
+        return Log(self._path, self.record, name, least_rows=int(next(rows, 0) or 0))
 
     def field(self, name: str, state: Array) -> Array:
         return self.variables[name].formula(state, self.model, self.grid)

@@ -92,8 +92,8 @@ def _floats_at(run: StoredRun, t: float) -> Array | None:
     if FLOATS not in run.record.logs:
         return None
     log = run.log(FLOATS)
-    rows = np.flatnonzero(np.isclose(log[:, 0], t, rtol=1e-12))
-    return np.array(log[rows[0], 1:]).reshape(2, -1) if len(rows) else None
+    rows = np.flatnonzero(np.isclose(log.times, t, rtol=1e-12))
+    return log.read(rows[0]).reshape(2, -1) if len(rows) else None
 
 
 def _draw_summaries(

@@ -53,7 +53,11 @@ def write_pages(
 
 def _as_text(text: str) -> str:
     """VisClaw escapes nothing, and declares no encoding."""
-    return html.escape(text).encode("ascii", "xmlcharrefreplace").decode()
+    return (
+        html.escape(os.fsencode(text).decode(errors="replace"))
+        .encode("ascii", "xmlcharrefreplace")
+        .decode()
+    )
 
 
 def _show_movie(index: Path) -> None:

@@ -182,7 +182,7 @@ def draw_map(
 ) -> Any:
     """Draw a (y, x) field, with lines at the levels `contours`. Returns the image."""
     low, high = limits or symmetric_limits(values)
-    image = ax.imshow(values, cmap, vmin=low, vmax=high, **_placement(ax, grid, "auto"))
+    image = ax.imshow(values, cmap, vmin=low, vmax=high, **_placement(ax, grid, "antialiased"))
     draw_contours(ax, grid, values, contours)
     if water is not None:
         draw_land(ax, grid, water)

@@ -13,11 +13,11 @@ from typing import NamedTuple
 from tqdm import tqdm
 
 from ..errors import FlowError, InputError, folder_path, require_count
+from ..machine import available_cores
 from ..model.basin import Basin
 from ..model.experiment import Experiment
 from ..model.physics import Model
 from ..output.durable import publish
-from ..solvers.engine.threads import available_cores
 from ..solvers.stepper import Stepper
 from .controller import Controller
 from .loop import StopSignals

@@ -1,6 +1,7 @@
 """What a run tells the user: its summary, its warnings and its progress."""
 
-import shutil
+import itertools
+import os
 import sys
 import time
 from collections.abc import Iterator
@@ -14,8 +15,10 @@ from riemann_ext.simd.jit import on_first_compilation
 
 from ..model.experiment import Experiment
 from ..model.grid import Array, Grid
-from ..model.physics import Model
-from ..model.time_step import courant_rates, step_bounds
+from ..model.gridded.fields import NetCDFField
+from ..model.masks import FileMask
+from ..model.physics import BetaPlane, Model
+from ..model.time_step import courant_rates, drag_limited_speed, step_bounds
 from ..units import DAY, YEAR, format_bytes, format_length, format_time
 from .planning import Schedule
 
@@ -40,6 +43,46 @@ def _resolved_scales(model: Model, grid: Grid) -> dict[str, tuple[float, float]]
         if widths[widest] or model.wind is not None:
             scales[widest] = widths[widest], grid.dx
     return scales
+
+
+def inputs_read(experiment: Experiment) -> list[tuple[str, str]]:
+    """What was read from each file, and the share of the basin that is water."""
+    model, grid, start = experiment.model, experiment.grid, experiment.initial
+    lines = [("wind", note) for note in (model.wind.notes(grid) if model.wind else ())]
+    fields = [(f"initial {role}", getattr(start, role, None), role) for role in "huv"]
+    for tracer, role in itertools.product(model.tracers, ("initial", "source")):
+        fields.append((f"{tracer.name}, {role}", getattr(tracer, role), role))
+    lines += [
+        (name, f.on(grid, name, role)[1]) for name, f, role in fields if isinstance(f, NetCDFField)
+    ]
+    if isinstance(model.basin.mask, FileMask):
+        lines.append(("mask", model.basin.mask.origin.note))
+    if model.basin.mask is not None:
+        lines.append(("water", f"{grid.water.mean():.1%} of the cells"))
+    return lines
+
+
+def _doubts(model: Model, grid: Grid) -> Iterator[str]:
+    """What is allowed, but is more often a slip."""
+    basin = model.basin
+    if (
+        grid.mask is not None
+        and grid.mask.shape != grid.shape
+        and not getattr(grid.mask, "edges", 0)
+    ):
+        (rows, columns), shape = grid.mask.shape, np.log(basin.length / basin.width)
+        if abs(shape) > 0.2 and abs(np.log(columns / rows) - shape) < 0.1:
+            yield (
+                f"the mask has the shape {grid.mask.shape}, which would suit the basin better if "
+                "it were transposed. Its axes must be (y, x), and it is stretched to fit."
+            )
+    if basin.corner is not None:
+        f, true = (plane.at(basin.length / 2) for plane in (model.coriolis, BetaPlane.of(basin)))
+        if abs(f - true) > 0.25 * abs(true) + 1e-6:
+            yield (
+                f"f is {f:.3g} /s at mid-basin, but {true:.3g} /s at that latitude. For the true "
+                'one, use BetaPlane.of(basin), or coriolis = "basin" in a file.'
+            )
 
 
 class Console:
@@ -74,7 +117,13 @@ class Console:
         _print(text, sys.stderr)
 
     def summary(
-        self, experiment: Experiment, schedule: Schedule, state: Array, folder: Path | None
+        self,
+        experiment: Experiment,
+        schedule: Schedule,
+        state: Array,
+        folder: Path | None,
+        size: float,
+        inputs: list[tuple[str, str]],
     ) -> None:
         if self._quiet:
             return
@@ -91,28 +140,29 @@ class Console:
         scales = _resolved_scales(model, grid)
         for name, (length, dx) in scales.items():
             lines[name] = f"{format_length(length)} = {length / dx:.2g} dx"
-        size = (schedule.frames + 1) * 8 * model.components * grid.nx * grid.ny
         if folder is not None:
             every = format_time(min(schedule.every, schedule.until))
-            lines["frames"] = (
-                f"{schedule.frames + 1}, every {every}, {format_bytes(size)} in {folder}"
-            )
-        self.say("\n".join(f"{name:<22}{value}" for name, value in lines.items()))
+            lines["frames"] = f"{schedule.frames + 1}, every {every}"
+            lines["storage"] = f"{format_bytes(size)} in {folder}"
+        self.say("\n".join(f"{name:<21} {value}" for name, value in (*lines.items(), *inputs)))
 
+        for doubt in _doubts(model, grid):
+            self.warn(doubt)
         for name, (length, dx) in scales.items():
             if length < dx:
                 self.warn(
                     f"the {name} of {format_length(length)} is not resolved by cells of "
                     f"{format_length(dx)}, so the flow will depend on the grid."
                 )
-        tightest = min(step_bounds(model, scheme, grid, state), key=lambda bound: bound.safe)
+        speed = drag_limited_speed(model, grid, 0.0, schedule.until)
+        tightest = min(
+            step_bounds(model, scheme, grid, state, speed=speed), key=lambda bound: bound.safe
+        )
         if dt > tightest.safe * (1 + 1e-9):
             self.warn(
                 f"dt = {format_time(dt)} is above the safe step of {format_time(tightest.safe)}: "
                 f"the run may come up against the {tightest.name} limit."
             )
-        if folder is not None and size > (free := shutil.disk_usage(folder).free):
-            self.warn(f"the frames need {format_bytes(size)}, and {format_bytes(free)} is free.")
 
     def progress(self, step: int, schedule: Schedule) -> None:
         if self._quiet or sys.stderr is None or not sys.stderr.isatty():
@@ -144,4 +194,4 @@ class Console:
 
 def _print(text: str, stream: Any) -> None:
     with suppress(OSError):  # A closed pipe or a full log must not end the run.
-        print(text, file=stream, flush=True)
+        print(os.fsencode(text).decode(errors="backslashreplace"), file=stream, flush=True)

@@ -5,6 +5,7 @@ import inspect
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, TypeVar
 
 from ..claw import import_quietly, pyclaw
@@ -14,14 +15,16 @@ from ..model.experiment import Experiment, initial_state
 from ..model.grid import Array
 from ..model.physics import Model
 from ..model.schemes import Classic, Scheme
-from ..output.folder import locked
+from ..output.claim import claimed
 from ..output.frames import Restart
 from ..output.stored import Folder, StoredRun
 from ..solvers.ranks import Ranks, state_array
 from ..solvers.stepper import new_solver
 from ..units import format_time
 from . import edits, planning
-from .console import Console
+from .callbacks import examine
+from .capacity import check_disk, check_memory, disk_needs
+from .console import Console, inputs_read
 from .loop import Loop, StopSignals
 from .observers import Observer
 from .planning import Schedule
@@ -63,7 +66,8 @@ class Controller(pyclaw.Controller):
         self.output_format: str | None = "binary64"
         self.setplot, self.out_times = _setplot, None
         self.ranks, self._uses_mpi = _choose_ranks(chosen.mpi), chosen.mpi
-        planning.check_experiment(experiment, chosen.mpi, self.ranks.count)
+        planning.check_experiment(experiment, chosen.mpi)
+        check_memory(experiment, self.ranks.count)
         self._experiment, model, grid = experiment, experiment.model, experiment.grid
         self._reached: Restart | None = None
 
@@ -106,15 +110,34 @@ class Controller(pyclaw.Controller):
             raise InputError("floats are stored as they drift, so they need an outdir")
         observers = [] if folder is None else new_observers(experiment, self._schedule, stored)
         console = Console(options.quiet or not self.verbosity or not self.ranks.is_root)
+        needs = disk_needs(experiment, self._schedule, observers)
+        if folder is not None and self.ranks.is_root:
+            check_disk(folder, needs)
+        functions = self._examine_functions(console, begins=stored is None and not self._reached)
 
         with ExitStack() as stack:
             signals = signals or stack.enter_context(StopSignals())
             stack.enter_context(console.showing())
             self.solver.prepare(self.solution)
-            if folder is not None and self.ranks.is_root:
-                stack.enter_context(locked(folder))
+            claim = stack.enter_context(claimed(folder)) if folder and self.ranks.is_root else None
             self.ranks.wait()
-            opening = self._open(experiment, options, stored is not None, observers, console)
+            changes = edits.solver_changes(self.solver, self._solver_settings)
+            if folder is not None and stored is not None:
+                opening = resume_run(
+                    folder, claim, experiment, observers, changes, functions, self.ranks, console
+                )
+            elif self._reached is not None:
+                opening = self._continuation(folder)
+            elif folder is None or claim is None:
+                opening = Opening(Restart())
+            else:
+                origin, overwrite = self._origin, options.overwrite
+                opening = begin_run(
+                    folder, claim, experiment, observers, origin, changes, functions, overwrite
+                )
+            opening = self._restarted(opening)
+            size, inputs = sum(needs.values()), inputs_read(self._experiment)
+            console.summary(experiment, self._schedule, self._whole_state(), folder, size, inputs)
             del experiment  # It may hold a whole state.
             if opening.recorder is not None:
                 stack.enter_context(opening.recorder)
@@ -175,33 +198,31 @@ class Controller(pyclaw.Controller):
     def _whole_state(self) -> Array:
         return self.ranks.share(self.solution, state_array(self.solution.state))
 
-    def _open(
-        self,
-        experiment: Experiment,
-        options: RunOptions,
-        resumes: bool,
-        observers: list[Observer],
-        console: Console,
-    ) -> Opening:
-        folder, schedule = options.folder, self._schedule
-        changes = edits.solver_changes(self.solver, self._solver_settings)
-        if folder is not None and resumes:
-            opening = resume_run(folder, experiment, observers, changes, self.ranks, console)
-        elif self._reached is not None:
-            if folder is not None or schedule.steps < self._reached.step:
-                raise InputError("this controller has run already: it can only go on from there")
-            opening = Opening(self._reached)
-        elif folder is None or not self.ranks.is_root:
-            opening = Opening(Restart())
-        else:
-            origin, overwrite = self._origin, options.overwrite
-            opening = begin_run(folder, experiment, observers, origin, changes, overwrite)
+    def _examine_functions(self, console: Console, begins: bool) -> dict[str, Any]:
+        functions, impure = examine(self.experiment)
+        for name in impure:
+            problem = (
+                f"the {name} function gave two results for the same arguments, but must be pure"
+            )
+            if begins:
+                raise InputError(f"{problem}. If it is random, seed it from the time at each call")
+            console.alert(f"Warning: {problem}.")  # A run that has begun is not left stranded.
+        return functions
+
+    def _continuation(self, folder: Path | None) -> Opening:
+        """Of a run that stores nothing."""
+        assert self._reached is not None
+        if folder is not None or self._schedule.steps < self._reached.step:
+            raise InputError("this controller has run already: it can only go on from there")
+        return Opening(self._reached)
+
+    def _restarted(self, opening: Opening) -> Opening:
+        """Take the state of its restart point, if it has one."""
         if opening.restart.state is not None:
             rows, columns = self.ranks.window(self.solution)
             state_array(self.solution.state)[...] = opening.restart.state[:, rows, columns]
-            self.solution.t = opening.restart.step * schedule.dt
+            self.solution.t = opening.restart.step * self._schedule.dt
             self.solver.is_open = opening.restart.is_open
-        console.summary(experiment, schedule, self._whole_state(), folder)
         return opening._replace(restart=replace(opening.restart, state=None))
 
     def _go_on(

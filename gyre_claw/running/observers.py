@@ -46,6 +46,8 @@ class Observer:
 
     name: str  # Names its log in the run's folder.
     interval: int
+    steps_per_row: int  # Between the rows of its log,
+    logs_frames = True  # which may have one at each frame as well.
     width: int  # The number of floats in each row of its log.
     wants_power = False
 
@@ -76,7 +78,8 @@ class Series(Observer):
     def __init__(
         self, model: Model, grid: Grid, interval: int, columns: list[Column] | None = None
     ) -> None:
-        self._model, self._grid, self.interval = model, grid, interval
+        self._model, self._grid = model, grid
+        self.interval = self.steps_per_row = interval
         self._water_cells = np.count_nonzero(model.basin.water(grid))
         self.columns = columns or self._all_columns()
         self.width = 1 + len(self.columns)
@@ -149,8 +152,8 @@ class Drift(Observer):
     name = FLOATS
 
     def __init__(self, floats: Floats, model: Model, grid: Grid, dt: float) -> None:
-        self.interval, self._steps_per_row = _drift_intervals(floats.every, model, grid, dt)
-        self._logs_frames = floats.every is None
+        self.interval, self.steps_per_row = _drift_intervals(floats.every, model, grid, dt)
+        self.logs_frames = floats.every is None
         self._grid, self._dt = grid, dt
         self._shores = _shores(model, grid)
         self._release = floats.positions(model, grid)
@@ -164,7 +167,7 @@ class Drift(Observer):
     def observe(self, sample: Sample) -> Array | None:
         step = round(sample.t / self._dt)
         is_due = step % self.interval == 0
-        is_logged = step % self._steps_per_row == 0 or (sample.is_frame and self._logs_frames)
+        is_logged = step % self.steps_per_row == 0 or (sample.is_frame and self.logs_frames)
         if not (is_due or is_logged):
             return None
         positions, faces, grid = self._positions, self._faces, self._grid

@@ -1,7 +1,6 @@
 """From an experiment as given to one with nothing left to choose."""
 
 import math
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,17 +10,19 @@ from ..errors import InputError, folder_path, require_instance
 from ..model.experiment import Experiment
 from ..model.grid import Array
 from ..model.physics import Model
-from ..model.time_step import choose_step, divides, whole_steps
+from ..model.time_step import choose_step, divides, drag_limited_speed, whole_steps
+from ..model.wind_file import NetCDFWind
 from ..output.folder import holds_frames
 from ..output.record import Record
 from ..output.stored import StoredRun
-from ..units import DAY, HOUR, MINUTE, YEAR, format_bytes, format_time
+from ..units import DAY, HOUR, MINUTE, YEAR, format_time
+from .callbacks import changed_results
 
 _MOST_STEPS = 1e13
+# What the first release assumed of a wind file that did not say. Its runs may be given these.
+FORMAT_1_WIND = {"positive": "down", "time_units": "s"}
 # A sample of the time series costs about as much as four steps.
 _USUAL_STEPS = 240
-_ALWAYS_FITS = 100e6  # Bytes.
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ def run_to_resume(options: RunOptions) -> StoredRun | None:
     return None
 
 
-def check_experiment(experiment: Experiment, mpi: bool, ranks: int) -> None:
+def check_experiment(experiment: Experiment, mpi: bool) -> None:
     """The refusals that need no arrays."""
     require_instance("the experiment", experiment, Experiment)
     if experiment.start_from is not None and experiment.initial is not None:
@@ -70,7 +71,6 @@ def check_experiment(experiment: Experiment, mpi: bool, ranks: int) -> None:
     if experiment.start_frame is not None and experiment.start_from is None:
         raise InputError("start_frame needs a run to start from")
     experiment.scheme.check(experiment.model, mpi)
-    _check_memory(experiment, ranks)
 
 
 def new_schedule(experiment: Experiment, state: Array) -> Schedule:
@@ -80,7 +80,9 @@ def new_schedule(experiment: Experiment, state: Array) -> Schedule:
         durations["every"] = every
     if experiment.series_every is not None:
         durations["series_every"] = experiment.series_every
-    dt = choose_step(model, experiment.scheme, experiment.grid, state, experiment.dt, durations)
+    grid = experiment.grid
+    speed = drag_limited_speed(model, grid, 0.0, until)
+    dt = choose_step(model, experiment.scheme, grid, state, experiment.dt, durations, speed)
     # An interval longer than the run is kept if it can be, for when the run is extended.
     if not divides(dt, every):
         every = until
@@ -132,6 +134,9 @@ def check_same_run(
 ) -> None:
     """Refuse to resume a stored run as an experiment that differs from it."""
     saved, may_differ = record.description, ["until"]
+    if isinstance(experiment.model.wind, NetCDFWind):
+        may_differ += ["model.wind.path"]  # Its checksum says which file it is.
+        may_differ += [f"model.wind.{name}" for name in FORMAT_1_WIND if record.format == 1]
     if experiment.start_from is not None and _is_origin(record, experiment):
         may_differ += ["initial", "start_from", "start_frame"]
     elif record.origin and experiment.initial is None:
@@ -143,10 +148,13 @@ def check_same_run(
         was, now = (c.get(name, "unchanged") for c in (record.solver_changes, solver_changes))
         if was != now:
             found.append(f"solver.{name}: {was}, now {now}")
+    for name in changed_results(record.functions, experiment):
+        found.append(f"the {name} function now gives other results")
     if found:
         raise InputError(
             f"cannot resume {folder} with other settings than it was run with: {'; '.join(found)}. "
-            "To change them, begin a new run from it with --from (start_from in Python)"
+            "To change them, begin a new run in another folder. It can start from this one with "
+            "--from (start_from in Python)"
         )
 
 
@@ -161,36 +169,3 @@ def _is_origin(record: Record, experiment: Experiment) -> bool:
             or str(folder.resolve()) == origin["folder"]
         )
     )
-
-
-def _check_memory(experiment: Experiment, ranks: int) -> None:
-    """Refuse a grid that cannot fit, before any of it is allocated."""
-    grid, model = experiment.grid, experiment.model
-    traits = experiment.scheme.traits
-    per_cell = (traits.flow_bytes + traits.tracer_bytes * len(model.tracers)) / ranks
-    if ranks > 1:  # The root also holds whole states.
-        per_cell += 16 * model.components
-    needed = per_cell * grid.nx * grid.ny
-    if needed > _ALWAYS_FITS and needed > (limit := _memory_limit()):
-        raise InputError(
-            f"a grid of {grid.nx:.10g} x {grid.ny:.10g} cells needs about {format_bytes(needed)} "
-            f"of memory, but only {format_bytes(limit)} is available: use a larger dx "
-            "(a bare number is in metres)"
-        )
-
-
-def _memory_limit() -> int:
-    """The most that this process could still take, in bytes."""
-    import psutil
-
-    process = psutil.Process()
-    used = process.memory_info()
-    limits = [psutil.virtual_memory().available + psutil.swap_memory().free]
-    for path in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):
-            limits.append(int(Path(path).read_text()) - used.rss)
-    if hasattr(process, "rlimit"):
-        address_space = process.rlimit(psutil.RLIMIT_AS)[0]
-        if address_space != psutil.RLIM_INFINITY:
-            limits.append(address_space - used.vms)
-    return int(min(limits))

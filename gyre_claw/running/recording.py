@@ -2,6 +2,7 @@
 
 import io
 import shlex
+from collections.abc import Mapping
 from contextlib import nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -10,13 +11,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import __version__
+from ..config.reading import SOLVER_NOTE
 from ..config.writing import describe, experiment_files
 from ..errors import GyreClawError, InputError
 from ..model.experiment import Experiment
 from ..model.grid import Array
 from ..model.time_step import whole_steps
-from ..output.durable import Log, publish
-from ..output.folder import begin, check_vacant, drop_frames
+from ..output.claim import Claim
+from ..output.durable import Content, publish
+from ..output.folder import check_vacant, clear, drop_frames
 from ..output.frames import (
     CHECKPOINT_NAME,
     Restart,
@@ -25,6 +28,7 @@ from ..output.frames import (
     write_frame,
     write_restart,
 )
+from ..output.logs import LogWriter
 from ..output.record import (
     EXPERIMENT_NAME,
     RECORD_NAME,
@@ -44,18 +48,29 @@ from .planning import Schedule, check_same_run
 class Recorder:
     """Writes a run's frames, restart points and logs."""
 
-    def __init__(self, folder: Path, record: Record, observers: list[Observer]) -> None:
-        self._folder, self._record, self._observers = folder, record, observers
-        self._logs: dict[str, Log] = {}
+    def __init__(self, claim: Claim, record: Record, observers: list[Observer]) -> None:
+        self._claim, self._folder, self._record = claim, claim.folder, record
+        self._observers = observers
+        self._logs: dict[str, LogWriter] = {}
+
+    def publish(self, files: Mapping[str, Content]) -> None:
+        try:
+            publish(self._folder, files, self._claim.check)
+        except OSError:
+            self._claim.check()  # A folder that has gone is the likelier cause.
+            raise
 
     def rewind(self, restart: Restart, keep_checkpoint: bool) -> list[str]:
         """Drop whatever was written after a restart point. Return the logs that fall short."""
+        self._claim.check()
         if not keep_checkpoint:
             self.drop_checkpoint()
         drop_frames(self._folder, restart.next_frame)
         for observer in self._observers:
             name = observer.name
-            self._logs[name] = Log(self._folder, name, observer.width, restart.rows.get(name, 0))
+            self._logs[name] = LogWriter(
+                self._folder, self._record, name, restart.rows.get(name, 0)
+            )
             if name in restart.observer_states:
                 observer.restore(restart.observer_states[name])
         return [name for name, rows in restart.rows.items() if self._logs[name].rows < rows]
@@ -63,6 +78,7 @@ class Recorder:
     def observe(self, observers: list[Observer], sample: Sample) -> None:
         for observer in observers:
             if (row := observer.observe(sample)) is not None:
+                self._claim.check()
                 self._logs[observer.name].append(row)
 
     def save_restart(self, frame: int | None, restart: Restart) -> None:
@@ -70,15 +86,16 @@ class Recorder:
             log.sync()
         rows = {name: log.rows for name, log in self._logs.items()}
         states = {observer.name: observer.saved() for observer in self._observers}
-        write_restart(self._folder, frame, replace(restart, rows=rows, observer_states=states))
+        write_restart(self.publish, frame, replace(restart, rows=rows, observer_states=states))
 
     def save_frame(self, number: int, t: float, step: int, state: Array) -> None:
         for log in self._logs.values():
             log.sync()
-        write_frame(self._folder, self._record, number, t, step, state)
+        write_frame(self.publish, self._record, number, t, step, state)
         self.drop_checkpoint()
 
     def drop_checkpoint(self) -> None:
+        self._claim.check()
         (self._folder / CHECKPOINT_NAME).unlink(missing_ok=True)
 
     def __enter__(self) -> "Recorder":
@@ -89,6 +106,7 @@ class Recorder:
             log.close()
         # On a full disk this fails too, and would hide the first message.
         with suppress(GyreClawError) if failure else nullcontext():
+            self._claim.check()
             for observer in self._observers:
                 observer.finish(self._folder)
 
@@ -108,16 +126,14 @@ def _new_record(
     observers: list[Any],
     origin: dict[str, Any] | None,
     solver_changes: dict[str, str],
+    functions: dict[str, Any],
 ) -> tuple[Record, dict[str, bytes]]:
     """The record of an experiment with its times chosen, and the files that go beside it."""
     model, grid = experiment.model, experiment.grid
     files = experiment_files(experiment)
     toml = files.pop(EXPERIMENT_NAME)
     if solver_changes:
-        note = (
-            f"# Not in this file: the script also set the solver's {', '.join(solver_changes)}.\n"
-        )
-        toml = note.encode() + toml
+        toml = f"{SOLVER_NOTE} {', '.join(solver_changes)}.\n".encode() + toml
     if model.basin.mask is not None:
         water = io.BytesIO()
         np.save(water, model.basin.water(grid))
@@ -132,14 +148,15 @@ def _new_record(
         files=[*files, *([TRAJECTORIES_NAME] if experiment.floats else [])],
         origin=origin,
         solver_changes=solver_changes,
+        functions=functions,
         description=describe(experiment),
     )
     return record, files
 
 
-def _move_end(folder: Path, record: Record, until: float) -> Record:
+def _move_end(claim: Claim, record: Record, until: float) -> Record:
     """Save a new `until`, and leave the rest as it was written."""
-    moved = replace(record, description=record.description | {"until": until})
+    folder, moved = claim.folder, replace(record, description=record.description | {"until": until})
     files = {RECORD_NAME: moved.encode()}
     if (folder / EXPERIMENT_NAME).exists():
         lines = (folder / EXPERIMENT_NAME).read_bytes().splitlines(keepends=True)
@@ -147,7 +164,7 @@ def _move_end(folder: Path, record: Record, until: float) -> Record:
             if line.partition(b"=")[0].strip() == b"until":
                 lines[number] = f"until = {until!r}\n".encode()
         files = {EXPERIMENT_NAME: b"".join(lines), **files}
-    publish(folder, files)
+    publish(folder, files, claim.check)
     return moved
 
 
@@ -159,19 +176,23 @@ class Opening(NamedTuple):
 
 def begin_run(
     folder: Path,
+    claim: Claim,
     experiment: Experiment,
     observers: list[Observer],
     origin: dict[str, Any] | None,
     solver_changes: dict[str, str],
+    functions: dict[str, Any],
     overwrite: bool,
 ) -> Opening:
-    record, files = _new_record(experiment, observers, origin, solver_changes)
+    record, files = _new_record(experiment, observers, origin, solver_changes, functions)
     if origin is not None and Path(origin["folder"]) == folder.resolve():
         raise InputError(f"a run cannot start from {folder} and replace it: choose another outdir")
     check_vacant(folder, record, overwrite)
-    recorder = Recorder(folder, record, observers)
+    recorder = Recorder(claim, record, observers)
     try:
-        begin(folder, record, files)
+        claim.check()
+        clear(folder, record)
+        recorder.publish({RECORD_NAME: record.encode(), **files})
         recorder.rewind(Restart(), keep_checkpoint=False)
     except OSError as error:
         raise GyreClawError(f"cannot write to {folder}: {error.strerror}") from None
@@ -180,13 +201,15 @@ def begin_run(
 
 def resume_run(
     folder: Path,
+    claim: Claim | None,
     experiment: Experiment,
     observers: list[Observer],
     solver_changes: dict[str, str],
+    functions: dict[str, Any],
     ranks: Ranks,
     console: Console,
 ) -> Opening:
-    """Every rank reads the restart point. Then the root drops whatever came after it."""
+    """Every rank reads the restart point. Then the root, with its claim, drops all after it."""
     record = read_record(folder)  # Again, now that the folder is locked.
     check_same_run(folder, record, experiment, solver_changes)
     frame, restart, faults = latest_restart(folder, record)
@@ -201,13 +224,18 @@ def resume_run(
         state = read_frame(folder, record, frame)
         restart = replace(restart, state=state, is_open=False, observed=True)
     ranks.wait()
-    if not ranks.is_root:
+    if claim is None:
         return Opening(restart)
+    for name, now in functions.items():
+        if record.functions.get(name, now)["constants"] != now["constants"]:
+            console.alert(
+                f"Warning: a number in the {name} function has changed since {folder} began."
+            )
     for fault in faults:
         console.alert(f"Warning: {fault}; going back to t = {reached}.")
     if until != record.description["until"]:
-        record = _move_end(folder, record, until)
-    recorder = Recorder(folder, record, observers)
+        record = _move_end(claim, record, until)
+    recorder = Recorder(claim, record, observers)
     if finished:
         console.say(f"The run in {folder} is finished. A later --until would extend it.")
     else:

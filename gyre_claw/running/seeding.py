@@ -22,7 +22,7 @@ def start_state(experiment: Experiment) -> tuple[Array, dict[str, Any] | None]:
         return initial_state(experiment.model, experiment.grid, experiment.initial), None
     source = StoredRun(folder_path("the run to start from", experiment.start_from))
     frame = experiment.start_frame
-    frame = source.frames_between(None, None)[-1] if frame is None else int(frame)
+    frame = source.last_frame() if frame is None else int(frame)
     origin = {
         "given": str(experiment.start_from),
         "folder": str(source.folder.resolve()),
@@ -55,11 +55,24 @@ def _seeded_state(source: StoredRun, frame: int, experiment: Experiment) -> Arra
     if model.colour and not colour:
         state[3:] /= state[0]
 
+    if rise := model.layer.depth - source.model.layer.depth:
+        _deepen(state, rise, water, model.colour)
     result = initial_state(model, grid, state[:3])
     names = [tracer.name for tracer in model.tracers]
     for name, field in zip(carried, state[3:], strict=True):
         result[3 + names.index(name)] = np.where(water, field, 0.0)
     return result
+
+
+def _deepen(state: Array, rise: float, water: Water, colour: bool) -> None:
+    """Add to h, and keep its anomaly, the velocity and the concentrations."""
+    if (least := state[0].min(where=water, initial=np.inf) + rise) <= 0:
+        raise InputError(
+            f"cannot start from that run: with its height anomaly, this layer's depth would fall "
+            f"to {least:.4g} m. Use a deeper layer"
+        )
+    state[1 : 3 if colour else None] *= 1 + rise / state[0]
+    state[0] += rise
 
 
 def _check_basin(old: Grid, new: Grid) -> None:

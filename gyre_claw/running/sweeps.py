@@ -2,19 +2,23 @@
 
 import itertools
 import os
+import sys
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from numbers import Real
 from typing import Any
-from urllib.parse import quote
+from urllib.parse import quote, unquote
 
 import numpy as np
 import xarray as xr
 
 from ..errors import FlowError, InputError, folder_path
+from ..model.derived import free_name
 from ..output.datasets import open_series
+from ..output.folder import holds_frames
 from .batch import Job, run_batch
 from .controller import Controller
+from .observers import Series
 
 
 def sweep(
@@ -31,32 +35,56 @@ def sweep(
     `measure(folder)` gives a Dataset or a dict for each run, and the result joins them along one
     dimension for each parameter. Where a flow broke down, the values are NaN and `failure` has the
     message. Called again, it goes on where it stopped, and runs only the points that are new.
+    It says which points it took from before, and `reused` marks them.
     """
     axes = {name: _values(name, values) for name, values in parameters.items()}
     if not axes:
         raise InputError("a sweep needs at least one parameter")
     points = [dict(zip(axes, each, strict=True)) for each in itertools.product(*axes.values())]
     named = {_folder_name(point): point for point in points}
+    root, taken = folder_path("outdir", outdir), {"failure"}
     for point in points:  # Whatever is refused is refused before anything runs.
-        if not isinstance(setup(**point), Controller):
+        if not isinstance(claw := setup(**point), Controller):
             raise InputError("setup must return the result of gyre_claw.controller, unrun")
+        if measure is open_series:
+            columns = Series(claw.experiment.model, claw.experiment.grid, 1).columns
+            taken |= {"time", "energy_change", "numerical_loss", *(c["name"] for c in columns)}
+    _refuse_clashes(axes, taken)
+    reused = [name for name in named if holds_frames(root / name)]
+    if reused:
+        names = "; ".join(map(unquote, reused))
+        print(f"Reusing the stored runs in {root} for: {names}", file=sys.stderr)
     batch = {name: Job(partial(setup, **point)) for name, point in named.items()}
-    outcomes = run_batch(batch, folder_path("outdir", outdir), jobs, quiet)
+    outcomes = run_batch(batch, root, jobs, quiet)
 
     finished = [name for name in named if outcomes[name].failure is None]
     if not finished:
         raise FlowError(f"every run failed. The first: {outcomes[next(iter(named))].failure}")
     members = [_as_dataset(measure(outcomes[name].folder)) for name in finished]
+    _refuse_clashes(axes, {str(name) for each in members for name in (*each.variables, *each.dims)})
     joined = xr.concat(
         members, "_point", data_vars="all", coords="minimal", compat="override", join="outer"
     )
     joined = joined.assign_coords({a: ("_point", [named[n][a] for n in finished]) for a in axes})
     joined = joined.set_index(_point=list(axes))
     joined = joined.unstack("_point") if len(axes) > 1 else joined.rename(_point=next(iter(axes)))
-    failures = np.reshape([outcomes[n].failure or "" for n in named], [*map(len, axes.values())])
-    result = joined.reindex(axes).assign(failure=(list(axes), failures))
+    marks: dict[str, list[Any]] = {
+        "reused": [name in reused for name in named],
+        "failure": [outcomes[name].failure or "" for name in named],
+    }
+    result, shape = joined.reindex(axes), [*map(len, axes.values())]
+    for name, values in marks.items():
+        result[free_name(name, set(map(str, result.variables)), "sweep")] = (
+            list(axes),
+            np.reshape(values, shape),
+        )
     result.attrs.pop("parameters", None)  # They were the first run's.
     return result.transpose(*axes, ...)
+
+
+def _refuse_clashes(parameters: Iterable[str], taken: set[str]) -> None:
+    for name in sorted(taken.intersection(parameters)):
+        raise InputError(f"the sweep's parameter {name} has the name of a result: rename it")
 
 
 def _values(name: str, given: Any) -> list[Any]:

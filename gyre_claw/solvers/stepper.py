@@ -18,14 +18,14 @@ from ..errors import (
     require_instance,
     require_not_negative,
 )
+from ..machine import available_cores
 from ..model.experiment import InitialState, initial_state
 from ..model.grid import Array, Grid
 from ..model.physics import Model
 from ..model.schemes import MPDATA, Classic, LowDissipation, Scheme, SharpClaw
-from ..model.time_step import choose_step, whole_steps
+from ..model.time_step import choose_step, drag_limited_speed, whole_steps
 from .base import Solver
 from .classic import ClassicSolver, FastSolver
-from .engine.threads import available_cores
 from .low_dissipation import LowDissipationSolver
 from .mpdata import MPDATASolver
 from .ranks import Ranks, state_array
@@ -135,8 +135,9 @@ class Stepper:
 
     def _advance(self, members: Array, t: float, duration: float) -> None:
         durations = {"the duration": duration}
+        speed = 0.0 if self.dt else drag_limited_speed(self.model, self.grid, t, t + duration)
         dt = min(
-            choose_step(self.model, self.scheme, self.grid, member, self.dt, durations)
+            choose_step(self.model, self.scheme, self.grid, member, self.dt, durations, speed)
             for member in members
         )
         steps, stop = whole_steps(duration, dt, "the duration"), threading.Event()

@@ -86,9 +86,14 @@ def test_a_run_under_a_file_wind(scheme, cli):
     [
         (lambda d: d.where((d.time < 1e6) | (d.x < 9e5)), r"taux has a gap.*t = 11.57.*x = 687"),
         (lambda d: d.assign(x=d.x / 1e3), "x runs from 0 m to 1 km.*units"),
-        (lambda d: in_units(d, "y", 1e5, "degrees_north"), "m or km"),
-        (lambda d: in_units(d, "taux", 1, "m/s"), "must be a stress"),
-        (lambda d: in_units(d, "time", 1, "months since 2001-01-01"), "days"),
+        (lambda d: in_units(d, "y", 1e5, "degrees_north"), r"Basin\(longitude=, latitude=\)"),
+        (lambda d: in_units(d, "taux", 1, "m/s"), "both be stresses"),
+        (lambda d: in_units(d, "taux", 1, "W m-2"), "must be a stress"),
+        (lambda d: in_units(d, "taux", 1, "m2 N-1"), "must be a stress"),
+        (lambda d: in_units(d, "taux", 1, "N m**-2 s"), "accumulated_over"),
+        (lambda d: d.rename(taux="u10", tauy="v10"), "wind speed, but has no `units`"),
+        (lambda d: d.rename(taux="uflx", tauy="vflx"), "give positive"),
+        (lambda d: in_units(d, "time", 1, "day as %Y%m%d"), "days"),
         (lambda d: d.rename(taux="a", tauy="b"), "which of .a, b. is the eastward"),
         (lambda d: d.rename(x="p"), "axes"),
         (lambda d: d.isel(time=[0, 1]), "covers"),
@@ -142,3 +147,68 @@ def test_bad_masks():
     ]:
         with pytest.raises(gc.InputError, match=message):
             water_of(mask)
+
+
+def picture(water, land, mode="RGB"):
+    pixels = np.where(np.kron(island()[::-1], np.ones((5, 5), bool))[..., None], water, land)
+    Image.fromarray(np.squeeze(pixels).astype(np.uint8)).convert(mode).save("m.png")
+    return "m.png"
+
+
+@pytest.mark.parametrize(
+    ("water", "land", "mode"),
+    [
+        (1, 0, "L"),
+        (200, 0, "L"),
+        ((255, 255, 255), (0, 90, 0), "RGB"),
+        ((170, 210, 255), (0, 0, 0), "P"),
+        ((0, 0, 0, 0), (0, 0, 0, 255), "RGBA"),
+    ],
+)
+def test_a_picture_with_one_plain_reading(water, land, mode):
+    assert np.array_equal(water_of(picture(water, land, mode)), island())
+
+
+@pytest.mark.parametrize(
+    ("water", "land", "message"),
+    [
+        ((0, 0, 139), (222, 200, 160), "Which colour is water"),
+        ((30, 60, 200), (255, 255, 255), "Which colour is water"),
+        ((255, 255, 255), (150, 220, 150), "Which colour is water"),
+        ((255, 255, 255, 255), (0, 0, 0, 0), "white and transparent"),
+        ((255, 255, 255), (160, 160, 160), "not grey"),
+        ((255, 255, 255), (220, 220, 220), "not grey"),
+    ],
+)
+def test_a_picture_that_may_mislead_is_refused(water, land, message):
+    with pytest.raises(gc.InputError, match=message):
+        water_of(picture(water, land, "RGBA"))
+
+
+def test_a_huge_picture_is_told_the_limit(monkeypatch):
+    monkeypatch.setattr(Image, "MAX_IMAGE_PIXELS", 1000)
+    with pytest.raises(gc.InputError, match="limit of 2,000 pixels"):
+        water_of(picture(255, 0))
+
+
+def test_a_run_says_what_it_read_and_what_it_doubts(cli):
+    in_units(wind_file(), "taux", 0.1, "dyne cm-2").to_netcdf("wind.nc")
+    xr.DataArray(np.full((16, 8), 5e4), dims=("y", "x"), name="h", attrs={"units": "cm"}).to_netcdf(
+        "h.nc"
+    )
+    np.save("mask.npy", island().T)
+    Path("mine.toml").write_text(
+        'mask = "mask.npy"\ninitial.h = "h.nc"\n'
+        'model.wind = { kind = "netcdf", path = "wind.nc" }\n'
+        'model.basin = { longitude = "10 W", latitude = -50 }'
+    )
+    printed = cli("run mine.toml --dx 125km --until 1d")
+    for words in (
+        "wind.nc: taux, -1 to 1 dyne cm-2; 3 records",
+        "h.nc: h, 5e+04 to 5e+04 cm",
+        "mask.npy: 16 x 8 points",
+        f"{water_of('mask.npy').mean():.1%} of the cells",
+        "if it were transposed",
+        "-9.57e-05 /s at that latitude",
+    ):
+        assert words in printed

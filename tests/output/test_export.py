@@ -59,3 +59,29 @@ def test_a_failed_export_leaves_what_was_there(cli):
     Path("out/fort.b0004").write_bytes(b"")
     assert "frame 4" in cli("export out mine.nc --overwrite", status=2)
     assert Path("mine.nc").read_text() == "mine" and sorted(os.listdir()) == ["mine.nc", "out"]
+
+
+@pytest.mark.parametrize(
+    "name", ["fort.b0001", "fort.t0099", "run.json", "series.f64", "floats.nc"]
+)
+def test_an_export_never_replaces_a_runs_own_file(name, cli):
+    stored("out", floats=gc.Floats(2))
+    stored("other")
+    Path("link").symlink_to("out")
+    before = {path: path.read_bytes() for path in Path("out").iterdir()}
+    for line in (f"out out/{name}", f"other link/{name}"):
+        assert "own files" in cli(f"export {line} --overwrite", status=2)
+    assert {path: path.read_bytes() for path in Path("out").iterdir()} == before
+
+
+def test_a_zarr_store_holds_what_the_netcdf_file_does(cli):
+    stored("out", masked(gyre(tracers=[gc.Tracer(initial=1.0)]), island()))
+    cli("export out out.nc")
+    cli("export out out.zarr --fields h")
+    assert "--overwrite" in cli("export out out.zarr", status=2)
+    cli("export out out.zarr --overwrite")
+    with xr.open_dataset("out.nc") as netcdf, xr.open_dataset("out.zarr", engine="zarr") as store:
+        xr.testing.assert_identical(store, netcdf)
+    Path("mine.zarr/notes").mkdir(parents=True)
+    assert "not a Zarr store" in cli("export out mine.zarr --overwrite", status=2)
+    assert sorted(os.listdir()) == ["mine.zarr", "out", "out.nc", "out.zarr"]

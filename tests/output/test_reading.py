@@ -75,3 +75,13 @@ def test_statistics_over_a_window():
     assert statistics.u_variance.units == "m2 s-2"
     with pytest.raises(gc.InputError, match="no frame"):
         gc.time_statistics("out", gc.YEAR)
+
+
+def test_the_frame_at_which_a_run_was_extended_weighs_only_its_time():
+    stored("out", until=2 * gc.DAY + gc.HOUR)
+    stored("out", resume=True)
+    h, hours = gc.open_run("out").h, np.array([48, 24.5, 24, 47.5, 48, 48, 48])
+    mean = np.average(h, 0, hours)
+    statistics = gc.time_statistics("out")
+    np.testing.assert_allclose(statistics.h_mean, mean, rtol=1e-14)
+    np.testing.assert_allclose(statistics.h_variance, np.average((h - mean) ** 2, 0, hours), 1e-9)

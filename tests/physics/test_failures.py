@@ -80,3 +80,28 @@ def test_low_dissipation_stops_at_a_bore(ratio):
 def test_an_option_that_a_scheme_lacks_is_refused(model, scheme, message):
     with pytest.raises(gc.InputError, match=message):
         gc.Stepper(model, scheme, dx=DX)
+
+
+@pytest.mark.parametrize("scheme", ALL_SCHEMES, ids=scheme_id)
+@pytest.mark.parametrize(("depth", "gravity"), [(5, 0.03), (5, 1e-3), (0.5, 0.1)])
+def test_the_chosen_step_allows_for_quadratic_drag(scheme, depth, gravity):
+    model = gc.Model(
+        gc.Basin(4e5, 4e5, True, True),
+        gc.Layer(depth, gravity),
+        wind=gc.FunctionWind(lambda x, y, t: (0.1, 0.0)),
+        drag=gc.Drag(quadratic=2.5e-3),
+    )
+    claw = stored(None, model, scheme, dx=1e5, until=20 * gc.DAY, every=None)
+    np.testing.assert_allclose(claw.solution.q[1] / depth, 0.2, rtol=1e-6)
+    np.testing.assert_allclose(advance(model, scheme, 20 * gc.DAY, dx=1e5)[1][1] / depth, 0.2, 1e-6)
+
+
+@pytest.mark.parametrize("scheme", ALL_SCHEMES, ids=scheme_id)
+def test_the_check_during_a_run_is_over_both_axes_where_the_limit_is(scheme):
+    """The flow speeds up along the diagonal, until each axis alone has a CFL number of 0.84."""
+    model = tank(4, 4, periodic="xy", wind=gc.FunctionWind(lambda x, y, t: (0.01, 0.01)))
+    if scheme.traits.limits.diagonal:
+        with pytest.raises(gc.FlowError, match="CFL number reached"):
+            advance(model, scheme, 68, dx=1, dt=0.5)
+    else:
+        assert advance(model, scheme, 68, dx=1, dt=0.5)[1][1] == pytest.approx(0.68)

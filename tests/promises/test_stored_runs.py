@@ -4,12 +4,15 @@ Each folder in tests/stored holds the same experiment. Never write one again.
 """
 
 import json
+import re
 import shutil
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
+import xarray as xr
 from helpers import ROOT, gyre, stored
 
 import gyre_claw as gc
@@ -108,3 +111,39 @@ def test_a_tracer_keeps_its_name_when_a_field_of_that_name_is_added(old, cli, mo
     assert after.dye.equals(before.dye) and np.array_equal(after.derived_dye, before.speed)
     cli("run --resume --outdir old --until 4d")
     cli("export old old.nc")
+
+
+@pytest.mark.parametrize("name", ["series.f64", "floats.f64", "water.npy"])
+@pytest.mark.parametrize("place", [0.6, 0.8, 1.0])
+def test_zeros_are_named_in_every_format(old, name, place):
+    data = bytearray(Path("old", name).read_bytes())
+    end = len(data) - round((1 - place) * (24 if name == "water.npy" else len(data)))
+    data[end - 8 * (1 if name == "water.npy" else 12) : end] = bytes(
+        8 if name == "water.npy" else 96
+    )
+    Path("old", name).write_bytes(data)
+    opener = {"series.f64": gc.open_series, "floats.f64": gc.open_floats}.get(name, gc.open_run)
+    with pytest.raises(gc.InputError, match=f"{name} is damaged"):
+        opener("old").load()
+
+
+def test_a_first_release_run_goes_on_under_a_wind_that_is_now_ambiguous(cli, monkeypatch):
+    stress = xr.DataArray(np.full((2, 2, 2), 0.1), {"time": [0, 600]}, ("time", "y", "x"))
+    xr.Dataset({"uflx": stress}).to_netcdf("wind.nc")
+    wind = gc.NetCDFWind("wind.nc", period=gc.DAY, positive="down", time_units="s")
+    stored("whole", gyre(wind=wind))
+    describe = recording.describe
+
+    def as_then(experiment):
+        table = describe(experiment)
+        del table["model"]["wind"]["positive"], table["model"]["wind"]["time_units"]
+        return table
+
+    with monkeypatch.context() as patch:
+        patch.setattr(recording, "describe", as_then)
+        patch.setattr(recording, "Record", partial(recording.Record, format=1))
+        stored("parts", gyre(wind=wind), until=4 * gc.DAY)
+    file = Path("parts/run.toml")
+    file.write_text(re.sub("(positive|time_units) = .*\n", "", file.read_text()))
+    cli("run --resume --outdir parts --until 10d")
+    assert gc.open_run("parts").equals(gc.open_run("whole"))

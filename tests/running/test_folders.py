@@ -1,5 +1,7 @@
 """Nothing is overwritten unless asked, and then only our own files."""
 
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +10,7 @@ from helpers import gyre, island, masked, results, stored
 
 import gyre_claw as gc
 from gyre_claw.claw import pyclaw
+from gyre_claw.output.durable import publish
 from gyre_claw.output.frames import write_frame
 from gyre_claw.output.stored import StoredRun
 
@@ -60,7 +63,9 @@ def test_frame_10000_is_not_frame_0(cli):
     stored("out", until=2 * gc.DAY)
     run = StoredRun("out")
     for number in (9999, 10_000, 10_001):
-        write_frame(run.folder, run.record, number, number * 1e6, 0, run.read(1) + number)
+        write_frame(
+            partial(publish, run.folder), run.record, number, number * 1e6, 0, run.read(1) + number
+        )
     h = gc.open_run("out").h
     assert list((h[2:] - h[1]).mean(("x", "y")).round()) == [9999, 10_000, 10_001]
     cli("plot out --max-frames 1")
@@ -80,3 +85,18 @@ def test_a_run_starts_from_any_frame_on_any_grid(km, mask):
         assert np.array_equal(gc.open_run("new").hu[0], gc.open_run("old").hu[3])
     elif mask is None:
         assert new.potential_energy == pytest.approx(old.potential_energy.item(), rel=0.3)
+
+
+@pytest.mark.parametrize("km", [125, 100])
+@pytest.mark.parametrize("form", ["conserved", "colour"])
+def test_a_run_under_another_depth_starts_from_the_same_anomaly(km, form):
+    model = gyre(tracers=[gc.Tracer(initial=lambda x, y: y / 2e6, form=form)])
+    stored("old", model)
+    for name, depth in (("same", 500), ("deep", 1000)):
+        stored(name, replace(model, layer=gc.Layer(depth, 0.03)), dx=km * gc.KM, start_from="old")
+    for field in ("height_anomaly", "u", "v", "tracer"):
+        np.testing.assert_allclose(
+            gc.open_run("deep")[field][0], gc.open_run("same")[field][0], atol=1e-12
+        )
+    with pytest.raises(gc.InputError, match="depth would fall to -"):
+        stored("thin", gyre(layer=gc.Layer(0.1, 0.03)), start_from="old")

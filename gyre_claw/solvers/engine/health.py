@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from riemann_ext.operators import Real, larger, magnitude, sqrt
 from riemann_ext.simd.jit import inlined, routine
 from riemann_ext.simd.planes import Planes, peek
 
@@ -31,21 +32,24 @@ def is_wet(c: Constants, flow: Planes, first_row: int, end_row: int) -> bool:
 
 
 @inlined
-def _outruns(c: Constants, h: float, velocity: float, fastest: float) -> bool:
-    margin = fastest - abs(velocity)
-    return not ((margin >= 0.0) & (c.gravity * h <= margin * margin))
+def _courant_number(
+    h: Real, u: Real, v: Real, gravity: float, dt_dx: float, dt_dy: float, diagonal: bool
+) -> Real:
+    c = sqrt(gravity * abs(h))
+    along_x, along_y = (abs(u) + c) * dt_dx, (abs(v) + c) * dt_dy
+    return magnitude(along_x, along_y) if diagonal else larger(along_x, along_y)
 
 
 @routine
 def is_stable(c: Constants, flow: Planes, dt: float, first_row: int, end_row: int) -> bool:
-    """Whether every wave keeps to the Courant limit."""
-    fastest_x, fastest_y = c.courant_limit * c.dx / dt, c.courant_limit * c.dy / dt
-    unstable = 0
+    """Whether every wave keeps to the Courant limit. A NaN fails."""
+    stable = 0
     for j in range(first_row, end_row):
         for i in range(flow.shape[2]):
             h, u, v = peek(flow, H, j, i), peek(flow, U, j, i), peek(flow, V, j, i)
-            unstable += _outruns(c, h, u, fastest_x) | _outruns(c, h, v, fastest_y)
-    return unstable == 0
+            number = _courant_number(h, u, v, c.gravity, dt / c.dx, dt / c.dy, c.diagonal)
+            stable += (number <= c.courant_limit) & (u + v == u + v)
+    return stable == (end_row - first_row) * flow.shape[2]
 
 
 _HURRICANE_STRESS = 10.0
@@ -75,9 +79,8 @@ def explain(scene: Scene, flow: Array, last_depth: Array) -> FlowError:
     model, grid, (h, u, v) = scene.model, scene.grid, flow
     stops_at_bores, limits = scene.traits.needs_smooth_flow, scene.traits.limits
     with np.errstate(all="ignore"):
-        c = np.sqrt(model.layer.reduced_gravity * np.abs(h))
-        rates = (abs(u) + c) / grid.dx, (abs(v) + c) / grid.dy
-        courant = scene.dt * (np.hypot(*rates) if limits.diagonal else np.maximum(*rates))
+        steps = scene.dt / grid.dx, scene.dt / grid.dy
+        courant = _courant_number(h, u, v, model.layer.reduced_gravity, *steps, limits.diagonal)
     if not np.isfinite(flow).all():
         what, worst = "The flow became NaN or infinite", 1.0 * ~np.isfinite(flow).all(axis=0)
     elif h.min() <= DRY * model.layer.depth:

@@ -60,6 +60,7 @@ class Constants(NamedTuple):
     coefficients: Coefficients
     switches: Switches
     courant_limit: float
+    diagonal: bool  # Whether that limit is over both axes together.
     limiter: int
     tracers: int
     masked: bool
@@ -78,6 +79,7 @@ def new_constants(model: Model, grid: Grid, traits: Traits) -> Constants:
         coefficients=coefficients_of(model),
         switches=switches,
         courant_limit=traits.limits.courant,
+        diagonal=traits.limits.diagonal,
         limiter=MC,
         tracers=len(model.tracers) if traits.runs_in_engine else 0,
         masked=masked,

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from riemann_ext.simd.jit import compiled_only, inlined
 from riemann_ext.simd.planes import GHOSTS, Scratch, new_scratch
 
+from ...machine import available_cores
 from .routes import Plan
 
 # The slots of the threads' shared signals, a cache line apart.
@@ -102,12 +103,6 @@ Band = Callable[[Share], None]
 _FEWEST_CELLS_EACH = 1000
 # A thread count that lost is tried again after this many times as long as its trial took.
 _PATIENCE = 40.0
-
-
-def available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 class Pace:

@@ -1,0 +1,55 @@
+"""The cores and the memory that this process may use, within any limits of a scheduler."""
+
+import math
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+_OWN_GROUPS, _ALL_GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+
+
+def _groups(controller: str) -> Iterator[Path]:
+    """The folders of this process's control group and of all above it. Each may set a limit."""
+    lines = _OWN_GROUPS.read_text().splitlines() if _OWN_GROUPS.exists() else []
+    for _, controllers, name in (line.split(":", 2) for line in lines):
+        if not controllers or controller in controllers.split(","):  # Version 2, or version 1.
+            group = Path(name.lstrip("/"))
+            root = _ALL_GROUPS / (controller if controllers else "")
+            yield from (root / each for each in (group, *group.parents))
+
+
+def _numbers(group: Path, *names: str) -> list[int]:
+    """Those in some of a group's files, or none if the files set no limit."""
+    with suppress(OSError, ValueError):
+        numbers = [int(word) for name in names for word in (group / name).read_text().split()]
+        return numbers if min(numbers) > 0 else []
+    return []
+
+
+def available_cores() -> int:
+    counts = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()]
+    for group in _groups("cpu"):
+        quota = _numbers(group, "cpu.max") or _numbers(
+            group, "cpu.cfs_quota_us", "cpu.cfs_period_us"
+        )
+        # Rounded down, since a thread that is held back makes the others wait.
+        counts += [math.floor(quota[0] / quota[1])] if quota else []
+    return min(count or 1 for count in counts)
+
+
+def available_memory() -> int:
+    """The most that this process could still take, in bytes."""
+    import psutil
+
+    process = psutil.Process()
+    used = process.memory_info()
+    limits = [psutil.virtual_memory().available + psutil.swap_memory().free]
+    for group in _groups("memory"):
+        stated = _numbers(group, "memory.max") + _numbers(group, "memory.limit_in_bytes")
+        limits += [limit - used.rss for limit in stated]
+    if hasattr(process, "rlimit"):
+        address_space = process.rlimit(psutil.RLIMIT_AS)[0]
+        if address_space != psutil.RLIM_INFINITY:
+            limits.append(address_space - used.vms)
+    return max(0, int(min(limits)))
