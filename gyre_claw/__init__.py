@@ -6,7 +6,7 @@ The names below are the public API. Each is imported on first use, so `--help` s
 import importlib
 from typing import Any
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 _EXPORTS = {
     "errors": ("FlowError", "GyreClawError", "InputError"),

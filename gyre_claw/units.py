@@ -22,9 +22,9 @@ SVERDRUP = 1e6
 def format_time(seconds: float) -> str:
     """A duration in the largest unit that suits it, such as '6 min'."""
     for unit, name in ((YEAR, "y"), (DAY, "d"), (HOUR, "h"), (MINUTE, "min")):
-        count = seconds / unit
+        count = abs(seconds) / unit
         if count >= 3 or (count >= 1 and round(count, 1) == count):
-            return f"{count:.6g} {name}"
+            return f"{seconds / unit:.6g} {name}"
     return f"{seconds:.6g} s"
 
 

@@ -88,7 +88,8 @@ def long_form(given: Any, cls: type, path: str) -> dict[str, Any]:
         return {"linear": given}
     if "count" in settings_of(cls):
         return {"count": given}
-    raise InputError(f"{path} must be a table, [{path}], not {given!r}")
+    word = ' or "basin"' if cls is BetaPlane else ""
+    raise InputError(f"{path} must be a table, [{path}]{word}, not {given!r}")
 
 
 def _from_table(given: dict[str, Any], accepts: Accepts, folder: Path, old: Any, path: str) -> Any:

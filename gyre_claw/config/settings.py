@@ -22,13 +22,19 @@ from ..units import plain_word
 from . import functions
 
 
+def _class_of_hint(hint: Any) -> Any:
+    origin = typing.get_origin(hint) or hint
+    # From Python 3.12, NumPy's NDArray is an alias that has to be opened.
+    return _class_of_hint(origin.__value__) if hasattr(origin, "__value__") else origin
+
+
 class Accepts:
     """The alternatives of one annotation."""
 
     def __init__(self, hint: Any) -> None:
         is_union = typing.get_origin(hint) in (typing.Union, types.UnionType)
         options = typing.get_args(hint) if is_union else (hint,)
-        self._options = {typing.get_origin(option) or option: option for option in options}
+        self._options = {_class_of_hint(option): option for option in options}
         self.anything = self._has(Any, object)
         self.none = self._has(type(None))
         self.switch = self._has(bool)

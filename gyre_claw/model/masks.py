@@ -176,9 +176,14 @@ def _is_up(variable: Variable, values: NDArray[Any], given: str | None) -> bool:
     is_up = points_up(variable, _UP, _DOWN, given)
     if is_up is None and variable.is_called(rf".*({_UP}|{_DOWN}).*"):
         is_up = variable.is_called(rf".*({_UP}).*")
-    if is_up is None and not (values > 0).any():  # Only the sea lies below zero.
+    # Only the sea lies below zero, and z is the usual name of an elevation.
+    if is_up is None and (variable.name == "z" or not (values > 0).any()):
         is_up = True
-    if is_up is None and variable.is_called("bath.*") and not (values < 0).any():
+    if (
+        is_up is None
+        and "bath" in variable.name.lower() + variable.says("long_name")
+        and not (values < 0).any()
+    ):
         is_up = False
     if is_up is None:
         raise variable.error('may be a height or a depth: give positive = "up" or "down"')
@@ -188,13 +193,16 @@ def _is_up(variable: Variable, values: NDArray[Any], given: str | None) -> bool:
 def _meaning_of_one(variable: Variable) -> str | None:
     """Whether the value 1 is "land" or "water", or None if that is unclear."""
     said, standard = set(), variable.says("standard_name")
-    words = " ; ".join(map(variable.says, ("long_name", "description", "comment", "units")))
+    words = " ; ".join(
+        [*map(variable.says, ("long_name", "description", "comment")), variable.units.lower()]
+    )
     for kind, other, pattern in (("land", "water", _LAND), ("water", "land", _WATER)):
         if re.fullmatch(rf"{pattern}_(binary_mask|area_fraction)", standard):
             said.add(kind)
         for digit, meant in (("1", kind), ("0", other)):
-            link = r"\s*(?:[=:]|is|for|on|over|if|means)\s*"
-            if re.search(rf"\b{digit}{link}{pattern}\b|\b{pattern}\s*(?:=|is)\s*{digit}\b", words):
+            before = rf"\b{digit}\s*(?:[=:]|is|for|on|over|if|means)\s*|(?:^|[,;(])\s*{digit}[\s-]+"
+            after = rf"\s*(?:=|is|\()\s*{digit}\b(?!\s*[-=:])"
+            if re.search(rf"(?:{before}){pattern}\b|\b{pattern}{after}", words):
                 said.add(meant)
     if said:
         return said.pop() if len(said) == 1 else None
@@ -202,5 +210,8 @@ def _meaning_of_one(variable: Variable) -> str | None:
         return "land"
     # Under such names, files of both kinds are common.
     is_unclear = variable.is_called(r".*land.*|ls_?mask|slmsk")
-    says_land = re.search(r"\bland\b", words) and not re.search(_WATER, words)
+    # A text that explains its numbers in some other way is not passed over.
+    says_land = re.search(r"\bland\b", words) and (
+        re.search(r"\b[01]\b", words) or not re.search(_WATER, words)
+    )
     return None if is_unclear or says_land else "water"

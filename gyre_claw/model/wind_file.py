@@ -142,8 +142,13 @@ class NetCDFWind(Wind):
         if is_speed:
             return _Component(variable.name, sign * variable.size_in(VELOCITY), True)
         says_speed = re.fullmatch(r"(?!.*(stress|flux)).*wind.*", variable.says("long_name"))
-        if not units and (says_speed or variable.is_called(_NAMES[direction][2])):
+        stress, _, speed = _NAMES[direction]
+        if not units and (
+            variable.is_called(speed) or (says_speed and not variable.is_called(stress))
+        ):
             raise variable.error("seems to be a wind speed, but has no `units`")
+        if not units and variable.says("units"):
+            raise variable.error(f"has the units {variable.says('units')!r}, but must be a stress")
         if is_sum != (self.accumulated_over is not None):
             raise variable.error(
                 f"is in {units!r}, so it sums the stress over some time: give that, as in "

@@ -44,8 +44,10 @@ def budget_figure(run: StoredRun, series: xr.Dataset) -> Figure:
     figure = style.new_figure(9, 3.6)
     rates, totals = axes = figure.subplots(1, 2, sharex=True)
     t, seconds = _time_axis(run, series, axes), series.time.values
-    gains = energy_gains(series) | {"the scheme (remainder)": -series.numerical_loss.values}
-    colours = dict(zip(gains, itertools.cycle(style.LINE_COLOURS[:-1])))
+    gains, remainder = energy_gains(series), "the scheme (remainder)"
+    palette = list(style.LINE_COLOURS[:-1])  # Black is for the change of energy.
+    colours = {remainder: palette.pop(2)} | dict(zip(gains, itertools.cycle(palette)))
+    gains[remainder] = -series.numerical_loss.values
     terms = {label: watts for label, watts in gains.items() if watts.any()}
     terms["change of energy"] = series.energy_change.values
     integrals = {

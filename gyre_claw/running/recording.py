@@ -17,6 +17,7 @@ from ..errors import GyreClawError, InputError
 from ..model.experiment import Experiment
 from ..model.grid import Array
 from ..model.time_step import whole_steps
+from ..model.wind_file import NetCDFWind
 from ..output.claim import Claim
 from ..output.durable import Content, publish
 from ..output.folder import check_vacant, clear, drop_frames
@@ -231,6 +232,11 @@ def resume_run(
             console.alert(
                 f"Warning: a number in the {name} function has changed since {folder} began."
             )
+    if record.format == 1 and isinstance(experiment.model.wind, NetCDFWind):
+        console.warn(
+            "the release that began this run ignored a wind file's upward sign, its months and any "
+            "coordinates not named for their dimension. If yours has those, its wind changes here."
+        )
     for fault in faults:
         console.alert(f"Warning: {fault}; going back to t = {reached}.")
     if until != record.description["until"]:

@@ -39,6 +39,13 @@ def start(**fields):
         ("mask_rho", 1, 0, {"option_0": "land", "option_1": "water"}),
         ("land_mask", 1, 0, {"standard_name": "sea_binary_mask"}),
         ("land_mask", 0, 1, {"comment": "0 for ocean, 1 for land"}),
+        ("mask", 0, 1, {"long_name": "land (1) / sea (0) mask"}),
+        ("mask", 0, 1, {"description": "1 land, 0 water"}),
+        ("mask", 0, 1, {"long_name": "land-sea mask (1=land, 0=sea)"}),
+        ("mask", 1, 0, {"long_name": "mask of land (1: sea, 0: land)"}),
+        ("mask", 1, 0, {"long_name": "land-sea mask", "units": "1"}),
+        ("z", -3000, 5, {}),
+        ("h", 3000, np.nan, {"units": "meter", "long_name": "bathymetry at RHO-points"}),
         ("sftlf", 10, 90, {"units": "%"}),
         ("elevation", -3000, 5, {}),
         ("Band1", -3000, np.nan, {"units": "m"}),
@@ -56,6 +63,7 @@ def test_a_mask_says_which_values_are_water(name, water, land, attributes):
         ("land_mask", 0, 1, {}, {"water": 0}),
         ("m", 1, 0, {"standard_name": "land_binary_mask", "comment": "1 = sea"}, {"water": 1}),
         ("m", 2, 1, {"flag_values": [1, 2], "flag_meanings": "a b"}, {"water": 2}),
+        ("mask", 0, 1, {"comment": "land points hold 1, and the sea 0"}, {"water": 0}),
         ("lsmask", 0, -1, {}, {"water": 0}),
         ("bathymetry", 3000, -5, {"units": "m"}, {"positive": "down"}),
         ("z", 9, -9, {"positive": "up", "long_name": "sea floor depth"}, {"positive": "down"}),
@@ -76,8 +84,9 @@ def test_an_unclear_mask_is_refused_until_it_is_settled(name, water, land, attri
         {"y": GRID.y / 1e3, "x": GRID.x / 1e6},
         {"y": GRID.y.astype("f4") + 0.1, "x": GRID.x.astype("f4")},
         {"y": ("y", np.linspace(20, 40, 16), {"units": "degrees_north"})},
+        {"y": GRID.y - 1e6, "x": ("x", np.arange(8), {"units": "1"})},
     ],
-    ids=["none", "numbers", "unstated units", "rounded", "degrees"],
+    ids=["none", "numbers", "unstated units", "rounded", "degrees", "centred"],
 )
 def test_a_field_on_the_runs_own_cells_is_taken_as_it_is(coords):
     h = 500 + np.random.default_rng(0).random(GRID.shape)
@@ -190,7 +199,7 @@ def test_a_field_of_another_kind_is_refused(field, attributes, message):
 
 
 def test_a_field_of_another_basin_or_a_file_cut_short_is_refused():
-    for coords in ({"y": GRID.y / 10, "x": GRID.x}, {"y": GRID.y, "x": GRID.x - 5e5}):
+    for coords in ({"y": GRID.y / 10, "x": GRID.x}, {"y": GRID.y, "x": GRID.x - 3e5}):
         for read in (lambda file: start(h=file), water_of):
             with pytest.raises(gc.InputError, match="does not cover the basin"):
                 read(saved(np.ones(GRID.shape), coords=coords))

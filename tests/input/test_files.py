@@ -73,7 +73,9 @@ def test_a_run_under_a_file_wind(scheme, cli):
     wind_file().to_netcdf("wind.nc")
     stored("out", gyre(wind=gc.NetCDFWind("wind.nc")), scheme, until=2 * gc.DAY, every=gc.DAY)
     _, typed = advance(gyre(wind=gc.FunctionWind(formula)), scheme, gc.DAY, dx=DX)
-    assert mismatch(gc.open_run("out")[["h", "hu", "hv"]].to_array()[:, 1].values, typed) < 1e-10
+    assert (
+        mismatch(gc.open_run("out")[["h", "hu", "hv"]].to_dataarray()[:, 1].values, typed) < 1e-10
+    )
     cli("run --resume --outdir out --until 3d")
     assert "covers" in cli("run --resume --outdir out --until 30d", status=2)
     (2 * wind_file()).to_netcdf("other.nc")

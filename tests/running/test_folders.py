@@ -42,6 +42,7 @@ def test_a_run_cannot_replace_the_one_it_starts_from():
         stored("out", start_from="out", overwrite=True)
 
 
+@pytest.mark.filterwarnings("ignore:frame 2 is damaged")
 @pytest.mark.parametrize("kind", "btq")
 def test_a_flipped_bit_is_named(kind):
     stored("out")
@@ -59,6 +60,7 @@ def test_frames_open_in_stock_clawpack():
     assert solution.t == 10 * gc.DAY and np.array_equal(solution.q, claw.solution.q)
 
 
+@pytest.mark.filterwarnings("ignore:frames 2 to 9998 are missing")
 def test_frame_10000_is_not_frame_0(cli):
     stored("out", until=2 * gc.DAY)
     run = StoredRun("out")

@@ -159,7 +159,14 @@ def place(
         for size_of_unit, name in ((KM, "km"), (extent, "shares of the basin")):
             if _reaches_both_walls(values * size_of_unit, extent):
                 unit, note = size_of_unit, f"{coordinate.name} is taken to be in {name}"
-    return _in_order(values * unit, unit, axis, coordinate)._replace(note=note)
+    points = values * unit
+    if (
+        may_stretch
+        and abs(points.min() + points.max()) < 1e-6 * extent
+        and _reaches_both_walls(points + extent / 2, extent)
+    ):
+        points, note = points + extent / 2, f"{coordinate.name} is taken to be from mid-basin"
+    return _in_order(points, unit, axis, coordinate)._replace(note=note)
 
 
 def _unsuitability(coordinate: Variable, axis: Axis, wants_degrees: bool) -> tuple[bool, bool]:

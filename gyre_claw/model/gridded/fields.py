@@ -220,7 +220,7 @@ def _factor(variable: Variable, role: str) -> float:
     if role in ("u", "v"):
         sign = direction_sign(variable, "eastward" if role == "u" else "northward")
         return sign * variable.size_in(VELOCITY)
-    if role != "source" or variable.units in ("", "1"):
+    if role != "source" or not variable.units:
         return 1.0
     # The source of a concentration such as mol/m3 is in that, divided by a time.
     factors = re.findall(

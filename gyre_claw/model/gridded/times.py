@@ -43,7 +43,7 @@ def read_times(
     values, calendar = values[order], time.says("calendar")
     calendar = _CALENDARS.get(calendar, calendar)
     named = re.fullmatch(r"(day|hour|month|second)s?", time.name.lower())
-    units = units or ("" if time.units == "1" else time.units) or (named[1] if named else "")
+    units = units or time.units or (named[1] if named else "")
     unit, *epoch = re.split(r"(?i)\s+since\s+", units, maxsplit=1)
     is_months = unit.lower() in ("month", "months", "mon")
 
@@ -92,13 +92,14 @@ def _within_year(time: Variable, values: Array, is_months: bool, period: float |
 def _seconds_of_months(months: Array, epoch: Any) -> Array:
     """Calendar months, which is what files mean, although UDUNITS has them all of one length."""
     whole = np.unique([np.floor(months), np.floor(months) + 1]).astype(int)
-    first = epoch.replace(day=1)
-    years, numbers = np.divmod(first.month - 1 + whole, 12)
-    dates = (
-        first.replace(year=first.year + y, month=m + 1) for y, m in zip(years, numbers, strict=True)
-    )
+    years, numbers = np.divmod(epoch.month - 1 + whole, 12)
     with warnings.catch_warnings(action="ignore"):
-        return np.interp(months, whole, [(date - first).total_seconds() for date in dates])
+        first = epoch.replace(day=1)
+        dates = [
+            first.replace(year=first.year + y, month=m + 1)
+            for y, m in zip(years, numbers, strict=True)
+        ]
+    return np.interp(months, whole, [(date - first).total_seconds() for date in dates])
 
 
 def _seconds_into_year(variable: Variable, start: str) -> float:

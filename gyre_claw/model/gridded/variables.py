@@ -15,6 +15,7 @@ from ...units import Dimension
 from ..grid import FILL_SIZE
 
 NETCDF_SUFFIXES = (".nc", ".nc4", ".cdf", ".netcdf")
+_NO_UNITS = ("", "1", "-", "none", "n/a", "index", "count", "dimensionless", "nondimensional")
 _MOST_VALUES = 200_000_000
 
 
@@ -25,7 +26,7 @@ class Variable:
         self.what, self.dataset, self.name = what, dataset, name
         self.stored = dataset.variables[name]
         self.attrs: dict[str, Any] = self.stored.attrs
-        self.units = str(self.attrs.get("units", "")).strip()
+        self.units = "" if self.says("units") in _NO_UNITS else str(self.attrs["units"]).strip()
 
     def says(self, key: str) -> str:
         """An attribute, in lower case."""
