@@ -6,8 +6,6 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import chardet
-
 from ..errors import InputError, suggestion
 from ..model.experiment import Experiment
 from ..model.schemes import Classic, LowDissipation, named_scheme
@@ -41,6 +39,8 @@ def read_experiment(path: str | Path, **wind: str) -> Experiment:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    import chardet  # A run that has no file starts without it.
+
     try:
         data = path.read_bytes()
     except OSError as error:

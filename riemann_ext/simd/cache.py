@@ -11,13 +11,13 @@ import sys
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from numbers import Number
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 import llvmlite
 import numba
+import numpy as np
 from numba.core import caching, compiler, serialize
 
 
@@ -86,19 +86,20 @@ def _inputs(home: ModuleType) -> list[bytes]:
 def _is_constant(value: Any) -> bool:
     if isinstance(value, tuple):
         return all(map(_is_constant, value))
-    return isinstance(value, Number | str | None)
+    return value is None or isinstance(value, (int, float, str, np.number))
 
 
 def modules_behind(home: ModuleType) -> dict[str, ModuleType]:
     """A module, and all that it takes names from, however indirectly, other than libraries."""
     packages = {name.partition(".")[0] for name in (home.__name__, __name__)}
-    found, waiting = {}, [home]
+    folder, found, seen, waiting = _path(home).parent, {}, {home}, [home]
     while waiting:
         module = waiting.pop()
-        is_ours = module.__name__.partition(".")[0] in packages
-        if module.__name__ not in found and (is_ours or _path(module).parent == _path(home).parent):
+        if module.__name__.partition(".")[0] in packages or _path(module).parent == folder:
             found[module.__name__] = module
-            waiting += filter(None, map(_module_of, vars(module).values()))
+            new = set(filter(None, map(_module_of, vars(module).values()))) - seen
+            seen |= new
+            waiting += new
     return found
 
 
