@@ -32,6 +32,10 @@ def format_length(metres: float) -> str:
     return f"{metres / KM:.4g} km" if abs(metres) >= KM else f"{metres:.4g} m"
 
 
+def format_place(x: float, y: float) -> str:
+    return f"x = {format_length(x)}, y = {format_length(y)}"
+
+
 def format_bytes(count: float) -> str:
     for unit, name in ((1e12, "TB"), (1e9, "GB"), (1e6, "MB")):
         if count >= unit:

@@ -35,9 +35,7 @@ def _run(
     every = inspect.signature(setup).parameters
     parameters = {name: each for name, each in every.items() if each.kind is not each.VAR_KEYWORD}
     hints = typing.get_type_hints(setup)
-    known = {
-        name: each for name, each in _OPTIONS.items() if _may_be_a_run(hints.get("return", Any))
-    }
+    known = _OPTIONS if _may_be_a_run(hints.get("return", Any)) else {}
     if {"-h", "--help", "help"} & set(words):
         print(inspect.getdoc(inspect.getmodule(setup)) or "", end="\n\n")
         print("Arguments, as key=value (units are allowed: dx=20km), with their defaults:")

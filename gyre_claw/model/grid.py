@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from ..units import format_length
+from ..units import format_place
 
 Array: TypeAlias = NDArray[np.float64]
 
@@ -119,10 +119,13 @@ class Grid:
     def is_open_water(self, x: Array, y: Array) -> NDArray[np.bool_]:
         """Which points of a (y, x) lattice lie in the basin and touch no land."""
         (width, length), near_x, near_y = self.size.values(), 1e-3 * self.dx, 1e-3 * self.dy
-        found = (abs(x - width / 2) < width / 2 + near_x) & (
-            abs(y - length / 2) < length / 2 + near_y
-        )[:, None]
-        for grid in (self, replace(self, mask=self.water)) if self.mask is not None else ():
+        within_x = abs(x - width / 2) < width / 2 + near_x
+        within_y = abs(y - length / 2) < length / 2 + near_y
+        found = within_x & within_y[:, None]
+        if self.mask is None:
+            return found
+        # Land is land in the mask's own pixels, or in the cells that were made from them.
+        for grid in (self, replace(self, mask=self.water)):
             for east, north in itertools.product((-near_x, near_x), (-near_y, near_y)):
                 found &= grid._mask_at(x + east, y + north)
         return found
@@ -130,7 +133,7 @@ class Grid:
     def place_of(self, cells: NDArray[np.bool_]) -> str:
         """Where the first of these cells lies."""
         j, i = np.argwhere(cells)[0]
-        return f"x = {format_length(self.x[i])}, y = {format_length(self.y[j])}"
+        return format_place(self.x[i], self.y[j])
 
     def sample(self, name: str, field: Field, role: str = "") -> Array:
         """A field at the cell centres, as a read-only (y, x) array. It may have gaps only on land.

@@ -16,6 +16,8 @@ from .schemes import Limits, Scheme
 # In the paper's gyre the fastest wave grows to about 1.6 times its speed at rest.
 _FORCED_HEADROOM = 1.8
 _UNFORCED_HEADROOM = 1.4
+# Over a speed that the flow is expected to reach, which is only an estimate.
+_EXPECTED_HEADROOM = 1.2
 
 
 class Bound(NamedTuple):
@@ -73,20 +75,16 @@ def step_bounds(
         return diagonal if limits.diagonal else max(rates)
 
     waves, damping, drag = courant(rates), model.fastest_damping(grid), model.drag.quadratic
-    later_waves = 1.2 * courant([(speed + model.layer.wave_speed) / d for d in (grid.dx, grid.dy)])
+    expected = courant([(speed + model.layer.wave_speed) / d for d in (grid.dx, grid.dy)])
     # Quadratic drag damps a change in the flow at twice the rate at which it slows the flow.
     slowing = 2 * drag * float((np.hypot(*state[1:3]) / state[0] ** 2).max()) if drag else 0.0
     later_slowing = max(slowing, 2 * drag * speed / float(state[0].min()))
     diffusion = grid.stiffness * max([0, *(tracer.diffusivity for tracer in model.tracers)])
     headroom = _FORCED_HEADROOM if forced else _UNFORCED_HEADROOM
+    later_waves = max(headroom * waves, _EXPECTED_HEADROOM * expected if speed else 0)
     # As (name, limit, the rate at the start, the rate to leave room for).
     rules = (
-        (
-            "gravity-wave CFL",
-            limits.courant,
-            waves,
-            max(headroom * waves, later_waves if speed else 0),
-        ),
+        ("gravity-wave CFL", limits.courant, waves, later_waves),
         ("viscous and drag", limits.damping, damping + slowing, 2 * (damping + later_slowing)),
         # Diffusion and advection share the margin that keeps a tracer within its bounds.
         ("tracer diffusion", 0.5, diffusion, 1.5 * diffusion),

@@ -185,7 +185,6 @@ def _write_series(nc: Any, run: StoredRun) -> None:
 
 def write_trajectories(folder: Path) -> None:
     """Bring floats.nc up to date with the log, a block of times at once."""
-    pass
     run = StoredRun(folder)
     times = run.log(FLOATS).times
     rows, count = len(times), run.record.logs[FLOATS] // 2

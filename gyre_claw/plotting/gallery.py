@@ -14,6 +14,7 @@ from tqdm import tqdm
 from ..errors import GyreClawError, InputError, require_count
 from ..model.grid import Array
 from ..output.datasets import open_series
+from ..output.logs import Log
 from ..output.record import FLOATS
 from ..output.stored import Folder, StoredRun, time_window
 from . import style, summaries
@@ -76,11 +77,12 @@ def _draw_frames(
     run: StoredRun, panels: list[Panel], times: dict[int, float], draft: Path, quiet: bool
 ) -> None:
     maps = [FrameMap(run, panel) for panel in panels]
+    log = run.log(FLOATS) if FLOATS in run.record.logs else None
     progress = tqdm(times.items(), "Drawing", unit="frame", leave=False, disable=quiet or None)
     with closing(Movie(draft / MOVIE, len(times))) as movie, progress:
         for frame, t in progress:
-            state = run.read(frame)
-            pictures = [each.render(state, t, _floats_at(run, t)) for each in maps]
+            state, floats = run.read(frame), None if log is None else _floats_at(log, t)
+            pictures = [each.render(state, t, floats) for each in maps]
             for number, picture in enumerate(pictures):
                 path = draft / picture_name(frame, number)
                 Image.fromarray(picture).save(path, compress_level=3, dpi=(style.DPI, style.DPI))
@@ -88,10 +90,7 @@ def _draw_frames(
     Image.fromarray(sheet).save(draft / "last_frame.png", dpi=(style.DPI, style.DPI))
 
 
-def _floats_at(run: StoredRun, t: float) -> Array | None:
-    if FLOATS not in run.record.logs:
-        return None
-    log = run.log(FLOATS)
+def _floats_at(log: Log, t: float) -> Array | None:
     rows = np.flatnonzero(np.isclose(log.times, t, rtol=1e-12))
     return log.read(rows[0]).reshape(2, -1) if len(rows) else None
 

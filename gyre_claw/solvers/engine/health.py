@@ -13,7 +13,7 @@ from ...errors import FlowError
 from ...model.grid import Array, Grid
 from ...model.physics import Model
 from ...model.schemes import Traits
-from ...units import format_length, format_time
+from ...units import format_place, format_time
 from ..walls import H, U, V
 from .layout import Constants
 
@@ -69,8 +69,7 @@ class Scene(NamedTuple):
     def error(self, what: str, worst: Any, cause: str) -> FlowError:
         """An error at the cell where `worst` is NaN or largest."""
         j, i = np.unravel_index(np.argmax(worst), worst.shape)
-        x, y = self.grid.x[self.window[1]][i], self.grid.y[self.window[0]][j]
-        place = f"x = {format_length(x)}, y = {format_length(y)}"
+        place = format_place(self.grid.x[self.window[1]][i], self.grid.y[self.window[0]][j])
         return FlowError(f"{what} at t = {format_time(self.t)}, {place}. Likely cause: {cause}.")
 
 
