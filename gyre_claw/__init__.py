@@ -11,9 +11,10 @@ __version__ = "1.1.0"
 _EXPORTS = {
     "errors": ("FlowError", "GyreClawError", "InputError"),
     "model.basin": ("Basin", "Slip"),
-    "model.experiment": ("Experiment", "InitialState"),
+    "model.experiment": ("Experiment",),
     "model.floats": ("Floats",),
     "model.gridded.fields": ("NetCDFField",),
+    "model.initial": ("InitialState",),
     "model.physics": ("BetaPlane", "Drag", "Flow", "Layer", "Model", "Tracer"),
     "model.schemes": ("Classic", "LowDissipation", "MPDATA", "SharpClaw", "named_scheme"),
     "model.wind_file": ("NetCDFWind",),

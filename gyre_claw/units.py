@@ -112,8 +112,9 @@ IMPULSE = _dimension("a stress summed over time", "400 Pa s", {}, "Pa s")
 
 # The settings that may carry a unit, by name. Any other takes a bare number.
 _SETTINGS = {
-    "dx dy width length depth h x y radius reference west east south north": LENGTH,
+    "dx dy width length depth h x y radius reference west east south north gauges": LENGTH,
     "dt until every series_every period accumulated_over spin_up checkpoint_every start end": TIME,
+    "t duration tfinal out_times average_every": TIME,
     "f0 linear drag decay": RATE,
     "viscosity viscosities diffusivity": _DIFFUSIVITY,
     "u v": VELOCITY,
@@ -146,6 +147,29 @@ def read_quantity(name: str, value: Any, dimension: Dimension = NUMBER) -> float
     if not math.isfinite(number):
         raise InputError(f"{name} must be finite, not {value}")
     return number
+
+
+def in_si(setting: str, value: Any) -> Any:
+    """A setting as it was given in Python, with text such as "20 km" turned into its number.
+
+    Other text, such as a word or a file's name, is left for the setting's own check.
+    """
+    if isinstance(value, list | tuple) and any(isinstance(v, str | list | tuple) for v in value):
+        return tuple(in_si(setting, each) for each in value)
+    is_quantity = isinstance(value, str) and _QUANTITY.match(_plain(value))
+    if not is_quantity or re.search(r"\.(nc4?|cdf|netcdf|npy)$", value, re.IGNORECASE):
+        return value
+    return read_quantity(setting, value, dimension_of(setting))
+
+
+def with_unit(setting: str, value: float) -> str:
+    """Python for a setting's number: in a larger unit, where that gives the very same number."""
+    dimension = dimension_of(setting)
+    if value and dimension in (LENGTH, TIME):
+        text = format_length(value) if dimension is LENGTH else format_time(value)
+        if in_si(setting, text) == value:
+            return repr(text)
+    return f"{value:g}" if float(f"{value:g}") == value and type(value) is not int else str(value)
 
 
 def read_count(name: str, value: Any) -> int:

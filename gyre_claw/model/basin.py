@@ -16,16 +16,18 @@ from ..errors import (
     require_not_negative,
     require_positive,
 )
-from ..units import format_length
+from ..units import format_length, in_si
 from .grid import Corner, FileField, Grid
 from .gridded.axes import middle_latitude
 from .masks import as_mask
+from .readable import readable
 
 SIDES = ("west", "east", "south", "north")
 _SLIP_LENGTHS = {"no": 0.0, "free": math.inf}
 _FEWEST_CELLS = 3
 
 
+@readable
 @dataclass(frozen=True)
 class Slip:
     """How each wall holds the flow along it: "no", "free", or a slip length b, with u = b du/dn.
@@ -55,6 +57,7 @@ class Slip:
         return [_SLIP_LENGTHS[v] if isinstance(v, str) else float(v) for v in values]
 
 
+@readable
 @dataclass(frozen=True)
 class Basin:
     """A rectangle `width` from west to east and `length` from south to north, in metres.
@@ -80,6 +83,8 @@ class Basin:
         require_positive("the basin's length", self.length)
         require_instance("periodic_x", self.periodic_x, bool)
         require_instance("periodic_y", self.periodic_y, bool)
+        if isinstance(self.slip, str):
+            object.__setattr__(self, "slip", Slip.everywhere(self.slip))
         require_instance("slip", self.slip, Slip)
         if (self.longitude, self.latitude) != (None, None):
             self._check_corner()
@@ -107,6 +112,7 @@ class Basin:
 
     def grid(self, dx: float, dy: float | None = None) -> Grid:
         """The grid with this spacing, which must divide the basin. `dy` defaults to `dx`."""
+        dx, dy = in_si("dx", dx), in_si("dy", dy)
         nx = _cell_count("dx", dx, "width", self.width)
         ny = _cell_count(
             "dx" if dy is None else "dy", dx if dy is None else dy, "length", self.length

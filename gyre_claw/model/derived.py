@@ -59,10 +59,9 @@ def velocity_stream_function(state: Array, model: Model, grid: Grid) -> Array:
 
 
 def vorticity(state: Array, model: Model, grid: Grid) -> Array:
-    """∂v/∂x - ∂u/∂y, to second order, from water cells only."""
-    basin, water = model.basin, model.basin.water(grid)
-    dv_dx = _derivative(v(state, model, grid).T, water.T, grid.dx, basin.periodic_x).T
-    return dv_dx - _derivative(u(state, model, grid), water, grid.dy, basin.periodic_y)
+    """∂v/∂x - ∂u/∂y."""
+    dv_dx, _ = gradient(v(state, model, grid), model, grid)
+    return dv_dx - gradient(u(state, model, grid), model, grid)[1]
 
 
 def potential_vorticity(state: Array, model: Model, grid: Grid) -> Array:
@@ -72,6 +71,13 @@ def potential_vorticity(state: Array, model: Model, grid: Grid) -> Array:
 
 def concentration(state: Array, model: Model, grid: Grid, tracer: int = 0) -> Array:
     return state[3 + tracer].copy() if model.colour else state[3 + tracer] / state[0]
+
+
+def gradient(field: Array, model: Model, grid: Grid) -> tuple[Array, Array]:
+    """The slopes along x and y, to second order, from water cells only."""
+    basin, water = model.basin, model.basin.water(grid)
+    along_x = _derivative(field.T, water.T, grid.dx, basin.periodic_x).T
+    return along_x, _derivative(field, water, grid.dy, basin.periodic_y)
 
 
 def _component(state: Array, model: Model, grid: Grid, index: int) -> Array:

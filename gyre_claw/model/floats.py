@@ -11,10 +11,12 @@ from ..errors import InputError, require_count, require_positive
 from ..units import format_length
 from .grid import Array, Grid, as_floats
 from .physics import Model
+from .readable import readable
 
 _MOST = 2**31 - 1  # floats.nc numbers them in 32 bits.
 
 
+@readable
 @dataclass(frozen=True)
 class Floats:
     """`count` floats scattered over the water by `seed`, or one at each `x` and `y`, in metres.

@@ -20,6 +20,7 @@ from .basin import Basin
 from .grid import Array, Field, Grid
 from .gridded.axes import EARTH_RADIUS, middle_latitude
 from .gridded.fields import as_field
+from .readable import readable
 from .winds import Wind
 
 _EARTH_ROTATION = 7.292115e-5  # In 1/s.
@@ -31,6 +32,7 @@ _TAKEN_NAMES = frozenset(
 )
 
 
+@readable
 @dataclass(frozen=True)
 class Layer:
     """The moving layer: its depth at rest, its reduced gravity and its density."""
@@ -49,6 +51,7 @@ class Layer:
         return math.sqrt(self.reduced_gravity * self.depth)
 
 
+@readable
 @dataclass(frozen=True)
 class BetaPlane:
     """The Coriolis parameter f0 + beta * y, with y = 0 at the southern edge."""
@@ -73,6 +76,7 @@ class BetaPlane:
         return self.f0 + self.beta * y
 
 
+@readable
 @dataclass(frozen=True)
 class Drag:
     """A deceleration of (linear + quadratic * |u| / h) * u: in 1/s, and without units."""
@@ -85,6 +89,7 @@ class Drag:
         require_not_negative("the quadratic drag", self.quadratic)
 
 
+@readable
 @dataclass(frozen=True)
 class Tracer:
     """A passive concentration C, with a diffusivity (m²/s), a decay rate (1/s) and a source (C/s).
@@ -128,6 +133,7 @@ class Flow:
     dy: float
 
 
+@readable
 @dataclass(frozen=True)
 class Model:
     """Everything that is solved.

@@ -10,6 +10,7 @@ from typing import Any, ClassVar, NamedTuple
 from ..errors import InputError, require_choice
 from ..units import plain_word
 from .physics import Model
+from .readable import readable
 
 
 class Feature(Enum):
@@ -95,6 +96,7 @@ class Scheme:
             raise InputError("no scheme supports a tendency callback with MPI")
 
 
+@readable
 @dataclass(frozen=True)
 class Classic(Scheme):
     """Kuang and Lee's fractional steps: wave propagation, then the source terms.

@@ -20,6 +20,7 @@ from .gridded.axes import Axis, find_axes, read_points
 from .gridded.fields import Interpolation, note_on, open_fields
 from .gridded.times import Times, read_times
 from .gridded.variables import Variable, direction_sign, points_up, span_of
+from .readable import readable
 from .winds import StressSampler, Wind
 
 AIR_DENSITY, DRAG_COEFFICIENT = 1.22, 1.3e-3
@@ -55,6 +56,7 @@ class _Copy(NamedTuple):
     notes: list[str]
 
 
+@readable
 @dataclass(frozen=True)
 class NetCDFWind(Wind):
     """Stress, or 10 m wind, from a NetCDF file. It is interpolated linearly in space and time.

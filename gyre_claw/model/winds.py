@@ -10,11 +10,13 @@ import numpy as np
 from ..errors import InputError, require_choice, require_finite, require_positive
 from ..units import YEAR
 from .grid import Array, Grid
+from .readable import readable
 
 # Gives the eastward and northward stress on a grid at a time.
 StressSampler: TypeAlias = Callable[[float], tuple[Array, Array]]
 
 
+@readable
 @dataclass(frozen=True)
 class Wind(ABC):
     """`over` says what the stress accelerates: "mean-depth" (ρH0, the paper) or "local-depth"."""
@@ -41,6 +43,7 @@ class Wind(ABC):
         return []
 
 
+@readable
 @dataclass(frozen=True)
 class ZonalWind(Wind):
     """An eastward stress profile(y) * amplitude(t), which the kernels apply without Python."""
@@ -73,6 +76,7 @@ class ZonalWind(Wind):
         return lambda t: grid.sample_vector("the wind", (profile * self.amplitude(t), 0.0))
 
 
+@readable
 @dataclass(frozen=True)
 class SingleGyreWind(ZonalWind):
     """-stress * cos(πy/L), times 1 + seasonal * sin(2πt/period)."""
@@ -81,6 +85,7 @@ class SingleGyreWind(ZonalWind):
         return -np.cos(np.pi * northing)
 
 
+@readable
 @dataclass(frozen=True)
 class DoubleGyreWind(ZonalWind):
     """-stress * (cos(2πy/L) + asymmetry * cos(πy/L)), times 1 + seasonal * sin(2πt/period).
@@ -98,6 +103,7 @@ class DoubleGyreWind(ZonalWind):
         return -np.cos(2 * np.pi * northing) - self.asymmetry * np.cos(np.pi * northing)
 
 
+@readable
 @dataclass(frozen=True)
 class FunctionWind(Wind):
     """`function(x, y, t)` returns the eastward and northward stress at (y, x) arrays of points.

@@ -11,8 +11,9 @@ from typing import Any, TypeVar
 from ..claw import import_quietly, pyclaw
 from ..config.options import RUN_OPTIONS, RunOptions
 from ..errors import GyreClawError, InputError, require_count, require_positive
-from ..model.experiment import Experiment, initial_state
+from ..model.experiment import Experiment
 from ..model.grid import Array
+from ..model.initial import initial_state
 from ..model.physics import Model
 from ..model.schemes import Classic, Scheme
 from ..output.claim import claimed

@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from ..config.writing import describe
 from ..errors import InputError, folder_path
-from ..model.experiment import Experiment, initial_state
+from ..model.experiment import Experiment
 from ..model.grid import Array, Grid
+from ..model.initial import initial_state
 from ..output.stored import StoredRun
 from ..units import format_length
 

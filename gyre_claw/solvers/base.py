@@ -9,6 +9,7 @@ from ..model.grid import Array, Grid
 from ..model.physics import Model
 from ..model.time_step import whole_steps
 from .engine.engine import Clock, Engine
+from .engine.programs import Cycle
 from .ranks import Ranks, state_array
 from .sources import BUDGET
 from .user_walls import UserWalls
@@ -142,6 +143,10 @@ class Solver:
     def _march(self, solution: Any, clock: Clock, first_step: int, count: int) -> None:
         """Steps with no hooks between them. The fast solvers have a shorter way."""
         self._march_singly(solution, clock, first_step, count)
+
+    def _run_steps(self, cycle: Cycle, clock: Clock, first_step: int, count: int) -> None:
+        """Steps on the state that the engine holds."""
+        self.engine.run_steps(cycle, clock, first_step, count)
 
     def _march_singly(self, solution: Any, clock: Clock, first_step: int, count: int) -> None:
         """One step at a time, with PyClaw's hooks."""

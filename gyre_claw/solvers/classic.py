@@ -122,8 +122,8 @@ class FastSolver(ClassicSolver):
         self.engine.load(q, solution.t)
         halved = int(self._first_length() < 1.0)
         if halved:
-            self.engine.run_steps(self._cycle(0.5), clock, first_step, 1)
-        self.engine.run_steps(self._cycle(1.0), clock, first_step + halved, count - halved)
+            self._run_steps(self._cycle(0.5), clock, first_step, 1)
+        self._run_steps(self._cycle(1.0), clock, first_step + halved, count - halved)
         self.engine.store(q)
         self.is_open = self.source_split == 2
 

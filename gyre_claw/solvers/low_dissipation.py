@@ -42,7 +42,7 @@ class LowDissipationSolver(Solver, pyclaw.solver.Solver):
     def _march(self, solution: Any, clock: Clock, first_step: int, count: int) -> None:
         q = state_array(solution.state)
         self.engine.load(q, solution.t, clock.dt, [programs.runge_kutta_start(first_step)])
-        self.engine.run_steps(self._cycle(), clock, first_step, count)
+        self._run_steps(self._cycle(), clock, first_step, count)
         self.engine.store(q)
 
     def _cycle(self) -> programs.Cycle:

@@ -19,11 +19,13 @@ from ..errors import (
     require_not_negative,
 )
 from ..machine import available_cores
-from ..model.experiment import InitialState, initial_state
 from ..model.grid import Array, Grid
+from ..model.initial import InitialState, initial_state
 from ..model.physics import Model
-from ..model.schemes import MPDATA, Classic, LowDissipation, Scheme, SharpClaw
+from ..model.readable import call_repr
+from ..model.schemes import MPDATA, Classic, LowDissipation, Scheme, SharpClaw, named_scheme
 from ..model.time_step import choose_step, drag_limited_speed, whole_steps
+from ..units import in_si
 from .base import Solver
 from .classic import ClassicSolver, FastSolver
 from .low_dissipation import LowDissipationSolver
@@ -60,22 +62,33 @@ class Stepper:
     def __init__(
         self,
         model: Model,
-        scheme: Scheme | None = None,
+        scheme: Scheme | str | None = None,
         *,
         dx: float,
         dy: float | None = None,
         dt: float | None = None,
         threads: int | None = None,
     ) -> None:
-        self.model, self.scheme = model, Classic() if scheme is None else scheme
+        self.model, self.scheme = model, Classic() if scheme is None else named_scheme(scheme)
         require_instance("model", model, Model)
-        require_instance("scheme", self.scheme, Scheme)
         if threads is not None:
             require_count("threads", threads)
         self.scheme.check(model)
         self.grid = model.basin.grid(dx, dy)
-        self.dt, self._threads = dt, threads
+        self.dt, self._threads = in_si("dt", dt), threads
         self._idle: queue.SimpleQueue[tuple[Any, Any]] = queue.SimpleQueue()
+
+    def __repr__(self) -> str:
+        given = {"model": self.model, "scheme": self.scheme, "dx": self.grid.dx}
+        given |= {"dy": self.grid.dy} if self.grid.dy != self.grid.dx else {}
+        return call_repr("Stepper", given | ({"dt": self.dt} if self.dt else {}))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy makes its own solvers, which hold compiled code and threads."""
+        return {k: v for k, v in vars(self).items() if k not in ("_idle", "_equations")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _idle=queue.SimpleQueue())
 
     def initial_state(self, initial: InitialState | None = None) -> Array:
         """The state that `initial` describes: by default, rest."""
@@ -83,6 +96,7 @@ class Stepper:
 
     def advance(self, state: Array, t: float, duration: float) -> Array:
         """The state or ensemble at `t + duration`, as a new array. Members share out the cores."""
+        t, duration = in_si("t", t), in_si("duration", duration)
         require_not_negative("the duration", duration)
         members = self._members(state, t, duration)
         if duration > 0:
@@ -91,7 +105,7 @@ class Stepper:
 
     def rate(self, state: Array, t: float) -> Array:
         """dq/dt of `LowDissipation` at time `t`, shaped like the state or the ensemble."""
-        return self._evaluate(lambda q: {"rate": self._equations.rate(q, t)}, state, t)["rate"]
+        return self._evaluate(lambda q, t: {"rate": self._equations.rate(q, t)}, state, t)["rate"]
 
     def terms(self, state: Array, t: float) -> dict[str, Array]:
         """The parts of `rate`, which add up to it.
@@ -99,7 +113,7 @@ class Stepper:
         They are transport, pressure, coriolis, wind, viscosity, drag, tendency and damping. A model
         with tracers also has tracer_diffusion, tracer_decay and tracer_source.
         """
-        return self._evaluate(lambda q: self._equations.terms(q, t), state, t)
+        return self._evaluate(lambda q, t: self._equations.terms(q, t), state, t)
 
     @cached_property
     def _equations(self) -> RightHandSide:
@@ -110,10 +124,11 @@ class Stepper:
         return RightHandSide(self.model, self.grid)
 
     def _evaluate(
-        self, terms_of: Callable[[Array], dict[str, Array]], state: Array, t: float
+        self, terms_of: Callable[[Array, float], dict[str, Array]], state: Array, t: float
     ) -> dict[str, Array]:
+        t = in_si("t", t)
         with np.errstate(all="ignore"):
-            each = [terms_of(member) for member in self._members(state, t, 0.0)]
+            each = [terms_of(member, t) for member in self._members(state, t, 0.0)]
         terms = {name: np.stack([member[name] for member in each]) for name in each[0]}
         if not all(np.isfinite(values).all() for values in terms.values()):
             raise FlowError(

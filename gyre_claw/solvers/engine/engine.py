@@ -20,7 +20,7 @@ from .health import Scene, explain
 from .layout import new_arrays, new_constants, row_bytes
 from .phases import run_program
 from .programs import DT, TIME, WIND, Cycle, Kind, Phase
-from .routes import UNBLOCKED, Blocking, Plan, Seams, choose_blocking, legs, plan
+from .routes import UNBLOCKED, Blocking, Plan, Seams, choose_blocking, legs, on_rows, plan
 from .threads import Team
 
 # About 0.1 s of work: the longest that Ctrl-C should wait for a kernel.
@@ -101,16 +101,15 @@ class Engine:
 
     def run(self, phases: Sequence[Phase] | Array, clock: Clock) -> None:
         """Run phases on the loaded state. Raises FlowError if one fails its check."""
-        program = np.ones((len(phases), WIND + 1))
-        program[:, :WIND] = phases
-        program[:, DT] *= clock.dt
-        program[:, TIME] = clock.origin + clock.dt * program[:, TIME]
-        if isinstance(self.model.wind, ZonalWind) and self.model.wind.seasonal:
-            program[:, WIND] = self.model.wind.amplitude(program[:, TIME])
+        program = self._program(phases, clock)
         if self.ghost_fillers or self._has_sampled_forcing:
             self._run_in_legs(program, clock)
         else:
             self._run_compiled(program, clock, plan(*self._division()))
+
+    def run_on_rows(self, phases: Sequence[Phase], clock: Clock, rows: tuple[int, ...]) -> None:
+        """The same on a few rows alone. Only the first phase may read beyond its own row."""
+        self._run_compiled(self._program(phases, clock), clock, on_rows(len(phases), rows))
 
     def check(self, state: Array, t: float, dt: float) -> None:
         """Raise FlowError unless a step of `dt` from this state is safe."""
@@ -134,6 +133,15 @@ class Engine:
                 self.run([programs.ACCELERATION._replace(terms=term.bit)], Clock(t, 0.0))
                 watts[n] = np.einsum("kji,kji->", planes[L.STATE][1:], planes[L.NEXT_FLOW][1:])
         return watts * c.coefficients.density * c.dx * c.dy
+
+    def _program(self, phases: Sequence[Phase] | Array, clock: Clock) -> Array:
+        program = np.ones((len(phases), WIND + 1))
+        program[:, :WIND] = phases
+        program[:, DT] *= clock.dt
+        program[:, TIME] = clock.origin + clock.dt * program[:, TIME]
+        if isinstance(self.model.wind, ZonalWind) and self.model.wind.seasonal:
+            program[:, WIND] = self.model.wind.amplitude(program[:, TIME])
+        return program
 
     @property
     def _has_sampled_forcing(self) -> bool:

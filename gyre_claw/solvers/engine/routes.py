@@ -94,3 +94,10 @@ def legs(ny: int, seams: Seams, threads: int, blocking: Blocking) -> tuple[Plan,
     whole = plan(ny, seams, threads, blocking)
     cut = (np.split(tasks, np.flatnonzero(tasks[:-1, -1]) + 1) for tasks in whole.routes)
     return tuple(Plan(whole.phases, routes) for routes in zip(*cut, strict=True))
+
+
+@lru_cache(64)
+def on_rows(phases: int, rows: tuple[int, ...]) -> Plan:
+    """One thread takes each of these rows through all the phases."""
+    tasks = [Task(phase, row, row + 1) for row in rows for phase in range(phases)]
+    return Plan(phases, (np.array(tasks),))
