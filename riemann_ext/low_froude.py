@@ -7,17 +7,45 @@ flow far more than it needs; here they are damped at a tenth of c, plus |u|.
 
 To save multiplications, depths and speeds at a face are counted in sixtieths. Gravity is scaled to
 match, which keeps the Froude number and so the formulas. The fluxes come out in FLUX_UNITS.
+
+Over a bottom, or among other layers, the pressure is no longer a flux. It is then the force -h ∇M,
+where the Montgomery potential M is the layer's `gravity` times its *level*. The level is even in a
+lake at rest, so that is what is damped.
 """
 
 from typing import NamedTuple
 
-from .operators import Real, sqrt
+from .operators import Real, larger, select, sqrt
 from .roe import Conserved, mean_pressure
 from .simd.jit import inlined
 
-_GRAVITY_WAVE_DAMPING = 0.1
-_PARTS = 60.0
-FLUX_UNITS = Conserved(_PARTS**-2, _PARTS**-3, _PARTS**-3)
+GRAVITY_WAVE_DAMPING = 0.1
+PARTS = 60.0
+FLUX_UNITS = Conserved(PARTS**-2, PARTS**-3, PARTS**-3)
+
+
+class Form(NamedTuple):
+    """Which terms the equations have. A kernel is compiled for one form."""
+
+    bottom: bool
+    layers: bool
+    outcrops: bool
+
+
+@inlined
+def is_simple(form: Form) -> bool:
+    return not (form.bottom or form.layers or form.outcrops)
+
+
+class Stratum(NamedTuple):
+    """One layer's numbers. In a single layer, both gravities are its reduced gravity."""
+
+    depth: Real
+    gravity: Real
+    internal_gravity: Real  # Times the thickness, it is the square of the internal waves' speed.
+    steepness: Real  # How much the layer thickens as its level alone rises by a metre.
+    thin: Real
+    dry: Real
 
 
 class Line(NamedTuple):
@@ -43,42 +71,76 @@ def half_jump(a: Line) -> Real:
     return outer - 5.0 * middle + 10.0 * inner
 
 
+class Edge(NamedTuple):
+    """A field's `face_value` and `half_jump`."""
+
+    value: Real
+    jump: Real
+
+
+class Reconstruction(NamedTuple):
+    """The flow at a face, in its frame. Over a bottom, `depth` is the departure from `rest`."""
+
+    depth: Edge
+    level: Edge
+    normal: Edge
+    tangential: Edge
+    carrier: Real  # The normal flow that carries mass. It is `normal` but at a slanted coast.
+    # The face value of rest * u. A product of face values would let waves grow over a rough bottom.
+    transport: Real
+    rest: Real
+    # Four times the change in u from one end of the face to the other. It makes the mean of u² over
+    # the face exceed the square of the mean, as matters in a narrow boundary current.
+    spread_u: Real
+    opening: Real  # 1, or 0 at a wall, which then passes no mass at all.
+
+
+class Face(NamedTuple):
+    """The fluxes through a face, and the values there from which `pressure_push` comes."""
+
+    h: Real
+    hu: Real
+    hv: Real
+    depth: Real
+    level: Real
+
+
 @inlined
-def centred_flux(gravity: float, depth: Line, normal: Line, tangential: Line) -> Conserved:
-    """The physical flux of the face values, in the face's frame.
-
-    At a wall, the ghost cells make u vanish to round-off.
-    """
-    h, u = face_value(depth), face_value(normal)
-    push = h * mean_pressure(_PARTS * gravity, h)
-    return _carried(h * u, u, face_value(tangential), push, 0.0)
-
-
-@inlined
-def _carried(mass: Real, u: Real, v: Real, push: Real, rub: Real) -> Conserved:
-    return Conserved(mass, mass * u + push, mass * v - rub)
-
-
-@inlined
-def low_froude_flux(
-    gravity: float, depth: Line, normal: Line, tangential: Line, spread_u: Real, opening: Real
-) -> Conserved:
-    """The same with its damping. `opening` is 1, or 0 at a wall, which then passes no mass at all.
-
-    `spread_u` is four times the change in u from one end of the face to the other. It makes the
-    mean of u² over the face exceed the square of the mean, as matters in a narrow boundary current.
-    """
-    h, u = face_value(depth), opening * face_value(normal)
-    speed = _GRAVITY_WAVE_DAMPING * sqrt(_PARTS * gravity) * sqrt(h) + abs(u)
-    mass = h * u - speed * (opening * half_jump(depth))
-    variance = opening * (_PARTS**2 / 12 / 16) * spread_u * spread_u
+def low_froude_flux(at: Reconstruction, layer: Stratum, form: Form, damped: bool) -> Face:
+    """The physical flux of the face values, with or without its damping."""
+    h, u, v = at.depth.value, at.opening * at.normal.value, at.tangential.value
+    carried = h * (at.opening * at.carrier)
+    if form.bottom:
+        carried, h = carried + PARTS * at.opening * at.transport, h + PARTS * at.rest
+    pressure = mean_pressure(PARTS * layer.gravity * is_simple(form), h)
+    if not damped:
+        return Face(
+            carried, carried * u + h * pressure, carried * v, at.depth.value, at.level.value
+        )
+    root = sqrt(h if is_simple(form) else larger(h, 0.0))
+    slow = GRAVITY_WAVE_DAMPING * sqrt(PARTS * layer.internal_gravity) * root
+    mass = carried - (slow + abs(u)) * (at.opening * at.depth.jump)
+    if form.layers:
+        mass = carried - at.opening * (slow * at.level.jump + abs(u) * at.depth.jump)
+    variance = at.opening * (PARTS**2 / 12 / 16) * at.spread_u * at.spread_u
     # A square root is slow, so the terms that do not need it are added first.
-    push = h * (mean_pressure(_PARTS * gravity, h) + variance - speed * half_jump(normal))
-    return _carried(mass, u, face_value(tangential), push, abs(h * u) * half_jump(tangential))
+    push = h * (pressure + variance - (slow + abs(u)) * at.normal.jump)
+    rub = abs(carried) * at.tangential.jump
+    return Face(mass, mass * u + push, mass * v - rub, at.depth.value, at.level.value)
 
 
 @inlined
-def less_outflow(q: Conserved, low: Conserved, high: Conserved, dt_dn: float) -> Conserved:
+def pressure_push(low: Face, high: Face, h: Real, rest: Real, layer: Stratum, form: Form) -> Real:
+    """-h ΔM across a cell, where the pressure is not in the flux. In one flat layer both agree."""
+    mean = rest + (0.5 / PARTS) * (low.depth + high.depth)
+    if form.outcrops:
+        mean = select(mean > 0.0, mean, h)
+    rise = high.level - low.level if form.layers or form.outcrops else high.depth - low.depth
+    return (-layer.gravity / PARTS) * mean * rise
+
+
+@inlined
+def less_outflow(q: Conserved, low: Face, high: Face, dt_dn: float) -> Conserved:
     """What is left in a cell after the fluxes through its two faces along one axis."""
     return Conserved(
         q.h - FLUX_UNITS.h * dt_dn * (high.h - low.h),

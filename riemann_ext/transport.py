@@ -8,7 +8,7 @@ appears. With edge velocities for mass fluxes, and unit thickness, it solves the
 from typing import NamedTuple
 
 from .limiters import monotonised_central
-from .operators import Index, Real, X, Y, load, select, spread
+from .operators import Index, Real, X, Y, larger, load, select, smaller, spread
 from .simd.jit import inlined, routine
 from .simd.lanes import WIDTH
 from .simd.planes import Planes, Scratch, fetch, stash, store, tile_width
@@ -19,14 +19,17 @@ class Transport(NamedTuple):
 
     before: Planes  # Concentrations, with two ghost layers filled.
     after: Planes
-    flow: Planes  # Its first plane is h at the end of the step, with a ghost layer filled.
-    mass_flux: Planes
+    flow: Planes  # Its first plane is h at the end of the step, with one ghost layer filled.
+    mass_flux: Planes  # Along each axis, and then what sources add to h in a second.
     water: Planes
     masked: bool
     colour: bool
     dt: float
     dx: float
     dy: float
+    has_sources: bool  # Of thickness.
+    uneven: bool  # Whether h may change severalfold from one cell to the next.
+    thin: float  # A tracer is upwinded, and does not diffuse, where h is under this.
 
 
 class _Flux(NamedTuple):
@@ -47,7 +50,13 @@ def tracer_flux(t: Transport, m: int, axis: int, j: Index, i: Index, diffusivity
         ahead = ahead * load(t.water, 0, j + dj, i + di)
     mass = load(t.mass_flux, axis, j, i)
     rightward = mass > 0.0
-    h = spread(1.0) if t.colour else 0.5 * (load(t.flow, 0, j - dj, i - di) + load(t.flow, 0, j, i))
+    h = spread(1.0)
+    if not t.colour:
+        low, high = load(t.flow, 0, j - dj, i - di), load(t.flow, 0, j, i)
+        h = 0.5 * (low + high)
+        if t.uneven:
+            least = smaller(low, high)
+            h, across = larger(smaller(h, 1.5 * least), t.thin), select(least > t.thin, across, 0.0)
     slope = monotonised_central(across, select(rightward, behind, ahead))
     correction = abs(mass) * (0.5 - (0.5 * t.dt / spacing) * abs(mass) / h) * slope
     diffusion = (diffusivity / spacing) * h * across
@@ -63,24 +72,37 @@ def edge_velocity(t: Transport, axis: int, j: Index, i: Index) -> Real:
 
 
 @inlined
-def _thickness(t: Transport, axis: int, first: bool, j: int, i: int) -> Real:
+def _thickness(t: Transport, axis: int, first: bool, j: Index, i: Index) -> Real:
     """The thickness after this pass: the other direction's convergence may be still to come."""
     if t.colour:
         return spread(1.0)
-    h = load(t.flow, 0, j, i)
-    if not first:
-        return h
-    other = 1 - axis
-    outflow = load(t.mass_flux, other, j + other, i + axis) - load(t.mass_flux, other, j, i)
-    return h + t.dt / (t.dx if other == X else t.dy) * outflow
+    h, other = load(t.flow, 0, j, i), 1 - axis
+    if t.has_sources:
+        h = h - t.dt * load(t.mass_flux, 2, j, i)
+    if first:
+        outflow = load(t.mass_flux, other, j + other, i + axis) - load(t.mass_flux, other, j, i)
+        h = h + t.dt / (t.dx if other == X else t.dy) * outflow
+    return above_nothing(h, t.thin)
+
+
+@inlined
+def above_nothing(h: Real, thin: float) -> Real:
+    """A thickness by which to divide. It differs from h by less than a full layer's round-off."""
+    return larger(h, 1e-15 * thin)
+
+
+@inlined
+def moved(t: Transport, m: int, axis: int, first: bool, j: Index, i: Index, loss: Real) -> Real:
+    """The concentration after this pass, given the difference of its fluxes across the cell."""
+    outflow = load(t.mass_flux, axis, j + axis, i + 1 - axis) - load(t.mass_flux, axis, j, i)
+    c = load(t.before, m, j, i)
+    rate = t.dt / (t.dx if axis == X else t.dy) / _thickness(t, axis, first, j, i)
+    return c - rate * (loss - c * outflow)
 
 
 @inlined
 def _update(t: Transport, m: int, axis: int, first: bool, j: int, i: int, loss: Real) -> None:
-    outflow = load(t.mass_flux, axis, j + axis, i + 1 - axis) - load(t.mass_flux, axis, j, i)
-    c = load(t.before, m, j, i)
-    rate = t.dt / (t.dx if axis == X else t.dy) / _thickness(t, axis, first, j, i)
-    store(t.after, m, j, i, c - rate * (loss - c * outflow))
+    store(t.after, m, j, i, moved(t, m, axis, first, j, i, loss))
 
 
 @routine

@@ -17,8 +17,9 @@ from ..errors import (
     require_positive,
 )
 from ..units import format_length, in_si
-from .grid import Corner, FileField, Grid
+from .grid import Corner, Field, FileField, Grid
 from .gridded.axes import middle_latitude
+from .gridded.fields import as_field
 from .masks import as_mask
 from .readable import readable
 
@@ -67,6 +68,9 @@ class Basin:
 
     `longitude` and `latitude` are those of the south-west corner, in degrees. They place files that
     have geographic coordinates.
+
+    `bottom` is the floor's height above its flat level, in metres. The deepest layer at rest is its
+    depth less this.
     """
 
     width: float
@@ -77,6 +81,7 @@ class Basin:
     mask: NDArray[Any] | str | os.PathLike[str] | FileField | None = None
     longitude: float | None = None
     latitude: float | None = None
+    bottom: Field | None = None
 
     def __post_init__(self) -> None:
         require_positive("the basin's width", self.width)
@@ -88,6 +93,7 @@ class Basin:
         require_instance("slip", self.slip, Slip)
         if (self.longitude, self.latitude) != (None, None):
             self._check_corner()
+        object.__setattr__(self, "bottom", as_field(self.bottom))
         if self.mask is not None:
             size = {"x": self.width, "y": self.length}
             object.__setattr__(self, "mask", as_mask(self.mask, size, self.corner))
@@ -117,11 +123,17 @@ class Basin:
         ny = _cell_count(
             "dx" if dy is None else "dy", dx if dy is None else dy, "length", self.length
         )
-        return Grid(nx, ny, self.width / nx, self.length / ny, self.corner, self.mask)
+        return Grid(nx, ny, self.width / nx, self.length / ny, self.corner, self.mask, self.bottom)
 
     def water(self, grid: Grid) -> NDArray[np.bool_]:
         """Which cells are water."""
-        return (grid if grid.mask is self.mask else replace(grid, mask=self.mask)).water
+        return self.own(grid).water
+
+    def own(self, grid: Grid) -> Grid:
+        """A grid of the same cells that knows this basin's mask and bottom."""
+        if grid.mask is self.mask and grid.bottom is self.bottom:
+            return grid
+        return replace(grid, corner=self.corner, mask=self.mask, bottom=self.bottom)
 
 
 def _cell_count(name: str, spacing: float, side: str, extent: float) -> int:

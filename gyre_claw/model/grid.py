@@ -1,11 +1,11 @@
 """The grid of cells, and fields on it.
 
 Arrays are indexed (y, x), from the south-west corner. A state is (component, y, x), with
-components h, hu, hv and then the tracers.
+components h, hu, hv for each layer from the top, and then the tracers.
 """
 
 import itertools
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol, TypeAlias
@@ -25,6 +25,8 @@ class FileField(Protocol):
 
 # A number, a (y, x) array, a function of the cell centres x and y, or a variable of a file.
 Field: TypeAlias = float | NDArray[Any] | Callable[[Array, Array], Any] | FileField
+# One for all layers or, if there are several, a list with one for each from the top.
+LayeredField: TypeAlias = Field | Sequence[Field | None]
 # The rows and the columns of the grid that one process holds.
 Window: TypeAlias = tuple[slice, slice]
 # No field is this large. Many files mark gaps with 1e20 or netCDF's 9.97e36, and do not say so.
@@ -47,7 +49,7 @@ def as_floats(given: Any) -> Array:
 
 @dataclass(frozen=True)
 class Grid:
-    """Equal cells that tile a basin. A basin's own grid also knows its corner and its mask."""
+    """Equal cells that tile a basin. A basin's own grid also knows its corner, mask and bottom."""
 
     nx: int
     ny: int
@@ -55,6 +57,7 @@ class Grid:
     dy: float
     corner: Corner | None = field(default=None, compare=False, repr=False)
     mask: Any = field(default=None, compare=False, repr=False)
+    bottom: Any = field(default=None, compare=False, repr=False)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -106,6 +109,14 @@ class Grid:
             raise InputError(f"the mask leaves no water on a grid of {self.nx} x {self.ny} cells")
         return np.broadcast_to(water, self.shape)
 
+    @cached_property
+    def floor(self) -> Array:
+        """The bottom's height above its flat level. It is zero on land."""
+        if self.bottom is None:
+            return np.broadcast_to(0.0, self.shape)
+        heights = self.sample("the bottom", self.bottom, "bottom")
+        return np.broadcast_to(np.where(self.water, heights, 0.0), self.shape)
+
     def _mask_at(self, x: Array, y: Array) -> NDArray[np.bool_]:
         sizes = zip((self.size["y"], self.size["x"]), self.mask.shape, strict=True)
         edges = getattr(self.mask, "edges", None) or [np.linspace(0, s, n + 1) for s, n in sizes]
@@ -135,7 +146,7 @@ class Grid:
         j, i = np.argwhere(cells)[0]
         return format_place(self.x[i], self.y[j])
 
-    def sample(self, name: str, field: Field, role: str = "") -> Array:
+    def sample(self, name: str, field: Any, role: str = "") -> Array:
         """A field at the cell centres, as a read-only (y, x) array. It may have gaps only on land.
 
         `role` is its setting's name, such as "h", which says what a file must hold.
@@ -162,6 +173,21 @@ class Grid:
                 )
             values = np.where(gaps, 0.0, values)
         return np.broadcast_to(values, self.shape)
+
+    def sample_layers(self, name: str, field: Any, count: int, role: str) -> list[Array | None]:
+        """The same for each of `count` layers, with None for a layer that is given None."""
+        given = field(*self.centres()) if callable(field) else field
+        is_list = isinstance(given, list | tuple) and (count > 1 or len(given) == 1)
+        if not is_list and not (isinstance(given, np.ndarray) and given.ndim == 3):
+            if role == "h" and count > 1 and given is not None:
+                raise InputError(f"{name} must be a list, with a thickness for each of the layers")
+            return [None if given is None else self.sample(name, given, role)] * count
+        if len(given) != count:
+            raise InputError(f"{name} is given for {len(given)} layers, but the model has {count}")
+        return [
+            None if each is None else self.sample(f"{name} of layer {k}", each, role)
+            for k, each in enumerate(given)
+        ]
 
     def sample_vector(self, name: str, vector: Any) -> tuple[Array, Array]:
         """The same for a pair of eastward and northward components."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import InputError, require_instance
 from .derived import gradient
-from .grid import Array, Field, Grid, as_floats
+from .grid import FILL_SIZE, Array, Grid, LayeredField, as_floats
 from .gridded.fields import as_field
 from .physics import Model
 from .readable import readable
@@ -18,13 +18,13 @@ from .readable import readable
 class InitialState:
     """Depth and velocity, each a number, a (y, x) array, a function of (x, y) or a NetCDF file.
 
-    By default the layer is level and at rest. With `geostrophic`, the flow that balances the slope
-    of h is added to u and v.
+    With several layers, each may be a list from the top. By default the layers are level and at
+    rest. With `geostrophic`, the flow that balances their slopes is added to u and v.
     """
 
-    h: Field | None = None
-    u: Field = 0.0
-    v: Field = 0.0
+    h: LayeredField | None = None
+    u: LayeredField = 0.0
+    v: LayeredField = 0.0
     geostrophic: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
@@ -34,40 +34,52 @@ class InitialState:
 
 
 def initial_state(model: Model, grid: Grid, initial: InitialState | Array | None = None) -> Array:
-    """A new, checked (component, y, x) array of h, hu, hv and the tracers.
+    """A new, checked (component, y, x) array of each layer's h, hu, hv, and the tracers.
 
     `initial` may be such an array already. Tracers that it lacks start from their own `initial`.
     """
     state = np.empty((model.components, *grid.shape))
-    water = model.basin.water(grid)
+    layers, first = model.by_layer(state), model.first_tracer
     if initial is None or isinstance(initial, InitialState):
-        given = _fill_from_fields(state, model, grid, initial or InitialState())
+        given = _fill_from_fields(layers, model, grid, initial or InitialState())
     else:
-        given = _fill_from_array(state, initial)
-    for k, tracer in enumerate(model.tracers[given - 3 :], start=given):
+        given = _fill_from_array(state, first, initial)
+    for k, tracer in enumerate(model.tracers[given - first :], start=given):
         state[k] = grid.sample(f"the initial {tracer.name}", tracer.initial, "initial")
         if not model.colour:
-            state[k] *= state[0]
+            state[k] *= layers[tracer.layer, 0]
     if model.basin.mask is not None:
-        state[0, ~water] = model.layer.depth
-        state[1:, ~water] = 0.0
-    for component in state:
-        grid.sample("the initial state", component)  # It refuses a gap, and says where.
-    if state[0].min() <= 0:
-        raise InputError(f"the initial depth must be positive, but falls to {state[0].min():g} m")
+        land = ~model.basin.water(grid)
+        state[:, land] = 0.0
+        state[:first:3, land] = np.array(model.layer.depths)[:, None]
+    if not (state.min() > -FILL_SIZE and state.max() < FILL_SIZE):
+        for component in state:
+            grid.sample("the initial state", component)  # It refuses a gap, and says where.
+    _check_depth(layers[:, 0].min(), model.layer.outcrops)
     return state
 
 
-def _fill_from_fields(state: Array, model: Model, grid: Grid, initial: InitialState) -> int:
-    state[0] = grid.sample(
-        "the initial h", model.layer.depth if initial.h is None else initial.h, "h"
-    )
-    np.multiply(state[0], grid.sample("the initial u", initial.u, "u"), out=state[1])
-    np.multiply(state[0], grid.sample("the initial v", initial.v, "v"), out=state[2])
+def _check_depth(least: float, outcrops: bool) -> None:
+    if least < 0 or (least == 0 and not outcrops):
+        wanted = "zero or more" if outcrops else "positive"
+        hint = "" if outcrops or least else ". A layer may vanish only with outcrops=True"
+        raise InputError(f"the initial depth must be {wanted}, but falls to {least:g} m{hint}")
+
+
+def _fill_from_fields(layers: Array, model: Model, grid: Grid, initial: InitialState) -> int:
+    layers[:, 0], layers[:, 1:] = model.rest_depths(grid), 0.0
+    for n, name in enumerate("huv"):
+        fields = grid.sample_layers(
+            f"the initial {name}", getattr(initial, name), len(layers), name
+        )
+        for layer, values in zip(layers, fields, strict=True):
+            if values is not None:
+                layer[n] = values
     if initial.geostrophic:
-        pressure = model.layer.reduced_gravity * state[0]
-        state[1:3] += state[0] * geostrophic_flow(pressure, model, grid)
-    return 3
+        for layer, pressure in zip(layers, model.pressures(layers[:, 0], grid), strict=True):
+            layer[1:] += geostrophic_flow(pressure, model, grid)
+    layers[:, 1:] *= layers[:, :1]
+    return model.first_tracer
 
 
 def geostrophic_flow(pressure: Array, model: Model, grid: Grid) -> Array:
@@ -79,12 +91,12 @@ def geostrophic_flow(pressure: Array, model: Model, grid: Grid) -> Array:
     return np.array([-northward / f, eastward / f])
 
 
-def _fill_from_array(state: Array, initial: Any) -> int:
+def _fill_from_array(state: Array, fewest: int, initial: Any) -> int:
     try:
         array = as_floats(initial)
     except (TypeError, ValueError):
         raise InputError("the initial state must be an InitialState or an array") from None
-    if array.shape[1:] != state.shape[1:] or not 3 <= len(array) <= len(state):
+    if array.shape[1:] != state.shape[1:] or not fewest <= len(array) <= len(state):
         raise InputError(
             f"the initial state has shape {array.shape}, "
             f"but the model's (component, y, x) is {state.shape}"

@@ -12,12 +12,11 @@ from ..errors import InputError
 from ..units import LENGTH
 from .grid import Array, Corner
 from .gridded.axes import Placed, place, read_points, require_cover
-from .gridded.fields import NetCDFField, as_field, note_on, open_fields, read_npy, steady_axes
+from .gridded.fields import DOWN, UP, NetCDFField, note_on, open_fields, read_npy, steady_axes
 from .gridded.pictures import read_picture
-from .gridded.variables import Variable, points_up, span_of
+from .gridded.variables import NETCDF_SUFFIXES, Variable, points_up, span_of
 
 _WATER, _LAND = r"(?:sea|ocean|water|wet)", r"(?:land|dry)"
-_UP, _DOWN = r"elevation|altitude|height|topo|relief|orog", r"dept(h|ho)"
 _USUAL_NAMES = ("water", "mask", r"lsm|(land|sea)_(binary_mask|area_fraction)", "elevation|z")
 
 
@@ -58,7 +57,9 @@ def as_mask(given: Any, size: dict[str, float], corner: Corner | None) -> NDArra
     origin, what = getattr(given, "origin", None), "the mask"
     if origin and origin.source and origin.setting != (size, corner):
         given = origin.source
-    if isinstance(given := as_field(given), NetCDFField):
+    if isinstance(given, str | os.PathLike) and Path(given).suffix.lower() in NETCDF_SUFFIXES:
+        given = NetCDFField(given)
+    if isinstance(given, NetCDFField):
         what, (given, origin) = f"the mask {given.path}", _from_netcdf(given, size, corner)
     elif isinstance(given, str | os.PathLike):
         what, file = f"the mask {given}", Path(given).expanduser()
@@ -126,6 +127,8 @@ def _within(placed: Placed, extent: float) -> tuple[NDArray[np.intp], Array]:
 
 def _water(variable: Variable, values: NDArray[Any], source: NetCDFField) -> tuple[Any, str]:
     """Which values are water, and the rule in words. A gap is land."""
+    if source.sea_level is not None:
+        raise variable.error("is a mask, which takes no `sea_level`")
     if source.water is not None:
         if source.positive is not None:
             raise variable.error("takes either `water` or `positive`, not both")
@@ -168,14 +171,14 @@ def _is_height(variable: Variable, values: NDArray[Any]) -> bool:
     if variable.is_called(r".*(mask|fraction).*|water|lsm"):
         return False
     has_length = bool(variable.units) and LENGTH.size_in_file(variable.units) is not None
-    is_named = variable.is_called(rf".*({_UP}|{_DOWN}|bath).*|z")
+    is_named = variable.is_called(rf".*({UP}|{DOWN}|bath).*|z")
     return has_length or (is_named and not np.isin(np.nan_to_num(values), (0, 1)).all())
 
 
 def _is_up(variable: Variable, values: NDArray[Any], given: str | None) -> bool:
-    is_up = points_up(variable, _UP, _DOWN, given)
-    if is_up is None and variable.is_called(rf".*({_UP}|{_DOWN}).*"):
-        is_up = variable.is_called(rf".*({_UP}).*")
+    is_up = points_up(variable, UP, DOWN, given)
+    if is_up is None and variable.is_called(rf".*({UP}|{DOWN}).*"):
+        is_up = variable.is_called(rf".*({UP}).*")
     # Only the sea lies below zero, and z is the usual name of an elevation.
     if is_up is None and (variable.name == "z" or not (values > 0).any()):
         is_up = True

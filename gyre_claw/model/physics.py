@@ -1,9 +1,10 @@
-"""The model: reduced-gravity shallow water on a beta plane, in SI units."""
+"""The model: layers of shallow water on a beta plane, in SI units."""
 
 import math
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,16 +12,18 @@ import numpy as np
 from ..errors import (
     InputError,
     require_choice,
+    require_count,
     require_finite,
     require_instance,
     require_not_negative,
-    require_positive,
 )
 from .basin import Basin
 from .grid import Array, Field, Grid
 from .gridded.axes import EARTH_RADIUS, middle_latitude
 from .gridded.fields import as_field
+from .layers import GONE, Layer, Layers
 from .readable import readable
+from .relaxation import Relaxation
 from .winds import Wind
 
 _EARTH_ROTATION = 7.292115e-5  # In 1/s.
@@ -30,25 +33,6 @@ _TAKEN_NAMES = frozenset(
     {"h", "hu", "hv", "u", "v", "x", "y", "time", "seconds", "water", "speed", "height_anomaly"}
     | {"stream_function", "velocity_stream_function", "vorticity", "potential_vorticity"}
 )
-
-
-@readable
-@dataclass(frozen=True)
-class Layer:
-    """The moving layer: its depth at rest, its reduced gravity and its density."""
-
-    depth: float
-    reduced_gravity: float
-    density: float = 1000.0
-
-    def __post_init__(self) -> None:
-        require_positive("the layer's depth", self.depth)
-        require_positive("the reduced gravity", self.reduced_gravity)
-        require_positive("the density", self.density)
-
-    @property
-    def wave_speed(self) -> float:
-        return math.sqrt(self.reduced_gravity * self.depth)
 
 
 @readable
@@ -79,14 +63,36 @@ class BetaPlane:
 @readable
 @dataclass(frozen=True)
 class Drag:
-    """A deceleration of (linear + quadratic * |u| / h) * u: in 1/s, and without units."""
+    """The deepest layer slows by (linear + quadratic * |u| / h) * u: in 1/s, and without units.
 
-    linear: float = 0.0
-    quadratic: float = 0.0
+    Either may be a field. Between two layers, the stress over density is `interfacial`, in m/s,
+    times the difference of their velocities.
+    """
+
+    linear: Field = 0.0
+    quadratic: Field = 0.0
+    interfacial: float = field(default=0.0, kw_only=True)
 
     def __post_init__(self) -> None:
-        require_not_negative("the linear drag", self.linear)
-        require_not_negative("the quadratic drag", self.quadratic)
+        for name in ("linear", "quadratic"):
+            object.__setattr__(self, name, _coefficient(f"the {name} drag", getattr(self, name)))
+        require_not_negative("the interfacial drag", self.interfacial)
+
+
+def _coefficient(name: str, given: Any) -> Any:
+    """A checked number, or a field, which is checked once there is a grid."""
+    given = as_field(given)
+    if not (callable(given) or hasattr(given, "on") or np.ndim(given) == 2):
+        require_not_negative(name, given)
+    return given
+
+
+def is_field(coefficient: Any) -> bool:
+    return not isinstance(coefficient, Real)
+
+
+def is_on(coefficient: Any) -> bool:
+    return is_field(coefficient) or coefficient != 0
 
 
 @readable
@@ -95,7 +101,7 @@ class Tracer:
     """A passive concentration C, with a diffusivity (m²/s), a decay rate (1/s) and a source (C/s).
 
     The "conserved" form carries hC. The "colour" form is the paper's: it carries C, and its total
-    drifts.
+    drifts. `layer` is the one that carries it, counted from 0 at the top.
     """
 
     name: str = "tracer"
@@ -104,6 +110,7 @@ class Tracer:
     decay: float = 0.0
     source: Field | None = None
     form: str = "conserved"
+    layer: int = field(default=0, kw_only=True)
 
     def __post_init__(self) -> None:
         if not (isinstance(self.name, str) and re.fullmatch("[A-Za-z][A-Za-z0-9_]*", self.name)):
@@ -115,13 +122,17 @@ class Tracer:
         require_not_negative("a tracer's diffusivity", self.diffusivity)
         require_not_negative("a tracer's decay rate", self.decay)
         require_choice("tracer form", self.form, ("conserved", "colour"))
+        require_count("a tracer's layer", self.layer, least=0)
         for name in ("initial", "source"):
             object.__setattr__(self, name, as_field(getattr(self, name)))
 
 
 @dataclass(frozen=True)
 class Flow:
-    """What a `tendency` callback sees: read-only (y, x) arrays, valid only during the call."""
+    """What a `tendency` callback sees: read-only (y, x) arrays, valid only during the call.
+
+    With several layers, h, u and v are (layer, y, x).
+    """
 
     t: float
     x: Array
@@ -138,35 +149,55 @@ class Flow:
 class Model:
     """Everything that is solved.
 
-    `viscosity` is in m²/s and `biharmonic_viscosity` in m⁴/s. `tendency(flow)` may return an
-    extra acceleration (du/dt, dv/dt); it is called in every Runge-Kutta stage, and must be pure.
+    `viscosity` is in m²/s, and may be a field. `biharmonic_viscosity` is in m⁴/s. `tendency(flow)`
+    may return an extra (du/dt, dv/dt) or (du/dt, dv/dt, dh/dt). It is called in every Runge-Kutta
+    stage, and must be pure.
     """
 
     basin: Basin
-    layer: Layer
+    layer: Layer | Layers
     coriolis: BetaPlane = BetaPlane()
     wind: Wind | None = None
-    viscosity: float = 0.0
+    viscosity: Field = 0.0
     biharmonic_viscosity: float = 0.0
     drag: Drag = Drag()
     tendency: Callable[[Flow], Any] | None = None
     tracers: Sequence[Tracer] = ()
+    relaxation: Relaxation | None = None
 
     def __post_init__(self) -> None:
-        for name, kind in {
-            "basin": Basin,
-            "layer": Layer,
-            "coriolis": BetaPlane,
-            "drag": Drag,
-        }.items():
+        for name, kind in {"basin": Basin, "coriolis": BetaPlane, "drag": Drag}.items():
             require_instance(name, getattr(self, name), kind)
-        if self.wind is not None:
-            require_instance("wind", self.wind, Wind)
-        require_not_negative("the viscosity", self.viscosity)
+        for name, kind in {"wind": Wind, "relaxation": Relaxation}.items():
+            if getattr(self, name) is not None:
+                require_instance(name, getattr(self, name), kind)
+        object.__setattr__(self, "viscosity", _coefficient("the viscosity", self.viscosity))
         require_not_negative("the biharmonic viscosity", self.biharmonic_viscosity)
         if self.tendency is not None and not callable(self.tendency):
             raise InputError(f"tendency must be a function of the flow, not {self.tendency!r}")
+        self._check_layers()
         self._check_tracers()
+
+    def _check_layers(self) -> None:
+        if isinstance(self.layer, Layers):
+            object.__setattr__(self, "layer", self.layer.simplest())
+        else:
+            require_instance("layer", self.layer, Layer)
+        if self.layer.count == 1 and self.drag.interfacial:
+            raise InputError("interfacial drag needs at least two layers")
+        over_abyss = self.layer.count > 1 and self.layer.surface_gravity is None
+        if over_abyss and self.basin.bottom is not None:
+            raise InputError(
+                "layers over a resting abyss do not touch the bottom. Give them a surface_gravity, "
+                "and leave out the last reduced gravity"
+            )
+
+    def require_layer(self, what: str, layer: int) -> None:
+        if layer >= self.layer.count:
+            raise InputError(
+                f"{what} cannot be in layer {layer}: the top layer is 0, and the deepest is "
+                f"{self.layer.count - 1}"
+            )
 
     def _check_tracers(self) -> None:
         if not isinstance(self.tracers, list | tuple):
@@ -174,6 +205,7 @@ class Model:
         object.__setattr__(self, "tracers", tuple(self.tracers))
         for tracer in self.tracers:
             require_instance("each tracer", tracer, Tracer)
+            self.require_layer(f"the tracer {tracer.name!r}", tracer.layer)
         if len({tracer.name for tracer in self.tracers}) < len(self.tracers):
             raise InputError("each tracer needs a name of its own")
         if len({tracer.form for tracer in self.tracers}) > 1:
@@ -182,19 +214,79 @@ class Model:
     @property
     def components(self) -> int:
         """The number of fields in a state."""
-        return 3 + len(self.tracers)
+        return self.first_tracer + len(self.tracers)
+
+    @property
+    def first_tracer(self) -> int:
+        """Where a state's tracers begin, after (h, hu, hv) for each layer."""
+        return 3 * self.layer.count
+
+    def by_layer(self, state: Array) -> Array:
+        """A view of a state without its tracers, as [layer, (h, hu, hv), y, x]."""
+        return state[: self.first_tracer].reshape(self.layer.count, 3, *state.shape[1:])
 
     @property
     def colour(self) -> bool:
         """Whether a state holds its tracers as C and not as hC."""
         return any(tracer.form == "colour" for tracer in self.tracers)
 
+    def level_depths(self, grid: Grid) -> Array:
+        """The (layer, y, x) thicknesses between level interfaces, negative inside the floor."""
+        *upper, deepest = self.layer.depths
+        if self.basin.bottom is None:
+            depths = np.reshape(self.layer.depths, (-1, 1, 1))
+            return np.broadcast_to(depths, (len(depths), *grid.shape))
+        lowest = deepest - self.basin.own(grid).floor
+        if not self.layer.outcrops and (shoals := lowest <= GONE * deepest).any():
+            raise InputError(
+                f"the bottom rises through the deepest layer, of {deepest:g} m, at "
+                f"{grid.place_of(shoals)}. Make that land with a mask, or give outcrops=True"
+            )
+        return np.stack(np.broadcast_arrays(*upper, lowest))
+
+    def rest_depths(self, grid: Grid) -> Array:
+        """The (layer, y, x) thicknesses at rest. On land they are the layers' own depths."""
+        depths = self.level_depths(grid)
+        if self.basin.bottom is None or depths.min() >= 0:
+            return depths
+        for k in reversed(range(1, len(depths))):
+            depths[k - 1] += np.minimum(depths[k], 0.0)
+        return np.maximum(depths, 0.0)
+
+    def pressures(self, thicknesses: Array, grid: Grid) -> Array:
+        """Each layer's Montgomery potential, in m²/s²: its pressure over density, less at rest."""
+        thickening = thicknesses - self.level_depths(grid)
+        return np.einsum("km,mji->kji", self.layer.coupling, thickening)
+
+    @property
+    def frictions(self) -> dict[str, Any]:
+        """The coefficients that may be fields."""
+        drag = self.drag
+        return {"viscosity": self.viscosity, "linear": drag.linear, "quadratic": drag.quadratic}
+
+    def friction(self, name: str, grid: Grid) -> Array:
+        """One of `frictions`, as a number if it is one, or else on the grid and zero on land."""
+        if not is_field(given := self.frictions[name]):
+            return np.asarray(given, float)
+        what = "the viscosity" if name == "viscosity" else f"the {name} drag"
+        grid = self.basin.own(grid)
+        values: Array = grid.sample(what, given, name) * grid.water
+        if values.min() < 0:
+            raise InputError(f"{what} is negative at {grid.place_of(values < 0)}")
+        return values
+
+    def relaxation_planes(self, grid: Grid) -> Array:
+        assert self.relaxation is not None
+        return self.relaxation.planes(self.basin.own(grid), self.rest_depths(grid))
+
     def fastest_damping(self, grid: Grid) -> float:
         """The rate, in 1/s, at which friction damps the shortest wave. It limits the time step."""
         stiffness = grid.stiffness
-        return (
-            self.viscosity * stiffness + self.biharmonic_viscosity * stiffness**2 + self.drag.linear
-        )
+        viscous = self.friction("viscosity", grid) * stiffness
+        rate = viscous + self.biharmonic_viscosity * stiffness**2 + self.friction("linear", grid)
+        if self.relaxation is not None:
+            rate = rate + self.relaxation_planes(grid)[:, :3].max(axis=(0, 1))
+        return float(rate.max())
 
     def tracer_sources(self, grid: Grid) -> list[Array]:
         """Each tracer's source on the grid. It is zero on land."""
@@ -204,9 +296,25 @@ class Model:
             grid.sample(f"the source of {name}", f, "source") * water for name, f in fields.items()
         ]
 
-    def call_tendency(self, grid: Grid, t: float, flow: Array) -> tuple[Array, Array]:
-        """The checked acceleration that the user's callback gives for the flow (h, u, v)."""
+    def call_tendency(self, grid: Grid, t: float, flow: Array) -> list[Array]:
+        """The checked result of the user's callback for a flow of [(h, u, v), layer, y, x].
+
+        It has du/dt, dv/dt and perhaps dh/dt, each of which broadcasts to (layer, y, x).
+        """
         assert self.tendency is not None
-        h, u, v = (np.broadcast_to(field, grid.shape) for field in flow)  # So they are read-only.
-        result = self.tendency(Flow(t, *grid.centres(), h, u, v, grid.dx, grid.dy))
-        return grid.sample_vector(f"the tendency callback's result at t = {t:g} s", result)
+        flow = flow.view() if self.layer.count > 1 else flow[:, 0]
+        flow.flags.writeable = False
+        result = self.tendency(Flow(t, *grid.centres(), *flow, grid.dx, grid.dy))  # type: ignore[call-arg]
+        name = f"the tendency callback's result at t = {t:g} s"
+        is_list = isinstance(result, tuple | list) or np.ndim(result) == flow.ndim
+        if not is_list or len(result) not in (2, 3):
+            raise InputError(
+                f"{name} must be a pair, of its eastward and northward components, or else those "
+                "and a rate of thickness"
+            )
+        if self.layer.count == 1:
+            return [grid.sample(name, part) for part in result]
+        layers = (grid.sample_layers(name, part, self.layer.count, "") for part in result)
+        return [
+            np.stack([grid.sample(name, 0.0) if a is None else a for a in each]) for each in layers
+        ]

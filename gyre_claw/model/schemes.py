@@ -9,18 +9,24 @@ from typing import Any, ClassVar, NamedTuple
 
 from ..errors import InputError, require_choice
 from ..units import plain_word
-from .physics import Model
+from .physics import Model, is_field
 from .readable import readable
 
 
 class Feature(Enum):
-    """What only some schemes can do. All take every wind, drag, slip rule and viscosity."""
+    """What only some schemes can do. All take every wind and slip rule, and uniform friction."""
 
     CONSERVED_TRACERS = "conserved tracers"
     COLOUR_TRACERS = "colour-equation tracers"
     TRACER_SOURCES = "tracer diffusion, decay or sources"
     MASK = "a land mask"
     MPI = "MPI"
+    LAYERS = "several layers"
+    BOTTOM = "a bottom"
+    OUTCROPS = "outcrops"
+    RELAXATION = "relaxation"
+    THICKNESS_TENDENCY = "a tendency with a rate of thickness"
+    FRICTION_FIELDS = "viscosity or drag as a field"
 
 
 class Limits(NamedTuple):
@@ -41,7 +47,7 @@ class Traits(NamedTuple):
 
     limits: Limits
     features: frozenset[Feature] = frozenset()
-    # The peak memory of a run, in bytes a cell: for the flow, and for each tracer.
+    # The peak memory of a run, in bytes a cell: for each layer, and for each tracer.
     flow_bytes: int = 400
     tracer_bytes: int = 120
     # The engine takes its whole step, tracers included, so several can run on threads at once.
@@ -51,13 +57,15 @@ class Traits(NamedTuple):
     # It has no limiter, so it stops at a bore.
     needs_smooth_flow: bool = False
 
+    def require(self, feature: Feature, scheme: str = "this scheme") -> None:
+        if feature not in self.features:
+            able = " or ".join(s.label for s in VARIANTS if feature in s.traits.features)
+            raise InputError(f"{scheme} does not support {feature.value}; use {able}")
 
-_IN_ENGINE: dict[str, Any] = {
-    "features": frozenset(Feature),
-    "flow_bytes": 150,
-    "tracer_bytes": 60,
-    "runs_in_engine": True,
-}
+
+_IN_ENGINE: dict[str, Any] = {"flow_bytes": 150, "tracer_bytes": 60, "runs_in_engine": True}
+_TRACERS = frozenset({Feature.CONSERVED_TRACERS, Feature.COLOUR_TRACERS})
+_OF_THE_PAPER = _TRACERS | {Feature.TRACER_SOURCES, Feature.MASK, Feature.MPI}
 _SPLIT_LIMITS = Limits(courant=1.0, damping=2.0, rotation=0.5, lasting_rotation=0.16)
 
 
@@ -87,11 +95,15 @@ class Scheme:
             ),
             Feature.MASK: model.basin.mask is not None,
             Feature.MPI: mpi,
+            Feature.LAYERS: model.layer.count > 1,
+            Feature.BOTTOM: model.basin.bottom is not None,
+            Feature.OUTCROPS: model.layer.outcrops,
+            Feature.RELAXATION: model.relaxation is not None,
+            Feature.FRICTION_FIELDS: any(map(is_field, model.frictions.values())),
         }
         for feature in Feature:
-            if used[feature] and feature not in self.traits.features:
-                able = " or ".join(s.label for s in VARIANTS if feature in s.traits.features)
-                raise InputError(f"{self.label} does not support {feature.value}; use {able}")
+            if used.get(feature):
+                self.traits.require(feature, self.label)
         if mpi and model.tendency is not None:
             raise InputError("no scheme supports a tendency callback with MPI")
 
@@ -125,9 +137,8 @@ class Classic(Scheme):
     @property
     def traits(self) -> Traits:
         if self.kernel == "fast":
-            return Traits(_SPLIT_LIMITS, **_IN_ENGINE)
-        features = frozenset({Feature.CONSERVED_TRACERS, Feature.COLOUR_TRACERS})
-        return Traits(_SPLIT_LIMITS, features, flow_bytes=250, tracer_bytes=70)
+            return Traits(_SPLIT_LIMITS, _OF_THE_PAPER, **_IN_ENGINE)
+        return Traits(_SPLIT_LIMITS, _TRACERS, flow_bytes=250, tracer_bytes=70)
 
     @property
     def label(self) -> str:
@@ -156,7 +167,8 @@ class LowDissipation(Scheme):
         # is 1.59 / dx. Its fastest viscous rate, beside a wall, is 1.86 times the five-point one.
         # The Courant limit holds for slow flow: at a Froude number of 1 it is 0.97.
         limits = Limits(courant=1.09, damping=1.35, rotation=1.73, diagonal=True)
-        return Traits(limits, cubic_ghosts=True, needs_smooth_flow=True, **_IN_ENGINE)
+        features = frozenset(Feature)
+        return Traits(limits, features, cubic_ghosts=True, needs_smooth_flow=True, **_IN_ENGINE)
 
 
 @dataclass(frozen=True)

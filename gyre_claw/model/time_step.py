@@ -10,7 +10,8 @@ import numpy as np
 from ..errors import InputError, require_positive
 from ..units import DAY, format_time
 from .grid import Array, Grid
-from .physics import Model
+from .layers import DRY, THIN
+from .physics import Model, is_on
 from .schemes import Limits, Scheme
 
 # In the paper's gyre the fastest wave grows to about 1.6 times its speed at rest.
@@ -18,6 +19,8 @@ _FORCED_HEADROOM = 1.8
 _UNFORCED_HEADROOM = 1.4
 # Over a speed that the flow is expected to reach, which is only an estimate.
 _EXPECTED_HEADROOM = 1.2
+# In depths at rest. A layer that deepened more would fill under a tenth of the basin.
+_MOST_DEEPENING = 9.0
 
 
 class Bound(NamedTuple):
@@ -27,12 +30,12 @@ class Bound(NamedTuple):
 
 
 def courant_rates(model: Model, grid: Grid, state: Array) -> tuple[float, float]:
-    """The largest (|u| + c) / dx and (|v| + c) / dy."""
-    fastest = np.zeros(2)
+    """The largest (|u| + c) / dx and (|v| + c) / dy, of the fastest vertical mode."""
+    fastest, weights = np.zeros(2), model.layer.wave_weights
     for rows in range(0, grid.ny, 64):  # In blocks, to keep a large grid's memory down.
-        block = state[:3, rows : rows + 64]
-        speeds = np.abs(block[1:]) / block[0] + np.sqrt(model.layer.reduced_gravity * block[0])
-        fastest = np.maximum(fastest, speeds.max(axis=(1, 2)))
+        sums = np.einsum("k,kcji->cji", weights, abs(model.by_layer(state)[:, :, rows : rows + 64]))
+        square = np.maximum(sums[0], DRY * model.layer.wave_speed**2)
+        fastest = np.maximum(fastest, (sums[1:] / square + np.sqrt(square)).max(axis=(1, 2)))
     return float(fastest[0] / grid.dx), float(fastest[1] / grid.dy)
 
 
@@ -45,15 +48,79 @@ def _coriolis_bound(limits: Limits, f: float, duration: float) -> Bound:
     return Bound("Coriolis", limit / f, limits.lasting_rotation / f)
 
 
-def drag_limited_speed(model: Model, grid: Grid, start: float, end: float) -> float:
-    """The speed at which quadratic drag would balance the strongest wind, if the model has both."""
-    if model.wind is None or not model.drag.quadratic:
-        return 0.0
-    stress, least_f = model.wind.strongest(grid, start, end), abs(model.coriolis.at(grid.y)).min()
-    push = stress / (model.layer.density * model.layer.depth)
+class Outlook(NamedTuple):
+    """What the wind is expected to do in the course of a run."""
+
+    speed: float = 0.0  # At which quadratic drag would balance it, if the model has such drag.
+    deepening: float = 0.0  # Of the top layer, in metres, if layers may outcrop.
+
+
+def wind_outlook(model: Model, grid: Grid, start: float, end: float) -> Outlook:
+    has_drag, layer = is_on(model.drag.quadratic), model.layer
+    if model.wind is None or not (has_drag or layer.outcrops):
+        return Outlook()
+    stress = model.wind.strongest(grid, start, end) / layer.density
+    return Outlook(
+        _drag_limited_speed(model, grid, stress) if has_drag else 0.0,
+        _deepening(model, grid, stress) if layer.outcrops else 0.0,
+    )
+
+
+_CALM = Outlook()
+drag_limited_speed = wind_outlook
+
+
+def _drag_limited_speed(model: Model, grid: Grid, stress: float) -> float:
+    least_f, drag = abs(model.coriolis.at(grid.y)).min(), model.friction("quadratic", grid).max()
     # Rotation turns the flow before it passes twice the Ekman drift.
-    turned = 2 * push / least_f if least_f else math.inf
-    return min(turned, math.sqrt(push * model.layer.depth / model.drag.quadratic))
+    turned = 2 * stress / model.layer.depths[0] / least_f if least_f else math.inf
+    return min(turned, math.sqrt(stress / drag)) if drag else 0.0
+
+
+def _deepening(model: Model, grid: Grid, stress: float) -> float:
+    """By Sverdrup's balance, if the stress turns round twice from south to north."""
+    (width, length), depth = grid.size.values(), model.layer.depths[0]
+    f, beta = abs(model.coriolis.at(grid.y)).mean(), abs(model.coriolis.beta)
+    pumping = 2 * math.pi / length * f / beta if beta else math.inf if f else 0.0
+    rise = width * stress * (1 + pumping) / model.layer.internal_speed**2 if stress else 0.0
+    return float(min(rise, _MOST_DEEPENING * depth))
+
+
+def _outcropping_rates(model: Model, grid: Grid, state: Array, deepening: float) -> list[Array]:
+    """Pairs of Courant rates for water that has fallen from its highest level, by Bernoulli's law.
+
+    Much of the speed of such a layer comes late, as it piles up in a part of the basin.
+    """
+    layer, h = model.layer, model.by_layer(state)[:, 0]
+    internal = layer.internal_speed**2 * (h / np.reshape(layer.depths, (-1, 1, 1)))
+    wet = (h > DRY * np.reshape(layer.depths, (-1, 1, 1))) & model.basin.water(grid)
+    pairs = zip(model.pressures(h, grid), wet, strict=True)
+    head = max([0.0, *(np.ptp(pressure[where]) for pressure, where in pairs if where.any())])
+    rise = layer.internal_speed**2 * deepening / layer.depths[0]
+    top, fall = internal.max() + rise, np.linspace(0, head + 2 * rise, 9)
+    fall = np.minimum(fall, max(top, head))
+    waves = np.sqrt(np.maximum(top - fall, 0.0))
+    if layer.surface_gravity is not None:
+        waves = np.sqrt(np.einsum("k,kji->ji", layer.wave_weights, h).max()) + 0 * fall
+    flow, spacings = np.sqrt(2 * fall), np.array([grid.dx, grid.dy])
+    return [
+        (c + u * along) / spacings for c, u in zip(waves, flow, strict=True) for along in np.eye(2)
+    ]
+
+
+def _slowing(model: Model, grid: Grid, state: Array, speed: float) -> tuple[float, float]:
+    """The rates of the friction that depends on the thickness: now, and at the expected speed."""
+    drag, layer = model.drag, model.layer
+    if not (is_on(drag.quadratic) or drag.interfacial):
+        return 0.0, 0.0
+    layers, thin = model.by_layer(state), THIN * layer.outcrops * np.array(layer.depths)
+    h = np.maximum(layers[:, 0], thin[:, None, None])
+    least = thin if layer.outcrops else h.min(axis=(1, 2))
+    between = 4 * drag.interfacial / least.min()
+    # Quadratic drag damps a change in the flow at twice the rate at which it slows the flow.
+    quadratic = 2 * model.friction("quadratic", grid)
+    now = float((quadratic * np.hypot(*layers[-1, 1:]) / h[-1] ** 2).max())
+    return between + now, between + max(now, float(quadratic.max()) * speed / least[-1])
 
 
 def step_bounds(
@@ -62,11 +129,11 @@ def step_bounds(
     grid: Grid,
     state: Array,
     duration: float = 0.0,
-    speed: float = 0.0,
+    speed: Outlook = _CALM,
 ) -> list[Bound]:
-    """`speed` is one that the flow is expected to reach."""
+    outlook = speed
     limits, rates = scheme.traits.limits, courant_rates(model, grid, state)
-    forced = model.wind is not None or model.tendency is not None
+    forced = any(each is not None for each in (model.wind, model.tendency, model.relaxation))
     rotation = float(np.abs(model.coriolis.at(grid.y)).max())
 
     def courant(rates: Iterable[float]) -> float:
@@ -74,14 +141,16 @@ def step_bounds(
         diagonal = math.hypot(*rates, rotation * limits.courant / limits.rotation)
         return diagonal if limits.diagonal else max(rates)
 
-    waves, damping, drag = courant(rates), model.fastest_damping(grid), model.drag.quadratic
-    expected = courant([(speed + model.layer.wave_speed) / d for d in (grid.dx, grid.dy)])
-    # Quadratic drag damps a change in the flow at twice the rate at which it slows the flow.
-    slowing = 2 * drag * float((np.hypot(*state[1:3]) / state[0] ** 2).max()) if drag else 0.0
-    later_slowing = max(slowing, 2 * drag * speed / float(state[0].min()))
+    waves, damping, layer = courant(rates), model.fastest_damping(grid), model.layer
+    slowing, later_slowing = _slowing(model, grid, state, outlook.speed)
     diffusion = grid.stiffness * max([0, *(tracer.diffusivity for tracer in model.tracers)])
     headroom = _FORCED_HEADROOM if forced else _UNFORCED_HEADROOM
-    later_waves = max(headroom * waves, _EXPECTED_HEADROOM * expected if speed else 0)
+    # The flow speeds up a free surface's waves only by about the speed of the internal ones.
+    headroom = max(1 + (headroom - 1) * layer.internal_speed / layer.wave_speed, _EXPECTED_HEADROOM)
+    expected = _outcropping_rates(model, grid, state, outlook.deepening) if layer.outcrops else []
+    if outlook.speed:
+        expected.append((outlook.speed + layer.wave_speed) / np.array([grid.dx, grid.dy]))
+    later_waves = max([headroom * waves, *(_EXPECTED_HEADROOM * courant(e) for e in expected)])
     # As (name, limit, the rate at the start, the rate to leave room for).
     rules = (
         ("gravity-wave CFL", limits.courant, waves, later_waves),
@@ -143,12 +212,12 @@ def choose_step(
     state: Array,
     dt: float | None,
     durations: dict[str, float],
-    speed: float,
+    outlook: Outlook,
 ) -> float:
     """A safe step that divides the named durations, or `dt` itself once it has been checked."""
     if dt is not None:
         require_positive("dt", dt)
-    bounds = step_bounds(model, scheme, grid, state, max(durations.values()), speed)
+    bounds = step_bounds(model, scheme, grid, state, max(durations.values()), outlook)
     safe = min(bound.safe for bound in bounds)
     if dt is None:
         return dividing_step(safe, durations.values())

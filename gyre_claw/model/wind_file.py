@@ -21,7 +21,7 @@ from .gridded.fields import Interpolation, note_on, open_fields
 from .gridded.times import Times, read_times
 from .gridded.variables import Variable, direction_sign, points_up, span_of
 from .readable import readable
-from .winds import StressSampler, Wind
+from .winds import Records, StressSampler, Wind
 
 AIR_DENSITY, DRAG_COEFFICIENT = 1.22, 1.3e-3
 
@@ -233,22 +233,23 @@ class NetCDFWind(Wind):
         return self._copy(grid)[1]
 
     def sampler(self, grid: Grid) -> StressSampler:
+        return self.records(grid).stress
+
+    def records(self, grid: Grid) -> Records:
         (copy, _), (_, times, period) = self._copy(grid), self._contents[1]
         record, count = lru_cache(maxsize=2)(lambda n: self._record(copy, n)), len(times)
         if period is not None and times[0] + period > times[-1]:
             times = np.append(times, times[0] + period)
 
-        def stress(t: float) -> tuple[Array, Array]:
+        def locate(t: Any) -> tuple[Any, Any]:
             if count == 1:
-                return record(0)[0], record(0)[1]
+                return np.zeros(np.shape(t), int), np.zeros(np.shape(t))
             if period is not None:
                 t = times[0] + (t - times[0]) % period
-            n = min(max(int(np.searchsorted(times, t, "right")) - 1, 0), len(times) - 2)
-            before, after = record(n), record((n + 1) % count)
-            east, north = before + (t - times[n]) / (times[n + 1] - times[n]) * (after - before)
-            return east, north
+            n = np.clip(np.searchsorted(times, t, "right") - 1, 0, len(times) - 2)
+            return n, (t - times[n]) / (times[n + 1] - times[n])
 
-        return stress
+        return Records(locate, lambda n: (record(n), record((n + 1) % count) - record(n)))
 
 
 def _checksum(path: Path) -> str:

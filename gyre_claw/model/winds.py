@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -14,6 +14,21 @@ from .readable import readable
 
 # Gives the eastward and northward stress on a grid at a time.
 StressSampler: TypeAlias = Callable[[float], tuple[Array, Array]]
+
+
+class Records(NamedTuple):
+    """A stress that is linear in time between numbered records."""
+
+    # For some times: the record before each, and the share of the way from it to the next.
+    locate: Callable[[Any], tuple[Any, Any]]
+    # For a record: its (2, y, x) stress, and the change up to the next.
+    segment: Callable[[int], tuple[Array, Array]]
+
+    def stress(self, t: float) -> tuple[Array, Array]:
+        number, later = self.locate(t)
+        before, change = self.segment(int(number))
+        east, north = before + later * change
+        return east, north
 
 
 @readable
@@ -29,6 +44,10 @@ class Wind(ABC):
     @abstractmethod
     def sampler(self, grid: Grid) -> StressSampler:
         """Prepare to give the stress on this grid, or say why that cannot be done."""
+
+    def records(self, grid: Grid) -> Records | None:
+        """The same as records, if it has any. The kernels then interpolate it without Python."""
+        return None
 
     def check_span(self, start: float, end: float) -> None:  # noqa: B027
         """Refuse a stretch of time that this wind does not cover."""

@@ -2,11 +2,12 @@
 
 from typing import NamedTuple
 
-from riemann_ext.operators import Fields, Index, Real, X, Y, load, load_along, select
+from riemann_ext.low_froude import Line
+from riemann_ext.operators import Fields, Index, Real, X, Y, anywhere, load, load_along, select
 from riemann_ext.simd.jit import inlined
 
-from .stencils import cell_line, is_near_land, is_wide, open_line
-from .walls import EAST, NORTH, SOUTH, WATER, WEST, Coasts
+from .stencils import OPEN, Coasts, coastal_curvature, open_line, pattern_at
+from .walls import EAST, NEAR_LAND, NORTH, SOUTH, WATER, WEST, Shore
 
 Cross = tuple[Real, Real, Real, Real, Real]  # A cell, then west, east, south and north of it.
 
@@ -17,10 +18,10 @@ class Surroundings(NamedTuple):
     flow: Fields
     dx: float
     dy: float
-    coasts: Coasts
+    shore: Shore
     masked: bool
     fourth_order: bool
-    cubic_coasts: Coasts | None  # The coasts again, if cubics continue the flow across them.
+    coasts: Coasts | None  # For the fourth order, unless the ghost cells will do.
 
 
 @inlined
@@ -33,15 +34,17 @@ def own_weight(around: Surroundings, factor: Real) -> Real:
 def neighbours(around: Surroundings, factor: Real, k: int, j: Index, i: Index) -> Real:
     """What the cells about (j, i) add to `factor` times the Laplacian of component k."""
     if around.fourth_order:
-        return _fourth_order(around, factor, k, j, i, around.cubic_coasts)
+        return _fourth_order(around, factor, k, j, i, around.coasts)
     q = _cross(around.flow, k, j, i)
-    return _second_order(around, factor, _walled(around.coasts, k, j, i, q) if around.masked else q)
+    return _second_order(around, factor, _walled(around.shore, k, j, i, q) if around.masked else q)
 
 
 @inlined
 def bilaplacian(around: Surroundings, k: int, j: Index, i: Index) -> Real:
     """The Laplacian twice over, with the same wall rule both times, so that it only dissipates."""
     flow = around.flow
+    if not anywhere(load(around.shore.planes, NEAR_LAND, j, i) > 0.5):
+        return _open_bilaplacian(around, k, j, i)
     once = (
         _five_point(around, k, j, i, _cross(flow, k, j, i)),
         _five_point(around, k, j, i - 1, _cross(flow, k, j, i - 1)),
@@ -53,9 +56,37 @@ def bilaplacian(around: Surroundings, k: int, j: Index, i: Index) -> Real:
 
 
 @inlined
+def _open_bilaplacian(around: Surroundings, k: int, j: Index, i: Index) -> Real:
+    """The same thirteen cells, with their weights multiplied out."""
+    flow, x, y = around.flow, 1.0 / around.dx**2, 1.0 / around.dy**2
+    row, column = open_line(flow, k, X, j, i, 0), open_line(flow, k, Y, j, i, 0)
+    south, north = open_line(flow, k, X, j - 1, i, 0), open_line(flow, k, X, j + 1, i, 0)
+    near = x * (row.left1 + row.right2) + y * (column.left1 + column.right2)
+    far = x * x * (row.left2 + row.right3) + y * y * (column.left2 + column.right3)
+    corners = (south.left1 + south.right2) + (north.left1 + north.right2)
+    own = 6.0 * (x * x + y * y) + 8.0 * x * y
+    return far - 4.0 * (x + y) * near + 2.0 * x * y * corners + own * row.right1
+
+
+@inlined
+def uneven_diffusion(around: Surroundings, viscosity: Fields, k: int, j: Index, i: Index) -> Real:
+    """∇·(ν∇q) of component k, where ν is the first of some planes. It too only dissipates."""
+    q, own = _walled(around.shore, k, j, i, _cross(around.flow, k, j, i)), load(viscosity, 0, j, i)
+    nu = _cross(viscosity, 0, j, i)
+    fluxes = (
+        own,
+        (own + _or_own(around.shore, own, nu[1], j, i - 1)) * (q[1] - q[0]),
+        (own + _or_own(around.shore, own, nu[2], j, i + 1)) * (q[2] - q[0]),
+        (own + _or_own(around.shore, own, nu[3], j - 1, i)) * (q[3] - q[0]),
+        (own + _or_own(around.shore, own, nu[4], j + 1, i)) * (q[4] - q[0]),
+    )
+    return _second_order(around, 0.5, fluxes)
+
+
+@inlined
 def _five_point(around: Surroundings, k: int, j: Index, i: Index, q: Cross) -> Real:
     weight = 2.0 * (1.0 / around.dx**2 + 1.0 / around.dy**2)
-    return _second_order(around, 1.0, _walled(around.coasts, k, j, i, q)) - weight * q[0]
+    return _second_order(around, 1.0, _walled(around.shore, k, j, i, q)) - weight * q[0]
 
 
 @inlined
@@ -71,56 +102,45 @@ def _cross(flow: Fields, k: int, j: Index, i: Index) -> Cross:
 
 
 @inlined
-def _walled(coasts: Coasts, k: int, j: Index, i: Index, q: Cross) -> Cross:
+def _walled(shore: Shore, k: int, j: Index, i: Index, q: Cross) -> Cross:
     centre, west, east, south, north = q
     return (
         centre,
-        _or_ghost(coasts, k, WEST, centre, west, j, i - 1),
-        _or_ghost(coasts, k, EAST, centre, east, j, i + 1),
-        _or_ghost(coasts, k, SOUTH, centre, south, j - 1, i),
-        _or_ghost(coasts, k, NORTH, centre, north, j + 1, i),
+        _or_ghost(shore, k, WEST, centre, west, j, i - 1),
+        _or_ghost(shore, k, EAST, centre, east, j, i + 1),
+        _or_ghost(shore, k, SOUTH, centre, south, j - 1, i),
+        _or_ghost(shore, k, NORTH, centre, north, j + 1, i),
     )
 
 
 @inlined
+def _or_own(shore: Shore, own: Real, beside: Real, j: Index, i: Index) -> Real:
+    return select(load(shore.planes, WATER, j, i) > 0.5, beside, own)
+
+
+@inlined
 def _or_ghost(
-    coasts: Coasts, k: int, side: int, centre: Real, beside: Real, j: Index, i: Index
+    shore: Shore, k: int, side: int, centre: Real, beside: Real, j: Index, i: Index
 ) -> Real:
     """The value beside a cell, or, if that is land, the ghost value that a wall would give."""
-    return select(load(coasts.planes, WATER, j, i) > 0.5, beside, coasts.mirror[side, k] * centre)
+    return _or_own(shore, shore.mirror[side, k] * centre, beside, j, i)
 
 
 @inlined
 def _fourth_order(
     around: Surroundings, factor: Real, k: int, j: Index, i: Index, coasts: Coasts | None
 ) -> Real:
-    rate_x, rate_y = factor / around.dx**2, factor / around.dy**2
-    if coasts is not None and is_near_land(coasts, j, i):
-        total = _plus_neighbours(0.0, rate_x, around.flow, k, X, j, i, coasts)
-        return _plus_neighbours(total, rate_y, around.flow, k, Y, j, i, coasts)
-    total = _plus_neighbours(0.0, rate_x, around.flow, k, X, j, i, None)
-    return _plus_neighbours(total, rate_y, around.flow, k, Y, j, i, None)
+    flow, rate_x, rate_y = around.flow, factor / around.dx**2, factor / around.dy**2
+    if coasts is not None:
+        row, column = pattern_at(coasts, X, j, i), pattern_at(coasts, Y, j, i)
+        if row != OPEN or column != OPEN:
+            along_x = coastal_curvature(flow, coasts, row, k, X, j, i)
+            return rate_x * along_x + rate_y * coastal_curvature(flow, coasts, column, k, Y, j, i)
+    total = plus_neighbours(0.0, rate_x, open_line(flow, k, X, j, i, 0))
+    return plus_neighbours(total, rate_y, open_line(flow, k, Y, j, i, 0))
 
 
 @inlined
-def _plus_neighbours(
-    total: Real,
-    rate: Real,
-    flow: Fields,
-    k: int,
-    axis: int,
-    j: Index,
-    i: Index,
-    coasts: Coasts | None,
-) -> Real:
-    """Add the neighbours' part of a second difference, in which the cell's weight is -2.5."""
-    q = cell_line(flow, coasts, k, axis, j, i, 0)
-    wide = total + 4 / 3 * rate * (q.left1 + q.right2) - rate / 12 * (q.left2 + q.right3)
-    if coasts is None:
-        return wide
-    # A narrow channel takes the three-point difference, in which that weight is -2.
-    raw = open_line(flow, k, axis, j, i, 0)
-    low = _or_ghost(coasts, k, 2 * axis, raw.right1, raw.left1, j - axis, i + axis - 1)
-    high = _or_ghost(coasts, k, 2 * axis + 1, raw.right1, raw.right2, j + axis, i + 1 - axis)
-    narrow = total + rate * (low + high + (2.5 - 2.0) * raw.right1)
-    return select(is_wide(coasts, axis, j, i), wide, narrow)
+def plus_neighbours(total: Real, rate: Real, q: Line) -> Real:
+    """Add the neighbours' part of the second difference at `right1`, whose own weight is -2.5."""
+    return total + 4 / 3 * rate * (q.left1 + q.right2) - rate / 12 * (q.left2 + q.right3)

@@ -6,161 +6,284 @@ It calls the same fluxes and source terms as the fast kernel, with a `Span` in p
 A state may be a NumPy or a JAX array, and nothing here needs Clawpack.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from riemann_ext.low_froude import FLUX_UNITS, less_outflow
-from riemann_ext.operators import Fields, Span, X, Y, library_of, load, select
+from riemann_ext.low_froude import FLUX_UNITS, Face, is_simple, less_outflow, pressure_push
+from riemann_ext.operators import Fields, Real, Span, X, Y, library_of, load, select
 from riemann_ext.roe import Conserved
 from riemann_ext.simd.planes import GHOSTS
-from riemann_ext.transport import Transport, edge_velocity, tracer_flux
+from riemann_ext.transport import Transport, above_nothing, edge_velocity, tracer_flux
 
 from ..model.grid import Array, Grid
 from ..model.physics import Model
+from . import sources, strata, walls
+from .coasts import coasts_for_arrays, has_coasts
 from .friction import Surroundings
-from .sources import BITS, Forcing, acceleration, coefficients_of, only, switches_of
-from .stencils import face_flux
-from .walls import (
-    WATER,
-    Coasts,
-    H,
-    coast_planes,
-    coast_rules,
-    cubic_rule,
-    hyperbolic_rule,
-    is_masked,
-)
+from .sources import BITS, Cells, Column, Forcing
+from .stencils import coastal_push, face_flux
+from .strata import Slab
+from .walls import WATER, H, U, V
+
+
+class Flows(NamedTuple):
+    """A state as the stencils read it, with ghost cells."""
+
+    h: Array  # (layer, y, x), without them.
+    layers: list[Fields]  # The planes that `strata.py` describes.
+    concentrations: Fields
 
 
 class RightHandSide:
     """To differentiate by a coefficient, set `coefficients`, and `switches` to turn its term on."""
 
     def __init__(self, model: Model, grid: Grid) -> None:
-        self.model, self.grid = model, grid
-        self.gravity = model.layer.reduced_gravity
-        self.coefficients = coefficients_of(model)
-        self.switches = switches_of(model)._replace(stress_field=True)
-        self._cells = Span(0, grid.ny), Span(0, grid.nx)
-        self._masked = is_masked(model, grid, cubic_ghosts=True)
-        planes = coast_planes(model, grid, grid.whole, cubic_ghosts=self._masked)
-        self._coasts = Coasts(planes, *coast_rules(model.basin, grid))
-        self._water = model.basin.water(grid)
+        self.model, self.grid, self.form = model, grid, strata.form_of(model)
+        self.strata = strata.strata_of(model.layer)
+        self.coefficients = sources.coefficients_of(model, grid)
+        self.switches = sources.switches_of(model)
+        self.cells = Span(0, grid.ny), Span(0, grid.nx)
+        self.water, self.shore = model.basin.water(grid), walls.shore_of(model, grid, grid.whole)
+        self.coasts = coasts_for_arrays(model, grid) if has_coasts(model, grid) else None
+        self.frictions = sources.friction_planes(model, grid)
+        self.relaxation = None
+        if model.relaxation is not None:
+            self.relaxation = self.padded(*np.concatenate(model.relaxation_planes(grid)))
+        self.tracer_sources = model.tracer_sources(grid)
+        self.set_depths(model.level_depths(grid))
         self._stress = model.wind.sampler(grid) if model.wind else None
-        self._tracer_sources = model.tracer_sources(grid)
-        mirrors = hyperbolic_rule()[:, [H] * len(model.tracers)]
-        self._ghost_rule = np.concatenate([cubic_rule(model.basin, grid), mirrors], axis=1)
+        self._ghost_rule, self._tilts = (
+            strata.ghost_rule(model, grid),
+            walls.wall_tilts(model, grid),
+        )
+        self._level_weights = strata.level_weights(model.layer)
+
+    def set_depths(self, depths: Array) -> None:
+        """Take the (layer, y, x) thicknesses under level interfaces, which the bottom sets."""
+        planes = strata.rest_planes(self.model, self.grid, depths)
+        self.rest = [planes[3 * k : 3 * k + 3] for k in range(len(depths))]
 
     def rate(self, state: Array, t: float) -> Array:
-        flow = self._flow(state)
-        fluxes = self._convergence(flow, self.gravity, damped=True)
-        sources = self._sources(flow, self._forcing(flow, t), sum(BITS.values()))
-        return sum(self._tracer_terms(state, flow).values(), fluxes + sources)
+        flows = self.flows(state)
+        fluxes = self._convergence(flows, damped=True)
+        forced = self._sources(flows, self.forcing(flows, t), sum(BITS.values()))
+        return sum(self._tracer_terms(state, flows).values(), fluxes + forced)
 
     def terms(self, state: Array, t: float) -> dict[str, Array]:
-        flow = self._flow(state)
-        forcing = self._forcing(flow, t)
-        without_gravity = self._convergence(flow, 0.0, damped=False)
-        undamped = self._convergence(flow, self.gravity, damped=False)
+        flows = self.flows(state)
+        forcing, names = self.forcing(flows, t), sources.names_in(self.model)
+        without_pressure = self._convergence(flows, damped=False, pressed=False)
+        undamped = self._convergence(flows, damped=False)
         return {
-            "transport": without_gravity,
-            "pressure": undamped - without_gravity,
-            **{name: self._sources(flow, forcing, bit) for name, bit in BITS.items()},
-            "damping": self._convergence(flow, self.gravity, damped=True) - undamped,
-            **self._tracer_terms(state, flow),
+            "transport": without_pressure,
+            "pressure": undamped - without_pressure,
+            **{name: self._sources(flows, forcing, BITS[name]) for name in names},
+            "damping": self._convergence(flows, damped=True) - undamped,
+            **self._tracer_terms(state, flows),
         }
 
-    def _flow(self, state: Array) -> Fields:
-        """h, u, v and the concentrations, with ghost cells."""
-        xp, h = library_of(state), state[:1]
-        flow = xp.concatenate([h, state[1:3] / h, state[3:] / (1.0 if self.model.colour else h)])
-        for axis, periodic in enumerate((self.model.basin.periodic_x, self.model.basin.periodic_y)):
-            cells = xp.moveaxis(flow, 2 - axis, 1)
+    def flows(self, state: Array) -> Flows:
+        xp, form, model = library_of(state, *self.rest), self.form, self.model
+        layers, h = model.by_layer(state), model.by_layer(state)[:, 0]
+        rests = [strata.rest_at(rest, form, *self.cells) for rest in self.rest]
+        with np.errstate(divide="ignore", over="ignore"):  # A dry cell's quotient is not used.
+            fields = [
+                strata.flow_of(Conserved(*q), rest, stratum, form)
+                for q, rest, stratum in zip(layers, rests, self.strata, strict=True)
+            ]
+        departures = [
+            flow[H] - (not form.bottom) * stratum.depth
+            for flow, stratum in zip(fields, self.strata, strict=True)
+            if form.layers
+        ]
+        planes = []
+        for k, flow in enumerate(fields):
+            level = sum(w * d for w, d in zip(self._level_weights[k], departures, strict=False))
+            own = [
+                *flow[:3],
+                *[level] * form.layers,
+                *flow[3:] * form.bottom,
+                *[h[k]] * form.outcrops,
+            ]
+            planes.append(
+                self._with_ghosts(xp.stack(own), self._ghost_rule, self.strata[k].gravity)
+            )
+        return Flows(h, planes, self._concentrations(state, h))
+
+    def _concentrations(self, state: Array, h: Array) -> Fields:
+        tracers, amounts = self.model.tracers, state[self.model.first_tracer :]
+        if not tracers:
+            return None
+        if not self.model.colour:
+            carriers = [above_nothing(h[t.layer], self.strata[t.layer].thin) for t in tracers]
+            amounts = amounts / library_of(h).stack(carriers)
+        return self.mirrored(amounts)
+
+    def mirrored(self, fields: Array) -> Fields:
+        """Scalars with ghost cells."""
+        return self._with_ghosts(fields, walls.hyperbolic_rule()[:, [H] * len(fields)])
+
+    def _with_ghosts(self, fields: Array, rule: Array, gravity: Any = None) -> Fields:
+        """With a `gravity` they are a layer's planes, whose level tilts at a wall that slips."""
+        xp, basin = library_of(fields), self.model.basin
+        for axis, periodic in enumerate((basin.periodic_x, basin.periodic_y)):
+            cells = xp.moveaxis(fields, 2 - axis, 1)
             low, high = cells[:, -GHOSTS:], cells[:, :GHOSTS]
             if not periodic:
-                low = (self._ghost_rule[2 * axis] @ cells[:, :GHOSTS])[:, ::-1]
-                high = self._ghost_rule[2 * axis + 1] @ cells[:, : -GHOSTS - 1 : -1]
-            flow = xp.moveaxis(xp.concatenate([low, cells, high], axis=1), 1, 2 - axis)
-        return flow
+                low = self._beyond(2 * axis, cells[:, :GHOSTS], rule, gravity)[:, ::-1]
+                high = self._beyond(2 * axis + 1, cells[:, : -GHOSTS - 1 : -1], rule, gravity)
+            fields = xp.moveaxis(xp.concatenate([low, cells, high], axis=1), 1, 2 - axis)
+        return fields
 
-    def _convergence(self, flow: Fields, gravity: Any, damped: bool) -> Array:
-        """What the fluxes through a cell's four faces bring into it."""
-        coasts, water = self._coasts if self._masked else None, self._coasts.planes
+    def _beyond(self, side: int, inward: Array, rule: Array, gravity: Any) -> Array:
+        ghosts: Array = rule[side] @ inward
+        if gravity is None or not self._tilts[side].any():
+            return ghosts
+        axis = side // 2
+        along = np.array(walls.WALL_VALUE) @ inward[V - axis]
+        is_level = np.arange(len(inward)) == strata.level_plane(self.form)
+        shape = np.outer(is_level, walls.TILTED)[:, :, None]
+        return ghosts + shape * (np.pad(self._tilts[side], GHOSTS * axis) / gravity * along)
+
+    def convergence(
+        self, flows: Flows, k: int, damped: bool, pressed: bool = True
+    ) -> tuple[Conserved, list[Array]]:
+        """What fluxes and pressure bring to layer k, and the mass flux along each axis."""
+        stratum, form, water = self.strata[k], self.form, self.shore.planes
+        slab = Slab(flows.layers[k], self.rest[k], water, stratum, form)
+        steps = (0.0, 0.0) if form.outcrops else None
         change, mass_fluxes = Conserved(0.0, 0.0, 0.0), []
         for axis, spacing in ((X, self.grid.dx), (Y, self.grid.dy)):
-            j, i = self._faces(axis)
+            j, i = self.faces(axis)
             left = j - axis, i - (1 - axis)
             opening = load(water, WATER, *left) * load(water, WATER, j, i)
-            flux = face_flux(flow, coasts, gravity, damped, axis, *left, opening)
-            low, high = zip(*(_ends(values, axis) for values in flux), strict=True)
-            change = less_outflow(change, Conserved(*low), Conserved(*high), 1 / spacing)
-            mass_fluxes.append(FLUX_UNITS.h * flux.h)
-        return self._state([*change, *self._carried_tracers(flow, mass_fluxes)])
+            face = face_flux(slab, self.coasts, steps, damped, axis, *left, opening)
+            low, high = (Face(*each) for each in zip(*(ends(a, axis) for a in face), strict=True))
+            change = less_outflow(change, low, high, 1 / spacing)
+            # The simple form has the pressure in its flux already.
+            if share := int(pressed) - int(is_simple(form)):
+                rest = strata.rest_at(slab.rest, form, *self.cells)
+                push = share / spacing * pressure_push(low, high, flows.h[k], rest, stratum, form)
+                change = Conserved(
+                    *(q + push if n == U + axis else q for n, q in enumerate(change))
+                )
+            if pressed and self.coasts is not None and self.coasts.slips:
+                du, dv = coastal_push(slab, self.coasts, axis, *self.cells)
+                weight = flows.h[k] / spacing
+                change = Conserved(change.h, change.hu + weight * du, change.hv + weight * dv)
+            mass_fluxes.append(FLUX_UNITS.h * face.h)
+        return change, mass_fluxes
 
-    def _forcing(self, flow: Fields, t: float) -> Forcing:
-        stress = tendency = np.zeros((2, *self.grid.shape))
-        if self._stress is not None:
-            stress = np.array(self._stress(t))
-        if self.model.tendency is not None:
-            interior = flow[:3, GHOSTS:-GHOSTS, GHOSTS:-GHOSTS]
-            tendency = np.array(self.model.call_tendency(self.grid, t, interior))
-        f = self.model.coriolis.at(self.grid.y)[:, None]
-        return Forcing(f, 0.0, self._padded(*stress), self._padded(*tendency))
-
-    def _sources(self, flow: Fields, forcing: Forcing, terms: int) -> Array:
-        """h times the acceleration by these terms."""
-        coasts, masked = self._coasts, self._masked
-        around = Surroundings(
-            flow, self.grid.dx, self.grid.dy, coasts, masked, True, coasts if masked else None
+    def _convergence(self, flows: Flows, damped: bool, pressed: bool = True) -> Array:
+        layers = [self.convergence(flows, k, damped, pressed) for k in range(len(self.strata))]
+        carried = (
+            self._carried(flows, m, layers[tracer.layer][1])
+            for m, tracer in enumerate(self.model.tracers)
         )
-        on, h = only(terms, self.switches), load(flow, H, *self._cells)
-        du, dv = acceleration(around, forcing, self.coefficients, on, *self._cells)
-        return self._state([0.0, h * du, h * dv, *[0.0] * len(self.model.tracers)])
+        return self.as_state([*(part for change, _ in layers for part in change), *carried])
 
-    def _carried_tracers(self, flow: Fields, mass_fluxes: list[Array]) -> list[Array]:
-        """The limit of the tracers' transport as the step shrinks to nothing."""
-        if not self.model.tracers:
-            return []
-        if self.model.colour:
-            transport = self._transport(flow, mass_fluxes)
-            mass_fluxes = [edge_velocity(transport, axis, *self._faces(axis)) for axis in (X, Y)]
-        transport = self._transport(flow, mass_fluxes)
-        gains = [self._tracer_inflow(transport, m, 0.0) for m in range(len(self.model.tracers))]
+    def forcing(self, flows: Flows, t: float) -> Forcing:
+        zonal: Real = 0.0
+        stress = tendency = None
+        if self._stress is not None and self.switches.stress_field:
+            stress = self.padded(*self._stress(t))
+        elif self._stress is not None:
+            zonal = self._stress(t)[0][:, :1]
+        if self.model.tendency is not None:
+            velocities = [[load(flow, n, *self.cells) for flow in flows.layers] for n in (U, V)]
+            parts = self.model.call_tendency(self.grid, t, np.array([flows.h, *velocities]))
+            planes = np.zeros((len(flows.h), 3, *self.grid.shape))
+            for n, part in enumerate(parts):
+                planes[:, n] = part
+            tendency = self.padded(*np.concatenate(planes))
+        f = self.model.coriolis.at(self.grid.y)[:, None]
+        return Forcing(f, zonal, 0.0, stress, tendency, self.frictions, self.relaxation)
+
+    def forced(self, flows: Flows, forcing: Forcing, k: int, terms: int) -> Conserved:
+        """What these source terms add to layer k. Added water moves with the rest."""
+        flow, h, stratum, grid = flows.layers[k], flows.h[k], self.strata[k], self.grid
+        around = Surroundings(flow, grid.dx, grid.dy, self.shore, False, True, self.coasts)
+        every = library_of(*flows.layers).concatenate(flows.layers) if self.form.layers else flow
+        thins = np.array([each.thin for each in self.strata])
+        column = Column(k, len(thins) - 1, stratum.depth, stratum.thin, every, len(flow), thins)
+        u, v = (load(flow, n, *self.cells) for n in (U, V))
+        at, on = (
+            Cells(h, u, v, *self.cells, forcing, around, column),
+            sources.only(terms, self.switches),
+        )
+        (du, dv), dh = sources.acceleration(at, self.coefficients, on), sources.thickening(at, on)
+        if self.form.outcrops:
+            dh = select((h > 0) | (dh > 0), dh, 0.0)
+        return Conserved(dh, h * du + u * dh, h * dv + v * dh)
+
+    def _sources(self, flows: Flows, forcing: Forcing, terms: int) -> Array:
+        layers = [self.forced(flows, forcing, k, terms) for k in range(len(self.strata))]
+        added = (
+            0.0
+            if self.model.colour
+            else layers[t.layer].h * load(flows.concentrations, m, *self.cells)
+            for m, t in enumerate(self.model.tracers)
+        )
+        return self.as_state([*(part for layer in layers for part in layer), *added])
+
+    def _carried(self, flows: Flows, m: int, mass_fluxes: list[Array]) -> Array:
+        """The limit of a tracer's transport as the step shrinks to nothing."""
         if not self.model.colour:
-            return gains
-        inflow = self._inflow(mass_fluxes)  # Converging flow does not concentrate a colour.
-        return [g - load(flow, 3 + m, *self._cells) * inflow for m, g in enumerate(gains)]
+            return self._tracer_inflow(self.transport(flows, m, mass_fluxes), m, 0.0)
+        velocities = self.transport(flows, m, mass_fluxes)
+        mass_fluxes = [edge_velocity(velocities, axis, *self.faces(axis)) for axis in (X, Y)]
+        gain = self._tracer_inflow(self.transport(flows, m, mass_fluxes), m, 0.0)
+        # Converging flow does not concentrate a colour.
+        return gain - load(flows.concentrations, m, *self.cells) * self._inflow(mass_fluxes)
 
-    def _tracer_terms(self, state: Array, flow: Fields) -> dict[str, Array]:
-        if not self.model.tracers:
-            return {}
-        still = self._transport(flow, [np.zeros(self.grid.shape)] * 2)
-        tracers, carrier = list(enumerate(self.model.tracers)), 1 if self.model.colour else state[0]
-        terms = {
-            "tracer_diffusion": [self._tracer_inflow(still, m, t.diffusivity) for m, t in tracers],
-            "tracer_decay": [-tracer.decay * state[3 + m] for m, tracer in tracers],
-            "tracer_source": [carrier * source for source in self._tracer_sources],
-        }
-        return {name: self._state([0.0, 0.0, 0.0, *rates]) for name, rates in terms.items()}
+    def _tracer_terms(self, state: Array, flows: Flows) -> dict[str, Array]:
+        model, still = self.model, [np.zeros(self.grid.shape)] * 2
+        terms: dict[str, list[Any]] = {}
+        for m, tracer in enumerate(model.tracers):
+            transport, carrier = self.transport(flows, m, still), flows.h[tracer.layer]
+            for name, rate in {
+                "tracer_diffusion": self._tracer_inflow(transport, m, tracer.diffusivity),
+                "tracer_decay": -tracer.decay * state[model.first_tracer + m],
+                "tracer_source": (1.0 if model.colour else carrier) * self.tracer_sources[m],
+            }.items():
+                terms.setdefault(name, [0.0] * model.first_tracer).append(rate)
+        return {name: self.as_state(rates) for name, rates in terms.items()}
 
-    def _transport(self, flow: Fields, mass_fluxes: list[Array]) -> Transport:
-        fields = flow[3:], flow[3:], flow, self._padded(*mass_fluxes), self._coasts.planes
-        return Transport(*fields, self._masked, self.model.colour, 0.0, self.grid.dx, self.grid.dy)
+    def transport(self, flows: Flows, m: int, mass_fluxes: list[Array]) -> Transport:
+        """Tracer m's transport in a step of no length."""
+        model, grid, k = self.model, self.grid, self.model.tracers[m].layer
+        carrier = flows.layers[k] if model.colour else self.mirrored(flows.h[k : k + 1])
+        return Transport(
+            before=flows.concentrations,
+            after=flows.concentrations,
+            flow=carrier,
+            mass_flux=self.padded(*mass_fluxes),
+            water=self.shore.planes,
+            masked=model.basin.mask is not None,
+            colour=model.colour,
+            dt=0.0,
+            dx=grid.dx,
+            dy=grid.dy,
+            has_sources=False,
+            uneven=self.form.bottom or self.form.outcrops,
+            thin=self.strata[k].thin,
+        )
 
     def _tracer_inflow(self, transport: Transport, m: int, diffusivity: float) -> Array:
         return self._inflow(
-            [tracer_flux(transport, m, axis, *self._faces(axis), diffusivity) for axis in (X, Y)]
+            [tracer_flux(transport, m, axis, *self.faces(axis), diffusivity) for axis in (X, Y)]
         )
 
     def _inflow(self, fluxes: list[Array]) -> Array:
-        (west, east), (south, north) = _ends(fluxes[X], X), _ends(fluxes[Y], Y)
+        (west, east), (south, north) = ends(fluxes[X], X), ends(fluxes[Y], Y)
         return (west - east) / self.grid.dx + (south - north) / self.grid.dy
 
-    def _faces(self, axis: int) -> tuple[Span, Span]:
+    def faces(self, axis: int) -> tuple[Span, Span]:
         """Every face across an axis, each as the cell whose west or south face it is."""
         return Span(0, self.grid.ny + axis), Span(0, self.grid.nx + 1 - axis)
 
-    def _padded(self, *fields: Array) -> Fields:
+    def padded(self, *fields: Array) -> Fields:
         """Values on cells or on faces, with zeros for ghost cells."""
         xp, (ny, nx) = library_of(*fields), self.grid.shape
         widths = (
@@ -168,13 +291,13 @@ class RightHandSide:
         )
         return xp.stack(list(map(xp.pad, fields, widths)))
 
-    def _state(self, components: list[Any]) -> Array:
+    def as_state(self, components: list[Any]) -> Array:
         """An array shaped like a state, which is zero on land."""
-        planes = [select(self._water, component, 0.0) for component in components]
+        planes = [select(self.water, component, 0.0) for component in components]
         state: Array = library_of(*planes).stack(planes)
         return state
 
 
-def _ends(flux: Array, axis: int) -> tuple[Array, Array]:
+def ends(values: Array, axis: int) -> tuple[Array, Array]:
     """The values on each cell's lower and upper face."""
-    return (flux[:, :-1], flux[:, 1:]) if axis == X else (flux[:-1], flux[1:])
+    return (values[:, :-1], values[:, 1:]) if axis == X else (values[:-1], values[1:])

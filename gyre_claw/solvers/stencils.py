@@ -1,71 +1,65 @@
 """The flux of `low-dissipation` through a face, and the lines of cells from which it comes.
 
-Beyond a coast a field follows the cubic that fits three cell means and the wall's condition. In a
-channel too narrow for that, it is mirrored. Where `coasts` is None, the ghost cells are trusted
-instead, and the code for coasts is not compiled.
+In open water a stencil has fixed weights, and trusts the ghost cells. Near a coast it takes the
+weights that `coasts.py` has worked out. Where `coasts` or `steps` is None, the code for coasts or
+for thin layers is not compiled.
 """
 
-from riemann_ext.low_froude import Line, centred_flux, low_froude_flux
-from riemann_ext.operators import (
-    Fields,
-    Index,
-    Real,
-    Truth,
-    X,
-    Y,
-    anywhere,
-    load,
-    load_along,
-    select,
-    spread,
+from typing import Any, NamedTuple
+
+from riemann_ext.low_froude import (
+    Edge,
+    Face,
+    Line,
+    Reconstruction,
+    face_value,
+    half_jump,
+    low_froude_flux,
 )
-from riemann_ext.roe import Conserved, turned
-from riemann_ext.simd.jit import inlined
+from riemann_ext.operators import Fields, Index, Real, X, anywhere, load, load_along, select, spread
+from riemann_ext.simd.jit import compiled_as, inlined
+from riemann_ext.simd.lanes import WIDTH
+from riemann_ext.thin import Lines, is_thin, thin_flux
 
-from .walls import NEAR_LAND, TILT, WATER, WIDE, Coasts, H, U, V
+from .strata import CELL, FACES, Slab, level_plane, start_plane, transport_plane
+from .walls import WATER, H, U, V
+
+# A vector of cells has a pattern of weights for each axis. These two need no weights.
+OPEN, LAND = 0, 1
+# The groups of six weights in a pattern. The first three each have one for the face value and one
+# for the jump. The next two have one for each velocity, and one for each of the face's two cells.
+DEPTH, NORMAL, TANGENTIAL, CURVATURE, ACROSS = range(0, 10, 2)
+# Only where the coasts slip, in pairs: what the tangential flow adds to the level's value and jump,
+# the mass that each velocity carries, and how the level pushes each velocity along a slanted coast.
+TILT, CARRIER, PUSH, GROUPS = range(10, 18, 2)
+
+
+class Coasts(NamedTuple):
+    """The weights for each cell and its east or north face."""
+
+    weights: Any  # For kernels [pattern, slot, lane], and for arrays [axis, slot, row, column].
+    patterns: Any  # For kernels [axis, 1 + row, 1 + vector].
+    slips: bool
+
+
+@compiled_as(inlined(lambda coasts, axis, j, i: int(coasts.patterns[axis, j + 1, i // WIDTH + 1])))
+def pattern_at(coasts: Coasts, axis: int, j: Index, i: Index) -> Any:
+    return axis, j, i
+
+
+@compiled_as(inlined(lambda coasts, pattern, slot: load(coasts.weights, pattern, slot, 0)))
+def _weight(coasts: Coasts, pattern: Any, slot: int) -> Real:
+    axis, j, i = pattern
+    return load(coasts.weights[axis], slot, j, i)
 
 
 @inlined
-def face_flux(
-    flow: Fields,
-    coasts: Coasts | None,
-    gravity: float,
-    damped: bool,
-    axis: int,
-    j: Index,
-    i: Index,
-    opening: Real,
-) -> Conserved:
-    """The flux through the east or north face of cell (j, i). `opening` is 0 at a wall, else 1."""
-    if coasts is not None and is_near_land(coasts, j + axis, i + 1 - axis):
-        water = coasts.planes
-        opening = load(water, WATER, j, i) * load(water, WATER, j + axis, i + 1 - axis)
-        flux = _flux(flow, coasts, gravity, damped, axis, j, i, opening)
-        return Conserved(select(opening > 0.5, flux.h, 0.0), flux.hu, flux.hv)
-    return _flux(flow, None, gravity, damped, axis, j, i, opening)
-
-
-@inlined
-def _flux(
-    flow: Fields,
-    coasts: Coasts | None,
-    gravity: float,
-    damped: bool,
-    axis: int,
-    j: Index,
-    i: Index,
-    opening: Real,
-) -> Conserved:
-    depth = cell_line(flow, coasts, H, axis, j, i, 1)
-    normal = cell_line(flow, coasts, U + axis, axis, j, i, 1)
-    tangential = cell_line(flow, coasts, V - axis, axis, j, i, 1)
-    if damped:
-        left = _difference_across(flow, coasts, U + axis, axis, j, i)
-        right = _difference_across(flow, coasts, U + axis, axis, j + axis, i + 1 - axis)
-        flux = low_froude_flux(gravity, depth, normal, tangential, left + right, opening)
-    else:
-        flux = centred_flux(gravity, depth, normal, tangential)
-    return flux if axis == X else turned(flux)
+def _weighted(coasts: Coasts, pattern: Any, group: int, q: Line) -> Real:
+    n = 6 * group
+    left = _weight(coasts, pattern, n) * q.left3 + _weight(coasts, pattern, n + 1) * q.left2
+    right = _weight(coasts, pattern, n + 4) * q.right2 + _weight(coasts, pattern, n + 5) * q.right3
+    left += _weight(coasts, pattern, n + 2) * q.left1
+    return left + (right + _weight(coasts, pattern, n + 3) * q.right1)
 
 
 @inlined
@@ -82,111 +76,150 @@ def open_line(planes: Fields, k: int, axis: int, j: Index, i: Index, ahead: int)
 
 
 @inlined
-def is_near_land(coasts: Coasts, j: Index, i: Index) -> bool:
-    return bool(anywhere(load(coasts.planes, NEAR_LAND, j, i) > 0.5))
+def face_flux(
+    slab: Slab,
+    coasts: Coasts | None,
+    steps: tuple[float, float] | None,
+    damped: bool,
+    axis: int,
+    j: Index,
+    i: Index,
+    opening: Real,
+) -> Face:
+    """The flux through the east or north face of cell (j, i). `opening` is 0 at a wall, else 1.
 
-
-@inlined
-def _reversed(a: Line) -> Line:
-    return Line(a.right3, a.right2, a.right1, a.left1, a.left2, a.left3)
-
-
-@inlined
-def _first_ghost(coasts: Coasts, side: int, k: int, near: Real, middle: Real, far: Real) -> Real:
-    weights = coasts.cubic[side, k]
-    return weights[0] * near + weights[1] * middle + weights[2] * far
-
-
-@inlined
-def _next_on_cubic(first: Real, second: Real, third: Real, fourth: Real) -> Real:
-    return 4.0 * (first + third) - 6.0 * second - fourth
-
-
-@inlined
-def _wall_value(near: Real, middle: Real, far: Real) -> Real:
-    """At the wall, the value of the cubic that has these means and no slope there."""
-    return (85.0 * near - 23.0 * middle + 4.0 * far) * (1.0 / 66.0)
-
-
-@inlined
-def _geostrophic_steps(tilt: Line, along: Line) -> tuple[Real, Real, Real]:
-    """What flow along a slipping wall adds to the first ghost of h, for each place of the wall."""
-    return (
-        tilt.right1 * _wall_value(along.right1, along.right2, along.right3),
-        tilt.left1 * _wall_value(along.left1, along.right1, along.right2),
-        tilt.left2 * _wall_value(along.left2, along.left1, along.right1),
+    `steps` are dt / dx and dt / dy, for a layer that may outcrop.
+    """
+    if steps is not None:
+        start = open_line(slab.flow, start_plane(slab.form), axis, j, i, 1)
+        thin = is_thin(start, slab.layer)
+    face = low_froude_flux(
+        _reconstruction(slab, coasts, damped, axis, j, i, opening), slab.layer, slab.form, damped
     )
+    if steps is not None and anywhere(thin):
+        lines = _lines(slab, start, axis, j, i)
+        face = select(thin, thin_flux(lines, slab.layer, steps[axis], steps[1 - axis]), face)
+    return face if axis == X else Face(face.h, face.hv, face.hu, face.depth, face.level)
 
 
 @inlined
-def _continued_left(
-    coasts: Coasts, side: int, k: int, q: Line, water: Line, steps: tuple[Real, Real, Real]
-) -> Line:
-    one = water.left1 > 0.5
-    two = one & (water.left2 > 0.5)
-    three = two & (water.left3 > 0.5)
-    left1 = _first_ghost(coasts, side, k, q.right1, q.right2, q.right3) + steps[0]
-    left1 = select(one, q.left1, left1)
-    left2 = _first_ghost(coasts, side, k, q.left1, q.right1, q.right2) + steps[1]
-    left2 = select(one, left2, _next_on_cubic(left1, q.right1, q.right2, q.right3))
-    left2 = select(two, q.left2, left2)
-    left3 = _first_ghost(coasts, side, k, q.left2, q.left1, q.right1) + steps[2]
-    left3 = select(two, left3, _next_on_cubic(left2, left1, q.right1, q.right2))
-    return Line(select(three, q.left3, left3), left2, left1, q.right1, q.right2, q.right3)
+def _reconstruction(
+    slab: Slab, coasts: Coasts | None, damped: bool, axis: int, j: Index, i: Index, opening: Real
+) -> Reconstruction:
+    if coasts is not None:
+        pattern = pattern_at(coasts, axis, j, i)
+        if pattern != OPEN:
+            return _coastal(slab, coasts, pattern, damped, axis, j, i)
+    flow, form, nothing = slab.flow, slab.form, spread(0.0)
+    depth = _open_edge(flow, H, damped, axis, j, i)
+    level = _open_edge(flow, level_plane(form), damped, axis, j, i) if form.layers else depth
+    normal = _open_edge(flow, U + axis, damped, axis, j, i)
+    tangential = _open_edge(flow, V - axis, damped, axis, j, i)
+    transport = rest = spread_u = nothing
+    if form.bottom:
+        transport = face_value(open_line(flow, transport_plane(form) + axis, axis, j, i, 1))
+        rest = load(slab.rest, FACES + axis, j, i)
+    if damped:
+        left, right = _across(flow, axis, j, i)
+        spread_u = (left.right1 - left.left2) + (right.right1 - right.left2)
+    else:
+        opening = spread(1.0)  # The ghost cells make u vanish at a wall, to round-off.
+    edges = depth, level, normal, tangential
+    return Reconstruction(*edges, normal.value, transport, rest, spread_u, opening)
 
 
 @inlined
-def _mirrored(coasts: Coasts, axis: int, k: int, q: Line, water: Line) -> Line:
-    low, high = coasts.mirror[2 * axis, k], coasts.mirror[2 * axis + 1, k]
-    left = select(water.left1 > 0.5, q.left1, low * q.right1)
-    right = select(water.right1 > 0.5, q.right1, high * q.left1)
-    return Line(left, left, left, right, right, right)
+def _open_edge(flow: Fields, k: int, damped: bool, axis: int, j: Index, i: Index) -> Edge:
+    q = open_line(flow, k, axis, j, i, 1)
+    return Edge(face_value(q), half_jump(q) if damped else spread(0.0))
 
 
 @inlined
-def is_wide(coasts: Coasts, axis: int, j: Index, i: Index) -> Truth:
-    return load(coasts.planes, WIDE + axis, j, i) > 0.5
+def _across(flow: Fields, axis: int, j: Index, i: Index) -> tuple[Line, Line]:
+    """The normal flow along the face, in lines whose `left1` are its two cells."""
+    left = open_line(flow, U + axis, 1 - axis, j, i, 1)
+    return left, open_line(flow, U + axis, 1 - axis, j + axis, i + 1 - axis, 1)
 
 
 @inlined
-def _coastal_line(flow: Fields, coasts: Coasts, k: int, axis: int, j: Index, i: Index) -> Line:
-    """`open_line` of component k, with ghost values in place of everything beyond a coast."""
-    q, water = open_line(flow, k, axis, j, i, 0), open_line(coasts.planes, WATER, axis, j, i, 0)
-    low = high = (spread(0.0), spread(0.0), spread(0.0))
-    if k == H:
-        tilt, along = (
-            open_line(coasts.planes, TILT + axis, axis, j, i, 0),
-            open_line(flow, V - axis, axis, j, i, 0),
-        )
-        low = _geostrophic_steps(tilt, along)
-        high = _geostrophic_steps(_reversed(tilt), _reversed(along))
-    cubic = _reversed(_continued_left(coasts, 2 * axis, k, q, water, low))
-    cubic = _reversed(_continued_left(coasts, 2 * axis + 1, k, cubic, _reversed(water), high))
-    wide = is_wide(coasts, axis, j, i) | is_wide(coasts, axis, j - axis, i + axis - 1)
-    return select(wide, cubic, _mirrored(coasts, axis, k, q, water))
+def _coastal_edge(coasts: Coasts, pattern: Any, group: int, q: Line, damped: bool) -> Edge:
+    jump = _weighted(coasts, pattern, group + 1, q) if damped else spread(0.0)
+    return Edge(_weighted(coasts, pattern, group, q), jump)
 
 
 @inlined
-def cell_line(
-    flow: Fields, coasts: Coasts | None, k: int, axis: int, j: Index, i: Index, ahead: int
-) -> Line:
-    """The line whose `right1` is the cell `ahead` of (j, i), with ghost values beyond any coast."""
-    if coasts is None:
-        return open_line(flow, k, axis, j, i, ahead)
-    return _coastal_line(flow, coasts, k, axis, j + ahead * axis, i + ahead * (1 - axis))
-
-
-@inlined
-def _difference_across(
-    flow: Fields, coasts: Coasts | None, k: int, axis: int, j: Index, i: Index
+def _carrier(
+    flow: Fields, first: int, coasts: Coasts, pattern: Any, axis: int, j: Index, i: Index
 ) -> Real:
-    """The change in component k over two cells at right angles to `axis`."""
-    other = Y if axis == X else X
-    q = open_line(flow, k, other, j, i, 0)
-    if coasts is None:
-        return q.right2 - q.left1
-    water = open_line(coasts.planes, WATER, other, j, i, 0)
-    low = _first_ghost(coasts, 2 * other, k, q.right1, q.right2, q.right3)
-    high = _first_ghost(coasts, 2 * other + 1, k, q.right1, q.left1, q.left2)
-    change = select(water.right2 > 0.5, q.right2, high) - select(water.left1 > 0.5, q.left1, low)
-    return select(is_wide(coasts, other, j, i), change, 0.0)
+    """The normal part of the vector in two planes, as it carries mass through the face."""
+    normal = open_line(flow, first + axis, axis, j, i, 1)
+    if not coasts.slips:
+        return _weighted(coasts, pattern, NORMAL, normal)
+    detour = _weighted(
+        coasts, pattern, CARRIER + 1, open_line(flow, first + 1 - axis, axis, j, i, 1)
+    )
+    return detour + _weighted(coasts, pattern, CARRIER, normal)
+
+
+@inlined
+def _coastal(
+    slab: Slab, coasts: Coasts, pattern: Any, damped: bool, axis: int, j: Index, i: Index
+) -> Reconstruction:
+    flow, form = slab.flow, slab.form
+    u, v = open_line(flow, U + axis, axis, j, i, 1), open_line(flow, V - axis, axis, j, i, 1)
+    heights = open_line(flow, level_plane(form), axis, j, i, 1)
+    level = _coastal_edge(coasts, pattern, DEPTH, heights, damped)
+    normal = _coastal_edge(coasts, pattern, NORMAL, u, damped)
+    tangential = _coastal_edge(coasts, pattern, TANGENTIAL, v, damped)
+    carrier = _carrier(flow, U, coasts, pattern, axis, j, i)
+    if coasts.slips:
+        tilt, inverse = _coastal_edge(coasts, pattern, TILT, v, damped), 1.0 / slab.layer.gravity
+        level = Edge(level.value + inverse * tilt.value, level.jump + inverse * tilt.jump)
+    depth, transport, rest, spread_u = level, spread(0.0), spread(0.0), spread(0.0)
+    if form.layers:
+        depth = _coastal_edge(coasts, pattern, DEPTH, open_line(flow, H, axis, j, i, 1), damped)
+    if form.bottom:
+        transport = _carrier(flow, transport_plane(form), coasts, pattern, axis, j, i)
+        rest = load(slab.rest, FACES + axis, j, i)
+    if damped:
+        left, right = _across(flow, axis, j, i)
+        spread_u = _weighted(coasts, pattern, ACROSS, left)
+        spread_u += _weighted(coasts, pattern, ACROSS + 1, right)
+    opening = load(slab.water, WATER, j, i) * load(slab.water, WATER, j + axis, i + 1 - axis)
+    edges = depth, level, normal, tangential
+    return Reconstruction(*edges, carrier, transport, rest, spread_u, opening)
+
+
+@inlined
+def coastal_curvature(
+    flow: Fields, coasts: Coasts, pattern: Any, k: int, axis: int, j: Index, i: Index
+) -> Real:
+    """The neighbours' part of velocity k's second difference along an axis."""
+    group = CURVATURE + int(k != U + axis)
+    return _weighted(coasts, pattern, group, open_line(flow, k, axis, j, i, 1))
+
+
+@inlined
+def coastal_push(slab: Slab, coasts: Coasts, axis: int, j: Index, i: Index) -> tuple[Real, Real]:
+    """What the slope along an axis adds to du/dt and dv/dt at a slanted coast, times dx or dy."""
+    pattern, gravity = pattern_at(coasts, axis, j, i), slab.layer.gravity
+    level = open_line(slab.flow, level_plane(slab.form), axis, j, i, 1)
+    du = gravity * _weighted(coasts, pattern, PUSH + axis, level)
+    return du, gravity * _weighted(coasts, pattern, PUSH + 1 - axis, level)
+
+
+@inlined
+def _lines(slab: Slab, start: Line, axis: int, j: Index, i: Index) -> Lines:
+    flow, form = slab.flow, slab.form
+    h = open_line(flow, H, axis, j, i, 1)
+    if form.bottom:
+        r = open_line(slab.rest, CELL, axis, j, i, 1)
+        h = Line(h[0] + r[0], h[1] + r[1], h[2] + r[2], h[3] + r[3], h[4] + r[4], h[5] + r[5])
+    return Lines(
+        h,
+        open_line(flow, level_plane(form), axis, j, i, 1),
+        open_line(flow, U + axis, axis, j, i, 1),
+        open_line(flow, V - axis, axis, j, i, 1),
+        start,
+        open_line(slab.water, WATER, axis, j, i, 1),
+    )

@@ -24,7 +24,7 @@ from ..model.initial import InitialState, initial_state
 from ..model.physics import Model
 from ..model.readable import call_repr
 from ..model.schemes import MPDATA, Classic, LowDissipation, Scheme, SharpClaw, named_scheme
-from ..model.time_step import choose_step, drag_limited_speed, whole_steps
+from ..model.time_step import Outlook, choose_step, whole_steps, wind_outlook
 from ..units import in_si
 from .base import Solver
 from .classic import ClassicSolver, FastSolver
@@ -150,9 +150,9 @@ class Stepper:
 
     def _advance(self, members: Array, t: float, duration: float) -> None:
         durations = {"the duration": duration}
-        speed = 0.0 if self.dt else drag_limited_speed(self.model, self.grid, t, t + duration)
+        outlook = Outlook() if self.dt else wind_outlook(self.model, self.grid, t, t + duration)
         dt = min(
-            choose_step(self.model, self.scheme, self.grid, member, self.dt, durations, speed)
+            choose_step(self.model, self.scheme, self.grid, member, self.dt, durations, outlook)
             for member in members
         )
         steps, stop = whole_steps(duration, dt, "the duration"), threading.Event()

@@ -4,13 +4,12 @@ A rule is an array of weights [side, component, ghost, interior cell], with both
 counted from the wall. The kernels and PyClaw's ghost-cell functions apply the same weights.
 """
 
-import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from riemann_ext.operators import Fields
+from riemann_ext.operators import Fields, library_of
 from riemann_ext.simd.planes import GHOSTS
 
 from ..model.basin import Basin
@@ -19,11 +18,15 @@ from ..model.physics import Model
 
 H, U, V = range(3)
 WEST, EAST, SOUTH, NORTH = range(4)
-# The planes of `Coasts`. WIDE and TILT have one for each axis.
-WATER, NEAR_LAND, WIDE, TILT = 0, 1, 2, 4
+WATER, NEAR_LAND = 0, 1  # The planes of a `Shore`.
 # The fewest cells between two coasts for which cubic ghost values are stable.
 NARROWEST = 4
-_MARGIN = GHOSTS + NARROWEST
+# [ghost, interior cell], for the cubics that have no value at the wall, and no slope there.
+ZERO_VALUE = np.array([[-13, 5, -1], [-70, 32, -7], [-190, 95, -22]]) / 3
+ZERO_SLOPE = np.array([[9, 3, -1], [-30, 56, -15], [-130, 195, -54]]) / 11
+# What a unit slope at the wall adds to each ghost, and the weights of the value at a level wall.
+TILTED = (12 / 11, 48 / 11, 120 / 11)
+WALL_VALUE = (85 / 66, -23 / 66, 4 / 66)
 
 
 def mirror_rule(tangential: Any) -> Array:
@@ -39,27 +42,52 @@ def slip_in_cells(basin: Basin, grid: Grid) -> list[float]:
     return [b / spacing for b, spacing in zip(basin.slip.lengths(), spacings, strict=True)]
 
 
+def slip_mirror(slip: Any) -> Any:
+    """The factor of the mirror image that meets a slip length, in cells, to second order."""
+    return 1 - 2 / (2 * slip + 1)
+
+
+def slip_share(slip: Any) -> Any:
+    """Where such a wall's cubic lies between the no-slip one (0) and the free-slip one (1)."""
+    return 1 - 3 / (11 * slip + 3)
+
+
 def viscous_rule(basin: Basin, grid: Grid) -> Array:
-    """Mirror images that meet each wall's slip condition to second order."""
-    slips = slip_in_cells(basin, grid)
-    return mirror_rule([1.0 if math.isinf(b) else (2 * b - 1) / (2 * b + 1) for b in slips])
+    return mirror_rule([slip_mirror(slip) for slip in slip_in_cells(basin, grid)])
 
 
-def slip_shares(basin: Basin, grid: Grid) -> list[float]:
-    """For each side, where its cubic lies between the no-slip one (0) and the free-slip one (1)."""
-    return [1.0 if math.isinf(b) else 11 * b / (11 * b + 3) for b in slip_in_cells(basin, grid)]
+def mirror_factors(basin: Basin, grid: Grid) -> Array:
+    return viscous_rule(basin, grid)[:, :, 0, 0].copy()
 
 
 def cubic_rule(basin: Basin, grid: Grid) -> Array:
     """The cubics that have the three nearest cell means, and meet one condition at the wall."""
-    zero_value = np.array([[-13, 5, -1], [-70, 32, -7], [-190, 95, -22]]) / 3
-    zero_slope = np.array([[9, 3, -1], [-30, 56, -15], [-130, 195, -54]]) / 11
     rule = np.empty((4, 3, GHOSTS, GHOSTS))
-    for side, share in enumerate(slip_shares(basin, grid)):
+    for side, share in enumerate(map(slip_share, slip_in_cells(basin, grid))):
         normal, tangential = (U, V) if side in (WEST, EAST) else (V, U)
-        rule[side, H], rule[side, normal] = zero_slope, zero_value
-        rule[side, tangential] = share * zero_slope + (1 - share) * zero_value
+        rule[side, H], rule[side, normal] = ZERO_SLOPE, ZERO_VALUE
+        rule[side, tangential] = share * ZERO_SLOPE + (1 - share) * ZERO_VALUE
     return rule
+
+
+def geostrophic_tilt(model: Model, grid: Grid, side: int) -> float:
+    """How far the pressure rises over a cell beyond a wall, for f times a unit flow along it."""
+    share = slip_share(slip_in_cells(model.basin, grid)[side])
+    return float(share * (-grid.dx, grid.dx, grid.dy, -grid.dy)[side])
+
+
+def wall_tilts(model: Model, grid: Grid) -> list[Array]:
+    """The same times f, for each cell along each side of the basin. It is zero in a corner."""
+    f, basin = np.broadcast_to(model.coriolis.at(grid.y)[:, None], grid.shape), model.basin
+    tilts = [
+        geostrophic_tilt(model, grid, side) * along
+        for side, along in enumerate((f[:, 0], f[:, -1], f[0], f[-1]))
+    ]
+    for tilt, is_endless in zip(
+        tilts, [basin.periodic_y] * 2 + [basin.periodic_x] * 2, strict=True
+    ):
+        tilt[[0, -1]] *= is_endless
+    return tilts
 
 
 def hyperbolic_rule(walls: str = "conservative") -> Array:
@@ -83,72 +111,29 @@ class WallGhosts:
         outward[3:] = inward[3:, ghosts : 2 * ghosts]
 
 
-class Coasts(NamedTuple):
-    """Where the land is, and how the flow is continued onto it."""
+class Shore(NamedTuple):
+    """Where the land is, and how second-order stencils continue the flow onto it."""
 
-    planes: Fields  # Only WATER, unless the ghost values lie on cubics.
-    cubic: Array  # [side, component, interior cell]: the weights of the first ghost.
+    planes: Fields  # WATER, and NEAR_LAND for cells within two of land or of a wall.
     mirror: Array  # [side, component]: the factor of a mirror image that meets the slip condition.
 
 
-def is_masked(model: Model, grid: Grid, cubic_ghosts: bool) -> bool:
-    """Whether stencils must look for land, as cubics must in all but wide, no-slip basins."""
-    special = any(model.basin.slip.lengths()) or min(grid.shape) < NARROWEST
-    return model.basin.mask is not None or (cubic_ghosts and special)
+def beyond_the_edges(basin: Basin, values: Any, margin: int, mode: Any = "constant") -> Any:
+    """A (y, x) array with a margin, which is the far side of the basin beyond a periodic edge."""
+    for axis, periodic in enumerate((basin.periodic_y, basin.periodic_x)):
+        widths = [(margin, margin) if n == axis else (0, 0) for n in range(2)]
+        values = library_of(values).pad(values, widths, "wrap" if periodic else mode)
+    return values
 
 
-def coast_rules(basin: Basin, grid: Grid) -> tuple[Array, Array]:
-    """The `cubic` and the `mirror` of Coasts."""
-    return cubic_rule(basin, grid)[:, :, 0].copy(), viscous_rule(basin, grid)[:, :, 0, 0].copy()
+def all_of(cells: Any, offsets: range, axis: int = 1) -> Any:
+    """Where a condition holds at each of these offsets along an axis."""
+    return np.logical_and.reduce([np.roll(cells, -offset, axis) for offset in offsets])
 
 
-def coast_planes(model: Model, grid: Grid, window: Window, cubic_ghosts: bool) -> Array:
-    """The `planes` of Coasts in a window, with ghost cells.
-
-    There is land beyond a wall, and the far side of the basin beyond a periodic edge.
-    """
-    water = model.basin.water(grid)
-    coriolis = np.broadcast_to(model.coriolis.at(grid.y)[:, None], grid.shape)
-    for axis, periodic in enumerate((model.basin.periodic_y, model.basin.periodic_x)):
-        widths = [(_MARGIN, _MARGIN) if n == axis else (0, 0) for n in range(2)]
-        water = np.pad(water, widths, "wrap") if periodic else np.pad(water, widths)
-        coriolis = np.pad(coriolis, widths, "wrap")
-    planes: list[Any] = [water]
-    if cubic_ghosts:
-        shares = slip_shares(model.basin, grid)
-        slope = coriolis / model.layer.reduced_gravity
-        planes += [_near_land(water), _wide(water), _wide(water.T).T]
-        # Geostrophy at the wall: g dh/dx = f v, and g dh/dy = -f u.
-        planes += [
-            grid.dx * slope * _tilt(water, shares[0], shares[1]),
-            -grid.dy * slope * _tilt(water.T, shares[2], shares[3]).T,
-        ]
-    rows, columns = (
-        slice(part.start + _MARGIN - GHOSTS, part.stop + _MARGIN + GHOSTS) for part in window
-    )
-    return np.array([plane[rows, columns] for plane in planes], dtype=float)
-
-
-def _all_of(water: Any, offsets: range, axis: int = 1) -> Any:
-    return np.logical_and.reduce([np.roll(water, -offset, axis) for offset in offsets])
-
-
-def _near_land(water: Any) -> Any:
-    reach = range(-GHOSTS, GHOSTS + 1)
-    return ~_all_of(_all_of(water, reach), reach, axis=0)
-
-
-def _wide(water: Any) -> Any:
-    """The cells of stretches of water along a row that are not too narrow."""
-    return ~_all_of(~_all_of(water, range(NARROWEST)), range(1 - NARROWEST, 1))
-
-
-def _tilt(water: Any, low_share: float, high_share: float) -> Any:
-    """In a cell beside a coast, how far the first ghost rises for a unit slope along the row.
-
-    It is zero except on straight coasts: on a staircase it would be unstable.
-    """
-    low = ~np.roll(water, 1, 1) & _all_of(water, range(3))
-    high = ~np.roll(water, -1, 1) & _all_of(water, range(-2, 1))
-    low, high = (_all_of(coast, range(-1, 2), axis=0) for coast in (low, high))
-    return 12 / 11 * (high_share * high - low_share * low)
+def shore_of(model: Model, grid: Grid, window: Window) -> Shore:
+    """Its planes have ghost cells. There is land beyond a wall."""
+    water, reach = beyond_the_edges(model.basin, model.basin.water(grid), GHOSTS), range(-2, 3)
+    rows, columns = (slice(part.start, part.stop + 2 * GHOSTS) for part in window)
+    planes = np.array([water, ~all_of(all_of(water, reach), reach, axis=0)])[:, rows, columns]
+    return Shore(planes.astype(float), mirror_factors(model.basin, grid))

@@ -6,7 +6,7 @@ from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import cgutils, event, types
 from numba.extending import intrinsic, overload
 
 from .cache import KernelCache
@@ -36,7 +36,7 @@ def compiled_as(replacement: Callable[..., Any]) -> Callable[[Function], Functio
 
 def _overloaded(function: Function, body: Callable[..., Any]) -> Function:
     flags: Any = {**_INNER_FLAGS, "forceinline": True}
-    overload(function, flags, strict=False)(lambda *types: body)
+    overload(function, flags, strict=False)(lambda *kinds: body)
     return function
 
 
@@ -60,6 +60,46 @@ def kernel(function: Function, allocates: bool = False) -> Function:
 def array_kernel(function: Function) -> Function:
     """A `kernel` that may make arrays, and so counts references to them."""
     return kernel(function, allocates=True)
+
+
+def part(function: Function, name: str = "") -> Function:
+    """A loop that is compiled and cached by itself, and that a kernel reaches by `call_at`.
+
+    So a run compiles only the parts that it needs, and each of them once. A closure needs a
+    `name` that says what it has captured.
+    """
+    function.__name__ = function.__qualname__ = name or function.__name__
+    compiled: Any = numba.njit(**_INNER_FLAGS)(function)
+    compiled._cache = KernelCache(function)
+    return cast(Function, compiled)
+
+
+def compiled_for(function: Any, arguments: tuple[Any, ...]) -> Any:
+    """Numba's record of a `kernel` or a `part`, for arguments of the same types as these."""
+    signature = tuple(map(numba.typeof, arguments))
+    function.compile(signature)
+    return function.overloads[signature]
+
+
+def address_of(function: Any, arguments: tuple[Any, ...]) -> int:
+    """Where `call_at` finds a `part`, which must return a truth value."""
+    result = compiled_for(function, arguments)
+    assert isinstance(result.signature.return_type, types.Boolean)
+    return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
+
+
+@compiled_only
+def call_at(typing: Any, address: Any, arguments: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        convention, kinds = context.call_conv, tuple(arguments)
+        pointer = convention.get_function_type(types.boolean, kinds).as_pointer()
+        callee, given = (
+            builder.inttoptr(values[0], pointer),
+            cgutils.unpack_tuple(builder, values[1]),
+        )
+        return convention.call_function(builder, callee, types.boolean, kinds, given)[1]
+
+    return types.boolean(address, arguments), emit
 
 
 def callback(function: Callable[..., None], signature: Any) -> Any:

@@ -36,6 +36,13 @@ def _aligned(size: int, fill: float, line: int = 0) -> NDArray[np.float64]:
     return block[start : start + size]
 
 
+def aligned(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    """A copy in which no vector straddles two cache lines."""
+    copy = _aligned(values.size, 0.0).reshape(values.shape)
+    copy[...] = values
+    return copy
+
+
 def new_planes(count: int, ny: int, nx: int, fill: float = 0.0, stagger: int = 0) -> Planes:
     """Planes with ghost cells, and room for the last vector of a row to run over.
 
@@ -66,6 +73,23 @@ def tile_width(nx: int) -> int:
     """Split a row into equal tiles of whole vectors."""
     tiles = (nx + TILE - 1) // TILE
     return (nx + tiles * WIDTH - 1) // (tiles * WIDTH) * WIDTH
+
+
+@compiled_only
+def of_layer(typing: Any, planes: Any, each: Any, k: Any) -> Any:
+    """Layer k's share of planes that have `each` for every layer. Numba cannot return a slice."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        view = context.make_array(planes)(context, builder, values[0])
+        offset = builder.mul(
+            builder.mul(values[1], values[2]), builder.extract_value(view.strides, 0)
+        )
+        first = builder.gep(builder.bitcast(view.data, cgutils.voidptr_t), [offset])
+        view.data = builder.bitcast(first, view.data.type)
+        view.shape = builder.insert_value(view.shape, values[1], 0)
+        return view._getvalue()
+
+    return planes(planes, types.intp, types.intp), emit
 
 
 def _indices(context: Any, builder: Any, signature: Any, values: Any, at: slice) -> list[Any]:

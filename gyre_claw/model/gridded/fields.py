@@ -12,17 +12,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import InputError, require_choice, require_finite
-from ...units import LENGTH, RATE, TIME, VELOCITY
+from ...units import LENGTH, RATE, TIME, VELOCITY, dimension_of
 from ..grid import Array, Grid
+from ..readable import readable
 from .axes import Axis, Placed, find_axes, is_coordinate, place, read_points, require_cover
-from .variables import NETCDF_SUFFIXES, Variable, direction_sign, netcdf_path, span_of
+from .variables import NETCDF_SUFFIXES, Variable, direction_sign, netcdf_path, points_up, span_of
 
 # The standard names by which a field is found among several, by its setting.
 _STANDARD_NAMES = {
     "h": r".*thickness",
     "u": r"eastward_sea_water_velocity|sea_water_x_velocity",
     "v": r"northward_sea_water_velocity|sea_water_y_velocity",
+    "bottom": r"sea_floor_.*|elevation|topo.*|bath.*|depth|z",
 }
+# The words by which a variable says that it is a height, or a depth.
+UP, DOWN = r"elevation|altitude|height|topo|relief|orog", r"dept(h|ho)"
 
 
 class _Stencil(NamedTuple):
@@ -121,13 +125,15 @@ def _stored_bytes(dataset: Any) -> int:
     return sum(variable.nbytes for variable in dataset.variables.values())
 
 
+@readable
 @dataclass(frozen=True)
 class NetCDFField:
-    """A variable of a NetCDF file, for a start state, a tracer or a mask.
+    """A variable of a NetCDF file, for a mask, a bottom or any other field.
 
-    `variable` is needed if the file has several. The others are for a mask whose file does not say
-    what it means: `water` is the value that marks water, and `positive` is "up" for an elevation
-    or "down" for a depth.
+    `variable` is needed if the file has several. The others are for a file that does not say what
+    it means: `water` is the value that marks water in a mask, and `positive` is "up" for an
+    elevation or "down" for a depth. For a bottom that is measured from the sea's surface,
+    `sea_level` is the height of that surface above the basin's flat level.
     """
 
     path: str | os.PathLike[str]
@@ -135,6 +141,7 @@ class NetCDFField:
     _: KW_ONLY
     water: float | None = None
     positive: str | None = None
+    sea_level: float | None = None
     _read: dict[Any, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
@@ -143,6 +150,8 @@ class NetCDFField:
         object.__setattr__(self, "path", Path(self.path).expanduser().absolute())
         if self.water is not None:
             require_finite("the value that marks water", self.water)
+        if self.sea_level is not None:
+            require_finite("sea_level", self.sea_level)
         if self.positive is not None:
             require_choice("direction", self.positive, ("up", "down"))
 
@@ -171,8 +180,10 @@ class NetCDFField:
         return values, note
 
     def _sample(self, grid: Grid, name: str, role: str) -> tuple[Array, str]:
-        if (self.water, self.positive) != (None, None):
-            raise InputError(f"{name}: `water` and `positive` are only for a mask")
+        if self.water is not None:
+            raise InputError(f"{name}: `water` is only for a mask")
+        if role != "bottom" and (self.positive, self.sea_level) != (None, None):
+            raise InputError(f"{name}: `positive` and `sea_level` are only for a mask or a bottom")
         with open_fields(f"{name}, {self.path}", Path(self.path), self.variable) as fields:
             variable = self.chosen(fields, role, _STANDARD_NAMES.get(role, role))
             factor, axes = _factor(variable, role), steady_axes(variable)
@@ -180,7 +191,25 @@ class NetCDFField:
             fits = tuple(axes[way].size if way in axes else 1 for way in "yx") == grid.shape
             onto = Interpolation(variable, axes, grid, may_stretch=fits)
             raw = read_points(variable, axes, t=np.zeros(1, int), **onto.indices)[0]
-        return factor * onto(raw), note_on(self.path, variable, span_of(raw), *onto.notes)
+        values = factor * onto(raw)
+        if role == "bottom":
+            values = self._as_bottom(variable, values, grid)
+        return values, note_on(self.path, variable, span_of(raw), *onto.notes)
+
+    def _as_bottom(self, variable: Variable, values: Array, grid: Grid) -> Array:
+        """Heights above the flat level. Real bathymetry is measured from the surface instead."""
+        is_up = points_up(variable, UP, DOWN, self.positive)
+        if is_up is None:
+            is_bathymetry = variable.is_called(".*bath.*") and values[grid.water].min() >= 0
+            is_up = not (is_bathymetry or variable.is_called(f".*({DOWN}).*"))
+        is_sunk = np.median(values[grid.water]) < 0 and not variable.is_called("bottom|b")
+        if self.sea_level is None and (is_sunk or not is_up):
+            raise variable.error(
+                "seems to be measured from the sea's surface, but a bottom is a height above the "
+                'flat level. Give the total depth, as in { file = "...", sea_level = 4000 }, or '
+                "sea_level = 0 if it is measured from the flat level"
+            )
+        return (self.sea_level or 0.0) + (values if is_up else -values)
 
     def positions(self, name: str) -> Array:
         """Its own values as lengths in metres, with no grid."""
@@ -195,9 +224,13 @@ class NetCDFField:
 
 
 def as_field(given: Any) -> Any:
-    """A NetCDF file's path stands for its field."""
-    is_file = isinstance(given, str | os.PathLike) and Path(given).suffix.lower() in NETCDF_SUFFIXES
-    return NetCDFField(given) if is_file else given
+    """The path of a NetCDF or .npy file stands for its field, also in a list of layers."""
+    if isinstance(given, list | tuple) and not any(isinstance(a, list | tuple) for a in given):
+        return tuple(map(as_field, given))
+    suffix = Path(given).suffix.lower() if isinstance(given, str | os.PathLike) else ""
+    if suffix == ".npy":
+        return read_npy("a field", Path(given).expanduser())
+    return NetCDFField(given) if suffix in NETCDF_SUFFIXES else given
 
 
 def steady_axes(variable: Variable) -> dict[str, Axis]:
@@ -220,6 +253,8 @@ def _factor(variable: Variable, role: str) -> float:
     if role in ("u", "v"):
         sign = direction_sign(variable, "eastward" if role == "u" else "northward")
         return sign * variable.size_in(VELOCITY)
+    if role in ("bottom", "rate", "viscosity", "linear"):
+        return variable.size_in(dimension_of(role))
     if role != "source" or not variable.units:
         return 1.0
     # The source of a concentration such as mol/m3 is in that, divided by a time.

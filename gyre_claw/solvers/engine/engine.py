@@ -1,7 +1,8 @@
 """The engine: one patch's arrays, and the running of programs on them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -10,16 +11,18 @@ from riemann_ext.simd.planes import with_ghosts
 
 from ...model.grid import Array, Grid, Window
 from ...model.physics import Model
-from ...model.schemes import Traits
+from ...model.schemes import Feature, Traits
 from ...model.winds import ZonalWind
-from ..sources import BITS, BUDGET
+from ..sources import BUDGET, RELAXATION, TENDENCY
+from ..strata import CELL
 from ..walls import SOUTH, H
 from . import layout as L
 from . import programs
 from .health import Scene, explain
-from .layout import new_arrays, new_constants, row_bytes
+from .layout import needs_coasts, new_arrays, new_constants, row_bytes
+from .parts import addresses_for
 from .phases import run_program
-from .programs import DT, TIME, WIND, Cycle, Kind, Phase
+from .programs import DT, KIND, TIME, WIND, Cycle, Kind, Phase
 from .routes import UNBLOCKED, Blocking, Plan, Seams, choose_blocking, legs, on_rows, plan
 from .threads import Team
 
@@ -46,13 +49,12 @@ class Engine:
         window: Window,
         traits: Traits,
         wall_rule: Array,
-        uses_stages: bool,
+        _: bool = False,
     ) -> None:
         self.model, self.grid, self.window, self._traits = model, grid, window, traits
         self.constants = new_constants(model, grid, traits)
         self.arrays = new_arrays(model, grid, window, traits, wall_rule)
-        coasts = self.arrays.coasts if traits.cubic_ghosts and self.constants.masked else None
-        self._kernels = (None, True, coasts) if uses_stages else (True, None, coasts)
+        self._coastal, self._kinds = needs_coasts(model, grid, traits), frozenset[int]()
         # Each is called as (set of planes, time) after a phase, to fill the GIVEN sides.
         self.ghost_fillers: list[Callable[[int, float], None]] = []
         # Set if the fillers only swap rows with other ranks, to the fewest rows that a rank has.
@@ -61,8 +63,9 @@ class Engine:
         self._row_bytes = row_bytes(self.arrays)
         self._threads: int | None = 0  # Until `use_threads` is called.
         wind = model.wind if self.constants.switches.stress_field else None
-        self._stress = wind.sampler(grid) if wind else None
-        self._stress_time = np.nan
+        self._records = wind.records(grid) if wind else None
+        self._stress = wind.sampler(grid) if wind and not self._records else None
+        self._stress_held: float = np.nan  # The time or the record that the planes hold.
 
     def use_threads(self, threads: int | None) -> None:
         """With None, the count that proves fastest is found as the run goes."""
@@ -76,10 +79,10 @@ class Engine:
 
     def load(self, state: Array, t: float, dt: float = 0.0, then: Sequence[Phase] = ()) -> None:
         """Copy a state in, and `then` run some phases of a step from it, all in one call."""
-        self.arrays.planes[L.STATE][...] = state[:3]
+        self.arrays.planes[L.STATE][...] = state[: self.model.first_tracer]
         phases = [Phase(Kind.FILL, L.STATE, L.STATE)]
         if self.constants.tracers:
-            self.arrays.amounts[...] = state[3:]
+            self.arrays.amounts[...] = state[self.model.first_tracer :]
             phases.append(Phase(Kind.CONCENTRATIONS, L.STATE, L.TRACER))
         self.run([*phases, *then], Clock(t, dt))
 
@@ -87,10 +90,10 @@ class Engine:
         for k, plane in enumerate(self.arrays.planes[L.STATE]):
             state[k] = plane
         for k in range(self.constants.tracers):
-            state[3 + k] = self.arrays.amounts[k]
+            state[self.model.first_tracer + k] = self.arrays.amounts[k]
 
     def run_steps(self, cycle: Cycle, clock: Clock, first_step: int, count: int) -> None:
-        phases = _CELL_PHASES_PER_CALL // (self.grid.nx * self.grid.ny)
+        phases = _CELL_PHASES_PER_CALL // (self.grid.nx * self.grid.ny * self.constants.layers)
         if self._team.has_choice:
             phases = min(phases, _PHASES_PER_TRIAL)
         calls = -(-count // max(1, phases // len(cycle)))
@@ -101,11 +104,11 @@ class Engine:
 
     def run(self, phases: Sequence[Phase] | Array, clock: Clock) -> None:
         """Run phases on the loaded state. Raises FlowError if one fails its check."""
-        program = self._program(phases, clock)
-        if self.ghost_fillers or self._has_sampled_forcing:
-            self._run_in_legs(program, clock)
-        else:
-            self._run_compiled(program, clock, plan(*self._division()))
+        for program in self._under_each_record(self._program(phases, clock)):
+            if self.ghost_fillers or self._has_sampled_forcing:
+                self._run_in_legs(program, clock)
+            else:
+                self._run_compiled(program, clock, plan(*self._division()))
 
     def run_on_rows(self, phases: Sequence[Phase], clock: Clock, rows: tuple[int, ...]) -> None:
         """The same on a few rows alone. Only the first phase may read beyond its own row."""
@@ -114,7 +117,9 @@ class Engine:
     def check(self, state: Array, t: float, dt: float) -> None:
         """Raise FlowError unless a step of `dt` from this state is safe."""
         self.load(state, t, dt, [programs.TO_FLOW, programs.CHECK])
-        for tracer, values in zip(self.model.tracers, state[3:], strict=True):
+        for tracer, values in zip(
+            self.model.tracers, state[self.model.first_tracer :], strict=True
+        ):
             if not np.isfinite(values).all():
                 what = f"The field {tracer.name!r} became NaN or infinite"
                 raise self._scene(t, dt).error(what, ~np.isfinite(values), "too long a step")
@@ -122,17 +127,38 @@ class Engine:
     def acceleration(self, state: Array, t: float, dt: float) -> Array:
         """(du/dt, dv/dt) from all the source terms: a view, valid until the next call."""
         self.load(state, t, dt, [programs.TO_FLOW, programs.ACCELERATION])
-        return self.arrays.planes[L.NEXT_FLOW][1:]
+        return self.arrays.planes[L.NEXT_FLOW][1:3]
 
     def power(self, state: Array, t: float) -> Array:
-        """The watts with which each term of the BUDGET feeds the kinetic energy of this patch."""
-        c, planes, watts = self.constants, self.arrays.planes, np.zeros(len(BUDGET))
+        """The watts with which each term of the BUDGET feeds the energy of this patch."""
+        watts, layers = np.zeros(len(BUDGET)), self.model.by_layer(state)
         self.load(state, t, then=[programs.TO_FLOW])
+        rates = self._by_layer(L.NEXT_FLOW)
         for n, term in enumerate(BUDGET.values()):
-            if c.switches.terms & term.bit:
+            if self.constants.switches.terms & term.bit:
                 self.run([programs.ACCELERATION._replace(terms=term.bit)], Clock(t, 0.0))
-                watts[n] = np.einsum("kji,kji->", planes[L.STATE][1:], planes[L.NEXT_FLOW][1:])
-        return watts * c.coefficients.density * c.dx * c.dy
+                watts[n] = np.einsum("kcji,kcji->", layers[:, 1:], rates[:, 1:3])
+                if self.constants.thickens and term.bit & (TENDENCY | RELAXATION):
+                    watts[n] += np.einsum("kji,kji->", self._bernoulli(layers), rates[:, H])
+        return watts * self.model.layer.density * self.grid.dx * self.grid.dy
+
+    def _bernoulli(self, layers: Array) -> Array:
+        """The energy, over density, that a cubic metre of water brings to each loaded layer."""
+        thickening = layers[:, H] - self.model.level_depths(self.grid)[:, *self.window]
+        kinetic = 0.5 * (self._by_layer(L.FLOW)[:, 1:3] ** 2).sum(axis=1)
+        return kinetic + np.einsum("km,mji->kji", self.model.layer.coupling, thickening)
+
+    def _by_layer(self, which: int) -> Array:
+        planes = self.arrays.planes[which]
+        return planes.reshape(self.constants.layers, -1, *planes.shape[1:])
+
+    def _flow(self, which: int) -> Array:
+        """Each layer's first three planes, as [plane, layer, y, x], with the whole thickness."""
+        flow = self._by_layer(which)[:, :3].swapaxes(0, 1)
+        if self.constants.form.bottom and which != L.STATE:
+            flow = flow.copy()
+            flow[H] += self.arrays.rest[CELL::3]
+        return flow
 
     def _program(self, phases: Sequence[Phase] | Array, clock: Clock) -> Array:
         program = np.ones((len(phases), WIND + 1))
@@ -141,7 +167,28 @@ class Engine:
         program[:, TIME] = clock.origin + clock.dt * program[:, TIME]
         if isinstance(self.model.wind, ZonalWind) and self.model.wind.seasonal:
             program[:, WIND] = self.model.wind.amplitude(program[:, TIME])
+        if not self._kinds.issuperset(kinds := program[:, KIND].tolist()):
+            self._find_parts(self._kinds.union(map(int, kinds)))
         return program
+
+    def _find_parts(self, kinds: frozenset[int]) -> None:
+        self._parts = addresses_for(kinds, self.arrays, self.constants, self._coastal)
+        self._kinds = kinds
+
+    def _under_each_record(self, program: Array) -> Iterator[Array]:
+        """Cut a program where the wind passes one of its records, and load each in turn."""
+        if self._records is None:
+            yield program
+            return
+        numbers, program[:, WIND] = self._records.locate(program[:, TIME])
+        for first, end in pairwise([0, *np.flatnonzero(np.diff(numbers)) + 1, len(program)]):
+            if numbers[first] != self._stress_held:
+                segment = self._records.segment(int(numbers[first]))
+                self.arrays.stress[:2], self.arrays.stress[2:] = (
+                    a[:, *self.window] for a in segment
+                )
+                self._stress_held = numbers[first]
+            yield program[first:end]
 
     @property
     def _has_sampled_forcing(self) -> bool:
@@ -169,23 +216,32 @@ class Engine:
                     fill(int(target), t)
 
     def _run_compiled(self, program: Array, clock: Clock, routes: Plan) -> None:
-        band = partial(run_program, self.arrays, self.constants, program, *self._kernels)
+        band = partial(run_program, self.arrays, self.constants, self._parts, program)
         if failure := self._team.run(band, len(program), routes):
             _, source, target, _, t, *_ = program[failure.phase]
-            flow = self.arrays.planes[int(source if target in (L.NOTHING, L.STATE) else target)]
-            before, rows = self.arrays.planes[int(source)], failure.rows
+            flow = self._flow(int(source if target in (L.NOTHING, L.STATE) else target))
+            before, rows = self._flow(int(source)), failure.rows
             window = self.window[0].start + rows, self.window[1]
             scene = self._scene(t, clock.dt)._replace(window=window)
-            raise explain(scene, flow[:, rows], before[H, rows])
+            raise explain(scene, flow[:, :, rows], before[H][:, rows])
 
     def _scene(self, t: float, dt: float) -> Scene:
         return Scene(self.model, self.grid, self.window, t, dt, self._traits)
 
     def _sample_forcing(self, which: int, t: float, terms: int) -> None:
-        if self._stress is not None and t != self._stress_time:
+        if self._stress is not None and t != self._stress_held:
             for plane, values in zip(self.arrays.stress, self._stress(t), strict=True):
                 plane[...] = values[self.window]
-            self._stress_time = t
-        if terms & self.constants.switches.terms & BITS["tendency"]:
-            result = self.model.call_tendency(self.grid, t, self.arrays.planes[which])
-            self.arrays.tendency[0], self.arrays.tendency[1] = result
+            self._stress_held = t
+        if terms & self.constants.switches.terms & TENDENCY:
+            self._hold_tendency(self.model.call_tendency(self.grid, t, self._flow(which)))
+
+    def _hold_tendency(self, parts: list[Array]) -> None:
+        planes = self.arrays.tendency
+        planes[0::3], planes[1::3] = parts[:2]
+        if len(parts) > 2 and not self.constants.thickens:
+            self._traits.require(Feature.THICKNESS_TENDENCY)
+            self.constants = self.constants._replace(thickens=True)
+            self._find_parts(self._kinds)
+        if self.constants.thickens:
+            planes[2::3] = parts[2] if len(parts) > 2 else 0.0

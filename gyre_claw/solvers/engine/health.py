@@ -5,51 +5,85 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from riemann_ext.operators import Real, larger, magnitude, sqrt
+from riemann_ext.operators import Real, anywhere, larger, load, magnitude, select, spread, sqrt
 from riemann_ext.simd.jit import inlined, routine
-from riemann_ext.simd.planes import Planes, peek
+from riemann_ext.simd.lanes import WIDTH, first_lanes
+from riemann_ext.simd.planes import Planes, of_layer, peek
 
 from ...errors import FlowError
 from ...model.grid import Array, Grid
+from ...model.layers import GONE
 from ...model.physics import Model
-from ...model.schemes import Traits
+from ...model.schemes import Feature, Traits
 from ...units import format_place, format_time
+from ..strata import planes_per_layer, rest_at
 from ..walls import H, U, V
-from .layout import Constants
+from .layout import WAVE_WEIGHT, Arrays, Constants, Job, stratum_at
 
-# The share of the resting depth below which the layer counts as gone.
-DRY = 1e-3
-
-
-@routine
-def is_wet(c: Constants, flow: Planes, first_row: int, end_row: int) -> bool:
-    """Whether every cell has some depth. Any NaN reaches h within a step, and fails this too."""
-    wet = 0
-    for j in range(first_row, end_row):
-        for i in range(flow.shape[2]):
-            wet += peek(flow, H, j, i) > DRY * c.coefficients.depth
-    return wet == (end_row - first_row) * flow.shape[2]
+# A bore changes h by more than this share while a wave crosses one cell. Balanced flow is nearly
+# free of divergence and stays far below it, however coarse the grid.
+BORE = 0.12
+_TINY = 1e-300
 
 
 @inlined
-def _courant_number(
-    h: Real, u: Real, v: Real, gravity: float, dt_dx: float, dt_dy: float, diagonal: bool
-) -> Real:
-    c = sqrt(gravity * abs(h))
-    along_x, along_y = (abs(u) + c) * dt_dx, (abs(v) + c) * dt_dy
-    return magnitude(along_x, along_y) if diagonal else larger(along_x, along_y)
+def least_depth(depth: Real, outcrops: bool) -> Real:
+    """What a layer's thickness must exceed."""
+    return -_TINY if outcrops else GONE * depth
 
 
 @routine
-def is_stable(c: Constants, flow: Planes, dt: float, first_row: int, end_row: int) -> bool:
+def is_wet(strata: Array, outcrops: bool, state: Planes, first_row: int, end_row: int) -> bool:
+    """Whether every cell has some depth. Any NaN reaches h within a step, and fails this too."""
+    wet = 0
+    for k in range(len(strata)):
+        least = least_depth(stratum_at(strata, k).depth, outcrops)
+        for j in range(first_row, end_row):
+            for i in range(state.shape[2]):
+                wet += peek(state, 3 * k, j, i) > least
+    return wet == len(strata) * (end_row - first_row) * state.shape[2]
+
+
+@inlined
+def bore_excess(gravity: Real, depth: Real, h: Real, rise: Real, dt_dn: float) -> Real:
+    """Positive at a bore, where `rise` is the change in h over a step."""
+    scale = larger(h, 0.5 * depth)
+    return rise * rise - gravity * (BORE * dt_dn) ** 2 * scale * (scale * scale)
+
+
+@inlined
+def courant_number(
+    square: Real, east: Real, north: Real, dt_dx: float, dt_dy: float, diagonal: bool
+) -> Real:
+    """Of the fastest mode, from the sums over the layers of h, |hu| and |hv| by `wave_weights`."""
+    square = abs(square) + _TINY
+    c, inverse = sqrt(square), 1.0 / square
+    along_x, along_y = (east * inverse + c) * dt_dx, (north * inverse + c) * dt_dy
+    return magnitude(along_x, along_y) if diagonal else larger(along_x, along_y)
+
+
+@inlined
+def is_stable(a: Arrays, c: Constants, job: Job) -> bool:
     """Whether every wave keeps to the Courant limit. A NaN fails."""
-    stable = 0
-    for j in range(first_row, end_row):
-        for i in range(flow.shape[2]):
-            h, u, v = peek(flow, H, j, i), peek(flow, U, j, i), peek(flow, V, j, i)
-            number = _courant_number(h, u, v, c.gravity, dt / c.dx, dt / c.dy, c.diagonal)
-            stable += (number <= c.courant_limit) & (u + v == u + v)
-    return stable == (end_row - first_row) * flow.shape[2]
+    nx, each = job.source.shape[2], planes_per_layer(c.form)
+    for j in range(job.first, job.end):
+        for i in range(0, nx, WIDTH):
+            square = east = north = spread(0.0)
+            is_known = first_lanes(WIDTH)
+            for k in range(c.layers):
+                flow, rest = (
+                    of_layer(job.source, each, k),
+                    rest_at(of_layer(a.rest, 3, k), c.form, j, i),
+                )
+                weight = a.strata[k, WAVE_WEIGHT] * abs(load(flow, H, j, i) + rest)
+                u, v = abs(load(flow, U, j, i)), abs(load(flow, V, j, i))
+                square, east, north = square + weight, east + weight * u, north + weight * v
+                is_known = is_known & (u >= 0.0) & (v >= 0.0)
+            number = courant_number(square, east, north, job.dt / c.dx, job.dt / c.dy, c.diagonal)
+            faults = select(is_known & (number <= c.courant_limit), 0.0, 1.0)
+            if anywhere((faults > 0.0) & first_lanes(nx - i)):
+                return False
+    return True
 
 
 _HURRICANE_STRESS = 10.0
@@ -68,31 +102,39 @@ class Scene(NamedTuple):
 
     def error(self, what: str, worst: Any, cause: str) -> FlowError:
         """An error at the cell where `worst` is NaN or largest."""
-        j, i = np.unravel_index(np.argmax(worst), worst.shape)
+        *layer, j, i = np.unravel_index(np.argmax(worst), worst.shape)
         place = format_place(self.grid.x[self.window[1]][i], self.grid.y[self.window[0]][j])
+        what += f" in layer {layer[0]}" if layer and len(worst) > 1 else ""
         return FlowError(f"{what} at t = {format_time(self.t)}, {place}. Likely cause: {cause}.")
 
 
 def explain(scene: Scene, flow: Array, last_depth: Array) -> FlowError:
-    """The error for a flow (h, u, v) that failed a check, given the depth one phase before."""
-    model, grid, (h, u, v) = scene.model, scene.grid, flow
+    """The error for a flow that failed a check, as [(h, u, v), layer, y, x].
+
+    `last_depth` is h one phase before.
+    """
+    model, grid, h = scene.model, scene.grid, flow[0]
     stops_at_bores, limits = scene.traits.needs_smooth_flow, scene.traits.limits
+    depths = np.reshape(model.layer.depths, (-1, 1, 1))
+    rest = model.rest_depths(grid)[:, scene.window[0]][:, :, scene.window[1]]
     with np.errstate(all="ignore"):
-        steps = scene.dt / grid.dx, scene.dt / grid.dy
-        courant = _courant_number(h, u, v, model.layer.reduced_gravity, *steps, limits.diagonal)
+        sums = np.einsum(
+            "k,ckji->cji", model.layer.wave_weights, abs(np.array([h, *(h * flow[1:])]))
+        )
+        courant = courant_number(*sums, scene.dt / grid.dx, scene.dt / grid.dy, limits.diagonal)  # type: ignore[call-arg]
     if not np.isfinite(flow).all():
         what, worst = "The flow became NaN or infinite", 1.0 * ~np.isfinite(flow).all(axis=0)
-    elif h.min() <= DRY * model.layer.depth:
-        what, worst = "The layer's depth vanished", -h
+    elif (h <= least_depth(depths, model.layer.outcrops)).any():
+        what, worst = "The layer's depth vanished", -h / depths
     elif courant.max() > limits.courant or not stops_at_bores:
         what, worst = f"The CFL number reached {courant.max():.3g}", courant
     else:
-        what, worst = "The depth changed abruptly", abs(h - last_depth)
-    deep = last_depth > _THIN * model.layer.depth
+        what, worst = "The depth changed abruptly", abs(h - last_depth) / depths
+    deep = (last_depth > _THIN * rest).all(axis=0)
     too_fast = bool(np.any(courant[deep] > limits.courant))
     # Before a layer outcrops, the wind drives a front along the coast. That looks like a bore.
-    upwelled = stops_at_bores and model.wind is not None and h.min() < _UPWELLED * model.layer.depth
-    return scene.error(what, worst, _cause(scene, too_fast, thin=upwelled or not deep.all()))
+    upwelled = stops_at_bores and model.wind is not None and (h < _UPWELLED * rest).any()
+    return scene.error(what, worst, _cause(scene, too_fast, thin=bool(upwelled or not deep.all())))
 
 
 def _cause(scene: Scene, too_fast: bool, thin: bool) -> str:
@@ -103,9 +145,12 @@ def _cause(scene: Scene, too_fast: bool, thin: bool) -> str:
             return f"a wind stress of {stress:.3g} N/m², where 0.1 is usual; check its units"
     callback = ", or check the tendency callback" if model.tendency else ""
     step = f"the flow has outgrown the step of {format_time(scene.dt)}; use a shorter dt{callback}"
+    if model.layer.outcrops:
+        return step
+    scheme = "" if Feature.OUTCROPS in scene.traits.features else " with low-dissipation"
     outcrop = (
-        "the layer outcrops, which this model cannot follow; "
-        "use a deeper layer, a larger reduced gravity or a weaker wind"
+        f"the layer outcrops; allow that by outcrops=True{scheme}, "
+        "or use a deeper layer, a larger reduced gravity or a weaker wind"
     )
     bore = "a bore, and low-dissipation is for smooth flow; use the classic scheme"
     cause = outcrop if thin and not too_fast else step

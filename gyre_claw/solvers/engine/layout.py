@@ -1,31 +1,27 @@
 """A model on one patch of the grid, as the arrays and constants that the kernels take."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from riemann_ext.limiters import MC
+from riemann_ext.low_froude import Form, Stratum
 from riemann_ext.simd.jit import inlined
-from riemann_ext.simd.planes import GHOSTS, Planes, new_planes, with_ghosts
+from riemann_ext.simd.planes import GHOSTS, Planes, Scratch, new_planes, with_ghosts
 
 from ...model.grid import Array, Grid, Window
 from ...model.physics import Model
 from ...model.schemes import Traits
 from ...model.winds import ZonalWind
-from ..sources import Coefficients, Forcing, Switches, coefficients_of, is_plain, switches_of
-from ..walls import (
-    Coasts,
-    coast_planes,
-    coast_rules,
-    cubic_rule,
-    hyperbolic_rule,
-    is_masked,
-    viscous_rule,
-)
+from .. import sources, strata, walls
+from ..coasts import coasts_for_kernels, has_coasts, no_coasts
+from ..sources import Coefficients, Switches
+from ..stencils import Coasts
+from ..walls import H, Shore
 
-# The sets of planes that a phase can read or write. STATE holds (h, hu, hv), the FLOW sets hold
-# (h, u, v), and the TRACER sets hold concentrations.
+# The sets of planes that a phase can read or write. STATE holds (h, hu, hv) for each layer, the
+# FLOW sets hold the planes that `strata.py` describes, and the TRACER sets hold concentrations.
 STATE, FLOW, NEXT_FLOW, TRACER, NEXT_TRACER = range(5)
 NOTHING = -1
 
@@ -38,17 +34,26 @@ class Arrays(NamedTuple):
 
     planes: tuple[Planes, Planes, Planes, Planes, Planes]
     amounts: Planes  # The tracers as a state holds them.
-    mass_flux: Planes
+    mass_flux: Planes  # Three planes for each layer, as `Transport` takes them.
+    rest: Planes  # Three for each layer too.
+    shore: Shore
     coasts: Coasts
-    stress: Planes  # A wind that is not zonal.
-    tendency: Planes  # What the user's callback returned.
+    stress: Planes  # These four are the fields of `Forcing`.
+    tendency: Planes
+    frictions: Planes
+    relaxation: Planes
     tracer_sources: Planes
-    tracer_rates: NDArray[np.float64]  # [tracer, (diffusivity, decay)]
-    coriolis: NDArray[np.float64]  # [row]
-    wind_profile: NDArray[np.float64]  # [row]
+    tracer_rates: NDArray[np.float64]  # [tracer, (diffusivity, decay, layer)]
+    strata: NDArray[np.float64]  # [layer, (a Stratum, its wave weight, its level's weights)]
+    rows: NDArray[np.float64]  # [(f, the zonal wind's profile), row]
+    tilts: Planes  # [side, 0, cell along it]
     sides: NDArray[np.int64]  # [side]
     ghost_layers: NDArray[np.int64]  # [set]
-    ghost_weights: NDArray[np.float64]  # [set, side, component, ghost, interior cell]
+    ghost_weights: NDArray[np.float64]  # [set, side, plane of a layer, ghost, interior cell]
+
+
+WAVE_WEIGHT = len(Stratum._fields)
+LEVEL_WEIGHTS = WAVE_WEIGHT + 1
 
 
 class Constants(NamedTuple):
@@ -56,75 +61,142 @@ class Constants(NamedTuple):
 
     dx: float
     dy: float
-    gravity: float
     coefficients: Coefficients
     switches: Switches
+    form: Form
+    layers: int
     courant_limit: float
     diagonal: bool  # Whether that limit is over both axes together.
     limiter: int
     tracers: int
     masked: bool
-    plain: bool  # Whether the loops that have no options will do.
     colour: bool
     fourth_order: bool
+    has_tilts: bool
     has_tracer_sources: bool
+    thickens: bool  # Whether a source adds water.
+
+
+class Job(NamedTuple):
+    """One phase on a band of rows."""
+
+    kind: int
+    source: Planes
+    target: Planes
+    scratch: Scratch
+    dt: float
+    wind: float  # The amplitude of a zonal wind, or how far another is between its records.
+    terms: int  # The bits of the source terms that apply.
+    first: int
+    end: int
+    # Whether the target's u and v hold the acceleration by terms that are not plain.
+    has_extras: bool
 
 
 def new_constants(model: Model, grid: Grid, traits: Traits) -> Constants:
-    switches, masked = switches_of(model), is_masked(model, grid, traits.cubic_ghosts)
     return Constants(
         dx=float(grid.dx),
         dy=float(grid.dy),
-        gravity=float(model.layer.reduced_gravity),
-        coefficients=coefficients_of(model),
-        switches=switches,
+        coefficients=sources.coefficients_of(model, grid),
+        switches=sources.switches_of(model)._replace(
+            stress_records=model.wind is not None and model.wind.records(grid) is not None
+        ),
+        form=strata.form_of(model),
+        layers=model.layer.count,
         courant_limit=traits.limits.courant,
         diagonal=traits.limits.diagonal,
         limiter=MC,
         tracers=len(model.tracers) if traits.runs_in_engine else 0,
-        masked=masked,
-        plain=is_plain(switches) and not masked,
+        masked=model.basin.mask is not None,
         colour=model.colour,
         fourth_order=traits.cubic_ghosts,
+        has_tilts=traits.cubic_ghosts and any(model.basin.slip.lengths()),
         has_tracer_sources=any(tracer.source is not None for tracer in model.tracers),
+        thickens=model.relaxation is not None,
     )
+
+
+def needs_coasts(model: Model, grid: Grid, traits: Traits) -> bool:
+    return traits.cubic_ghosts and has_coasts(model, grid)
 
 
 def new_arrays(model: Model, grid: Grid, window: Window, traits: Traits, rule: Array) -> Arrays:
     """`rule` fills the ghost cells of the state."""
-    c = new_constants(model, grid, traits)
-    y, x = grid.y[window[0]], grid.x[window[1]]
+    c, y, x = new_constants(model, grid, traits), grid.y[window[0]], grid.x[window[1]]
+    on, each, coastal = (
+        c.switches,
+        strata.planes_per_layer(c.form),
+        needs_coasts(model, grid, traits),
+    )
+    padded: Any = (..., *(slice(part.start, part.stop + 2 * GHOSTS) for part in window))
 
-    def planes(count: int) -> Planes:
-        return new_planes(count, len(y), len(x)) if count else new_planes(1, 2, 2)
+    def planes(count: int, fill: float = 0.0, stagger: int = 0) -> Planes:
+        return new_planes(count, len(y), len(x), fill, stagger) if count else new_planes(1, 2, 2)
 
-    # Ones keep the unused lanes beyond each row away from slow or invalid arithmetic.
-    state, flow, next_flow = (new_planes(3, len(y), len(x), 1.0, stagger) for stagger in range(3))
+    def holding(values: Array | None, fill: float = 0.0) -> Planes:
+        """Planes with these values, ghost cells included."""
+        result = planes(0 if values is None else len(values), fill)
+        with_ghosts(result)[...] = 0.0 if values is None else values
+        return result
+
+    shore, rest = Shore(None, walls.mirror_factors(model.basin, grid)), None
+    if (
+        coastal
+        or c.masked
+        or c.form.outcrops
+        or on.terms & sources.BITS["viscosity"] & ~sources.PLAIN.terms
+    ):
+        shore = walls.shore_of(model, grid, window)
+    if c.form.bottom:
+        rest = strata.rest_planes(model, grid, model.level_depths(grid))[padded]
     zonal = model.wind.profile(grid)[window[0]] if isinstance(model.wind, ZonalWind) else 0 * y
     periodic = [model.basin.periodic_x] * 2 + [model.basin.periodic_y] * 2
-    flow_rule, flow_layers = viscous_rule(model.basin, grid), 1 + c.switches.biharmonic_viscosity
+    flow_rule, flow_layers = (
+        walls.viscous_rule(model.basin, grid),
+        1 + bool(model.biharmonic_viscosity),
+    )
     if traits.cubic_ghosts:
-        flow_rule, flow_layers = cubic_rule(model.basin, grid), GHOSTS
-    has_coasts = c.masked or c.switches.biharmonic_viscosity
-    land = coast_planes(model, grid, window, traits.cubic_ghosts and c.masked) if has_coasts else ()
-    tracer_rates = [(tracer.diffusivity, tracer.decay) for tracer in model.tracers]
+        flow_rule, flow_layers = strata.ghost_rule(model, grid), GHOSTS
+    mirrors = walls.hyperbolic_rule()[:, [H] * each]
+    tracer_rates = [(tracer.diffusivity, tracer.decay, tracer.layer) for tracer in model.tracers]
+    layer = model.layer
     arrays = Arrays(
-        planes=(state, flow, next_flow, planes(c.tracers), planes(c.tracers)),
+        # Ones keep the unused lanes beyond each row away from slow or invalid arithmetic.
+        planes=(
+            planes(3 * c.layers, 1.0),
+            planes(each * c.layers, 1.0, stagger=1),
+            planes(each * c.layers, 1.0, stagger=2),
+            planes(c.tracers),
+            planes(c.tracers),
+        ),
         amounts=planes(c.tracers),
-        mass_flux=planes(2 if c.tracers else 0),
-        coasts=Coasts(planes(len(land)), *coast_rules(model.basin, grid)),
-        stress=planes(2 * c.switches.stress_field),
-        tendency=planes(2 * (model.tendency is not None)),
+        mass_flux=planes(3 * c.layers if c.tracers else 0),
+        rest=holding(rest),
+        shore=shore._replace(planes=holding(shore.planes)),
+        coasts=coasts_for_kernels(model, grid, window) if coastal else no_coasts(),
+        stress=planes(2 * on.stress_field + 2 * on.stress_records),
+        tendency=planes(3 * c.layers * (model.tendency is not None)),
+        frictions=holding(
+            sources.friction_planes(model, grid)[padded] if on.friction_fields else None
+        ),
+        relaxation=planes(6 * c.layers * (model.relaxation is not None)),
         tracer_sources=planes(c.tracers * c.has_tracer_sources),
-        tracer_rates=np.array(tracer_rates, float).reshape(-1, 2),
-        coriolis=np.array(model.coriolis.at(y), float),
-        wind_profile=np.array(zonal, float),
+        tracer_rates=np.array(tracer_rates, float).reshape(-1, 3),
+        strata=np.column_stack(
+            [strata.strata_of(layer), layer.wave_weights, strata.level_weights(layer)]
+        ),
+        rows=np.array([model.coriolis.at(y), zonal], float),
+        tilts=new_planes(4, 2, max(len(y), len(x))),
         sides=np.where(periodic, PERIODIC, WALL),
         ghost_layers=np.array([2, flow_layers, flow_layers, 2, 2]),
-        ghost_weights=np.array([rule, flow_rule, flow_rule, hyperbolic_rule(), hyperbolic_rule()]),
+        ghost_weights=np.array(
+            [rule[:, np.arange(each) % 3], flow_rule, flow_rule, mirrors, mirrors]
+        ).copy("C"),
     )
-    if has_coasts:
-        with_ghosts(arrays.coasts.planes)[...] = land
+    for side, tilt in enumerate(walls.wall_tilts(model, grid)):
+        arrays.tilts[side, 0, : len((y, x)[side // 2])] = tilt[window[side // 2]]
+    if model.relaxation is not None:
+        arrays.relaxation[...] = np.concatenate(model.relaxation_planes(grid))[:, *window]
     if c.has_tracer_sources:
         arrays.tracer_sources[...] = [source[window] for source in model.tracer_sources(grid)]
     return arrays
@@ -133,11 +205,12 @@ def new_arrays(model: Model, grid: Grid, window: Window, traits: Traits, rule: A
 def row_bytes(a: Arrays) -> int:
     """The memory that a step touches for each row of the patch."""
     shape = a.planes[STATE].shape[1:]
-    optional = (a.amounts, a.mass_flux, a.coasts.planes, a.stress, a.tendency, a.tracer_sources)
-    every = (*a.planes, *optional)
+    optional = (a.amounts, a.mass_flux, a.rest, a.shore.planes, a.tracer_sources)
+    every = (*a.planes, *optional, a.stress, a.tendency, a.frictions, a.relaxation)
     return sum(len(planes) * planes.strides[1] for planes in every if planes.shape[1:] == shape)
 
 
 @inlined
-def row_forcing(a: Arrays, wind_amplitude: float, j: int) -> Forcing:
-    return Forcing(a.coriolis[j], wind_amplitude * a.wind_profile[j], a.stress, a.tendency)
+def stratum_at(strata: NDArray[np.float64], k: int) -> Stratum:
+    row = strata[k]
+    return Stratum(row[0], row[1], row[2], row[3], row[4], row[5])

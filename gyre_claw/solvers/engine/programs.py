@@ -13,7 +13,7 @@ from . import layout as L
 # The check of the CFL number is slow, so it runs only once in this many steps.
 CHECK_EVERY = 16
 
-# A program has a row for each phase. Its columns are those of `Phase`, then the wind's amplitude.
+# A program has a row for each phase. Its columns are those of `Phase`, then the `wind` of a Job.
 KIND, SOURCE, TARGET, DT, TIME, TERMS_WANTED, WIND = range(7)
 
 
@@ -77,10 +77,15 @@ def runge_kutta_start(step: int) -> Phase:
 def runge_kutta(model: Model, step: int) -> list[Phase]:
     """Wicker and Skamarock's three stages. Only the last one's fluxes move mass and tracers."""
     old, new = _flows(step)
+    # Over a bottom, the tracers take h from the state.
+    fills = [Phase(Kind.FILL, L.STATE, L.STATE)] * bool(
+        model.tracers and model.basin.bottom is not None
+    )
     return [
         Phase(Kind.STAGE, old, new, length=1 / 3),
         Phase(Kind.STAGE, new, old, length=1 / 2, time=1 / 3),
         Phase(Kind.LAST_STAGE, old, new, time=1 / 2),
+        *fills,
         *tracer_phases(model, step, 1.0, new),
     ]
 

@@ -1,188 +1,256 @@
 """One Runge-Kutta stage of the low-dissipation scheme: fluxes and source terms together."""
 
-from typing import NamedTuple
+from functools import cache
+from typing import Any, NamedTuple
 
-from riemann_ext.low_froude import FLUX_UNITS, less_outflow
+from riemann_ext.low_froude import FLUX_UNITS, Face, Form, is_simple, less_outflow, pressure_push
 from riemann_ext.operators import Real, X, Y, anywhere, larger, load, select, spread
 from riemann_ext.roe import Conserved
-from riemann_ext.simd.jit import inlined, routine
+from riemann_ext.simd.jit import inlined, part
 from riemann_ext.simd.lanes import WIDTH, align_stack, first_lanes, one_west
-from riemann_ext.simd.planes import Planes, Scratch, fetch, stash, store, tile_width
+from riemann_ext.simd.planes import Planes, Scratch, fetch, of_layer, stash, store, tile_width
+from riemann_ext.thin import MOST_DRAINED, tamed
 
 from ..friction import Surroundings
-from ..sources import PLAIN, acceleration, with_plain_terms
-from ..stencils import face_flux
-from ..walls import EAST, NORTH, SOUTH, WATER, WEST, Coasts, H, U, V
-from .layout import STATE, WALL, Arrays, Constants, row_forcing
+from ..sources import PLAIN, Coefficients, Column, plain_acceleration
+from ..stencils import LAND, OPEN, Coasts, coastal_push, face_flux, pattern_at
+from ..strata import Slab, planes_per_layer, rest_at
+from ..walls import EAST, NORTH, SOUTH, WATER, WEST, H, Shore, U, V
+from .flows import store_flow
+from .forcing import Part, cells_at, plain_column, plain_forcing, plain_wind
+from .health import bore_excess
+from .layout import STATE, WALL, Arrays, Constants, Job, stratum_at
 
-# A bore changes h by more than this share while a wave crosses one cell. Balanced flow is nearly
-# free of divergence and stays far below it, however coarse the grid.
-BORE = 0.12
+# Rows of scratch: two rows of faces across y, and the openings of the faces across x.
+_Y_FACES, _OPENING = 0, 2 * len(Face._fields)
 
-# Rows of scratch: two rows of fluxes across y, and the openings of the faces across x.
-_Y_FLUX, _OPENING = 0, 6
+Steps = tuple[float, float] | None
 
 
 class _Opening(NamedTuple):
     share: Real  # 1, or 0 at a wall.
 
 
-class Stage(NamedTuple):
-    """The new flow is that of STATE + dt * tendency(flow). The last stage updates STATE too.
+class _Stage(NamedTuple):
+    """A layer's new flow is that of `state` + dt * tendency(flow). The last stage updates `state`.
 
     Only the last stage is damped. The damping is of fifth order in dx, so the first two can do
     without it, and cost half as much.
     """
 
-    flow: Planes
+    slab: Slab
+    state: Planes
     new_flow: Planes
+    mass_flux: Planes
     scratch: Scratch
+    rows: Any
+    column: Column
+    coefficients: Coefficients
+    walls: tuple[bool, bool, bool, bool]
+    dx: float
+    dy: float
     dt: float
-    wind_amplitude: float
+    wind: float
     last: bool
+    has_extras: bool
+    thickens: bool
+    has_tracers: bool
 
 
 @inlined
-def _mark_walls(a: Arrays, s: Stage, start: int, n: int) -> None:
+def _mark_walls(scratch: Scratch, west: bool, east: bool, n: int) -> None:
     """Note which of the tile's faces across x are open."""
     for k in range(-WIDTH, n, WIDTH):
-        stash(s.scratch, _OPENING, k, (1.0,))
-    if start == 0 and a.sides[WEST] == WALL:
-        stash(s.scratch, _OPENING, -WIDTH, (0.0,))
-    if start + n == s.flow.shape[2] and a.sides[EAST] == WALL:
-        stash(s.scratch, _OPENING, n - 1, (0.0,))
+        stash(scratch, _OPENING, k, (1.0,))
+    if west:
+        stash(scratch, _OPENING, -WIDTH, (0.0,))
+    if east:
+        stash(scratch, _OPENING, n - 1, (0.0,))
 
 
 @inlined
-def _east_flux(
-    c: Constants, s: Stage, j: int, start: int, k: int, coasts: Coasts | None
-) -> Conserved:
-    opening = fetch(s.scratch, _OPENING, k, _Opening).share
-    return face_flux(s.flow, coasts, c.gravity, s.last, X, j, start + k, opening)
+def _face_row(j: int) -> int:
+    return _Y_FACES + (_OPENING // 2) * (j & 1)
 
 
 @inlined
-def _is_wall(a: Arrays, s: Stage, face: int) -> bool:
-    south, north = face == 0, face == s.flow.shape[1]
-    return (south and a.sides[SOUTH] == WALL) or (north and a.sides[NORTH] == WALL)
+def _shut() -> Face:
+    return Face(spread(0.0), spread(0.0), spread(0.0), spread(0.0), spread(0.0))
 
 
 @inlined
-def _flux_row(j: int) -> int:
-    return _Y_FLUX + 3 * (j & 1)
+def _is_land(coasts: Coasts | None, j: int, i: int) -> bool:
+    """Whether a vector of cells and all its eastern and northern neighbours are land."""
+    return coasts is not None and pattern_at(coasts, X, j, i) == LAND
 
 
 @inlined
-def _y_fluxes(
-    a: Arrays, c: Constants, s: Stage, j: int, start: int, n: int, coasts: Coasts | None
+def _north_faces(
+    s: _Stage, j: int, start: int, n: int, coasts: Coasts | None, steps: Steps
 ) -> None:
-    opening = spread(0.0 if _is_wall(a, s, j) else 1.0)
+    form, ny = s.slab.form, s.state.shape[1]
+    is_wall = (j == -1 and s.walls[SOUTH]) or (j == ny - 1 and s.walls[NORTH])
+    opening = spread(0.0 if is_wall else 1.0)
     for k in range(0, n, WIDTH):
-        flux = face_flux(s.flow, coasts, c.gravity, s.last, Y, j - 1, start + k, opening)
-        stash(s.scratch, _flux_row(j), k, flux)
+        face = _shut()
+        if not _is_land(coasts, j, start + k):
+            face = face_flux(s.slab, coasts, steps, s.last, Y, j, start + k, opening)
+        stash(s.scratch, _face_row(j), k, face[:3])
+        if not is_simple(form):
+            stash(s.scratch, _face_row(j) + 3, k, face[3:4])
+        if form.layers or form.outcrops:
+            stash(s.scratch, _face_row(j) + 4, k, face[4:])
 
 
 @inlined
-def _bore_excess(c: Constants, h: Real, rise: Real, dt: float) -> Real:
-    """Positive at a bore."""
-    scale = larger(h, 0.5 * c.coefficients.depth)
-    return rise * rise - c.gravity * (BORE * dt / min(c.dx, c.dy)) ** 2 * scale * (scale * scale)
+def _forced(s: _Stage, q: Conserved, h: Real, j: int, i: int, coasts: Coasts | None) -> Conserved:
+    """After the source terms' acceleration."""
+    around = Surroundings(s.slab.flow, s.dx, s.dy, Shore(s.slab.water, s.rows), False, True, coasts)
+    at = cells_at(h, j, i, plain_forcing(s.rows, s.wind, j), around, s.column)
+    du, dv = plain_acceleration(at, s.coefficients, PLAIN)
+    if s.has_extras:
+        du, dv = du + load(s.new_flow, U, j, i), dv + load(s.new_flow, V, j, i)
+    return Conserved(q.h, q.hu + (s.dt * h) * du, q.hv + (s.dt * h) * dv)
 
 
 @inlined
-def _update_row(
-    a: Arrays,
-    c: Constants,
-    s: Stage,
-    j: int,
-    start: int,
-    n: int,
-    plain: bool,
-    coasts: Coasts | None,
-) -> bool:
+def _thickened(s: _Stage, q: Conserved, j: int, i: int) -> Conserved:
+    """After the sources of water, which moves with the rest."""
+    gain = s.dt * load(s.new_flow, H, j, i)
+    if s.slab.form.outcrops:
+        gain = larger(gain, -MOST_DRAINED * q.h)
+    if s.last and s.has_tracers:
+        store(s.mass_flux, 2, j, i, gain * (1.0 / s.dt))
+    u, v = load(s.slab.flow, U, j, i), load(s.slab.flow, V, j, i)
+    return Conserved(q.h + gain, q.hu + gain * u, q.hv + gain * v)
+
+
+@inlined
+def _at_coast(
+    s: _Stage, q: Conserved, old: Real, h: Real, j: int, i: int, coasts: Coasts
+) -> Conserved:
+    """With the push along a slanted coast, and with the land as it was."""
+    if coasts.slips:
+        x, y = coastal_push(s.slab, coasts, X, j, i), coastal_push(s.slab, coasts, Y, j, i)
+        hu = q.hu + h * (s.dt / s.dx * x[0] + s.dt / s.dy * y[0])
+        q = Conserved(q.h, hu, q.hv + h * (s.dt / s.dx * x[1] + s.dt / s.dy * y[1]))
+    is_water = load(s.slab.water, WATER, j, i) > 0.5
+    return select(is_water, q, Conserved(old, spread(0.0), spread(0.0)))
+
+
+@inlined
+def _update_row(s: _Stage, j: int, start: int, n: int, coasts: Coasts | None, steps: Steps) -> bool:
     """Update a row of the tile, and say whether it is free of bores."""
-    state, dt_dx, dt_dy = a.planes[STATE], s.dt / c.dx, s.dt / c.dy
-    bore = latest = spread(0.0)
-    forcing = row_forcing(a, s.wind_amplitude, j)
-    on, masked = PLAIN if plain else with_plain_terms(c.switches), not plain and c.masked
-    around = Surroundings(s.flow, c.dx, c.dy, a.coasts, masked, True, coasts)
-    previous = _east_flux(c, s, j, start, -WIDTH, coasts)
-    for k in range(0, n, WIDTH):
-        i = start + k
-        east = _east_flux(c, s, j, start, k, coasts)
-        west, previous = one_west(previous, east), east
-        south = fetch(s.scratch, _flux_row(j), k, Conserved)
-        north = fetch(s.scratch, _flux_row(j + 1), k, Conserved)
-        du, dv = acceleration(around, forcing, c.coefficients, on, j, i)
-        impulse = s.dt * load(s.flow, H, j, i)
+    slab, state, dt_dx, dt_dy = s.slab, s.state, s.dt / s.dx, s.dt / s.dy
+    form, layer, bore, latest = slab.form, slab.layer, spread(0.0), spread(0.0)
+    east = _shut()
+    for k in range(-WIDTH, n, WIDTH):
+        i, previous = start + k, east
+        if _is_land(coasts, j, i):
+            east = _shut()
+            if k >= 0:
+                still = Conserved(load(state, H, j, i), spread(0.0), spread(0.0))
+                store_flow(s.new_flow, still, still.h, slab, j, i)
+            continue
+        opening = fetch(s.scratch, _OPENING, k, _Opening).share
+        east = face_flux(slab, coasts, steps, s.last, X, j, i, opening)
+        if k < 0:
+            continue
+        west = one_west(previous, east)
+        south, north = (
+            fetch(s.scratch, _face_row(j - 1), k, Face),
+            fetch(s.scratch, _face_row(j), k, Face),
+        )
+        rest = rest_at(slab.rest, form, j, i)
+        h = load(slab.flow, H, j, i) + rest
         old = Conserved(load(state, H, j, i), load(state, U, j, i), load(state, V, j, i))
-        q = Conserved(old.h, old.hu + impulse * du, old.hv + impulse * dv)
-        h, hu, hv = less_outflow(less_outflow(q, south, north, dt_dy), west, east, dt_dx)
-        if masked:
-            water = load(a.coasts.planes, WATER, j, i) > 0.5
-            hu, hv = select(water, hu, 0.0), select(water, hv, 0.0)
-        inverse_h = 1.0 / h
-        store(s.new_flow, H, j, i, h)
-        store(s.new_flow, U, j, i, inverse_h * hu)
-        store(s.new_flow, V, j, i, inverse_h * hv)
+        q = less_outflow(_forced(s, old, h, j, i, coasts), south, north, dt_dy)
+        q = less_outflow(q, west, east, dt_dx)
+        if not is_simple(form):
+            hu = q.hu + dt_dx * pressure_push(west, east, h, rest, layer, form)
+            q = Conserved(q.h, hu, q.hv + dt_dy * pressure_push(south, north, h, rest, layer, form))
+        if s.last and not form.outcrops:
+            excess = bore_excess(layer.gravity, layer.depth, q.h, q.h - old.h, max(dt_dx, dt_dy))
+            bore, latest = larger(latest, bore), excess
+        if s.thickens:
+            q = _thickened(s, q, j, i)
+        if (
+            coasts is not None
+            and (pattern_at(coasts, X, j, i) | pattern_at(coasts, Y, j, i)) != OPEN
+        ):
+            q = _at_coast(s, q, old.h, h, j, i, coasts)
+        if steps is not None:
+            q = tamed(q, layer, dt_dx, dt_dy)
+        store_flow(s.new_flow, q, q.h if s.last else old.h, slab, j, i)
         if s.last:
-            store(state, H, j, i, h)
-            store(state, U, j, i, hu)
-            store(state, V, j, i, hv)
-            bore, latest = larger(latest, bore), _bore_excess(c, h, h - old.h, s.dt)
-            if c.tracers > 0:
-                store(a.mass_flux, X, j, i, FLUX_UNITS.h * west.h)
-                store(a.mass_flux, X, j, i + 1, FLUX_UNITS.h * east.h)
-                store(a.mass_flux, Y, j, i, FLUX_UNITS.h * south.h)
-                store(a.mass_flux, Y, j + 1, i, FLUX_UNITS.h * north.h)
+            store(state, H, j, i, q.h)
+            store(state, U, j, i, q.hu)
+            store(state, V, j, i, q.hv)
+            if s.has_tracers:
+                store(s.mass_flux, X, j, i, FLUX_UNITS.h * west.h)
+                store(s.mass_flux, X, j, i + 1, FLUX_UNITS.h * east.h)
+                store(s.mass_flux, Y, j, i, FLUX_UNITS.h * south.h)
+                store(s.mass_flux, Y, j + 1, i, FLUX_UNITS.h * north.h)
     has_bore = anywhere((bore > 0.0) | ((latest > 0.0) & first_lanes((n - 1) % WIDTH + 1)))
     # In a corner, wind drift can look like a bore. So the rows along the walls are not judged.
-    return _is_wall(a, s, j) or _is_wall(a, s, j + 1) or not has_bore
+    return (
+        (j == 0 and s.walls[SOUTH]) or (j == state.shape[1] - 1 and s.walls[NORTH]) or not has_bore
+    )
+
+
+@cache
+def stage_part(form: Form, last: bool, coastal: bool, square: bool) -> Part:
+    """With these as constants the compiler drops every branch on them.
+
+    On `square` cells the axes share their weights, which frees registers.
+    """
+    bottom, layers, outcrops = form
+    coasts_of = inlined(lambda a: a.coasts) if coastal else _nothing
+    steps_of = inlined(lambda steps: steps) if outcrops else _nothing
+
+    def stage(a: Arrays, c: Constants, job: Job) -> bool:
+        align_stack()
+        form, dy, smooth = Form(bottom, layers, outcrops), c.dx if square else c.dy, True
+        each, nx = planes_per_layer(form), job.source.shape[2]
+        walls = (a.sides[0] == WALL, a.sides[1] == WALL, a.sides[2] == WALL, a.sides[3] == WALL)
+        coasts, steps = coasts_of(a), steps_of((job.dt / c.dx, job.dt / dy))
+        for k in range(c.layers if layers else 1):
+            flow, rest = of_layer(job.source, each, k), of_layer(a.rest, 3, k)
+            s = _Stage(
+                Slab(flow, rest, a.shore.planes, stratum_at(a.strata, k), form),
+                of_layer(a.planes[STATE], 3, k),
+                of_layer(job.target, each, k),
+                of_layer(a.mass_flux, 3, k),
+                job.scratch,
+                a.rows,
+                plain_column(a.strata, k),
+                c.coefficients,
+                walls,
+                c.dx,
+                dy,
+                job.dt,
+                plain_wind(job),
+                last,
+                job.has_extras,
+                c.thickens,
+                c.tracers > 0,
+            )
+            for start in range(0, nx, tile_width(nx)):
+                n = min(tile_width(nx), nx - start)
+                _mark_walls(
+                    s.scratch, walls[WEST] and not start, walls[EAST] and start + n == nx, n
+                )
+                for j in range(job.first - 1, job.end):
+                    _north_faces(s, j, start, n, coasts, steps)
+                    if j >= job.first:
+                        smooth &= _update_row(s, j, start, n, coasts, steps)
+        return smooth
+
+    return part(
+        stage, "stage_" + "".join(str(int(flag)) for flag in (*form, last, coastal, square))
+    )
 
 
 @inlined
-def _as(s: Stage, last: bool) -> Stage:
-    """The same stage with `last` as a constant, for which the compiler drops every branch."""
-    return Stage(s.flow, s.new_flow, s.scratch, s.dt, s.wind_amplitude, last)
-
-
-@inlined
-def _with_square_cells(c: Constants) -> Constants:
-    """Tell the compiler that dy is dx. The axes then share weights, which frees registers."""
-    return Constants(c.dx, c.dx, *c[2:])
-
-
-@inlined
-def _advance_rows(
-    a: Arrays, c: Constants, s: Stage, first: int, end: int, plain: bool, coasts: Coasts | None
-) -> bool:
-    nx = s.flow.shape[2]
-    width, smooth = tile_width(nx), True
-    for start in range(0, nx, width):
-        n = min(width, nx - start)
-        _mark_walls(a, s, start, n)
-        for j in range(first - 1, end):
-            _y_fluxes(a, c, s, j + 1, start, n, coasts)
-            if j >= first:
-                smooth &= _update_row(a, c, s, j, start, n, plain, coasts)
-    return smooth
-
-
-@inlined
-def _advance_plain_rows(a: Arrays, c: Constants, s: Stage, first: int, end: int) -> bool:
-    if s.last:
-        return _advance_rows(a, c, _as(s, True), first, end, True, None)
-    return _advance_rows(a, c, _as(s, False), first, end, True, None)
-
-
-@routine
-def run_stage(
-    a: Arrays, c: Constants, s: Stage, first_row: int, end_row: int, coasts: Coasts | None
-) -> bool:
-    """Advance a band of rows, and say whether it is free of bores."""
-    align_stack()
-    if coasts is not None or not c.plain:
-        return _advance_rows(a, c, s, first_row, end_row, False, coasts)
-    if c.dx == c.dy:
-        return _advance_plain_rows(a, _with_square_cells(c), s, first_row, end_row)
-    return _advance_plain_rows(a, c, s, first_row, end_row)
+def _nothing(anything: Any) -> None:
+    """Numba drops a branch that an argument of None rules out, and never compiles it."""

@@ -1,0 +1,154 @@
+"""The moving layers, from the top, and their vertical modes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, require_finite, require_instance, require_positive
+from .grid import Array
+from .readable import readable
+
+# Shares of a layer's depth at rest. Without `outcrops`, a run stops at GONE. With it, a layer under
+# THIN takes the flux that keeps it positive, and one under DRY lies still.
+THIN, GONE, DRY = 0.05, 1e-3, 1e-4
+
+
+class Stratification:
+    """What one layer and several have in common."""
+
+    depths: Any
+    reduced_gravities: Any
+    surface_gravity: Any
+    density: float
+    outcrops: bool
+
+    @property
+    def count(self) -> int:
+        return len(self.depths)
+
+    @cached_property
+    def coupling(self) -> Array:
+        """G, by which layer k's pressure over density is Σ G[k, m] times layer m's thickening."""
+        k, m = np.indices((self.count, self.count))
+        if self.surface_gravity is None:
+            return np.cumsum(self.reduced_gravities[::-1])[::-1][np.maximum(k, m)]
+        return np.cumsum([self.surface_gravity, *self.reduced_gravities])[np.minimum(k, m)]
+
+    @cached_property
+    def _modes(self) -> tuple[Array, Array]:
+        root = np.sqrt(self.depths)
+        squares, shapes = np.linalg.eigh(root[:, None] * self.coupling * root)
+        return squares[::-1], shapes[:, ::-1]
+
+    @property
+    def mode_speeds(self) -> Array:
+        """The speed of each vertical mode's gravity waves, in m/s, the fastest first."""
+        return np.sqrt(self._modes[0])
+
+    @property
+    def wave_speed(self) -> float:
+        return float(self.mode_speeds[0])
+
+    @property
+    def internal_speed(self) -> float:
+        """That of the fastest mode that is not the free surface's."""
+        return float(self.mode_speeds[int(self.surface_gravity is not None)])
+
+    @cached_property
+    def wave_weights(self) -> Array:
+        """The fastest speed's square is the sum of these times the thicknesses, to first order."""
+        squares, shapes = self._modes
+        return squares[0] * shapes[:, 0] ** 2 / self.depths if self.count > 1 else self.coupling[0]
+
+    def _check_the_rest(self) -> None:
+        require_positive("the density", self.density)
+        require_instance("outcrops", self.outcrops, bool)
+
+
+@readable
+@dataclass(frozen=True)
+class Layer(Stratification):
+    """One moving layer: its depth at rest, its reduced gravity and its density.
+
+    With `outcrops`, it may thin to nothing and come back.
+    """
+
+    depth: float
+    reduced_gravity: float
+    density: float = 1000.0
+    outcrops: bool = field(default=False, kw_only=True)
+
+    surface_gravity = None
+
+    def __post_init__(self) -> None:
+        require_positive("the layer's depth", self.depth)
+        require_positive("the reduced gravity", self.reduced_gravity)
+        self._check_the_rest()
+
+    @property
+    def depths(self) -> tuple[float]:
+        return (float(self.depth),)
+
+    @property
+    def reduced_gravities(self) -> tuple[float]:
+        return (float(self.reduced_gravity),)
+
+
+@readable
+@dataclass(frozen=True)
+class Layers(Stratification):
+    """Layers from the top. Each reduced gravity belongs to the interface under its layer.
+
+    Over a resting abyss, n layers have n of them. With a `surface_gravity` they have n - 1, and lie
+    between a free surface and a floor. With `outcrops`, each may thin to nothing and come back.
+    """
+
+    depths: Sequence[float]
+    reduced_gravities: Sequence[float]
+    surface_gravity: float | None = None
+    density: float = field(default=1000.0, kw_only=True)
+    outcrops: bool = field(default=False, kw_only=True)
+
+    def __post_init__(self) -> None:
+        for name in ("depths", "reduced_gravities"):
+            given = getattr(self, name)
+            if not isinstance(given, list | tuple) and np.ndim(given) != 1:
+                raise InputError(f"the layers' {name} must be a list, from the top, not {given!r}")
+            for value in given:
+                require_finite(f"each of the layers' {name}", value)
+            object.__setattr__(self, name, tuple(map(float, given)))
+        self._check_counts()
+        for k, depth in enumerate(self.depths):
+            require_positive(f"the depth of layer {k}", depth)
+        for k, gravity in enumerate(self.reduced_gravities):
+            if gravity <= 0:
+                raise InputError(
+                    f"the stratification is unstable or neutral: the reduced gravity under layer "
+                    f"{k} must be positive, not {gravity:g}"
+                )
+        if self.surface_gravity is not None:
+            require_positive("the surface gravity", self.surface_gravity)
+        self._check_the_rest()
+        if not self._modes[0][-1] > 1e-13 * self._modes[0][0]:
+            raise InputError("the layers' depths or gravities differ too much to tell their modes")
+
+    def _check_counts(self) -> None:
+        if not self.depths:
+            raise InputError("the layers' depths must list at least one layer")
+        has_floor = self.surface_gravity is not None
+        if len(self.reduced_gravities) != self.count - has_floor:
+            raise InputError(
+                f"the lengths of depths ({self.count}) and reduced_gravities "
+                f"({len(self.reduced_gravities)}) do not fit. Give {self.count} reduced gravities "
+                f"over a resting abyss, or {self.count - 1} and a surface_gravity over a floor"
+            )
+
+    def simplest(self) -> "Layer | Layers":
+        """A `Layer`, if there is only one."""
+        if self.count > 1:
+            return self
+        gravity = float(self.coupling[0, 0])
+        return Layer(self.depths[0], gravity, self.density, outcrops=self.outcrops)

@@ -1,0 +1,247 @@
+"""The weights that `low-dissipation`'s stencils take near a coast, worked out once for a run.
+
+Beyond a coast, a field follows the cubic that fits three cell means and the wall's condition. In a
+channel too narrow for that, it is mirrored. Either way it is linear in the water's cells, so each
+stencil is still a weighted sum.
+
+A staircase that slips stands for a smooth, slanted coast. Friction and damping there see both u and
+v as flow along the wall, and the faces near it pass the water that the smooth coast would pass. The
+ghosts are mirror images, and the pressure force is the transpose of the mass flux, so that neither
+can add energy. Cubics would be unstable there.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from riemann_ext.low_froude import PARTS, Line, face_value, half_jump
+from riemann_ext.operators import X, Y
+from riemann_ext.simd.lanes import WIDTH
+from riemann_ext.simd.planes import GHOSTS, aligned
+
+from ..model.grid import Array, Grid, Window
+from ..model.physics import Model
+from . import walls
+from .friction import plus_neighbours
+from .staircases import REACH, SmoothCoast, is_staircase, smooth_coast
+from .stencils import GROUPS, LAND, OPEN, TILT, Coasts
+from .walls import NARROWEST, all_of, beyond_the_edges
+
+Cells = NDArray[np.intp]
+_MARGIN = REACH + 2 * GHOSTS + WIDTH  # Past all that a vector's stencils depend on.
+_AT_ONCE = 4000
+_DEPTH, _NORMAL, _TANGENTIAL = range(3)
+
+
+def has_coasts(model: Model, grid: Grid) -> bool:
+    """Whether the ghost cells beyond the basin's edges are not enough."""
+    return model.basin.mask is not None or min(grid.shape) < NARROWEST
+
+
+def has_slipping_staircase(model: Model, grid: Grid) -> bool:
+    if model.basin.mask is None or not any(model.basin.slip.lengths()):
+        return False
+    water = beyond_the_edges(model.basin, model.basin.water(grid), _MARGIN)
+    return bool(is_staircase(water)[_MARGIN:-_MARGIN, _MARGIN:-_MARGIN].any())
+
+
+class _Rows:
+    """The basin turned so that one axis runs along its rows, with a margin all round."""
+
+    def __init__(self, model: Model, grid: Grid, axis: int, smooth: SmoothCoast | None) -> None:
+        basin, sides = model.basin, (2 * axis, 2 * axis + 1)
+        f = np.broadcast_to(model.coriolis.at(grid.y)[:, None], grid.shape)
+        water, f = (beyond_the_edges(basin, a, _MARGIN) for a in (basin.water(grid), f))
+        self.water, self._f = (water, f) if axis == X else (water.T, f.T)
+        self.is_wide = ~all_of(~all_of(self.water, range(NARROWEST)), range(1 - NARROWEST, 1))
+        self._slips = [walls.slip_in_cells(basin, grid)[side] for side in sides]
+        self._tilts = [walls.geostrophic_tilt(model, grid, side) for side in sides]
+        # The smooth coast as vectors along the row and across it, in spacings of the rows.
+        self._smooth, aspect = smooth, grid.dx / grid.dy if axis == X else grid.dy / grid.dx
+        if smooth is not None:
+            turned = (a[::-1] if axis == X else a.swapaxes(1, 2) for a in smooth)
+            self._smooth = SmoothCoast(*(a * [[[aspect]], [[1.0]]] for a in turned))
+        self._is_staircase = is_staircase(self.water)
+
+    def _squareness(self, j: Cells, i: Cells) -> Array:
+        """The cosine between the row and the smooth coast's normal, at the face after each cell."""
+        if self._smooth is None:
+            return np.ones(len(j))
+        along, across = abs(self._smooth.headings[:, j, i]) + abs(
+            self._smooth.headings[:, j - 1, i]
+        )
+        return (across + 1e-9) / (np.hypot(along, across) + 1e-9)
+
+    def detour(self, j: Cells, i: Cells) -> Array:
+        """What the face after each cell passes on top of its own flow, for a unit of each velocity.
+
+        With it, a uniform flow along a straight, slanted coast has no divergence in any cell.
+        """
+        if self._smooth is None:
+            return np.zeros((2, len(j)))
+        along, across = self._smooth.offsets[:, j - 1, i] - self._smooth.offsets[:, j, i]
+        passed, blocked = (
+            face_value(self.at_faces(j, i, b))[:, _NORMAL, _NORMAL] for b in (False, True)
+        )
+        # The mirror images make the faces near a step pass more or less than the flow.
+        ripple = (passed != blocked).any(axis=1) * (1 - blocked.sum(axis=1) / PARTS)
+        return np.array([across + ripple, -along]) * (self.water[j, i] & self.water[j, i + 1])
+
+    def _rule(self, j: Cells, i: Cells, way: int, blocks: bool) -> Array:
+        """[cell, component, ghost, component, interior cell], for the coasts beside these cells."""
+        water, slip, mirror = self.water, self._slips[way > 0], np.eye(GHOSTS)
+        is_slanted = self._is_staircase[j, i] & (slip > 0)
+        is_cubic, share = self.is_wide[j, i] & ~is_slanted, walls.slip_share(slip)
+        # The steps are longer than the coast that they trace, so each must hold the flow less.
+        squareness = self._squareness(j, i + min(way, 0))
+        along = walls.slip_mirror(slip / np.where(is_slanted, squareness, 1.0))
+        factors = np.ones(len(j)), np.where(is_slanted & (not blocks), along, -1.0), along
+        slipping = share * walls.ZERO_SLOPE + (1 - share) * walls.ZERO_VALUE
+        rule = np.zeros((len(j), 3, GHOSTS, 3, GHOSTS))
+        for k, cubic in enumerate((walls.ZERO_SLOPE, walls.ZERO_VALUE, slipping)):
+            image = np.multiply.outer(factors[k], mirror)
+            rule[:, k, :, k] = np.where(is_cubic[:, None, None], cubic, image)
+        for row in (j - 1, j, j + 1):  # The geostrophic slope is stable only on a straight coast.
+            is_cubic &= ~water[row, i + way] & water[row, i]
+            is_cubic &= water[row, i - way] & water[row, i - 2 * way]
+        tilt, shape = self._tilts[way > 0] * self._f[j, i], np.outer(walls.TILTED, walls.WALL_VALUE)
+        rule[:, _DEPTH, :, _TANGENTIAL] = np.multiply.outer(tilt * is_cubic, shape)
+        return rule
+
+    def continued(self, j: Cells, i: Cells, blocks: bool) -> Array:
+        """The seven values about each cell, as sums of the true ones. They are zero on land.
+
+        The result is [cell, component, offset, component, offset]. Unless it `blocks`, a slanted
+        coast that slips lets the normal flow go on.
+        """
+        is_open = self.water[j, i]
+        lines = np.multiply.outer(is_open, np.eye(21).reshape(3, 7, 3, 7))
+        for way in (-1, 1):
+            is_open = self.water[j, i]
+            for run in range(GHOSTS):
+                ends = np.flatnonzero(is_open & ~self.water[j, i + way * (run + 1)])
+                rule = self._rule(j[ends], i[ends] + way * run, way, blocks)[:, :, : GHOSTS - run]
+                ghosts = np.zeros((len(ends), 3, GHOSTS - run, 3, 7))
+                ghosts[..., 3 + way * (run - np.arange(GHOSTS))] = rule
+                for n in range(GHOSTS - run):
+                    lines[ends, :, 3 + way * (run + 1 + n)] = ghosts[:, :, n]
+                is_open = is_open & self.water[j, i + way * (run + 1)]
+        return lines
+
+    def at_faces(self, j: Cells, i: Cells, blocks: bool) -> Line:
+        """The line about the face after each cell, each as [cell, component, component, offset]."""
+        seen_from = i + ~self.water[j, i]
+        lines = self.continued(j, seen_from, blocks)
+        is_own = (seen_from == i)[:, None, None, None, None]
+        lines = np.where(is_own, lines[:, :, 1:, :, 1:], lines[:, :, :-1, :, :-1])
+        is_wide = self.is_wide[j, seen_from][:, None, None, None, None]
+        return Line(*np.moveaxis(np.where(is_wide, lines, lines[:, :, [2, 2, 2, 3, 3, 3]]), 2, 0))
+
+    def at_cells(self, j: Cells, i: Cells) -> tuple[Array, Array]:
+        """The same for the neighbours' part of the curvature, and for the change over two cells."""
+        q = Line(*np.moveaxis(self.continued(j, i, blocks=False)[:, :, :-1, :, 1:], 2, 0))
+        is_wide = self.is_wide[j, i][:, None, None, None]
+        # A narrow channel takes the three-point difference, in which the cell's own weight is -2.
+        narrow = q.left1 + q.right2 + (2.5 - 2.0) * q.right1
+        return np.where(is_wide, plus_neighbours(0.0, 1.0, q), narrow), is_wide * (
+            q.right2 - q.left1
+        )
+
+
+class _Weigher:
+    def __init__(self, model: Model, grid: Grid) -> None:
+        basin, smooth = model.basin, None
+        if has_slipping_staircase(model, grid):
+            water = beyond_the_edges(basin, basin.water(grid), _MARGIN)
+            smooth = smooth_coast(water, np.array(basin.slip.lengths()) > 0)
+        self.rows = [_Rows(model, grid, axis, smooth) for axis in (X, Y)]
+        self.slots = 6 * (GROUPS if any(model.basin.slip.lengths()) else TILT)
+
+    def weights(self, axis: int, rows: Cells, columns: Cells) -> Array:
+        """[cell, slot], in the order that `stencils.py` gives."""
+        j, i = (np.array([rows, columns]) + _MARGIN)[:: 1 if axis == X else -1]
+        own, other = self.rows[axis], self.rows[1 - axis]
+        line, (curvature, _) = own.at_faces(j, i, blocks=False), own.at_cells(j, i)
+        edges = face_value(line), half_jump(line)
+        groups = [
+            *(each[:, k, k] for k in (_DEPTH, _NORMAL, _TANGENTIAL) for each in edges),
+            *(curvature[:, k, k] for k in (_NORMAL, _TANGENTIAL)),
+            *(other.at_cells(n, j)[1][:, _TANGENTIAL, _TANGENTIAL] for n in (i, i + 1)),
+            *(each[:, _DEPTH, _TANGENTIAL] for each in edges),
+        ]
+        if self.slots > 6 * TILT:
+            before, after = (0.5 * own.detour(j, n)[:, :, None] for n in (i - 1, i))
+            carriers = PARTS * after * [0, 0, 1, 1, 0, 0]
+            carriers[0] += face_value(own.at_faces(j, i, blocks=True))[:, _NORMAL, _NORMAL]
+            groups += [*carriers, *(before * [0, 1, -1, 0, 0, 0] + after * [0, 0, 1, -1, 0, 0])]
+        return np.concatenate(groups, axis=1)[:, : self.slots] + 0.0  # No zero keeps a sign.
+
+    def open_weights(self, model: Model, grid: Grid) -> Array:
+        endless = replace(model.basin, mask=None, periodic_x=True, periodic_y=True)
+        small, cell = Grid(NARROWEST, NARROWEST, grid.dx, grid.dy), np.zeros(1, int)
+        return _Weigher(replace(model, basin=endless), small).weights(X, cell, cell)[0]
+
+    def near_land(self, reach: int = GHOSTS + 1) -> tuple[Any, Any]:
+        """Which cells' stencils may meet land or a wall, and which have no water on any side."""
+        water, box = self.rows[X].water, range(-reach, reach + 1)
+        inland = all_of(all_of(~water, range(2)), range(2), 0)
+        return ~all_of(all_of(water, box), box, 0) & ~inland, inland
+
+
+def _in_blocks(count: int) -> list[slice]:
+    return [slice(start, start + _AT_ONCE) for start in range(0, count, _AT_ONCE)]
+
+
+def coasts_for_arrays(model: Model, grid: Grid) -> Coasts:
+    weigher, inner = _Weigher(model, grid), slice(_MARGIN - GHOSTS, GHOSTS - _MARGIN)
+    near, inland = (cells[inner, inner] for cells in weigher.near_land())
+    planes = np.multiply.outer([weigher.open_weights(model, grid)] * 2, ~inland)
+    rows, columns = np.nonzero(near)
+    for axis in (X, Y):
+        for block in _in_blocks(len(rows)):
+            j, i = rows[block], columns[block]
+            planes[axis][:, j, i] = weigher.weights(axis, j - GHOSTS, i - GHOSTS).T
+    return Coasts(planes, None, weigher.slots > 6 * TILT)
+
+
+def coasts_for_kernels(model: Model, grid: Grid, window: Window) -> Coasts:
+    """Vectors that differ only by the basin's own walls are OPEN, since ghost cells serve there."""
+    weigher, usual = _Weigher(model, grid), None
+    if min(grid.shape) >= NARROWEST:
+        usual = _Weigher(replace(model, basin=replace(model.basin, mask=None)), grid)
+    rows = np.arange(window[0].start - 1, window[0].stop)
+    starts = np.arange(window[1].start - WIDTH, window[1].stop, WIDTH)
+    columns = starts[:, None] + np.arange(WIDTH)
+    is_used = (columns >= window[1].start - 1) & (columns < window[1].stop)
+    near, inland = (
+        a[rows[:, None, None] + _MARGIN, columns + _MARGIN] for a in weigher.near_land()
+    )
+    # The basin's walls have land beyond them too, but a vector that holds no cell is never LAND.
+    is_land = (inland | ~is_used).all(axis=2) & (rows >= 0)[:, None] & (starts >= 0)
+    patterns = np.array([np.where(is_land, LAND, OPEN)] * 2, np.int32)
+    table = [np.tile(weigher.open_weights(model, grid)[:, None], WIDTH)] * 2
+    numbers: dict[bytes, int] = {}
+    j, v = np.nonzero(((near | inland) & is_used).any(axis=2) & ~is_land)
+    for axis in (X, Y):
+        for block in _in_blocks(len(j)):
+            cells, used = (
+                (np.repeat(rows[j[block]], WIDTH), columns[v[block]].ravel()),
+                is_used[v[block]],
+            )
+            weights = weigher.weights(axis, *cells).reshape(len(used), WIDTH, -1)
+            differs = np.ones(len(used), bool)
+            if usual is not None:
+                expected = usual.weights(axis, *cells).reshape(weights.shape)
+                differs = ((weights != expected).any(axis=2) & used).any(axis=1)
+            for n in np.flatnonzero(differs):
+                if (key := weights[n].tobytes()) not in numbers:
+                    numbers[key] = len(table)
+                    table.append(weights[n].T.copy())
+                patterns[axis, j[block][n], v[block][n]] = numbers[key]
+    return Coasts(aligned(np.array(table)), patterns, weigher.slots > 6 * TILT)
+
+
+def no_coasts() -> Coasts:
+    return Coasts(np.zeros((2, 2, WIDTH)), np.zeros((2, 2, 2), np.int32), False)

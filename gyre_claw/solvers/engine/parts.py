@@ -1,0 +1,61 @@
+"""Which compiled part carries out each kind of phase, for a given model."""
+
+import numpy as np
+
+from riemann_ext.low_froude import is_simple
+from riemann_ext.propagation import Step, propagate
+from riemann_ext.simd.jit import address_of, part
+from riemann_ext.simd.planes import new_scratch
+
+from ..sources import TERMS
+from . import forcing
+from .forcing import Part
+from .layout import STATE, Arrays, Constants, Job, stratum_at
+from .phases import Addresses
+from .programs import Kind
+from .stage import stage_part
+from .tracers import tracer_phase
+
+
+@part
+def waves(a: Arrays, c: Constants, job: Job) -> bool:
+    arrays = (job.source, job.target, a.mass_flux, a.shore.planes, job.scratch)
+    wants_mass_flux, gravity = c.tracers > 0 and not c.colour, stratum_at(a.strata, 0).gravity
+    settings = (wants_mass_flux, c.masked, c.limiter, gravity, job.dt / c.dx, job.dt / c.dy)
+    propagate(Step(*(arrays + settings)), job.first, job.end)
+    return True
+
+
+def part_for(kind: int, c: Constants, coastal: bool) -> Part:
+    if kind in (Kind.STAGE, Kind.LAST_STAGE):
+        square = c.dx == c.dy and is_simple(c.form) and not coastal
+        return stage_part(c.form, kind == Kind.LAST_STAGE, coastal, square)
+    if kind == Kind.ACCELERATION:
+        return forcing.coastal_accelerations if coastal else forcing.accelerations
+    if kind in (Kind.PREDICT, Kind.CORRECT):
+        return forcing.problem_b
+    return waves if kind == Kind.PROPAGATE else tracer_phase
+
+
+_ADDRESSES: dict[Part, int] = {}
+
+
+def example_job(a: Arrays) -> Job:
+    return Job(0, a.planes[STATE], a.planes[STATE], new_scratch(), 0.0, 0.0, 0, 0, 0, False)
+
+
+def addresses_for(kinds: frozenset[int], a: Arrays, c: Constants, coastal: bool) -> Addresses:
+    """Compile, or find in the cache, all that phases of these kinds need."""
+
+    def address(function: Part) -> int:
+        if function not in _ADDRESSES:  # The types of the arguments never change.
+            _ADDRESSES[function] = address_of(function, (a, c, example_job(a)))
+        return _ADDRESSES[function]
+
+    by_kind = np.zeros(len(Kind), np.int64)
+    for kind in kinds - set(range(Kind.PROPAGATE)):
+        by_kind[kind] = address(part_for(kind, c, coastal))
+    extras = (term for term in TERMS if term.bit & c.switches.terms and not term.is_plain)
+    terms = np.array([(term.bit, address(forcing.term_pass(term))) for term in extras], np.int64)
+    thickening = address(forcing.thickening_pass) if c.thickens else 0
+    return Addresses(by_kind, terms.reshape(-1, 2), thickening)

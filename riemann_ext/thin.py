@@ -1,0 +1,113 @@
+"""The flux at a face beside which a layer is thin, in place of that in `low_froude.py`.
+
+It has the same low damping, but its edge values are limited and of second order. Water crosses a
+face only if it stands above the floor beyond (the hydrostatic reconstruction of Audusse et al.,
+2004), and the four faces of a cell together never take more than it held at the start of the step.
+"""
+
+from typing import NamedTuple
+
+from .limiters import monotonised_central
+from .low_froude import FLUX_UNITS, GRAVITY_WAVE_DAMPING, PARTS, Face, Line, Stratum
+from .operators import Real, Truth, larger, select, smaller, sqrt
+from .roe import Conserved
+from .simd.jit import inlined
+
+# A layer is also thin beside neighbours that are more than this many times as thick.
+STEEPEST = 6.0
+# The most of its water that a cell may lose in a step. The rest is a margin for round-off.
+MOST_DRAINED = 0.99
+# The Courant number to which a thin layer's flow is held, along each axis.
+FASTEST = 0.5
+# As a face's `depth`, it makes the pressure act on the cell's own thickness.
+_NO_DEPTH = -1e30
+_TINY = 1e-30
+
+
+class Lines(NamedTuple):
+    """The cells about a face, in its frame."""
+
+    h: Line
+    level: Line
+    normal: Line
+    tangential: Line
+    start: Line  # h at the start of the step.
+    water: Line
+
+
+@inlined
+def is_thin(start: Line, layer: Stratum) -> Truth:
+    inner, outer = smaller(start.left1, start.right1), smaller(start.left2, start.right2)
+    least = smaller(smaller(inner, outer), smaller(start.left3, start.right3))
+    most = larger(larger(start.left1, start.right1), larger(start.left2, start.right2))
+    return least < larger(most * (1.0 / STEEPEST), layer.thin)
+
+
+@inlined
+def _edges(q: Line, links: tuple[Real, Real, Real]) -> tuple[Real, Real]:
+    """The values on the face's two sides. A slope is level unless both of its links are 1."""
+    behind, ahead = links[0] * (q.left1 - q.left2), links[2] * (q.right2 - q.right1)
+    across = links[1] * (q.right1 - q.left1)
+    left = q.left1 + 0.5 * monotonised_central(across, behind)
+    return left, q.right1 - 0.5 * monotonised_central(across, ahead)
+
+
+@inlined
+def _upwind(q: Line, rightward: Truth, smooth: Truth) -> Real:
+    behind = select(rightward, q.left1 - q.left2, q.right2 - q.right1)
+    change = select(smooth, 0.5 * monotonised_central(q.right1 - q.left1, behind), 0.0)
+    return select(rightward, q.left1 + change, q.right1 - change)
+
+
+@inlined
+def _affordable(mass: Real, at: Lines, layer: Stratum, dt_dn: float, dt_dm: float) -> Real:
+    """A cell's faces share its water in proportion to its flow towards each, plus a little."""
+    rightward = mass > 0.0
+    held = select(rightward, at.start.left1, at.start.right1)
+    towards = dt_dn * select(rightward, at.normal.left1, -at.normal.right1)
+    aside = dt_dm * select(rightward, at.tangential.left1, at.tangential.right1)
+    allowed = select(held > layer.dry, MOST_DRAINED * held, 0.0) * (larger(towards, 0.0) + 1 / 16)
+    wanted = dt_dn * abs(mass) * (abs(towards) + abs(aside) + 4 / 16)
+    return mass * smaller(allowed / (wanted + _TINY), 1.0)
+
+
+@inlined
+def thin_flux(at: Lines, layer: Stratum, dt_dn: float, dt_dm: float) -> Face:
+    """`dt_dn` is the step over the spacing across the face, and `dt_dm` over that along it."""
+    start, water, u_left, u_right = at.start, at.water, at.normal.left1, at.normal.right1
+    opening = water.left1 * water.right1
+    links = water.left2, opening, water.right2
+    (left, right), (low, high) = _edges(at.h, links), _edges(at.level, links)
+    left = select(start.left1 > layer.dry, larger(left, 0.0), 0.0)
+    right = select(start.right1 > layer.dry, larger(right, 0.0), 0.0)
+
+    # At a bank, the level falls by no more than the water on top of the bank is deep.
+    step = layer.steepness * (high - low)
+    rise = opening * smaller(larger(step, -left), right) * (1.0 / layer.steepness)
+    level = select(opening > 0.5, smaller(low, high), select(water.left1 > 0.5, low, high))
+
+    u = opening * (left * u_left + right * u_right) / (left + right + _TINY)
+    over = select(u > 0.0, smaller(right - step, left), smaller(left + step, right))
+    slow = 0.5 * GRAVITY_WAVE_DAMPING * sqrt(0.5 * layer.internal_gravity * (left + right))
+    mass = _affordable(u * larger(over, 0.0) - slow * rise, at, layer, dt_dn, dt_dm)
+
+    rightward = mass > 0.0
+    behind = select(rightward, start.left2 * water.left2, start.right2 * water.right2)
+    smooth = smaller(behind, smaller(start.left1, start.right1)) > layer.thin
+    push = opening * slow * smaller(left, right) * (u_left - u_right)
+    return Face(
+        mass * (1.0 / FLUX_UNITS.h),
+        (mass * _upwind(at.normal, rightward, smooth) + push) * (1.0 / FLUX_UNITS.hu),
+        mass * _upwind(at.tangential, rightward, smooth) * (1.0 / FLUX_UNITS.hv),
+        _NO_DEPTH + 0.0 * mass,
+        PARTS * (level + 0.5 * abs(rise)),
+    )
+
+
+@inlined
+def tamed(q: Conserved, layer: Stratum, dt_dx: float, dt_dy: float) -> Conserved:
+    """A dry cell lies still, and a thin one flows no faster than the step can follow."""
+    h = select(q.h > layer.dry, FASTEST * q.h, 0.0)
+    east, north = h * (1.0 / dt_dx), h * (1.0 / dt_dy)
+    held = Conserved(q.h, smaller(larger(q.hu, -east), east), smaller(larger(q.hv, -north), north))
+    return select(q.h < layer.thin, held, q)
