@@ -78,12 +78,15 @@ def _drag_limited_speed(model: Model, grid: Grid, stress: float) -> float:
 
 
 def _deepening(model: Model, grid: Grid, stress: float) -> float:
-    """By Sverdrup's balance, if the stress turns round twice from south to north."""
+    """By Sverdrup's balance, if the stress turns round twice from south to north.
+
+    Eddies overshoot that, so it is doubled.
+    """
     (width, length), depth = grid.size.values(), model.layer.depths[0]
     f, beta = abs(model.coriolis.at(grid.y)).mean(), abs(model.coriolis.beta)
     pumping = 2 * math.pi / length * f / beta if beta else math.inf if f else 0.0
     rise = width * stress * (1 + pumping) / model.layer.internal_speed**2 if stress else 0.0
-    return float(min(rise, _MOST_DEEPENING * depth))
+    return float(min(2 * rise, _MOST_DEEPENING * depth))
 
 
 def _outcropping_rates(model: Model, grid: Grid, state: Array, deepening: float) -> list[Array]:
@@ -97,7 +100,7 @@ def _outcropping_rates(model: Model, grid: Grid, state: Array, deepening: float)
     pairs = zip(model.pressures(h, grid), wet, strict=True)
     head = max([0.0, *(np.ptp(pressure[where]) for pressure, where in pairs if where.any())])
     rise = layer.internal_speed**2 * deepening / layer.depths[0]
-    top, fall = internal.max() + rise, np.linspace(0, head + 2 * rise, 9)
+    top, fall = internal.max() + rise, np.linspace(0, head + rise, 9)
     fall = np.minimum(fall, max(top, head))
     waves = np.sqrt(np.maximum(top - fall, 0.0))
     if layer.surface_gravity is not None:

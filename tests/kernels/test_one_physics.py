@@ -10,9 +10,9 @@ from helpers import DX, gyre, island, masked, mismatch, noisy_state, python
 import gyre_claw as gc
 from gyre_claw.solvers.rate import RightHandSide
 from gyre_claw.solvers.sources import BITS
-from riemann_ext import roe
+from riemann_ext import low_froude, roe, thin
 from riemann_ext.limiters import LIMITERS
-from riemann_ext.low_froude import Line, low_froude_flux
+from riemann_ext.low_froude import Edge, Form, Line, Reconstruction, Stratum
 from riemann_ext.simd.jit import inlined
 from riemann_ext.simd.lanes import WIDTH
 from riemann_ext.simd.planes import load, store
@@ -26,7 +26,7 @@ def float64():
 
 @inlined
 def fluxes(limiter, a, b, c, d):
-    """Numbers that pass through every formula of both fluxes."""
+    """Numbers that pass through every formula of the three fluxes."""
     left, right = roe.Conserved(1 + a * a, 2 * b, c), roe.Conserved(1 + d * d, 2 * c, a)
     mean = roe.roe_average(1.0, left.h, right.h, roe.rooted(left), roe.rooted(right))
     strength = roe.wave_strengths(mean, left, right)
@@ -36,8 +36,15 @@ def fluxes(limiter, a, b, c, d):
     )
     down, up = roe.transverse_split(mean, limited, 0.5, False)
     depth, flow = Line(3 + a, 3 + b, 3 + c, 3 + d, 3 + a, 3 + b), Line(a, b, c, d, b, a)
-    smooth = low_froude_flux(1.0, depth, flow, flow, a, 1.0)
-    return leftward.slow + leftward.fast, down.hu + up.hv, smooth.h + smooth.hu + smooth.hv
+    h = Edge(low_froude.face_value(depth), low_froude.half_jump(depth))
+    u = Edge(low_froude.face_value(flow), low_froude.half_jump(flow))
+    layer, face = Stratum(3.0, 1.0, 0.5, 2.0, 2.5, 2.1), Reconstruction(h, u, u, u, b, c, d, a, 1.0)
+    smooth = low_froude.low_froude_flux(face, layer, Form(True, True, False), True)
+    one = 1.0 + 0 * a
+    wet = Line(one, one, one, one, one, one)
+    steep = thin.thin_flux(thin.Lines(depth, flow, flow, flow, depth, wet), layer, 2.0, 1.0)
+    low = smooth.h + smooth.hu + smooth.hv + steep.h + steep.hu + steep.hv + steep.level
+    return leftward.slow + leftward.fast, down.hu + up.hv, low
 
 
 @numba.njit(error_model="numpy")
@@ -80,7 +87,7 @@ def test_jax_gives_derivatives_by_coefficients_that_are_zero():
     model, q = gyre(viscosity=0), noisy_state((16, 8))
     equations = RightHandSide(model, model.basin.grid(DX))
     equations.switches = equations.switches._replace(
-        terms=sum(BITS.values()), quadratic_drag=True, biharmonic_viscosity=True
+        terms=BITS["viscosity"] | BITS["drag"], quadratic_drag=True
     )
 
     def rate(coefficients):
