@@ -13,6 +13,7 @@ dependencies:
   - numba
   - numpy
   - pip
+  - scipy
   - xarray
   - mpi4py
   - mpich

@@ -13,4 +13,5 @@ dependencies:
   - numba
   - numpy
   - pip
+  - scipy
   - xarray

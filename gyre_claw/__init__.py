@@ -22,9 +22,13 @@ _EXPORTS = {
     "model.wind_file": ("NetCDFWind",),
     "model.winds": ("DoubleGyreWind", "FunctionWind", "SingleGyreWind"),
     "output.datasets": ("open_floats", "open_run", "open_series", "time_statistics"),
+    "output.gauges": ("open_gauges",),
+    "output.means": ("open_means",),
+    "plotting.animation": ("animate",),
     "running.controller": ("Controller", "controller"),
     "running.sweeps": ("sweep",),
     "solvers.stepper": ("Stepper",),
+    "solvers.stock": ("dq_src", "step_source", "walls"),
     "units": ("DAY", "HOUR", "KM", "MINUTE", "SVERDRUP", "YEAR"),
 }
 _MODULES = {name: module for module, names in _EXPORTS.items() for name in names}

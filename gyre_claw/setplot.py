@@ -13,10 +13,8 @@ from gyre_claw.output.stored import StoredRun
 from gyre_claw.plotting import style
 from gyre_claw.plotting.pages import use_offline_movies
 from gyre_claw.plotting.panels import MOST_FRAMES, Panel, choose_panels, thinned
-from gyre_claw.solvers.ranks import Ranks, state_array
-
-# VisClaw takes frame 10000 for frame 0.
-_VISCLAW_FRAMES = 10_000
+from gyre_claw.plotting.visclaw import VISCLAW_FRAMES, read_with_our_reader
+from gyre_claw.solvers.ranks import state_array
 
 
 def setplot(plotdata: Any = None) -> Any:
@@ -27,15 +25,9 @@ def setplot(plotdata: Any = None) -> Any:
     frames = run.frames_between(None, None)
     unit = style.length_unit(run.grid).size
 
-    def getframe(frameno: int, outdir: str | None = None, refresh: bool = False) -> Any:
-        shown = StoredRun(outdir or plotdata.outdir)
-        return Ranks().new_solution(shown.grid, shown.read(frameno), shown.time(frameno))
-
-    # PyClaw's reader can be led to unpickle a file, and does not notice damage.
-    plotdata.add_attribute("getframe", getframe)
-    plotdata.format = "binary"
+    read_with_our_reader(plotdata)
     plotdata.mapc2p = lambda x, y: (x / unit, y / unit)
-    plotdata.print_framenos = thinned([n for n in frames if n < _VISCLAW_FRAMES], MOST_FRAMES)
+    plotdata.print_framenos = thinned([n for n in frames if n < VISCLAW_FRAMES], MOST_FRAMES)
     plotdata.latex = False
     use_offline_movies(plotdata)
     plotdata.clearfigures()

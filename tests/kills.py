@@ -23,6 +23,8 @@ dx = "100 km"
 until = "{days} d"
 every = "4 d"
 floats = 20
+gauge = "400km,600km"
+average_every = "3 d"
 scheme = {scheme}
 model.tracers = {tracers}
 model.wind = {{ seasonal = 0.5, period = "7 d" }}

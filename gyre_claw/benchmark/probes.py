@@ -79,6 +79,8 @@ class Ours:
     threads: int | None = 1
     tracer: bool = False
     floats: int = 0
+    gauges: int = 0
+    means: bool = False
     wall_clock: bool = False  # Even on one thread.
 
     def __call__(self, length: float, **settings: Any) -> float:
@@ -87,6 +89,10 @@ class Ours:
         steps, dt = _scaled(self.steps, length), PAPER_DT * self.dx / PAPER_DX
         if self.floats:
             settings["floats"] = Floats(count=self.floats, seed=0)
+        shares = (np.arange(self.gauges) + 0.5) / max(1, self.gauges)
+        settings["gauges"] = np.outer(shares, (model.basin.width, model.basin.length))
+        if self.means:
+            settings["average_every"] = steps // 2 * dt
         wall_clock = self.wall_clock or self.threads != 1 or "mpi" in settings
         settings.update(dx=self.dx, dt=dt, until=steps * dt, threads=self.threads)
         return _seconds(partial(run_gyre, model, self.scheme, **settings), wall_clock) / steps

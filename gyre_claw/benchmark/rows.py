@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import psutil
 
@@ -86,6 +86,11 @@ def _speed_up(label: str, probe: Probe, target: Target | None = None) -> Row:
 
 def _added_cost(label: str, plain: Ours, laden: Ours, target: Target) -> Row:
     return Row(label, (laden, plain), lambda more, less: 100 * (more / less - 1), "% more", target)
+
+
+def _watching(what: str, plain: Ours, most: float, **watchers: Any) -> Row:
+    label, target = f"{what}, {plain.scheme.name}", Target(most, at_most=True)
+    return _added_cost(label, plain, replace(plain, **watchers), target)
 
 
 def _large_grid(small: Ours) -> Row:
@@ -176,6 +181,10 @@ ROWS = {
         _TRACER_TARGET,
     ),
     "floats": _added_cost("10,000 floats", _CLASSIC, Ours(floats=10_000), Target(25, at_most=True)),
+    "gauges": _watching("ten gauges", _CLASSIC, 5, gauges=10),
+    "low-dissipation-gauges": _watching("ten gauges", _LOW_DISSIPATION, 5, gauges=10),
+    "means": _watching("means", _CLASSIC, 10, means=True),
+    "low-dissipation-means": _watching("means", _LOW_DISSIPATION, 10, means=True),
     "ensemble": Row(
         f"{probes.MEMBERS} members at 20 km",
         (probes.ensemble, probes.bare_members),

@@ -43,7 +43,7 @@ def with_paper_step(run: Experiment, paper_dt: float = _PAPER_DT) -> Experiment:
     # A start that is not at rest may need a shorter step.
     if run.dt is not None or not isinstance(run.scheme, Classic) or run.initial is not None:
         return run
-    durations = (run.until, run.every or min(YEAR, run.until), run.series_every or 0.0)
+    durations = (run.until, run.every or min(YEAR, run.until), *run.fixed_times.values())
     return replace(run, dt=dividing_step(_longest_step(run, paper_dt), durations))
 
 

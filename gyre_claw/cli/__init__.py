@@ -27,6 +27,8 @@ def _plot(folder: str, **options: Any) -> None:
         options[name] = read_quantity(name, options[name], TIME)
     if "max_frames" in options:
         options["max_frames"] = read_count("max_frames", options["max_frames"])
+    if "fields" in options:
+        options["fields"] = _names(options["fields"])
     plot_run(folder, **options)
 
 
@@ -35,10 +37,14 @@ def _export(
 ) -> None:
     from ..output.export import export
 
-    names = None if fields is None else [name.strip() for name in fields.split(",")]
+    names = None if fields is None else _names(fields)
     written = export(folder, file, fields=names, overwrite=overwrite)
     if not quiet:
         print(f"Wrote {written}")
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",")]
 
 
 def _reproduce(studies: Sequence[str] = (), **options: Any) -> None:

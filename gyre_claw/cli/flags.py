@@ -15,6 +15,9 @@ _PLOT = (
     Option("start", "TIME", "start of the window to draw and average"),
     Option("end", "TIME", "end of that window"),
     Option("max_frames", "N", "thin the frames to this many (default: 101)"),
+    Option("fields", "A,B", "the fields to map (default: four of them, and the tracers)"),
+    Option("arrows", None, "draw the velocity on the maps"),
+    Option("setplot", "FILE", "let VisClaw draw the figures that this file's setplot describes"),
     _QUIET,
 )
 _EXPORT = (
@@ -79,9 +82,10 @@ def parse(arguments: Sequence[str] | None) -> tuple[str, dict[str, Any]]:
 
 
 def _add_flags(parser: Any, flags: Sequence[Option]) -> None:
-    for name, value, text, _ in flags:
-        kind = {"metavar": value} if value else {"action": "store_true"}
-        parser.add_argument(f"--{name.replace('_', '-')}", help=text, **kind)
+    for flag in flags:
+        takes_value = {"metavar": flag.value, "action": "append" if flag.repeats else "store"}
+        kind = takes_value if flag.value else {"action": "store_true"}
+        parser.add_argument(f"--{flag.name.replace('_', '-')}", help=flag.help, **kind)
 
 
 def _with_negatives_joined(words: Sequence[str]) -> list[str]:

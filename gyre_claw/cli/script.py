@@ -17,20 +17,29 @@ from .failing import guarded
 _OPTIONS = RUN_OPTIONS | {"htmlplot": Option("htmlplot", None, "draw the pictures afterwards")}
 
 
-def run_script(setup: Callable[..., Any], report: Callable[[Any], None] | None = None) -> None:
+def run_script(
+    setup: Callable[..., Any], report: Callable[[Any], None] | None = None, setplot: Any = None
+) -> None:
     """Call `setup` with the command line's key=value pairs, and run the Controller it returns.
 
     A value is read by its parameter's annotation or default, with units. As in PyClaw, a bare key
     means key=true, and `htmlplot` draws the pictures afterwards. `report` gets the finished
     Controller. A run's options go to `setup` if it names them or takes `**options`, and are
     otherwise set on the Controller.
+
+    `htmlplot` uses this `setplot`, the Controller's, or a function of that name in the script.
     """
-    if status := guarded(Path(sys.argv[0]).name, lambda: _run(setup, report, sys.argv[1:])):
+    if status := guarded(
+        Path(sys.argv[0]).name, lambda: _run(setup, report, setplot, sys.argv[1:])
+    ):
         raise SystemExit(status)
 
 
 def _run(
-    setup: Callable[..., Any], report: Callable[[Any], None] | None, words: Sequence[str]
+    setup: Callable[..., Any],
+    report: Callable[[Any], None] | None,
+    setplot: Any,
+    words: Sequence[str],
 ) -> None:
     every = inspect.signature(setup).parameters
     parameters = {name: each for name, each in every.items() if each.kind is not each.VAR_KEYWORD}
@@ -73,15 +82,21 @@ def _run(
         if not hasattr(controller, name):
             raise InputError(f"this script's controller has no option {name}")
         setattr(controller, name, value)
-    if plot and controller.outdir is None:
-        raise InputError("htmlplot needs an outdir")
+    if plot and None in (controller.outdir, controller.output_format):
+        controller.keep_copy = True
     controller.run()
     if report is not None:
         report(controller)
     if plot:
-        from ..plotting.gallery import plot_run
+        _draw(controller, setplot, getattr(setup, "__globals__", {}).get("setplot"))
 
-        plot_run(controller.outdir)
+
+def _draw(controller: Any, given: Any, scripts_own: Any) -> None:
+    from ..plotting.gallery import plot_run
+    from ..running.controller import default_setplot
+
+    chosen = None if controller.setplot is default_setplot else controller.setplot
+    plot_run(controller, setplot=given or chosen or scripts_own)
 
 
 def _may_be_a_run(returned: Any) -> bool:

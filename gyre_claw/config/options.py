@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..errors import InputError, folder_path, require_count, require_positive
-from ..units import TIME, plain_word, read_count, read_quantity, read_switch
+from ..units import TIME, in_si, plain_word, read_count, read_quantity, read_switch
 
 
 class Option(NamedTuple):
@@ -20,6 +20,18 @@ class Option(NamedTuple):
     value: str | None  # As `--help` shows it. A switch has none.
     help: str
     place: str = ""  # The field of an Experiment that it sets, if any.
+
+    @property
+    def repeats(self) -> bool:
+        return self.value == "X,Y"
+
+    def listed(self, given: Any) -> Any:
+        """Text such as "1d,5d" as a list, if this option takes one. A list stays as it is."""
+        if self.repeats and isinstance(given, str):
+            given = [given]
+        if self.repeats and isinstance(given, list):
+            return [each.split(",") if isinstance(each, str) else each for each in given]
+        return given.split(",") if "," in str(self.value) and isinstance(given, str) else given
 
     def read(self, given: Any) -> Any:
         """The value of an option that has no `place`. The others are read as their fields are."""
@@ -57,6 +69,8 @@ class RunOptions:
     def __post_init__(self) -> None:
         if self.outdir is not None:
             object.__setattr__(self, "outdir", str(folder_path("outdir", self.outdir)))
+        seconds = in_si("checkpoint_every", self.checkpoint_every)
+        object.__setattr__(self, "checkpoint_every", seconds)
         require_positive("checkpoint_every", self.checkpoint_every)
         if self.threads is not None:
             require_count("threads", self.threads)
@@ -86,6 +100,9 @@ GROUPS = {
         Option("until", "TIME", "length of the run (double-gyre: 20y)", "until"),
         Option("every", "TIME", "time between frames (double-gyre: 1y)", "every"),
         Option("series_every", "TIME", "time between samples of the time series", "series_every"),
+        Option("out_times", "T,T,...", "the times of frames, in place of one a year", "out_times"),
+        Option("average_every", "TIME", "accumulate means over windows this long", "average_every"),
+        Option("gauge", "X,Y", "log h, u and v at this place; may be repeated", "gauges"),
     ],
     "scheme": [
         Option("scheme", "NAME", "classic (default), low-dissipation, sharpclaw, mpdata", "scheme"),

@@ -110,7 +110,8 @@ def split_settings(given: dict[str, Any], folder: Path, file: Path | None = None
     options = {}
     for option in (each for each in (*OPTIONS.values(), _CASE) if each.name in values):
         if option.place:
-            _put(values, Experiment, option.place.split("."), values.pop(option.name))
+            value = option.listed(values.pop(option.name))
+            _put(values, Experiment, option.place.split("."), value)
         else:
             options[option.name] = option.read(values.pop(option.name))
     if "outdir" in options:

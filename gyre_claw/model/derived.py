@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ..units import SVERDRUP
 from .grid import Array, Grid
+from .helmholtz import nondivergent_faces
 from .physics import Model
 
 Formula: TypeAlias = Callable[[Array, Model, Grid], Array]
@@ -51,6 +52,17 @@ def stream_function(state: Array, model: Model, grid: Grid) -> Array:
     psi = _integrate_flow(state[1], state[2], model, grid)
     psi /= SVERDRUP
     return psi
+
+
+def nondivergent_stream_function(state: Array, model: Model, grid: Grid) -> Array:
+    """ψ of the transport without its divergent part, in Sv. It is constant along every coast."""
+    west, south = nondivergent_faces(state[1], state[2], model.basin, grid)
+    corners = np.zeros((grid.ny + 1, grid.nx + 1))
+    corners[1:] = -grid.dy * np.cumsum(np.column_stack([west, west[:, 0]]), axis=0)
+    corners[:, 1:] += grid.dx * np.cumsum(south[0])
+    return (
+        (corners[1:, 1:] + corners[1:, :-1] + corners[:-1, 1:] + corners[:-1, :-1]) / 4 / SVERDRUP
+    )
 
 
 def velocity_stream_function(state: Array, model: Model, grid: Grid) -> Array:
@@ -142,6 +154,12 @@ DERIVED = {
         "sverdrup",
         "transport stream function",
         "minus the integral of hu from the southern edge, in Sv; positive in a clockwise gyre",
+    ),
+    "nondivergent_stream_function": Variable(
+        nondivergent_stream_function,
+        "sverdrup",
+        "stream function of the non-divergent transport",
+        "zero at the south-west corner, in Sv; positive in a clockwise gyre",
     ),
     "velocity_stream_function": Variable(
         velocity_stream_function,

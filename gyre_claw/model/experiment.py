@@ -1,9 +1,20 @@
 """An experiment, which is all that decides a run's results."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ..errors import require_count, require_instance, require_positive
+import numpy as np
+
+from ..errors import (
+    InputError,
+    require_count,
+    require_finite,
+    require_instance,
+    require_not_negative,
+    require_positive,
+)
+from ..units import format_place, in_si
 from .floats import Floats
 from .grid import Array, Grid
 from .initial import InitialState
@@ -21,6 +32,9 @@ class Experiment:
     every `series_every`. Without `dt`, a safe step that divides these times is chosen. The run
     begins at rest, from `initial`, or from a frame of the run in the folder `start_from`, which
     is its last frame unless `start_frame` gives another.
+
+    `out_times` lists the times of frames, in place of one a year. `gauges` lists each (x, y) at
+    which the flow is logged every few steps. Means are accumulated over each `average_every`.
     """
 
     model: Model
@@ -35,23 +49,72 @@ class Experiment:
     start_from: str | Path | None = None
     start_frame: int | None = None
     floats: Floats | None = None
+    out_times: Sequence[float] = ()
+    gauges: Sequence[Sequence[float]] = ()
+    average_every: float | None = None
 
     def __post_init__(self) -> None:
         require_instance("model", self.model, Model)
         object.__setattr__(self, "scheme", named_scheme(self.scheme))
         require_positive("until", self.until)
-        for name in ("dt", "every", "series_every"):
+        for name in ("dt", "every", "series_every", "average_every"):
             if getattr(self, name) is not None:
                 require_positive(name, getattr(self, name))
         if self.start_frame is not None:
             require_count("start_frame", self.start_frame, least=0)
         if self.floats is not None:
             require_instance("floats", self.floats, Floats)
+        object.__setattr__(self, "out_times", read_times(self.out_times))
+        object.__setattr__(self, "gauges", read_points(self.gauges))
 
     @property
     def grid(self) -> Grid:
         return self.model.basin.grid(self.dx, self.dy)
 
+    @property
+    def fixed_times(self) -> dict[str, float]:
+        """By name, the times other than `until` and `every` that the step must divide."""
+        times = {f"out_times[{n}]": t for n, t in enumerate(self.out_times)}
+        named = {"series_every": self.series_every, "average_every": self.average_every}
+        return {name: t for name, t in (named | times).items() if t}
+
+    def gauge_cells(self) -> list[tuple[int, int]]:
+        """The row and column of each gauge. All are in water."""
+        grid, basin, cells = self.grid, self.model.basin, []
+        for number, (x, y) in enumerate(self.gauges):
+            cell = min(int(y // grid.dy), grid.ny - 1), min(int(x // grid.dx), grid.nx - 1)
+            is_inside = 0 <= x <= basin.width and 0 <= y <= basin.length
+            if not (is_inside and grid.water[cell]):
+                where = "on land" if is_inside else "outside the basin"
+                raise InputError(f"gauge {number} lies {where}, at {format_place(x, y)}")
+            cells.append(cell)
+        return cells
+
     def starting_at(self, state: Array) -> "Experiment":
         """The same experiment, with this state in place of whatever it was to begin from."""
         return replace(self, initial=state, start_from=None, start_frame=None)
+
+
+def read_times(given: Sequence[float]) -> tuple[float, ...]:
+    given = in_si("out_times", given)
+    if not _is_list(given):
+        raise InputError(f"out_times must be a list of times, not {given!r}")
+    for t in given:
+        require_not_negative("each of out_times", t)
+    if (np.diff(given) <= 0).any():
+        raise InputError("out_times must increase")
+    return tuple(map(float, given))
+
+
+def read_points(given: Sequence[Sequence[float]]) -> tuple[tuple[float, ...], ...]:
+    given = in_si("gauges", given)
+    if not (_is_list(given) and all(_is_list(point) and len(point) == 2 for point in given)):
+        raise InputError(f"gauges must be a list of pairs (x, y), not {given!r}")
+    for x, y in given:
+        require_finite("a gauge's x", x)
+        require_finite("a gauge's y", y)
+    return tuple((float(x), float(y)) for x, y in given)
+
+
+def _is_list(given: object) -> bool:
+    return isinstance(given, list | tuple | range) or np.ndim(given) > 0  # type: ignore[arg-type]

@@ -4,22 +4,43 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
+import cftime
 import numpy as np
 import xarray as xr
 from xarray.backends import BackendArray, BackendEntrypoint
 from xarray.core import indexing
 
+from ..errors import InputError
 from ..model.grid import Array
 from .record import FLOATS, SERIES, Column, column, energy_sign
-from .stored import Folder, StoredRun
+from .stored import Source, StoredRun, as_run
 
 _TIME = {"units": "s", "long_name": "model time"}
 DISTANCES = {"x": "distance east", "y": "distance north"}
 
 
-def open_run(folder: Folder) -> xr.Dataset:
-    """The frames written so far, on (time, y, x). A frame is read only when its values are used."""
-    return xr.open_dataset(StoredRun(folder), engine=_RunBackend, cache=False)  # type: ignore[arg-type]
+def open_run(folder: Source, dates: bool | str = False) -> xr.Dataset:
+    """The frames written so far, on (time, y, x). A frame is read only when its values are used.
+
+    `folder` may also be a Controller that has run. Time is in seconds, unless `dates` is true or
+    is the date of t = 0, such as "2001-01-01". Dates let `resample` and `groupby` work.
+    """
+    run = xr.open_dataset(as_run(folder), engine=_RunBackend, cache=False)  # type: ignore[arg-type]
+    return with_dates(run, run.time.values, dates)
+
+
+def with_dates(data: xr.Dataset, seconds: Array, dates: bool | str) -> xr.Dataset:
+    """Give the data its `time`: these seconds, or dates in a year of 365 days."""
+    if dates is False:
+        return data.assign_coords(time=("time", seconds, _TIME))
+    start = "0001-01-01" if dates is True else dates
+    try:
+        days = cftime.num2date(seconds, f"seconds since {start}", "noleap")
+    except (ValueError, TypeError):
+        raise InputError(
+            f"dates must be True, or a date of a 365-day year such as '2001-01-01', not {dates!r}"
+        ) from None
+    return data.assign_coords(time=("time", days), seconds=("time", seconds, _TIME))
 
 
 def grid_coordinates(run: StoredRun) -> dict[str, Any]:
@@ -52,7 +73,9 @@ class _Lazy(BackendArray):
         return values
 
 
-def _lazy(dimensions: tuple[str, ...], shape: tuple[int, ...], read: Any, attributes: Any) -> Any:
+def lazy_variable(
+    dimensions: tuple[str, ...], shape: tuple[int, ...], read: Any, attributes: Any
+) -> Any:
     return xr.Variable(dimensions, indexing.LazilyIndexedArray(_Lazy(shape, read)), attributes)
 
 
@@ -66,7 +89,7 @@ class _RunBackend(BackendEntrypoint):
             return run.field(name, run.read(frames[place]))
 
         fields = {
-            name: _lazy(("time", "y", "x"), shape, partial(read, name), variable.attributes)
+            name: lazy_variable(("time", "y", "x"), shape, partial(read, name), variable.attributes)
             for name, variable in run.variables.items()
         }
         time = ("time", np.array([*times.values()], float), _TIME)
@@ -74,9 +97,9 @@ class _RunBackend(BackendEntrypoint):
         return xr.Dataset(fields | {"water": water_variable(run)}, coordinates, run.attributes())
 
 
-def open_series(folder: Folder) -> xr.Dataset:
+def open_series(folder: Source, dates: bool | str = False) -> xr.Dataset:
     """The time series logged so far, with the energy budget's remainder."""
-    run = StoredRun(folder)
+    run = as_run(folder)
     log = run.log(SERIES)
     time, logged = log.times, np.array(log.read().T, order="C")
     series = xr.Dataset(coords={"time": ("time", time, _TIME)}, attrs=run.attributes())
@@ -93,7 +116,7 @@ def open_series(folder: Folder) -> xr.Dataset:
     add(column("energy_change", "W", "rate of change of kinetic plus potential energy"), change)
     remainder = "remainder of the energy budget: the scheme's own dissipation"
     add(column("numerical_loss", "W", remainder), sum(energy_gains(series).values()) - change)
-    return series
+    return with_dates(series, time, dates)
 
 
 def energy_gains(series: xr.Dataset) -> dict[str, Array]:
@@ -102,9 +125,9 @@ def energy_gains(series: xr.Dataset) -> dict[str, Array]:
     return {each.term: energy_sign(name) * each.values for name, each in budget.items()}
 
 
-def open_floats(folder: Folder) -> xr.Dataset:
+def open_floats(folder: Source, dates: bool | str = False) -> xr.Dataset:
     """The positions logged so far: `x` and `y` in metres on (trajectory, time), read when used."""
-    run = StoredRun(folder)
+    run = as_run(folder)
     log = run.log(FLOATS)
     shape = (len(log.times), log.width // 2)
 
@@ -112,17 +135,17 @@ def open_floats(folder: Folder) -> xr.Dataset:
         return np.split(log.read(row), 2)[axis]
 
     positions = {
-        name: _lazy(
+        name: lazy_variable(
             ("time", "trajectory"), shape, partial(read, axis), {"units": "m", "long_name": meaning}
         ).T
         for axis, (name, meaning) in enumerate(DISTANCES.items())
     }
-    coordinates = {"time": ("time", log.times, _TIME), "trajectory": np.arange(shape[1])}
-    return xr.Dataset(positions, coordinates, run.attributes())
+    floats = xr.Dataset(positions, {"trajectory": np.arange(shape[1])}, run.attributes())
+    return with_dates(floats, log.times, dates)
 
 
 def time_statistics(
-    folder: Folder,
+    folder: Source,
     start: float | None = None,
     end: float | None = None,
     *,
@@ -134,7 +157,7 @@ def time_statistics(
     ends as if their spacing went on. So evenly spaced frames weigh the same. The variance is the
     population's. Frames are read one at a time.
     """
-    run = StoredRun(folder)
+    run = as_run(folder)
     names, frames = run.field_names(fields), run.frames_between(start, end)
     means, squares = np.zeros((2, len(names), *run.grid.shape))
     times = [run.time(frame) for frame in frames]

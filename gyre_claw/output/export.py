@@ -22,7 +22,9 @@ from .datasets import DISTANCES, grid_coordinates, open_series, water_variable
 from .durable import PARTIAL_PREFIX
 from .folder import run_files
 from .frames import FRAME_FILE
-from .record import FLOATS, TRAJECTORIES_NAME
+from .gauges import open_gauges
+from .means import ATTRIBUTES, read_moments, statistic
+from .record import FLOATS, GAUGES, MEANS, TRAJECTORIES_NAME
 from .stored import Folder, StoredRun
 
 # The model's year has 365 days, and only such a calendar gives dates for any length of run.
@@ -109,7 +111,7 @@ def export(
     fields: Iterable[str] | None = None,
     overwrite: bool = False,
 ) -> Path:
-    """Write the frames so far and the time series to `file`, which appears whole or not at all.
+    """Write the frames so far and the logs to `file`, which appears whole or not at all.
 
     `fields` names the fields to write: by default all. Frames are read one at a time. A name that
     ends in .zarr gets a Zarr store, and any other a NetCDF file.
@@ -125,6 +127,10 @@ def export(
             _write_grid(nc, run)
             _write_frames(nc, run, names, frames)
             _write_series(nc, run)
+            if GAUGES in run.record.logs:
+                _write_gauges(nc, run)
+            if MEANS in run.record.logs:
+                _write_means(nc, run)
         if _is_zarr(target):
             _convert_to_zarr(netcdf, draft)
     return target
@@ -151,6 +157,20 @@ def _write_grid(nc: Any, run: StoredRun) -> None:
     nc["water"].setncattr("dtype", "bool")  # So that xarray reads it back as a mask.
 
 
+def _add_field(nc: Any, name: str, time: str, run: StoredRun, attributes: dict[str, str]) -> Any:
+    variable = nc.createVariable(
+        name,
+        np.float64,
+        (time, "y", "x"),
+        compression="zlib",
+        complevel=1,
+        chunksizes=(1, *run.grid.shape),
+        chunk_cache=1,  # Or each variable would hold on to many megabytes of frames.
+    )
+    variable.setncatts(attributes)
+    return variable
+
+
 def _write_frames(nc: Any, run: StoredRun, names: list[str], frames: list[int]) -> None:
     times = [run.time(frame) for frame in frames]
     _add_variable(nc, "time", ("time",), times, _CALENDAR)
@@ -158,16 +178,7 @@ def _write_frames(nc: Any, run: StoredRun, names: list[str], frames: list[int]) 
         nc, "seconds", ("time",), times, {"units": "s", "long_name": "time since the start"}
     )
     for name in names:
-        variable = nc.createVariable(
-            name,
-            np.float64,
-            ("time", "y", "x"),
-            compression="zlib",
-            complevel=1,
-            chunksizes=(1, *run.grid.shape),
-            chunk_cache=1,  # Or each variable would hold on to many megabytes of frames.
-        )
-        variable.setncatts(run.variables[name].attributes)
+        _add_field(nc, name, "time", run, run.variables[name].attributes)
     for place, frame in enumerate(frames):
         state = run.read(frame)
         for name in names:
@@ -181,6 +192,39 @@ def _write_series(nc: Any, run: StoredRun) -> None:
         _add_variable(nc, time, (time,), series.time, _CALENDAR)
         for name, values in series.items():
             _add_variable(nc, free(str(name)), (time,), values, values.attrs)
+
+
+def _write_gauges(nc: Any, run: StoredRun) -> None:
+    gauges, free = open_gauges(run), partial(free_name, taken=nc.variables, prefix="run")
+    if gauges.sizes["time"]:
+        number, time = free("gauge"), free("gauge_time")
+        numbers = gauges.gauge.astype(np.int32)
+        _add_variable(nc, number, (number,), numbers, {"long_name": "number of the gauge"})
+        _add_variable(nc, time, (time,), gauges.time, _CALENDAR)
+        for name in "xyhuv":
+            values = gauges[name]
+            _add_variable(
+                nc, free(f"gauge_{name}"), (number, time)[: values.ndim], values, values.attrs
+            )
+
+
+def _write_means(nc: Any, run: StoredRun) -> None:
+    log, free = run.log(MEANS), partial(free_name, taken=nc.variables, prefix="run")
+    if not len(log.times):
+        return
+    time, bounds, length = free("mean_time"), free("mean_bounds"), run.description["average_every"]
+    _add_variable(nc, time, (time,), log.times - length / 2, _CALENDAR | {"bounds": bounds})
+    nc.createDimension("ends", 2)
+    _add_variable(nc, bounds, (time, "ends"), log.times[:, None] - [length, 0.0], {})
+    fields = {}
+    for name, attributes in ATTRIBUTES.items():
+        method = {"cell_methods": f"{time}: {'variance' if 'variance' in name else 'mean'}"}
+        title = free(f"mean_{name}" if attributes["long_name"].startswith("mean") else name)
+        fields[name] = _add_field(nc, title, time, run, attributes | method)
+    for window in range(len(log.times)):
+        moments = read_moments(run, log, [window])
+        for name, variable in fields.items():
+            variable[window] = statistic(run, name, moments)
 
 
 def write_trajectories(folder: Path) -> None:

@@ -30,14 +30,15 @@ class LogWriter:
         self.rows = self._synced_rows = min(rows, self._file.tell() // row_bytes)
         self._file.truncate(row_bytes * self.rows)
 
-    def append(self, row: Array) -> None:
-        row = np.asarray(row, "<f8")
-        if self._has_checksums:
-            row = np.append(row, _checksum(row, self.rows)).astype("<f8")
-        left = memoryview(row.tobytes())
+    def append(self, rows: list[Array]) -> None:
+        block = np.empty((len(rows), len(rows[0]) + self._has_checksums), "<f8")
+        block[:, : len(rows[0])] = rows
+        for number, row in enumerate(block if self._has_checksums else (), start=self.rows):
+            row[-1] = _checksum(row[:-1], number)
+        left = block.data.cast("B")
         while left:  # A disk that is nearly full takes only a part.
             left = left[self._file.write(left) :]
-        self.rows += 1
+        self.rows += len(rows)
 
     def sync(self) -> None:
         if self._synced_rows < self.rows:

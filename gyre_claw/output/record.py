@@ -13,10 +13,12 @@ from numpy.typing import NDArray
 from ..errors import InputError
 from ..model.grid import Grid
 
-FORMAT = 2
+FORMAT = 3
 FORMAT_KEY = "gyre_claw_format"
 RECORD_NAME, EXPERIMENT_NAME, WATER_NAME = "run.json", "run.toml", "water.npy"
-SERIES, FLOATS = "series", "floats"  # The logs.
+SERIES, FLOATS, GAUGES, MEANS = "series", "floats", "gauges", "means"  # The logs.
+# The planes in a row of the means: three means, and then the covariances of these pairs.
+MOMENTS = ("h", "u", "v", "hh", "uu", "vv", "uv", "hu", "hv")
 TRAJECTORIES_NAME = "floats.nc"
 
 # A column of the time series: its name, units and long_name, and any source term that it is for.
@@ -79,7 +81,7 @@ def read_record(folder: Path) -> Record:
         number = stored.pop(FORMAT_KEY)
         if number == 1:
             stored["columns"] = _columns_of_format_1(tracers=stored["components"][3:])
-        if number in (1, FORMAT):
+        if number in range(1, FORMAT + 1):
             return _checked(Record(**{**stored, "grid": Grid(**stored["grid"])}, format=number))
     except (FileNotFoundError, NotADirectoryError):
         reason = f"it has no {RECORD_NAME}" if folder.is_dir() else "there is no such folder"

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import fields, replace
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,10 +22,10 @@ from ..model.derived import Variable, variables
 from ..model.grid import Array
 from ..model.gridded.fields import read_npy
 from ..model.physics import BetaPlane, Layer, Model, Tracer
-from ..units import format_time
+from ..units import format_time, in_si
 from . import frames
 from .logs import Log
-from .record import WATER_NAME, described_array, read_record
+from .record import GAUGES, MEANS, WATER_NAME, described_array, read_record
 
 Folder: TypeAlias = str | os.PathLike[str]
 
@@ -155,7 +155,8 @@ class StoredRun:
     def log(self, name: str) -> Log:
         """The rows that an observer has logged so far."""
         if name not in self.record.logs:
-            raise InputError(f"the run in {self.folder} has no {name}")
+            flag = {GAUGES: ": they need --gauge", MEANS: ": they need --average-every"}
+            raise InputError(f"the run in {self.folder} has no {name}{flag.get(name, '')}")
         # A restart point counts the rows that were safe on the disk when it was written.
         rows = (
             frames.restart_values(self._path, n, f"rows.{name}") for n in self.frame_numbers()[-1:]
@@ -185,6 +186,22 @@ class StoredRun:
         return number
 
 
+class _Controller(Protocol):
+    def as_run(self) -> StoredRun: ...
+
+
+Source: TypeAlias = Folder | StoredRun | _Controller
+
+
+def as_run(source: Source) -> StoredRun:
+    """The run in a folder, or that of a Controller which has been run."""
+    if isinstance(source, StoredRun):
+        return source
+    if hasattr(source, "frames") and not hasattr(source, "as_run"):
+        raise InputError("a stock Controller's frames have no model: use its `frames` and VisClaw")
+    return source.as_run() if hasattr(source, "as_run") else StoredRun(source)
+
+
 def _described(cls: Any, table: dict[str, Any], **instead: Any) -> Any:
     """An instance from its description. A setting that the run lacks takes its default."""
     return cls(**{f.name: table[f.name] for f in fields(cls) if f.name in table} | instead)
@@ -192,6 +209,7 @@ def _described(cls: Any, table: dict[str, Any], **instead: Any) -> Any:
 
 def time_window(start: float | None, end: float | None) -> tuple[float, float]:
     """The ends of a window in time, checked, and widened by more than a time's rounding error."""
+    start, end = in_si("start", start), in_si("end", end)
     for name, value in (("the window's start", start), ("the window's end", end)):
         if value is not None:
             require_not_negative(name, value)

@@ -3,22 +3,23 @@
 import os
 import shutil
 import tempfile
+from collections.abc import Iterable
 from contextlib import closing
 from pathlib import Path
+from typing import Any
 
-import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image
-from tqdm import tqdm
 
 from ..errors import GyreClawError, InputError, require_count
-from ..model.grid import Array
 from ..output.datasets import open_series
-from ..output.logs import Log
-from ..output.record import FLOATS
-from ..output.stored import Folder, StoredRun, time_window
-from . import style, summaries
-from .maps import FrameMap, Movie, tiled
+from ..output.gauges import open_gauges
+from ..output.memory import MemoryRun
+from ..output.record import GAUGES, MEANS
+from ..output.stored import Folder, Source, StoredRun, as_run, time_window
+from ..progress import progress_bar
+from . import statistics, style, summaries
+from .maps import Movie, rendered, tiled
 from .pages import INDEX, MOVIE, picture_name, write_pages
 from .panels import MOST_FRAMES, Panel, choose_panels, thinned
 
@@ -26,38 +27,55 @@ _LIST = ".gyre_claw_pictures"  # Names the files that are ours to replace.
 
 
 def plot_run(
-    folder: Folder,
+    folder: Source,
     plotdir: Folder | None = None,
     *,
     start: float | None = None,
     end: float | None = None,
     max_frames: int = MOST_FRAMES,
+    fields: Iterable[str] | None = None,
+    arrows: bool = False,
+    setplot: Any = None,
     quiet: bool = False,
 ) -> Path:
     """Draw a run from `start` to `end` seconds into `plotdir`, and return its index page.
 
     `plotdir` is `_plots` in the run's folder by default. More than `max_frames` frames are thinned
     evenly. Without `start`, means and variances leave out the first half, as spin-up.
+
+    With a `setplot`, which is a function or a file, VisClaw draws its figures in place of ours.
     """
     require_count("max_frames", max_frames)
-    run = StoredRun(folder)
+    if setplot is not None and (fields is not None or arrows):
+        raise InputError("a setplot chooses what is drawn, so it takes no fields or arrows")
+    run = as_run(folder)
     frames = run.frames_between(start, end)
-    times = {frame: run.time(frame) for frame in thinned(frames, max_frames)}
-    panels = choose_panels(run, list(times))
-    target = run.folder / "_plots" if plotdir is None else Path(plotdir)
+    shown = thinned(frames, max_frames)
+    panels = choose_panels(run, shown, fields) if setplot is None else []
+    usual = Path("_plots") if isinstance(run, MemoryRun) else run.folder / "_plots"
+    target, drawn = usual if plotdir is None else Path(plotdir), len(shown)
     _make_folder(target)
     try:
-        with tempfile.TemporaryDirectory(prefix="gyre_claw-") as scratch, style.paper_style():
-            draft = Path(scratch).absolute()
-            _draw_frames(run, panels, times, draft, quiet)
-            others = {"Movie": MOVIE} | _draw_summaries(run, frames, start, end, draft)
-            title = f"gyre_claw: {run.folder.resolve().name}"
-            write_pages(draft, title, times, [panel.title for panel in panels], others)
+        with tempfile.TemporaryDirectory(prefix="gyre_claw-") as scratch:
+            (draft := Path(scratch, "pictures").absolute()).mkdir()
+            if setplot is not None:
+                from .visclaw import draw_pages
+
+                drawn = draw_pages(run, setplot, shown, draft, draft.parent)
+            else:
+                with style.paper_style():
+                    _draw_frames(run, panels, shown, arrows, draft, quiet)
+                    others = {"Movie": MOVIE} | _draw_summaries(run, frames, start, end, draft)
+                title, times = (
+                    f"gyre_claw: {run.folder.resolve().name}",
+                    {n: run.time(n) for n in shown},
+                )
+                write_pages(draft, title, times, [panel.title for panel in panels], others)
             _replace_pictures(draft, target)
     except OSError as error:
         raise GyreClawError(f"cannot write the pictures to {target}: {error}") from None
     if not quiet:
-        some = f"{len(times)} of " if len(times) < len(frames) else ""
+        some = f"{drawn} of " if drawn < len(frames) else ""
         count = f"{some}{len(frames)} frame{'s' * (len(frames) > 1)}"
         print(f"Pictures of {count} are in {target}\nOpen {(target / INDEX).resolve().as_uri()}")
     return target / INDEX
@@ -74,25 +92,16 @@ def _make_folder(target: Path) -> None:
 
 
 def _draw_frames(
-    run: StoredRun, panels: list[Panel], times: dict[int, float], draft: Path, quiet: bool
+    run: StoredRun, panels: list[Panel], frames: list[int], arrows: bool, draft: Path, quiet: bool
 ) -> None:
-    maps = [FrameMap(run, panel) for panel in panels]
-    log = run.log(FLOATS) if FLOATS in run.record.logs else None
-    progress = tqdm(times.items(), "Drawing", unit="frame", leave=False, disable=quiet or None)
-    with closing(Movie(draft / MOVIE, len(times))) as movie, progress:
-        for frame, t in progress:
-            state, floats = run.read(frame), None if log is None else _floats_at(log, t)
-            pictures = [each.render(state, t, floats) for each in maps]
+    progress = progress_bar(quiet, iterable=frames, desc="Drawing", unit="frame", leave=False)
+    with closing(Movie(draft / MOVIE, len(frames))) as movie, progress:
+        for frame, pictures in zip(progress, rendered(run, panels, frames, arrows), strict=True):
             for number, picture in enumerate(pictures):
                 path = draft / picture_name(frame, number)
                 Image.fromarray(picture).save(path, compress_level=3, dpi=(style.DPI, style.DPI))
             movie.add(sheet := tiled(pictures))
     Image.fromarray(sheet).save(draft / "last_frame.png", dpi=(style.DPI, style.DPI))
-
-
-def _floats_at(log: Log, t: float) -> Array | None:
-    rows = np.flatnonzero(np.isclose(log.times, t, rtol=1e-12))
-    return log.read(rows[0]).reshape(2, -1) if len(rows) else None
 
 
 def _draw_summaries(
@@ -105,14 +114,23 @@ def _draw_summaries(
         style.save(figure, draft / file)
         files[title] = file
 
-    series = open_series(run).sel(time=slice(*time_window(start, end)))
-    if series.sizes["time"] > 1:
+    window = slice(*time_window(start, end))
+    if (
+        not isinstance(run, MemoryRun)
+        and (series := open_series(run).sel(time=window)).time.size > 1
+    ):
         keep("Time series", "series.png", summaries.series_figure(run, series))
         keep("Energy budget", "budget.png", summaries.budget_figure(run, series))
-    if len(frames) > 1:
+    if GAUGES in run.record.logs and (gauges := open_gauges(run).sel(time=window)).time.size > 1:
+        keep("Gauges", "gauges.png", summaries.gauges_figure(run, gauges))
+    windows = statistics.windows_within(run, start, end) if MEANS in run.record.logs else []
+    if windows:
+        keep("Means and eddy statistics", "means.png", statistics.means_figure(run, windows))
+    # The accumulated means leave the tracers out.
+    if len(frames) > 1 and (run.model.tracers or not windows):
         first = frames[(len(frames) - 1) // 2 if start is None else 0]
         span = run.time(first), run.time(frames[-1])
-        keep("Means and variances", "statistics.png", summaries.statistics_figure(run, *span))
+        keep("Means of the frames", "statistics.png", statistics.frames_figure(run, *span))
     return files
 
 

@@ -1,5 +1,6 @@
 """A map that is drawn again for each frame, and the movie of such maps."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, TypeAlias, cast
 
@@ -7,7 +8,10 @@ import imageio_ffmpeg
 import numpy as np
 from numpy.typing import NDArray
 
+from ..model import derived
 from ..model.grid import Array
+from ..output.logs import Log
+from ..output.record import FLOATS
 from ..output.stored import StoredRun
 from . import style
 from .panels import Panel
@@ -37,11 +41,41 @@ def draw_panel(
     return image
 
 
+class Arrows:
+    """The velocity on a coarse lattice, at one scale for all of a run's frames."""
+
+    _ALONG_LONGER_SIDE = 28
+
+    def __init__(self, run: StoredRun, frames: list[int]) -> None:
+        self._run, grid = run, run.grid
+        gap = max(grid.size.values()) / self._ALONG_LONGER_SIDE
+        rows, columns = (max(1, round(gap / spacing)) for spacing in (grid.dy, grid.dx))
+        self._cells = np.s_[rows // 2 :: rows, columns // 2 :: columns]
+        speeds = (np.quantile(np.hypot(*self.velocity(run.read(n))), 0.99) for n in frames)
+        self.speed = float(f"{max(speeds):.0e}") or 1.0  # That of an arrow which is 1.5 gaps long.
+
+    def velocity(self, state: Array) -> list[Array]:
+        run = self._run
+        return [part(state, run.model, run.grid)[self._cells] for part in (derived.u, derived.v)]
+
+    def add_to(self, ax: Any) -> Any:
+        grid = self._run.grid
+        unit, inches = style.length_unit(grid), max(style.map_size(grid))
+        x, y = (centres[self._cells] / unit.size for centres in grid.centres())
+        scale = self.speed / (1.5 * inches / self._ALONG_LONGER_SIDE)
+        arrows = ax.quiver(
+            x, y, 0 * x, 0 * y, units="inches", scale=scale, width=0.009, minlength=0
+        )
+        label = f"{self.speed:g} {'m/s' if unit.name else ''}"
+        ax.quiverkey(arrows, 0.3, 0.12, self.speed, label, coordinates="inches", labelpos="E")
+        return arrows
+
+
 class FrameMap:
     """Axes, labels and colour bar are drawn once: they would take most of each frame's time."""
 
-    def __init__(self, run: StoredRun, panel: Panel) -> None:
-        self.run, self.panel = run, panel
+    def __init__(self, run: StoredRun, panel: Panel, arrows: Arrows | None = None) -> None:
+        self.run, self.panel, self._arrows = run, panel, arrows
         width, height = style.map_size(run.grid)
         figure = style.new_figure(width + 1.75, height + 0.8)
         # Margins of fixed size, so that the maps of all fields line up side by side.
@@ -51,6 +85,7 @@ class FrameMap:
         self._ax.set_position(tuple(np.array([0.7, 0.48, width, height]) / total))
         self._image = draw_panel(figure, self._ax, run, panel, np.zeros(run.grid.shape), " ")
         (self._floats,) = self._ax.plot([], [], ".", color="#009e73", markeredgewidth=0)
+        self._quiver = arrows.add_to(self._ax) if arrows else None
         self._canvas = cast(Any, figure.canvas)
         self._canvas.draw()
         self._background = self._canvas.copy_from_bbox(figure.bbox)
@@ -65,14 +100,34 @@ class FrameMap:
         if floats is not None:
             self._floats.set_data(*floats / style.length_unit(grid).size)
             self._floats.set_markersize(np.clip(100 / np.sqrt(floats.shape[1]), 1.5, 6))
+        if self._arrows is not None and self._quiver is not None:
+            self._quiver.set_UVC(*self._arrows.velocity(state))
         self._canvas.restore_region(self._background)
-        land = ax.images[1:]
-        for artist in (self._image, lines, *land, self._floats, *ax.spines.values(), ax.title):
+        layers = (self._image, lines, self._quiver, *ax.images[1:], self._floats)
+        for artist in (*layers, *ax.spines.values(), ax.title):
             if artist is not None:
                 ax.draw_artist(artist)
         if lines is not None:
             lines.remove()
         return np.array(self._canvas.buffer_rgba())[..., :3]
+
+
+def rendered(
+    run: StoredRun, panels: list[Panel], frames: list[int], arrows: bool
+) -> Iterator[list[Picture]]:
+    """For each frame, a picture of each panel."""
+    lattice = Arrows(run, frames) if arrows else None
+    maps = [FrameMap(run, panel, lattice) for panel in panels]
+    log = run.log(FLOATS) if FLOATS in run.record.logs else None
+    for frame in frames:
+        t, state = run.time(frame), run.read(frame)
+        floats = None if log is None else _floats_at(log, t)
+        yield [each.render(state, t, floats) for each in maps]
+
+
+def _floats_at(log: Log, t: float) -> Array | None:
+    rows = np.flatnonzero(np.isclose(log.times, t, rtol=1e-12))
+    return log.read(rows[0]).reshape(2, -1) if len(rows) else None
 
 
 def tiled(pictures: list[Picture]) -> Picture:

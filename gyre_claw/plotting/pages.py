@@ -60,7 +60,10 @@ def _as_text(text: str) -> str:
     )
 
 
+def video_tag(source: str) -> str:
+    return f'<video src="{source}" controls autoplay muted loop style="max-width: 100%"></video>'
+
+
 def _show_movie(index: Path) -> None:
-    video = f'<video src="{MOVIE}" controls autoplay muted loop style="max-width: 100%"></video>'
-    page = index.read_text().replace("</h1>", f"</h1>\n{video}", 1)
+    page = index.read_text().replace("</h1>", f"</h1>\n{video_tag(MOVIE)}", 1)
     index.write_text(page.replace("<body>", '<body style="font-family: sans-serif">', 1))

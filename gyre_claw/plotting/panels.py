@@ -1,12 +1,13 @@
 """Which maps a run gets, and colour scales for them that hold across its frames."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
+from ..errors import InputError
 from ..model.grid import Array
 from ..output.stored import StoredRun
 from ..units import SVERDRUP
@@ -26,10 +27,18 @@ class Look(NamedTuple):
 
 LOOKS = {
     "height_anomaly": Look("Height anomaly", style.Unit(1.0, "m"), contours=16),
-    "stream_function": Look("Stream function", style.Unit(1.0, "Sv"), contours=24),
+    "stream_function": Look("Transport from the south", style.Unit(1.0, "Sv"), contours=24),
+    "nondivergent_stream_function": Look("Stream function", style.Unit(1.0, "Sv"), contours=24),
     "speed": Look("Speed", style.Unit(1.0, "m/s"), signed=False, coverage=0.998),
     "vorticity": Look("Vorticity", style.Unit(1.0, "1/s"), coverage=0.98),
+    "h": Look("Layer thickness", style.Unit(1.0, "m"), signed=False, contours=16),
+    "u": Look("Eastward velocity", style.Unit(1.0, "m/s"), coverage=0.998),
+    "v": Look("Northward velocity", style.Unit(1.0, "m/s"), coverage=0.998),
+    "potential_vorticity": Look(
+        "Potential vorticity", style.Unit(1.0, "1/(m s)"), signed=False, coverage=0.98
+    ),
 }
+_USUAL = ("height_anomaly", "nondivergent_stream_function", "speed", "vorticity")
 
 
 class Panel(NamedTuple):
@@ -50,9 +59,15 @@ class Panel(NamedTuple):
 def look_of(run: StoredRun, name: str) -> Look:
     if name in run.record.components[3:]:
         return Look(f"Concentration of {name}", style.Unit(1.0, ""), signed=False)
+    _, units, long_name, _ = run.variables[name]
+    look = LOOKS.get(name) or Look(long_name.capitalize(), style.Unit(1.0, units))
+    return in_units_of(run, look)
+
+
+def in_units_of(run: StoredRun, look: Look) -> Look:
     if style.has_units(run.grid):
-        return LOOKS[name]
-    return LOOKS[name]._replace(unit=style.Unit(1 / SVERDRUP if "stream" in name else 1.0, ""))
+        return look
+    return look._replace(unit=style.Unit(1 / SVERDRUP if look.unit.name == "Sv" else 1.0, ""))
 
 
 def thinned(frames: list[int], most: int) -> list[int]:
@@ -63,8 +78,12 @@ def thinned(frames: list[int], most: int) -> list[int]:
     return [*frames[:-1:stride], frames[-1]]
 
 
-def choose_panels(run: StoredRun, frames: list[int]) -> list[Panel]:
-    names = [*LOOKS, *(tracer.name for tracer in run.model.tracers)]
+def choose_panels(
+    run: StoredRun, frames: list[int], fields: Iterable[str] | None = None
+) -> list[Panel]:
+    usual = [*_USUAL, *(tracer.name for tracer in run.model.tracers)]
+    if not (names := run.field_names(usual if fields is None else fields)):
+        raise InputError("name at least one field to draw")
     looks = {name: look_of(run, name) for name in names}
     spreads: dict[str, list[Array]] = {name: [] for name in names}
     for frame in frames:

@@ -55,7 +55,7 @@ class Unit(NamedTuple):
     name: str
 
     def label(self, quantity: str) -> str:
-        return f"{quantity} ({self.name})" if self.name else quantity
+        return f"{quantity} ({self.name})" if self.name and quantity else quantity or self.name
 
 
 def paper_style() -> AbstractContextManager[None]:

@@ -1,4 +1,4 @@
-"""Figures of a whole run: its time series, its energy budget, and its means and variances."""
+"""Figures of a whole run: its time series, its energy budget, and its gauges."""
 
 import itertools
 from typing import Any
@@ -6,27 +6,27 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
-from ..output.datasets import energy_gains, time_statistics
+from ..output.datasets import energy_gains
 from ..output.stored import StoredRun
 from . import style
-from .maps import draw_panel
-from .panels import Look, fit_panel, look_of, spread
+from .panels import look_of
 
 _PREFIXES = ("", "k", "M", "G", "T", "P", "E")
+_MOST_LABELS = 21
 
 
 def series_figure(run: StoredRun, series: xr.Dataset) -> Figure:
-    figure = style.new_figure(9, 5.4)
-    (energy, transport), (jet, kept) = axes = figure.subplots(2, 2, sharex=True)
-    t = _time_axis(run, series, axes[-1])
+    """Without a wind there are no gyres, so their transport and their jet are left out."""
+    has_gyres = run.description["model"]["wind"] is not None
+    figure = style.new_figure(9, 5.4 if has_gyres else 3.0)
+    axes = figure.subplots(1 + has_gyres, 2, sharex=True, squeeze=False)
+    t, energy, kept = _time_axis(run, series, axes[-1]), axes[0, 0], axes[-1, -1]
     energies = {"potential": series.potential_energy, "kinetic": series.kinetic_energy}
     _lines(energy, t, energies, "Energy", _prefixed(run, "J", *energies.values()))
-    gyres = {f"{way} gyre": series[f"{way}_transport"] for way in ("clockwise", "anticlockwise")}
-    _lines(transport, t, gyres, "Transport", look_of(run, "stream_function").unit)
-    # A gyre has no jet until it has begun to turn.
-    latitude = series.jet_latitude.where(series.kinetic_energy > 0.01 * series.kinetic_energy.max())
-    _lines(jet, t, {"jet": latitude}, "Jet latitude, y", style.length_unit(run.grid))
+    if has_gyres:
+        _gyre_panels(run, series, t, axes[0, 1], axes[1, 0])
     totals = {"volume": series.volume} | {
         f"total of {tracer.name}": series[f"{tracer.name}_total"] for tracer in run.model.tracers
     }
@@ -38,6 +38,14 @@ def series_figure(run: StoredRun, series: xr.Dataset) -> Figure:
     _lines(kept, t, changes, f"Relative change of {what}", style.Unit(1.0, ""))
     figure.align_ylabels()
     return figure
+
+
+def _gyre_panels(run: StoredRun, series: xr.Dataset, t: Any, transport: Any, jet: Any) -> None:
+    gyres = {f"{way} gyre": series[f"{way}_transport"] for way in ("clockwise", "anticlockwise")}
+    _lines(transport, t, gyres, "Transport", look_of(run, "stream_function").unit)
+    # A gyre has no jet until it has begun to turn.
+    latitude = series.jet_latitude.where(series.kinetic_energy > 0.01 * series.kinetic_energy.max())
+    _lines(jet, t, {"jet": latitude}, "Jet latitude, y", style.length_unit(run.grid))
 
 
 def budget_figure(run: StoredRun, series: xr.Dataset) -> Figure:
@@ -67,25 +75,18 @@ def budget_figure(run: StoredRun, series: xr.Dataset) -> Figure:
     return figure
 
 
-def statistics_figure(run: StoredRun, start: float, end: float) -> Figure:
-    """Means above, and variances below."""
-    names = ["height_anomaly", "stream_function", "speed"]
-    names += [tracer.name for tracer in run.model.tracers]
-    statistics = time_statistics(run, start, end, fields=names)
-    width, height = style.map_size(run.grid, 3.4)
-    figure = style.new_figure(len(names) * (width + 1.05) + 0.6, 2 * height + 1.3)
-    axes = figure.subplots(2, len(names), sharex=True, sharey=True)
-    for name, column in zip(names, axes.T, strict=True):
-        look = look_of(run, name)
-        size, symbol = look.unit
-        squared = "m²/s²" if symbol == "m/s" else symbol and f"{symbol}²"
-        variance = Look(look.title, style.Unit(size**2, squared), signed=False, coverage=0.998)
-        for ax, kind, shown in zip(column, ("mean", "variance"), (look, variance), strict=True):
-            values = statistics[f"{name}_{kind}"].values
-            panel = fit_panel(name, shown, spread(values[run.water], shown)[None])
-            draw_panel(figure, ax, run, panel, values / shown.unit.size, kind.capitalize())
-    first, last = (style.time_label(statistics.attrs[key], run.grid) for key in ("start", "end"))
-    figure.suptitle(f"{statistics.attrs['frames']} frames, from {first} to {last}")
+def gauges_figure(run: StoredRun, gauges: xr.Dataset) -> Figure:
+    figure = style.new_figure(9, 5.4)
+    axes = figure.subplots(3, sharex=True)
+    t, length = _time_axis(run, gauges, axes[-1:]), style.length_unit(run.grid)
+    places = zip(gauges.x.values / length.size, gauges.y.values / length.size, strict=True)
+    labels = [f"{n}: ({x:.4g}, {y:.4g}) {length.name}" for n, (x, y) in enumerate(places)]
+    for ax, name in zip(axes, "huv", strict=True):
+        ax.set_prop_cycle(cycler(linestyle=["-", "--", ":"]) * cycler(color=style.LINE_COLOURS))
+        lines = ax.plot(t, gauges[name].values.T, linewidth=0.9)
+        ax.set_ylabel(look_of(run, name).unit.label(name))
+    figure.legend(lines[:_MOST_LABELS], labels[:_MOST_LABELS], loc="outside right upper")
+    figure.align_ylabels()
     return figure
 
 

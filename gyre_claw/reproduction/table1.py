@@ -43,7 +43,7 @@ def write(page: Page, results: Outcomes, scale: Scale) -> None:
     maps = {"exact": (grid, exact), f"N = {cells[-1]}": (grid, h)}
     page.figure(
         "manufactured",
-        map_row(maps, "h", 30, limits=(1 / np.e, np.e), cmap=SEQUENTIAL),
+        map_row(maps, "h", 30, limits=(np.exp(-1), np.exp(1)), cmap=SEQUENTIAL),
         f"h at t = 1. Ours runs from {h.min():.5f} to {h.max():.5f}; the paper's, at N = 250, "
         "from 0.36796 to 2.7183.",
     )

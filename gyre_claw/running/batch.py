@@ -3,14 +3,19 @@
 import signal
 import time
 from collections.abc import Callable, Mapping
-from concurrent.futures import FIRST_EXCEPTION, Future, ThreadPoolExecutor, wait
+from concurrent.futures import (
+    FIRST_EXCEPTION,
+    Executor,
+    Future,
+    ThreadPoolExecutor,
+    as_completed,
+    wait,
+)
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
-
-from tqdm import tqdm
 
 from ..errors import FlowError, InputError, folder_path, require_count
 from ..machine import available_cores
@@ -18,6 +23,7 @@ from ..model.basin import Basin
 from ..model.experiment import Experiment
 from ..model.physics import Model
 from ..output.durable import publish
+from ..progress import progress_bar
 from ..solvers.stepper import Stepper
 from .controller import Controller
 from .loop import StopSignals
@@ -43,14 +49,14 @@ def run_batch(
     if workers is not None:
         require_count("jobs", workers)
     futures: dict[str, Future[Outcome]] = {}
-    progress = tqdm(total=len(jobs), unit="run", leave=False, disable=quiet or None)
+    progress = progress_bar(quiet, total=len(jobs), unit="run", leave=False)
     with StopSignals() as signals, progress:
         signals.patient = True
 
         def work(name: str, job: Job) -> Outcome:
             if job.after is not None and (failure := futures[job.after].result().failure):
                 return Outcome(root / name, 0.0, f"{job.after} failed: {failure}")
-            return _run(job.make(), root / name, signals)
+            return _run(job.make, root / name, signals)
 
         pool = ThreadPoolExecutor(workers or available_cores())
         try:
@@ -68,7 +74,27 @@ def run_batch(
     return {name: future.result() for name, future in futures.items()}
 
 
-def _run(claw: Controller, folder: Path, signals: StopSignals) -> Outcome:
+def run_batch_on(
+    executor: Executor, jobs: Mapping[str, Callable[[], Controller]], root: Path, quiet: bool
+) -> dict[str, Outcome]:
+    """The same on an executor's workers, which must all see `root`. It is left running."""
+    futures = {
+        name: executor.submit(_run, make, root.absolute() / name) for name, make in jobs.items()
+    }
+    try:
+        done = as_completed(futures.values())
+        for future in progress_bar(quiet, iterable=done, total=len(jobs), unit="run", leave=False):
+            future.result()
+    finally:
+        for future in futures.values():
+            future.cancel()
+    return {name: future.result() for name, future in futures.items()}
+
+
+def _run(
+    make: Callable[[], Controller], folder: Path, signals: StopSignals | None = None
+) -> Outcome:
+    claw = make()
     claw.outdir, claw.output_format = str(folder), "binary64"
     claw.resume, claw.overwrite, claw.quiet, claw.threads = True, False, True, 1
     spent, failure, began = 0.0, None, time.thread_time()

@@ -8,13 +8,15 @@ from ..errors import InputError
 from ..machine import available_memory
 from ..model.experiment import Experiment
 from ..output.folder import bytes_stored
-from ..output.record import FLOATS
+from ..output.record import FLOATS, GAUGES, MEANS
 from ..units import format_bytes
 from .observers import Observer
 from .planning import Schedule
 
 _ALWAYS_FITS = 100e6  # Bytes of memory.
 _BYTES_A_FLOAT = 200
+_MEANS_BYTES = 400  # For each cell, at the end of a window.
+_COPIES = {FLOATS: 2, GAUGES: 8 / 3}  # Other files hold these logs again.
 _BYTES_A_FRAME = 3 * 4096  # Its three small files, each of which takes a block of the disk.
 
 
@@ -23,6 +25,7 @@ def check_memory(experiment: Experiment, ranks: int) -> None:
     per_cell = (traits.flow_bytes + traits.tracer_bytes * len(model.tracers)) / ranks
     if ranks > 1:  # The root also holds whole states.
         per_cell += 16 * model.components
+    per_cell += _MEANS_BYTES if experiment.average_every else 0
     floats = (experiment.floats.count or 0) if experiment.floats else 0
     for_cells, for_floats = per_cell * grid.nx * grid.ny, _BYTES_A_FLOAT * floats
     needed = for_cells + for_floats
@@ -45,9 +48,8 @@ def disk_needs(
     needs = {"frames": frames * (8.0 * experiment.model.components * cells + _BYTES_A_FRAME)}
     for observer in observers:
         rows = 1 + schedule.steps // observer.steps_per_row
-        needs[observer.name] = 8.0 * (observer.width + 1) * max(rows, frames * observer.logs_frames)
-    if FLOATS in needs:  # floats.nc holds the positions again, and restart points hold the flow.
-        needs[FLOATS] = 2 * needs[FLOATS] + frames * 8.0 * (2 * cells + observers[-1].width)
+        size = 8.0 * (observer.width + 1) * max(rows, frames * observer.logs_frames)
+        needs[observer.name] = _COPIES.get(observer.name, 1) * size + frames * 8.0 * observer.memory
     return needs
 
 
@@ -59,8 +61,10 @@ def check_disk(folder: Path, needs: dict[str, float]) -> None:
     total, free = sum(needs.values()), shutil.disk_usage(existing).free
     if total > free and total > (free := free + bytes_stored(folder)):
         largest = max(needs, key=needs.__getitem__)
-        setting = {"frames": "every", FLOATS: "floats.every"}.get(largest, "series_every")
+        settings = {"frames": "every", FLOATS: "floats.every", MEANS: "average_every"}
+        cure = f"a longer {settings.get(largest, 'series_every')}"
         raise InputError(
             f"the run would store {format_bytes(total)} in {folder}, mostly for its {largest}, but "
-            f"the disk has room for {format_bytes(free)}: use a longer {setting}, or a shorter run"
+            f"the disk has room for {format_bytes(free)}: use "
+            f"{'fewer gauges' if largest == GAUGES else cure}, or a shorter run"
         )

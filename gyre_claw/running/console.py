@@ -19,6 +19,7 @@ from ..model.gridded.fields import NetCDFField
 from ..model.masks import FileMask
 from ..model.physics import BetaPlane, Model
 from ..model.time_step import courant_rates, drag_limited_speed, step_bounds
+from ..progress import is_watched, progress_bar
 from ..units import DAY, YEAR, format_bytes, format_length, format_time
 from .planning import Schedule
 
@@ -86,7 +87,7 @@ def _doubts(model: Model, grid: Grid) -> Iterator[str]:
 
 
 class Console:
-    """Prints a few lines, and a progress bar if there is a terminal to show it."""
+    """Prints a few lines, and a progress bar if there is someone to see it."""
 
     def __init__(self, quiet: bool) -> None:
         self._quiet = quiet
@@ -142,12 +143,20 @@ class Console:
             lines[name] = f"{format_length(length)} = {length / dx:.2g} dx"
         if folder is not None:
             every = format_time(min(schedule.every, schedule.until))
-            lines["frames"] = f"{schedule.frames + 1}, every {every}"
+            lines["frames"] = f"{schedule.frames + 1}, " + (
+                "as listed" if schedule.out_times else f"every {every}"
+            )
             lines["storage"] = f"{format_bytes(size)} in {folder}"
         self.say("\n".join(f"{name:<21} {value}" for name, value in (*lines.items(), *inputs)))
 
         for doubt in _doubts(model, grid):
             self.warn(doubt)
+        for name, t in (
+            ("average_every", experiment.average_every or 0),
+            ("the last of out_times", max(schedule.out_times, default=0)),
+        ):
+            if t > schedule.until:
+                self.warn(f"the run ends before {name}, {format_time(t)}, unless it is extended.")
         for name, (length, dx) in scales.items():
             if length < dx:
                 self.warn(
@@ -165,7 +174,7 @@ class Console:
             )
 
     def progress(self, step: int, schedule: Schedule) -> None:
-        if self._quiet or sys.stderr is None or not sys.stderr.isatty():
+        if self._quiet or not is_watched():
             return
         unit, name = (YEAR, "year") if schedule.until > 2 * YEAR else (DAY, "day")
         if schedule.until < DAY:
@@ -173,11 +182,8 @@ class Console:
         else:
             clock = f"{name} {step * schedule.dt / unit:.2f} of {schedule.until / unit:.4g}"
         if self._bar is None:
-            from tqdm import tqdm
-
-            self._bar = tqdm(
-                desc=clock, total=schedule.steps, initial=step, bar_format=_BAR, smoothing=0.05
-            )
+            settings = {"total": schedule.steps, "initial": step, "smoothing": 0.05}
+            self._bar = progress_bar(False, desc=clock, bar_format=_BAR, **settings)
         self._bar.set_description_str(clock, refresh=False)
         self._bar.update(step - self._bar.n)
 

@@ -2,24 +2,27 @@
 
 import copy
 import inspect
+import tempfile
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from ..claw import import_quietly, pyclaw
+from ..claw import pyclaw
 from ..config.options import RUN_OPTIONS, RunOptions
-from ..errors import GyreClawError, InputError, require_count, require_positive
+from ..errors import GyreClawError, InputError
 from ..model.experiment import Experiment
 from ..model.grid import Array
 from ..model.initial import initial_state
 from ..model.physics import Model
-from ..model.schemes import Classic, Scheme
+from ..model.readable import call_repr
+from ..model.schemes import Classic, Scheme, named_scheme
 from ..output.claim import claimed
 from ..output.frames import Restart
 from ..output.stored import Folder, StoredRun
 from ..solvers.ranks import Ranks, state_array
+from ..solvers.settings import refusal
 from ..solvers.stepper import new_solver
 from ..units import format_time
 from . import edits, planning
@@ -29,7 +32,7 @@ from .console import Console, inputs_read
 from .loop import Loop, StopSignals
 from .observers import Observer
 from .planning import Schedule
-from .recording import Opening, begin_run, new_observers, resume_run
+from .recording import Opening, begin_run, memory_run, new_observers, resume_run
 from .seeding import start_state
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -52,20 +55,26 @@ def _with_fields_of(*classes: type) -> Callable[[Function], Function]:
 class Controller(pyclaw.Controller):
     """Runs an experiment. Nothing is written until `run` is called, nor at all with `outdir=None`.
 
-    As in PyClaw, `tfinal`, `num_output_times`, `keep_copy`, the solver's settings and
-    `solution.state.q` may be changed before `run`. So may the options, other than `mpi`. A second
-    `run` goes on to a later `tfinal`.
+    As in PyClaw, the output times, the gauges, the solver's settings and `solution.state.q` may be
+    changed before `run`. So may the options, other than `mpi`. What cannot be honoured is refused.
+    A second `run` goes on to a later `tfinal`.
     """
 
     @_with_fields_of(RunOptions)
     def __init__(
-        self, experiment: Experiment, outdir: Folder | None = "_output", **options: Any
+        self,
+        experiment: Experiment,
+        outdir: Folder | None = "_output",
+        *,
+        keep_copy: bool = False,
+        **options: Any,
     ) -> None:
         super().__init__()
+        pyclaws_own, self.keep_copy = list(vars(self)), keep_copy
         chosen = RunOptions(outdir=outdir, **options)
         self.__dict__.update(vars(chosen))
         self.output_format: str | None = "binary64"
-        self.setplot, self.out_times = _setplot, None
+        self.setplot: Any = default_setplot
         self.ranks, self._uses_mpi = _choose_ranks(chosen.mpi), chosen.mpi
         planning.check_experiment(experiment, chosen.mpi)
         check_memory(experiment, self.ranks.count)
@@ -77,15 +86,33 @@ class Controller(pyclaw.Controller):
         schedule = self._plan(stored, state)
         self.solver: Any = new_solver(model, experiment.scheme, grid, schedule.dt, None, self.ranks)
         self.solution: Any = self.ranks.new_solution(grid, state)
-        self._solver_settings = edits.solver_settings(self.solver)
-        self._shape = self.solution.state.q.shape
+        patch = self.solution.state.grid
+        self._requests = patch.add_gauges = edits.GaugeRequests(patch)
+        self._fixed = edits.fixed_settings(self, pyclaws_own)
+        experiment.gauge_cells()
         self._fingerprint = edits.fingerprint(self.solution)
         self._adopt(schedule, chosen)
+
+    def __repr__(self) -> str:
+        return call_repr("Controller", {"experiment": self.experiment, "outdir": self.outdir})
+
+    def add_gauges(self, gauge_coords: Any) -> None:
+        """Log h, u and v at each (x, y). PyClaw's `grid.add_gauges` does the same."""
+        self._requests(gauge_coords)
+
+    def as_run(self) -> StoredRun:
+        """What `open_run` and the pictures read: the stored run, or else the kept frames."""
+        if (folder := self._options().folder) is not None:
+            return StoredRun(folder)
+        if not self.frames or self.ranks.count > 1:
+            raise InputError("this controller has no frames: run it with keep_copy or an outdir")
+        return memory_run(self.experiment, [(f.t, state_array(f.state)) for f in self.frames])
 
     @property
     def experiment(self) -> Experiment:
         """What is run, with the step and the other times as they were chosen."""
-        return replace(self._experiment, **vars(self._schedule))
+        chosen = ("dt", "until", "every", "series_every")
+        return replace(self._experiment, **{name: getattr(self._schedule, name) for name in chosen})
 
     @property
     def checkpoint_seconds(self) -> float:
@@ -98,7 +125,7 @@ class Controller(pyclaw.Controller):
 
     def run(self, signals: StopSignals | None = None) -> dict[str, Any]:
         """Run to `tfinal`, and return the solver's status. The runs of a batch share `signals`."""
-        edits.check_settings(self, self._experiment.grid, self._shape)
+        edits.check_settings(self, self._fixed, self._experiment)
         options = self._options()
         stored, folder = planning.run_to_resume(options), options.folder
         self._experiment = self._as_edited()
@@ -107,8 +134,10 @@ class Controller(pyclaw.Controller):
         if experiment.start_from is not None and stored is None:
             # Saved with the run, since the run that it came from may go or move on.
             experiment = experiment.starting_at(self._whole_state().copy())
-        if folder is None and experiment.floats is not None:
-            raise InputError("floats are stored as they drift, so they need an outdir")
+        edits.check_most_steps(self.solver, self._schedule)
+        for name in ("floats", "gauges", "average_every"):
+            if folder is None and getattr(experiment, name):
+                raise InputError(f"a run with {name} stores its log as it goes: give it an outdir")
         observers = [] if folder is None else new_observers(experiment, self._schedule, stored)
         console = Console(options.quiet or not self.verbosity or not self.ranks.is_root)
         needs = disk_needs(experiment, self._schedule, observers)
@@ -122,7 +151,7 @@ class Controller(pyclaw.Controller):
             self.solver.prepare(self.solution)
             claim = stack.enter_context(claimed(folder)) if folder and self.ranks.is_root else None
             self.ranks.wait()
-            changes = edits.solver_changes(self.solver, self._solver_settings)
+            changes = edits.solver_changes(self.solver)
             if folder is not None and stored is not None:
                 opening = resume_run(
                     folder, claim, experiment, observers, changes, functions, self.ranks, console
@@ -172,24 +201,22 @@ class Controller(pyclaw.Controller):
     def _adopt(self, schedule: Schedule, options: RunOptions) -> None:
         self._schedule = schedule
         self.tfinal, self.num_output_times = schedule.until, schedule.frames
+        self.out_times: Any = list(schedule.out_times) or None
         self.solver.fixed_dt = self.solver.dt = self.solver.dt_initial = schedule.dt
         # Ranks wait for each other after every phase, so more threads would only get in the way.
         self.solver.threads = options.threads or (1 if options.mpi else None)
 
     def _as_edited(self) -> Experiment:
         """The experiment, with the times and the state that were set in PyClaw's way."""
-        require_positive("tfinal", self.tfinal)
-        require_count("num_output_times", self.num_output_times)
-        changes: dict[str, Any] = {"until": self.tfinal}
-        if self.num_output_times != self._schedule.frames:
-            changes["every"] = self.tfinal / self.num_output_times
-        if self.solver.dt_initial != self._schedule.dt or self._reached is not None:
-            changes["dt"] = self.solver.dt_initial
-        experiment = replace(self._experiment, **changes)
+        changes = edits.edited_times(self, self._schedule, has_run=self._reached is not None)
+        gauges = [*self._experiment.gauges, *self._requests.points]
+        experiment = replace(self._experiment, gauges=gauges, **changes)
+        experiment.gauge_cells()
+        self._requests.points.clear()
         if not self.ranks.anyone(edits.fingerprint(self.solution) != self._fingerprint):
             return experiment
         if self._reached is not None or self.solution.t != 0:
-            raise InputError(
+            raise refusal(
                 "a run begins at t = 0, and its state cannot be changed once it has begun: "
                 "make a new controller with this state as `initial`"
             )
@@ -253,6 +280,7 @@ class Controller(pyclaw.Controller):
             cause = f"cannot write to {options.folder}: {error.strerror}"
             raise GyreClawError(f"{cause}. {opening.advice}") from None
         finally:
+            self.solver.watchers, self.solver.dt = (), schedule.dt
             self._reached = Restart(loop.step, loop.next_frame, self.solver.is_open, observed=True)
             self._fingerprint = edits.fingerprint(self.solution)
         self.ranks.wait()
@@ -269,12 +297,24 @@ class Controller(pyclaw.Controller):
 
     def set_plotdata(self) -> None:
         """PyClaw's own would look for the run in the working folder."""
-        plotdata = import_quietly("visclaw.data").ClawPlotData()
-        plotdata.outdir, plotdata.setplot, plotdata._mode = self.outdir, self.setplot, "iplotclaw"
-        self.plotdata = import_quietly("visclaw.frametools").call_setplot(self.setplot, plotdata)
+        from ..plotting.visclaw import new_plotdata
+
+        self._scratch = tempfile.TemporaryDirectory(prefix="gyre_claw-")
+        self.plotdata = new_plotdata(self.as_run(), self.setplot, Path(self._scratch.name))
+        self.plotdata._mode = "iplotclaw"
+
+    def plot(self) -> None:
+        """Step through the frames, stored or kept, in the figures that `setplot` describes."""
+        from ..plotting.visclaw import step_through
+
+        if self.frames:
+            return super().plot()
+        if self.plotdata is None:
+            self.set_plotdata()
+        step_through(self.plotdata)
 
 
-def _setplot(plotdata: Any) -> Any:
+def default_setplot(plotdata: Any) -> Any:
     from ..setplot import setplot  # Matplotlib is slow to import, and most runs never need it.
 
     return setplot(plotdata)
@@ -289,8 +329,10 @@ def _choose_ranks(mpi: bool) -> Ranks:
 
 
 @_with_fields_of(Experiment, RunOptions)
-def controller(model: Model, scheme: Scheme | None = None, **settings: Any) -> Controller:
+def controller(
+    model: Model, scheme: Scheme | str | None = None, *, keep_copy: bool = False, **settings: Any
+) -> Controller:
     """An unrun `Controller`, from the fields of an `Experiment` and the options of a run."""
     options = {name: settings.pop(name) for name in RUN_OPTIONS if name in settings}
-    scheme = Classic() if scheme is None else scheme
-    return Controller(Experiment(model=model, scheme=scheme, **settings), **options)
+    experiment = Experiment(model=model, scheme=named_scheme(scheme or Classic()), **settings)
+    return Controller(experiment, keep_copy=keep_copy, **options)

@@ -1,26 +1,37 @@
-"""Noticing what a Clawpack user has set on a Controller or its solver."""
+"""What a Clawpack user has set on a Controller, its state or its solver."""
 
+import inspect
+import math
 import zlib
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, require_count, require_positive
+from ..model.experiment import Experiment, read_points, read_times
 from ..model.grid import Grid
+from ..solvers.settings import comparable, refusal
+from ..units import in_si
+from .planning import Schedule
 
-# PyClaw's settings that this Controller cannot honour: (their default, what to do instead).
-_UNSUPPORTED: dict[str, tuple[Any, str]] = {
-    "output_style": (1, "set num_output_times, or pass `every`"),
-    "nstepout": (1, "set num_output_times, or pass `every`"),
-    "out_times": (None, "set num_output_times, or pass `every`"),
-    "start_frame": (0, "pass resume=True, or start_from and start_frame"),
-    "output_file_prefix": (None, "choose another outdir"),
-    "output_options": ({}, "convert the frames with `gyre-claw export`"),
-    "write_aux_init": (False, "there are no aux arrays"),
-    "write_aux_always": (False, "there are no aux arrays"),
-    "compute_p": (None, "derive fields from gyre_claw.open_run"),
-    "compute_F": (None, "see gyre_claw.open_series"),
+# The attributes of PyClaw's Controller that may be changed. A change to any other is refused.
+_HONOURED = frozenset(
+    {"outdir", "overwrite", "output_format", "keep_copy", "frames", "solution", "_verbosity"}
+    | {"tfinal", "num_output_times", "output_style", "out_times", "nstepout"}
+    | {"setplot", "plotdata", "viewable_attributes"}
+)
+_INSTEAD = {
+    "solver": "change the settings of its own solver",
+    "start_frame": "pass resume=True, or start_from and start_frame",
+    "output_file_prefix": "choose another outdir",
+    "output_options": "convert the frames with `gyre-claw export`",
+    "compute_p": "derive fields from gyre_claw.open_run",
+    "compute_F": "see gyre_claw.open_series",
+    "keep_gauges": "see gyre_claw.open_gauges",
 }
+# Those of PyClaw's State that must stay as they are.
+_FIXED_STATE = {"num_aux": 0, "index_capa": -1, "keep_gauges": False}
 # The solver's settings that change the flow.
 _SOLVER_SETTINGS = (
     *("step_source", "dq_src", "before_step", "source_split", "rp", "order", "limiters"),
@@ -30,44 +41,131 @@ _SOLVER_SETTINGS = (
 )
 
 
-def check_settings(claw: Any, grid: Grid, shape: tuple[int, ...]) -> None:
+def fixed_settings(claw: Any, names: Iterable[str]) -> dict[str, Any]:
+    """Of these attributes, the values of those that must not change."""
+    return {name: _copied(getattr(claw, name)) for name in names if name not in _HONOURED}
+
+
+def _copied(value: Any) -> Any:
+    return dict(value) if isinstance(value, dict) else comparable(value)
+
+
+def check_settings(claw: Any, fixed: dict[str, Any], experiment: Experiment) -> None:
     """Refuse any setting that would otherwise be ignored."""
-    for name, (default, instead) in _UNSUPPORTED.items():
-        value = getattr(claw, name)
-        if isinstance(value, np.ndarray) or value != default:
-            raise InputError(f"this Controller does not support {name}: {instead}")
+    _require_unchanged(claw, fixed, "")
     if claw.output_format not in (None, "binary", "binary64"):
-        raise InputError(
+        raise refusal(
             f"output_format must be 'binary64' or None, not {claw.output_format!r}; "
             "`gyre-claw export` converts a run to NetCDF"
         )
     state = getattr(claw.solution, "state", None)
-    fits = np.shape(getattr(state, "q", ())) == shape
-    if state is None or not (fits and np.allclose(state.grid.delta, (grid.dx, grid.dy), atol=0)):
-        raise InputError(f"the solution must stay on the run's grid, with q of shape {shape}")
-    if state.grid.gauges:
-        raise InputError("this Controller does not support gauges: pass a shorter `every`")
-    if state.aux is not None:
-        raise InputError("this Controller does not support aux arrays")
+    if state is None or not _is_on(state, experiment.grid, experiment.model.components):
+        raise refusal("the solution must keep the run's grid, and its q must keep its shape")
+    _require_unchanged(state, _FIXED_STATE, "state.")
+    if any(vars(state).get(name) is not None for name in ("p", "F")):  # PetClaw's would raise.
+        raise refusal("this Controller does not support state.p or state.F")
+    if state.grid.gauges and not isinstance(state.grid.add_gauges, GaugeRequests):
+        raise InputError("the gauges of a new solution would be lost: use claw.add_gauges")
+    gravity = experiment.model.layer.reduced_gravity
+    if state.problem_data.get("grav", gravity) != gravity:
+        raise refusal(
+            f"problem_data['grav'] differs from the model's reduced gravity of {gravity:g}: "
+            "change the model's Layer"
+        )
 
 
-def solver_settings(solver: Any) -> dict[str, Any]:
-    values = {name: getattr(solver, name, None) for name in _SOLVER_SETTINGS}
-    return {
-        name: list(value) if isinstance(value, list | np.ndarray) else value
-        for name, value in values.items()
-    }
+def _require_unchanged(owner: Any, fixed: dict[str, Any], prefix: str) -> None:
+    for name, value in fixed.items():
+        if _copied(getattr(owner, name)) != value:
+            instead = f": {_INSTEAD[name]}" if name in _INSTEAD else ""
+            raise refusal(f"this Controller does not support a change to {prefix}{name}{instead}")
 
 
-def solver_changes(solver: Any, original: dict[str, Any]) -> dict[str, str]:
+def _is_on(state: Any, grid: Grid, components: int) -> bool:
+    patch, size = state.patch, list(grid.size.values())
+    return (
+        np.shape(state.q) == (components, *state.grid.num_cells)
+        and patch.num_cells_global == [grid.nx, grid.ny]
+        and np.allclose([*patch.lower_global, *patch.upper_global], [0, 0, *size], atol=0)
+        and state.grid.mapc2p.__module__.startswith("clawpack")
+    )
+
+
+class GaugeRequests:
+    """Stands for a grid's `add_gauges`, which drops any gauge that is not on this rank's patch."""
+
+    def __init__(self, grid: Any) -> None:
+        self._add = grid.add_gauges
+        self.points: list[Any] = []
+
+    def __call__(self, gauge_coords: Any) -> None:
+        self.points += (points := read_points(gauge_coords))
+        self._add(points)
+
+
+def edited_times(claw: Any, schedule: Schedule, has_run: bool) -> dict[str, Any]:
+    """The fields of the experiment that the output settings and the solver's step now give."""
+    solver, until = claw.solver, in_si("tfinal", claw.tfinal)
+    require_positive("tfinal", until)
+    require_count("num_output_times", claw.num_output_times)
+    require_count("nstepout", claw.nstepout)
+    changes: dict[str, Any] = {"until": until}
+    steps = {in_si("dt", dt) for dt in (solver.dt_initial, solver.dt)} - {schedule.dt}
+    if len(steps) > 1:
+        raise InputError("solver.dt and solver.dt_initial differ: set one of them")
+    dt = next(iter(steps), schedule.dt)
+    if steps or has_run:
+        changes["dt"] = dt
+    times = read_times(() if claw.out_times is None else claw.out_times)
+    is_recounted = claw.num_output_times != schedule.frames
+    if claw.output_style not in (1, 2, 3):
+        raise InputError(f"output_style must be 1, 2 or 3, not {claw.output_style!r}")
+    if claw.output_style == 2 and not times:
+        raise InputError("output_style = 2 needs out_times")
+    if claw.output_style != 3 and claw.nstepout != 1:
+        raise InputError("nstepout needs output_style = 3")
+    if times and (claw.output_style == 3 or is_recounted):
+        raise InputError("give out_times, or else num_output_times and nstepout, but not both")
+    # As in PyClaw, the last two styles end with their last frame, unless tfinal is changed too.
+    if claw.output_style == 3:
+        require_positive("dt", dt)
+        end = claw.num_output_times * claw.nstepout * dt
+        changes |= {"dt": dt, "every": claw.nstepout * dt}
+        if until == schedule.until:
+            changes["until"] = end
+        elif is_recounted and not math.isclose(until, end):
+            raise InputError(
+                f"the frames of output_style = 3 end at {end:g} s, but tfinal does not"
+            )
+    elif times != schedule.out_times:
+        changes |= {"out_times": times, "every": None}
+        if times and until == schedule.until:
+            changes["until"] = times[-1]
+    elif is_recounted:
+        changes["every"] = until / claw.num_output_times
+    return changes
+
+
+def check_most_steps(solver: Any, schedule: Schedule) -> None:
+    """PyClaw's own default would stop most runs, so only a limit that the user has set counts."""
+    most = np.diff(sorted({0, *schedule.out_steps, schedule.steps})).clip(max=schedule.frame_steps)
+    if solver.is_changed("max_steps") and most.max() > solver.max_steps:
+        raise refusal(f"there are {most.max()} steps between frames, more than solver.max_steps")
+
+
+def solver_changes(solver: Any) -> dict[str, str]:
     """The settings that are no longer the scheme's own, in words that hold across processes."""
-    changed = {n: v for n, v in solver_settings(solver).items() if v != original[n]}
-    return {name: _in_words(value) for name, value in changed.items()}
+    changed = [
+        name for name in _SOLVER_SETTINGS if hasattr(solver, name) and solver.is_changed(name)
+    ]
+    return {name: _in_words(comparable(getattr(solver, name))) for name in changed}
 
 
 def _in_words(value: Any) -> str:
     if value is None or isinstance(value, str | int | float | list):
         return str(value)
+    if inspect.ismodule(value):
+        return value.__name__
     return str(getattr(value, "__qualname__", type(value).__qualname__))
 
 

@@ -15,6 +15,7 @@ from .console import Console
 from .observers import Observer, Sample
 from .planning import Schedule
 from .recording import Recorder
+from .watchers import PatchObserver
 
 _SECONDS_PER_MARCH = 0.2
 # Checkpoints are spaced so that they take at most this share of the time.
@@ -79,7 +80,17 @@ class Loop:
     def run(self, restart: Restart, signals: StopSignals) -> int:
         """Go on from a restart point. Return the signal that stopped the run, or 0."""
         self.step, self.next_frame = restart.step, restart.next_frame
+        self._watchers = [each for each in self.observers if isinstance(each, PatchObserver)]
+        self._samplers = [each for each in self.observers if each not in self._watchers]
+        self.solver.watchers = self._watchers
+        for watcher in self._watchers:
+            watcher.attach(
+                self.solver, self.solution, restart.observer_states.get(watcher.name, {})
+            )
         if not restart.observed:
+            if self.step == 0:
+                self.solver.show(self._watchers, 0, self.solution)
+                self._log_watchers()
             self._arrive()
         last, pace = self.schedule.steps, 1
         checkpoint_due = time.monotonic() + self.checkpoint_every
@@ -102,20 +113,27 @@ class Loop:
         return 0
 
     def _next_stop(self) -> int:
-        intervals = [self.schedule.frame_steps, *(o.interval for o in self.observers)]
-        return min(self.schedule.steps, *((self.step // n + 1) * n for n in intervals))
+        samples = ((self.step // o.interval + 1) * o.interval for o in self._samplers)
+        return min(self.schedule.steps, self.schedule.next_frame(self.step), *samples)
 
     def _march(self, steps: int) -> int:
         """Take some steps, and return how many to take at a time from now on."""
         began = time.perf_counter()
         self.solver.march(self.solution, steps)
         self.step += steps
+        self._log_watchers()
         seconds = max(time.perf_counter() - began, 1e-6)
         return self.solver.ranks.agree(max(1, int(steps * _SECONDS_PER_MARCH / seconds)))
 
+    def _log_watchers(self) -> None:
+        for watcher in self._watchers:
+            rows = watcher.finished_rows()
+            if self.recorder is not None and rows:
+                self.recorder.append(watcher.name, rows)
+
     def _arrive(self) -> None:
         """Do what is due at this step."""
-        is_regular = self.step % self.schedule.frame_steps == 0
+        is_regular = self.schedule.next_frame(self.step - 1) == self.step
         if not is_regular and self.step < self.schedule.steps:
             self._observe(is_frame=False)
             return
@@ -128,6 +146,7 @@ class Loop:
         self.solution.t = t = self.schedule.until if is_last else self.schedule.time(self.step)
         self.next_frame += 1
         state = self._whole_state()
+        self.solver.note_courant_number(state)
         if self.recorder is not None and state is not None:
             if is_regular:
                 self.recorder.save_restart(number, Restart(self.step, number + 1, observed=True))
@@ -135,12 +154,15 @@ class Loop:
         self.on_frame()
 
     def _observe(self, is_frame: bool) -> None:
-        due = [o for o in self.observers if is_frame or self.step % o.interval == 0]
+        due = [o for o in self._samplers if self.step % o.interval == 0]
+        due = list(self.observers) if is_frame else due
         if not due:
             return
         t, part = self.schedule.time(self.step), self.solver.snapshot(self.solution)
         power = self.solver.power(part, t) if any(o.wants_power for o in due) else None
         state = self.solver.ranks.gather(self.solution, part)
+        if power is not None:
+            self.solver.note_courant_number(state)
         if self.recorder is not None and state is not None:
             self.recorder.observe(due, Sample(t, state, power, is_frame))
 
@@ -151,6 +173,7 @@ class Loop:
             self.recorder.save_restart(frame, restart)
 
     def _whole_state(self) -> Array | None:
-        if not self.observers:
-            return None
+        """On the root, which then has all that a restart point needs."""
+        for watcher in self._watchers:
+            watcher.gather()
         return self.solver.ranks.gather(self.solution, state_array(self.solution.state))

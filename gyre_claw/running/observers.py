@@ -18,7 +18,7 @@ from ..solvers.sources import BUDGET
 from ..solvers.walls import slip_in_cells
 from ..units import DAY
 
-# Floats sample the flow at least every 16 steps, and every quarter of an inertial period.
+# Floats and gauges sample at least every 16 steps, and every quarter of an inertial period.
 _MOST_STEPS, _MOST_ROTATION = 16, math.pi / 2
 
 _BASIN_COLUMNS = {
@@ -50,6 +50,7 @@ class Observer:
     logs_frames = True  # which may have one at each frame as well.
     width: int  # The number of floats in each row of its log.
     wants_power = False
+    memory = 0  # The number of floats that it adds to each restart point.
 
     def observe(self, sample: Sample) -> Array | None:
         """Take in a sample, and perhaps return a row for the log."""
@@ -162,7 +163,7 @@ class Drift(Observer):
         last = np.nextafter([[grid.nx], [grid.ny]], 0)
         self._positions = np.minimum(self._release / self._cell, last)
         self._faces = np.zeros(PER_CELL * self._shores.water.size)
-        self._step = 0
+        self._step, self.memory = 0, self._faces.size // 2 + self.width
 
     def observe(self, sample: Sample) -> Array | None:
         step = round(sample.t / self._dt)
@@ -201,10 +202,17 @@ class Drift(Observer):
         write_trajectories(folder)
 
 
+def most_steps_between_samples(
+    model: Model, grid: Grid, dt: float, steps: int = _MOST_STEPS, angle: float = _MOST_ROTATION
+) -> int:
+    """At most these steps, and as many as turn an inertial oscillation through this angle."""
+    rotation = np.abs(model.coriolis.at(grid.y)).max() * dt
+    return max(1, int(min(steps, angle / rotation) if rotation else steps))
+
+
 def _drift_intervals(every: float | None, model: Model, grid: Grid, dt: float) -> tuple[int, int]:
     """The number of steps between samples, and between rows of the log."""
-    rotation = np.abs(model.coriolis.at(grid.y)).max() * dt
-    most = max(1, int(min(_MOST_STEPS, _MOST_ROTATION / rotation) if rotation else _MOST_STEPS))
+    most = most_steps_between_samples(model, grid, dt)
     if every is None:
         per_row = max(1, round(DAY / dt))
     else:

@@ -1,7 +1,9 @@
 """From an experiment as given to one with nothing left to choose."""
 
+import bisect
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from ..config.options import RunOptions
@@ -9,7 +11,6 @@ from ..config.writing import differences
 from ..errors import InputError, folder_path, require_instance
 from ..model.experiment import Experiment
 from ..model.grid import Array
-from ..model.physics import Model
 from ..model.time_step import choose_step, divides, drag_limited_speed, whole_steps
 from ..model.wind_file import NetCDFWind
 from ..output.folder import holds_frames
@@ -33,22 +34,37 @@ class Schedule:
     until: float
     every: float
     series_every: float
+    out_times: tuple[float, ...] = ()  # Further frames.
 
-    @property
+    @cached_property
     def steps(self) -> int:
         return whole_steps(self.until, self.dt, "until")
 
-    @property
+    @cached_property
     def frame_steps(self) -> int:
         return whole_steps(self.every, self.dt, "every")
+
+    @cached_property
+    def out_steps(self) -> list[int]:
+        return [whole_steps(t, self.dt, "each of out_times") for t in self.out_times]
 
     @property
     def frames(self) -> int:
         """After frame 0."""
-        return -(-self.steps // self.frame_steps)
+        further = [n for n in self.out_steps if n < self.steps and n % self.frame_steps]
+        return -(-self.steps // self.frame_steps) + len(further)
+
+    def next_frame(self, step: int) -> int:
+        """The step of the first frame after this step, in a run that has no end."""
+        place = bisect.bisect(self.out_steps, step)
+        listed = self.out_steps[place : place + 1]
+        return min([(step // self.frame_steps + 1) * self.frame_steps, *listed])
 
     def time(self, step: int) -> float:
         """Round at frames, even if the step is not."""
+        place = bisect.bisect_left(self.out_steps, step)
+        if self.out_steps[place : place + 1] == [step]:
+            return self.out_times[place]
         frames, rest = divmod(step, self.frame_steps)
         return step * self.dt if rest else frames * self.every
 
@@ -74,12 +90,12 @@ def check_experiment(experiment: Experiment, mpi: bool) -> None:
 
 
 def new_schedule(experiment: Experiment, state: Array) -> Schedule:
-    model, until, every = experiment.model, float(experiment.until), experiment.every or YEAR
+    model, until, every = experiment.model, float(experiment.until), experiment.every
+    every = every or (max(until, *experiment.out_times) if experiment.out_times else YEAR)
     durations = {"until": until}
     if every <= until:
         durations["every"] = every
-    if experiment.series_every is not None:
-        durations["series_every"] = experiment.series_every
+    durations |= experiment.fixed_times
     grid = experiment.grid
     speed = drag_limited_speed(model, grid, 0.0, until)
     dt = choose_step(model, experiment.scheme, grid, state, experiment.dt, durations, speed)
@@ -87,7 +103,7 @@ def new_schedule(experiment: Experiment, state: Array) -> Schedule:
     if not divides(dt, every):
         every = until
     series_every = experiment.series_every or _default_series_every(dt, min(every, until))
-    return _checked(Schedule(dt, until, float(every), float(series_every)), model)
+    return _checked(experiment, dt, every, series_every)
 
 
 def _default_series_every(dt: float, every: float) -> float:
@@ -114,16 +130,19 @@ def resumed_schedule(experiment: Experiment, record: Record) -> Schedule:
     if every is None or (every > saved["until"] and not divides(saved["dt"], every)):
         every = saved["every"]
     dt, series_every = experiment.dt or saved["dt"], experiment.series_every
-    times = (dt, experiment.until, every, series_every or saved["series_every"])
-    return _checked(Schedule(*map(float, times)), experiment.model)
+    return _checked(experiment, dt, every, series_every or saved["series_every"])
 
 
-def _checked(schedule: Schedule, model: Model) -> Schedule:
+def _checked(experiment: Experiment, dt: float, every: float, series_every: float) -> Schedule:
+    model, until, out_times = experiment.model, float(experiment.until), tuple(experiment.out_times)
+    schedule = Schedule(float(dt), until, float(every), float(series_every), out_times)
     if schedule.until / schedule.dt > _MOST_STEPS:
         raise InputError(
             f"until = {format_time(schedule.until)} is more than {_MOST_STEPS:g} steps of "
             f"{format_time(schedule.dt)}, and would never be reached"
         )
+    if len(set(schedule.out_steps)) < len(schedule.out_times):
+        raise InputError("two of out_times fall on the same time step")
     if model.wind is not None:
         model.wind.check_span(0.0, schedule.until)
     return schedule

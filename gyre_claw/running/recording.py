@@ -30,6 +30,7 @@ from ..output.frames import (
     write_restart,
 )
 from ..output.logs import LogWriter
+from ..output.memory import MemoryRun
 from ..output.record import (
     EXPERIMENT_NAME,
     RECORD_NAME,
@@ -39,11 +40,13 @@ from ..output.record import (
     read_record,
 )
 from ..output.stored import StoredRun
+from ..output.visclaw_gauges import gauge_file_names
 from ..solvers.ranks import Ranks
 from ..units import format_time
 from .console import Console
 from .observers import Drift, Observer, Sample, Series
 from .planning import Schedule, check_same_run
+from .watchers import Gauges, Means
 
 
 class Recorder:
@@ -79,8 +82,11 @@ class Recorder:
     def observe(self, observers: list[Observer], sample: Sample) -> None:
         for observer in observers:
             if (row := observer.observe(sample)) is not None:
-                self._claim.check()
-                self._logs[observer.name].append(row)
+                self.append(observer.name, [row])
+
+    def append(self, log: str, rows: list[Array]) -> None:
+        self._claim.check()
+        self._logs[log].append(rows)
 
     def save_restart(self, frame: int | None, restart: Restart) -> None:
         for log in self._logs.values():
@@ -119,7 +125,18 @@ def new_observers(
     model, grid, dt = experiment.model, experiment.grid, schedule.dt
     interval = whole_steps(schedule.series_every, dt, "series_every")
     series = Series(model, grid, interval, stored.record.columns if stored else None)
-    return [series, *([Drift(experiment.floats, model, grid, dt)] if experiment.floats else [])]
+    return [
+        series,
+        *([Drift(experiment.floats, model, grid, dt)] if experiment.floats else []),
+        *([Gauges(experiment, schedule)] if experiment.gauges else []),
+        *([Means(experiment, schedule)] if experiment.average_every else []),
+    ]
+
+
+def memory_run(experiment: Experiment, frames: list[tuple[float, Array]]) -> MemoryRun:
+    series = Series(experiment.model, experiment.grid, 1)
+    record, files = _new_record(experiment, [series], None, {}, {})
+    return MemoryRun(record, files, experiment.grid.water, frames)
 
 
 def _new_record(
@@ -140,13 +157,15 @@ def _new_record(
         np.save(water, model.basin.water(grid))
         files[WATER_NAME] = water.getvalue()
     files[EXPERIMENT_NAME] = toml  # Last, since it needs the others.
+    derived_from_logs = [TRAJECTORIES_NAME] if experiment.floats else []
+    derived_from_logs += gauge_file_names(len(experiment.gauges))
     record = Record(
         version=__version__,
         grid=grid,
         components=["h", "hu", "hv", *(tracer.name for tracer in model.tracers)],
         columns=observers[0].columns,
         logs={observer.name: observer.width for observer in observers},
-        files=[*files, *([TRAJECTORIES_NAME] if experiment.floats else [])],
+        files=[*files, *derived_from_logs],
         origin=origin,
         solver_changes=solver_changes,
         functions=functions,

@@ -4,6 +4,7 @@ import itertools
 import os
 import sys
 from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Executor
 from functools import partial
 from numbers import Real
 from typing import Any
@@ -16,7 +17,7 @@ from ..errors import FlowError, InputError, folder_path
 from ..model.derived import free_name
 from ..output.datasets import open_series
 from ..output.folder import holds_frames
-from .batch import Job, run_batch
+from .batch import Job, run_batch, run_batch_on
 from .controller import Controller
 from .observers import Series
 
@@ -28,6 +29,7 @@ def sweep(
     *,
     measure: Callable[[Any], Any] = open_series,
     jobs: int | None = None,
+    executor: Executor | None = None,
     quiet: bool = False,
 ) -> xr.Dataset:
     """Run `setup(**point)`, an unrun Controller, at every combination of the parameters' values.
@@ -36,7 +38,13 @@ def sweep(
     dimension for each parameter. Where a flow broke down, the values are NaN and `failure` has the
     message. Called again, it goes on where it stopped, and runs only the points that are new.
     It says which points it took from before, and `reused` marks them.
+
+    The runs share out `jobs` threads, or go to the workers of a `concurrent.futures` executor.
     """
+    if executor is not None and (jobs is not None or not isinstance(executor, Executor)):
+        raise InputError(
+            "give jobs, or else a concurrent.futures executor such as Dask's client.get_executor()"
+        )
     axes = {name: _values(name, values) for name, values in parameters.items()}
     if not axes:
         raise InputError("a sweep needs at least one parameter")
@@ -54,8 +62,11 @@ def sweep(
     if reused:
         names = "; ".join(map(unquote, reused))
         print(f"Reusing the stored runs in {root} for: {names}", file=sys.stderr)
-    batch = {name: Job(partial(setup, **point)) for name, point in named.items()}
-    outcomes = run_batch(batch, root, jobs, quiet)
+    batch = {name: partial(setup, **point) for name, point in named.items()}
+    if executor is None:
+        outcomes = run_batch({name: Job(make) for name, make in batch.items()}, root, jobs, quiet)
+    else:
+        outcomes = run_batch_on(executor, batch, root, quiet)
 
     finished = [name for name in named if outcomes[name].failure is None]
     if not finished:

@@ -1,19 +1,26 @@
 """What every solver shares: whole steps of a fixed length, walls, and health checks."""
 
+from collections.abc import Sequence
 from types import SimpleNamespace
 from typing import Any
+
+import numpy as np
+
+from riemann_ext.simd.planes import new_planes
 
 from ..claw import pyclaw
 from ..errors import InputError
 from ..model.grid import Array, Grid
 from ..model.physics import Model
-from ..model.time_step import whole_steps
+from ..model.time_step import courant_rates, whole_steps
+from .engine import programs
 from .engine.engine import Clock, Engine
-from .engine.programs import Cycle
 from .ranks import Ranks, state_array
+from .settings import WORKING, adopt_riemann_solver, comparable, refusal
 from .sources import BUDGET
 from .user_walls import UserWalls
 from .walls import WallGhosts, hyperbolic_rule
+from .watching import Watcher, flow_of, legs
 
 
 class Solver:
@@ -27,7 +34,13 @@ class Solver:
     """
 
     uses_stages = False  # Whether the engine runs Runge-Kutta stages, and not wave propagation.
+    # The settings of PyClaw's that may be changed. A change to any other is refused.
+    honours = frozenset(
+        {"dt", "dt_initial", "dt_max", "max_steps", "cfl_max", "before_step", "step_source"}
+        | {"bc_lower", "bc_upper", "user_bc_lower", "user_bc_upper"}
+    )
     before_step: Any
+    rp: Any
     status: dict[str, Any]
 
     def __init__(
@@ -39,6 +52,11 @@ class Solver:
         self.is_open = False
         self._engine: Engine | None = None
         self._user_walls: Any = None
+        self.watchers: Sequence[Watcher] = ()
+        self._engine_watchers: Sequence[Watcher] = ()
+        self._as_made: dict[str, Any] = {}
+        self._built_for: Any = None
+        not_settings = {*vars(self), *WORKING}
         super().__init__(self._riemann_solver(), claw_package=ranks.package.__name__)  # type: ignore[call-arg]
         self.num_eqn = self.num_waves = model.components
         self.fwave = self.dt_variable = False
@@ -53,6 +71,9 @@ class Solver:
         self.user_bc_upper = WallGhosts(self._wall_rule(), upper=True)
         self._user_walls = UserWalls(self)
         self._configure()
+        every = {*vars(self), "num_dim", "num_ghost", "step_source"} - not_settings
+        names = sorted(name for name in every if name[0] != "_" and hasattr(self, name))
+        self._as_made = {name: comparable(getattr(self, name)) for name in names}
 
     def _riemann_solver(self) -> Any:
         """What PyClaw's Fortran calls, if this scheme uses it."""
@@ -73,23 +94,46 @@ class Solver:
         assert self._engine is not None, "the solver has not been set up"
         return self._engine
 
-    def prepare(self, solution: Any) -> None:
-        """Set up, unless that is done. Unlike PyClaw's `setup`, it is safe to call twice."""
-        if self.dt_variable:
-            raise InputError("these solvers take whole steps of a fixed length: unset dt_variable")
+    def is_changed(self, setting: str) -> bool:
+        return bool(comparable(getattr(self, setting)) != self._as_made[setting])
+
+    def check_settings(self) -> None:
+        """Refuse any setting that would otherwise be ignored."""
+        honoured = self.honours
+        if "rp" in honoured and self.is_changed("rp"):
+            honoured |= {"num_waves", "fwave"}
+        for name in self._as_made:
+            if name not in honoured and self.is_changed(name):
+                raise refusal(f"{self.scheme.label} cannot honour a change to solver.{name}")
+        if not 0 < self.cfl_max <= (limit := self.scheme.traits.limits.courant):
+            raise refusal(f"solver.cfl_max must be above 0, and at most the stable {limit:g}")
         if self.dt_initial != self.fixed_dt:
             raise InputError("give dt when making the solver, so that it is checked for stability")
-        if self._engine is None:
-            model, grid, ranks, traits = self.model, self.grid, self.ranks, self.scheme.traits
-            window, rule = ranks.window(solution), self._wall_rule()
-            self._engine = Engine(model, grid, window, traits, rule, self.uses_stages)
-            halo = ranks.halo(solution, (model.basin.periodic_x, model.basin.periodic_y))
-            if halo is not None:
-                halo.attach(self._engine)
+        if self.fixed_dt > self.dt_max:  # type: ignore[attr-defined]
+            raise refusal(f"the step is fixed at {self.fixed_dt:g} s, which is above solver.dt_max")
+
+    def prepare(self, solution: Any) -> None:
+        """Set up, unless that is done. Unlike PyClaw's `setup`, it is safe to call twice."""
+        self.check_settings()
+        if self.is_changed("rp"):
+            adopt_riemann_solver(self, solution.state)
+        if self._engine is None or self._built_for != (self.cfl_max, self.rp):
+            self._engine, self._is_set_up = self._new_engine(solution), False
+            self._built_for = self.cfl_max, self.rp
         self._engine.use_threads(self.threads)
-        if not self._is_set_up:  # type: ignore[attr-defined]
+        if not self._is_set_up:
             self.setup(solution)  # type: ignore[attr-defined]
         self._user_walls.update(self, solution)
+
+    def _new_engine(self, solution: Any) -> Engine:
+        model, ranks, traits = self.model, self.ranks, self.scheme.traits
+        traits = traits._replace(limits=traits.limits._replace(courant=float(self.cfl_max)))
+        window, rule = ranks.window(solution), self._wall_rule()
+        engine = Engine(model, self.grid, window, traits, rule, self.uses_stages)
+        halo = ranks.halo(solution, (model.basin.periodic_x, model.basin.periodic_y))
+        if halo is not None:
+            halo.attach(engine)
+        return engine
 
     def march(self, solution: Any, steps: int) -> None:
         """Take whole steps, perhaps leaving the state open."""
@@ -97,12 +141,30 @@ class Solver:
         if steps <= 0:
             return
         clock, step = self._clock(solution.t)
-        march = self._march_singly if self._has_hooks(solution) else self._march
-        march(solution, clock, step, steps)
-        solution.t = clock.origin + (step + steps) * clock.dt
+        has_hooks = self._has_hooks(solution)
+        march = self._march_singly if has_hooks else self._march
+        stays_in_engine = self.scheme.traits.runs_in_engine and not has_hooks
+        self._engine_watchers = self.watchers if stays_in_engine else ()
+        for first, count, due in legs(() if stays_in_engine else self.watchers, step, steps):
+            march(solution, clock, first, count)
+            solution.t = clock.origin + (first + count) * clock.dt
+            self.show(due, first + count, solution)
         self.dt = clock.dt
         self.status["numsteps"] += steps
         self.status["dtmin"] = self.status["dtmax"] = clock.dt
+
+    def show(self, watchers: Sequence[Watcher], step: int, solution: Any) -> None:
+        if watchers:
+            flow = new_planes(3, *solution.state.q.shape[:0:-1])
+            flow[...] = flow_of(self.snapshot(solution))
+            for watcher in watchers:
+                watcher.see(step, flow)
+
+    def note_courant_number(self, state: Array | None) -> None:
+        """Bring `status["cflmax"]` up to date, from the whole state that the root holds."""
+        rate = 0.0 if state is None else max(courant_rates(self.model, self.grid, state))
+        number = float(self.ranks.total(np.array([rate]))[0]) * self.fixed_dt
+        self.status["cflmax"] = max(self.status["cflmax"], number)
 
     def close(self, solution: Any) -> None:
         """Make the state the true one at `solution.t`, and check that it is healthy."""
@@ -130,6 +192,7 @@ class Solver:
         dt = self.fixed_dt
         self.march(solution, 1 if tend is None else whole_steps(tend - solution.t, dt, "the time"))
         self.close(solution)
+        self.note_courant_number(self.ranks.gather(solution, state_array(solution.state)))
         if tend is not None:
             solution.t = tend
         return self.status
@@ -144,9 +207,18 @@ class Solver:
         """Steps with no hooks between them. The fast solvers have a shorter way."""
         self._march_singly(solution, clock, first_step, count)
 
-    def _run_steps(self, cycle: Cycle, clock: Clock, first_step: int, count: int) -> None:
-        """Steps on the state that the engine holds."""
-        self.engine.run_steps(cycle, clock, first_step, count)
+    def _run_steps(self, cycle: programs.Cycle, clock: Clock, first_step: int, count: int) -> None:
+        """Steps on the state that the engine holds. Watchers see it there."""
+        for first, steps, due in legs(self._engine_watchers, first_step, count):
+            self.engine.run_steps(cycle, clock, first, steps)
+            if due:
+                flow = self._engine_flow(clock, first + steps, due)
+                for watcher in due:
+                    watcher.see(first + steps, flow)
+
+    def _engine_flow(self, clock: Clock, step: int, watchers: Sequence[Watcher]) -> Array:
+        """The closed (h, u, v) after a step, at least in the rows that these watchers read."""
+        return self.engine.arrays.planes[programs.runge_kutta_start(step).target]
 
     def _march_singly(self, solution: Any, clock: Clock, first_step: int, count: int) -> None:
         """One step at a time, with PyClaw's hooks."""
@@ -156,12 +228,12 @@ class Solver:
                 self.before_step(self, solution.state)
             self._take_step(solution)
             solution.t = clock.origin + (step + 1) * clock.dt
-            if solution.state.grid.gauges:
+            if solution.state.grid.gauge_files:  # A stock Controller has opened them.
                 self.write_gauge_values(solution)  # type: ignore[attr-defined]
         self._own_q(solution.state)
 
     def _has_hooks(self, solution: Any) -> bool:
-        return self.before_step is not None or bool(solution.state.grid.gauges)
+        return self.before_step is not None or bool(solution.state.grid.gauge_files)
 
     def _take_step(self, solution: Any) -> None:
         """Advance q by `self.dt` from `solution.t`."""

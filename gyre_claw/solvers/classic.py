@@ -1,5 +1,7 @@
 """The paper's fractional-step method, on PyClaw's Fortran driver or on the fast kernel."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,20 +10,24 @@ from riemann_ext import roe_solver
 from riemann_ext.limiters import LIMITERS
 
 from ..claw import pyclaw
-from ..errors import InputError
 from ..model.grid import Array
 from .base import Solver
 from .engine import programs
-from .engine.engine import Clock
+from .engine.engine import Clock, Engine
 from .ranks import state_array
+from .settings import refusal
 from .walls import hyperbolic_rule
+from .watching import Watcher
 
 
 def step_source(solver: Any, state: Any, dt: float) -> None:
     """Problem B from `state.t` to `state.t + dt`, as a `ClawSolver2D.step_source`."""
-    q = state_array(state)
-    solver.engine.load(q, state.t, dt, [programs.TO_FLOW, *programs.PROBLEM_B])
-    solver.engine.store(q)
+    problem_b(solver.engine, state_array(state), state.t, dt)
+
+
+def problem_b(engine: Engine, state: Array, t: float, dt: float) -> None:
+    engine.load(state, t, dt, [programs.TO_FLOW, *programs.PROBLEM_B])
+    engine.store(state)
 
 
 class SplitSolver(Solver, pyclaw.ClawSolver2D):
@@ -29,6 +35,13 @@ class SplitSolver(Solver, pyclaw.ClawSolver2D):
 
     PyClaw's own Strang splitting is not used: it halves B, and gives both halves the same time.
     """
+
+    honours = Solver.honours | {"source_split"}
+
+    def check_settings(self) -> None:
+        super().check_settings()
+        if self.source_split not in (1, 2):
+            raise refusal("solver.source_split must be 1, for Godunov's splitting, or 2")
 
     def _configure(self) -> None:
         self.dimensional_split = False
@@ -62,7 +75,11 @@ class SplitSolver(Solver, pyclaw.ClawSolver2D):
 
 
 class ClassicSolver(SplitSolver):
-    """Problem A is PyClaw's `step2`, with our Riemann solver."""
+    """Problem A is PyClaw's `step2`, with our Riemann solver or with the user's."""
+
+    honours = SplitSolver.honours | {
+        *("rp", "limiters", "order", "transverse_waves", "dimensional_split")
+    }
 
     def _riemann_solver(self) -> Any:
         # With tracers the Riemann solver limits its own waves, so that they stay passive.
@@ -80,32 +97,45 @@ class ClassicSolver(SplitSolver):
 
 
 class FastSolver(ClassicSolver):
-    """Problem A runs in the engine. Unless the user has added hooks, so do many steps at once."""
+    """Problem A runs in the engine. Unless the user has added hooks, so do many steps at once.
+
+    Another Riemann solver in `rp` hands Problem A back to PyClaw's driver.
+    """
 
     def _riemann_solver(self) -> None:
         """The engine has the same one compiled in."""
 
     def setup(self, solution: Any) -> None:
         """The engine has its own work arrays, and PyClaw's would double the memory."""
+        if self.rp is not None:
+            super().setup(solution)
         self._is_set_up = True
 
+    def _has_hooks(self, solution: Any) -> bool:
+        return self.rp is not None or super()._has_hooks(solution)
+
     def prepare(self, solution: Any) -> None:
+        if self.rp is not None:
+            replace(self.scheme, kernel="pyclaw").check(self.model, mpi=self.ranks.count > 1)
+            return super().prepare(solution)
         limiters = set(np.atleast_1d(self.limiters).tolist())
         standard = (self.order, self.transverse_waves, self.dimensional_split) == (2, 2, False)
         if not standard or len(limiters) != 1 or not limiters <= set(LIMITERS.values()):
-            raise InputError(
-                "the fast kernel is unsplit and second order, with transverse_waves=2 and one of "
-                "PyClaw's limiters 0 to 4 for all waves; for anything else use kernel='pyclaw'"
+            raise refusal(
+                "the fast kernel takes order = 2, dimensional_split = False, transverse_waves = 2 "
+                "and one of the limiters 0 to 4; for anything else use kernel='pyclaw'"
             )
         super().prepare(solution)
         self.engine.constants = self.engine.constants._replace(limiter=int(limiters.pop()))
 
     def step_hyperbolic(self, solution: Any) -> None:
+        if self.rp is not None:
+            return super().step_hyperbolic(solution)
         q = state_array(solution.state)
         self._propagate(q, q, solution.t, self.dt / self.fixed_dt)
 
     def snapshot(self, solution: Any) -> Array:
-        if not self.is_open:
+        if self.rp is not None or not self.is_open:
             return super().snapshot(solution)
         q = state_array(solution.state)
         closed = np.empty(q.shape)
@@ -126,6 +156,17 @@ class FastSolver(ClassicSolver):
         self._run_steps(self._cycle(1.0), clock, first_step + halved, count - halved)
         self.engine.store(q)
         self.is_open = self.source_split == 2
+
+    def _engine_flow(self, clock: Clock, step: int, watchers: Sequence[Watcher]) -> Array:
+        """The planes of the flow are free between steps, so the state can be closed into them."""
+        is_open = self.source_split == 2
+        closing = programs.problem_a(self.model, step, 0.5)[0] if is_open else programs.TO_FLOW
+        now = Clock(clock.origin + step * clock.dt, clock.dt)
+        if any(watcher.rows is None for watcher in watchers):
+            self.engine.run([closing], now)
+        elif rows := tuple(row for watcher in watchers for row in watcher.rows or ()):
+            self.engine.run_on_rows([closing], now, rows)
+        return self.engine.arrays.planes[closing.target]
 
     def _cycle(self, length: float) -> programs.Cycle:
         steps = (programs.problem_a(self.model, step, length) for step in (0, 1))

@@ -5,7 +5,6 @@ from typing import Any
 from riemann_ext.mpdata import Work, advance
 from riemann_ext.simd.planes import new_planes
 
-from ..errors import InputError
 from .classic import SplitSolver
 from .engine import layout as L
 from .engine import programs
@@ -14,28 +13,13 @@ from .engine.programs import Kind
 from .ranks import state_array
 
 _PROBLEM_B = (programs.Phase(Kind.FILL, L.FLOW, L.FLOW), *programs.PROBLEM_B)
-# PyClaw's settings that this solver could only ignore.
-_FIXED = (
-    *("order", "limiters", "transverse_waves", "dimensional_split"),
-    *("bc_lower", "bc_upper", "user_bc_lower", "user_bc_upper"),
-)
 
 
 class MPDATASolver(SplitSolver):
     """Problem A runs on the engine's planes, so the state is not copied between steps."""
 
+    honours = SplitSolver.honours - {"bc_lower", "bc_upper", "user_bc_lower", "user_bc_upper"}
     _work: Any = None
-    _settings: Any = None
-
-    def _configure(self) -> None:
-        super()._configure()
-        self._settings = {name: repr(getattr(self, name)) for name in _FIXED}
-
-    def prepare(self, solution: Any) -> None:
-        for name, setting in self._settings.items():
-            if repr(getattr(self, name)) != setting:
-                raise InputError(f"mpdata cannot honour a change to the solver's {name}")
-        super().prepare(solution)
 
     def setup(self, solution: Any) -> None:
         model, grid = self.model, self.grid

@@ -14,7 +14,9 @@ from ..claw import pyclaw
 from ..errors import InputError
 from ..model.grid import Array
 from .base import Solver
+from .engine.engine import Engine
 from .ranks import state_array
+from .settings import refusal
 
 # PyClaw's two forms of fifth-order WENO. The second works on differences, so it loses no digits
 # to the layer's mean depth, and keeps a uniform tracer uniform to round-off.
@@ -30,7 +32,6 @@ _SAFE_SETTINGS: dict[str, tuple[Any, ...]] = {
     "time_integrator": ("RK", "SSP33", "SSP104"),
     "kernel_language": ("Fortran",),
     "tfluct_solver": (False,),
-    "fwave": (False,),
 }
 
 _WORKSPACE = threading.Lock()
@@ -38,9 +39,13 @@ _WORKSPACE = threading.Lock()
 
 def dq_src(solver: Any, state: Any, dt: float) -> Array:
     """dt times the source terms, as a `SharpClawSolver2D.dq_src`."""
+    return source_increment(solver.engine, state, dt)
+
+
+def source_increment(engine: Engine, state: Any, dt: float) -> Array:
     q = state_array(state)
     increment = np.zeros(state.q.shape, order="F")
-    increment.transpose(0, 2, 1)[1:3] = dt * q[0] * solver.engine.acceleration(q, state.t, dt)
+    increment.transpose(0, 2, 1)[1:3] = dt * q[0] * engine.acceleration(q[:3], state.t, dt)
     return increment
 
 
@@ -50,35 +55,39 @@ class SharpClawSolver(Solver, pyclaw.SharpClawSolver2D):
     So this solver holds it only while it evaluates a stage.
     """
 
+    honours = Solver.honours | {
+        *("rp", "dq_src", "a", "b", "c", "call_before_step_each_stage", *_SAFE_SETTINGS)
+    }
+
     def _riemann_solver(self) -> Any:
         return roe_solver(self.model.layer.reduced_gravity)
 
     def _configure(self) -> None:
-        self.lim_type = _WENO_ON_DIFFERENCES
+        self.lim_type, self.cfl_desired = _WENO_ON_DIFFERENCES, self.cfl_max
         # SSP33 as a tableau. PyClaw's own takes 1/3 q + 2/3 q, which rounds away volume every step.
         self.time_integrator = "RK"
         self.a = np.array([[0, 0, 0], [1, 0, 0], [1 / 4, 1 / 4, 0]])
         self.b, self.c = np.array([1 / 6, 1 / 6, 2 / 3]), self.a.sum(axis=1)
         self.dq_src: Any = dq_src
 
-    def prepare(self, solution: Any) -> None:
-        self._check_settings()
-        super().prepare(solution)
+    def check_settings(self) -> None:
+        self._check_safety()
+        super().check_settings()
 
     def setup(self, solution: Any) -> None:
-        self._check_settings()
+        self._check_safety()
         super().setup(solution)
 
-    def _check_settings(self) -> None:
+    def _check_safety(self) -> None:
         for name, safe in _SAFE_SETTINGS.items():
             if getattr(self, name) not in safe:
-                raise InputError(
+                raise refusal(
                     f"SharpClaw cannot run here with {name} = {getattr(self, name)!r}: "
                     f"use {' or '.join(map(repr, safe))}"
                 )
 
     def _take_step(self, solution: Any) -> None:
-        self._check_settings()  # A `before_step` hook may have changed them.
+        self._check_safety()  # A `before_step` hook may have changed them.
         self.step(solution, True, solution.t, None)
         self.engine.check(state_array(solution.state), solution.t + self.dt, self.dt)
 

@@ -9,10 +9,10 @@ from ..errors import InputError
 from ..model.grid import Array
 from .engine import layout as L
 from .engine.engine import Engine
-from .ranks import state_array
+from .ranks import Ranks, state_array
 
 
-def _conditions(solver: Any) -> list[Any]:
+def conditions(solver: Any) -> list[Any]:
     """What fills each side's ghost cells: a function, or one of PyClaw's numbers."""
     ends = ((solver.bc_lower, solver.user_bc_lower), (solver.bc_upper, solver.user_bc_upper))
     return [
@@ -26,7 +26,7 @@ class UserWalls:
     """Between phases, gives the kernels the ghost cells that PyClaw's `_apply_bcs` would."""
 
     def __init__(self, solver: Any) -> None:
-        self._own = _conditions(solver)
+        self._own = conditions(solver)
         self._own_sides: Any = None
 
     def update(self, solver: Any, solution: Any) -> None:
@@ -35,26 +35,44 @@ class UserWalls:
         if self._own_sides is not None:
             engine.arrays.sides[:], self._own_sides = self._own_sides, None
             engine.ghost_fillers.clear()
-        changed = [now != own for now, own in zip(_conditions(solver), self._own, strict=True)]
-        if not any(changed):
-            return
-        model, grid, ranks = solver.model, solver.grid, solver.ranks
-        if ranks.count > 1 or engine.constants.masked or model.biharmonic_viscosity:
-            raise InputError(
-                "a boundary function of your own cannot be combined with MPI, a mask, biharmonic "
-                "viscosity, or slip under low-dissipation"
-            )
-        self._own_sides = engine.arrays.sides.copy()
-        engine.arrays.sides[changed] = L.GIVEN
-        trial = ranks.new_solution(grid, state_array(solution.state)).state
-        trial.problem_data = solution.state.problem_data
-        if solver.qbc is None:
-            solver._allocate_bc_arrays(trial)
-        engine.ghost_fillers.append(lambda which, t: _fill(solver, trial, changed, which, t))
+        changed = [now != own for now, own in zip(conditions(solver), self._own, strict=True)]
+        if any(changed):
+            self._own_sides = engine.arrays.sides.copy()
+            take_over(engine, solver, solution.state, changed, solver.ranks)
 
 
-def _fill(solver: Any, trial: Any, changed: list[bool], which: int, t: float) -> None:
-    engine: Engine = solver.engine
+def take_over(engine: Engine, solver: Any, state: Any, changed: list[bool], ranks: Ranks) -> None:
+    """From now on, the solver's conditions fill the engine's ghost cells on the changed sides."""
+    if ranks.count > 1 or engine.constants.masked or engine.model.biharmonic_viscosity:
+        raise InputError(
+            "a boundary function of your own cannot be combined with MPI, a mask, biharmonic "
+            "viscosity, or slip under low-dissipation"
+        )
+    engine.arrays.sides[changed] = L.GIVEN
+    trial = type(state)(state.patch, state.num_eqn, state.num_aux)
+    trial.q[...], trial.problem_data = state.q, state.problem_data
+    if state.num_aux:
+        trial.aux[...] = state.aux
+    engine.ghost_fillers.append(lambda which, t: _fill(engine, solver, trial, changed, which, t))
+
+
+def _with_ghosts(solver: Any, trial: Any) -> Array:
+    """In arrays of its own, since the true state may be a view of the solver's."""
+    kept, cells = (solver.qbc, solver.auxbc), [n + 2 * solver.num_ghost for n in trial.num_cells]
+    solver.qbc, solver.auxbc = (
+        np.zeros((n, *cells), order="F") for n in (trial.num_eqn, trial.num_aux)
+    )
+    try:
+        solver._apply_bcs(trial)
+        padded: Array = solver.qbc.transpose(0, 2, 1)
+    finally:
+        solver.qbc, solver.auxbc = kept
+    return padded
+
+
+def _fill(
+    engine: Engine, solver: Any, trial: Any, changed: list[bool], which: int, t: float
+) -> None:
     planes, q = engine.arrays.planes, state_array(trial)
     if which == L.STATE:
         q[:3] = planes[which]
@@ -63,10 +81,9 @@ def _fill(solver: Any, trial: Any, changed: list[bool], which: int, t: float) ->
     else:
         q[3:] = planes[which] * (1.0 if engine.model.colour else q[0])
     trial.t = t
-    solver._apply_bcs(trial)
     layers = engine.arrays.ghost_layers[which]
     trim = slice(solver.num_ghost - layers, layers - solver.num_ghost or None)
-    given = _as_planes(solver.qbc.transpose(0, 2, 1)[:, trim, trim], which, engine.model.colour)
+    given = _as_planes(_with_ghosts(solver, trial)[:, trim, trim], which, engine.model.colour)
     low, high = slice(0, layers), slice(-layers, None)
     strips = (np.s_[:, :, low], np.s_[:, :, high], np.s_[:, low], np.s_[:, high])
     for strip, is_changed in zip(strips, changed, strict=True):

@@ -15,7 +15,8 @@ import gyre_claw as gc
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
 def test_the_export_and_the_trajectories_follow_cf(cli):
-    stored("out", masked(gyre(tracers=[gc.Tracer(initial=1.0)]), island()), floats=gc.Floats(4))
+    logs = {"floats": gc.Floats(4), "gauges": [(4e5, 4e5)], "average_every": "5d"}
+    stored("out", masked(gyre(tracers=[gc.Tracer(initial=1.0)]), island()), **logs)
     cli("export out out.nc")
     CheckSuite.load_all_available_checkers()
     for file in ("out.nc", "out/floats.nc"):

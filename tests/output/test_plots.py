@@ -1,15 +1,22 @@
+import io
 import pickle
 import re
 import runpy
+import sys
 from pathlib import Path
 
 import imageio_ffmpeg
 import matplotlib
+import matplotlib.pyplot as plt
+import numpy as np
 import pytest
 from helpers import ROOT, gyre, island, masked, released, stored
 
 import gyre_claw as gc
 from gyre_claw.claw import import_quietly
+from gyre_claw.output.stored import StoredRun
+from gyre_claw.plotting.statistics import frames_figure
+from gyre_claw.plotting.summaries import series_figure
 
 
 class Trap:
@@ -61,3 +68,89 @@ def test_setplot_serves_visclaws_own_driver(find):
     assert sorted(p.name for p in Path("plots").glob("*.png")) == [
         f"frame0001fig{n}.png" for n in (0, 2)
     ]
+
+
+SETPLOT = """
+from pathlib import Path
+
+def setplot(plotdata):
+    seen = Path("seen.txt").absolute()
+
+    def depth(now):
+        with seen.open("a") as file:
+            print(now.t, now.q[0].max(), file=file)
+        return now.q[0]
+
+    axes = plotdata.new_plotfigure("Mine", 7).new_plotaxes()
+    axes.new_plotitem(plot_type="2d_pcolor").plot_var = depth
+    gauges = plotdata.new_plotfigure("Gauges", 8, type="each_gauge")
+    gauges.new_plotaxes().new_plotitem(plot_type="1d_plot").plot_var = 0
+    return plotdata
+"""
+SCRIPT = """
+import gyre_claw as gc
+from gyre_claw.cases.double_gyre import model
+from gyre_claw.cli.script import run_script
+
+def setup(outdir: str | None = "out"):
+    return gc.controller(model(), dx="125km", until="2d", outdir=outdir)
+
+run_script(setup)
+"""
+
+
+def seen():
+    return dict(np.loadtxt("seen.txt", ndmin=2))
+
+
+def test_plot_takes_a_setplot(cli):
+    Path("mine.py").write_text(SETPLOT)
+    stored("out", until="4d", gauges=[(1e5, 1e5)])
+    Path("out/fort.pkl0001").write_bytes(pickle.dumps(Trap()))
+    assert "Pictures of 2 frames" in cli("plot out --setplot mine.py --start 2d")
+    names = {path.name for path in Path("out/_plots").glob("*.png")}
+    assert names == {"frame0001fig7.png", "frame0002fig7.png", "gauge0000fig8.png"}
+    assert seen()[4 * gc.DAY] == gc.open_run("out").h[-1].max() and not Path("unpickled").exists()
+    Path("empty.py").touch()
+    assert "no function setplot" in cli("plot out --setplot empty.py", status=2)
+    assert "no file" in cli("plot out --setplot absent.py", status=2)
+    assert "no fields" in cli("plot out --setplot mine.py --fields h", status=2)
+    assert "did you mean 'vorticity'" in cli("plot out --fields vortcity", status=2)
+
+
+@pytest.mark.parametrize(("outdir", "plots"), [("out", "out/_plots"), ("none", "_plots")])
+def test_htmlplot_uses_the_scripts_own_setplot(outdir, plots, monkeypatch):
+    Path("mine.py").write_text(SETPLOT + SCRIPT)
+    monkeypatch.setattr(sys, "argv", ["mine.py", "htmlplot=1", f"outdir={outdir}"])
+    runpy.run_path("mine.py")
+    assert list(seen()) == [0, 2 * gc.DAY] and Path(plots, "frame0001fig7.png").exists()
+
+
+@pytest.mark.parametrize(("outdir", "is_own"), [("out", True), (None, True), (None, False)])
+def test_the_controller_plots_frames_from_the_disk_or_from_memory(outdir, is_own, monkeypatch):
+    Path("mine.py").write_text(SETPLOT)
+    claw = stored(outdir, until="2d", keep_copy=outdir is None)
+    claw.setplot = "mine.py" if is_own else claw.setplot
+    monkeypatch.setattr(sys, "stdin", io.StringIO("1\nn\nq\n"))
+    with matplotlib.rc_context():
+        matplotlib.use("agg")
+        claw.plot()
+    assert len(plt.get_fignums()) == (1 if is_own else 4)
+    plt.close("all")
+    assert not is_own or seen() == {2 * gc.DAY: claw.solution.q[0].max()}
+
+
+def test_an_animation_of_chosen_fields_with_arrows():
+    claw = stored(None, until="4d", keep_copy=True)
+    movie = gc.animate(claw, ["u", "hv"], arrows=True, start="2d")
+    movie.save("movie.mp4")
+    assert imageio_ffmpeg.count_frames_and_secs("movie.mp4")[0] == 2
+    assert movie._repr_html_().startswith('<video src="data:video/mp4;base64,')
+    assert movie.mp4 != gc.animate(claw, ["u", "hv"], start="2d").mp4
+
+
+def test_figures_say_what_they_rest_on_and_omit_gyres_without_a_wind():
+    for folder, model, panels in (("gyre", gyre(), 4), ("calm", gyre(wind=None), 2)):
+        stored(folder, model, until="4d")
+        assert len(series_figure(StoredRun(folder), gc.open_series(folder)).axes) == panels
+    assert "only 2 frames" in frames_figure(StoredRun("gyre"), 0, 2 * gc.DAY).get_suptitle()

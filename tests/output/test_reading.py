@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import FAST_SCHEMES, gyre, scheme_id, stored
+from helpers import FAST_SCHEMES, gyre, island, masked, scheme_id, stored
 
 import gyre_claw as gc
 
@@ -85,3 +85,27 @@ def test_the_frame_at_which_a_run_was_extended_weighs_only_its_time():
     statistics = gc.time_statistics("out")
     np.testing.assert_allclose(statistics.h_mean, mean, rtol=1e-14)
     np.testing.assert_allclose(statistics.h_variance, np.average((h - mean) ** 2, 0, hours), 1e-9)
+
+
+def test_frames_in_memory_open_as_stored_ones_do():
+    model = masked(gyre(tracers=[gc.Tracer(initial=lambda x, y: x)]), island())
+    kept, claw = stored(None, model, keep_copy=True), stored("out", model)
+    assert gc.open_run(kept).identical(gc.open_run("out")) and gc.open_run(claw).h.shape[0] == 6
+    assert gc.time_statistics(kept, "2d").identical(gc.time_statistics("out", 2 * gc.DAY))
+    assert repr(kept).startswith("Controller(\n    experiment=Experiment(")
+    with pytest.raises(gc.InputError, match="keeps only its frames"):
+        gc.open_series(kept)
+    with pytest.raises(gc.InputError, match="keep_copy"):
+        gc.open_run(stored(None))
+
+
+def test_dates_let_resample_work():
+    stored("out", until="60d", every="1d", floats=gc.Floats(2), gauges=[(1, 1)], average_every="5d")
+    monthly = gc.open_run("out", dates=True).h.resample(time="MS").mean()
+    assert np.allclose(monthly[1], gc.open_run("out").h[31:59].mean("time"), rtol=1e-14)
+    for opener in (gc.open_series, gc.open_floats, gc.open_gauges, gc.open_means):
+        dated = opener("out", dates="2004-02-01")
+        assert dated.time.dt.strftime("%Y-%m")[0] == "2004-02"
+        assert np.array_equal(dated.seconds, opener("out").time)
+    with pytest.raises(gc.InputError, match="such as '2001-01-01'"):
+        gc.open_run("out", dates="spring")

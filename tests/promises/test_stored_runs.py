@@ -1,6 +1,7 @@
 """What an earlier release stored opens whole and can be resumed, whatever has been added since.
 
-Each folder in tests/stored holds the same experiment. Never write one again.
+Each folder in tests/stored holds the same experiment, with gauges and means from format 3 on. Never
+write one again.
 """
 
 import json
@@ -52,6 +53,8 @@ def test_it_resumes_and_repeats(old, cli):
         np.testing.assert_allclose(column.sel(time=now.time), now[name], 1e-8, 1e-3, err_msg=name)
         assert column.attrs == now[name].attrs
     assert json.loads(Path("old/run.json").read_text())["gyre_claw_format"] == old
+    for opener in (gc.open_gauges, gc.open_means) if old >= 3 else ():
+        xr.testing.assert_allclose(opener("old"), opener("again"), rtol=1e-7, atol=1e-11)
 
 
 def test_a_later_format_is_refused(old):

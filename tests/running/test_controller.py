@@ -35,7 +35,7 @@ def test_a_second_run_goes_on(outdir):
     assert outdir is None or results(outdir) == results("whole")
 
 
-@pytest.mark.parametrize("setting", [("output_format", "ascii"), ("output_style", 3)])
+@pytest.mark.parametrize("setting", [("output_format", "ascii"), ("compute_p", print)])
 def test_what_would_be_ignored_is_refused(setting):
     claw = gc.controller(gyre(), dx=DX, until=gc.DAY)
     setattr(claw, *setting)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import island, mismatch
+from helpers import ROOT, advance, gyre, island, mismatch
 
 import gyre_claw as gc
 from gyre_claw.benchmark.probes import mpirun
@@ -23,9 +23,19 @@ from = "serial"
 until = "2 d"
 every = "1 d"
 floats = 10
+average_every = "36 h"
+gauges = [["300 km", "1000 km"], ["990 km", "10 km"], ["400 km", "1990 km"]]
 model.wind.seasonal = 0.5
 """
 COASTS = 'mask = "coasts.npy"\ndy = "125 km"\nmodel.basin.periodic_x = true'
+ON_PETCLAW = """
+import numpy
+claw = setup(dx=125e3, dt=3600, days=5)
+claw.output_format = None
+claw.run()
+if (q := claw.solution.state.get_q_global()) is not None:
+    numpy.save("q.npy", q)
+"""
 
 
 def on_ranks(count, line):
@@ -63,6 +73,11 @@ def test_ranks_give_the_serial_result(count, scheme, dx, extra, cli):
     assert mismatch(last_state("many"), last_state("one")) < 1e-11
     np.testing.assert_allclose(gc.open_floats("many").x, gc.open_floats("one").x, rtol=1e-11)
     np.testing.assert_allclose(gc.open_series("many").wind_work, gc.open_series("one").wind_work)
+    for opener in (gc.open_gauges, gc.open_means):
+        one, many = opener("one"), opener("many")
+        assert many.time.equals(one.time) and len(one.time) > 1
+        for name in set(one) - {"water"}:
+            assert abs(many[name] - one[name]).max() < 1e-9 * abs(one[name]).max(), name
 
 
 def test_an_error_on_one_rank_ends_the_job_with_its_message():
@@ -71,3 +86,16 @@ def test_an_error_on_one_rank_ends_the_job_with_its_message():
     done = on_ranks(2, "run run.toml --dx 125km --until 1y --outdir out")
     assert done.returncode != 0 and "check its units" in done.stderr
     assert "Traceback" not in done.stderr
+
+
+def test_our_parts_serve_petclaw():
+    plain = (ROOT / "runs/plain_pyclaw.py").read_text()
+    parallel = plain.replace(
+        "from clawpack import pyclaw", "from clawpack import petclaw as pyclaw"
+    )
+    Path("parallel.py").write_text(parallel.partition("if __name__")[0] + ON_PETCLAW)
+    done = subprocess.run([mpirun(), "-n", "2", sys.executable, "parallel.py"], timeout=300)
+    assert done.returncode == 0
+    scheme = gc.Classic(splitting="godunov")
+    _, serial = advance(gyre(), scheme, "5d", dx=125e3, dt=3600)
+    assert mismatch(np.load("q.npy")[:3].transpose(0, 2, 1), serial) < 1e-10

@@ -1,4 +1,7 @@
 import os
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -52,3 +55,27 @@ def test_a_sweep_resumes():
     second = gc.sweep(setup, {"wind_stress": [0.1, 0.2, 0.3]}, "sweep", measure=measure)
     assert second.top[:2].equals(first.top) and second.top[2] > first.top[1]
     assert finished.stat().st_mtime_ns == written
+
+
+def test_a_sweep_runs_on_a_dask_cluster():
+    from distributed import Client, LocalCluster
+
+    model = gyre()
+
+    def setup(stress):  # Dask sends a local function by its code.
+        wind = gc.DoubleGyreWind(stress)
+        return gc.controller(replace(model, wind=wind), dx="125km", until="4d")
+
+    points = {"stress": [0.1, 100, 0.2]}
+    local = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": "dask"}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
+        Client(cluster) as client,
+    ):
+        shared = gc.sweep(setup, points, "shared", executor=client.get_executor())
+        assert any(client.run(lambda: "gyre_claw.solvers.classic" in sys.modules).values())
+        with pytest.raises(gc.InputError, match="get_executor"):
+            gc.sweep(setup, points, "shared", executor=client)
+    assert shared.equals(gc.sweep(setup, points, "threads")) and shared.failure[1]
+    with ThreadPoolExecutor(1) as pool:
+        assert gc.sweep(setup, points, "shared", executor=pool).reused.all()

@@ -21,6 +21,8 @@ from gyre_claw.units import DAY
 SCRIPTS = {
     *("double_gyre", "table1", "table2", "grid_study", "stream_function", "mpdata", "pollutant"),
     *("sharpclaw", "accuracy", "climate", "lyapunov", "regimes", "assimilation"),
+    *("plain_pyclaw", "geostrophic_adjustment", "kelvin_wave", "drifting_eddy", "unstable_jet"),
+    "munk_and_stommel",
 }
 
 
@@ -174,6 +176,38 @@ def test_the_filter_halves_the_error(tmp_path):
     assert done.returncode == 0, done.stderr
     words = done.stdout.partition("Mean error of h:")[2].split()
     assert float(words[3]) < float(words[0]) / 2
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "words", "low", "high"),
+    [
+        ("geostrophic_adjustment", {"f": -5e-5, "step": 1.0}, "within", 0, 0.5),
+        ("kelvin_wave", {"dx": 2e4}, "within", 0, 2),
+        (
+            "drifting_eddy",
+            {"amplitude": -5.0, "dx": 3e4, "until": 60 * DAY},
+            "drift is",
+            0.98,
+            1.02,
+        ),
+        ("munk_and_stommel", {"dx": 4e4, "until": 200 * DAY}, "within", 0, 4),
+        ("unstable_jet", {"speed": 0.4, "dx": 6250}, "grows at", 0.85, 1.05),
+    ],
+)
+def test_a_teaching_script_meets_its_exact_answer(name, settings, words, low, high, capsys):
+    script(name)["main"](**settings)
+    lines = capsys.readouterr().out.splitlines()
+    found = [numbers(line, words)[0] for line in lines if words in line]
+    assert low <= min(found) and max(found) < high and Path(f"{name}.png").exists()
+
+
+def test_rayleighs_equation_has_the_bickley_jets_rates():
+    """With no stretching, the sinuous mode is neutral at kL = 2, and grows at 0.16 U/L at 0.9."""
+    growth_rate = script("unstable_jet")["growth_rate"]
+    names = growth_rate.__globals__
+    for k, expected in ((0.9, 0.16), (2.1, 0.0)):
+        names.update(F=0.0, K=k / names["L"])
+        assert growth_rate(1.0) * names["L"] == pytest.approx(expected, abs=0.004)
 
 
 def test_regimes_are_told_apart():

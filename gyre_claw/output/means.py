@@ -1,0 +1,85 @@
+"""The means that a run accumulated, and the eddy statistics about them."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from ..model.derived import DERIVED, STORED
+from ..model.grid import Array
+from .datasets import grid_coordinates, lazy_variable, water_variable, with_dates
+from .logs import Log
+from .record import MEANS, MOMENTS
+from .stored import Source, StoredRun, as_run
+
+# One layer's MOMENTS, by name, as (y, x) arrays.
+Moments = dict[str, Array]
+_EDDIES: dict[str, tuple[Callable[[Moments], Array], str, str]] = {
+    "h_variance": (lambda m: m["hh"], "m2", "variance of layer thickness"),
+    "u_variance": (lambda m: m["uu"], "m2 s-2", "variance of u: the Reynolds stress u'u'"),
+    "v_variance": (lambda m: m["vv"], "m2 s-2", "variance of v: the Reynolds stress v'v'"),
+    "reynolds_stress": (lambda m: m["uv"], "m2 s-2", "covariance of u and v: the stress u'v'"),
+    "eddy_kinetic_energy": (
+        lambda m: (m["uu"] + m["vv"]) / 2,
+        "m2 s-2",
+        "eddy kinetic energy per unit mass",
+    ),
+    "eddy_thickness_flux_x": (lambda m: m["hu"], "m2 s-1", "eastward eddy thickness flux h'u'"),
+    "eddy_thickness_flux_y": (lambda m: m["hv"], "m2 s-1", "northward eddy thickness flux h'v'"),
+}
+# The fields that are linear in (h, hu, hv), so that the mean state gives their means.
+_LINEAR = ("hu", "hv", "height_anomaly", "stream_function", "nondivergent_stream_function")
+ATTRIBUTES = {
+    name: (each := (STORED | DERIVED)[name]).attributes | {"long_name": f"mean {each.long_name}"}
+    for name in ("h", "u", "v", *_LINEAR)
+} | {name: {"units": units, "long_name": words} for name, (_, units, words) in _EDDIES.items()}
+
+
+def statistic(run: StoredRun, name: str, moments: Moments) -> Array:
+    """One of the ATTRIBUTES' fields."""
+    if name in _EDDIES:
+        return _EDDIES[name][0](moments)
+    if name not in _LINEAR:
+        return moments[name]
+    h, u, v = (moments[each] for each in "huv")
+    state = np.array([h, h * u + moments["hu"], h * v + moments["hv"]])
+    return (STORED | DERIVED)[name].formula(state, run.model, run.grid)
+
+
+def read_moments(run: StoredRun, log: Log, windows: Sequence[int]) -> Moments:
+    """Over these windows together, so that the changes between them count as eddies."""
+    total: Moments = {}
+    for count, window in enumerate(windows, start=1):
+        own = dict(zip(MOMENTS, log.read(window).reshape(-1, *run.grid.shape), strict=True))
+        total = total or own
+        shifts = {name: own[name] - total[name] for name in MOMENTS}
+        for name in MOMENTS:
+            between = (1 - 1 / count) * shifts[name[0]] * shifts[name[1]] if len(name) == 2 else 0
+            total[name] = total[name] + (shifts[name] + between) / count
+    return total
+
+
+def open_means(folder: Source, dates: bool | str = False) -> xr.Dataset:
+    """Means and eddy statistics on (time, y, x), with a record for each whole window so far.
+
+    `time` is the middle of a window, and `start` and `end` are its ends in seconds.
+    """
+    run = as_run(folder)
+    log, length = run.log(MEANS), run.description["average_every"]
+    shape = (len(log.times), *run.grid.shape)
+
+    def read(name: str, window: int) -> Array:
+        return statistic(run, name, read_moments(run, log, [window]))
+
+    fields = {
+        name: lazy_variable(("time", "y", "x"), shape, partial(read, name), attributes)
+        for name, attributes in ATTRIBUTES.items()
+    }
+    ends = {
+        name: ("time", times, {"units": "s", "long_name": f"{name} of the window"})
+        for name, times in (("start", log.times - length), ("end", log.times))
+    }
+    coordinates = grid_coordinates(run) | ends
+    means = xr.Dataset(fields | {"water": water_variable(run)}, coordinates, run.attributes())
+    return with_dates(means, log.times - length / 2, dates)

@@ -1,0 +1,49 @@
+"""A movie that plays in a notebook."""
+
+import base64
+import os
+import tempfile
+from collections.abc import Iterable
+from contextlib import closing
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ..errors import require_count
+from ..output.stored import Source, as_run
+from . import style
+from .maps import Movie, rendered, tiled
+from .pages import MOVIE, video_tag
+from .panels import MOST_FRAMES, choose_panels, thinned
+
+
+@dataclass(frozen=True)
+class Animation:
+    frames: int
+    mp4: bytes = field(repr=False)
+
+    def save(self, file: str | os.PathLike[str]) -> None:
+        Path(file).write_bytes(self.mp4)
+
+    def _repr_html_(self) -> str:
+        return video_tag(f"data:video/mp4;base64,{base64.b64encode(self.mp4).decode()}")
+
+
+def animate(
+    folder: Source,
+    fields: Iterable[str] = "height_anomaly",
+    *,
+    arrows: bool = False,
+    start: float | None = None,
+    end: float | None = None,
+    max_frames: int = MOST_FRAMES,
+) -> Animation:
+    """A movie of a run's folder or its Controller. A notebook plays it, and `save` writes it."""
+    require_count("max_frames", max_frames)
+    run = as_run(folder)
+    frames = thinned(run.frames_between(start, end), max_frames)
+    panels = choose_panels(run, frames, fields)
+    with tempfile.TemporaryDirectory(prefix="gyre_claw-") as scratch, style.paper_style():
+        with closing(Movie(file := Path(scratch, MOVIE), len(frames))) as movie:
+            for pictures in rendered(run, panels, frames, arrows):
+                movie.add(tiled(pictures))
+        return Animation(len(frames), file.read_bytes())

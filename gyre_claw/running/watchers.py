@@ -1,0 +1,169 @@
+"""Observers that look too often to stop the solver each time: gauges, and running means.
+
+Each rank watches its own patch from inside the solver's march. Between marches, all of them call
+`finished_rows`, and the root logs what it returns.
+"""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from riemann_ext.simd.planes import new_planes
+
+from ..model.experiment import Experiment
+from ..model.grid import Array
+from ..model.time_step import whole_steps
+from ..output.record import GAUGES, MEANS, MOMENTS
+from ..solvers.base import Solver
+from ..solvers.engine.moments import add_departures
+from ..solvers.watching import flow_of
+from .observers import Observer, Sample, most_steps_between_samples
+from .planning import Schedule
+
+# The most steps and radians between samples of the means. At π, the square of an inertial
+# oscillation would be caught in the same phase each time.
+_SPARSEST = 32, 0.9 * np.pi
+_FEWEST_SAMPLES = 15  # In a window of the means, if it has that many steps.
+
+
+class PatchObserver(Observer):
+    """A `solvers.watching.Watcher` that has a log."""
+
+    rows: tuple[int, ...] | None = None
+
+    def attach(self, solver: Solver, solution: Any, saved: dict[str, Array]) -> None:
+        """Begin on this rank's patch, or go on from what a restart point saved."""
+        self._ranks, self._solution = solver.ranks, solution
+
+    def next_step(self, step: int) -> int:
+        raise NotImplementedError
+
+    def see(self, step: int, flow: Array) -> None:
+        raise NotImplementedError
+
+    def finished_rows(self) -> list[Array]:
+        """The rows for the log since the last call."""
+        raise NotImplementedError
+
+    def gather(self) -> None:
+        """Bring what `saved` needs to the root. Every rank calls it."""
+
+    def observe(self, sample: Sample) -> Array | None:
+        return None
+
+
+class Gauges(PatchObserver):
+    """A row of its log is the time, and then h at every gauge, u at every gauge, and v."""
+
+    name = GAUGES
+
+    def __init__(self, experiment: Experiment, schedule: Schedule) -> None:
+        self._schedule, self._cells = schedule, np.array(experiment.gauge_cells()).T
+        most = most_steps_between_samples(experiment.model, experiment.grid, schedule.dt)
+        # If it divides the time between frames, the rows are evenly spaced.
+        even = max(steps for steps in range(1, most + 1) if schedule.frame_steps % steps == 0)
+        self.steps_per_row = even if even >= min(0.6 * most, schedule.frame_steps) else most
+        self.width = 1 + 3 * len(experiment.gauges)
+        self._seen: list[tuple[int, Array]] = []
+
+    def attach(self, solver: Solver, solution: Any, saved: dict[str, Array]) -> None:
+        super().attach(solver, solution, saved)
+        first, end = np.array([(part.start, part.stop) for part in solver.ranks.window(solution)]).T
+        self._is_mine = ((first <= self._cells.T) & (end > self._cells.T)).all(axis=1)
+        self._j, self._i = self._cells[:, self._is_mine] - first[:, None]
+        self.rows = tuple(sorted(set(self._j.tolist())))
+
+    def next_step(self, step: int) -> int:
+        return (step // self.steps_per_row + 1) * self.steps_per_row
+
+    def see(self, step: int, flow: Array) -> None:
+        self._seen.append((step, flow[:, self._j, self._i]))
+
+    def finished_rows(self) -> list[Array]:
+        if not self._seen:
+            return []
+        (steps, mine), self._seen = zip(*self._seen, strict=True), []
+        values = np.zeros((len(steps), *mine[0].shape[:-1], len(self._is_mine)))
+        values[..., self._is_mine] = mine
+        times = [self._schedule.time(step) for step in steps]
+        return list(np.column_stack([times, self._ranks.total(values).reshape(len(steps), -1)]))
+
+    def observe(self, sample: Sample) -> Array | None:
+        """A frame between two of its own samples gets a row as well."""
+        if round(sample.t / self._schedule.dt) % self.steps_per_row == 0:
+            return None
+        return np.append(sample.t, flow_of(sample.state[:, *self._cells]))
+
+    def finish(self, folder: Path) -> None:
+        from ..output.visclaw_gauges import write_visclaw_gauges
+
+        write_visclaw_gauges(folder)
+
+
+class Means(PatchObserver):
+    """Integrates over each window by the trapezoidal rule. A row is its end, and the MOMENTS.
+
+    It sums departures from the window's first flow, so that a small variance keeps its digits.
+    """
+
+    name = MEANS
+    logs_frames = False
+
+    def __init__(self, experiment: Experiment, schedule: Schedule) -> None:
+        assert experiment.average_every is not None
+        self._length, grid = experiment.average_every, experiment.grid
+        self.steps_per_row = self._window = whole_steps(self._length, schedule.dt, "average_every")
+        most = most_steps_between_samples(experiment.model, grid, schedule.dt, *_SPARSEST)
+        self._spacing = max(1, min(most, self._window // _FEWEST_SAMPLES))
+        self.width = 1 + len(MOMENTS) * grid.nx * grid.ny
+        self.memory = (3 + len(MOMENTS)) * grid.nx * grid.ny
+        self._finished: list[tuple[float, Array]] = []
+        self._gathered: dict[str, Array] = {}
+
+    def attach(self, solver: Solver, solution: Any, saved: dict[str, Array]) -> None:
+        super().attach(solver, solution, saved)
+        rows, columns = solver.ranks.window(solution)
+        shape = rows.stop - rows.start, columns.stop - columns.start
+        self._first, self._sums = new_planes(3, *shape, stagger=1), new_planes(len(MOMENTS), *shape)
+        for name, planes in (("first", self._first), ("sums", self._sums)):
+            if name in saved:
+                planes[...] = saved[name][:, rows, columns]
+
+    def next_step(self, step: int) -> int:
+        within = step % self._window
+        return step - within + min((within // self._spacing + 1) * self._spacing, self._window)
+
+    def see(self, step: int, flow: Array) -> None:
+        within = step % self._window
+        if step:
+            before = ((within or self._window) - 1) % self._spacing + 1
+            after = self.next_step(step) - step if within else 0
+            add_departures(self._sums, flow, self._first, (before + after) / (2 * self._window))
+        if within:
+            return
+        if step:
+            self._finished.append((step // self._window * self._length, self._moments()))
+        self._first[...], self._sums[...] = flow, 0.0
+
+    def _moments(self) -> Array:
+        h, u, v = shifts = self._sums[:3]
+        products = np.array([h * h, u * u, v * v, u * v, h * u, h * v])
+        moments = np.concatenate([self._first + shifts, self._sums[3:] - products])
+        np.maximum(moments[3:6], 0.0, out=moments[3:6])  # Rounding may leave a variance below zero.
+        return moments
+
+    def finished_rows(self) -> list[Array]:
+        wholes = [(t, self._ranks.gather(self._solution, part)) for t, part in self._finished]
+        self._finished.clear()
+        return [np.append(t, whole) for t, whole in wholes if whole is not None]
+
+    def gather(self) -> None:
+        parts = {"first": self._first}
+        if self._ranks.anyone(bool(self._sums.any())):  # They are zero at the start of a window.
+            parts["sums"] = self._sums
+        wholes = {name: self._ranks.gather(self._solution, part) for name, part in parts.items()}
+        self._gathered = {name: whole for name, whole in wholes.items() if whole is not None}
+
+    def saved(self) -> dict[str, Array]:
+        return self._gathered

@@ -1,0 +1,160 @@
+"""Our parts in PyClaw's own solvers and Controller."""
+
+import runpy
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import DX, ROOT, advance, gyre, island, masked, mismatch, noisy_state, python
+
+import gyre_claw as gc
+from gyre_claw.claw import pyclaw
+from gyre_claw.solvers.ranks import state_array
+from riemann_ext import roe_solver
+
+SCRIPT = ROOT / "runs/plain_pyclaw.py"
+START = noisy_state((16, 8), speed=0.02)
+
+
+def stock(model, kind=pyclaw.ClawSolver2D, start=START, **settings):
+    solver = kind(roe_solver(model.layer.reduced_gravity))
+    solver.all_bcs, solver.dt_initial, solver.dt_variable = pyclaw.BC.custom, 1800, False
+    solver.user_bc_lower, solver.user_bc_upper = gc.walls(model)
+    if kind is pyclaw.ClawSolver2D:
+        solver.dimensional_split, solver.transverse_waves, solver.limiters = False, 2, 4
+        solver.step_source = gc.step_source(model)
+    for name, value in settings.items():
+        setattr(solver, name, value)
+    domain = pyclaw.Domain([0, 0], [1e6, 2e6], [8, 16])
+    state = pyclaw.State(domain, 3, num_aux=1)
+    state_array(state)[...], state.aux[...] = start, 7.0
+    solver.aux_bc_lower = solver.aux_bc_upper = [pyclaw.BC.extrap] * 2
+    claw = pyclaw.Controller()
+    claw.solver, claw.solution = solver, pyclaw.Solution(state, domain)
+    claw.tfinal, claw.num_output_times, claw.output_format = gc.DAY, 1, None
+    return claw
+
+
+def end_of(claw):
+    claw.run()
+    return state_array(claw.solution.state)
+
+
+def test_the_plain_script_matches_the_fast_kernel():
+    script = runpy.run_path(str(SCRIPT))
+    claw = script["setup"](dx=50e3, dt=1800, days=30)
+    claw.output_format, dye = None, gc.Tracer(initial=lambda x, y: x < 2.5e5)
+    last, model = end_of(claw), replace(script["model"], tracers=[dye])
+    fast, on_pyclaw = (
+        advance(model, gc.Classic(splitting="godunov", kernel=kernel), "30d", dx=5e4, dt=1800)[1]
+        for kernel in ("fast", "pyclaw")
+    )
+    assert mismatch(last[:3], fast[:3]) < 1e-10 and mismatch(last, on_pyclaw) < 1e-10
+    assert len(SCRIPT.read_text().splitlines()) < 90
+
+
+def test_the_plain_script_runs_and_plots_as_pyclaws_examples_do():
+    done = python(SCRIPT, "solver_type=sharpclaw", "dx=125e3", "dt=8640", "days=2", "htmlplot=1")
+    assert done.returncode == 0, done.stderr
+    assert Path("_plots/frame0010fig0.png").exists()
+    last = pyclaw.Solution(10, path="_output").q[:3].transpose(0, 2, 1)
+    assert mismatch(last, advance(gyre(), gc.SharpClaw(), "2d", dx=DX, dt=1080)[1]) < 1e-3
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"basin": gc.Basin(1e6, 2e6, periodic_x=True, slip=gc.Slip(south="free", north=5e4))},
+        {"wind": gc.DoubleGyreWind(seasonal=0.5, period="1d"), "drag": gc.Drag(1e-6, 1e-2)},
+        {"wind": gc.FunctionWind(lambda x, y, t: (x / 1e7, t / 1e6)), "biharmonic_viscosity": 1e13},
+        {"tendency": lambda flow: (-1e-6 * flow.v, 1e-7)},
+    ],
+    ids=lambda changes: "+".join(changes),
+)
+def test_every_term_is_that_of_the_fast_kernel(changes):
+    model = gyre(**changes)
+    _, fast = advance(model, gc.Classic(splitting="godunov"), "1d", START, dx=DX, dt=1800)
+    assert mismatch(end_of(stock(model)), fast) < 1e-10
+
+
+def test_sharpclaw_has_its_source_and_walls_at_any_order():
+    model = gyre()
+    claw = stock(
+        model,
+        pyclaw.SharpClawSolver2D,
+        dq_src=gc.dq_src(model),
+        time_integrator="SSP33",
+        cfl_max=1.0,
+    )
+    fifth = end_of(claw)
+    del claw  # PyClaw allows one live SharpClaw solver.
+    assert mismatch(fifth, advance(model, gc.SharpClaw(), "1d", START, dx=DX, dt=1800)[1]) < 1e-6
+    seventh = end_of(stock(model, pyclaw.SharpClawSolver2D, dq_src=gc.dq_src(model), weno_order=7))
+    assert seventh[0].sum() == pytest.approx(START[0].sum(), rel=1e-13)
+
+
+def test_a_variable_step_gauges_out_times_and_ascii_frames():
+    claw = stock(gyre(), dt_variable=True, dt_max=2000)
+    claw.output_style, claw.out_times, claw.output_format = 2, [0, 5000, 12345], "ascii"
+    claw.write_aux_always = True
+    claw.solution.state.grid.add_gauges([(3e5, 1.2e6)])
+    last = end_of(claw)
+    frame = pyclaw.Solution(2, path="_output", read_aux=True)
+    assert frame.t == 12345 and (frame.aux == 7).all()
+    gauge = np.loadtxt(next(Path("_output/_gauges").iterdir()))
+    assert np.array_equal(gauge[-1, 1:], last[:, 9, 2]) and np.diff(gauge[:, 0]).max() == 2000
+
+
+def test_pyclaws_strang_splitting_gets_the_right_times():
+    push = replace(gyre(), basin=gc.Basin(1e6, 2e6, True, True), coriolis=gc.BetaPlane(), wind=None)
+    push = replace(push, tendency=lambda flow: (1e-11 * flow.t, 0.0))
+    last = end_of(stock(push, start=np.reshape([500, 0, 0], (3, 1, 1)), source_split=2))
+    np.testing.assert_allclose(last[1] / 500, 1e-11 * gc.DAY**2 / 2, rtol=1e-12)
+
+
+def test_viscosity_follows_the_solvers_own_conditions():
+    model = gyre(wind=None, coriolis=gc.BetaPlane(), viscosity=1e5)
+    uniform = np.reshape([500.0, 50, 20], (3, 1, 1))
+    for condition in (pyclaw.BC.extrap, pyclaw.BC.periodic):
+        last = end_of(stock(model, start=uniform, all_bcs=condition))
+        np.testing.assert_allclose(last, np.broadcast_to(uniform, last.shape), rtol=1e-12)
+
+
+@pytest.mark.parametrize("ours", [False, True])
+def test_a_wrapper_adds_a_term(ours):
+    model = masked(gyre(), island()) if ours else gyre()
+    problem_b = gc.step_source(model)
+
+    def with_drag(solver, state, dt):
+        problem_b(solver, state, dt)
+        state.q[1:3] *= np.exp(-1e-6 * dt)
+
+    claw = gc.controller(model, dx=DX, dt=1800, until="1d", initial=START, outdir=None, quiet=True)
+    claw = claw if ours else stock(model)
+    claw.solver.step_source = with_drag
+    scheme = gc.Classic(splitting="strang" if ours else "godunov")
+    with_it, without = (
+        advance(replace(model, drag=gc.Drag(rate)), scheme, "1d", START, dx=DX, dt=1800)[1]
+        for rate in (1e-6, 0)
+    )
+    assert mismatch(end_of(claw), with_it) < 0.02 * mismatch(without, with_it)
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: stock(masked(gyre(), island())), "land mask"),
+        (
+            lambda: stock(gyre(), step_source=gc.step_source(gyre(tracers=[gc.Tracer(decay=1)]))),
+            "decay",
+        ),
+        (lambda: stock(gyre(basin=gc.Basin(1e6, 1e6))), "on the model's basin"),
+        (lambda: stock(gyre(), dt_variable=True), "dt_max"),
+        (lambda: stock(gyre(wind=gc.DoubleGyreWind(1e3)), cfl_max=1e9), "vanished|NaN"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_what_would_be_silently_wrong_is_an_error(make, message):
+    with pytest.raises(gc.GyreClawError, match=message):
+        make().run()

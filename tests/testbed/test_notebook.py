@@ -1,0 +1,18 @@
+"""The tutorial, in a real Jupyter kernel."""
+
+import nbclient
+import nbformat
+from helpers import ROOT
+
+
+def test_the_tutorial_goes_from_nothing_to_a_movie():
+    notebook = nbformat.read(ROOT / "docs/tutorial.ipynb", as_version=4)
+    nbclient.execute(notebook, cwd=".", timeout=600)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    printed = "".join(output.text for output in outputs if output.get("name") == "stdout")
+    assert "100%|" in printed and "Reached t = 2 y" in printed
+    assert [output.text for output in outputs if output.get("name") == "stderr"] == []
+    shown = [output.data for output in outputs if "data" in output]
+    assert shown[0]["text/plain"].startswith("Model(\n    basin=Basin(width='1000 km'")
+    assert sum("image/png" in each for each in shown) == 3
+    assert shown[-1]["text/html"].startswith("<video")
