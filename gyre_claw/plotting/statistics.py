@@ -41,7 +41,7 @@ def windows_within(run: StoredRun, start: float | None, end: float | None) -> li
 def means_figure(run: StoredRun, windows: list[int]) -> Figure:
     log = run.log(MEANS)
     moments, (width, height) = read_moments(run, log, windows), style.map_size(run.grid, 3.0)
-    figure = style.new_figure(4 * (width + 1.05) + 0.6, 3 * (height + 0.45) + 0.6)
+    figure = style.new_figure(4 * (width + 1.25) + 0.6, 3 * (height + 0.45) + 0.6)
     *axes, spare = figure.subplots(3, 4, sharex=True, sharey=True).flat
     spare.set_axis_off()
     for ax, (name, look) in zip(axes, _MEANS.items(), strict=True):
