@@ -49,6 +49,20 @@ def advance(model, scheme, duration, initial=None, **grid):
     return start, stepper.advance(start, 0.0, duration)
 
 
+def steps_from_the_rate(stepper, q, count, t=0.0):
+    """The low-dissipation scheme's three stages, of which only the last is damped."""
+
+    def undamped(q, t):
+        return sum(term for name, term in stepper.terms(q, t).items() if name != "damping")
+
+    dt = stepper.dt
+    for now in t + dt * np.arange(count):
+        third = q + dt / 3 * undamped(q, now)
+        half = q + dt / 2 * undamped(third, now + dt / 3)
+        q = q + dt * stepper.rate(half, now + dt / 2)
+    return q
+
+
 def noisy_state(shape, seed=0, depth=500.0, speed=0.1, roughness=0.002):
     random = np.random.default_rng(seed)
     h = depth * (1 + roughness * random.uniform(-1, 1, shape))

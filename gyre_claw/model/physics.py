@@ -18,6 +18,7 @@ from ..errors import (
     require_not_negative,
 )
 from .basin import Basin
+from .closures import Flow
 from .grid import Array, Field, Grid
 from .gridded.axes import EARTH_RADIUS, middle_latitude
 from .gridded.fields import as_field
@@ -127,23 +128,6 @@ class Tracer:
             object.__setattr__(self, name, as_field(getattr(self, name)))
 
 
-@dataclass(frozen=True)
-class Flow:
-    """What a `tendency` callback sees: read-only (y, x) arrays, valid only during the call.
-
-    With several layers, h, u and v are (layer, y, x).
-    """
-
-    t: float
-    x: Array
-    y: Array
-    h: Array
-    u: Array
-    v: Array
-    dx: float
-    dy: float
-
-
 @readable
 @dataclass(frozen=True)
 class Model:
@@ -151,7 +135,7 @@ class Model:
 
     `viscosity` is in m²/s, and may be a field. `biharmonic_viscosity` is in m⁴/s. `tendency(flow)`
     may return an extra (du/dt, dv/dt) or (du/dt, dv/dt, dh/dt). It is called in every Runge-Kutta
-    stage, and must be pure.
+    stage, unless it is a `Closure` that asks otherwise, and must be pure.
     """
 
     basin: Basin

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 
 from ..errors import InputError, require_choice
 from ..units import plain_word
+from .closures import held_steps
 from .physics import Model, is_field
 from .readable import readable
 
@@ -26,6 +27,7 @@ class Feature(Enum):
     OUTCROPS = "outcrops"
     RELAXATION = "relaxation"
     THICKNESS_TENDENCY = "a tendency with a rate of thickness"
+    HELD_CLOSURE = "a closure that is held over steps"
     FRICTION_FIELDS = "viscosity or drag as a field"
 
 
@@ -65,7 +67,7 @@ class Traits(NamedTuple):
 
 _IN_ENGINE: dict[str, Any] = {"flow_bytes": 150, "tracer_bytes": 60, "runs_in_engine": True}
 _TRACERS = frozenset({Feature.CONSERVED_TRACERS, Feature.COLOUR_TRACERS})
-_OF_THE_PAPER = _TRACERS | {Feature.TRACER_SOURCES, Feature.MASK, Feature.MPI}
+_OF_THE_PAPER = _TRACERS | {Feature.TRACER_SOURCES, Feature.MASK, Feature.MPI, Feature.HELD_CLOSURE}
 _SPLIT_LIMITS = Limits(courant=1.0, damping=2.0, rotation=0.5, lasting_rotation=0.16)
 
 
@@ -99,6 +101,7 @@ class Scheme:
             Feature.BOTTOM: model.basin.bottom is not None,
             Feature.OUTCROPS: model.layer.outcrops,
             Feature.RELAXATION: model.relaxation is not None,
+            Feature.HELD_CLOSURE: held_steps(model.tendency),
             Feature.FRICTION_FIELDS: any(map(is_field, model.frictions.values())),
         }
         for feature in Feature:

@@ -1,5 +1,6 @@
 """How functions are compiled. Every Numba flag is set here."""
 
+import gc
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from functools import cache
@@ -10,6 +11,7 @@ from numba.core import cgutils, event, types
 from numba.extending import intrinsic, overload
 
 from .cache import KernelCache
+from .inner import InnerCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -21,7 +23,8 @@ _FLAGS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
     "_nrt": False,
 }
-_INNER_FLAGS: dict[str, Any] = {**_FLAGS, "no_cpython_wrapper": True}
+_PART_FLAGS: dict[str, Any] = {**_FLAGS, "no_cpython_wrapper": True}
+_INNER_FLAGS: dict[str, Any] = {**_PART_FLAGS, "pipeline_class": InnerCompiler}
 
 
 def inlined(function: Function) -> Function:
@@ -69,7 +72,7 @@ def part(function: Function, name: str = "") -> Function:
     `name` that says what it has captured.
     """
     function.__name__ = function.__qualname__ = name or function.__name__
-    compiled: Any = numba.njit(**_INNER_FLAGS)(function)
+    compiled: Any = numba.njit(**_PART_FLAGS)(function)
     compiled._cache = KernelCache(function)
     return cast(Function, compiled)
 
@@ -77,7 +80,13 @@ def part(function: Function, name: str = "") -> Function:
 def compiled_for(function: Any, arguments: tuple[Any, ...]) -> Any:
     """Numba's record of a `kernel` or a `part`, for arguments of the same types as these."""
     signature = tuple(map(numba.typeof, arguments))
-    function.compile(signature)
+    collecting = gc.isenabled()
+    gc.disable()  # Numba makes millions of objects, and the collector would keep visiting them.
+    try:
+        function.compile(signature)
+    finally:
+        if collecting:
+            gc.enable()
     return function.overloads[signature]
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import ALL_SCHEMES, DX, gyre, island, masked, mismatch, noisy_state, stored, tank
+from helpers import ALL_SCHEMES, DX, gyre, island, masked, mismatch, noisy_state, steps_from_the_rate, stored, tank
 
 import gyre_claw as gc
 
@@ -52,17 +52,8 @@ def random_case(seed, **changes):
 
 @pytest.mark.parametrize("seed", range(40))
 def test_steps_built_from_the_rate_are_the_fast_kernels(seed):
-    (stepper, q), dt = random_case(seed), 900.0
-
-    def undamped(q, t):
-        return sum(term for name, term in stepper.terms(q, t).items() if name != "damping")
-
-    fast = stepper.advance(q, 1e5, 8 * dt)
-    for t in 1e5 + dt * np.arange(8):
-        third = q + dt / 3 * undamped(q, t)
-        half = q + dt / 2 * undamped(third, t + dt / 3)
-        q = q + dt * stepper.rate(half, t + dt / 2)
-    assert mismatch(q, fast) < 1e-10
+    stepper, q = random_case(seed)
+    assert mismatch(steps_from_the_rate(stepper, q, 8, 1e5), stepper.advance(q, 1e5, 7200)) < 1e-10
 
 
 @pytest.mark.parametrize("form", ["conserved", "colour"])

@@ -6,9 +6,10 @@ from helpers import FAST_SCHEMES, advance, gyre, masked, mismatch, scheme_id
 
 import gyre_claw as gc
 
-pytestmark = pytest.mark.parametrize("scheme", FAST_SCHEMES, ids=scheme_id)
+both_schemes = pytest.mark.parametrize("scheme", FAST_SCHEMES, ids=scheme_id)
 
 
+@both_schemes
 @pytest.mark.parametrize("slip", [gc.Slip(), gc.Slip("free", 3e4, "no", "free")])
 def test_a_rectangle_cut_out_by_a_mask_is_the_plain_rectangle(scheme, slip):
     def run(west, south, shape):
@@ -29,6 +30,7 @@ def test_a_rectangle_cut_out_by_a_mask_is_the_plain_rectangle(scheme, slip):
     assert mismatch(run(3, 2, (20, 13)), run(0, 0, (14, 9))) < 1e-10
 
 
+@both_schemes
 @pytest.mark.parametrize("seed", range(3))
 def test_ragged_coasts_keep_volume_and_tracer(scheme, seed):
     random = np.random.default_rng(seed)
@@ -40,3 +42,39 @@ def test_ragged_coasts_keep_volume_and_tracer(scheme, seed):
     assert np.array_equal(end[:, ~water], start[:, ~water])
     concentration = (end[3] / end[0])[water]
     assert concentration.min() >= 0 and concentration.max() <= 1 and end[0].std() > 1
+
+
+def channel(cells, rise, run, slip, **physics):
+    """Half of a periodic box is a slanted channel (Adcroft and Marshall, 1998)."""
+    y, x = np.mgrid[:cells, :cells]
+    water = (run * y - rise * x) % cells < cells / 2
+    return gc.Model(gc.Basin(4e5, 4e5, True, True, slip, water), gc.Layer(500, 0.03), **physics)
+
+
+@pytest.mark.parametrize(
+    ("rise", "run", "slip", "kept"),
+    [(1, 1, "free", 1), (1, 2, "free", 1), (-3, 2, "free", 1), (1, 1, "no", 0.346)],
+)
+def test_a_slanted_channel_keeps_the_flow_that_its_slip_allows(rise, run, slip, kept):
+    model, start = channel(40, rise, run, slip, viscosity=1000), gc.InitialState(u=run / 30, v=rise / 30)
+    first, last = advance(model, gc.LowDissipation(), 20 * gc.DAY, start, dx=1e4)
+    assert last[1].sum() / first[1].sum() == pytest.approx(kept, abs=0.002 if kept == 1 else 0.05)
+
+
+@pytest.mark.parametrize("rise", [0, 1, 2])
+def test_a_slip_length_is_the_same_on_a_slanted_coast(rise):
+    """A steady push drives Poiseuille's flow, plus what slips."""
+    width, nu, slip, along = 2e5 / np.hypot(rise, 1), 2e4, 5e4, np.array([1, rise]) / np.hypot(rise, 1)
+    model = channel(40, rise, 1, gc.Slip.everywhere(slip), viscosity=nu, tendency=lambda flow: tuple(1e-9 * along))
+    q = advance(model, gc.LowDissipation(), 30 * gc.DAY, dx=1e4)[1]
+    mean = (q[1] / q[0])[model.basin.mask].mean() / along[0]
+    assert mean == pytest.approx(1e-9 / nu * (width**2 / 12 + slip * width / 2), rel=0.06)
+
+
+def test_no_wave_grows_along_ragged_coasts_that_slip():
+    water = np.random.default_rng(0).random((9, 9)) > 0.15
+    basin = gc.Basin(1.8e5, 1.8e5, slip="free", mask=water)
+    stepper = gc.Stepper(gyre(basin=basin, wind=None, viscosity=0), gc.LowDissipation(), dx=2e4)
+    nudges = 1e-6 * np.eye(3 * 81).reshape(-1, 3, 9, 9)
+    jacobian = stepper.rate(stepper.initial_state() + nudges, 0).reshape(len(nudges), -1) / 1e-6
+    assert np.linalg.eigvals(jacobian).real.max() < 1e-4 / gc.DAY

@@ -1,6 +1,7 @@
 """The engine: one patch's arrays, and the running of programs on them."""
 
-from collections.abc import Callable, Iterator, Sequence
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
@@ -9,6 +10,7 @@ import numpy as np
 
 from riemann_ext.simd.planes import with_ghosts
 
+from ...model.closures import held_steps
 from ...model.grid import Array, Grid, Window
 from ...model.physics import Model
 from ...model.schemes import Feature, Traits
@@ -20,8 +22,7 @@ from . import layout as L
 from . import programs
 from .health import Scene, explain
 from .layout import needs_coasts, new_arrays, new_constants, row_bytes
-from .parts import addresses_for
-from .phases import run_program
+from .parts import addresses_for, run_band
 from .programs import DT, KIND, TIME, WIND, Cycle, Kind, Phase
 from .routes import UNBLOCKED, Blocking, Plan, Seams, choose_blocking, legs, on_rows, plan
 from .threads import Team
@@ -30,6 +31,7 @@ from .threads import Team
 _CELL_PHASES_PER_CALL = 10_000_000
 # On a busy machine each phase can lose a time slice, so a trial of more threads must be short.
 _PHASES_PER_TRIAL = 150
+NOT_HELD = -(2**53)
 
 
 class Clock(NamedTuple):
@@ -65,6 +67,9 @@ class Engine:
         wind = model.wind if self.constants.switches.stress_field else None
         self._records = wind.records(grid) if wind else None
         self._stress = wind.sampler(grid) if wind and not self._records else None
+        self._hold = held_steps(model.tendency)
+        # For a closure that is held: which of its stretches of steps the planes hold it for.
+        self.held_stretch = NOT_HELD
         self._stress_held: float = np.nan  # The time or the record that the planes hold.
 
     def use_threads(self, threads: int | None) -> None:
@@ -104,11 +109,15 @@ class Engine:
 
     def run(self, phases: Sequence[Phase] | Array, clock: Clock) -> None:
         """Run phases on the loaded state. Raises FlowError if one fails its check."""
-        for program in self._under_each_record(self._program(phases, clock)):
+        program = self._program(phases, clock)
+        pieces: Iterable[Array] = self._under_each_record(program) if self._records else [program]
+        if self._hold:
+            pieces = (p for piece in pieces for p in self._under_each_call(piece, clock))
+        for piece in pieces:
             if self.ghost_fillers or self._has_sampled_forcing:
-                self._run_in_legs(program, clock)
+                self._run_in_legs(piece, clock)
             else:
-                self._run_compiled(program, clock, plan(*self._division()))
+                self._run_compiled(piece, clock, plan(*self._division()))
 
     def run_on_rows(self, phases: Sequence[Phase], clock: Clock, rows: tuple[int, ...]) -> None:
         """The same on a few rows alone. Only the first phase may read beyond its own row."""
@@ -177,9 +186,7 @@ class Engine:
 
     def _under_each_record(self, program: Array) -> Iterator[Array]:
         """Cut a program where the wind passes one of its records, and load each in turn."""
-        if self._records is None:
-            yield program
-            return
+        assert self._records is not None
         numbers, program[:, WIND] = self._records.locate(program[:, TIME])
         for first, end in pairwise([0, *np.flatnonzero(np.diff(numbers)) + 1, len(program)]):
             if numbers[first] != self._stress_held:
@@ -190,9 +197,26 @@ class Engine:
                 self._stress_held = numbers[first]
             yield program[first:end]
 
+    def _under_each_call(self, program: Array, clock: Clock) -> Iterator[Array]:
+        """The same where a held closure is due, which is before the first sources of a step."""
+        assert self._hold is not None
+        first = 0
+        for row, (kind, source, _, _, t, *_) in enumerate(program.tolist()):
+            if kind in (Kind.PREDICT, Kind.STAGE):
+                stretch = math.floor(t / clock.dt + 1e-6) // self._hold
+            elif kind == Kind.ACCELERATION and self.held_stretch == NOT_HELD:
+                stretch = NOT_HELD  # For the budget, before the first step.
+            else:
+                continue
+            if stretch != self.held_stretch or stretch == NOT_HELD:
+                yield from [program[first:row]] * (row > first)
+                self._call_tendency(int(source), t)
+                self.held_stretch, first = stretch, row
+        yield program[first:]
+
     @property
     def _has_sampled_forcing(self) -> bool:
-        return self._stress is not None or self.model.tendency is not None
+        return self._stress is not None or (self.model.tendency is not None and not self._hold)
 
     def _division(self) -> tuple[int, Seams, int, Blocking]:
         ny, threads = self.arrays.planes[L.STATE].shape[1], self._team.threads
@@ -216,7 +240,7 @@ class Engine:
                     fill(int(target), t)
 
     def _run_compiled(self, program: Array, clock: Clock, routes: Plan) -> None:
-        band = partial(run_program, self.arrays, self.constants, self._parts, program)
+        band = partial(run_band, self.arrays, self.constants, self._parts, program)
         if failure := self._team.run(band, len(program), routes):
             _, source, target, _, t, *_ = program[failure.phase]
             flow = self._flow(int(source if target in (L.NOTHING, L.STATE) else target))
@@ -233,10 +257,14 @@ class Engine:
             for plane, values in zip(self.arrays.stress, self._stress(t), strict=True):
                 plane[...] = values[self.window]
             self._stress_held = t
-        if terms & self.constants.switches.terms & TENDENCY:
-            self._hold_tendency(self.model.call_tendency(self.grid, t, self._flow(which)))
+        if terms & self.constants.switches.terms & TENDENCY and not self._hold:
+            self._call_tendency(which, t)
 
-    def _hold_tendency(self, parts: list[Array]) -> None:
+    def _call_tendency(self, which: int, t: float) -> None:
+        self.hold_tendency(self.model.call_tendency(self.grid, t, self._flow(which)))
+
+    def hold_tendency(self, parts: Sequence[Array]) -> None:
+        """Take du/dt, dv/dt and perhaps dh/dt."""
         planes = self.arrays.tendency
         planes[0::3], planes[1::3] = parts[:2]
         if len(parts) > 2 and not self.constants.thickens:

@@ -100,7 +100,7 @@ def fill_ghosts(a: Arrays, c: Constants, which: int, first_row: int, end_row: in
                 _fill_columns(planes, k, side, a.sides[side], weights, rows)
             elif completes[side]:
                 _fill_rows(planes, k, side, a.sides[side], weights, ghosts)
-    for k in range(c.layers if c.has_tilts and which in (FLOW, NEXT_FLOW) else 0):
+    for k in range(c.layers if c.has_tilts and FLOW <= which <= NEXT_FLOW else 0):
         flow, gravity = of_layer(planes, each, k), stratum_at(a.strata, k).gravity
         for side in range(4):
             if completes[side] and a.sides[side] == WALL:

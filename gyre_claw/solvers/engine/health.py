@@ -48,7 +48,7 @@ def is_wet(strata: Array, outcrops: bool, state: Planes, first_row: int, end_row
 def bore_excess(gravity: Real, depth: Real, h: Real, rise: Real, dt_dn: float) -> Real:
     """Positive at a bore, where `rise` is the change in h over a step."""
     scale = larger(h, 0.5 * depth)
-    return rise * rise - gravity * (BORE * dt_dn) ** 2 * scale * (scale * scale)
+    return rise * rise - gravity * (BORE * BORE * dt_dn * dt_dn) * scale * (scale * scale)
 
 
 @inlined

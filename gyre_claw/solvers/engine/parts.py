@@ -1,17 +1,20 @@
 """Which compiled part carries out each kind of phase, for a given model."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from riemann_ext.low_froude import is_simple
 from riemann_ext.propagation import Step, propagate
-from riemann_ext.simd.jit import address_of, part
+from riemann_ext.simd.jit import address_of, compiled_for, part
 from riemann_ext.simd.planes import new_scratch
 
 from ..sources import TERMS
 from . import forcing
 from .forcing import Part
 from .layout import STATE, Arrays, Constants, Job, stratum_at
-from .phases import Addresses
+from .phases import Addresses, run_program
 from .programs import Kind
 from .stage import stage_part
 from .tracers import tracer_phase
@@ -37,7 +40,9 @@ def part_for(kind: int, c: Constants, coastal: bool) -> Part:
     return waves if kind == Kind.PROPAGATE else tracer_phase
 
 
+# The types of the arguments never change, so each function is looked up only once.
 _ADDRESSES: dict[Part, int] = {}
+_ENTRY_POINT: list[Callable[..., None]] = []
 
 
 def example_job(a: Arrays) -> Job:
@@ -48,7 +53,7 @@ def addresses_for(kinds: frozenset[int], a: Arrays, c: Constants, coastal: bool)
     """Compile, or find in the cache, all that phases of these kinds need."""
 
     def address(function: Part) -> int:
-        if function not in _ADDRESSES:  # The types of the arguments never change.
+        if function not in _ADDRESSES:
             _ADDRESSES[function] = address_of(function, (a, c, example_job(a)))
         return _ADDRESSES[function]
 
@@ -59,3 +64,10 @@ def addresses_for(kinds: frozenset[int], a: Arrays, c: Constants, coastal: bool)
     terms = np.array([(term.bit, address(forcing.term_pass(term))) for term in extras], np.int64)
     thickening = address(forcing.thickening_pass) if c.thickens else 0
     return Addresses(by_kind, terms.reshape(-1, 2), thickening)
+
+
+def run_band(*arguments: Any) -> None:
+    """`run_program`, without Numba's look at the arguments' types, which outlasts a small phase."""
+    if not _ENTRY_POINT:
+        _ENTRY_POINT.append(compiled_for(run_program, arguments).entry_point)
+    _ENTRY_POINT[0](*arguments)

@@ -53,9 +53,9 @@ def _run_phase(a: Arrays, c: Constants, parts: Addresses, job: Job) -> bool:
         to_state(job)
     elif kind == Kind.CHECK:
         return is_stable(a, c, job)
-    if c.form.layers and kind in (Kind.TO_FLOW, Kind.STAGE, Kind.LAST_STAGE):
+    if c.form.layers and (kind == Kind.TO_FLOW or Kind.STAGE <= kind <= Kind.LAST_STAGE):
         find_levels(a.strata, c, job.target, job.first, job.end)
-    if kind in (Kind.TO_FLOW, Kind.TO_STATE, Kind.PROPAGATE, Kind.LAST_STAGE):
+    if Kind.TO_FLOW <= kind <= Kind.PROPAGATE or kind == Kind.LAST_STAGE:
         depths = job.target if kind == Kind.PROPAGATE else a.planes[L.STATE]
         healthy &= is_wet(a.strata, c.form.outcrops, depths, job.first, job.end)
     return healthy
