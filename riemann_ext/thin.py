@@ -36,11 +36,12 @@ class Lines(NamedTuple):
 
 
 @inlined
-def is_thin(start: Line, layer: Stratum) -> Truth:
+def thickness_to_spare(start: Line, layer: Stratum) -> Real:
+    """Negative at a face that needs the thin flux."""
     inner, outer = smaller(start.left1, start.right1), smaller(start.left2, start.right2)
     least = smaller(smaller(inner, outer), smaller(start.left3, start.right3))
     most = larger(larger(start.left1, start.right1), larger(start.left2, start.right2))
-    return least < larger(most * (1.0 / STEEPEST), layer.thin)
+    return least - larger(most * (1.0 / STEEPEST), layer.thin)
 
 
 @inlined

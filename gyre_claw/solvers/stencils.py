@@ -16,10 +16,21 @@ from riemann_ext.low_froude import (
     half_jump,
     low_froude_flux,
 )
-from riemann_ext.operators import Fields, Index, Real, X, anywhere, load, load_along, select, spread
+from riemann_ext.operators import (
+    Fields,
+    Index,
+    Real,
+    X,
+    anywhere,
+    larger,
+    load,
+    load_along,
+    select,
+    spread,
+)
 from riemann_ext.simd.jit import compiled_as, inlined
 from riemann_ext.simd.lanes import WIDTH
-from riemann_ext.thin import Lines, is_thin, thin_flux
+from riemann_ext.thin import Lines, thickness_to_spare, thin_flux
 
 from .strata import CELL, FACES, Slab, level_plane, start_plane, transport_plane
 from .walls import WATER, H, U, V
@@ -76,6 +87,11 @@ def open_line(planes: Fields, k: int, axis: int, j: Index, i: Index, ahead: int)
 
 
 @inlined
+def shut() -> Face:
+    return Face(spread(0.0), spread(0.0), spread(0.0), spread(0.0), spread(0.0))
+
+
+@inlined
 def face_flux(
     slab: Slab,
     coasts: Coasts | None,
@@ -90,15 +106,18 @@ def face_flux(
 
     `steps` are dt / dx and dt / dy, for a layer that may outcrop.
     """
+    face = shut()
+    has_thick = has_thin = True
     if steps is not None:
         start = open_line(slab.flow, start_plane(slab.form), axis, j, i, 1)
-        thin = is_thin(start, slab.layer)
-    face = low_froude_flux(
-        _reconstruction(slab, coasts, damped, axis, j, i, opening), slab.layer, slab.form, damped
-    )
-    if steps is not None and anywhere(thin):
-        lines = _lines(slab, start, axis, j, i)
-        face = select(thin, thin_flux(lines, slab.layer, steps[axis], steps[1 - axis]), face)
+        margin = thickness_to_spare(start, slab.layer)
+        has_thick, has_thin = anywhere(margin >= 0.0), anywhere(margin < 0.0)
+    if has_thick:
+        at = _reconstruction(slab, coasts, damped, axis, j, i, opening)
+        face = low_froude_flux(at, slab.layer, slab.form, damped)
+    if steps is not None and has_thin:
+        thin = _thin_face(slab, start, steps[axis], steps[1 - axis], axis, j, i)
+        face = select(margin < 0.0, thin, face)
     return face if axis == X else Face(face.h, face.hv, face.hu, face.depth, face.level)
 
 
@@ -209,13 +228,17 @@ def coastal_push(slab: Slab, coasts: Coasts, axis: int, j: Index, i: Index) -> t
 
 
 @inlined
-def _lines(slab: Slab, start: Line, axis: int, j: Index, i: Index) -> Lines:
+def _thin_face(
+    slab: Slab, start: Line, dt_dn: float, dt_dm: float, axis: int, j: Index, i: Index
+) -> Face:
     flow, form = slab.flow, slab.form
+    if not anywhere(larger(start.left1, start.right1) > slab.layer.dry):
+        return shut()  # No water crosses, and neither cell is pushed.
     h = open_line(flow, H, axis, j, i, 1)
     if form.bottom:
         r = open_line(slab.rest, CELL, axis, j, i, 1)
         h = Line(h[0] + r[0], h[1] + r[1], h[2] + r[2], h[3] + r[3], h[4] + r[4], h[5] + r[5])
-    return Lines(
+    lines = Lines(
         h,
         open_line(flow, level_plane(form), axis, j, i, 1),
         open_line(flow, U + axis, axis, j, i, 1),
@@ -223,3 +246,4 @@ def _lines(slab: Slab, start: Line, axis: int, j: Index, i: Index) -> Lines:
         start,
         open_line(slab.water, WATER, axis, j, i, 1),
     )
+    return thin_flux(lines, slab.layer, dt_dn, dt_dm)

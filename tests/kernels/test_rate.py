@@ -4,7 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import ALL_SCHEMES, DX, gyre, island, masked, mismatch, noisy_state, steps_from_the_rate, stored, tank
+from helpers import (
+    ALL_SCHEMES,
+    DX,
+    gyre,
+    island,
+    masked,
+    mismatch,
+    noisy_state,
+    steps_from_the_rate,
+    stored,
+    tank,
+)
 
 import gyre_claw as gc
 

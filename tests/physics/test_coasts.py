@@ -56,7 +56,10 @@ def channel(cells, rise, run, slip, **physics):
     [(1, 1, "free", 1), (1, 2, "free", 1), (-3, 2, "free", 1), (1, 1, "no", 0.346)],
 )
 def test_a_slanted_channel_keeps_the_flow_that_its_slip_allows(rise, run, slip, kept):
-    model, start = channel(40, rise, run, slip, viscosity=1000), gc.InitialState(u=run / 30, v=rise / 30)
+    model, start = (
+        channel(40, rise, run, slip, viscosity=1000),
+        gc.InitialState(u=run / 30, v=rise / 30),
+    )
     first, last = advance(model, gc.LowDissipation(), 20 * gc.DAY, start, dx=1e4)
     assert last[1].sum() / first[1].sum() == pytest.approx(kept, abs=0.002 if kept == 1 else 0.05)
 
@@ -64,8 +67,20 @@ def test_a_slanted_channel_keeps_the_flow_that_its_slip_allows(rise, run, slip, 
 @pytest.mark.parametrize("rise", [0, 1, 2])
 def test_a_slip_length_is_the_same_on_a_slanted_coast(rise):
     """A steady push drives Poiseuille's flow, plus what slips."""
-    width, nu, slip, along = 2e5 / np.hypot(rise, 1), 2e4, 5e4, np.array([1, rise]) / np.hypot(rise, 1)
-    model = channel(40, rise, 1, gc.Slip.everywhere(slip), viscosity=nu, tendency=lambda flow: tuple(1e-9 * along))
+    width, nu, slip, along = (
+        2e5 / np.hypot(rise, 1),
+        2e4,
+        5e4,
+        np.array([1, rise]) / np.hypot(rise, 1),
+    )
+    model = channel(
+        40,
+        rise,
+        1,
+        gc.Slip.everywhere(slip),
+        viscosity=nu,
+        tendency=lambda flow: tuple(1e-9 * along),
+    )
     q = advance(model, gc.LowDissipation(), 30 * gc.DAY, dx=1e4)[1]
     mean = (q[1] / q[0])[model.basin.mask].mean() / along[0]
     assert mean == pytest.approx(1e-9 / nu * (width**2 / 12 + slip * width / 2), rel=0.06)

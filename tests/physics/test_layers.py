@@ -23,7 +23,11 @@ def rough(height, shape=(16, 8), seed=0):
 
 def phase_speed(field, later, duration, k):
     """Of the longest wave along x, which must have moved less than half its length."""
-    return -np.angle(np.fft.rfft(later)[..., 1].sum() / np.fft.rfft(field)[..., 1].sum()) / k / duration
+    return (
+        -np.angle(np.fft.rfft(later)[..., 1].sum() / np.fft.rfft(field)[..., 1].sum())
+        / k
+        / duration
+    )
 
 
 def test_mode_speeds_are_mom6s():
@@ -33,7 +37,10 @@ def test_mode_speeds_are_mom6s():
 
 @pytest.mark.parametrize(
     ("layers", "gravities"),
-    [(ABYSS, [[0.03, 0.01], [0.01, 0.01]]), (gc.Layers([1000, 1000], [0.0098], 0.98), [[0.98, 0.98], [0.98, 0.9898]])],
+    [
+        (ABYSS, [[0.03, 0.01], [0.01, 0.01]]),
+        (gc.Layers([1000, 1000], [0.0098], 0.98), [[0.98, 0.98], [0.98, 0.9898]]),
+    ],
 )
 def test_each_mode_travels_at_its_speed(layers, gravities):
     squares, shapes = np.linalg.eig(np.array(layers.depths)[:, None] * gravities)
@@ -52,7 +59,9 @@ def test_phillips_instability_grows_at_its_rate():
     radius = np.sqrt(0.02 * 250) / f
     k, length = 0.644 / radius, 40 * radius
     basin = gc.Basin(2 * np.pi / k, length, periodic_x=True, slip="free")
-    stepper = gc.Stepper(gc.Model(basin, layers, gc.BetaPlane(f)), SCHEME, dx=basin.width / 16, dy=length / 24)
+    stepper = gc.Stepper(
+        gc.Model(basin, layers, gc.BetaPlane(f)), SCHEME, dx=basin.width / 16, dy=length / 24
+    )
     x, y = stepper.grid.centres()
     surface, interface = np.multiply.outer([-0.5 / 1.0, 1 / 0.02], f * shear * (y - length / 2))
     ripple = 1e-4 * np.sin(k * x) * np.sin(np.pi * y / length)
@@ -61,12 +70,16 @@ def test_phillips_instability_grows_at_its_rate():
     for days in (120, 40):
         q = stepper.advance(q, 0, days * gc.DAY)
         sizes.append(q[2].std())
-    assert np.log(sizes[1] / sizes[0]) / (40 * gc.DAY) == pytest.approx(0.2071 * shear / radius, rel=0.05)
+    assert np.log(sizes[1] / sizes[0]) / (40 * gc.DAY) == pytest.approx(
+        0.2071 * shear / radius, rel=0.05
+    )
 
 
 def test_a_topographic_rossby_wave_has_its_frequency():
     size, f, beta, depth, gravity, slope = 1e6, 1e-4, 1e-12, 1000, 1.0, 2e-5
-    basin = gc.Basin(size, size, periodic_x=True, slip="free", bottom=lambda x, y: slope * (y - size / 2))
+    basin = gc.Basin(
+        size, size, periodic_x=True, slip="free", bottom=lambda x, y: slope * (y - size / 2)
+    )
     model = gc.Model(basin, gc.Layer(depth, gravity), gc.BetaPlane(f - beta * size / 2, beta))
     k, wavenumber = 2 * np.pi / size, np.pi / size
     x, y = model.basin.grid(size / 24).centres()
@@ -155,7 +168,9 @@ def test_wind_acts_on_the_top_drag_on_the_deepest_and_friction_between():
     )
     q = advance(model, SCHEME, 10 * gc.DAY, dx=1e5)[1]
     deep = 0.1 / 1000 / (20 * 1e-4)
-    np.testing.assert_allclose(q[[1, 4], 0, 0] / [10, 20], [deep + 0.1 / 1000 / 1e-3, deep], rtol=1e-9)
+    np.testing.assert_allclose(
+        q[[1, 4], 0, 0] / [10, 20], [deep + 0.1 / 1000 / 1e-3, deep], rtol=1e-9
+    )
 
 
 def test_relaxation_draws_only_what_it_is_given():
@@ -168,12 +183,18 @@ def test_relaxation_draws_only_what_it_is_given():
 
 def test_a_field_of_viscosity_diffuses_in_flux_form():
     k = 2 * np.pi
-    model = tank(periodic="xy", viscosity=lambda x, y: 2 + np.sin(k * x), drag=gc.Drag(lambda x, y: x, lambda x, y: y))
+    model = tank(
+        periodic="xy",
+        viscosity=lambda x, y: 2 + np.sin(k * x),
+        drag=gc.Drag(lambda x, y: x, lambda x, y: y),
+    )
     stepper = gc.Stepper(model, SCHEME, dx=1 / 200, dy=1 / 4)
     x, y = stepper.grid.centres()
     v = np.cos(k * x)
     terms = stepper.terms(stepper.initial_state(gc.InitialState(v=v)), 0)
-    np.testing.assert_allclose(terms["viscosity"][2] / k**2, -2 * v * (1 + np.sin(k * x)), atol=1e-3)
+    np.testing.assert_allclose(
+        terms["viscosity"][2] / k**2, -2 * v * (1 + np.sin(k * x)), atol=1e-3
+    )
     np.testing.assert_allclose(terms["drag"][2], -(x + y * abs(v)) * v, atol=1e-14)
 
 

@@ -34,7 +34,9 @@ def test_nothing_is_lost_and_the_chosen_step_lasts(model):
     first, last = advance(model, SCHEME, 4 * gc.YEAR, dx=DX / 2)
     h, kept = last[0], [*range(0, model.first_tracer, 3), -2, -1]
     assert last[: model.first_tracer : 3].min() >= 0 and ((h < 1) & (first[0] > 50)).mean() > 0.05
-    np.testing.assert_allclose(last[kept].sum(axis=(1, 2)), first[kept].sum(axis=(1, 2)), rtol=1e-13)
+    np.testing.assert_allclose(
+        last[kept].sum(axis=(1, 2)), first[kept].sum(axis=(1, 2)), rtol=1e-13
+    )
     water = model.basin.water(model.basin.grid(DX / 2))
     np.testing.assert_allclose(last[-2][water], h[water], rtol=1e-12, atol=1e-14)
     assert (last[-1] >= -1e-14).all() and (last[-1] <= h * (1 + 1e-12) + 1e-14).all()
@@ -43,7 +45,10 @@ def test_nothing_is_lost_and_the_chosen_step_lasts(model):
 def test_a_layer_comes_back_when_the_wind_drops():
     outcropped = advance(gyre(layer=THIN), SCHEME, 4 * gc.YEAR, dx=DX)[1]
     calm = gyre(layer=THIN, wind=None, drag=gc.Drag(1e-5))
-    assert outcropped[0].min() < 0.1 and advance(calm, SCHEME, 10 * gc.YEAR, outcropped, dx=DX)[1][0].min() > 55
+    assert (
+        outcropped[0].min() < 0.1
+        and advance(calm, SCHEME, 10 * gc.YEAR, outcropped, dx=DX)[1][0].min() > 55
+    )
 
 
 def test_where_no_layer_is_thin_the_option_changes_nothing():
@@ -56,7 +61,13 @@ def test_where_no_layer_is_thin_the_option_changes_nothing():
 def test_without_the_option_the_run_stops_and_names_it():
     for scheme in (SCHEME, gc.Classic()):
         with pytest.raises(gc.FlowError, match="outcrops=True"):
-            advance(gyre(layer=gc.Layer(60, 0.03), wind=gc.DoubleGyreWind(over="local-depth")), scheme, 4 * gc.YEAR, dx=DX, dt=3600)
+            advance(
+                gyre(layer=gc.Layer(60, 0.03), wind=gc.DoubleGyreWind(over="local-depth")),
+                scheme,
+                4 * gc.YEAR,
+                dx=DX,
+                dt=3600,
+            )
 
 
 def test_a_lake_with_dry_banks_stays_at_rest():
@@ -66,12 +77,19 @@ def test_a_lake_with_dry_banks_stays_at_rest():
 
 
 def test_the_kernel_follows_the_rate_while_no_cell_runs_dry():
-    model = shelf(drag=gc.Drag(1e-7, 1e-3, interfacial=1e-5), wind=gc.DoubleGyreWind(over="local-depth"))
+    model = shelf(
+        drag=gc.Drag(1e-7, 1e-3, interfacial=1e-5), wind=gc.DoubleGyreWind(over="local-depth")
+    )
     stepper = gc.Stepper(model, SCHEME, dx=DX / 2, dt=3600)
     q = stepper.advance(stepper.initial_state(), 0, gc.YEAR)
     stepper.dt = 0.1
     wet = np.repeat(q[::3] > 0.1, 3, axis=0)
-    assert mismatch(wet * (steps_from_the_rate(stepper, q, 1) - q), wet * (stepper.advance(q, 0, 0.1) - q)) < 1e-4
+    assert (
+        mismatch(
+            wet * (steps_from_the_rate(stepper, q, 1) - q), wet * (stepper.advance(q, 0, 0.1) - q)
+        )
+        < 1e-4
+    )
 
 
 def test_a_sink_cannot_take_more_than_there_is():

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from riemann_ext.low_froude import is_simple
 from riemann_ext.propagation import Step, propagate
 from riemann_ext.simd.jit import address_of, compiled_for, part
 from riemann_ext.simd.planes import new_scratch
@@ -31,7 +30,7 @@ def waves(a: Arrays, c: Constants, job: Job) -> bool:
 
 def part_for(kind: int, c: Constants, coastal: bool) -> Part:
     if kind in (Kind.STAGE, Kind.LAST_STAGE):
-        square = c.dx == c.dy and is_simple(c.form) and not coastal
+        square = c.dx == c.dy and not (coastal or c.form.outcrops)
         return stage_part(c.form, kind == Kind.LAST_STAGE, coastal, square)
     if kind == Kind.ACCELERATION:
         return forcing.coastal_accelerations if coastal else forcing.accelerations

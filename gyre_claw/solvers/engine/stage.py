@@ -12,8 +12,8 @@ from riemann_ext.simd.planes import Planes, Scratch, fetch, of_layer, stash, sto
 from riemann_ext.thin import MOST_DRAINED, tamed
 
 from ..friction import Surroundings
-from ..sources import PLAIN, Coefficients, Column, plain_acceleration
-from ..stencils import LAND, OPEN, Coasts, coastal_push, face_flux, pattern_at
+from ..sources import PLAIN, Coefficients, Column, Forcing, plain_acceleration
+from ..stencils import LAND, OPEN, Coasts, coastal_push, face_flux, pattern_at, shut
 from ..strata import Slab, planes_per_layer, rest_at
 from ..walls import EAST, NORTH, SOUTH, WATER, WEST, H, Shore, U, V
 from .flows import store_flow
@@ -74,11 +74,6 @@ def _face_row(j: int) -> int:
 
 
 @inlined
-def _shut() -> Face:
-    return Face(spread(0.0), spread(0.0), spread(0.0), spread(0.0), spread(0.0))
-
-
-@inlined
 def _is_land(coasts: Coasts | None, j: int, i: int) -> bool:
     """Whether a vector of cells and all its eastern and northern neighbours are land."""
     return coasts is not None and pattern_at(coasts, X, j, i) == LAND
@@ -92,7 +87,7 @@ def _north_faces(
     is_wall = (j == -1 and s.walls[SOUTH]) or (j == ny - 1 and s.walls[NORTH])
     opening = spread(0.0 if is_wall else 1.0)
     for k in range(0, n, WIDTH):
-        face = _shut()
+        face = shut()
         if not _is_land(coasts, j, start + k):
             face = face_flux(s.slab, coasts, steps, s.last, Y, j, start + k, opening)
         stash(s.scratch, _face_row(j), k, face[:3])
@@ -103,10 +98,18 @@ def _north_faces(
 
 
 @inlined
-def _forced(s: _Stage, q: Conserved, h: Real, j: int, i: int, coasts: Coasts | None) -> Conserved:
+def _east_face(s: _Stage, j: int, start: int, k: int, coasts: Coasts | None, steps: Steps) -> Face:
+    opening = fetch(s.scratch, _OPENING, k, _Opening).share
+    return face_flux(s.slab, coasts, steps, s.last, X, j, start + k, opening)
+
+
+@inlined
+def _forced(
+    s: _Stage, q: Conserved, h: Real, j: int, i: int, forcing: Forcing, coasts: Coasts | None
+) -> Conserved:
     """After the source terms' acceleration."""
     around = Surroundings(s.slab.flow, s.dx, s.dy, Shore(s.slab.water, s.rows), False, True, coasts)
-    at = cells_at(h, j, i, plain_forcing(s.rows, s.wind, j), around, s.column)
+    at = cells_at(h, j, i, forcing, around, s.column)
     du, dv = plain_acceleration(at, s.coefficients, PLAIN)
     if s.has_extras:
         du, dv = du + load(s.new_flow, U, j, i), dv + load(s.new_flow, V, j, i)
@@ -143,19 +146,14 @@ def _update_row(s: _Stage, j: int, start: int, n: int, coasts: Coasts | None, st
     """Update a row of the tile, and say whether it is free of bores."""
     slab, state, dt_dx, dt_dy = s.slab, s.state, s.dt / s.dx, s.dt / s.dy
     form, layer, bore, latest = slab.form, slab.layer, spread(0.0), spread(0.0)
-    east = _shut()
-    for k in range(-WIDTH, n, WIDTH):
+    forcing, east = plain_forcing(s.rows, s.wind, j), _east_face(s, j, start, -WIDTH, coasts, steps)
+    for k in range(0, n, WIDTH):
         i, previous = start + k, east
         if _is_land(coasts, j, i):
-            east = _shut()
-            if k >= 0:
-                still = Conserved(load(state, H, j, i), spread(0.0), spread(0.0))
-                store_flow(s.new_flow, still, still.h, slab, j, i)
+            east, still = shut(), Conserved(load(state, H, j, i), spread(0.0), spread(0.0))
+            store_flow(s.new_flow, still, still.h, slab, j, i)
             continue
-        opening = fetch(s.scratch, _OPENING, k, _Opening).share
-        east = face_flux(slab, coasts, steps, s.last, X, j, i, opening)
-        if k < 0:
-            continue
+        east = _east_face(s, j, start, k, coasts, steps)
         west = one_west(previous, east)
         south, north = (
             fetch(s.scratch, _face_row(j - 1), k, Face),
@@ -164,11 +162,13 @@ def _update_row(s: _Stage, j: int, start: int, n: int, coasts: Coasts | None, st
         rest = rest_at(slab.rest, form, j, i)
         h = load(slab.flow, H, j, i) + rest
         old = Conserved(load(state, H, j, i), load(state, U, j, i), load(state, V, j, i))
-        q = less_outflow(_forced(s, old, h, j, i, coasts), south, north, dt_dy)
+        q = less_outflow(_forced(s, old, h, j, i, forcing, coasts), south, north, dt_dy)
         q = less_outflow(q, west, east, dt_dx)
         if not is_simple(form):
-            hu = q.hu + dt_dx * pressure_push(west, east, h, rest, layer, form)
-            q = Conserved(q.h, hu, q.hv + dt_dy * pressure_push(south, north, h, rest, layer, form))
+            hu = q.hu + dt_dx * pressure_push(west, east, h, old.h, rest, layer, form)
+            q = Conserved(
+                q.h, hu, q.hv + dt_dy * pressure_push(south, north, h, old.h, rest, layer, form)
+            )
         if s.last and not form.outcrops:
             excess = bore_excess(layer.gravity, layer.depth, q.h, q.h - old.h, max(dt_dx, dt_dy))
             bore, latest = larger(latest, bore), excess
@@ -179,7 +179,7 @@ def _update_row(s: _Stage, j: int, start: int, n: int, coasts: Coasts | None, st
             and (pattern_at(coasts, X, j, i) | pattern_at(coasts, Y, j, i)) != OPEN
         ):
             q = _at_coast(s, q, old.h, h, j, i, coasts)
-        if steps is not None:
+        if steps is not None and anywhere(q.h < layer.thin):
             q = tamed(q, layer, dt_dx, dt_dy)
         store_flow(s.new_flow, q, q.h if s.last else old.h, slab, j, i)
         if s.last:
