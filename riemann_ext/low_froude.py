@@ -130,16 +130,11 @@ def low_froude_flux(at: Reconstruction, layer: Stratum, form: Form, damped: bool
 
 
 @inlined
-def pressure_push(
-    low: Face, high: Face, h: Real, start: Real, rest: Real, layer: Stratum, form: Form
-) -> Real:
-    """-h ΔM across a cell, where the pressure is not in the flux. In one flat layer both agree.
-
-    A cell that was dry at the `start` of the step is not pushed.
-    """
+def pressure_push(low: Face, high: Face, h: Real, rest: Real, layer: Stratum, form: Form) -> Real:
+    """-h ΔM across a cell, where the pressure is not in the flux. In one flat layer both agree."""
     mean = rest + (0.5 / PARTS) * (low.depth + high.depth)
     if form.outcrops:
-        mean = select(mean > 0.0, mean, select(start > layer.dry, h, 0.0))
+        mean = select(mean > 0.0, mean, h)
     rise = high.level - low.level if form.layers or form.outcrops else high.depth - low.depth
     return (-layer.gravity / PARTS) * mean * rise
 

@@ -165,9 +165,10 @@ def _update_row(s: _Stage, j: int, start: int, n: int, coasts: Coasts | None, st
         q = less_outflow(_forced(s, old, h, j, i, forcing, coasts), south, north, dt_dy)
         q = less_outflow(q, west, east, dt_dx)
         if not is_simple(form):
-            hu = q.hu + dt_dx * pressure_push(west, east, h, old.h, rest, layer, form)
+            wet = select(old.h > layer.dry, h, 0.0)  # The level between dry cells is not found.
+            hu = q.hu + dt_dx * pressure_push(west, east, wet, rest, layer, form)
             q = Conserved(
-                q.h, hu, q.hv + dt_dy * pressure_push(south, north, h, old.h, rest, layer, form)
+                q.h, hu, q.hv + dt_dy * pressure_push(south, north, wet, rest, layer, form)
             )
         if s.last and not form.outcrops:
             excess = bore_excess(layer.gravity, layer.depth, q.h, q.h - old.h, max(dt_dx, dt_dy))
