@@ -134,7 +134,7 @@ def pressure_push(low: Face, high: Face, h: Real, rest: Real, layer: Stratum, fo
     """-h ΔM across a cell, where the pressure is not in the flux. In one flat layer both agree."""
     mean = rest + (0.5 / PARTS) * (low.depth + high.depth)
     if form.outcrops:
-        mean = select(mean > 0.0, mean, h)
+        mean = select(abs(mean - h) < 0.25 * h, mean, h)
     rise = high.level - low.level if form.layers or form.outcrops else high.depth - low.depth
     return (-layer.gravity / PARTS) * mean * rise
 

@@ -9,16 +9,16 @@ from typing import NamedTuple
 
 from .limiters import monotonised_central
 from .low_froude import FLUX_UNITS, GRAVITY_WAVE_DAMPING, PARTS, Face, Line, Stratum
-from .operators import Real, Truth, larger, select, smaller, sqrt
+from .operators import Real, Truth, larger, magnitude, select, smaller, sqrt
 from .roe import Conserved
 from .simd.jit import inlined
 
 # A layer is also thin beside neighbours that are more than this many times as thick.
-STEEPEST = 6.0
+STEEPEST = 3.0
 # The most of its water that a cell may lose in a step. The rest is a margin for round-off.
 MOST_DRAINED = 0.99
-# The Courant number to which a thin layer's flow is held, along each axis.
-FASTEST = 0.5
+# The Courant number to which a thin layer's flow is held. It leaves room for the layer's waves.
+FASTEST = 0.85
 # As a face's `depth`, it makes the pressure act on the cell's own thickness.
 _NO_DEPTH = -1e30
 _TINY = 1e-30
@@ -61,15 +61,23 @@ def _upwind(q: Line, rightward: Truth, smooth: Truth) -> Real:
 
 
 @inlined
-def _affordable(mass: Real, at: Lines, layer: Stratum, dt_dn: float, dt_dm: float) -> Real:
-    """A cell's faces share its water in proportion to its flow towards each, plus a little."""
+def affordable(mass: Real, at: Lines, layer: Stratum, dt_dn: float, dt_dm: float) -> Real:
+    """The share of a mass flux that its cell can pay for, which may be over 1.
+
+    A cell's faces share its water in proportion to its flow towards each, plus a little.
+    """
     rightward = mass > 0.0
     held = select(rightward, at.start.left1, at.start.right1)
     towards = dt_dn * select(rightward, at.normal.left1, -at.normal.right1)
     aside = dt_dm * select(rightward, at.tangential.left1, at.tangential.right1)
     allowed = select(held > layer.dry, MOST_DRAINED * held, 0.0) * (larger(towards, 0.0) + 1 / 16)
-    wanted = dt_dn * abs(mass) * (abs(towards) + abs(aside) + 4 / 16)
-    return mass * smaller(allowed / (wanted + _TINY), 1.0)
+    return allowed / (dt_dn * abs(mass) * (abs(towards) + abs(aside) + 4 / 16) + _TINY)
+
+
+@inlined
+def may_overdraw(face: Face, start: Line, dt_dn: float) -> Truth:
+    """A quick test. Within the Courant limit, a face's share is never as small as this."""
+    return abs(face.h) * (32 * FLUX_UNITS.h * dt_dn) > smaller(start.left1, start.right1)
 
 
 @inlined
@@ -90,7 +98,8 @@ def thin_flux(at: Lines, layer: Stratum, dt_dn: float, dt_dm: float) -> Face:
     u = opening * (left * u_left + right * u_right) / (left + right + _TINY)
     over = select(u > 0.0, smaller(right - step, left), smaller(left + step, right))
     slow = 0.5 * GRAVITY_WAVE_DAMPING * sqrt(0.5 * layer.internal_gravity * (left + right))
-    mass = _affordable(u * larger(over, 0.0) - slow * rise, at, layer, dt_dn, dt_dm)
+    mass = u * larger(over, 0.0) - slow * rise
+    mass = mass * smaller(affordable(mass, at, layer, dt_dn, dt_dm), 1.0)
 
     rightward = mass > 0.0
     behind = select(rightward, start.left2 * water.left2, start.right2 * water.right2)
@@ -108,7 +117,8 @@ def thin_flux(at: Lines, layer: Stratum, dt_dn: float, dt_dm: float) -> Face:
 @inlined
 def tamed(q: Conserved, layer: Stratum, dt_dx: float, dt_dy: float) -> Conserved:
     """A dry cell lies still, and a thin one flows no faster than the step can follow."""
-    h = select(q.h > layer.dry, FASTEST * q.h, 0.0)
-    east, north = h * (1.0 / dt_dx), h * (1.0 / dt_dy)
-    held = Conserved(q.h, smaller(larger(q.hu, -east), east), smaller(larger(q.hv, -north), north))
-    return select(q.h < layer.thin, held, q)
+    allowed = select(q.h > layer.dry, FASTEST * q.h, 0.0)
+    share = select(
+        q.h < layer.thin, smaller(allowed / magnitude(dt_dx * q.hu, dt_dy * q.hv), 1.0), 1.0
+    )
+    return Conserved(q.h, share * q.hu, share * q.hv)

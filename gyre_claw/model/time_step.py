@@ -90,22 +90,23 @@ def _deepening(model: Model, grid: Grid, stress: float) -> float:
 
 
 def _outcropping_rates(model: Model, grid: Grid, state: Array, deepening: float) -> list[Array]:
-    """Pairs of Courant rates for water that has fallen from its highest level, by Bernoulli's law.
+    """Pairs of Courant rates for water that has fallen from its highest level.
 
     Much of the speed of such a layer comes late, as it piles up in a part of the basin.
     """
-    layer, h = model.layer, model.by_layer(state)[:, 0]
+    layer, h, water = model.layer, model.by_layer(state)[:, 0], model.basin.water(grid)
     internal = layer.internal_speed**2 * (h / np.reshape(layer.depths, (-1, 1, 1)))
-    wet = (h > DRY * np.reshape(layer.depths, (-1, 1, 1))) & model.basin.water(grid)
+    wet = (h > DRY * np.reshape(layer.depths, (-1, 1, 1))) & water
     pairs = zip(model.pressures(h, grid), wet, strict=True)
-    head = max([0.0, *(np.ptp(pressure[where]) for pressure, where in pairs if where.any())])
+    head = max([0.0, *(p[where].max() - p[water].min() for p, where in pairs if where.any())])
     rise = layer.internal_speed**2 * deepening / layer.depths[0]
     top, fall = internal.max() + rise, np.linspace(0, head + rise, 9)
     fall = np.minimum(fall, max(top, head))
     waves = np.sqrt(np.maximum(top - fall, 0.0))
+    flow = np.maximum(np.sqrt(2 * fall), 2 * (math.sqrt(top) - waves))  # Steady, or a dam break.
     if layer.surface_gravity is not None:
         waves = np.sqrt(np.einsum("k,kji->ji", layer.wave_weights, h).max()) + 0 * fall
-    flow, spacings = np.sqrt(2 * fall), np.array([grid.dx, grid.dy])
+    spacings = np.array([grid.dx, grid.dy])
     return [
         (c + u * along) / spacings for c, u in zip(waves, flow, strict=True) for along in np.eye(2)
     ]

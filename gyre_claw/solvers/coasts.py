@@ -33,6 +33,9 @@ Cells = NDArray[np.intp]
 _MARGIN = REACH + 2 * GHOSTS + WIDTH  # Past all that a vector's stencils depend on.
 _AT_ONCE = 4000
 _DEPTH, _NORMAL, _TANGENTIAL = range(3)
+# What ghost values are for. At a slanted coast that slips, only the mass flux meets a wall, and only
+# friction feels the slip length.
+_FLUX, _MASS, _FRICTION = range(3)
 
 
 def has_coasts(model: Model, grid: Grid) -> bool:
@@ -83,13 +86,13 @@ class _Rows:
             return np.zeros((2, len(j)))
         along, across = self._smooth.offsets[:, j - 1, i] - self._smooth.offsets[:, j, i]
         passed, blocked = (
-            face_value(self.at_faces(j, i, b))[:, _NORMAL, _NORMAL] for b in (False, True)
+            face_value(self.at_faces(j, i, b))[:, _NORMAL, _NORMAL] for b in (_FLUX, _MASS)
         )
         # The mirror images make the faces near a step pass more or less than the flow.
         ripple = (passed != blocked).any(axis=1) * (1 - blocked.sum(axis=1) / PARTS)
         return np.array([across + ripple, -along]) * (self.water[j, i] & self.water[j, i + 1])
 
-    def _rule(self, j: Cells, i: Cells, way: int, blocks: bool) -> Array:
+    def _rule(self, j: Cells, i: Cells, way: int, use: int) -> Array:
         """[cell, component, ghost, component, interior cell], for the coasts beside these cells."""
         water, slip, mirror = self.water, self._slips[way > 0], np.eye(GHOSTS)
         is_slanted = self._is_staircase[j, i] & (slip > 0)
@@ -97,7 +100,9 @@ class _Rows:
         # The steps are longer than the coast that they trace, so each must hold the flow less.
         squareness = self._squareness(j, i + min(way, 0))
         along = walls.slip_mirror(slip / np.where(is_slanted, squareness, 1.0))
-        factors = np.ones(len(j)), np.where(is_slanted & (not blocks), along, -1.0), along
+        # The fourth-order stencil takes 7/6 of the stress that a mirror image stands for.
+        along = np.where(is_slanted, 1 - (use == _FRICTION) * 6 / 7 * (1 - along), along)
+        factors = np.ones(len(j)), np.where(is_slanted & (use != _MASS), along, -1.0), along
         slipping = share * walls.ZERO_SLOPE + (1 - share) * walls.ZERO_VALUE
         rule = np.zeros((len(j), 3, GHOSTS, 3, GHOSTS))
         for k, cubic in enumerate((walls.ZERO_SLOPE, walls.ZERO_VALUE, slipping)):
@@ -110,11 +115,10 @@ class _Rows:
         rule[:, _DEPTH, :, _TANGENTIAL] = np.multiply.outer(tilt * is_cubic, shape)
         return rule
 
-    def continued(self, j: Cells, i: Cells, blocks: bool) -> Array:
+    def continued(self, j: Cells, i: Cells, use: int) -> Array:
         """The seven values about each cell, as sums of the true ones. They are zero on land.
 
-        The result is [cell, component, offset, component, offset]. Unless it `blocks`, a slanted
-        coast that slips lets the normal flow go on.
+        The result is [cell, component, offset, component, offset].
         """
         is_open = self.water[j, i]
         lines = np.multiply.outer(is_open, np.eye(21).reshape(3, 7, 3, 7))
@@ -122,7 +126,7 @@ class _Rows:
             is_open = self.water[j, i]
             for run in range(GHOSTS):
                 ends = np.flatnonzero(is_open & ~self.water[j, i + way * (run + 1)])
-                rule = self._rule(j[ends], i[ends] + way * run, way, blocks)[:, :, : GHOSTS - run]
+                rule = self._rule(j[ends], i[ends] + way * run, way, use)[:, :, : GHOSTS - run]
                 ghosts = np.zeros((len(ends), 3, GHOSTS - run, 3, 7))
                 ghosts[..., 3 + way * (run - np.arange(GHOSTS))] = rule
                 for n in range(GHOSTS - run):
@@ -130,10 +134,10 @@ class _Rows:
                 is_open = is_open & self.water[j, i + way * (run + 1)]
         return lines
 
-    def at_faces(self, j: Cells, i: Cells, blocks: bool) -> Line:
+    def at_faces(self, j: Cells, i: Cells, use: int) -> Line:
         """The line about the face after each cell, each as [cell, component, component, offset]."""
         seen_from = i + ~self.water[j, i]
-        lines = self.continued(j, seen_from, blocks)
+        lines = self.continued(j, seen_from, use)
         is_own = (seen_from == i)[:, None, None, None, None]
         lines = np.where(is_own, lines[:, :, 1:, :, 1:], lines[:, :, :-1, :, :-1])
         is_wide = self.is_wide[j, seen_from][:, None, None, None, None]
@@ -141,7 +145,7 @@ class _Rows:
 
     def at_cells(self, j: Cells, i: Cells) -> tuple[Array, Array]:
         """The same for the neighbours' part of the curvature, and for the change over two cells."""
-        q = Line(*np.moveaxis(self.continued(j, i, blocks=False)[:, :, :-1, :, 1:], 2, 0))
+        q = Line(*np.moveaxis(self.continued(j, i, _FRICTION)[:, :, :-1, :, 1:], 2, 0))
         is_wide = self.is_wide[j, i][:, None, None, None]
         # A narrow channel takes the three-point difference, in which the cell's own weight is -2.
         narrow = q.left1 + q.right2 + (2.5 - 2.0) * q.right1
@@ -163,7 +167,7 @@ class _Weigher:
         """[cell, slot], in the order that `stencils.py` gives."""
         j, i = (np.array([rows, columns]) + _MARGIN)[:: 1 if axis == X else -1]
         own, other = self.rows[axis], self.rows[1 - axis]
-        line, (curvature, _) = own.at_faces(j, i, blocks=False), own.at_cells(j, i)
+        line, (curvature, _) = own.at_faces(j, i, _FLUX), own.at_cells(j, i)
         edges = face_value(line), half_jump(line)
         groups = [
             *(each[:, k, k] for k in (_DEPTH, _NORMAL, _TANGENTIAL) for each in edges),
@@ -174,7 +178,7 @@ class _Weigher:
         if self.slots > 6 * TILT:
             before, after = (0.5 * own.detour(j, n)[:, :, None] for n in (i - 1, i))
             carriers = PARTS * after * [0, 0, 1, 1, 0, 0]
-            carriers[0] += face_value(own.at_faces(j, i, blocks=True))[:, _NORMAL, _NORMAL]
+            carriers[0] += face_value(own.at_faces(j, i, _MASS))[:, _NORMAL, _NORMAL]
             groups += [*carriers, *(before * [0, 1, -1, 0, 0, 0] + after * [0, 0, 1, -1, 0, 0])]
         return np.concatenate(groups, axis=1)[:, : self.slots] + 0.0  # No zero keeps a sign.
 

@@ -8,10 +8,12 @@ for thin layers is not compiled.
 from typing import Any, NamedTuple
 
 from riemann_ext.low_froude import (
+    FLUX_UNITS,
     Edge,
     Face,
     Line,
     Reconstruction,
+    Stratum,
     face_value,
     half_jump,
     low_froude_flux,
@@ -30,7 +32,7 @@ from riemann_ext.operators import (
 )
 from riemann_ext.simd.jit import compiled_as, inlined
 from riemann_ext.simd.lanes import WIDTH
-from riemann_ext.thin import Lines, thickness_to_spare, thin_flux
+from riemann_ext.thin import Lines, affordable, may_overdraw, thickness_to_spare, thin_flux
 
 from .strata import CELL, FACES, Slab, level_plane, start_plane, transport_plane
 from .walls import WATER, H, U, V
@@ -115,9 +117,8 @@ def face_flux(
     if has_thick:
         at = _reconstruction(slab, coasts, damped, axis, j, i, opening)
         face = low_froude_flux(at, slab.layer, slab.form, damped)
-    if steps is not None and has_thin:
-        thin = _thin_face(slab, start, steps[axis], steps[1 - axis], axis, j, i)
-        face = select(margin < 0.0, thin, face)
+    if steps is not None and (has_thin or anywhere(may_overdraw(face, start, steps[axis]))):
+        face = _or_thin(face, margin, _lines(slab, start, axis, j, i), slab.layer, steps, axis)
     return face if axis == X else Face(face.h, face.hv, face.hu, face.depth, face.level)
 
 
@@ -228,17 +229,27 @@ def coastal_push(slab: Slab, coasts: Coasts, axis: int, j: Index, i: Index) -> t
 
 
 @inlined
-def _thin_face(
-    slab: Slab, start: Line, dt_dn: float, dt_dm: float, axis: int, j: Index, i: Index
+def _or_thin(
+    face: Face, margin: Real, at: Lines, layer: Stratum, steps: tuple[float, float], axis: int
 ) -> Face:
-    flow, form = slab.flow, slab.form
-    if not anywhere(larger(start.left1, start.right1) > slab.layer.dry):
+    """The thin flux, where the layer is thin or the other flux could drain a cell."""
+    if not anywhere(larger(at.start.left1, at.start.right1) > layer.dry):
         return shut()  # No water crosses, and neither cell is pushed.
+    dt_dn, dt_dm = steps[axis], steps[1 - axis]
+    is_thin = (margin < 0.0) | (affordable(FLUX_UNITS.h * face.h, at, layer, dt_dn, dt_dm) < 1.0)
+    if not anywhere(is_thin):
+        return face
+    return select(is_thin, thin_flux(at, layer, dt_dn, dt_dm), face)
+
+
+@inlined
+def _lines(slab: Slab, start: Line, axis: int, j: Index, i: Index) -> Lines:
+    flow, form = slab.flow, slab.form
     h = open_line(flow, H, axis, j, i, 1)
     if form.bottom:
         r = open_line(slab.rest, CELL, axis, j, i, 1)
         h = Line(h[0] + r[0], h[1] + r[1], h[2] + r[2], h[3] + r[3], h[4] + r[4], h[5] + r[5])
-    lines = Lines(
+    return Lines(
         h,
         open_line(flow, level_plane(form), axis, j, i, 1),
         open_line(flow, U + axis, axis, j, i, 1),
@@ -246,4 +257,3 @@ def _thin_face(
         start,
         open_line(slab.water, WATER, axis, j, i, 1),
     )
-    return thin_flux(lines, slab.layer, dt_dn, dt_dm)

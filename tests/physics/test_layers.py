@@ -21,6 +21,12 @@ def rough(height, shape=(16, 8), seed=0):
     return np.random.default_rng(seed).uniform(-height, height, shape)
 
 
+def energy(model, state, dx):
+    grid, layers = model.basin.grid(dx), model.by_layer(state)
+    h, rest = layers[:, 0], model.rest_depths(grid)
+    return ((layers[:, 1:] ** 2).sum(axis=1) / h + (h - rest) * model.pressures(h, grid)).sum() / 2
+
+
 def phase_speed(field, later, duration, k):
     """Of the longest wave along x, which must have moved less than half its length."""
     return (
@@ -103,7 +109,7 @@ def test_a_lake_stays_at_rest_and_its_ripples_do_not_grow(model):
     assert np.array_equal(first, last) and first[::3].std() > 100
     rippled = first + 1e-3 * rough(1, first.shape, seed=1)
     start, end = advance(model, SCHEME, 300 * gc.DAY, rippled, dx=DX)
-    assert abs(end - first).max() < 2 * abs(start - first).max()
+    assert energy(model, end, DX) < energy(model, start, DX)
 
 
 def test_a_level_bottom_and_a_list_of_one_are_the_single_layer():

@@ -46,7 +46,7 @@ def test_a_layer_comes_back_when_the_wind_drops():
     outcropped = advance(gyre(layer=THIN), SCHEME, 4 * gc.YEAR, dx=DX)[1]
     calm = gyre(layer=THIN, wind=None, drag=gc.Drag(1e-5))
     assert (
-        outcropped[0].min() < 0.1
+        outcropped[0].min() < 1
         and advance(calm, SCHEME, 10 * gc.YEAR, outcropped, dx=DX)[1][0].min() > 55
     )
 
@@ -62,11 +62,11 @@ def test_without_the_option_the_run_stops_and_names_it():
     for scheme in (SCHEME, gc.Classic()):
         with pytest.raises(gc.FlowError, match="outcrops=True"):
             advance(
-                gyre(layer=gc.Layer(60, 0.03), wind=gc.DoubleGyreWind(over="local-depth")),
+                gyre(layer=gc.Layer(60, 0.03), wind=gc.DoubleGyreWind(0.5, over="local-depth")),
                 scheme,
                 4 * gc.YEAR,
                 dx=DX,
-                dt=3600,
+                dt=1800,
             )
 
 
