@@ -115,10 +115,23 @@ def thin_flux(at: Lines, layer: Stratum, dt_dn: float, dt_dm: float) -> Face:
 
 
 @inlined
-def tamed(q: Conserved, layer: Stratum, dt_dx: float, dt_dy: float) -> Conserved:
-    """A dry cell lies still, and a thin one flows no faster than the step can follow."""
-    allowed = select(q.h > layer.dry, FASTEST * q.h, 0.0)
+def tamed(
+    q: Conserved,
+    start: Real,
+    flow: tuple[Real, Real],
+    layer: Stratum,
+    steps: tuple[float, float],
+    last: bool,
+) -> Conserved:
+    """A dry cell lies still, and a thin one flows no faster than the step can follow.
+
+    One that has lost half its water since the `start` of the step keeps its `flow`, since what is
+    left of its momentum is mostly error. A cell dries only at the `last` stage of a step.
+    """
+    q = select(q.h < 0.5 * start, Conserved(q.h, q.h * flow[0], q.h * flow[1]), q)
+    is_wet = (q.h if last else larger(q.h, start)) > layer.dry
+    allowed = select(is_wet, FASTEST * q.h, 0.0)
     share = select(
-        q.h < layer.thin, smaller(allowed / magnitude(dt_dx * q.hu, dt_dy * q.hv), 1.0), 1.0
+        q.h < layer.thin, smaller(allowed / magnitude(steps[0] * q.hu, steps[1] * q.hv), 1.0), 1.0
     )
     return Conserved(q.h, share * q.hu, share * q.hv)

@@ -86,6 +86,8 @@ def _deepening(model: Model, grid: Grid, stress: float) -> float:
     f, beta = abs(model.coriolis.at(grid.y)).mean(), abs(model.coriolis.beta)
     pumping = 2 * math.pi / length * f / beta if beta else math.inf if f else 0.0
     rise = width * stress * (1 + pumping) / model.layer.internal_speed**2 if stress else 0.0
+    if model.wind and model.wind.over == "local-depth":
+        rise = math.sqrt(depth**2 + 2 * depth * rise) - depth
     return float(min(2 * rise, _MOST_DEEPENING * depth))
 
 

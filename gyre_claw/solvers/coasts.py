@@ -33,8 +33,8 @@ Cells = NDArray[np.intp]
 _MARGIN = REACH + 2 * GHOSTS + WIDTH  # Past all that a vector's stencils depend on.
 _AT_ONCE = 4000
 _DEPTH, _NORMAL, _TANGENTIAL = range(3)
-# What ghost values are for. At a slanted coast that slips, only the mass flux meets a wall, and only
-# friction feels the slip length.
+# What ghost values are for. At a slanted coast that slips, only the mass flux meets a wall, and
+# only friction feels the slip length.
 _FLUX, _MASS, _FRICTION = range(3)
 
 

@@ -107,6 +107,6 @@ def flow_of(q: Conserved, rest: Real, layer: Stratum, form: Form) -> tuple[Any, 
     """A cell's h, u and v as the planes hold them, then rest * u and rest * v."""
     inverse = 1.0 / q.h
     if form.outcrops:
-        inverse = select(q.h > layer.dry, inverse, 0.0)
+        inverse = select(q.h > 1e-3 * layer.dry, inverse, 0.0)  # No step drains a wet cell to this.
     u, v = inverse * q.hu, inverse * q.hv
     return q.h - rest, u, v, rest * u, rest * v

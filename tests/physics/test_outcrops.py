@@ -1,13 +1,14 @@
 """Layers that thin to nothing and come back."""
 
+import re
+import runpy
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import DX, advance, gyre, island, mismatch, steps_from_the_rate, tank
+from helpers import DX, ROOT, advance, gyre, island, mismatch, steps_from_the_rate, tank
 
 import gyre_claw as gc
-from gyre_claw.cases import outcrops
 
 SCHEME = gc.LowDissipation()
 TRACERS = [gc.Tracer("one", 1.0), gc.Tracer("dye", lambda x, y: 1.0 * (y > 1e6), diffusivity=200)]
@@ -62,7 +63,7 @@ def test_without_the_option_the_run_stops_and_names_it():
     for scheme in (SCHEME, gc.Classic()):
         with pytest.raises(gc.FlowError, match="outcrops=True"):
             advance(
-                gyre(layer=gc.Layer(60, 0.03), wind=gc.DoubleGyreWind(0.5, over="local-depth")),
+                gyre(layer=gc.Layer(60, 0.03), wind=gc.DoubleGyreWind(0.2, over="local-depth")),
                 scheme,
                 4 * gc.YEAR,
                 dx=DX,
@@ -109,12 +110,11 @@ def test_a_dam_break_on_a_dry_bed_converges_to_ritters():
     assert errors[1] < 0.5 * errors[0] < 0.003
 
 
-def test_thackers_bowl_converges():
-    def error(cells):
-        stepper, period = gc.Stepper(outcrops.bowl(), SCHEME, dx=4 / cells), outcrops.BOWL_PERIOD
-        start = outcrops.bowl_state(stepper.grid, 0.0)
-        return abs(stepper.advance(start, 0, period) - start)[0].sum() / start[0].sum()
-
-    coarse, fine = error(50), error(100)
-    assert round(outcrops.BOWL_PERIOD, 3) == 4.486
-    assert fine < 0.5 * coarse and fine < 0.05
+def test_thackers_bowl_and_parsons_gyre_converge(capsys):
+    runpy.run_path(str(ROOT / "runs/outcrops.py"))["main"](cells=10, until=4 * gc.YEAR)
+    shares = [float(share) for share in re.findall(r"([\d.]+)%", capsys.readouterr().out)]
+    interior, outcrop, bowl = shares[0:6:2], shares[1:6:2], shares[6:]
+    assert interior[2] < interior[1] < 10 and abs(outcrop[2] - outcrop[1]) < abs(
+        outcrop[1] - outcrop[0]
+    )
+    assert bowl[2] < 0.5 * bowl[1] < 0.25 * bowl[0] and bowl[2] < 2

@@ -180,8 +180,9 @@ def _update_row(s: _Stage, j: int, start: int, n: int, coasts: Coasts | None, st
             and (pattern_at(coasts, X, j, i) | pattern_at(coasts, Y, j, i)) != OPEN
         ):
             q = _at_coast(s, q, old.h, h, j, i, coasts)
-        if steps is not None and anywhere(q.h < layer.thin):
-            q = tamed(q, layer, dt_dx, dt_dy)
+        if steps is not None and anywhere(q.h < larger(0.5 * old.h, layer.thin)):
+            flow = load(slab.flow, U, j, i), load(slab.flow, V, j, i)
+            q = tamed(q, old.h, flow, layer, steps, s.last)
         store_flow(s.new_flow, q, q.h if s.last else old.h, slab, j, i)
         if s.last:
             store(state, H, j, i, q.h)
