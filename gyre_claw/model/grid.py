@@ -151,6 +151,10 @@ class Grid:
 
         `role` is its setting's name, such as "h", which says what a file must hold.
         """
+        return np.broadcast_to(self.checked(name, field, role), self.shape)
+
+    def checked(self, name: str, field: Any, role: str = "") -> Array:
+        """The same, as any array that broadcasts to the grid."""
         given = field(*self.centres()) if callable(field) else field
         if hasattr(given, "on"):
             given, _ = given.on(self, name, role)
@@ -158,10 +162,8 @@ class Grid:
             values = as_floats(given)
         except (TypeError, ValueError):
             raise InputError(f"{name} must be numbers, not {given!r}") from None
-        fits = values.ndim == 2 and all(
-            n in (1, full) for n, full in zip(values.shape, self.shape, strict=True)
-        )
-        if values.ndim and not fits:
+        rows, columns = values.shape if values.ndim == 2 else (0, 0)
+        if values.ndim and not (rows in (1, self.ny) and columns in (1, self.nx)):
             raise InputError(
                 f"{name} has shape {values.shape}, but the grid's (y, x) is {self.shape}"
             )
@@ -172,7 +174,7 @@ class Grid:
                     f"{name} is NaN, infinite or a fill value in the water, at {self.place_of(wet)}"
                 )
             values = np.where(gaps, 0.0, values)
-        return np.broadcast_to(values, self.shape)
+        return values
 
     def sample_layers(self, name: str, field: Any, count: int, role: str) -> list[Array | None]:
         """The same for each of `count` layers, with None for a layer that is given None."""

@@ -25,7 +25,7 @@ class Stratification:
     density: float
     outcrops: bool
 
-    @property
+    @cached_property
     def count(self) -> int:
         return len(self.depths)
 

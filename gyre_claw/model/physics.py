@@ -79,6 +79,11 @@ class Drag:
             object.__setattr__(self, name, _coefficient(f"the {name} drag", getattr(self, name)))
         require_not_negative("the interfacial drag", self.interfacial)
 
+    @property
+    def needs_thickness(self) -> bool:
+        """Whether its rate, and so the longest stable step, depends on the state."""
+        return is_on(self.quadratic) or bool(self.interfacial)
+
 
 def _coefficient(name: str, given: Any) -> Any:
     """A checked number, or a field, which is checked once there is a grid."""
@@ -297,7 +302,7 @@ class Model:
                 "and a rate of thickness"
             )
         if self.layer.count == 1:
-            return [grid.sample(name, part) for part in result]
+            return [grid.checked(name, part) for part in result]
         layers = (grid.sample_layers(name, part, self.layer.count, "") for part in result)
         return [
             np.stack([grid.sample(name, 0.0) if a is None else a for a in each]) for each in layers

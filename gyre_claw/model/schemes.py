@@ -66,6 +66,7 @@ class Traits(NamedTuple):
 
 
 _IN_ENGINE: dict[str, Any] = {"flow_bytes": 150, "tracer_bytes": 60, "runs_in_engine": True}
+_EVERYTHING = frozenset(Feature)
 _TRACERS = frozenset({Feature.CONSERVED_TRACERS, Feature.COLOUR_TRACERS})
 _OF_THE_PAPER = _TRACERS | {Feature.TRACER_SOURCES, Feature.MASK, Feature.MPI, Feature.HELD_CLOSURE}
 _SPLIT_LIMITS = Limits(courant=1.0, damping=2.0, rotation=0.5, lasting_rotation=0.16)
@@ -170,8 +171,7 @@ class LowDissipation(Scheme):
         # is 1.59 / dx. Its fastest viscous rate, beside a wall, is 1.86 times the five-point one.
         # The Courant limit holds for slow flow: at a Froude number of 1 it is 0.97.
         limits = Limits(courant=1.09, damping=1.35, rotation=1.73, diagonal=True)
-        features = frozenset(Feature)
-        return Traits(limits, features, cubic_ghosts=True, needs_smooth_flow=True, **_IN_ENGINE)
+        return Traits(limits, _EVERYTHING, cubic_ghosts=True, needs_smooth_flow=True, **_IN_ENGINE)
 
 
 @dataclass(frozen=True)

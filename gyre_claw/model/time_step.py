@@ -117,7 +117,7 @@ def _outcropping_rates(model: Model, grid: Grid, state: Array, deepening: float)
 def _slowing(model: Model, grid: Grid, state: Array, speed: float) -> tuple[float, float]:
     """The rates of the friction that depends on the thickness: now, and at the expected speed."""
     drag, layer = model.drag, model.layer
-    if not (is_on(drag.quadratic) or drag.interfacial):
+    if not drag.needs_thickness:
         return 0.0, 0.0
     layers, thin = model.by_layer(state), THIN * layer.outcrops * np.array(layer.depths)
     h = np.maximum(layers[:, 0], thin[:, None, None])

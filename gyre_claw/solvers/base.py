@@ -33,7 +33,6 @@ class Solver:
     *open*: half a step of Problem A short. (q, t, is_open) is all there is to save.
     """
 
-    uses_stages = False  # Whether the engine runs Runge-Kutta stages, and not wave propagation.
     # The settings of PyClaw's that may be changed. A change to any other is refused.
     honours = frozenset(
         {"dt", "dt_initial", "dt_max", "max_steps", "cfl_max", "before_step", "step_source"}
@@ -56,6 +55,7 @@ class Solver:
         self._engine_watchers: Sequence[Watcher] = ()
         self._as_made: dict[str, Any] = {}
         self._built_for: Any = None
+        self._brief_programs: dict[tuple[int, int], Array] = {}
         not_settings = {*vars(self), *WORKING}
         super().__init__(self._riemann_solver(), claw_package=ranks.package.__name__)  # type: ignore[call-arg]
         self.num_eqn = self.num_waves = model.components
@@ -129,7 +129,7 @@ class Solver:
         model, ranks, traits = self.model, self.ranks, self.scheme.traits
         traits = traits._replace(limits=traits.limits._replace(courant=float(self.cfl_max)))
         window, rule = ranks.window(solution), self._wall_rule()
-        engine = Engine(model, self.grid, window, traits, rule, self.uses_stages)
+        engine = Engine(model, self.grid, window, traits, rule)
         halo = ranks.halo(solution, (model.basin.periodic_x, model.basin.periodic_y))
         if halo is not None:
             halo.attach(engine)
@@ -152,6 +152,23 @@ class Solver:
         self.dt = clock.dt
         self.status["numsteps"] += steps
         self.status["dtmin"] = self.status["dtmax"] = clock.dt
+
+    def advance_briefly(self, state: Array, t: float, steps: int) -> None:
+        """Advance and check an array, for a prepared solver that has no hooks and runs in the engine.
+
+        A march and its closing take several calls, which on a small grid outlast many steps.
+        """
+        clock, step = self._clock(t)
+        place = step % programs.CHECK_EVERY
+        if (place, steps) not in self._brief_programs:
+            self._brief_programs[place, steps] = np.vstack(self._whole_march(place, steps))
+        phases = self._brief_programs[place, steps].copy()
+        phases[:, programs.TIME] += step - place
+        self.engine.advance(state, phases, steps, clock)
+
+    def _whole_march(self, first_step: int, count: int) -> list[Any]:
+        """The rows of a program that loads a state, checks it, advances, closes and checks again."""
+        raise NotImplementedError
 
     def show(self, watchers: Sequence[Watcher], step: int, solution: Any) -> None:
         if watchers:

@@ -168,6 +168,16 @@ class FastSolver(ClassicSolver):
             self.engine.run_on_rows([closing], now, rows)
         return self.engine.arrays.planes[closing.target]
 
+    def _whole_march(self, first_step: int, count: int) -> list[Any]:
+        checks, end = [programs.TO_FLOW, programs.CHECK], first_step + count
+        closing = [*programs.problem_a(self.model, end, 0.5), programs.TO_STATE, programs.CHECK]
+        return [
+            *(phase._replace(time=first_step) for phase in programs.loading(self.model) + checks),
+            self._cycle(self._first_length()).phases(first_step, 1),
+            self._cycle(1.0).phases(first_step + 1, count - 1),
+            *(phase._replace(time=end) for phase in (closing if self.source_split == 2 else checks)),
+        ]
+
     def _cycle(self, length: float) -> programs.Cycle:
         steps = (programs.problem_a(self.model, step, length) for step in (0, 1))
         return programs.Cycle(*([*phases, *programs.PROBLEM_B] for phases in steps))

@@ -19,7 +19,6 @@ class LowDissipationSolver(Solver, pyclaw.solver.Solver):
     A `step_source` of the user's own is applied after each step.
     """
 
-    uses_stages = True
     num_dim, num_ghost = 2, GHOSTS
     cfl_desired: Any = None
     cfl_max: Any = None
@@ -44,6 +43,13 @@ class LowDissipationSolver(Solver, pyclaw.solver.Solver):
         self.engine.load(q, solution.t, clock.dt, [programs.runge_kutta_start(first_step)])
         self._run_steps(self._cycle(), clock, first_step, count)
         self.engine.store(q)
+
+    def _whole_march(self, first_step: int, count: int) -> list[Any]:
+        start, end = (programs.runge_kutta_start(step) for step in (first_step, first_step + count))
+        opening = [*programs.loading(self.model), start, programs.CHECK._replace(source=start.target)]
+        closing = programs.CHECK._replace(source=end.target, time=first_step + count)
+        steps = self._cycle().phases(first_step, count)
+        return [*(phase._replace(time=first_step) for phase in opening), steps, closing]
 
     def _cycle(self) -> programs.Cycle:
         return programs.Cycle(*(programs.runge_kutta(self.model, step) for step in (0, 1)))

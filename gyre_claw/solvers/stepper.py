@@ -4,6 +4,7 @@ import queue
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from functools import cached_property
 from typing import Any
 
@@ -19,15 +20,17 @@ from ..errors import (
     require_not_negative,
 )
 from ..machine import available_cores
+from ..model.closures import Closure, Meeting
 from ..model.grid import Array, Grid
 from ..model.initial import InitialState, initial_state
 from ..model.physics import Model
 from ..model.readable import call_repr
 from ..model.schemes import MPDATA, Classic, LowDissipation, Scheme, SharpClaw, named_scheme
-from ..model.time_step import Outlook, choose_step, whole_steps, wind_outlook
+from ..model.time_step import Outlook, choose_step, wind_outlook
 from ..units import in_si
 from .base import Solver
 from .classic import ClassicSolver, FastSolver
+from .engine.engine import NOT_HELD
 from .low_dissipation import LowDissipationSolver
 from .mpdata import MPDATASolver
 from .ranks import Ranks, state_array
@@ -36,6 +39,7 @@ from .sharpclaw import SharpClawSolver
 
 # About 0.2 s of work. After each such march, a member checks whether it was told to stop.
 _CELL_STEPS_PER_MARCH = 8_000_000
+_BRIEF_STEPS = 64  # Up to this many are taken in one compiled call, with all their checks.
 
 
 def new_solver(
@@ -76,6 +80,7 @@ class Stepper:
         self.scheme.check(model)
         self.grid = model.basin.grid(dx, dy)
         self.dt, self._threads = in_si("dt", dt), threads
+        self._passed: tuple[float, float] | None = None
         self._idle: queue.SimpleQueue[tuple[Any, Any]] = queue.SimpleQueue()
 
     def __repr__(self) -> str:
@@ -100,7 +105,7 @@ class Stepper:
         require_not_negative("the duration", duration)
         members = self._members(state, t, duration)
         if duration > 0:
-            self._advance(members, t, duration)
+            self._advance(members, t, duration, state)
         return members if np.ndim(state) == 4 else members[0]
 
     def rate(self, state: Array, t: float) -> Array:
@@ -111,7 +116,8 @@ class Stepper:
         """The parts of `rate`, which add up to it.
 
         They are transport, pressure, coriolis, wind, viscosity, drag, tendency and damping. A model
-        with tracers also has tracer_diffusion, tracer_decay and tracer_source.
+        with tracers also has tracer_diffusion, tracer_decay and tracer_source, and one that has
+        interfacial_drag or relaxation has a term of that name.
         """
         return self._evaluate(lambda q, t: self._equations.terms(q, t), state, t)
 
@@ -148,30 +154,54 @@ class Stepper:
             raise InputError("the ensemble has no members")
         return np.stack([initial_state(self.model, self.grid, member) for member in state])
 
-    def _advance(self, members: Array, t: float, duration: float) -> None:
+    def _advance(self, members: Array, t: float, duration: float, state: Array) -> None:
+        """Checking a given step on arrays outlasts a few steps, and the kernels check it too.
+
+        So once it has passed, that is left to them, and repeated only to explain a failure.
+        """
+        if self.dt is None or self._passed != (self.dt, duration):
+            dt = self._step_for(members, t, duration)
+            if self.dt and self.scheme.traits.runs_in_engine and not self.model.drag.needs_thickness:
+                self._passed = self.dt, duration
+            return self._advance_all(members, t, dt, round(duration / dt))
+        try:
+            self._advance_all(members, t, float(self.dt), round(duration / self.dt))
+        except FlowError:
+            self._step_for(self._members(state, t, duration), t, duration)
+            raise
+
+    def _step_for(self, members: Array, t: float, duration: float) -> float:
         durations = {"the duration": duration}
         outlook = Outlook() if self.dt else wind_outlook(self.model, self.grid, t, t + duration)
-        dt = min(
+        return min(
             choose_step(self.model, self.scheme, self.grid, member, self.dt, durations, outlook)
             for member in members
         )
-        steps, stop = whole_steps(duration, dt, "the duration"), threading.Event()
+
+    def _advance_all(self, members: Array, t: float, dt: float, steps: int) -> None:
         if len(members) == 1:
-            self._advance_member(dt, self._threads, members[0], t, steps, stop)
-            return
+            return self._advance_member(dt, self._threads, members[0], t, steps, lambda: False)
+        closure, stop = self.model.tendency, threading.Event()
+        is_batched = isinstance(closure, Closure) and closure.batched
+        meeting = Meeting(closure, len(members)) if is_batched else None  # type: ignore[arg-type]
 
         def advance_member(number: int) -> None:
             try:
-                self._advance_member(dt, 1, members[number], t, steps, stop)
+                with meeting.seat(number) if meeting else nullcontext():
+                    self._advance_member(dt, 1, members[number], t, steps, stop.is_set)
+            except threading.BrokenBarrierError:
+                pass  # Another member has failed, and will say why.
             except GyreClawError as error:
                 raise type(error)(f"Member {number}: {error}") from None
 
-        shared = self.scheme.traits.runs_in_engine
-        with ThreadPoolExecutor((self._threads or available_cores()) if shared else 1) as pool:
+        cores = (self._threads or available_cores()) if self.scheme.traits.runs_in_engine else 1
+        with ThreadPoolExecutor(len(members) if meeting else cores) as pool:
             try:
                 list(pool.map(advance_member, range(len(members))))
             finally:
                 stop.set()
+                if meeting:
+                    meeting.cancel()
 
     def _advance_member(
         self,
@@ -180,17 +210,21 @@ class Stepper:
         state: Array,
         t: float,
         steps: int,
-        stop: threading.Event,
+        is_stopped: Callable[[], bool],
     ) -> None:
         solver, solution = self._take_solver(dt, threads, state)
-        state_array(solution.state)[...], solution.t = state, t
+        solver.engine.held_stretch = NOT_HELD
         batch = max(1, _CELL_STEPS_PER_MARCH // state[0].size)
-        for done in range(0, steps, batch):
-            if stop.is_set():
-                return
-            solver.march(solution, min(batch, steps - done))
-        solver.close(solution)
-        state[...] = state_array(solution.state)
+        if steps <= min(batch, _BRIEF_STEPS) and self.scheme.traits.runs_in_engine:
+            solver.advance_briefly(state, t, steps)
+        else:
+            state_array(solution.state)[...], solution.t = state, t
+            for done in range(0, steps, batch):
+                if is_stopped():
+                    return
+                solver.march(solution, min(batch, steps - done))
+            solver.close(solution)
+            state[...] = state_array(solution.state)
         self._idle.put((solver, solution))
 
     def _take_solver(self, dt: float, threads: int | None, state: Array) -> tuple[Any, Any]:
@@ -202,4 +236,6 @@ class Stepper:
         except queue.Empty:
             pass
         solver = new_solver(self.model, self.scheme, self.grid, dt, threads, Ranks())
-        return solver, Ranks().new_solution(self.grid, state)
+        solution = Ranks().new_solution(self.grid, state)
+        solver.prepare(solution)
+        return solver, solution

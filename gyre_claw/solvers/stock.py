@@ -118,7 +118,7 @@ def _new_engine(model: Model, solver: Any, state: Any) -> Engine:
     Classic().check(model, mpi=ranks.count > 1)
     window, periodic = ranks.window(solution), (model.basin.periodic_x, model.basin.periodic_y)
     flow_only = replace(model, tracers=())
-    engine = Engine(flow_only, grid, window, _ON_PYCLAW.traits, hyperbolic_rule(), False)
+    engine = Engine(flow_only, grid, window, _ON_PYCLAW.traits, hyperbolic_rule())
     engine.use_threads(1)
     if (halo := ranks.halo(solution, periodic)) is not None:
         halo.attach(engine)

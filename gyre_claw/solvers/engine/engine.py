@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -51,7 +51,6 @@ class Engine:
         window: Window,
         traits: Traits,
         wall_rule: Array,
-        _: bool = False,
     ) -> None:
         self.model, self.grid, self.window, self._traits = model, grid, window, traits
         self.constants = new_constants(model, grid, traits)
@@ -67,6 +66,8 @@ class Engine:
         wind = model.wind if self.constants.switches.stress_field else None
         self._records = wind.records(grid) if wind else None
         self._stress = wind.sampler(grid) if wind and not self._records else None
+        is_seasonal = isinstance(model.wind, ZonalWind) and model.wind.seasonal
+        self._seasonal: Any = model.wind if is_seasonal else None
         self._hold = held_steps(model.tendency)
         # For a closure that is held: which of its stretches of steps the planes hold it for.
         self.held_stretch = NOT_HELD
@@ -84,18 +85,29 @@ class Engine:
 
     def load(self, state: Array, t: float, dt: float = 0.0, then: Sequence[Phase] = ()) -> None:
         """Copy a state in, and `then` run some phases of a step from it, all in one call."""
-        self.arrays.planes[L.STATE][...] = state[: self.model.first_tracer]
-        phases = [Phase(Kind.FILL, L.STATE, L.STATE)]
+        self._take(state)
+        loading = programs.loading(self.model)[: 1 + bool(self.constants.tracers)]
+        self.run([*loading, *then], Clock(t, dt))
+
+    def _take(self, state: Array) -> None:
+        planes = self.arrays.planes[L.STATE]
+        planes[...] = state[: len(planes)]
         if self.constants.tracers:
-            self.arrays.amounts[...] = state[self.model.first_tracer :]
-            phases.append(Phase(Kind.CONCENTRATIONS, L.STATE, L.TRACER))
-        self.run([*phases, *then], Clock(t, dt))
+            self.arrays.amounts[...] = state[len(planes) :]
 
     def store(self, state: Array) -> None:
-        for k, plane in enumerate(self.arrays.planes[L.STATE]):
+        planes = self.arrays.planes[L.STATE]
+        for k, plane in enumerate(planes):
             state[k] = plane
         for k in range(self.constants.tracers):
-            state[self.model.first_tracer + k] = self.arrays.amounts[k]
+            state[len(planes) + k] = self.arrays.amounts[k]
+
+    def advance(self, state: Array, phases: Array, steps: int, clock: Clock) -> None:
+        """Take a state, in place, through a whole program of a few steps, in one compiled call."""
+        self._take(state)
+        self._team.timed(steps, self.run, phases, clock)
+        self.store(state)
+        self._check_tracers(state, clock.origin + clock.dt * phases[-1, TIME], clock.dt)
 
     def run_steps(self, cycle: Cycle, clock: Clock, first_step: int, count: int) -> None:
         phases = _CELL_PHASES_PER_CALL // (self.grid.nx * self.grid.ny * self.constants.layers)
@@ -104,8 +116,7 @@ class Engine:
         calls = -(-count // max(1, phases // len(cycle)))
         for call in range(calls):
             done, end = count * call // calls, count * (call + 1) // calls
-            with self._team.timing(end - done):
-                self.run(cycle.phases(first_step + done, end - done), clock)
+            self._team.timed(end - done, self.run, cycle.phases(first_step + done, end - done), clock)
 
     def run(self, phases: Sequence[Phase] | Array, clock: Clock) -> None:
         """Run phases on the loaded state. Raises FlowError if one fails its check."""
@@ -126,6 +137,9 @@ class Engine:
     def check(self, state: Array, t: float, dt: float) -> None:
         """Raise FlowError unless a step of `dt` from this state is safe."""
         self.load(state, t, dt, [programs.TO_FLOW, programs.CHECK])
+        self._check_tracers(state, t, dt)
+
+    def _check_tracers(self, state: Array, t: float, dt: float) -> None:
         for tracer, values in zip(
             self.model.tracers, state[self.model.first_tracer :], strict=True
         ):
@@ -170,12 +184,12 @@ class Engine:
         return flow
 
     def _program(self, phases: Sequence[Phase] | Array, clock: Clock) -> Array:
-        program = np.ones((len(phases), WIND + 1))
-        program[:, :WIND] = phases
-        program[:, DT] *= clock.dt
-        program[:, TIME] = clock.origin + clock.dt * program[:, TIME]
-        if isinstance(self.model.wind, ZonalWind) and self.model.wind.seasonal:
-            program[:, WIND] = self.model.wind.amplitude(program[:, TIME])
+        program = np.array(phases, float)
+        program[:, DT : TIME + 1] *= clock.dt
+        if clock.origin:
+            program[:, TIME] += clock.origin
+        if self._seasonal:
+            program[:, WIND] = self._seasonal.amplitude(program[:, TIME])
         if not self._kinds.issuperset(kinds := program[:, KIND].tolist()):
             self._find_parts(self._kinds.union(map(int, kinds)))
         return program

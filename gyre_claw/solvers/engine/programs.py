@@ -13,7 +13,7 @@ from . import layout as L
 # The check of the CFL number is slow, so it runs only once in this many steps.
 CHECK_EVERY = 16
 
-# A program has a row for each phase. Its columns are those of `Phase`, then the `wind` of a Job.
+# A program has a row for each phase. Its columns are those of `Phase`.
 KIND, SOURCE, TARGET, DT, TIME, TERMS_WANTED, WIND = range(7)
 
 
@@ -36,6 +36,7 @@ class Phase(NamedTuple):
     length: float = 1.0
     time: float = 0.0
     terms: int = -1  # The bits of the source terms that it applies: by default, all.
+    wind: float = 1.0  # As in a Job. The engine fills it in.
 
 
 TO_FLOW = Phase(Kind.TO_FLOW, L.STATE, L.FLOW)
@@ -90,11 +91,23 @@ def runge_kutta(model: Model, step: int) -> list[Phase]:
     ]
 
 
+def check_after(phases: Sequence[Phase]) -> Phase:
+    """The check of the flow that a step's phases leave."""
+    ends = (phase.target for phase in phases if phase.kind == Kind.LAST_STAGE)
+    return CHECK._replace(source=next(ends, L.FLOW))
+
+
+def loading(model: Model) -> list[Phase]:
+    """What follows the copying of a state into the engine."""
+    tracers = [Phase(Kind.CONCENTRATIONS, L.STATE, L.TRACER)] if model.tracers else []
+    return [Phase(Kind.FILL, L.STATE, L.STATE), *tracers]
+
+
 class Cycle:
     """The program for any run of whole steps, from the phases of an even and an odd one."""
 
     def __init__(self, even: Sequence[Phase], odd: Sequence[Phase]) -> None:
-        self._steps = np.array([[*even, CHECK], [*odd, CHECK]], dtype=float)
+        self._steps = np.array([[*step, check_after(step)] for step in (even, odd)], dtype=float)
 
     def __len__(self) -> int:
         return self._steps.shape[1] - 1

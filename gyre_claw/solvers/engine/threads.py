@@ -2,9 +2,8 @@
 
 import os
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -154,11 +153,12 @@ class Team:
         self._failures = np.full(ny, -1)
         self._pools: dict[int, ThreadPoolExecutor] = {}
 
-    @contextmanager
-    def timing(self, work: int) -> Iterator[None]:
+    def timed(self, work: int, run: Callable[..., None], *arguments: Any) -> None:
         """Try a thread count on this much work."""
+        if not self.has_choice:
+            return run(*arguments)
         self.threads, started = self._pace.choose(), time.perf_counter()
-        yield
+        run(*arguments)
         self._pace.record(self.threads, time.perf_counter() - started, work)
         self.threads = self._pace.best
 
