@@ -167,7 +167,7 @@ class Grid:
             raise InputError(
                 f"{name} has shape {values.shape}, but the grid's (y, x) is {self.shape}"
             )
-        if not (values.min() > -FILL_SIZE and values.max() < FILL_SIZE):
+        if not abs(np.add.reduce(values, axis=None)) < FILL_SIZE:  # One pass, for callbacks.
             gaps = ~(abs(values) < FILL_SIZE)
             if (wet := gaps & self.water).any():
                 raise InputError(

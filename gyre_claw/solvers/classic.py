@@ -175,7 +175,10 @@ class FastSolver(ClassicSolver):
             *(phase._replace(time=first_step) for phase in programs.loading(self.model) + checks),
             self._cycle(self._first_length()).phases(first_step, 1),
             self._cycle(1.0).phases(first_step + 1, count - 1),
-            *(phase._replace(time=end) for phase in (closing if self.source_split == 2 else checks)),
+            *(
+                phase._replace(time=end)
+                for phase in (closing if self.source_split == 2 else checks)
+            ),
         ]
 
     def _cycle(self, length: float) -> programs.Cycle:

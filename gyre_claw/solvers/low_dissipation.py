@@ -46,7 +46,11 @@ class LowDissipationSolver(Solver, pyclaw.solver.Solver):
 
     def _whole_march(self, first_step: int, count: int) -> list[Any]:
         start, end = (programs.runge_kutta_start(step) for step in (first_step, first_step + count))
-        opening = [*programs.loading(self.model), start, programs.CHECK._replace(source=start.target)]
+        opening = [
+            *programs.loading(self.model),
+            start,
+            programs.CHECK._replace(source=start.target),
+        ]
         closing = programs.CHECK._replace(source=end.target, time=first_step + count)
         steps = self._cycle().phases(first_step, count)
         return [*(phase._replace(time=first_step) for phase in opening), steps, closing]

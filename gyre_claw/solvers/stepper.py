@@ -161,7 +161,11 @@ class Stepper:
         """
         if self.dt is None or self._passed != (self.dt, duration):
             dt = self._step_for(members, t, duration)
-            if self.dt and self.scheme.traits.runs_in_engine and not self.model.drag.needs_thickness:
+            if (
+                self.dt
+                and self.scheme.traits.runs_in_engine
+                and not self.model.drag.needs_thickness
+            ):
                 self._passed = self.dt, duration
             return self._advance_all(members, t, dt, round(duration / dt))
         try:

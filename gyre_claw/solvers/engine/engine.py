@@ -116,7 +116,9 @@ class Engine:
         calls = -(-count // max(1, phases // len(cycle)))
         for call in range(calls):
             done, end = count * call // calls, count * (call + 1) // calls
-            self._team.timed(end - done, self.run, cycle.phases(first_step + done, end - done), clock)
+            self._team.timed(
+                end - done, self.run, cycle.phases(first_step + done, end - done), clock
+            )
 
     def run(self, phases: Sequence[Phase] | Array, clock: Clock) -> None:
         """Run phases on the loaded state. Raises FlowError if one fails its check."""

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
+from riemann_ext.low_froude import Form, is_simple
 from riemann_ext.operators import Real, anywhere, load
 from riemann_ext.simd.jit import inlined, part
 from riemann_ext.simd.lanes import WIDTH, align_stack
@@ -11,7 +12,7 @@ from riemann_ext.simd.planes import Planes, of_layer, store
 
 from .. import sources
 from ..friction import Surroundings
-from ..sources import PLAIN, PLAIN_WIND, Cells, Column, Forcing, Term, in_water
+from ..sources import PLAIN, PLAIN_WIND, Cells, Column, Forcing, Switches, Term, in_water
 from ..stencils import Coasts
 from ..strata import planes_per_layer, rest_at
 from ..walls import NEAR_LAND, H, U, V
@@ -45,35 +46,46 @@ def cells_at(
     return Cells(h, u, v, j, i, forcing, around, column)
 
 
-def _pass_of(name: str, apply: Callable[..., None]) -> Part:
-    """A part that calls `apply` for each vector of each layer."""
+def _pass_of(name: str, apply: Callable[..., None], variant: Switches, simple: bool) -> Part:
+    """A part that calls `apply` for each vector of each layer.
+
+    Its variant, and whether it has one flat layer that stays thick, are compiled in. A loop this
+    short would otherwise spend half of its time on branches.
+    """
+    switches = tuple(variant[1:])
 
     def over_cells(a: Arrays, c: Constants, job: Job) -> bool:
-        each, has_extras = planes_per_layer(c.form), job.has_extras
-        for k in range(c.layers):
+        form, layers = (Form(False, False, False), 1) if simple else (c.form, c.layers)
+        each, on, thins = planes_per_layer(form), Switches(job.terms, *switches), a.strata[:, 4]
+        for k in range(layers):
             flow, target = of_layer(job.source, each, k), of_layer(job.target, each, k)
             layer, rest = stratum_at(a.strata, k), of_layer(a.rest, 3, k)
             around = Surroundings(flow, c.dx, c.dy, a.shore, c.masked, False, None)
-            thins = a.strata[:, 4]
-            column = Column(k, c.layers - 1, layer.depth, layer.thin, job.source, each, thins)
-            on = sources.only(job.terms, c.switches)
+            thin = 0.0 if simple else layer.thin
+            column = Column(k, layers - 1, layer.depth, thin, job.source, each, thins)
             for j in range(job.first, job.end):
                 f, zonal = a.rows[0, j], job.wind * a.rows[1, j]
                 forcing = Forcing(
                     f, zonal, job.wind, a.stress, a.tendency, a.frictions, a.relaxation
                 )
                 for i in range(0, flow.shape[2], WIDTH):
-                    h = load(flow, H, j, i) + rest_at(rest, c.form, j, i)
+                    h = load(flow, H, j, i) + rest_at(rest, form, j, i)
                     at = cells_at(h, j, i, forcing, around, column)
-                    apply(at, c.coefficients, on, target, has_extras)
+                    apply(at, c.coefficients, on, target, job.has_extras)
         return True
 
-    return part(over_cells, name)
+    return part(over_cells, f"{name}_{''.join(str(int(flag)) for flag in (*switches, simple))}")
+
+
+def term_pass(term: Term, c: Constants) -> Part:
+    """It adds a term's acceleration to the target's u and v, which the phase then overwrites."""
+    read = term.formula.__code__.co_names  # Other switches must not compile it anew.
+    variant = {name: on for name, on in c.switches._asdict().items() if name in read}
+    return _term_pass(term, Switches(0)._replace(**variant), is_simple(c.form))
 
 
 @cache
-def term_pass(term: Term) -> Part:
-    """It adds a term's acceleration to the target's u and v, which the phase then overwrites."""
+def _term_pass(term: Term, variant: Switches, simple: bool) -> Part:
     formula = term.formula
 
     @inlined
@@ -84,7 +96,7 @@ def term_pass(term: Term) -> Part:
         store(target, U, at.j, at.i, du)
         store(target, V, at.j, at.i, dv)
 
-    return _pass_of(f"add_{formula.__name__}", apply)
+    return _pass_of(f"add_{formula.__name__}", apply, variant, simple)
 
 
 @inlined
@@ -92,7 +104,7 @@ def _thicken(at: Cells, c: Any, on: Any, target: Planes, has_extras: bool) -> No
     store(target, H, at.j, at.i, in_water(at, sources.thickening(at, on)))
 
 
-thickening_pass = _pass_of("thicken", _thicken)
+thickening_pass = _pass_of("thicken", _thicken, Switches(0), simple=False)
 
 
 @inlined

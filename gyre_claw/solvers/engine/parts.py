@@ -60,7 +60,7 @@ def addresses_for(kinds: frozenset[int], a: Arrays, c: Constants, coastal: bool)
     for kind in kinds - set(range(Kind.PROPAGATE)):
         by_kind[kind] = address(part_for(kind, c, coastal))
     extras = (term for term in TERMS if term.bit & c.switches.terms and not term.is_plain)
-    terms = np.array([(term.bit, address(forcing.term_pass(term))) for term in extras], np.int64)
+    terms = np.array([(term.bit, address(forcing.term_pass(term, c))) for term in extras], np.int64)
     thickening = address(forcing.thickening_pass) if c.thickens else 0
     return Addresses(by_kind, terms.reshape(-1, 2), thickening)
 

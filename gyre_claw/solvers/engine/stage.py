@@ -173,7 +173,7 @@ def _update_row(s: _Stage, j: int, start: int, n: int, coasts: Coasts | None, st
         if s.last and not form.outcrops:
             excess = bore_excess(layer.gravity, layer.depth, q.h, q.h - old.h, max(dt_dx, dt_dy))
             bore, latest = larger(latest, bore), excess
-        if s.thickens:
+        if s.has_extras and s.thickens:
             q = _thickened(s, q, j, i)
         if (
             coasts is not None

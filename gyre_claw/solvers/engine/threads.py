@@ -140,15 +140,19 @@ class Failure(NamedTuple):
 
 
 class Team:
-    """Runs a program on bands of rows. With `threads=None` it finds the best count as it goes."""
+    """Runs a program on bands of rows. It finds the best count of threads as it goes.
+
+    A given count is the most that it uses. On a busy machine, threads that wait for each other are
+    slower than one.
+    """
 
     def __init__(self, ny: int, nx: int, threads: int | None) -> None:
         most = max(1, min(threads or available_cores(), ny // GHOSTS))
         if threads is None:
             most = max(1, min(most, ny * nx // _FEWEST_CELLS_EACH))
         doubling = [2**power for power in range(most.bit_length()) if 2**power < most]
-        self._pace = Pace([*doubling, most] if threads is None else [most])
-        self.threads, self.has_choice = self._pace.best, threads is None and most > 1
+        self._pace = Pace([*doubling, most] if threads is None else [most, *doubling[::-1]])
+        self.threads, self.has_choice = self._pace.best, most > 1
         self._scratch = [new_scratch() for _ in range(most)]
         self._failures = np.full(ny, -1)
         self._pools: dict[int, ThreadPoolExecutor] = {}
