@@ -66,11 +66,11 @@ def main(cells: int = 25, until: float = 8 * gc.YEAR, picture: str = "outcrops.p
     for count in (2 * cells, 4 * cells, 8 * cells):
         print(f"Thacker's bowl on {count} cells: the error is {bowl_error(count):.2%}")
 
-    grid, h, interior, edge = runs[-1]
+    (grid, h, interior, edge), title = runs[-1], "The outcrop, and where h is 1 m"
     with style.paper_style():
         figure = style.new_figure(8.5, 3.8)
         left, right = figure.subplots(1, 2)
-        image = style.draw_map(left, grid, h, cmap=style.SEQUENTIAL, title="The outcrop's edge")
+        image = style.draw_map(left, grid, h, limits=(0, h.max()), cmap="Greys", title=title)
         style.add_colour_bar(figure, image, left, "h (m)")
         left.contour(grid.x / gc.KM, grid.y / gc.KM, edge, [0], colors="k", linestyles="--")
         for (each, depth, *_), colour in zip(runs, ("C1", "C3", "C0"), strict=True):

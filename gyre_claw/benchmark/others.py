@@ -18,8 +18,8 @@ def _wind_stress(model: Model, grid: Grid) -> Array:
 def _numpy_source_step(model: Model, grid: Grid) -> Any:
     """Heun's method on Coriolis, viscosity and wind, for PyClaw's (x, y) arrays."""
     f = model.coriolis.at(grid.y)
-    wind = _wind_stress(model, grid)[:, 0] / (model.layer.density * model.layer.depth)
-    along_x, along_y = model.viscosity / grid.dx**2, model.viscosity / grid.dy**2
+    wind = _wind_stress(model, grid)[:, 0] / (model.layer.density * model.layer.depths[0])
+    along_x, along_y = (float(model.friction("viscosity", grid)) / d**2 for d in (grid.dx, grid.dy))
     padded = np.zeros((grid.nx + 2, grid.ny + 2), order="F")
 
     def viscous(u: Array) -> Array:
@@ -57,10 +57,10 @@ def run_baseline(model: Model, grid: Grid, dt: float, steps: int) -> Array:
     solver.dt_variable, solver.dt_initial = False, dt
 
     rest = np.zeros((3, *grid.shape))
-    rest[0] = model.layer.depth
+    rest[0] = model.layer.depths[0]
     claw = pyclaw.Controller()
     claw.solver, claw.solution = solver, Ranks().new_solution(grid, rest)
-    claw.solution.state.problem_data["grav"] = model.layer.reduced_gravity
+    claw.solution.state.problem_data["grav"] = model.layer.reduced_gravities[0]
     claw.tfinal, claw.num_output_times, claw.output_format = steps * dt, 1, None
     claw.run()
     return state_array(claw.solution.state)
@@ -72,8 +72,8 @@ def run_shallowwater(model: Model, grid: Grid, dt: float, steps: int) -> Array:
 
     layer, (ny, nx) = model.layer, grid.shape
     parameters = shallowwater.ModelParams(
-        g=layer.reduced_gravity,
-        H=layer.depth,
+        g=layer.reduced_gravities[0],
+        H=layer.depths[0],
         rho=layer.density,
         f0=model.coriolis.f0,
         beta=model.coriolis.beta,

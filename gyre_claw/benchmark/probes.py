@@ -9,7 +9,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -28,6 +28,7 @@ from ..running.controller import controller
 from ..solvers.ranks import Ranks, state_array
 from ..solvers.stepper import Stepper, new_solver
 from ..units import KM, MINUTE, YEAR
+from .options import OPTIONS, outcropped
 
 Probe = Callable[[float], float]
 
@@ -81,11 +82,20 @@ class Ours:
     floats: int = 0
     gauges: int = 0
     means: bool = False
+    option: str = ""
     wall_clock: bool = False  # Even on one thread.
 
     def __call__(self, length: float, **settings: Any) -> float:
+        with tempfile.TemporaryDirectory(prefix="gyre-claw-bench-") as folder:
+            return self._time(
+                OPTIONS[self.option](double_gyre.model(), Path(folder)), length, settings
+            )
+
+    def _time(self, model: Model, length: float, settings: dict[str, Any]) -> float:
         tracers = [Tracer(initial=lambda x, y: np.sin(x / (50 * KM)) * np.sin(y / (50 * KM)))]
-        model = double_gyre.model(tracers=tracers if self.tracer else [])
+        model = replace(model, tracers=tracers if self.tracer else [])
+        if model.layer.outcrops:
+            settings["initial"] = outcropped()
         steps, dt = _scaled(self.steps, length), PAPER_DT * self.dx / PAPER_DX
         if self.floats:
             settings["floats"] = Floats(count=self.floats, seed=0)
@@ -130,7 +140,7 @@ def _one_year(dx: float, threads: int | None = 1) -> Array:
 @cache
 def coarsest_accurate_grid() -> tuple[float, float]:
     """The first spacing whose error at day 365 is under the target, and that error."""
-    reference, depth = _one_year(PAPER_DX, threads=None), double_gyre.model().layer.depth
+    reference, depth = _one_year(PAPER_DX, threads=None), double_gyre.model().layer.depths[0]
     for dx in _COARSE_SPACINGS:
         error = relative_error(_one_year(dx), reference, depth)
         if error < TARGET_ERROR:
@@ -208,9 +218,9 @@ def interruption(length: float) -> float:
         return _seconds(run.communicate, wall_clock=True)
 
 
-def memory(length: float) -> float:
+def memory(length: float, scheme: str = "classic", option: str = "") -> float:
     """Bytes a cell, in a new process."""
-    return float(_output(*_in_new_process(_print_memory), str(length)))
+    return float(_output(*_in_new_process(_print_memory), str(length), scheme, option))
 
 
 def mpirun() -> str | None:
@@ -238,9 +248,9 @@ def _status(field: str) -> int:
     return 1024 * int(kilobytes[0])
 
 
-def _print_memory(length: str, folder: str) -> None:
+def _print_memory(length: str, scheme: str, option: str, folder: str) -> None:
     idle, grid = _status("VmRSS"), double_gyre.model().basin.grid(KM)
-    Ours(steps=10, dx=KM)(float(length), outdir=folder)
+    Ours(SCHEMES[scheme](), steps=10, dx=KM, option=option)(float(length), outdir=folder)
     print((_status("VmHWM") - idle) / (grid.nx * grid.ny))
 
 

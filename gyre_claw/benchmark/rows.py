@@ -3,6 +3,7 @@
 import operator
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,6 +16,7 @@ from ..machine import available_cores
 from ..model.schemes import Classic, LowDissipation, Scheme
 from ..units import KM, YEAR, format_length
 from . import probes
+from .options import Compiling, InCalls
 from .others import run_baseline, run_shallowwater
 from .probes import PAPER_DT, BesideAJob, OnRanks, Other, Ours, Probe
 
@@ -148,6 +150,60 @@ def _accuracy_detail(year: float, baseline: float) -> str:
     )
 
 
+def _option(name: str, label: str, plain: Ours, target: Target | None, layers: int = 1) -> Row:
+    return Row(
+        f"{label}, {plain.scheme.name}",
+        (replace(plain, option=name), plain),
+        lambda more, less: more / less / layers,
+        "x as long",
+        target,
+        slow=target is None,
+    )
+
+
+def _option_rows() -> dict[str, Row]:
+    """Under low-dissipation, with what each must cost and what we aim for, and under classic."""
+    shared = {
+        "slip": ("free slip", 1.15, 1.03),
+        "mask": ("a coast and an island", 1.5, 1.15),
+        "local-depth": ("wind over local depth", 1.15, 1.05),
+        "quadratic-drag": ("quadratic drag", 1.3, 1.15),
+        "biharmonic": ("biharmonic viscosity", 1.7, 1.4),
+        "wind-file": ("a wind file", 1.3, 1.1),
+        "tendency": ("a tendency of zeros", 1.5, 1.2),
+        "closure": ("the same once a step", 1.5, 1.2),
+        "together": ("mask, slip, file and drag", 2, 1.5),
+    }
+    own = {
+        "bottom": ("a bottom", 1.3, 1.1),
+        "layers": ("each layer of three", 1.5, 1.2),
+        "outcrops": ("a fifth outcropped", 2, 1.4),
+    }
+    low, classic = (replace(plain, steps=1200) for plain in (_LOW_DISSIPATION, _CLASSIC))
+    rows = {
+        name: _option(
+            name, label, low, Target(must, aim, at_most=True), 3 if name == "layers" else 1
+        )
+        for name, (label, must, aim) in (shared | own).items()
+    }
+    return rows | {
+        f"classic-{n}": _option(n, label, classic, None) for n, (label, *_) in shared.items()
+    }
+
+
+def _compiling(scheme: str, masked: bool = False) -> Row:
+    label = f"a first run's compiling, {scheme}{', mask' * masked}"
+    target, detail = (
+        Target(15, 8, at_most=True),
+        "a command with an empty cache, less one with a full",
+    )
+    return Row(label, (Compiling(scheme, masked),), float, "s", target, lambda _: detail, slow=True)
+
+
+def _on_linux() -> str | None:
+    return None if Path("/proc/self/status").exists() else "Linux"
+
+
 _TRACER_TARGET = Target(50, 30, at_most=True)
 
 ROWS = {
@@ -173,6 +229,13 @@ ROWS = {
     "low-dissipation-large-grid": _large_grid(_LOW_DISSIPATION),
     "small-grid": _default_threads("at 25 x 50", Ours(steps=24_000, dx=40 * KM), lambda run: run),
     "busy": _default_threads("beside a job", Ours(steps=2400), BesideAJob),
+    "busy-two": Row(
+        "--threads 2 against one, beside a job",
+        tuple(BesideAJob(Ours(steps=2400, threads=n, wall_clock=True)) for n in (2, 1)),
+        operator.truediv,
+        "x as long",
+        lacks=_lacks_cores,
+    ),
     "tracer": _added_cost("a tracer, classic", _CLASSIC, Ours(tracer=True), _TRACER_TARGET),
     "low-dissipation-tracer": _added_cost(
         "a tracer, low-dissipation",
@@ -204,9 +267,31 @@ ROWS = {
         "bytes a cell",
         Target(200, 100, at_most=True),
         lambda _: "the peak, above a process that has only imported the solver",
-        lambda: None if Path("/proc/self/status").exists() else "Linux",
+        _on_linux,
         slow=True,
     ),
+    "layer-memory": Row(
+        "memory for each layer of three",
+        (partial(probes.memory, scheme=LowDissipation.name, option="layers"),),
+        lambda whole: whole / 3,
+        "bytes a cell",
+        Target(200, 120, at_most=True),
+        lambda _: "a third of the peak at 1000 x 2000",
+        _on_linux,
+        slow=True,
+    ),
+    **_option_rows(),
+    "short-calls": Row(
+        "1000 calls of one step against one call",
+        (InCalls(1), InCalls(1000)),
+        operator.truediv,
+        "x as long",
+        Target(4, at_most=True),
+        lambda *costs: f"{_milliseconds(*costs)} at 25 x 50",
+    ),
+    "compile": _compiling("classic"),
+    "low-dissipation-compile": _compiling("low-dissipation"),
+    "mask-compile": _compiling("low-dissipation", masked=True),
     "start": Row(
         "second start of gyre-claw run",
         (probes.start_up,),

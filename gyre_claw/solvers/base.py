@@ -33,6 +33,7 @@ class Solver:
     *open*: half a step of Problem A short. (q, t, is_open) is all there is to save.
     """
 
+    uses_stages = False  # Whether the source terms are part of each Runge-Kutta stage.
     # The settings of PyClaw's that may be changed. A change to any other is refused.
     honours = frozenset(
         {"dt", "dt_initial", "dt_max", "max_steps", "cfl_max", "before_step", "step_source"}
@@ -154,7 +155,7 @@ class Solver:
         self.status["dtmin"] = self.status["dtmax"] = clock.dt
 
     def advance_briefly(self, state: Array, t: float, steps: int) -> None:
-        """Advance and check an array, for a prepared solver that has no hooks and runs in the engine.
+        """Advance and check an array. The solver must be prepared, and wholly in the engine.
 
         A march and its closing take several calls, which on a small grid outlast many steps.
         """
@@ -167,7 +168,7 @@ class Solver:
         self.engine.advance(state, phases, steps, clock)
 
     def _whole_march(self, first_step: int, count: int) -> list[Any]:
-        """The rows of a program that loads a state, checks it, advances, closes and checks again."""
+        """The rows of a program that loads, checks, advances, closes and checks again."""
         raise NotImplementedError
 
     def show(self, watchers: Sequence[Watcher], step: int, solution: Any) -> None:

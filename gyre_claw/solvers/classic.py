@@ -84,7 +84,7 @@ class ClassicSolver(SplitSolver):
     def _riemann_solver(self) -> Any:
         # With tracers the Riemann solver limits its own waves, so that they stay passive.
         model, limiter = self.model, self.scheme.limiter if self.model.tracers else "none"
-        return roe_solver(model.layer.reduced_gravity, limiter=limiter, colour=model.colour)
+        return roe_solver(model.layer.reduced_gravities[0], limiter=limiter, colour=model.colour)
 
     def _wall_rule(self) -> Array:
         return hyperbolic_rule(self.scheme.walls)

@@ -19,6 +19,7 @@ class LowDissipationSolver(Solver, pyclaw.solver.Solver):
     A `step_source` of the user's own is applied after each step.
     """
 
+    uses_stages = True
     num_dim, num_ghost = 2, GHOSTS
     cfl_desired: Any = None
     cfl_max: Any = None

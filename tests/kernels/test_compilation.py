@@ -5,19 +5,19 @@ import platform
 import re
 from pathlib import Path
 
-import numba
 import pytest
 from helpers import FAST_SCHEMES, ROOT, advance, gyre, python, scheme_id
+from numba.core.caching import NullCache
 
 import gyre_claw as gc
-from gyre_claw.solvers.engine import phases, threads
+from gyre_claw.solvers.engine import forcing, parts, phases, stage, threads, tracers
 from gyre_claw.solvers.engine.layout import new_arrays, new_constants
-from gyre_claw.solvers.engine.stage import Stage, run_stage
+from gyre_claw.solvers.engine.programs import Kind
 from gyre_claw.solvers.engine.threads import Pace
 from gyre_claw.solvers.walls import hyperbolic_rule
-from riemann_ext.propagation import Step, propagate
+from riemann_ext.low_froude import Form
 from riemann_ext.simd.cache import modules_behind
-from riemann_ext.simd.planes import new_scratch
+from riemann_ext.simd.jit import compiled_for, part
 
 ENTRY = """
 from riemann_ext.simd.jit import kernel
@@ -38,18 +38,11 @@ def shipped_loop(scheme):
     """The assembly of a scheme's hot routine, for the arguments that the engine gives it."""
     model, grid = gyre(), gyre().basin.grid(1e5)
     a = new_arrays(model, grid, grid.whole, scheme.traits, hyperbolic_rule())
-    c, (q, flow, *_) = new_constants(model, grid, scheme.traits), a.planes
-    if scheme == gc.Classic():
-        step = Step(q, flow, q, q, new_scratch(), False, False, 4, 1.0, 1.0, 1.0)
-        routine, arguments = propagate, (step, 0, 1)
-    else:
-        routine, arguments = (
-            run_stage,
-            (a, c, Stage(q, flow, new_scratch(), 1.0, 1.0, True), 0, 1, None),
-        )
-    signature = tuple(map(numba.typeof, arguments))
-    routine.compile(signature)
-    return routine.inspect_asm(signature)
+    c = new_constants(model, grid, scheme.traits)
+    kind = Kind.PROPAGATE if scheme == gc.Classic() else Kind.LAST_STAGE
+    fresh = part(parts.part_for(kind, c, coastal=False).py_func)
+    fresh._cache = NullCache()  # Code from the cache cannot be read.
+    return compiled_for(fresh, (a, c, parts.example_job(a))).library.get_asm_str()
 
 
 def arithmetic(assembly, kind):
@@ -61,18 +54,28 @@ def arithmetic(assembly, kind):
 @pytest.mark.parametrize("scheme", FAST_SCHEMES, ids=scheme_id)
 def test_the_shipped_loops_are_vector_code_with_no_calls(scheme):
     assembly = shipped_loop(scheme)
-    routine = assembly[: assembly.index(".Lfunc_end0")]
+    routine = max(assembly.split(".Lfunc_end"), key=lambda code: len(arithmetic(code, "pd")))
     blocks = re.split(r"(?m)^\.LBB\w+:|^\s+j\w+\s.*$", routine)
     loops = [block for block in blocks if len(arithmetic(block, "pd")) >= 30]
-    assert len(loops) >= 5 and {"mul", "div", "sqrt"} <= set(arithmetic(routine, "pd"))
+    assert len(loops) >= 3 and {"mul", "div", "sqrt"} <= set(arithmetic(routine, "pd"))
     # Short of registers, the compiler may work out a loop's constant again, but no more than that.
     assert all(10 * len(arithmetic(loop, "sd")) < len(arithmetic(loop, "pd")) for loop in loops)
     assert not re.findall(r"\bcallq?\s", routine)
 
 
-def test_the_cache_knows_every_file_that_is_compiled_into_the_engine():
+@pytest.mark.parametrize(
+    ("home", "entry"),
+    [
+        (phases, phases.run_program),
+        (parts, parts.waves),
+        (stage, stage.stage_part(Form(True, True, True), True, True, False)),
+        (forcing, forcing.coastal_accelerations),
+        (tracers, tracers.tracer_phase),
+    ],
+)
+def test_the_cache_knows_every_file_that_is_compiled_into_the_engine(home, entry):
     """This follows the names that each function uses, where the cache follows modules."""
-    files, seen, waiting = set(), set(), [phases.run_program]
+    files, seen, waiting = set(), set(), [entry]
     while waiting:
         function = waiting.pop()
         function = getattr(function, "__wrapped__", function)
@@ -83,8 +86,8 @@ def test_the_cache_knows_every_file_that_is_compiled_into_the_engine():
             waiting += [function.__globals__.get(name) for name in code.co_names]
             waiting += [cell.cell_contents for cell in function.__closure__ or ()]
     files = {file for file in files if "site-packages" not in file}
-    hashed = {module.__file__ for module in modules_behind(phases).values()}
-    assert len(files) > 15 and files <= hashed
+    hashed = {module.__file__ for module in modules_behind(home).values()}
+    assert len(files) > 4 and files <= hashed
     assert not [file for file in hashed if "plotting" in file or "running" in file]
 
 
@@ -160,3 +163,10 @@ def test_more_threads_are_tried_even_when_each_call_is_short(dx, wind, monkeypat
     monkeypatch.setattr(Pace, "record", lambda *call: (tried.add(call[1]), record(*call)))
     advance(gyre(wind=wind), None, 100, dx=dx, dt=20)
     assert tried == {1, 2}
+
+
+def test_a_fixed_thread_count_is_tried_first_and_gives_way_to_fewer():
+    team = threads.Team(200, 100, threads=4)
+    for _ in range(100):
+        team._pace.record(count := team._pace.choose(), 1.0 * count, 1)
+    assert threads.Team(200, 100, threads=4).threads == 4 and team._pace.best == 1
