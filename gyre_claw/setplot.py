@@ -4,6 +4,7 @@ Copy this file and change it to make figures of your own. VisClaw imports it as 
 package, so its imports are absolute.
 """
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -17,8 +18,8 @@ from gyre_claw.plotting.visclaw import VISCLAW_FRAMES, read_with_our_reader
 from gyre_claw.solvers.ranks import state_array
 
 
-def setplot(plotdata: Any = None) -> Any:
-    """Fill in a ClawPlotData whose `outdir` is a run's folder."""
+def setplot(plotdata: Any = None, layers: Iterable[int] | None = None) -> Any:
+    """Fill in a ClawPlotData whose `outdir` is a run's folder. By default it maps every layer."""
     if plotdata is None:
         plotdata = import_quietly("visclaw.data").ClawPlotData()
     run = StoredRun(plotdata.outdir)
@@ -31,7 +32,8 @@ def setplot(plotdata: Any = None) -> Any:
     plotdata.latex = False
     use_offline_movies(plotdata)
     plotdata.clearfigures()
-    for number, panel in enumerate(choose_panels(run, thinned(frames, MOST_FRAMES))):
+    panels = choose_panels(run, thinned(frames, MOST_FRAMES), layers=layers)
+    for number, panel in enumerate(panels):
         _add_figure(plotdata, run, panel, number)
     return plotdata
 
@@ -45,6 +47,9 @@ def _add_figure(plotdata: Any, run: StoredRun, panel: Panel, number: int) -> Non
         ax = current.plotaxes._handle
         style.label_map(ax, run.grid)
         ax.set(title=style.time_label(current.t, run.grid), facecolor=style.LAND)
+        if (dry := panel.dry(run, state_array(current))).any():
+            style.cover(ax, run.grid, dry, style.DRY)
+            style.explain_dry_cells(ax.figure)
 
     width, height = style.map_size(run.grid, 5.0)
     figure = plotdata.new_plotfigure(name=panel.title, figno=number)

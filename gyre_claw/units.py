@@ -106,21 +106,23 @@ STRESS = _dimension(
     "Pa",
 )
 RATE = _dimension("a rate", "5e-7 /s", {"/s s-1": 1, "/d /day d-1 day-1": 1 / DAY}, "s-1")
-_DIFFUSIVITY = _dimension("a diffusivity", "300 m2/s", {"m2/s m2s-1": 1})
+_DIFFUSIVITY = _dimension("a diffusivity", "300 m2/s", {"m2/s m2s-1": 1}, "m2 s-1")
+_GRAVITY = _dimension("an acceleration", "0.03 m/s2", {"m/s2 ms-2": 1})
 VELOCITY = _dimension("a velocity", "0.1 m/s", {"m/s ms-1": 1, "cm/s cms-1": 0.01}, "m s-1")
 IMPULSE = _dimension("a stress summed over time", "400 Pa s", {}, "Pa s")
 
 # The settings that may carry a unit, by name. Any other takes a bare number.
 _SETTINGS = {
     "dx dy width length depth h x y radius reference west east south north gauges": LENGTH,
+    "depths bottom sea_level": LENGTH,
     "dt until every series_every period accumulated_over spin_up checkpoint_every start end": TIME,
     "t duration tfinal out_times average_every": TIME,
-    "f0 linear drag decay": RATE,
+    "f0 linear drag decay rate": RATE,
     "viscosity viscosities diffusivity": _DIFFUSIVITY,
-    "u v": VELOCITY,
+    "u v interfacial": VELOCITY,
     "biharmonic_viscosity": _dimension("a biharmonic viscosity", "1e10 m4/s", {"m4/s m4s-1": 1}),
     "stress stresses wind_stress": STRESS,
-    "reduced_gravity": _dimension("an acceleration", "0.03 m/s2", {"m/s2 ms-2": 1}),
+    "reduced_gravity reduced_gravities surface_gravity": _GRAVITY,
     "density": _dimension("a density", "1000 kg/m3", {"kg/m3 kgm-3": 1}),
     "longitude": _dimension("degrees east", "-70", {"° deg degrees e °e": 1, "w °w": -1}),
     "latitude": _dimension("degrees north", "20", {"° deg degrees n °n": 1, "s °s": -1}),

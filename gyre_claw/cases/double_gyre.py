@@ -10,7 +10,7 @@ from ..model.experiment import Experiment
 from ..model.grid import Grid
 from ..model.physics import BetaPlane, Layer, Model
 from ..model.schemes import Classic, Scheme
-from ..model.time_step import dividing_step, drag_limited_speed, step_bounds
+from ..model.time_step import dividing_step, step_bounds, wind_outlook
 from ..model.winds import DoubleGyreWind
 from ..units import KM, MINUTE, YEAR
 
@@ -43,6 +43,7 @@ def with_paper_step(run: Experiment, paper_dt: float = _PAPER_DT) -> Experiment:
     # A start that is not at rest may need a shorter step.
     if run.dt is not None or not isinstance(run.scheme, Classic) or run.initial is not None:
         return run
+    run.scheme.check(run.model)
     durations = (run.until, run.every or min(YEAR, run.until), *run.fixed_times.values())
     return replace(run, dt=dividing_step(_longest_step(run, paper_dt), durations))
 
@@ -56,7 +57,8 @@ def _longest_step(run: Experiment, paper_dt: float) -> float:
         replace(run.model, coriolis=BetaPlane(f0=fastest)),
         run.scheme,
         Grid(1, 1, grid.dx, grid.dy),
-        np.reshape([run.model.layer.depth, 0.0, 0.0], (3, 1, 1)),
-        speed=drag_limited_speed(run.model, grid, 0.0, run.until),
+        np.reshape([run.model.layer.depths[0], 0.0, 0.0], (3, 1, 1)),
+        0.0,
+        wind_outlook(run.model, grid, 0.0, run.until),
     )
     return min(paper_dt * min(grid.dx, grid.dy) / _PAPER_DX, *(bound.safe for bound in bounds))

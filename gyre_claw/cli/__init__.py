@@ -29,6 +29,8 @@ def _plot(folder: str, **options: Any) -> None:
         options["max_frames"] = read_count("max_frames", options["max_frames"])
     if "fields" in options:
         options["fields"] = _names(options["fields"])
+    if "layers" in options:
+        options["layers"] = [read_count("layers", each) for each in _names(options["layers"])]
     plot_run(folder, **options)
 
 

@@ -16,6 +16,7 @@ _PLOT = (
     Option("end", "TIME", "end of that window"),
     Option("max_frames", "N", "thin the frames to this many (default: 101)"),
     Option("fields", "A,B", "the fields to map (default: four of them, and the tracers)"),
+    Option("layers", "N,N", "the layers to map, from 0 at the top (default: all)"),
     Option("arrows", None, "draw the velocity on the maps"),
     Option("setplot", "FILE", "let VisClaw draw the figures that this file's setplot describes"),
     _QUIET,

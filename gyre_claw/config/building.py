@@ -8,6 +8,7 @@ import numpy as np
 
 from ..errors import InputError, suggestion
 from ..model.basin import SIDES, Slip
+from ..model.closures import Closure
 from ..model.gridded.fields import NetCDFField, read_npy
 from ..model.gridded.variables import NETCDF_SUFFIXES
 from ..model.physics import BetaPlane, Drag
@@ -15,7 +16,7 @@ from ..model.schemes import Classic
 from ..model.wind_file import NetCDFWind, find_moved
 from ..units import dimension_of, plain_word, read_count, read_quantity, read_switch
 from . import functions
-from .settings import Accepts, class_of, has_kinds, settings_of, usual_class
+from .settings import Accepts, class_of, has_kinds, own_name, settings_of, usual_class
 
 # The settings whose text is one of a few choices. Any other text is a name, and keeps its case.
 _CHOICES = frozenset({*Classic.choices, "over", "form", "positive", *SIDES})
@@ -105,10 +106,14 @@ def _from_table(given: dict[str, Any], accepts: Accepts, folder: Path, old: Any,
         if not (isinstance(cls, type) and dataclasses.is_dataclass(cls)):
             raise InputError(f"{path}.kind must name a dataclass, not {kind!r}")
         return build(cls, table, folder, old if type(old) is cls else None, path)
+    if len(accepts.tables) > 1:
+        return _one_of(accepts.tables, given, folder, old, path)
     if dataclasses.is_dataclass(old):
         return build(type(old), given, folder, old, path)
     if family:
         return build(usual_class(family), given, folder, None, path)
+    if own_name(path) == "tendency":
+        return build(Closure, given, folder, None, path)
     if accepts.anything:
         return {key: _value(v, accepts, folder, None, _join(path, key)) for key, v in given.items()}
     if accepts.sequence and accepts.item.table:
@@ -116,12 +121,26 @@ def _from_table(given: dict[str, Any], accepts: Accepts, folder: Path, old: Any,
     raise InputError(f"{path} cannot be a table of {', '.join(given) or 'nothing'}")
 
 
+def _one_of(classes: list[Any], given: dict[str, Any], folder: Path, old: Any, path: str) -> Any:
+    """Of the class that the keys belong to. What the classes share is kept from the old value."""
+    shared = set.intersection(*(set(settings_of(cls)) for cls in classes))
+    keys = {plain_key(key) for key in given}
+    named = [cls for cls in classes if (keys - shared) & set(settings_of(cls))]
+    if len(named) > 1:
+        forms = (" and ".join(n for n, s in settings_of(c).items() if s.required) for c in named)
+        raise InputError(f"{path} takes either {', or else '.join(forms)}, but not a mixture")
+    cls = named[0] if named else type(old) if old else classes[0]
+    if old is None or type(old) is cls:
+        return build(cls, given, folder, old, path)
+    return build(cls, {n: getattr(old, n) for n in shared - keys} | given, folder, None, path)
+
+
 def _from_list(given: list[Any], accepts: Accepts, folder: Path, path: str) -> Any:
     if not (accepts.sequence or accepts.array or accepts.anything):
         raise InputError(f"{path} takes one value, not the list {given!r}")
-    if accepts.array:
+    if accepts.array and not (accepts.layered and any(not isinstance(v, list) for v in given)):
         cells = np.array(given, dtype=object)
-        dimension = dimension_of(_own_name(path))
+        dimension = dimension_of(own_name(path))
         numbers = [
             v if isinstance(v, bool) else read_quantity(path, v, dimension) for v in cells.flat
         ]
@@ -152,7 +171,7 @@ def _file(given: Any, folder: Path, path: str) -> Path:
 
 
 def _scalar(given: Any, accepts: Accepts, path: str) -> Any:
-    name = _own_name(path)
+    name = own_name(path)
     is_word = isinstance(given, str) and given.strip()[:1].isalpha()
     if accepts.anything:
         return given
@@ -160,13 +179,13 @@ def _scalar(given: Any, accepts: Accepts, path: str) -> Any:
         return read_switch(path, given)
     if accepts.text and isinstance(given, str) and (is_word or not accepts.number):
         return given.strip().lower() if name in _CHOICES else given
+    if accepts.field and is_word and Path(given).suffix:
+        raise InputError(
+            f"{path} must be a number, a .npy or NetCDF file, or 'file.py:function', not {given!r}"
+        )
     if accepts.number:
         return read_quantity(path, given, dimension_of(name))
     if accepts.count:
         return read_count(path, given)
     wanted = "the name of a function" if accepts.function else "text in quotes"
     raise InputError(f"{path} must be {'a list' if accepts.sequence else wanted}, not {given!r}")
-
-
-def _own_name(path: str) -> str:
-    return next(part for part in reversed(path.split(".")) if not part.isdigit())

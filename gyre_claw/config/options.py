@@ -121,6 +121,7 @@ GROUPS = {
         Option("wind_stress", "TAU", "in N/m2 (double-gyre: 0.11)", "model.wind.stress"),
         Option("drag", "RATE", "linear drag, in 1/s", "model.drag.linear"),
         Option("mask", "FILE", "an image, NetCDF or .npy file; white is water", "model.basin.mask"),
+        Option("bottom", "FILE", "the floor's height, as NetCDF or .npy", "model.basin.bottom"),
         Option("floats", "N", "release this many floats at random", "floats"),
         Option("seed", "N", "for the floats and the pollutant (default: 0)"),
         Option("tracer_form", "NAME", "conserved (default) or colour, the paper's"),

@@ -92,7 +92,10 @@ class Given(NamedTuple):
     @property
     def has_whole_model(self) -> bool:
         model = self.table.get("model")
-        return isinstance(model, dict) and {"basin", "layer"} <= set(map(plain_key, model))
+        tables = {plain_key(k): v for k, v in model.items()} if isinstance(model, dict) else {}
+        basin = tables.get("basin")  # With only a mask or a bottom, it changes a case's.
+        keys = set(map(plain_key, basin)) if isinstance(basin, dict) else set()
+        return "layer" in tables and bool({"width", "length"} & keys)
 
 
 def split_settings(given: dict[str, Any], folder: Path, file: Path | None = None) -> Given:

@@ -14,6 +14,7 @@ import numpy as np
 from ..cases.manufactured import ExactField, Forcing
 from ..cases.pollutant import RandomDiscs
 from ..errors import InputError, suggestion
+from ..model.closures import Closure
 from ..model.grid import Array, FileField
 from ..model.schemes import SCHEMES, Scheme
 from ..model.wind_file import NetCDFWind
@@ -49,7 +50,8 @@ class Accepts:
         # A function of (x, y) alone, which can be saved as its values.
         parameters = typing.get_args(self._options.get(abc.Callable))[:1]
         self.field = parameters == ([Array, Array],)
-        self.table: Any = next(filter(dataclasses.is_dataclass, self._options), None)
+        self.tables: list[Any] = list(filter(dataclasses.is_dataclass, self._options))
+        self.table: Any = next(iter(self.tables), None)
 
     def _has(self, *kinds: Any) -> bool:
         return any(kind in self._options for kind in kinds)
@@ -61,6 +63,16 @@ class Accepts:
             if arguments := typing.get_args(self._options.get(kind)):
                 return Accepts(arguments[0])
         return Accepts(float if self.array else Any)
+
+    @property
+    def layered(self) -> bool:
+        """Whether it takes a list with a field for each layer."""
+        return self.sequence and self.item.field
+
+
+def own_name(path: str) -> str:
+    """The setting's name in a path such as "initial.h.1"."""
+    return next(part for part in reversed(path.split(".")) if not part.isdigit())
 
 
 class Setting(NamedTuple):
@@ -107,6 +119,7 @@ _FORMULAS = {
     "random-discs": RandomDiscs,
     "manufactured-forcing": Forcing,
     "manufactured-field": ExactField,
+    "closure": Closure,
 }
 _KINDS = {cls: kind for family in (*_FAMILIES.values(), _FORMULAS) for kind, cls in family.items()}
 

@@ -18,7 +18,7 @@ from ..model.gridded.fields import NetCDFField
 from ..model.masks import FileMask
 from ..output.record import described_array
 from . import functions
-from .settings import Accepts, is_built_in, kind_of, settings_of
+from .settings import Accepts, is_built_in, kind_of, own_name, settings_of
 
 _HEADER = f"""\
 # Written by gyre_claw {__version__}. Numbers are in SI units.
@@ -62,22 +62,37 @@ class _Description:
         if isinstance(value, Real):
             whole = isinstance(value, Integral) and (accepts.count or not accepts.number)
             return int(value) if whole else float(value)  # type: ignore[call-overload]
-        if isinstance(value, NetCDFField) or (
-            callable(value) and accepts.field and not is_built_in(value)
-        ):
-            role = path.rpartition(".")[2]
-            return self.array(self.experiment.grid.sample(path, value, role), path)
+        # Readers run no formula, not even one of ours, and they need the bottom.
+        is_formula = is_built_in(value) and own_name(path) != "bottom"
+        if isinstance(value, NetCDFField) or (callable(value) and accepts.field and not is_formula):
+            return self.sampled(value, accepts, path)
         if isinstance(value, FileMask) and value.edges:  # An array alone would lose their places.
             return self.array(self.experiment.grid.water, path)
         if dataclasses.is_dataclass(value) and not isinstance(value, type):
             return self.table(value, path)
-        if isinstance(value, list | tuple) and not accepts.array:
-            return [self.value(v, accepts.item, f"{path}.{k}") for k, v in enumerate(value)]
+        if isinstance(value, list | tuple) and (not accepts.array or self.by_layer(value, accepts)):
+            return self.listed(value, accepts.item, path)
         if isinstance(value, list | tuple) or hasattr(value, "__array__"):
             return self.array(_plain_array(value), path)
         if isinstance(value, Mapping):
             return {str(k): self.value(v, accepts.item, f"{path}.{k}") for k, v in value.items()}
         return self.code(functions.name_of(value))
+
+    def listed(self, values: Any, accepts: Accepts, path: str) -> list[Any]:
+        return [self.value(each, accepts, f"{path}.{k}") for k, each in enumerate(values)]
+
+    def by_layer(self, value: Any, accepts: Accepts) -> bool:
+        """Whether this is a field for each layer, and not the rows of one field."""
+        if not (accepts.layered and isinstance(value, list | tuple)):
+            return accepts.layered and isinstance(value, np.ndarray) and value.ndim == 3
+        return self.experiment.model.layer.count > 1 or len(value) == 1
+
+    def sampled(self, field: Any, accepts: Accepts, path: str) -> Any:
+        grid = self.experiment.grid
+        given = field(*grid.centres()) if callable(field) else field
+        if self.by_layer(given, accepts):
+            return self.listed(given, accepts.item, path)
+        return self.array(grid.sample(path, given, own_name(path)), path)
 
     def completed(self, stored: Any, like: Any) -> Any:
         """A stored description, with the default of each setting that was added since."""
@@ -113,6 +128,9 @@ class _Document(_Description):
             for name, value in super().table(instance, path).items()
             if value is not None or settings[name].default is not None
         }
+
+    def listed(self, values: Any, accepts: Accepts, path: str) -> list[Any]:
+        return ["none" if v is None else v for v in super().listed(values, accepts, path)]
 
     def array(self, values: NDArray[Any], path: str) -> Any:
         buffer, name = io.BytesIO(), f"run.{path}.npy"

@@ -1,7 +1,7 @@
 """Fields that derive from a state, each declared once with its units.
 
-Each function takes a (component, y, x) state, its model and its grid, and returns a new (y, x)
-array at the cell centres. All are finite on land.
+Each function takes a (component, y, x) state, its model, its grid and the number of a layer, and
+returns a new (y, x) array at the cell centres. All are finite on land, and where a layer is dry.
 """
 
 from collections.abc import Callable, Container
@@ -14,9 +14,12 @@ from numpy.typing import NDArray
 from ..units import SVERDRUP
 from .grid import Array, Grid
 from .helmholtz import nondivergent_faces
+from .layers import DRY
 from .physics import Model
 
-Formula: TypeAlias = Callable[[Array, Model, Grid], Array]
+Formula: TypeAlias = Callable[[Array, Model, Grid, int], Array]
+# Of a layer's depth. A thinner film is round-off, and has no concentration.
+_FILM = 1e-12
 
 
 class Variable(NamedTuple):
@@ -24,39 +27,78 @@ class Variable(NamedTuple):
     units: str  # As UDUNITS spells them.
     long_name: str
     comment: str = ""
+    layer: int | None = None  # If it belongs to only one of several.
 
     @property
-    def attributes(self) -> dict[str, str]:
-        given = {"units": self.units, "long_name": self.long_name, "comment": self.comment}
-        return {key: text for key, text in given.items() if text}
+    def attributes(self) -> dict[str, Any]:
+        given = {name: getattr(self, name) for name in ("units", "long_name", "comment", "layer")}
+        return {key: value for key, value in given.items() if value not in ("", None)}
+
+    def is_layered(self, model: Model) -> bool:
+        return model.layer.count > 1 and self.layer is None
+
+    def values(self, state: Array, model: Model, grid: Grid) -> Array:
+        """As (layer, y, x) if it is layered, and otherwise as (y, x)."""
+        if not self.is_layered(model):
+            return self.formula(state, model, grid, self.layer or 0)
+        return np.array([self.formula(state, model, grid, k) for k in range(model.layer.count)])
 
 
-def u(state: Array, model: Model, grid: Grid) -> Array:
-    return state[1] / state[0]
+def per_depth(amount: Array, h: Array, least: float = 0.0) -> Array:
+    """amount / h, or zero where h is no more than `least`."""
+    return np.divide(amount, h, out=np.zeros_like(amount), where=h > least)
 
 
-def v(state: Array, model: Model, grid: Grid) -> Array:
-    return state[2] / state[0]
+def dry_depth(model: Model, layer: int) -> float:
+    """The thickness up to which a layer lies still."""
+    return DRY * model.layer.depths[layer] * model.layer.outcrops
 
 
-def speed(state: Array, model: Model, grid: Grid) -> Array:
-    return np.hypot(state[1], state[2]) / state[0]
+def film_depth(model: Model, layer: int) -> float:
+    return _FILM * model.layer.depths[layer]
 
 
-def height_anomaly(state: Array, model: Model, grid: Grid) -> Array:
-    return state[0] - model.layer.depth
+def _where_wet(amount: Array, state: Array, model: Model, layer: int) -> Array:
+    return per_depth(amount, state[3 * layer], dry_depth(model, layer))
 
 
-def stream_function(state: Array, model: Model, grid: Grid) -> Array:
+def u(state: Array, model: Model, grid: Grid, layer: int = 0) -> Array:
+    return _where_wet(state[3 * layer + 1], state, model, layer)
+
+
+def v(state: Array, model: Model, grid: Grid, layer: int = 0) -> Array:
+    return _where_wet(state[3 * layer + 2], state, model, layer)
+
+
+def speed(state: Array, model: Model, grid: Grid, layer: int = 0) -> Array:
+    return _where_wet(np.hypot(*model.by_layer(state)[layer, 1:]), state, model, layer)
+
+
+def height_anomaly(state: Array, model: Model, grid: Grid, layer: int = 0) -> Array:
+    return state[3 * layer] - model.rest_depths(grid)[layer]
+
+
+def top_height(state: Array, model: Model, grid: Grid, layer: int = 0) -> Array:
+    """Of a layer that stands on a floor, above the surface at rest."""
+    floor = model.basin.own(grid).floor - sum(model.layer.depths)
+    return floor + model.by_layer(state)[layer:, 0].sum(axis=0)
+
+
+def base_height(state: Array, model: Model, grid: Grid, layer: int = 0) -> Array:
+    """Of a layer over an abyss, where the surface hardly moves."""
+    return -model.by_layer(state)[: layer + 1, 0].sum(axis=0)
+
+
+def stream_function(state: Array, model: Model, grid: Grid, layer: int = 0) -> Array:
     """ψ in Sv, with hu = -∂ψ/∂y and ψ = 0 on the southern wall: positive in a clockwise gyre."""
-    psi = _integrate_flow(state[1], state[2], model, grid)
+    psi = _integrate_flow(state[3 * layer + 1], state[3 * layer + 2], model, grid)
     psi /= SVERDRUP
     return psi
 
 
-def nondivergent_stream_function(state: Array, model: Model, grid: Grid) -> Array:
+def nondivergent_stream_function(state: Array, model: Model, grid: Grid, layer: int = 0) -> Array:
     """ψ of the transport without its divergent part, in Sv. It is constant along every coast."""
-    west, south = nondivergent_faces(state[1], state[2], model.basin, grid)
+    west, south = nondivergent_faces(state[3 * layer + 1], state[3 * layer + 2], model.basin, grid)
     corners = np.zeros((grid.ny + 1, grid.nx + 1))
     corners[1:] = -grid.dy * np.cumsum(np.column_stack([west, west[:, 0]]), axis=0)
     corners[:, 1:] += grid.dx * np.cumsum(south[0])
@@ -65,35 +107,39 @@ def nondivergent_stream_function(state: Array, model: Model, grid: Grid) -> Arra
     )
 
 
-def velocity_stream_function(state: Array, model: Model, grid: Grid) -> Array:
+def velocity_stream_function(state: Array, model: Model, grid: Grid, layer: int = 0) -> Array:
     """The same integral of u in place of hu, in m²/s."""
-    return _integrate_flow(u(state, model, grid), v(state, model, grid), model, grid)
+    return _integrate_flow(u(state, model, grid, layer), v(state, model, grid, layer), model, grid)
 
 
-def vorticity(state: Array, model: Model, grid: Grid) -> Array:
+def vorticity(state: Array, model: Model, grid: Grid, layer: int = 0) -> Array:
     """∂v/∂x - ∂u/∂y."""
-    dv_dx, _ = gradient(v(state, model, grid), model, grid)
-    return dv_dx - gradient(u(state, model, grid), model, grid)[1]
+    wet = state[3 * layer] > dry_depth(model, layer)
+    dv_dx, _ = gradient(v(state, model, grid, layer), model, grid, wet)
+    return dv_dx - gradient(u(state, model, grid, layer), model, grid, wet)[1]
 
 
-def potential_vorticity(state: Array, model: Model, grid: Grid) -> Array:
-    absolute = vorticity(state, model, grid) + model.coriolis.at(grid.y)[:, None]
-    return np.where(model.basin.water(grid), absolute / state[0], 0.0)
+def potential_vorticity(state: Array, model: Model, grid: Grid, layer: int = 0) -> Array:
+    absolute = vorticity(state, model, grid, layer) + model.coriolis.at(grid.y)[:, None]
+    return np.where(model.basin.water(grid), _where_wet(absolute, state, model, layer), 0.0)
 
 
-def concentration(state: Array, model: Model, grid: Grid, tracer: int = 0) -> Array:
-    return state[3 + tracer].copy() if model.colour else state[3 + tracer] / state[0]
+def concentration(state: Array, model: Model, grid: Grid, layer: int = 0, tracer: int = 0) -> Array:
+    stored = state[model.first_tracer + tracer]
+    if model.colour:
+        return stored.copy()
+    return per_depth(stored, state[3 * layer], film_depth(model, layer))
 
 
-def gradient(field: Array, model: Model, grid: Grid) -> tuple[Array, Array]:
-    """The slopes along x and y, to second order, from water cells only."""
-    basin, water = model.basin, model.basin.water(grid)
+def gradient(field: Array, model: Model, grid: Grid, wet: Any = True) -> tuple[Array, Array]:
+    """The slopes along x and y, to second order, from only the water cells that are `wet`."""
+    basin, water = model.basin, model.basin.water(grid) & wet
     along_x = _derivative(field.T, water.T, grid.dx, basin.periodic_x).T
     return along_x, _derivative(field, water, grid.dy, basin.periodic_y)
 
 
-def _component(state: Array, model: Model, grid: Grid, index: int) -> Array:
-    return state[index].copy()
+def _component(state: Array, model: Model, grid: Grid, layer: int = 0, *, index: int) -> Array:
+    return state[3 * layer + index].copy()
 
 
 def _midpoint_integral(values: Array, spacing: float) -> Array:
@@ -172,18 +218,20 @@ DERIVED = {
         potential_vorticity, "m-1 s-1", "potential vorticity", "(f + vorticity) / h"
     ),
 }
+_TOP = Variable(top_height, "m", "height of the layer's top", "above the surface at rest")
+_BASE = Variable(base_height, "m", "height of the layer's base", "above the surface at rest")
 
 
 def variables(model: Model) -> dict[str, Variable]:
     """Every field of this model's runs, by name. A tracer's name comes before a derived field's."""
-    tracers = {
-        tracer.name: Variable(
-            partial(concentration, tracer=k), "1", f"concentration of {tracer.name}"
-        )
-        for k, tracer in enumerate(model.tracers)
-    }
-    fields = STORED | tracers
-    for name, variable in DERIVED.items():
+    fields, derived, has_several = dict(STORED), dict(DERIVED), model.layer.count > 1
+    for k, tracer in enumerate(model.tracers):
+        formula, layer = partial(concentration, tracer=k), tracer.layer if has_several else None
+        fields[tracer.name] = Variable(formula, "1", f"concentration of {tracer.name}", layer=layer)
+    has_floor = model.basin.bottom is not None or model.layer.surface_gravity is not None
+    if has_floor or has_several:
+        derived["interface_height"] = _TOP if has_floor else _BASE
+    for name, variable in derived.items():
         fields[free_name(name, fields, "derived")] = variable
     return fields
 

@@ -64,6 +64,9 @@ class Experiment:
             require_count("start_frame", self.start_frame, least=0)
         if self.floats is not None:
             require_instance("floats", self.floats, Floats)
+            self.model.require_layer("the floats", self.floats.layer)
+        if self.model.layer.count > 1 and any(t.name == "layer" for t in self.model.tracers):
+            raise InputError("a tracer cannot be named 'layer': the output uses that name")
         object.__setattr__(self, "out_times", read_times(self.out_times))
         object.__setattr__(self, "gauges", read_points(self.gauges))
 

@@ -1,7 +1,7 @@
 """Which floats a run carries, and where they start."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,8 @@ class Floats:
     """`count` floats scattered over the water by `seed`, or one at each `x` and `y`, in metres.
 
     Their positions are stored at the multiples of `every`, which the time step must divide. By
-    default they are stored about once a day, and at each frame.
+    default they are stored about once a day, and at each frame. They drift in one `layer`, counted
+    from 0 at the top.
     """
 
     count: int | None = None
@@ -30,9 +31,11 @@ class Floats:
     x: NDArray[Any] | Sequence[float] | None = None
     y: NDArray[Any] | Sequence[float] | None = None
     every: float | None = None
+    layer: int = field(default=0, kw_only=True)
 
     def __post_init__(self) -> None:
         require_count("the floats' seed", self.seed, least=0)
+        require_count("the floats' layer", self.layer, least=0)
         if self.every is not None:
             require_positive("the time between float positions", self.every)
         given = (self.count is not None, self.x is not None, self.y is not None)
@@ -55,8 +58,11 @@ class Floats:
         """Where the floats start, as (x or y, float). All are in water."""
         water = model.basin.water(grid)
         if self.count is not None:
+            cells = np.flatnonzero(water & (model.rest_depths(grid)[self.layer] > 0))
+            if not len(cells):
+                raise InputError(f"the bottom leaves no room for floats in layer {self.layer}")
             random = np.random.default_rng(self.seed)
-            j, i = np.divmod(random.choice(np.flatnonzero(water), self.count), grid.nx)
+            j, i = np.divmod(random.choice(cells, self.count), grid.nx)
             across, along = random.random((2, self.count))
             return np.array([(i + across) * grid.dx, (j + along) * grid.dy])
         x, y = positions = np.array([self.x, self.y])

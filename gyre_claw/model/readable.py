@@ -19,7 +19,7 @@ def readable(cls: Class) -> Class:
     The class must have or inherit a `__post_init__`, which sees only numbers.
     """
     check = cls.__post_init__  # type: ignore[attr-defined]
-    numeric = [f.name for f in dataclasses.fields(cls) if re.search(r"\bfloat\b", str(f.type))]
+    numeric = [f.name for f in dataclasses.fields(cls) if _takes_a_unit(f)]
 
     def read_and_check(self: Any) -> None:
         for name in numeric:
@@ -30,6 +30,10 @@ def readable(cls: Class) -> Class:
     return cls
 
 
+def _takes_a_unit(field: dataclasses.Field[Any]) -> bool:
+    return bool(re.search(r"\bfloat\b", str(field.type)))
+
+
 def call_repr(name: str, arguments: dict[str, Any]) -> str:
     """The call that would make an object, on one line if it fits."""
     return _bracketed(f"{name}(", [f"{k}={_shown(k, v)}" for k, v in arguments.items()], ")")
@@ -38,8 +42,12 @@ def call_repr(name: str, arguments: dict[str, Any]) -> str:
 def _repr(self: Any) -> str:
     """Only what differs from the defaults."""
     values = {f: getattr(self, f.name) for f in dataclasses.fields(self) if f.repr}
-    changed = {f.name: v for f, v in values.items() if _shown("", v) != _shown("", f.default)}
-    return call_repr(type(self).__name__, changed)
+    changed = [
+        f"{f.name}={_shown(f.name if _takes_a_unit(f) else '', value)}"
+        for f, value in values.items()
+        if _shown("", value) != _shown("", f.default)
+    ]
+    return _bracketed(f"{type(self).__name__}(", changed, ")")
 
 
 def _shown(name: str, value: Any) -> str:

@@ -11,16 +11,26 @@ from xarray.backends import BackendArray, BackendEntrypoint
 from xarray.core import indexing
 
 from ..errors import InputError
+from ..model.derived import free_name
 from ..model.grid import Array
-from .record import FLOATS, SERIES, Column, column, energy_sign
+from .record import FLOATS, SERIES, Column, column, energy_sign, in_layer
 from .stored import Source, StoredRun, as_run
 
 _TIME = {"units": "s", "long_name": "model time"}
+_LAYER = {
+    "standard_name": "model_level_number",
+    "long_name": "layer, counted from 0 at the top",
+    "units": "1",
+    "axis": "Z",
+    "positive": "down",
+}
 DISTANCES = {"x": "distance east", "y": "distance north"}
 
 
 def open_run(folder: Source, dates: bool | str = False) -> xr.Dataset:
     """The frames written so far, on (time, y, x). A frame is read only when its values are used.
+
+    With several layers they are on (time, layer, y, x), but for the tracers.
 
     `folder` may also be a Controller that has run. Time is in seconds, unless `dates` is true or
     is the date of t = 0, such as "2001-01-01". Dates let `resample` and `groupby` work.
@@ -43,15 +53,26 @@ def with_dates(data: xr.Dataset, seconds: Array, dates: bool | str) -> xr.Datase
     return data.assign_coords(time=("time", days), seconds=("time", seconds, _TIME))
 
 
+def layer_coordinates(run: StoredRun) -> dict[str, Any]:
+    """A run of one layer has none."""
+    numbers = np.array(run.layers, np.int32)
+    return {"layer": ("layer", numbers, _LAYER)} if len(numbers) > 1 else {}
+
+
 def grid_coordinates(run: StoredRun) -> dict[str, Any]:
-    return {
+    return layer_coordinates(run) | {
         name: (name, values, {"units": "m", "long_name": DISTANCES[name], "axis": name.upper()})
         for name, values in (("y", run.grid.y), ("x", run.grid.x))
     }
 
 
-def water_variable(run: StoredRun) -> xr.Variable:
-    return xr.Variable(("y", "x"), np.array(run.water), {"long_name": "cell holds water"})
+def basin_variables(run: StoredRun) -> dict[str, xr.Variable]:
+    """The mask, and the bottom if there is one."""
+    fixed: dict[str, Any] = {"water": (run.water, {"long_name": "cell holds water"})}
+    if run.model.basin.bottom is not None:
+        meaning = {"units": "m", "long_name": "height of the floor above its flat level"}
+        fixed[free_name("bottom", run.variables, "derived")] = run.own_grid.floor, meaning
+    return {name: xr.Variable(("y", "x"), np.array(a), words) for name, (a, words) in fixed.items()}
 
 
 class _Lazy(BackendArray):
@@ -73,28 +94,27 @@ class _Lazy(BackendArray):
         return values
 
 
-def lazy_variable(
-    dimensions: tuple[str, ...], shape: tuple[int, ...], read: Any, attributes: Any
-) -> Any:
-    return xr.Variable(dimensions, indexing.LazilyIndexedArray(_Lazy(shape, read)), attributes)
+def lazy_variable(sizes: dict[str, int], read: Any, attributes: Any) -> Any:
+    values = indexing.LazilyIndexedArray(_Lazy(tuple(sizes.values()), read))
+    return xr.Variable(tuple(sizes), values, attributes)
 
 
 class _RunBackend(BackendEntrypoint):
     def open_dataset(self, filename_or_obj: Any, *, drop_variables: Any = None) -> xr.Dataset:
         run: StoredRun = filename_or_obj
         times = run.frame_times()
-        frames, shape = list(times), (len(times), *run.grid.shape)
+        frames, sizes = list(times), {"time": len(times)}
 
         def read(name: str, place: int) -> Array:
             return run.field(name, run.read(frames[place]))
 
         fields = {
-            name: lazy_variable(("time", "y", "x"), shape, partial(read, name), variable.attributes)
+            name: lazy_variable(sizes | run.sizes(name), partial(read, name), variable.attributes)
             for name, variable in run.variables.items()
         }
         time = ("time", np.array([*times.values()], float), _TIME)
         coordinates = {"time": time, **grid_coordinates(run)}
-        return xr.Dataset(fields | {"water": water_variable(run)}, coordinates, run.attributes())
+        return xr.Dataset(fields | basin_variables(run), coordinates, run.attributes())
 
 
 def open_series(folder: Source, dates: bool | str = False) -> xr.Dataset:
@@ -102,14 +122,21 @@ def open_series(folder: Source, dates: bool | str = False) -> xr.Dataset:
     run = as_run(folder)
     log = run.log(SERIES)
     time, logged = log.times, np.array(log.read().T, order="C")
-    series = xr.Dataset(coords={"time": ("time", time, _TIME)}, attrs=run.attributes())
+    coordinates = {"time": ("time", time, _TIME)} | layer_coordinates(run)
+    series = xr.Dataset(coords=coordinates, attrs=run.attributes())
 
     def add(described: Column, values: Any) -> None:
         attributes = {key: text for key, text in described.items() if key != "name"}
-        series[described["name"]] = ("time", values, attributes)
+        series[described["name"]] = (("time", "layer")[: values.ndim], values, attributes)
 
-    for described, values in zip(run.record.columns, logged, strict=True):
-        add(described, values)
+    columns = {each["name"]: row for each, row in zip(run.record.columns, logged, strict=True)}
+    for described in run.record.columns:
+        name, bracket, _ = described["name"].partition("[")
+        if not bracket:
+            add(described, columns[name])
+        elif name not in series:
+            by_layer = np.column_stack([columns[in_layer(name, k)] for k in run.layers])
+            add(described | {"name": name}, by_layer)
     energy = series.kinetic_energy.values + series.potential_energy.values
     # With differences between neighbours, the trapezoidal integral is exactly the total change.
     change = np.gradient(energy) / np.gradient(time) if len(time) > 1 else np.nan * time
@@ -129,19 +156,23 @@ def open_floats(folder: Source, dates: bool | str = False) -> xr.Dataset:
     """The positions logged so far: `x` and `y` in metres on (trajectory, time), read when used."""
     run = as_run(folder)
     log = run.log(FLOATS)
-    shape = (len(log.times), log.width // 2)
+    sizes = {"time": len(log.times), "trajectory": log.width // 2}
 
     def read(axis: int, row: int) -> Array:
         return np.split(log.read(row), 2)[axis]
 
     positions = {
-        name: lazy_variable(
-            ("time", "trajectory"), shape, partial(read, axis), {"units": "m", "long_name": meaning}
-        ).T
+        name: lazy_variable(sizes, partial(read, axis), {"units": "m", "long_name": meaning}).T
         for axis, (name, meaning) in enumerate(DISTANCES.items())
     }
-    floats = xr.Dataset(positions, {"trajectory": np.arange(shape[1])}, run.attributes())
+    numbers = {"trajectory": np.arange(sizes["trajectory"])}
+    floats = xr.Dataset(positions, numbers, run.attributes() | floats_layer(run))
     return with_dates(floats, log.times, dates)
+
+
+def floats_layer(run: StoredRun) -> dict[str, int]:
+    """The attribute that says where the floats are, among several layers."""
+    return {"layer": run.description["floats"]["layer"]} if len(run.layers) > 1 else {}
 
 
 def time_statistics(
@@ -151,7 +182,7 @@ def time_statistics(
     *,
     fields: Iterable[str] | None = None,
 ) -> xr.Dataset:
-    """`NAME_mean` and `NAME_variance` on (y, x), over the frames from `start` to `end` seconds.
+    """`NAME_mean` and `NAME_variance` of each field, over the frames from `start` to `end` seconds.
 
     Each frame is weighted by the time that is nearer to it than to any other, and the two at the
     ends as if their spacing went on. So evenly spaced frames weigh the same. The variance is the
@@ -159,7 +190,7 @@ def time_statistics(
     """
     run = as_run(folder)
     names, frames = run.field_names(fields), run.frames_between(start, end)
-    means, squares = np.zeros((2, len(names), *run.grid.shape))
+    means, squares = ([np.zeros([*run.sizes(name).values()]) for name in names] for _ in range(2))
     times = [run.time(frame) for frame in frames]
     weights = np.gradient(times) if len(times) > 1 else np.ones(1)
     for frame, weight, so_far in zip(frames, weights, np.cumsum(weights), strict=True):
@@ -170,17 +201,16 @@ def time_statistics(
             departure = values - mean
             mean += departure * (weight / so_far)
             square += weight * departure * (values - mean)
-    result = {"water": water_variable(run)}
+    result = basin_variables(run)
     for name, mean, square in zip(names, means, squares, strict=True):
-        _, units, long_name, _ = run.variables[name]
-        result[f"{name}_mean"] = xr.Variable(
-            ("y", "x"), mean, {"units": units, "long_name": f"mean {long_name}"}
-        )
-        result[f"{name}_variance"] = xr.Variable(
-            ("y", "x"),
-            square / weights.sum(),
-            {"units": _squared(units), "long_name": f"variance of {long_name}"},
-        )
+        variable, dimensions = run.variables[name], tuple(run.sizes(name))
+        where = {} if variable.layer is None else {"layer": variable.layer}
+        for kind, values, units, words in (
+            ("mean", mean, variable.units, "mean"),
+            ("variance", square / weights.sum(), _squared(variable.units), "variance of"),
+        ):
+            attributes = {"units": units, "long_name": f"{words} {variable.long_name}"} | where
+            result[f"{name}_{kind}"] = xr.Variable(dimensions, values, attributes)
     window = {"start": times[0], "end": times[-1], "frames": len(frames)}
     return xr.Dataset(result, grid_coordinates(run), run.attributes() | window)
 

@@ -18,7 +18,7 @@ from .. import __version__
 from ..errors import GyreClawError, InputError
 from ..model.derived import free_name
 from ..model.gridded.variables import netcdf_path
-from .datasets import DISTANCES, grid_coordinates, open_series, water_variable
+from .datasets import DISTANCES, basin_variables, floats_layer, grid_coordinates, open_series
 from .durable import PARTIAL_PREFIX
 from .folder import run_files
 from .frames import FRAME_FILE
@@ -149,22 +149,24 @@ def _convert_to_zarr(netcdf: Path, store: Path) -> None:
 
 def _write_grid(nc: Any, run: StoredRun) -> None:
     for name, (_, values, attributes) in grid_coordinates(run).items():
-        standard = {"standard_name": f"projection_{name}_coordinate"}
+        standard = {"standard_name": f"projection_{name}_coordinate"} if name in DISTANCES else {}
         _add_variable(nc, name, (name,), values, attributes | standard)
-    water = water_variable(run)
+    water = (fixed := basin_variables(run)).pop("water")
+    for name, variable in fixed.items():
+        _add_variable(nc, name, ("y", "x"), variable.values, variable.attrs)
     flags = {"flag_values": np.array([0, 1], np.int8), "flag_meanings": "land water"}
     _add_variable(nc, "water", ("y", "x"), water.values.astype(np.int8), water.attrs | flags)
     nc["water"].setncattr("dtype", "bool")  # So that xarray reads it back as a mask.
 
 
-def _add_field(nc: Any, name: str, time: str, run: StoredRun, attributes: dict[str, str]) -> Any:
+def _add_field(nc: Any, name: str, time: str, sizes: dict[str, int], attributes: Any) -> Any:
     variable = nc.createVariable(
         name,
         np.float64,
-        (time, "y", "x"),
+        (time, *sizes),
         compression="zlib",
         complevel=1,
-        chunksizes=(1, *run.grid.shape),
+        chunksizes=(*[1] * (len(sizes) - 1), sizes["y"], sizes["x"]),
         chunk_cache=1,  # Or each variable would hold on to many megabytes of frames.
     )
     variable.setncatts(attributes)
@@ -178,7 +180,7 @@ def _write_frames(nc: Any, run: StoredRun, names: list[str], frames: list[int]) 
         nc, "seconds", ("time",), times, {"units": "s", "long_name": "time since the start"}
     )
     for name in names:
-        _add_field(nc, name, "time", run, run.variables[name].attributes)
+        _add_field(nc, name, "time", run.sizes(name), run.variables[name].attributes)
     for place, frame in enumerate(frames):
         state = run.read(frame)
         for name in names:
@@ -191,7 +193,7 @@ def _write_series(nc: Any, run: StoredRun) -> None:
         time = free("series_time")
         _add_variable(nc, time, (time,), series.time, _CALENDAR)
         for name, values in series.items():
-            _add_variable(nc, free(str(name)), (time,), values, values.attrs)
+            _add_variable(nc, free(str(name)), (time, "layer")[: values.ndim], values, values.attrs)
 
 
 def _write_gauges(nc: Any, run: StoredRun) -> None:
@@ -203,9 +205,8 @@ def _write_gauges(nc: Any, run: StoredRun) -> None:
         _add_variable(nc, time, (time,), gauges.time, _CALENDAR)
         for name in "xyhuv":
             values = gauges[name]
-            _add_variable(
-                nc, free(f"gauge_{name}"), (number, time)[: values.ndim], values, values.attrs
-            )
+            dimensions = (number, time, "layer")[: values.ndim]
+            _add_variable(nc, free(f"gauge_{name}"), dimensions, values, values.attrs)
 
 
 def _write_means(nc: Any, run: StoredRun) -> None:
@@ -220,7 +221,7 @@ def _write_means(nc: Any, run: StoredRun) -> None:
     for name, attributes in ATTRIBUTES.items():
         method = {"cell_methods": f"{time}: {'variance' if 'variance' in name else 'mean'}"}
         title = free(f"mean_{name}" if attributes["long_name"].startswith("mean") else name)
-        fields[name] = _add_field(nc, title, time, run, attributes | method)
+        fields[name] = _add_field(nc, title, time, run.sizes(), attributes | method)
     for window in range(len(log.times)):
         moments = read_moments(run, log, [window])
         for name, variable in fields.items():
@@ -238,7 +239,7 @@ def write_trajectories(folder: Path) -> None:
         _draft_of(folder / TRAJECTORIES_NAME, overwrite=True) as draft,
         _new_netcdf(draft, "Lagrangian floats", run) as nc,
     ):
-        nc.featureType = "trajectory"
+        nc.setncatts({"featureType": "trajectory"} | floats_layer(run))
         identity = {"cf_role": "trajectory_id", "long_name": "number of the float"}
         _add_variable(nc, "trajectory", ("trajectory",), np.arange(count, dtype=np.int32), identity)
         nc.createDimension("obs", rows)

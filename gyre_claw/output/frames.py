@@ -152,6 +152,7 @@ class Restart:
     rows: dict[str, int] = field(default_factory=dict)  # In each log.
     observer_states: dict[str, dict[str, Array]] = field(default_factory=dict)  # By observer.
     state: Array | None = None  # None on disk where it would repeat the frame.
+    closure: dict[str, Array] = field(default_factory=dict)  # One that is held over steps.
 
 
 def _restart_name(frame: int | None) -> str:
@@ -163,6 +164,7 @@ def write_restart(publish: Publish, frame: int | None, restart: Restart) -> None
     arrays: dict[str, Any] = {
         "position": np.array([restart.step, restart.next_frame, restart.is_open, restart.observed]),
         **{f"rows.{name}": rows for name, rows in restart.rows.items()},
+        **{f"closure.{name}": values for name, values in restart.closure.items()},
     }
     for name, saved in restart.observer_states.items():
         arrays |= {f"memory.{name}.{key}": value for key, value in saved.items()}
@@ -205,7 +207,9 @@ def _decode(arrays: dict[str, Any], record: Record) -> Restart:
             observer_states[name][item] = value
     rows = {name: int(arrays[f"rows.{name}"]) for name in record.logs}
     state = arrays["state"].transpose(2, 0, 1) if "state" in arrays else None
-    return Restart(step, next_frame, bool(is_open), bool(observed), rows, observer_states, state)
+    held = {key.partition(".")[2]: a for key, a in arrays.items() if key.startswith("closure.")}
+    position = step, next_frame, bool(is_open), bool(observed)
+    return Restart(*position, rows, observer_states, state, held)
 
 
 def latest_restart(folder: Path, record: Record) -> tuple[int | None, Restart, list[str]]:

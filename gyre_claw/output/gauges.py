@@ -4,23 +4,28 @@ import numpy as np
 import xarray as xr
 
 from ..model.derived import DERIVED, STORED
-from .datasets import DISTANCES, with_dates
+from .datasets import DISTANCES, layer_coordinates, with_dates
 from .record import GAUGES
 from .stored import Source, as_run
 
 
 def open_gauges(folder: Source, dates: bool | str = False) -> xr.Dataset:
-    """`h`, `u` and `v` on (gauge, time), in the cell that holds each gauge."""
+    """`h`, `u` and `v` on (gauge, time), in the cell that holds each gauge.
+
+    With several layers, they are on (gauge, time, layer).
+    """
     run = as_run(folder)
     log, points = run.log(GAUGES), np.array(run.description["gauges"])
-    flow = log.read().reshape(len(log.times), 3, len(points)).transpose(1, 2, 0)
+    flow = log.read().reshape(len(log.times), len(run.layers), 3, len(points)).transpose(2, 3, 0, 1)
+    layers = layer_coordinates(run)
+    flow = flow if layers else flow[..., 0]
     fields = {
-        name: (("gauge", "time"), values.copy(), (STORED | DERIVED)[name].attributes)
+        name: (("gauge", "time", *layers), values.copy(), (STORED | DERIVED)[name].attributes)
         for name, values in zip("huv", flow, strict=True)
     }
     coordinates = {
         name: ("gauge", values, {"units": "m", "long_name": meaning})
         for (name, meaning), values in zip(DISTANCES.items(), points.T, strict=True)
     }
-    gauges = xr.Dataset(fields, coordinates, run.attributes())
+    gauges = xr.Dataset(fields, coordinates | layers, run.attributes())
     return with_dates(gauges.assign_coords(gauge=np.arange(len(points))), log.times, dates)

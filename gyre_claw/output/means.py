@@ -8,12 +8,12 @@ import xarray as xr
 
 from ..model.derived import DERIVED, STORED
 from ..model.grid import Array
-from .datasets import grid_coordinates, lazy_variable, water_variable, with_dates
+from .datasets import basin_variables, grid_coordinates, lazy_variable, with_dates
 from .logs import Log
 from .record import MEANS, MOMENTS
 from .stored import Source, StoredRun, as_run
 
-# One layer's MOMENTS, by name, as (y, x) arrays.
+# The MOMENTS by name, each with the dimensions of h.
 Moments = dict[str, Array]
 _EDDIES: dict[str, tuple[Callable[[Moments], Array], str, str]] = {
     "h_variance": (lambda m: m["hh"], "m2", "variance of layer thickness"),
@@ -43,15 +43,17 @@ def statistic(run: StoredRun, name: str, moments: Moments) -> Array:
     if name not in _LINEAR:
         return moments[name]
     h, u, v = (moments[each] for each in "huv")
-    state = np.array([h, h * u + moments["hu"], h * v + moments["hv"]])
-    return (STORED | DERIVED)[name].formula(state, run.model, run.grid)
+    state = np.stack([h, h * u + moments["hu"], h * v + moments["hv"]], axis=-3)
+    state = state.reshape(-1, *run.grid.shape)
+    return (STORED | DERIVED)[name].values(state, run.model, run.own_grid)
 
 
 def read_moments(run: StoredRun, log: Log, windows: Sequence[int]) -> Moments:
     """Over these windows together, so that the changes between them count as eddies."""
     total: Moments = {}
     for count, window in enumerate(windows, start=1):
-        own = dict(zip(MOMENTS, log.read(window).reshape(-1, *run.grid.shape), strict=True))
+        planes = log.read(window).reshape(-1, len(MOMENTS), *run.grid.shape).swapaxes(0, 1)
+        own = dict(zip(MOMENTS, planes if len(run.layers) > 1 else planes[:, 0], strict=True))
         total = total or own
         shifts = {name: own[name] - total[name] for name in MOMENTS}
         for name in MOMENTS:
@@ -63,17 +65,18 @@ def read_moments(run: StoredRun, log: Log, windows: Sequence[int]) -> Moments:
 def open_means(folder: Source, dates: bool | str = False) -> xr.Dataset:
     """Means and eddy statistics on (time, y, x), with a record for each whole window so far.
 
-    `time` is the middle of a window, and `start` and `end` are its ends in seconds.
+    `time` is the middle of a window, and `start` and `end` are its ends in seconds. Several layers
+    add their dimension.
     """
     run = as_run(folder)
     log, length = run.log(MEANS), run.description["average_every"]
-    shape = (len(log.times), *run.grid.shape)
+    sizes = {"time": len(log.times)} | run.sizes()
 
     def read(name: str, window: int) -> Array:
         return statistic(run, name, read_moments(run, log, [window]))
 
     fields = {
-        name: lazy_variable(("time", "y", "x"), shape, partial(read, name), attributes)
+        name: lazy_variable(sizes, partial(read, name), attributes)
         for name, attributes in ATTRIBUTES.items()
     }
     ends = {
@@ -81,5 +84,5 @@ def open_means(folder: Source, dates: bool | str = False) -> xr.Dataset:
         for name, times in (("start", log.times - length), ("end", log.times))
     }
     coordinates = grid_coordinates(run) | ends
-    means = xr.Dataset(fields | {"water": water_variable(run)}, coordinates, run.attributes())
+    means = xr.Dataset(fields | basin_variables(run), coordinates, run.attributes())
     return with_dates(means, log.times - length / 2, dates)

@@ -1,7 +1,9 @@
 """A run whose frames were kept in memory, behind the reader of a stored one."""
 
+import io
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +30,9 @@ class MemoryRun(StoredRun):
         self.folder = self._path = Path("memory")
         self.water = water
         self._files, self._frames = files, frames
+
+    def _array(self, name: str) -> NDArray[Any]:
+        return np.lib.format.read_array(io.BytesIO(self._files[name]), allow_pickle=False)
 
     def frame_numbers(self) -> list[int]:
         return list(range(len(self._frames)))

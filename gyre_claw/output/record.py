@@ -29,6 +29,11 @@ def column(name: str, units: str, long_name: str, term: str | None = None) -> Co
     return {"name": name, "units": units, "long_name": long_name} | ({"term": term} if term else {})
 
 
+def in_layer(name: str, layer: int) -> str:
+    """The name of one layer's component or column, in a run that has several."""
+    return f"{name}[{layer}]"
+
+
 def described_array(values: NDArray[Any]) -> dict[str, Any]:
     """What stands for an array in a description."""
     digest = hashlib.sha256(np.ascontiguousarray(values).data).hexdigest()

@@ -19,9 +19,10 @@ from .. import __version__
 from ..errors import InputError, folder_path, require_choice, require_not_negative
 from ..model.basin import Basin, Slip
 from ..model.derived import Variable, variables
-from ..model.grid import Array
+from ..model.grid import Array, Grid
 from ..model.gridded.fields import read_npy
-from ..model.physics import BetaPlane, Layer, Model, Tracer
+from ..model.layers import Layer, Layers
+from ..model.physics import BetaPlane, Model, Tracer
 from ..units import format_time, in_si
 from . import frames
 from .logs import Log
@@ -86,14 +87,35 @@ class StoredRun:
         """As much of the model as the derived fields need. It takes none of the user's code."""
         model, mask = self.description["model"], None if self.water.all() else self.water
         return Model(
-            _described(Basin, model["basin"], slip=Slip(), mask=mask),
-            _described(Layer, model["layer"]),
+            _described(Basin, model["basin"], slip=Slip(), mask=mask, bottom=self._bottom()),
+            _described(Layers if "depths" in model["layer"] else Layer, model["layer"]),
             _described(BetaPlane, model.get("coriolis", {})),
             tracers=[
                 _described(Tracer, tracer, initial=0.0, source=None)
                 for tracer in model.get("tracers", ())
             ],
         )
+
+    def _bottom(self) -> Any:
+        if not isinstance(bottom := self.description["model"]["basin"].get("bottom"), dict):
+            return bottom
+        if (values := self._sound_array("model.basin.bottom")) is None:
+            raise InputError(f"{self._path / 'run.model.basin.bottom.npy'} is damaged or missing")
+        return values
+
+    @cached_property
+    def own_grid(self) -> Grid:
+        """The grid, with its mask and its bottom."""
+        return self.model.basin.own(self.grid)
+
+    @property
+    def layers(self) -> range:
+        return range(self.model.layer.count)
+
+    def sizes(self, name: str = "h") -> dict[str, int]:
+        """A field's dimensions in space."""
+        layers = {"layer": len(self.layers)} if self.variables[name].is_layered(self.model) else {}
+        return layers | {"y": self.grid.ny, "x": self.grid.nx}
 
     @cached_property
     def variables(self) -> dict[str, Variable]:
@@ -163,8 +185,11 @@ class StoredRun:
         )
         return Log(self._path, self.record, name, least_rows=int(next(rows, 0) or 0))
 
-    def field(self, name: str, state: Array) -> Array:
-        return self.variables[name].formula(state, self.model, self.grid)
+    def field(self, name: str, state: Array, layer: int | None = None) -> Array:
+        """With the dimensions that `sizes` gives, or else as (y, x) in one layer."""
+        if layer is None:
+            return self.variables[name].values(state, self.model, self.own_grid)
+        return self.variables[name].formula(state, self.model, self.own_grid, layer)
 
     def field_names(self, chosen: Iterable[str] | None) -> list[str]:
         """The chosen names, checked. By default they are all the run's fields."""

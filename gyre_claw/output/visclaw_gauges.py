@@ -18,25 +18,26 @@ def gauge_file_names(count: int) -> list[str]:
 
 
 def write_visclaw_gauges(folder: Path) -> None:
-    """Bring them up to date. A row holds the grid's level, the time, h, hu and hv."""
+    """Bring them up to date. A row holds the grid's level, the time, and each layer's h, hu, hv."""
     run = StoredRun(folder)
     log, points = run.log(GAUGES), run.description["gauges"]
     if not len(log.times):
         return
-    h, u, v = log.read().reshape(len(log.times), 3, -1).transpose(1, 2, 0)
+    q = log.read().reshape(len(log.times), len(run.layers), 3, -1)
+    q[:, :, 1:] *= q[:, :, :1]
     contents: list[Content] = []
     for n, point in enumerate(points):
-        rows = np.column_stack([np.ones(len(log.times)), log.times, h[n], h[n] * u[n], h[n] * v[n]])
-        contents += [rows.astype("<f8").tobytes(), _header(n, point)]
+        rows = np.column_stack([np.ones(len(q)), log.times, q[..., n].reshape(len(q), -1)])
+        contents += [rows.astype("<f8").tobytes(), _header(n, point, 3 * len(run.layers))]
     lines = [f"{n} {x!r} {y!r} 0.0 1e99\n" for n, (x, y) in enumerate(points)]
     contents.append(f"{len(points)} =: ngauges\n{''.join(lines)}".encode())
     publish(folder, dict(zip(gauge_file_names(len(points)), contents, strict=True)))
 
 
-def _header(number: int, point: Sequence[float]) -> bytes:
+def _header(number: int, point: Sequence[float], fields: int) -> bytes:
     return (
-        f"# gauge_id= {number} location=( {point[0]!r} {point[1]!r} ) num_var= 3\n"
+        f"# gauge_id= {number} location=( {point[0]!r} {point[1]!r} ) num_var= {fields}\n"
         "# Stationary gauge\n"
-        "# level, time, q[1 2 3], aux[]\n"
+        f"# level, time, q[{' '.join(map(str, range(1, fields + 1)))}], aux[]\n"
         "# file format binary64, time series in .bin file\n"
     ).encode()

@@ -32,6 +32,7 @@ def animate(
     folder: Source,
     fields: Iterable[str] = "height_anomaly",
     *,
+    layers: int | Iterable[int] | None = None,
     arrows: bool = False,
     start: float | None = None,
     end: float | None = None,
@@ -41,7 +42,7 @@ def animate(
     require_count("max_frames", max_frames)
     run = as_run(folder)
     frames = thinned(run.frames_between(start, end), max_frames)
-    panels = choose_panels(run, frames, fields)
+    panels = choose_panels(run, frames, fields, layers)
     with tempfile.TemporaryDirectory(prefix="gyre_claw-") as scratch, style.paper_style():
         with closing(Movie(file := Path(scratch, MOVIE), len(frames))) as movie:
             for pictures in rendered(run, panels, frames, arrows):

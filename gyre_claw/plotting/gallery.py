@@ -21,7 +21,7 @@ from ..progress import progress_bar
 from . import statistics, style, summaries
 from .maps import Movie, rendered, tiled
 from .pages import INDEX, MOVIE, picture_name, write_pages
-from .panels import MOST_FRAMES, Panel, choose_panels, thinned
+from .panels import MOST_FRAMES, Panel, choose_panels, chosen_layers, of_layer, thinned
 
 _LIST = ".gyre_claw_pictures"  # Names the files that are ours to replace.
 
@@ -34,6 +34,7 @@ def plot_run(
     end: float | None = None,
     max_frames: int = MOST_FRAMES,
     fields: Iterable[str] | None = None,
+    layers: int | Iterable[int] | None = None,
     arrows: bool = False,
     setplot: Any = None,
     quiet: bool = False,
@@ -41,17 +42,18 @@ def plot_run(
     """Draw a run from `start` to `end` seconds into `plotdir`, and return its index page.
 
     `plotdir` is `_plots` in the run's folder by default. More than `max_frames` frames are thinned
-    evenly. Without `start`, means and variances leave out the first half, as spin-up.
+    evenly. Without `start`, means and variances leave out the first half, as spin-up. `layers` are
+    those to map, counted from 0 at the top: by default, all.
 
     With a `setplot`, which is a function or a file, VisClaw draws its figures in place of ours.
     """
     require_count("max_frames", max_frames)
-    if setplot is not None and (fields is not None or arrows):
-        raise InputError("a setplot chooses what is drawn, so it takes no fields or arrows")
+    if setplot is not None and (fields is not None or layers is not None or arrows):
+        raise InputError("a setplot chooses what is drawn, so it takes no fields, layers or arrows")
     run = as_run(folder)
     frames = run.frames_between(start, end)
     shown = thinned(frames, max_frames)
-    panels = choose_panels(run, shown, fields) if setplot is None else []
+    panels = choose_panels(run, shown, fields, layers) if setplot is None else []
     usual = Path("_plots") if isinstance(run, MemoryRun) else run.folder / "_plots"
     target, drawn = usual if plotdir is None else Path(plotdir), len(shown)
     _make_folder(target)
@@ -65,7 +67,10 @@ def plot_run(
             else:
                 with style.paper_style():
                     _draw_frames(run, panels, shown, arrows, draft, quiet)
-                    others = {"Movie": MOVIE} | _draw_summaries(run, frames, start, end, draft)
+                    mapped = chosen_layers(run, layers)
+                    others = {"Movie": MOVIE} | _draw_summaries(
+                        run, frames, mapped, start, end, draft
+                    )
                 title, times = (
                     f"gyre_claw: {run.folder.resolve().name}",
                     {n: run.time(n) for n in shown},
@@ -105,7 +110,12 @@ def _draw_frames(
 
 
 def _draw_summaries(
-    run: StoredRun, frames: list[int], start: float | None, end: float | None, draft: Path
+    run: StoredRun,
+    frames: list[int],
+    layers: list[int],
+    start: float | None,
+    end: float | None,
+    draft: Path,
 ) -> dict[str, str]:
     """Draw those that the window has enough data for, and return their files by title."""
     files = {"The last frame": "last_frame.png"}
@@ -124,13 +134,18 @@ def _draw_summaries(
     if GAUGES in run.record.logs and (gauges := open_gauges(run).sel(time=window)).time.size > 1:
         keep("Gauges", "gauges.png", summaries.gauges_figure(run, gauges))
     windows = statistics.windows_within(run, start, end) if MEANS in run.record.logs else []
-    if windows:
-        keep("Means and eddy statistics", "means.png", statistics.means_figure(run, windows))
-    # The accumulated means leave the tracers out.
-    if len(frames) > 1 and (run.model.tracers or not windows):
-        first = frames[(len(frames) - 1) // 2 if start is None else 0]
-        span = run.time(first), run.time(frames[-1])
-        keep("Means of the frames", "statistics.png", statistics.frames_figure(run, *span))
+    if run.model.basin.bottom is not None:
+        keep("The bottom", "bottom.png", statistics.bottom_figure(run))
+    for k in layers:
+        ending = f"_layer{k}.png" if len(run.layers) > 1 else ".png"
+        if windows:
+            title = of_layer(run, "Means and eddy statistics", k)
+            keep(title, f"means{ending}", statistics.means_figure(run, windows, k))
+        # The accumulated means leave the tracers out.
+        if len(frames) > 1 and (any(t.layer == k for t in run.model.tracers) or not windows):
+            first = frames[(len(frames) - 1) // 2 if start is None else 0]
+            figure = statistics.frames_figure(run, run.time(first), run.time(frames[-1]), k)
+            keep(of_layer(run, "Means of the frames", k), f"statistics{ending}", figure)
     return files
 
 

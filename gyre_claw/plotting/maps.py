@@ -8,7 +8,6 @@ import imageio_ffmpeg
 import numpy as np
 from numpy.typing import NDArray
 
-from ..model import derived
 from ..model.grid import Array
 from ..output.logs import Log
 from ..output.record import FLOATS
@@ -46,8 +45,8 @@ class Arrows:
 
     _ALONG_LONGER_SIDE = 28
 
-    def __init__(self, run: StoredRun, frames: list[int]) -> None:
-        self._run, grid = run, run.grid
+    def __init__(self, run: StoredRun, frames: list[int], layer: int) -> None:
+        self._run, self._layer, grid = run, layer, run.grid
         gap = max(grid.size.values()) / self._ALONG_LONGER_SIDE
         rows, columns = (max(1, round(gap / spacing)) for spacing in (grid.dy, grid.dx))
         self._cells = np.s_[rows // 2 :: rows, columns // 2 :: columns]
@@ -55,8 +54,7 @@ class Arrows:
         self.speed = float(f"{max(speeds):.0e}") or 1.0  # That of an arrow which is 1.5 gaps long.
 
     def velocity(self, state: Array) -> list[Array]:
-        run = self._run
-        return [part(state, run.model, run.grid)[self._cells] for part in (derived.u, derived.v)]
+        return [self._run.field(name, state, self._layer)[self._cells] for name in "uv"]
 
     def add_to(self, ax: Any) -> Any:
         grid = self._run.grid
@@ -84,6 +82,10 @@ class FrameMap:
         self._ax = figure.add_subplot()
         self._ax.set_position(tuple(np.array([0.7, 0.48, width, height]) / total))
         self._image = draw_panel(figure, self._ax, run, panel, np.zeros(run.grid.shape), " ")
+        self._dry = None
+        if run.model.layer.outcrops:
+            self._dry = style.cover(self._ax, run.grid, np.zeros(run.grid.shape, bool), style.DRY)
+            style.explain_dry_cells(figure)
         (self._floats,) = self._ax.plot([], [], ".", color="#009e73", markeredgewidth=0)
         self._quiver = arrows.add_to(self._ax) if arrows else None
         self._canvas = cast(Any, figure.canvas)
@@ -94,6 +96,8 @@ class FrameMap:
         """`floats` is a (2, n) array of x and y."""
         ax, grid, values = self._ax, self.run.grid, self.panel.values(self.run, state)
         self._image.set_data(values)
+        if self._dry is not None:
+            self._dry.set_data(style.only(self.panel.dry(self.run, state)))
         lines = style.draw_contours(ax, grid, values, self.panel.levels)
         ax.title.set_text(style.time_label(t, grid))
         self._floats.set_visible(floats is not None)
@@ -116,13 +120,16 @@ def rendered(
     run: StoredRun, panels: list[Panel], frames: list[int], arrows: bool
 ) -> Iterator[list[Picture]]:
     """For each frame, a picture of each panel."""
-    lattice = Arrows(run, frames) if arrows else None
-    maps = [FrameMap(run, panel, lattice) for panel in panels]
+    lattices = {k: Arrows(run, frames, k) for k in {panel.layer for panel in panels} if arrows}
+    maps = [FrameMap(run, panel, lattices.get(panel.layer)) for panel in panels]
+    afloat = (run.description.get("floats") or {}).get("layer", 0)
     log = run.log(FLOATS) if FLOATS in run.record.logs else None
     for frame in frames:
         t, state = run.time(frame), run.read(frame)
         floats = None if log is None else _floats_at(log, t)
-        yield [each.render(state, t, floats) for each in maps]
+        yield [
+            each.render(state, t, floats if each.panel.layer == afloat else None) for each in maps
+        ]
 
 
 def _floats_at(log: Log, t: float) -> Array | None:

@@ -6,9 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
 
-from ..errors import InputError
+from ..errors import InputError, require_count
 from ..model.grid import Array
+from ..model.layers import GONE
 from ..output.stored import StoredRun
 from ..units import SVERDRUP
 from . import style
@@ -32,6 +34,7 @@ LOOKS = {
     "speed": Look("Speed", style.Unit(1.0, "m/s"), signed=False, coverage=0.998),
     "vorticity": Look("Vorticity", style.Unit(1.0, "1/s"), coverage=0.98),
     "h": Look("Layer thickness", style.Unit(1.0, "m"), signed=False, contours=16),
+    "interface_height": Look("Interface height", style.Unit(1.0, "m"), signed=False, contours=16),
     "u": Look("Eastward velocity", style.Unit(1.0, "m/s"), coverage=0.998),
     "v": Look("Northward velocity", style.Unit(1.0, "m/s"), coverage=0.998),
     "potential_vorticity": Look(
@@ -51,15 +54,41 @@ class Panel(NamedTuple):
     limits: tuple[float, float]
     levels: Sequence[float]
     extend: str  # Which ends of the colour bar some values pass.
+    layer: int = 0
 
     def values(self, run: StoredRun, state: Array) -> Array:
-        return run.field(self.name, state) / self.unit.size
+        return run.field(self.name, state, self.layer) / self.unit.size
+
+    def dry(self, run: StoredRun, state: Array) -> NDArray[np.bool_]:
+        return dry_cells(run, state[3 * self.layer], self.layer)
+
+
+def dry_cells(run: StoredRun, h: Array, layer: int) -> NDArray[np.bool_]:
+    """Where a layer of this thickness is too thin to draw."""
+    return (h <= GONE * run.model.layer.depths[layer]) & run.model.layer.outcrops
+
+
+def chosen_layers(run: StoredRun, layers: int | Iterable[int] | None) -> list[int]:
+    """Checked. By default they are all the run's layers."""
+    if layers is None:
+        return list(run.layers)
+    chosen = list(dict.fromkeys(layers)) if isinstance(layers, Iterable) else [layers]
+    for layer in chosen:
+        require_count("each of the layers to draw", layer, least=0)
+        run.model.require_layer("a map", layer)
+    if not chosen:
+        raise InputError("name at least one layer to draw")
+    return chosen
+
+
+def of_layer(run: StoredRun, title: str, layer: int) -> str:
+    return f"{title}, layer {layer}" if len(run.layers) > 1 else title
 
 
 def look_of(run: StoredRun, name: str) -> Look:
-    if name in run.record.components[3:]:
+    if any(tracer.name == name for tracer in run.model.tracers):
         return Look(f"Concentration of {name}", style.Unit(1.0, ""), signed=False)
-    _, units, long_name, _ = run.variables[name]
+    units, long_name = run.variables[name].units, run.variables[name].long_name
     look = LOOKS.get(name) or Look(long_name.capitalize(), style.Unit(1.0, units))
     return in_units_of(run, look)
 
@@ -79,18 +108,34 @@ def thinned(frames: list[int], most: int) -> list[int]:
 
 
 def choose_panels(
-    run: StoredRun, frames: list[int], fields: Iterable[str] | None = None
+    run: StoredRun,
+    frames: list[int],
+    fields: Iterable[str] | None = None,
+    layers: int | Iterable[int] | None = None,
 ) -> list[Panel]:
-    usual = [*_USUAL, *(tracer.name for tracer in run.model.tracers)]
+    """One for each field in each of the layers, from the top. A tracer is in only one of them."""
+    layers = chosen_layers(run, layers)
+    usual = [*_USUAL, *(tracer.name for tracer in run.model.tracers if tracer.layer in layers)]
     if not (names := run.field_names(usual if fields is None else fields)):
         raise InputError("name at least one field to draw")
+    for name in names:
+        if (own := run.variables[name].layer) not in (None, *layers):
+            raise InputError(f"{name} is in layer {own}, which is not among the layers to draw")
     looks = {name: look_of(run, name) for name in names}
-    spreads: dict[str, list[Array]] = {name: [] for name in names}
+    spreads: dict[tuple[str, int], list[Array]] = {
+        (name, k): [] for k in layers for name in names if run.variables[name].layer in (None, k)
+    }
     for frame in frames:
         state = run.read(frame)
-        for name, look in looks.items():
-            spreads[name].append(spread(run.field(name, state)[run.water], look))
-    return [fit_panel(name, look, np.array(spreads[name])) for name, look in looks.items()]
+        for (name, k), found in spreads.items():
+            if (shown := run.water & ~dry_cells(run, state[3 * k], k)).any():
+                found.append(spread(run.field(name, state, k)[shown], looks[name]))
+    return [
+        fit_panel(name, looks[name], np.array(found or [np.zeros(4)]))._replace(
+            title=of_layer(run, looks[name].title, k), layer=k
+        )
+        for (name, k), found in spreads.items()
+    ]
 
 
 def spread(values: Array, look: Look) -> Array:

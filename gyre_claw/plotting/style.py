@@ -19,6 +19,7 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
@@ -29,6 +30,7 @@ from ..units import DAY, HOUR, KM, YEAR, format_time
 DIVERGING = "RdBu_r"
 SEQUENTIAL = "magma_r"
 LAND = "#b9b2a3"
+DRY = "#a9d8a0"  # Where a layer has vanished.
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 LINE_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 DPI = 130
@@ -153,8 +155,23 @@ def label_map(ax: Axes, grid: Grid) -> None:
 
 def draw_land(ax: Axes, grid: Grid, water: NDArray[np.bool_]) -> None:
     if not water.all():
-        land = np.ma.masked_array(np.zeros(grid.shape), water)
-        ax.imshow(land, ListedColormap([LAND]), zorder=3, **_placement(ax, grid, "nearest"))
+        cover(ax, grid, ~water, LAND, zorder=3)
+
+
+def cover(ax: Axes, grid: Grid, cells: NDArray[np.bool_], colour: str, zorder: float = 2.5) -> Any:
+    """Paint over these cells. The image that it returns takes a new `only(cells)` as its data."""
+    placement = _placement(ax, grid, "nearest")
+    return ax.imshow(
+        only(cells), ListedColormap([colour]), vmin=0, vmax=1, zorder=zorder, **placement
+    )
+
+
+def only(cells: NDArray[np.bool_]) -> Any:
+    return np.ma.masked_array(np.zeros(cells.shape), ~cells)
+
+
+def explain_dry_cells(figure: Figure) -> None:
+    figure.legend(handles=[Patch(color=DRY, label="dry")], loc="lower right", borderaxespad=0.1)
 
 
 def draw_contours(ax: Axes, grid: Grid, values: Array, levels: Any) -> Any:

@@ -11,7 +11,7 @@ from matplotlib.rcsetup import cycler
 from ..output.datasets import energy_gains
 from ..output.stored import StoredRun
 from . import style
-from .panels import look_of
+from .panels import look_of, of_layer
 
 _PREFIXES = ("", "k", "M", "G", "T", "P", "E")
 _MOST_LABELS = 21
@@ -27,7 +27,8 @@ def series_figure(run: StoredRun, series: xr.Dataset) -> Figure:
     _lines(energy, t, energies, "Energy", _prefixed(run, "J", *energies.values()))
     if has_gyres:
         _gyre_panels(run, series, t, axes[0, 1], axes[1, 0])
-    totals = {"volume": series.volume} | {
+    volumes = series.volume.values.reshape(len(t), -1).T
+    totals = {of_layer(run, "volume", k): volume for k, volume in enumerate(volumes)} | {
         f"total of {tracer.name}": series[f"{tracer.name}_total"] for tracer in run.model.tracers
     }
     changes = {
@@ -71,20 +72,24 @@ def budget_figure(run: StoredRun, series: xr.Dataset) -> Figure:
         for label, values in curves.items():
             ax.plot(t, values / unit.size, label=label, color=colours.get(label, "k"))
         ax.set_ylabel(unit.label(quantity))
-    figure.legend(*totals.get_legend_handles_labels(), loc="outside upper center", ncols=len(terms))
+    figure.legend(
+        *totals.get_legend_handles_labels(), loc="outside upper center", ncols=min(len(terms), 5)
+    )
     return figure
 
 
 def gauges_figure(run: StoredRun, gauges: xr.Dataset) -> Figure:
     figure = style.new_figure(9, 5.4)
-    axes = figure.subplots(3, sharex=True)
-    t, length = _time_axis(run, gauges, axes[-1:]), style.length_unit(run.grid)
+    axes = figure.subplots(3, len(run.layers), sharex=True, squeeze=False)
+    t, length = _time_axis(run, gauges, axes[-1]), style.length_unit(run.grid)
     places = zip(gauges.x.values / length.size, gauges.y.values / length.size, strict=True)
     labels = [f"{n}: ({x:.4g}, {y:.4g}) {length.name}" for n, (x, y) in enumerate(places)]
-    for ax, name in zip(axes, "huv", strict=True):
+    for (row, k), ax in np.ndenumerate(axes):
+        name, own = "huv"[row], gauges.isel(layer=k, missing_dims="ignore")
         ax.set_prop_cycle(cycler(linestyle=["-", "--", ":"]) * cycler(color=style.LINE_COLOURS))
-        lines = ax.plot(t, gauges[name].values.T, linewidth=0.9)
-        ax.set_ylabel(look_of(run, name).unit.label(name))
+        lines = ax.plot(t, own[name].values.T, linewidth=0.9)
+        ax.set_ylabel(look_of(run, name).unit.label(name) if k == 0 else "")
+        ax.set_title(f"Layer {k}" if row == 0 and len(run.layers) > 1 else "")
     figure.legend(lines[:_MOST_LABELS], labels[:_MOST_LABELS], loc="outside right upper")
     figure.align_ylabels()
     return figure

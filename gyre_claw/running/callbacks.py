@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ..model.closures import Closure
 from ..model.experiment import Experiment
 from ..model.winds import FunctionWind
 
@@ -30,8 +31,9 @@ def _probes(experiment: Experiment) -> dict[str, Probe]:
         # A smooth, gentle flow: at rest most closures return zero, whatever their constants.
         x, y = (7 * z / grid.size[way] for z, way in zip(grid.centres(), "xy", strict=True))
         u, v, rise = grid.water * np.array([np.sin(x + y), np.cos(x - 2 * y), np.sin(2 * x - y)])
-        speed = 0.05 * model.layer.wave_speed
-        flow = np.array([model.layer.depth * (1 + 0.02 * rise), speed * u, speed * v])
+        depths = np.reshape(model.layer.depths, (-1, 1, 1))
+        speeds = 0.05 * model.layer.internal_speed / (1 + np.indices(depths.shape)[0])
+        flow = np.array([depths * (1 + 0.02 * rise), speeds * u, speeds * v])
         probes["tendency"] = lambda t: model.call_tendency(grid, t, flow)
     return probes
 
@@ -81,6 +83,8 @@ def _constants(value: Any, seen: set[int]) -> Iterator[Any]:
         yield value
     elif id(value) in seen:
         return
+    elif isinstance(value, Closure):
+        yield from _constants(value.function, seen)
     elif isinstance(value, functools.partial):
         yield from _constants((value.func, value.args, *value.keywords.values()), seen)
     elif isinstance(value, CodeType):

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..machine import available_memory
+from ..model.closures import held_steps
 from ..model.experiment import Experiment
 from ..output.folder import bytes_stored
 from ..output.record import FLOATS, GAUGES, MEANS
@@ -15,17 +16,18 @@ from .planning import Schedule
 
 _ALWAYS_FITS = 100e6  # Bytes of memory.
 _BYTES_A_FLOAT = 200
-_MEANS_BYTES = 400  # For each cell, at the end of a window.
+_MEANS_BYTES = 400  # For each cell of each layer, at the end of a window.
 _COPIES = {FLOATS: 2, GAUGES: 8 / 3}  # Other files hold these logs again.
 _BYTES_A_FRAME = 3 * 4096  # Its three small files, each of which takes a block of the disk.
 
 
 def check_memory(experiment: Experiment, ranks: int) -> None:
     grid, model, traits = experiment.grid, experiment.model, experiment.scheme.traits
-    per_cell = (traits.flow_bytes + traits.tracer_bytes * len(model.tracers)) / ranks
+    layers = model.layer.count
+    per_cell = (traits.flow_bytes * layers + traits.tracer_bytes * len(model.tracers)) / ranks
     if ranks > 1:  # The root also holds whole states.
         per_cell += 16 * model.components
-    per_cell += _MEANS_BYTES if experiment.average_every else 0
+    per_cell += _MEANS_BYTES * layers if experiment.average_every else 0
     floats = (experiment.floats.count or 0) if experiment.floats else 0
     for_cells, for_floats = per_cell * grid.nx * grid.ny, _BYTES_A_FLOAT * floats
     needed = for_cells + for_floats
@@ -45,7 +47,9 @@ def disk_needs(
 ) -> dict[str, float]:
     """The bytes that a whole run stores, for its frames and for each log."""
     cells, frames = experiment.grid.nx * experiment.grid.ny, schedule.frames + 1
-    needs = {"frames": frames * (8.0 * experiment.model.components * cells + _BYTES_A_FRAME)}
+    model = experiment.model
+    planes = model.components + (model.first_tracer if held_steps(model.tendency) else 0)
+    needs = {"frames": frames * (8.0 * planes * cells + _BYTES_A_FRAME)}
     for observer in observers:
         rows = 1 + schedule.steps // observer.steps_per_row
         size = 8.0 * (observer.width + 1) * max(rows, frames * observer.logs_frames)

@@ -17,28 +17,55 @@ from ..model.experiment import Experiment
 from ..model.grid import Array, Grid
 from ..model.gridded.fields import NetCDFField
 from ..model.masks import FileMask
-from ..model.physics import BetaPlane, Model
-from ..model.time_step import courant_rates, drag_limited_speed, step_bounds
+from ..model.physics import BetaPlane, Model, is_field
+from ..model.schemes import LowDissipation, Scheme
+from ..model.time_step import courant_rates, step_bounds, wind_outlook
 from ..progress import is_watched, progress_bar
+from ..solvers.coasts import has_slipping_staircase
 from ..units import DAY, YEAR, format_bytes, format_length, format_time
 from .planning import Schedule
 
 _BAR = "{percentage:3.0f}%|{bar}| {desc} [{elapsed} gone, {remaining} left]"
 
 
+def _deformation_radius(c: float, model: Model, grid: Grid) -> float:
+    """At mid-basin; near the equator the equatorial radius is the smaller."""
+    f, beta = abs(model.coriolis.at(grid.ny * grid.dy / 2)), abs(model.coriolis.beta)
+    return float(min(c / f if f else np.inf, (c / beta) ** 0.5 if beta else np.inf))
+
+
+def _in_cells(length: float, dx: float) -> str:
+    cells = length / dx
+    return f"{format_length(length)} = {cells:{'.2g' if cells < 99 else '.0f'}} dx"
+
+
+def _modes(model: Model, grid: Grid) -> dict[str, str]:
+    lines = {}
+    for number, c in enumerate(model.layer.mode_speeds):
+        radius = _deformation_radius(c, model, grid)
+        reach = f", deformation radius {_in_cells(radius, max(grid.dx, grid.dy))}"
+        lines[f"mode {number}"] = f"{c:.4g} m/s{reach if radius < np.inf else ''}"
+    return lines
+
+
+def _in_the_west(name: str, model: Model, grid: Grid) -> float:
+    """A friction's mean over the westernmost water of each row."""
+    rows = np.flatnonzero(grid.water.any(axis=1))
+    values = np.broadcast_to(model.friction(name, grid), grid.shape)
+    return float(values[rows, grid.water.argmax(axis=1)[rows]].mean())
+
+
 def _resolved_scales(model: Model, grid: Grid) -> dict[str, tuple[float, float]]:
     """The lengths that the grid should resolve, each with the spacing that must resolve it."""
-    scales = {}
-    f, beta = abs(model.coriolis.at(grid.ny * grid.dy / 2)), abs(model.coriolis.beta)
-    if f or beta:  # At mid-basin; near the equator the equatorial radius is the smaller.
-        c = model.layer.wave_speed
-        radius = min(c / f if f else np.inf, (c / beta) ** 0.5 if beta else np.inf)
+    scales, layer, beta = {}, model.layer, abs(model.coriolis.beta)
+    if (radius := _deformation_radius(layer.internal_speed, model, grid)) < np.inf:
         scales["deformation radius"] = radius, max(grid.dx, grid.dy)
     if beta and not (model.basin.periodic_x and model.basin.mask is None):
+        dragged = layer.depths[-1] / sum(layer.depths)  # The share of the water that feels it.
         widths = {
-            "Munk width": (model.viscosity / beta) ** (1 / 3),
+            "Munk width": (_in_the_west("viscosity", model, grid) / beta) ** (1 / 3),
             "biharmonic Munk width": (model.biharmonic_viscosity / beta) ** (1 / 5),
-            "Stommel width": model.drag.linear / beta,
+            "Stommel width": dragged * _in_the_west("linear", model, grid) / beta,
         }
         widest = max(widths, key=widths.__getitem__)  # It sets the western boundary current.
         if widths[widest] or model.wind is not None:
@@ -53,9 +80,18 @@ def inputs_read(experiment: Experiment) -> list[tuple[str, str]]:
     fields = [(f"initial {role}", getattr(start, role, None), role) for role in "huv"]
     for tracer, role in itertools.product(model.tracers, ("initial", "source")):
         fields.append((f"{tracer.name}, {role}", getattr(tracer, role), role))
-    lines += [
-        (name, f.on(grid, name, role)[1]) for name, f, role in fields if isinstance(f, NetCDFField)
-    ]
+    fields.append(("bottom", model.basin.bottom, "bottom"))
+    fields += [(n if n == "viscosity" else f"{n} drag", f, n) for n, f in model.frictions.items()]
+    for role in ("rate", "h", "u", "v"):
+        fields.append((f"relaxation {role}", getattr(model.relaxation, role, None), role))
+    for name, given, role in fields:
+        for k, field in enumerate(given) if isinstance(given, tuple) else [(None, given)]:
+            if isinstance(field, NetCDFField):
+                label = name if k is None else f"{name}, layer {k}"
+                lines.append((label, field.on(grid, name, role)[1]))
+    if model.basin.bottom is not None:
+        depths = model.rest_depths(grid).sum(axis=0)[grid.water]
+        lines.append(("depth at rest", f"{depths.min():.4g} to {depths.max():.4g} m"))
     if isinstance(model.basin.mask, FileMask):
         lines.append(("mask", model.basin.mask.origin.note))
     if model.basin.mask is not None:
@@ -63,7 +99,7 @@ def inputs_read(experiment: Experiment) -> list[tuple[str, str]]:
     return lines
 
 
-def _doubts(model: Model, grid: Grid) -> Iterator[str]:
+def _doubts(model: Model, scheme: Scheme, grid: Grid) -> Iterator[str]:
     """What is allowed, but is more often a slip."""
     basin = model.basin
     if (
@@ -77,6 +113,11 @@ def _doubts(model: Model, grid: Grid) -> Iterator[str]:
                 f"the mask has the shape {grid.mask.shape}, which would suit the basin better if "
                 "it were transposed. Its axes must be (y, x), and it is stretched to fit."
             )
+    if (cause := _stepped_friction(model, scheme)) and has_slipping_staircase(model, grid):
+        yield (
+            f"{cause} treats a slanted coast as a staircase, which holds the flow as no slip "
+            "would. For slip there, use low-dissipation with a uniform harmonic viscosity."
+        )
     if basin.corner is not None:
         f, true = (plane.at(basin.length / 2) for plane in (model.coriolis, BetaPlane.of(basin)))
         if abs(f - true) > 0.25 * abs(true) + 1e-6:
@@ -84,6 +125,15 @@ def _doubts(model: Model, grid: Grid) -> Iterator[str]:
                 f"f is {f:.3g} /s at mid-basin, but {true:.3g} /s at that latitude. For the true "
                 'one, use BetaPlane.of(basin), or coriolis = "basin" in a file.'
             )
+
+
+def _stepped_friction(model: Model, scheme: Scheme) -> str | None:
+    """What does not follow the smooth line of a coast."""
+    if not isinstance(scheme, LowDissipation):
+        return scheme.name
+    if model.biharmonic_viscosity:
+        return "biharmonic viscosity"
+    return "a viscosity field" if is_field(model.viscosity) else None
 
 
 class Console:
@@ -139,8 +189,10 @@ class Console:
             "duration": f"{format_time(schedule.until)}, {schedule.steps:,} steps",
         }
         scales = _resolved_scales(model, grid)
-        for name, (length, dx) in scales.items():
-            lines[name] = f"{format_length(length)} = {length / dx:.2g} dx"
+        lines |= _modes(model, grid) if model.layer.count > 1 else {}
+        lines |= {name: _in_cells(*scale) for name, scale in scales.items()}
+        if model.layer.count > 1:
+            lines.pop("deformation radius", None)  # It is among the modes.
         if folder is not None:
             every = format_time(min(schedule.every, schedule.until))
             lines["frames"] = f"{schedule.frames + 1}, " + (
@@ -149,7 +201,7 @@ class Console:
             lines["storage"] = f"{format_bytes(size)} in {folder}"
         self.say("\n".join(f"{name:<21} {value}" for name, value in (*lines.items(), *inputs)))
 
-        for doubt in _doubts(model, grid):
+        for doubt in _doubts(model, scheme, grid):
             self.warn(doubt)
         for name, t in (
             ("average_every", experiment.average_every or 0),
@@ -163,10 +215,9 @@ class Console:
                     f"the {name} of {format_length(length)} is not resolved by cells of "
                     f"{format_length(dx)}, so the flow will depend on the grid."
                 )
-        speed = drag_limited_speed(model, grid, 0.0, schedule.until)
-        tightest = min(
-            step_bounds(model, scheme, grid, state, speed=speed), key=lambda bound: bound.safe
-        )
+        outlook = wind_outlook(model, grid, 0.0, schedule.until)
+        bounds = step_bounds(model, scheme, grid, state, 0.0, outlook)
+        tightest = min(bounds, key=lambda bound: bound.safe)
         if dt > tightest.safe * (1 + 1e-9):
             self.warn(
                 f"dt = {format_time(dt)} is above the safe step of {format_time(tightest.safe)}: "

@@ -29,6 +29,7 @@ from . import edits, planning
 from .callbacks import examine
 from .capacity import check_disk, check_memory, disk_needs
 from .console import Console, inputs_read
+from .holding import hold_again
 from .loop import Loop, StopSignals
 from .observers import Observer
 from .planning import Schedule
@@ -251,7 +252,8 @@ class Controller(pyclaw.Controller):
             state_array(self.solution.state)[...] = opening.restart.state[:, rows, columns]
             self.solution.t = opening.restart.step * self._schedule.dt
             self.solver.is_open = opening.restart.is_open
-        return opening._replace(restart=replace(opening.restart, state=None))
+            hold_again(self.solver.engine, opening.restart.closure)
+        return opening._replace(restart=replace(opening.restart, state=None, closure={}))
 
     def _go_on(
         self,

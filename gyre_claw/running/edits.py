@@ -66,7 +66,9 @@ def check_settings(claw: Any, fixed: dict[str, Any], experiment: Experiment) -> 
         raise refusal("this Controller does not support state.p or state.F")
     if state.grid.gauges and not isinstance(state.grid.add_gauges, GaugeRequests):
         raise InputError("the gauges of a new solution would be lost: use claw.add_gauges")
-    gravity = experiment.model.layer.reduced_gravity
+    if experiment.model.layer.count > 1 and "grav" in state.problem_data:
+        raise refusal("several layers take no problem_data['grav']: change the model's Layers")
+    gravity = experiment.model.layer.reduced_gravities[0]
     if state.problem_data.get("grav", gravity) != gravity:
         raise refusal(
             f"problem_data['grav'] differs from the model's reduced gravity of {gravity:g}: "

@@ -12,6 +12,7 @@ from ..output.frames import Restart
 from ..solvers.base import Solver
 from ..solvers.ranks import state_array
 from .console import Console
+from .holding import held_closure
 from .observers import Observer, Sample
 from .planning import Schedule
 from .recording import Recorder
@@ -149,7 +150,9 @@ class Loop:
         self.solver.note_courant_number(state)
         if self.recorder is not None and state is not None:
             if is_regular:
-                self.recorder.save_restart(number, Restart(self.step, number + 1, observed=True))
+                held = held_closure(self.solver.engine)
+                restart = Restart(self.step, number + 1, observed=True, closure=held)
+                self.recorder.save_restart(number, restart)
             self.recorder.save_frame(number, t, self.step, state)
         self.on_frame()
 
@@ -169,7 +172,8 @@ class Loop:
     def _save_open_state(self, frame: int | None, next_frame: int) -> None:
         state = self._whole_state()
         if self.recorder is not None:
-            restart = Restart(self.step, next_frame, self.solver.is_open, state=state)
+            held = held_closure(self.solver.engine)
+            restart = Restart(self.step, next_frame, self.solver.is_open, state=state, closure=held)
             self.recorder.save_restart(frame, restart)
 
     def _whole_state(self) -> Array | None:

@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..model.derived import stream_function
+from ..model import derived
 from ..model.floats import Floats
 from ..model.grid import Array, Grid
 from ..model.physics import Model
 from ..model.time_step import whole_steps
-from ..output.record import FLOATS, SERIES, Column, column, energy_sign
+from ..output.record import FLOATS, SERIES, Column, column, energy_sign, in_layer
 from ..solvers.engine.floats import PER_CELL, Shores, add_sample, advect
-from ..solvers.sources import BUDGET
+from ..solvers.sources import BUDGET, names_in
 from ..solvers.walls import slip_in_cells
 from ..units import DAY
 
@@ -28,6 +28,11 @@ _BASIN_COLUMNS = {
     "clockwise_transport": ("sverdrup", "transport of the strongest clockwise gyre"),
     "anticlockwise_transport": ("sverdrup", "transport of the strongest anticlockwise gyre"),
     "jet_latitude": ("m", "distance north of the eastward jet"),
+}
+# With several layers, each of these has a column for every one.
+_LAYER_COLUMNS = {
+    "volume": _BASIN_COLUMNS["volume"],
+    "layer_kinetic_energy": ("J", "kinetic energy of the layer"),
 }
 _BUDGET_WORDS = {1: "work by the", -1: "energy loss to"}
 
@@ -90,11 +95,11 @@ class Series(Observer):
             column(f"{tracer.name}_total", "m3", f"integral of h times {tracer.name}")
             for tracer in self._model.tracers
         ]
-        budget = [
-            column(name, "W", f"rate of {_BUDGET_WORDS[energy_sign(name)]} {term.name}", term.name)
-            for name, term in BUDGET.items()
-        ]
-        basin = [column(name, *meaning) for name, meaning in _BASIN_COLUMNS.items()]
+        terms, count = names_in(self._model), self._model.layer.count
+        budget = [_budget_column(n, term.name) for n, term in BUDGET.items() if term.name in terms]
+        layered = _LAYER_COLUMNS if count > 1 else {}
+        basin = [column(in_layer(n, k), *layered[n]) for n in layered for k in range(count)]
+        basin += [column(n, *meaning) for n, meaning in _BASIN_COLUMNS.items() if n not in layered]
         return list({each["name"]: each for each in (*basin, *budget, *tracers)}.values())
 
     def observe(self, sample: Sample) -> Array:
@@ -102,28 +107,48 @@ class Series(Observer):
         model, grid, state = self._model, self._grid, sample.state
         values = self._basin_values(state)
         values |= {name: 0.0 + energy_sign(name) * watts for name, watts in sample.power.items()}
-        for tracer, field in zip(model.tracers, state[3:], strict=True):
-            amount = _sum_of_products(state[0], field) if model.colour else field.sum()
+        for tracer, field in zip(model.tracers, state[model.first_tracer :], strict=True):
+            h = state[3 * tracer.layer]
+            amount = _sum_of_products(h, field) if model.colour else field.sum()
             values[f"{tracer.name}_total"] = amount * grid.dx * grid.dy
         return np.array([sample.t, *(values.get(each["name"], np.nan) for each in self.columns)])
 
     def _basin_values(self, state: Array) -> dict[str, float]:
-        """Land is at rest at the layer's depth, so it adds to none of these sums."""
-        layer, area = self._model.layer, self._grid.dx * self._grid.dy
-        plane = state[0] - layer.depth
-        volume = (self._water_cells * layer.depth + plane.sum()) * area
-        potential = layer.reduced_gravity * _sum_of_products(plane, plane)
-        kinetic = sum(_sum_of_products(np.divide(m, state[0], out=plane), m) for m in state[1:3])
-        del plane  # On a large grid, it would add to the run's peak memory.
-        psi = stream_function(state, self._model, self._grid)
-        return {
-            "volume": volume,
-            "kinetic_energy": 0.5 * layer.density * area * kinetic,
-            "potential_energy": 0.5 * layer.density * area * potential,
+        """Land is at rest at each layer's depth, so it adds to none of these sums."""
+        model, grid, values = self._model, self._grid, {}
+        area, kinetic = grid.dx * grid.dy, 0.0
+        for k, (h, hu, hv) in enumerate(layers := model.by_layer(state)):
+            depth, parts = model.layer.depths[k], ((derived.u, hu), (derived.v, hv))
+            squares = sum(_sum_of_products(f(state, model, grid, k), m) for f, m in parts)
+            kinetic += (own := 0.5 * model.layer.density * area * squares)
+            values[in_layer("layer_kinetic_energy", k)] = own
+            values[in_layer("volume", k)] = (self._water_cells * depth + (h - depth).sum()) * area
+        potential = 0.5 * model.layer.density * area * _potential(layers[:, 0], model, grid)
+        together = layers.sum(axis=0) if len(layers) > 1 else layers[0]
+        psi = derived.stream_function(together, model, grid)
+        return values | {
+            "volume": values[in_layer("volume", 0)],
+            "kinetic_energy": kinetic,
+            "potential_energy": potential,
             "clockwise_transport": max(0.0, psi.max()),
             "anticlockwise_transport": max(0.0, -psi.min()),
-            "jet_latitude": _jet_latitude(state[1], self._grid),
+            "jet_latitude": _jet_latitude(together[1], grid),
         }
+
+
+def _budget_column(name: str, term: str) -> Column:
+    words = f"rate of {_BUDGET_WORDS[energy_sign(name)]} {term.replace('_', ' ')}"
+    return column(name, "W", words, term)
+
+
+def _potential(h: Array, model: Model, grid: Grid) -> float:
+    """The sum of d·G·d less its value at rest, where d is h less the depths between levels."""
+    rest = model.rest_depths(grid)
+    less = more = h - rest
+    if model.basin.bottom is not None:  # Where the floor cuts an interface, d is not zero at rest.
+        more = less + 2 * (rest - model.level_depths(grid))
+    weights = np.ndenumerate(model.layer.coupling)
+    return float(sum(g * _sum_of_products(less[k], more[m]) for (k, m), g in weights))
 
 
 def _sum_of_products(first: Array, second: Array) -> float:
@@ -156,6 +181,7 @@ class Drift(Observer):
         self.interval, self.steps_per_row = _drift_intervals(floats.every, model, grid, dt)
         self.logs_frames = floats.every is None
         self._grid, self._dt = grid, dt
+        self._layer, self._dry = floats.layer, derived.dry_depth(model, floats.layer)
         self._shores = _shores(model, grid)
         self._release = floats.positions(model, grid)
         self.width = 1 + self._release.size
@@ -175,7 +201,9 @@ class Drift(Observer):
         # A frame between two samples leaves no trace, so that paths do not depend on the frames.
         if not is_due:
             positions, faces = positions.copy(), faces.copy()
-        state = np.ascontiguousarray(sample.state)
+        state = np.ascontiguousarray(sample.state[3 * self._layer :][:3])
+        if self._dry:
+            state = np.where(state[0] > self._dry, state, [[[self._dry]], [[0.0]], [[0.0]]])
         add_sample(faces, state, self._shores, float(grid.dx), float(grid.dy))
         if step > self._step:
             advect(positions, faces, self._shores, float((step - self._step) * self._dt))

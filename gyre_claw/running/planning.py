@@ -11,7 +11,7 @@ from ..config.writing import differences
 from ..errors import InputError, folder_path, require_instance
 from ..model.experiment import Experiment
 from ..model.grid import Array
-from ..model.time_step import choose_step, divides, drag_limited_speed, whole_steps
+from ..model.time_step import choose_step, divides, whole_steps, wind_outlook
 from ..model.wind_file import NetCDFWind
 from ..output.folder import holds_frames
 from ..output.record import Record
@@ -97,8 +97,8 @@ def new_schedule(experiment: Experiment, state: Array) -> Schedule:
         durations["every"] = every
     durations |= experiment.fixed_times
     grid = experiment.grid
-    speed = drag_limited_speed(model, grid, 0.0, until)
-    dt = choose_step(model, experiment.scheme, grid, state, experiment.dt, durations, speed)
+    outlook = wind_outlook(model, grid, 0.0, until)
+    dt = choose_step(model, experiment.scheme, grid, state, experiment.dt, durations, outlook)
     # An interval longer than the run is kept if it can be, for when the run is extended.
     if not divides(dt, every):
         every = until

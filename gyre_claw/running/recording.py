@@ -37,6 +37,7 @@ from ..output.record import (
     TRAJECTORIES_NAME,
     WATER_NAME,
     Record,
+    in_layer,
     read_record,
 )
 from ..output.stored import StoredRun
@@ -159,10 +160,13 @@ def _new_record(
     files[EXPERIMENT_NAME] = toml  # Last, since it needs the others.
     derived_from_logs = [TRAJECTORIES_NAME] if experiment.floats else []
     derived_from_logs += gauge_file_names(len(experiment.gauges))
+    flow = ["h", "hu", "hv"]
+    if model.layer.count > 1:
+        flow = [in_layer(name, k) for k in range(model.layer.count) for name in flow]
     record = Record(
         version=__version__,
         grid=grid,
-        components=["h", "hu", "hv", *(tracer.name for tracer in model.tracers)],
+        components=[*flow, *(tracer.name for tracer in model.tracers)],
         columns=observers[0].columns,
         logs={observer.name: observer.width for observer in observers},
         files=[*files, *derived_from_logs],

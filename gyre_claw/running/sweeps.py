@@ -56,7 +56,8 @@ def sweep(
             raise InputError("setup must return the result of gyre_claw.controller, unrun")
         if measure is open_series:
             columns = Series(claw.experiment.model, claw.experiment.grid, 1).columns
-            taken |= {"time", "energy_change", "numerical_loss", *(c["name"] for c in columns)}
+            names_logged = (each["name"].partition("[")[0] for each in columns)
+            taken |= {"time", "energy_change", "numerical_loss", *names_logged}
     _refuse_clashes(axes, taken)
     reused = [name for name in named if holds_frames(root / name)]
     if reused:

@@ -4,6 +4,7 @@ Each rank watches its own patch from inside the solver's march. Between marches,
 `finished_rows`, and the root logs what it returns.
 """
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from ..model.time_step import whole_steps
 from ..output.record import GAUGES, MEANS, MOMENTS
 from ..solvers.base import Solver
 from ..solvers.engine.moments import add_departures
-from ..solvers.watching import flow_of
+from ..solvers.watching import Sight, flow_of
 from .observers import Observer, Sample, most_steps_between_samples
 from .planning import Schedule
 
@@ -39,7 +40,7 @@ class PatchObserver(Observer):
     def next_step(self, step: int) -> int:
         raise NotImplementedError
 
-    def see(self, step: int, flow: Array) -> None:
+    def see(self, step: int, layers: Sequence[Sight]) -> None:
         raise NotImplementedError
 
     def finished_rows(self) -> list[Array]:
@@ -54,7 +55,7 @@ class PatchObserver(Observer):
 
 
 class Gauges(PatchObserver):
-    """A row of its log is the time, and then h at every gauge, u at every gauge, and v."""
+    """A row of its log is the time and then, for each layer, h at every gauge, u, and v."""
 
     name = GAUGES
 
@@ -64,7 +65,8 @@ class Gauges(PatchObserver):
         # If it divides the time between frames, the rows are evenly spaced.
         even = max(steps for steps in range(1, most + 1) if schedule.frame_steps % steps == 0)
         self.steps_per_row = even if even >= min(0.6 * most, schedule.frame_steps) else most
-        self.width = 1 + 3 * len(experiment.gauges)
+        self._model, self._grid = experiment.model, experiment.grid
+        self.width = 1 + self._model.first_tracer * len(experiment.gauges)
         self._seen: list[tuple[int, Array]] = []
 
     def attach(self, solver: Solver, solution: Any, saved: dict[str, Array]) -> None:
@@ -77,8 +79,8 @@ class Gauges(PatchObserver):
     def next_step(self, step: int) -> int:
         return (step // self.steps_per_row + 1) * self.steps_per_row
 
-    def see(self, step: int, flow: Array) -> None:
-        self._seen.append((step, flow[:, self._j, self._i]))
+    def see(self, step: int, layers: Sequence[Sight]) -> None:
+        self._seen.append((step, np.array([layer.at(self._j, self._i) for layer in layers])))
 
     def finished_rows(self) -> list[Array]:
         if not self._seen:
@@ -93,7 +95,7 @@ class Gauges(PatchObserver):
         """A frame between two of its own samples gets a row as well."""
         if round(sample.t / self._schedule.dt) % self.steps_per_row == 0:
             return None
-        return np.append(sample.t, flow_of(sample.state[:, *self._cells]))
+        return np.append(sample.t, flow_of(sample.state[:, *self._cells], self._model, self._grid))
 
     def finish(self, folder: Path) -> None:
         from ..output.visclaw_gauges import write_visclaw_gauges
@@ -102,9 +104,10 @@ class Gauges(PatchObserver):
 
 
 class Means(PatchObserver):
-    """Integrates over each window by the trapezoidal rule. A row is its end, and the MOMENTS.
+    """Integrates over each window by the trapezoidal rule.
 
-    It sums departures from the window's first flow, so that a small variance keeps its digits.
+    A row is the window's end, and each layer's MOMENTS. It sums departures from the window's first
+    flow, so that a small variance keeps its digits.
     """
 
     name = MEANS
@@ -116,8 +119,9 @@ class Means(PatchObserver):
         self.steps_per_row = self._window = whole_steps(self._length, schedule.dt, "average_every")
         most = most_steps_between_samples(experiment.model, grid, schedule.dt, *_SPARSEST)
         self._spacing = max(1, min(most, self._window // _FEWEST_SAMPLES))
-        self.width = 1 + len(MOMENTS) * grid.nx * grid.ny
-        self.memory = (3 + len(MOMENTS)) * grid.nx * grid.ny
+        self._layers = experiment.model.layer.count
+        self.width = 1 + len(MOMENTS) * self._layers * grid.nx * grid.ny
+        self.memory = (3 + len(MOMENTS)) * self._layers * grid.nx * grid.ny
         self._finished: list[tuple[float, Array]] = []
         self._gathered: dict[str, Array] = {}
 
@@ -125,7 +129,13 @@ class Means(PatchObserver):
         super().attach(solver, solution, saved)
         rows, columns = solver.ranks.window(solution)
         shape = rows.stop - rows.start, columns.stop - columns.start
-        self._first, self._sums = new_planes(3, *shape, stagger=1), new_planes(len(MOMENTS), *shape)
+        self._first = new_planes(3 * self._layers, *shape, stagger=1)
+        self._sums = new_planes(len(MOMENTS) * self._layers, *shape)
+        self._by_layer = list(
+            zip(
+                np.split(self._first, self._layers), np.split(self._sums, self._layers), strict=True
+            )
+        )
         for name, planes in (("first", self._first), ("sums", self._sums)):
             if name in saved:
                 planes[...] = saved[name][:, rows, columns]
@@ -134,24 +144,20 @@ class Means(PatchObserver):
         within = step % self._window
         return step - within + min((within // self._spacing + 1) * self._spacing, self._window)
 
-    def see(self, step: int, flow: Array) -> None:
+    def see(self, step: int, layers: Sequence[Sight]) -> None:
         within = step % self._window
         if step:
             before = ((within or self._window) - 1) % self._spacing + 1
             after = self.next_step(step) - step if within else 0
-            add_departures(self._sums, flow, self._first, (before + after) / (2 * self._window))
+            for layer, (first, sums) in zip(layers, self._by_layer, strict=True):
+                add_departures(sums, *layer, first, (before + after) / (2 * self._window))
         if within:
             return
         if step:
-            self._finished.append((step // self._window * self._length, self._moments()))
-        self._first[...], self._sums[...] = flow, 0.0
-
-    def _moments(self) -> Array:
-        h, u, v = shifts = self._sums[:3]
-        products = np.array([h * h, u * u, v * v, u * v, h * u, h * v])
-        moments = np.concatenate([self._first + shifts, self._sums[3:] - products])
-        np.maximum(moments[3:6], 0.0, out=moments[3:6])  # Rounding may leave a variance below zero.
-        return moments
+            moments = np.concatenate([_moments(*planes) for planes in self._by_layer])
+            self._finished.append((step // self._window * self._length, moments))
+        for layer, (first, sums) in zip(layers, self._by_layer, strict=True):
+            first[...], sums[...] = layer.at(slice(None), slice(None)), 0.0
 
     def finished_rows(self) -> list[Array]:
         wholes = [(t, self._ranks.gather(self._solution, part)) for t, part in self._finished]
@@ -167,3 +173,11 @@ class Means(PatchObserver):
 
     def saved(self) -> dict[str, Array]:
         return self._gathered
+
+
+def _moments(first: Array, sums: Array) -> Array:
+    h, u, v = shifts = sums[:3]
+    products = np.array([h * h, u * u, v * v, u * v, h * u, h * v])
+    moments = np.concatenate([first + shifts, sums[3:] - products])
+    np.maximum(moments[3:6], 0.0, out=moments[3:6])  # Rounding may leave a variance below zero.
+    return moments

@@ -15,12 +15,13 @@ from ..model.physics import Model
 from ..model.time_step import courant_rates, whole_steps
 from .engine import programs
 from .engine.engine import Clock, Engine
+from .engine.layout import STATE
 from .ranks import Ranks, state_array
 from .settings import WORKING, adopt_riemann_solver, comparable, refusal
 from .sources import BUDGET
 from .user_walls import UserWalls
 from .walls import WallGhosts, hyperbolic_rule
-from .watching import Watcher, flow_of, legs
+from .watching import Watcher, flow_of, legs, sights
 
 
 class Solver:
@@ -173,10 +174,10 @@ class Solver:
 
     def show(self, watchers: Sequence[Watcher], step: int, solution: Any) -> None:
         if watchers:
-            flow = new_planes(3, *solution.state.q.shape[:0:-1])
-            flow[...] = flow_of(self.snapshot(solution))
+            flow = new_planes(self.model.first_tracer, *solution.state.q.shape[:0:-1])
+            flow[...] = flow_of(self.snapshot(solution), self.model, self.grid)
             for watcher in watchers:
-                watcher.see(step, flow)
+                watcher.see(step, sights(flow, flow, self.model.layer.count))
 
     def note_courant_number(self, state: Array | None) -> None:
         """Bring `status["cflmax"]` up to date, from the whole state that the root holds."""
@@ -231,8 +232,12 @@ class Solver:
             self.engine.run_steps(cycle, clock, first, steps)
             if due:
                 flow = self._engine_flow(clock, first + steps, due)
+                # Over a bottom, the flow's own h is only the departure from rest.
+                depths = (
+                    self.engine.arrays.planes[STATE] if self.engine.constants.form.bottom else flow
+                )
                 for watcher in due:
-                    watcher.see(first + steps, flow)
+                    watcher.see(first + steps, sights(depths, flow, self.model.layer.count))
 
     def _engine_flow(self, clock: Clock, step: int, watchers: Sequence[Watcher]) -> Array:
         """The closed (h, u, v) after a step, at least in the rows that these watchers read."""

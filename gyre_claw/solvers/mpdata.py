@@ -26,7 +26,7 @@ class MPDATASolver(SplitSolver):
         self._work = Work(
             courant=self.engine.arrays.planes[L.NEXT_FLOW],
             fluxes=new_planes(3, 1, grid.nx),
-            gravity=float(model.layer.reduced_gravity),
+            gravity=model.layer.reduced_gravities[0],
             dx=float(grid.dx),
             dy=float(grid.dy),
             periodic_x=model.basin.periodic_x,

@@ -60,7 +60,7 @@ class SharpClawSolver(Solver, pyclaw.SharpClawSolver2D):
     }
 
     def _riemann_solver(self) -> Any:
-        return roe_solver(self.model.layer.reduced_gravity)
+        return roe_solver(self.model.layer.reduced_gravities[0])
 
     def _configure(self) -> None:
         self.lim_type, self.cfl_desired = _WENO_ON_DIFFERENCES, self.cfl_max

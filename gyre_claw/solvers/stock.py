@@ -11,7 +11,7 @@ from ..claw import pyclaw
 from ..errors import InputError, require_instance
 from ..model.grid import Array, Grid
 from ..model.physics import Model
-from ..model.schemes import Classic
+from ..model.schemes import Classic, Feature, Traits
 from ..units import format_length, format_time
 from .base import Solver
 from .classic import problem_b
@@ -22,6 +22,17 @@ from .user_walls import conditions, take_over
 from .walls import WallGhosts, hyperbolic_rule
 
 _ON_PYCLAW = Classic(kernel="pyclaw")
+
+
+class _Parts(Classic):
+    """What these parts can do on any solver. They are not told which step they serve."""
+
+    label = "a part for a stock PyClaw solver"
+
+    @property
+    def traits(self) -> Traits:
+        traits = super().traits
+        return traits._replace(features=traits.features - {Feature.HELD_CLOSURE})
 
 
 def step_source(model: Model) -> Callable[[Any, Any, float], None]:
@@ -56,6 +67,7 @@ def walls(model: Model) -> tuple[Callable[..., None], Callable[..., None]]:
     A wall lets nothing through. Its friction belongs to the viscosity, in `step_source`.
     """
     require_instance("model", model, Model)
+    _Parts().check(model)
     _ON_PYCLAW.check(model)
     periodic = model.basin.periodic_x, model.basin.periodic_y
     return _Edge(periodic, upper=False), _Edge(periodic, upper=True)
@@ -83,6 +95,7 @@ class _Engines:
 
     def __init__(self, model: Model) -> None:
         require_instance("model", model, Model)
+        _Parts().check(model)
         self._model = model
         self._setting: Any = None
 
@@ -115,7 +128,7 @@ def _new_engine(model: Model, solver: Any, state: Any) -> Engine:
     elif solver.uses_stages:
         raise InputError("low-dissipation has the model's terms already: give only your own")
     grid, ranks, solution = _grid_of(model, state), _ranks_of(state), SimpleNamespace(state=state)
-    Classic().check(model, mpi=ranks.count > 1)
+    _Parts().check(model, mpi=ranks.count > 1)
     window, periodic = ranks.window(solution), (model.basin.periodic_x, model.basin.periodic_y)
     flow_only = replace(model, tracers=())
     engine = Engine(flow_only, grid, window, _ON_PYCLAW.traits, hyperbolic_rule())

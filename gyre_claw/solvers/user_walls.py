@@ -48,6 +48,11 @@ def take_over(engine: Engine, solver: Any, state: Any, changed: list[bool], rank
             "a boundary function of your own cannot be combined with MPI, a mask, biharmonic "
             "viscosity, or slip under low-dissipation"
         )
+    if any(engine.constants.form):
+        raise InputError(
+            "a boundary function of your own cannot be combined with several layers, a bottom or "
+            "outcrops"
+        )
     engine.arrays.sides[changed] = L.GIVEN
     trial = type(state)(state.patch, state.num_eqn, state.num_aux)
     trial.q[...], trial.problem_data = state.q, state.problem_data

@@ -1,9 +1,24 @@
 """Looking at the flow between steps, on each rank's own patch, at almost no cost."""
 
 from collections.abc import Iterator, Sequence
-from typing import Protocol
+from typing import Any, NamedTuple, Protocol
 
-from ..model.grid import Array
+import numpy as np
+
+from ..model import derived
+from ..model.grid import Array, Grid
+from ..model.physics import Model
+
+
+class Sight(NamedTuple):
+    """One layer's closed flow, as planes that are valid only while a watcher sees them."""
+
+    depth: Array  # Its first plane is h.
+    flow: Array  # Its second and third are u and v.
+
+    def at(self, rows: Any, columns: Any) -> Array:
+        """(h, u, v) in these cells."""
+        return np.concatenate([self.depth[:1, rows, columns], self.flow[1:3, rows, columns]])
 
 
 class Watcher(Protocol):
@@ -12,8 +27,8 @@ class Watcher(Protocol):
     def next_step(self, step: int) -> int:
         """The first step after this one at which it wants to see the flow."""
 
-    def see(self, step: int, flow: Array) -> None:
-        """Take in the patch's closed (h, u, v), as planes that are valid only during the call."""
+    def see(self, step: int, layers: Sequence[Sight]) -> None:
+        """Take in the flow of each of the patch's layers."""
 
 
 def legs(
@@ -28,8 +43,15 @@ def legs(
         step = end
 
 
-def flow_of(state: Array) -> Array:
-    """(h, u, v), as a new array, from one layer's (h, hu, hv)."""
-    flow = state[:3].copy()
-    flow[1:] /= flow[0]
+def sights(depths: Array, flows: Array, count: int) -> list[Sight]:
+    """From two sets of planes, in each of which `count` layers have equal shares."""
+    each_depth, each_flow = len(depths) // count, len(flows) // count
+    return [Sight(depths[k * each_depth :], flows[k * each_flow :]) for k in range(count)]
+
+
+def flow_of(state: Array, model: Model, grid: Grid) -> Array:
+    """Each layer's (h, u, v), as a new array, from any cells of a state."""
+    flow = state[: model.first_tracer].copy()
+    for k in range(model.layer.count):
+        flow[3 * k + 1 : 3 * k + 3] = [f(state, model, grid, k) for f in (derived.u, derived.v)]
     return flow

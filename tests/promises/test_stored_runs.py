@@ -1,7 +1,7 @@
 """What an earlier release stored opens whole and can be resumed, whatever has been added since.
 
-Each folder in tests/stored holds the same experiment, with gauges and means from format 3 on. Never
-write one again.
+Each format's folder in tests/stored holds the same experiment, with gauges and means from format 3
+on. The folder `layers` has what else format 3 can hold. Never write one again.
 """
 
 import json
@@ -55,6 +55,22 @@ def test_it_resumes_and_repeats(old, cli):
     assert json.loads(Path("old/run.json").read_text())["gyre_claw_format"] == old
     for opener in (gc.open_gauges, gc.open_means) if old >= 3 else ():
         xr.testing.assert_allclose(opener("old"), opener("again"), rtol=1e-7, atol=1e-11)
+
+
+def test_a_run_with_layers_opens_whole_resumes_and_repeats(cli):
+    shutil.copytree(ROOT / "tests/stored/layers", "old")
+    run, series = gc.open_run("old"), gc.open_series("old")
+    assert run.h.shape == (3, 2, 8, 4) and run.bottom.max() == 800 and run.dye.attrs["layer"] == 1
+    assert np.array_equal(run.h[0, 1], np.maximum(700 - run.bottom, 0))
+    volume = run.h.where(run.water).sum(("x", "y")) * 250e3**2
+    np.testing.assert_allclose(volume, series.volume.sel(time=run.time), rtol=1e-14)
+    np.testing.assert_allclose(gc.open_gauges("old").u[0, -1], run.u[-1, :, 4, 1], rtol=1e-14)
+    cli("export old old.nc")
+    cli("run old/run.toml --outdir again --until 6d")
+    cli("run --resume --outdir old --until 6d")
+    for opener in (gc.open_run, gc.open_floats, gc.open_means):
+        again = opener("again")
+        xr.testing.assert_allclose(opener("old").sel(time=again.time), again, rtol=1e-6, atol=1e-8)
 
 
 def test_a_later_format_is_refused(old):

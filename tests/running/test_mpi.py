@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from helpers import ROOT, advance, gyre, island, mismatch
+from layered import hump
 
 import gyre_claw as gc
 from gyre_claw.benchmark.probes import mpirun
@@ -28,6 +29,24 @@ gauges = [["300 km", "1000 km"], ["990 km", "10 km"], ["400 km", "1990 km"]]
 model.wind.seasonal = 0.5
 """
 COASTS = 'mask = "coasts.npy"\ndy = "125 km"\nmodel.basin.periodic_x = true'
+LAYERS = """
+scheme = "low-dissipation"
+dx = "62.5 km"
+until = "4 d"
+every = "2 d"
+mask = "coasts.npy"
+bottom = "bottom.npy"
+floats = { count = 10, layer = 1 }
+average_every = "36 h"
+gauges = [["300 km", "1000 km"], ["900 km", "1900 km"]]
+
+[model]
+basin.slip = "free"
+layer = { depths = [300, 700], reduced_gravities = [0.02], surface_gravity = 0.1, outcrops = true }
+tracers = [{ initial = "bottom.npy", layer = 1 }]
+drag = { linear = 1e-7, interfacial = 1e-4 }
+relaxation.rate = 1e-7
+"""
 ON_PETCLAW = """
 import numpy
 claw = setup(dx=125e3, dt=3600, days=5)
@@ -78,6 +97,21 @@ def test_ranks_give_the_serial_result(count, scheme, dx, extra, cli):
         assert many.time.equals(one.time) and len(one.time) > 1
         for name in set(one) - {"water"}:
             assert abs(many[name] - one[name]).max() < 1e-9 * abs(one[name]).max(), name
+
+
+def test_ranks_give_the_serial_bits_where_layers_outcrop_over_a_bottom(cli):
+    x, y = gyre().basin.grid(62.5e3).centres()
+    np.save("coasts.npy", (x < 3e5 + 0.6 * y) & island((32, 16)))
+    np.save("bottom.npy", 900 * hump(x, y + 4e5))  # It lies across the seam between the ranks.
+    Path("run.toml").write_text(LAYERS)
+    cli("run run.toml --outdir one")
+    done = on_ranks(2, "run run.toml --outdir many")
+    assert done.returncode == 0, done.stderr
+    assert (gc.open_run("one").h[-1, 1] == 0).any()
+    for opener in (gc.open_run, gc.open_floats, gc.open_gauges, gc.open_means):
+        assert opener("many").equals(opener("one")), opener
+    for name, column in gc.open_series("one").items():
+        np.testing.assert_allclose(gc.open_series("many")[name], column, 1e-9, err_msg=name)
 
 
 def test_an_error_on_one_rank_ends_the_job_with_its_message():

@@ -1,0 +1,21 @@
+"""A closure that is held over steps, as a part of a restart point."""
+
+import numpy as np
+
+from ..model.closures import held_steps
+from ..model.grid import Array
+from ..solvers.engine.engine import Engine
+
+
+def held_closure(engine: Engine) -> dict[str, Array]:
+    """Its last result, and the number of the stretch of steps that this is for."""
+    if not held_steps(engine.model.tendency):
+        return {}
+    parts = [engine.arrays.tendency[n::3] for n in range(2 + engine.constants.thickens)]
+    return {"result": np.array(parts), "stretch": np.array(engine.held_stretch)}
+
+
+def hold_again(engine: Engine, held: dict[str, Array]) -> None:
+    if held:
+        engine.hold_tendency(list(held["result"]))
+        engine.held_stretch = int(held["stretch"])
