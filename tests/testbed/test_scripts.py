@@ -22,7 +22,7 @@ SCRIPTS = {
     *("double_gyre", "table1", "table2", "grid_study", "stream_function", "mpdata", "pollutant"),
     *("sharpclaw", "accuracy", "climate", "lyapunov", "regimes", "assimilation"),
     *("plain_pyclaw", "geostrophic_adjustment", "kelvin_wave", "drifting_eddy", "unstable_jet"),
-    *("munk_and_stommel", "layers"),
+    *("munk_and_stommel", "layers", "outcrops"),
 }
 
 
@@ -238,3 +238,12 @@ def test_the_benchmark_prints_its_rows(cli, monkeypatch):
     printed = cli("bench classic pyclaw tracer ensemble --quick")
     assert printed.count("ms a step") == 3 and "at least 15" in printed
     assert "did you mean 'classic'" in cli("bench clasic", status=2)
+
+
+def test_layers(monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["layers", "dx=125km", "until=4d", "quiet"])
+    runpy.run_path(str(ROOT / "runs/layers.py"), run_name="__main__")
+    printed = capsys.readouterr().out
+    (upper, *_), (lower, *_) = (numbers(printed, f"{n} layer:") for n in ("Upper", "Lower"))
+    assert upper > 0 and lower > 0 and numbers(printed, "Volumes changed by")[0] < 1e-12
+    assert Path("_output_layers/layers.png").exists()
