@@ -52,7 +52,7 @@ def initial_state(model: Model, grid: Grid, initial: InitialState | Array | None
         land = ~model.basin.water(grid)
         state[:, land] = 0.0
         state[:first:3, land] = np.array(model.layer.depths)[:, None]
-    if not (state.min() > -FILL_SIZE and state.max() < FILL_SIZE):
+    if not abs(np.add.reduce(state, axis=None)) < FILL_SIZE:
         for component in state:
             grid.sample("the initial state", component)  # It refuses a gap, and says where.
     _check_depth(layers[:, 0].min(), model.layer.outcrops)

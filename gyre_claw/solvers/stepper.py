@@ -80,6 +80,7 @@ class Stepper:
         self.scheme.check(model)
         self.grid = model.basin.grid(dx, dy)
         self.dt, self._threads = in_si("dt", dt), threads
+        self._runs_in_engine = self.scheme.traits.runs_in_engine
         self._passed: tuple[float, float] | None = None
         self._idle: queue.SimpleQueue[tuple[Any, Any]] = queue.SimpleQueue()
 
@@ -161,11 +162,7 @@ class Stepper:
         """
         if self.dt is None or self._passed != (self.dt, duration):
             dt = self._step_for(members, t, duration)
-            if (
-                self.dt
-                and self.scheme.traits.runs_in_engine
-                and not self.model.drag.needs_thickness
-            ):
+            if self.dt and self._runs_in_engine and not self.model.drag.needs_thickness:
                 self._passed = self.dt, duration
             return self._advance_all(members, t, dt, round(duration / dt))
         try:
@@ -198,7 +195,7 @@ class Stepper:
             except GyreClawError as error:
                 raise type(error)(f"Member {number}: {error}") from None
 
-        cores = (self._threads or available_cores()) if self.scheme.traits.runs_in_engine else 1
+        cores = (self._threads or available_cores()) if self._runs_in_engine else 1
         with ThreadPoolExecutor(len(members) if meeting else cores) as pool:
             try:
                 list(pool.map(advance_member, range(len(members))))
@@ -219,7 +216,7 @@ class Stepper:
         solver, solution = self._take_solver(dt, threads, state)
         solver.engine.held_stretch = NOT_HELD
         batch = max(1, _CELL_STEPS_PER_MARCH // state[0].size)
-        if steps <= min(batch, _BRIEF_STEPS) and self.scheme.traits.runs_in_engine:
+        if steps <= min(batch, _BRIEF_STEPS) and self._runs_in_engine:
             solver.advance_briefly(state, t, steps)
         else:
             state_array(solution.state)[...], solution.t = state, t

@@ -68,7 +68,7 @@ def test_the_shipped_loops_are_vector_code_with_no_calls(scheme):
     [
         (phases, phases.run_program),
         (parts, parts.waves),
-        (stage, stage.stage_part(Form(True, True, True), True, True, False)),
+        (stage, stage.stage_part(Form(True, True, True), True, True, False, False)),
         (forcing, forcing.coastal_accelerations),
         (tracers, tracers.tracer_phase),
     ],

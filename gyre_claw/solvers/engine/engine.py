@@ -107,7 +107,8 @@ class Engine:
         self._take(state)
         self._team.timed(steps, self.run, phases, clock)
         self.store(state)
-        self._check_tracers(state, clock.origin + clock.dt * phases[-1, TIME], clock.dt)
+        if self.constants.tracers:
+            self._check_tracers(state, clock.origin + clock.dt * phases[-1, TIME], clock.dt)
 
     def run_steps(self, cycle: Cycle, clock: Clock, first_step: int, count: int) -> None:
         phases = _CELL_PHASES_PER_CALL // (self.grid.nx * self.grid.ny * self.constants.layers)
@@ -236,7 +237,7 @@ class Engine:
 
     def _division(self) -> tuple[int, Seams, int, Blocking]:
         ny, threads = self.arrays.planes[L.STATE].shape[1], self._team.threads
-        south, north = (self.arrays.sides[SOUTH:] != L.WALL).tolist()
+        south, north = (side != L.WALL for side in self.arrays.sides.tolist()[SOUTH:])
         rows = self.rows_per_rank if self.ghost_fillers else ny
         if rows is None or self._has_sampled_forcing:  # Python needs the whole flow at one phase.
             return ny, (south, north), threads, UNBLOCKED

@@ -65,7 +65,8 @@ def courant_number(
 @inlined
 def is_stable(a: Arrays, c: Constants, job: Job) -> bool:
     """Whether every wave keeps to the Courant limit. A NaN fails."""
-    nx, each = job.source.shape[2], planes_per_layer(c.form)
+    nx, each, form = job.source.shape[2], planes_per_layer(c.form), c.form
+    dt_dx, dt_dy = job.dt / c.dx, job.dt / c.dy
     for j in range(job.first, job.end):
         for i in range(0, nx, WIDTH):
             square = east = north = spread(0.0)
@@ -73,13 +74,13 @@ def is_stable(a: Arrays, c: Constants, job: Job) -> bool:
             for k in range(c.layers):
                 flow, rest = (
                     of_layer(job.source, each, k),
-                    rest_at(of_layer(a.rest, 3, k), c.form, j, i),
+                    rest_at(of_layer(a.rest, 3, k), form, j, i),
                 )
                 weight = a.strata[k, WAVE_WEIGHT] * abs(load(flow, H, j, i) + rest)
                 u, v = abs(load(flow, U, j, i)), abs(load(flow, V, j, i))
                 square, east, north = square + weight, east + weight * u, north + weight * v
                 is_known = is_known & (u >= 0.0) & (v >= 0.0)
-            number = courant_number(square, east, north, job.dt / c.dx, job.dt / c.dy, c.diagonal)
+            number = courant_number(square, east, north, dt_dx, dt_dy, c.diagonal)
             faults = select(is_known & (number <= c.courant_limit), 0.0, 1.0)
             if anywhere((faults > 0.0) & first_lanes(nx - i)):
                 return False

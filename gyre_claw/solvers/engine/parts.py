@@ -9,7 +9,7 @@ from riemann_ext.propagation import Step, propagate
 from riemann_ext.simd.jit import address_of, compiled_for, part
 from riemann_ext.simd.planes import new_scratch
 
-from ..sources import TERMS
+from ..sources import PLAIN, TERMS
 from . import forcing
 from .forcing import Part
 from .layout import STATE, Arrays, Constants, Job, stratum_at
@@ -31,7 +31,8 @@ def waves(a: Arrays, c: Constants, job: Job) -> bool:
 def part_for(kind: int, c: Constants, coastal: bool) -> Part:
     if kind in (Kind.STAGE, Kind.LAST_STAGE):
         square = c.dx == c.dy and not (coastal or c.form.outcrops)
-        return stage_part(c.form, kind == Kind.LAST_STAGE, coastal, square)
+        plain = square and not c.switches.terms & ~PLAIN.terms
+        return stage_part(c.form, kind == Kind.LAST_STAGE, coastal, square, plain)
     if kind == Kind.ACCELERATION:
         return forcing.coastal_accelerations if coastal else forcing.accelerations
     if kind in (Kind.PREDICT, Kind.CORRECT):

@@ -201,10 +201,11 @@ def _update_row(s: _Stage, j: int, start: int, n: int, coasts: Coasts | None, st
 
 
 @cache
-def stage_part(form: Form, last: bool, coastal: bool, square: bool) -> Part:
+def stage_part(form: Form, last: bool, coastal: bool, square: bool, plain: bool) -> Part:
     """With these as constants the compiler drops every branch on them.
 
-    On `square` cells the axes share their weights, which frees registers.
+    On `square` cells the axes share their weights, which frees registers. A `plain` model has only
+    the plain source terms.
     """
     bottom, layers, outcrops = form
     coasts_of = inlined(lambda a: a.coasts) if coastal else _nothing
@@ -233,7 +234,7 @@ def stage_part(form: Form, last: bool, coastal: bool, square: bool) -> Part:
                 job.dt,
                 plain_wind(job),
                 last,
-                job.has_extras,
+                job.has_extras and not plain,
                 c.thickens,
                 c.tracers > 0,
             )
@@ -249,7 +250,7 @@ def stage_part(form: Form, last: bool, coastal: bool, square: bool) -> Part:
         return smooth
 
     return part(
-        stage, "stage_" + "".join(str(int(flag)) for flag in (*form, last, coastal, square))
+        stage, "stage_" + "".join(str(int(flag)) for flag in (*form, last, coastal, square, plain))
     )
 
 

@@ -168,10 +168,10 @@ class Team:
 
     def run(self, band: Band, phases: int, plan: Plan) -> Failure | None:
         signals, threads = new_signals(phases), len(plan.routes)
-        own, *rest = (
-            Share(route, plan.phases, scratch, threads, signals, self._failures)
-            for route, scratch in zip(plan.routes, self._scratch, strict=False)
-        )
+        own, *rest = [
+            Share(route, plan.phases, self._scratch[n], threads, signals, self._failures)
+            for n, route in enumerate(plan.routes)
+        ]
         try:
             others = [self._pool().submit(band, share) for share in rest]
             band(own)
