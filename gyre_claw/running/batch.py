@@ -1,7 +1,6 @@
 """Many stored runs at once, one to a core. An interrupted batch goes on where it stopped."""
 
 import signal
-import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import (
     FIRST_EXCEPTION,
@@ -17,14 +16,13 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+from riemann_ext.simd.jit import warm_thread_time
+
 from ..errors import FlowError, InputError, folder_path, require_count
 from ..machine import available_cores
-from ..model.basin import Basin
 from ..model.experiment import Experiment
-from ..model.physics import Model
 from ..output.durable import publish
 from ..progress import progress_bar
-from ..solvers.stepper import Stepper
 from .controller import Controller
 from .loop import StopSignals
 
@@ -97,7 +95,7 @@ def _run(
     claw = make()
     claw.outdir, claw.output_format = str(folder), "binary64"
     claw.resume, claw.overwrite, claw.quiet, claw.threads = True, False, True, 1
-    spent, failure, began = 0.0, None, time.thread_time()
+    spent, failure, began = 0.0, None, warm_thread_time()
     with suppress(OSError, ValueError):
         spent = float((folder / _CPU_TIME).read_text())
     try:
@@ -106,7 +104,7 @@ def _run(
         failure = str(error)
     finally:
         if claw.solver.status["numsteps"]:
-            spent += time.thread_time() - began
+            spent += warm_thread_time() - began
             with suppress(OSError):
                 publish(folder, {_CPU_TIME: f"{spent:.4f}\n".encode()})
     return Outcome(folder, spent, failure)
@@ -139,14 +137,6 @@ def run_experiments(
         root.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"cannot write to the folder {root}: {error.strerror}") from None
-    _compile_for(experiments)
     return run_batch(
         {name: job(name) for name in sorted(experiments, key=order)}, root, workers, quiet
     )
-
-
-def _compile_for(experiments: Mapping[str, Experiment]) -> None:
-    """Take one step of each scheme, so that no run's CPU time includes compilation."""
-    for scheme, layer in {(run.scheme, run.model.layer) for run in experiments.values()}:
-        stepper = Stepper(Model(Basin(8.0, 8.0), layer), scheme, dx=1.0)
-        stepper.advance(stepper.initial_state(), 0.0, 0.1 / layer.wave_speed)

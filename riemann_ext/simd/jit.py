@@ -1,6 +1,8 @@
 """How functions are compiled. Every Numba flag is set here."""
 
 import gc
+import threading
+import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from functools import cache
@@ -130,3 +132,26 @@ def on_first_compilation(notify: Callable[[], None]) -> AbstractContextManager[A
 
     context: AbstractContextManager[Any] = event.install_listener("numba:compile", Listener())
     return context
+
+
+class _CompileClock(threading.local, event.Listener):
+    """Each thread's CPU seconds in compiling, or in reading the cache."""
+
+    depth, seconds = 0, 0.0
+
+    def on_start(self, happening: Any) -> None:
+        self.seconds -= 0.0 if self.depth else time.thread_time()
+        self.depth += 1
+
+    def on_end(self, happening: Any) -> None:
+        self.depth -= 1
+        self.seconds += 0.0 if self.depth else time.thread_time()
+
+
+_compile_clock = _CompileClock()
+event.register("numba:compiler_lock", _compile_clock)
+
+
+def warm_thread_time() -> float:
+    """`time.thread_time`, which stands still while this thread compiles."""
+    return time.thread_time() - _compile_clock.seconds
