@@ -67,7 +67,6 @@ def wind_outlook(model: Model, grid: Grid, start: float, end: float) -> Outlook:
 
 
 _CALM = Outlook()
-drag_limited_speed = wind_outlook
 
 
 def _drag_limited_speed(model: Model, grid: Grid, stress: float) -> float:
@@ -135,9 +134,8 @@ def step_bounds(
     grid: Grid,
     state: Array,
     duration: float = 0.0,
-    speed: Outlook = _CALM,
+    outlook: Outlook = _CALM,
 ) -> list[Bound]:
-    outlook = speed
     limits, rates = scheme.traits.limits, courant_rates(model, grid, state)
     forced = any(each is not None for each in (model.wind, model.tendency, model.relaxation))
     rotation = float(np.abs(model.coriolis.at(grid.y)).max())

@@ -10,11 +10,11 @@ from riemann_ext.simd.jit import inlined, routine
 from riemann_ext.simd.lanes import WIDTH, first_lanes
 from riemann_ext.simd.planes import Planes, of_layer, peek
 
-from ...errors import FlowError
+from ...errors import FlowError, InputError
 from ...model.grid import Array, Grid
 from ...model.layers import GONE
 from ...model.physics import Model
-from ...model.schemes import Feature, Traits
+from ...model.schemes import Classic, Feature, Traits
 from ...units import format_place, format_time
 from ..strata import planes_per_layer, rest_at
 from ..walls import H, U, V
@@ -153,7 +153,12 @@ def _cause(scene: Scene, too_fast: bool, thin: bool) -> str:
         f"the layer outcrops; allow that by outcrops=True{scheme}, "
         "or use a deeper layer, a larger reduced gravity or a weaker wind"
     )
-    bore = "a bore, and low-dissipation is for smooth flow; use the classic scheme"
+    bore = "a bore, and low-dissipation is for smooth flow; use "
+    try:
+        Classic().check(model)
+        bore += "the classic scheme"
+    except InputError:
+        bore += "a gentler start or more friction"
     cause = outcrop if thin and not too_fast else step
     if not scene.traits.needs_smooth_flow:
         return cause
