@@ -8,7 +8,7 @@ face only if it stands above the floor beyond (the hydrostatic reconstruction of
 from typing import NamedTuple
 
 from .limiters import monotonised_central
-from .low_froude import FLUX_UNITS, GRAVITY_WAVE_DAMPING, PARTS, Face, Line, Stratum
+from .low_froude import FLUX_UNITS, GRAVITY_WAVE_DAMPING, PARTS, Face, Form, Line, Stratum
 from .operators import Real, Truth, larger, magnitude, select, smaller, sqrt
 from .roe import Conserved
 from .simd.jit import inlined
@@ -36,10 +36,12 @@ class Lines(NamedTuple):
 
 
 @inlined
-def thickness_to_spare(start: Line, layer: Stratum) -> Real:
+def thickness_to_spare(start: Line, layer: Stratum, form: Form) -> Real:
     """Negative at a face that needs the thin flux."""
     inner, outer = smaller(start.left1, start.right1), smaller(start.left2, start.right2)
-    least = smaller(smaller(inner, outer), smaller(start.left3, start.right3))
+    least = smaller(inner, outer)
+    if form.bottom or form.layers:  # A dry bank's level must stay out of the wide stencil.
+        least = smaller(least, smaller(start.left3, start.right3))
     most = larger(larger(start.left1, start.right1), larger(start.left2, start.right2))
     return least - larger(most * (1.0 / STEEPEST), layer.thin)
 

@@ -112,7 +112,7 @@ def face_flux(
     has_thick = has_thin = True
     if steps is not None:
         start = open_line(slab.flow, start_plane(slab.form), axis, j, i, 1)
-        margin = thickness_to_spare(start, slab.layer)
+        margin = thickness_to_spare(start, slab.layer, slab.form)
         has_thick, has_thin = anywhere(margin >= 0.0), anywhere(margin < 0.0)
     if has_thick:
         at = _reconstruction(slab, coasts, damped, axis, j, i, opening)
@@ -236,9 +236,11 @@ def _or_thin(
     if not anywhere(larger(at.start.left1, at.start.right1) > layer.dry):
         return shut()  # No water crosses, and neither cell is pushed.
     dt_dn, dt_dm = steps[axis], steps[1 - axis]
-    is_thin = (margin < 0.0) | (affordable(FLUX_UNITS.h * face.h, at, layer, dt_dn, dt_dm) < 1.0)
-    if not anywhere(is_thin):
-        return face
+    is_thin = margin < 0.0
+    if anywhere(margin >= 0.0):
+        is_thin = is_thin | (affordable(FLUX_UNITS.h * face.h, at, layer, dt_dn, dt_dm) < 1.0)
+        if not anywhere(is_thin):
+            return face
     return select(is_thin, thin_flux(at, layer, dt_dn, dt_dm), face)
 
 

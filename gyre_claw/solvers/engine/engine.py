@@ -17,7 +17,7 @@ from ...model.schemes import Feature, Traits
 from ...model.winds import ZonalWind
 from ..sources import BUDGET, RELAXATION, TENDENCY
 from ..strata import CELL
-from ..walls import SOUTH, H
+from ..walls import SOUTH, H, U, V
 from . import layout as L
 from . import programs
 from .health import Scene, explain
@@ -198,7 +198,8 @@ class Engine:
         return program
 
     def _find_parts(self, kinds: frozenset[int]) -> None:
-        self._parts = addresses_for(kinds, self.arrays, self.constants, self._coastal)
+        given = 0 if self._hold else TENDENCY
+        self._parts = addresses_for(kinds, self.arrays, self.constants, self._coastal, given)
         self._kinds = kinds
 
     def _under_each_record(self, program: Array) -> Iterator[Array]:
@@ -227,7 +228,7 @@ class Engine:
                 continue
             if stretch != self.held_stretch or stretch == NOT_HELD:
                 yield from [program[first:row]] * (row > first)
-                self._call_tendency(int(source), t)
+                self.hold_tendency(self.model.call_tendency(self.grid, t, self._flow(int(source))))
                 self.held_stretch, first = stretch, row
         yield program[first:]
 
@@ -251,7 +252,7 @@ class Engine:
             for leg, row in zip(route, group.tolist(), strict=False):
                 kind, source, target, _, t, terms, _ = row
                 if Kind.PREDICT <= kind <= Kind.LAST_STAGE:
-                    self._sample_forcing(int(source), t, int(terms))
+                    self._sample_forcing(int(source), int(target), t, int(terms))
                 self._run_compiled(group, clock, leg)
                 for fill in self.ghost_fillers if target != L.NOTHING else ():
                     fill(int(target), t)
@@ -269,24 +270,29 @@ class Engine:
     def _scene(self, t: float, dt: float) -> Scene:
         return Scene(self.model, self.grid, self.window, t, dt, self._traits)
 
-    def _sample_forcing(self, which: int, t: float, terms: int) -> None:
+    def _sample_forcing(self, which: int, target: int, t: float, terms: int) -> None:
         if self._stress is not None and t != self._stress_held:
             for plane, values in zip(self.arrays.stress, self._stress(t), strict=True):
                 plane[...] = values[self.window]
             self._stress_held = t
         if terms & self.constants.switches.terms & TENDENCY and not self._hold:
-            self._call_tendency(which, t)
-
-    def _call_tendency(self, which: int, t: float) -> None:
-        self.hold_tendency(self.model.call_tendency(self.grid, t, self._flow(which)))
+            parts, planes = (
+                self.model.call_tendency(self.grid, t, self._flow(which)),
+                self.arrays.planes[target],
+            )
+            each = len(planes) // self.constants.layers
+            planes[U::each], planes[V::each] = parts[:2]
+            self._hold_thickening(parts)
 
     def hold_tendency(self, parts: Sequence[Array]) -> None:
-        """Take du/dt, dv/dt and perhaps dh/dt."""
-        planes = self.arrays.tendency
-        planes[0::3], planes[1::3] = parts[:2]
+        """Take a held closure's du/dt, dv/dt and perhaps dh/dt."""
+        self.arrays.tendency[0::3], self.arrays.tendency[1::3] = parts[:2]
+        self._hold_thickening(parts)
+
+    def _hold_thickening(self, parts: Sequence[Array]) -> None:
         if len(parts) > 2 and not self.constants.thickens:
             self._traits.require(Feature.THICKNESS_TENDENCY)
             self.constants = self.constants._replace(thickens=True)
             self._find_parts(self._kinds)
         if self.constants.thickens:
-            planes[2::3] = parts[2] if len(parts) > 2 else 0.0
+            self.arrays.tendency[2::3] = parts[2] if len(parts) > 2 else 0.0

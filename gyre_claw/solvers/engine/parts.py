@@ -30,7 +30,7 @@ def waves(a: Arrays, c: Constants, job: Job) -> bool:
 
 def part_for(kind: int, c: Constants, coastal: bool) -> Part:
     if kind in (Kind.STAGE, Kind.LAST_STAGE):
-        square = c.dx == c.dy and not (coastal or c.form.outcrops)
+        square = c.dx == c.dy and not coastal
         plain = square and not c.switches.terms & ~PLAIN.terms
         return stage_part(c.form, kind == Kind.LAST_STAGE, coastal, square, plain)
     if kind == Kind.ACCELERATION:
@@ -49,7 +49,9 @@ def example_job(a: Arrays) -> Job:
     return Job(0, a.planes[STATE], a.planes[STATE], new_scratch(), 0.0, 0.0, 0, 0, 0, False)
 
 
-def addresses_for(kinds: frozenset[int], a: Arrays, c: Constants, coastal: bool) -> Addresses:
+def addresses_for(
+    kinds: frozenset[int], a: Arrays, c: Constants, coastal: bool, given: int
+) -> Addresses:
     """Compile, or find in the cache, all that phases of these kinds need."""
 
     def address(function: Part) -> int:
@@ -60,10 +62,10 @@ def addresses_for(kinds: frozenset[int], a: Arrays, c: Constants, coastal: bool)
     by_kind = np.zeros(len(Kind), np.int64)
     for kind in kinds - set(range(Kind.PROPAGATE)):
         by_kind[kind] = address(part_for(kind, c, coastal))
-    extras = (term for term in TERMS if term.bit & c.switches.terms and not term.is_plain)
+    extras = (term for term in TERMS if term.bit & c.switches.terms & ~PLAIN.terms & ~given)
     terms = np.array([(term.bit, address(forcing.term_pass(term, c))) for term in extras], np.int64)
     thickening = address(forcing.thickening_pass) if c.thickens else 0
-    return Addresses(by_kind, terms.reshape(-1, 2), thickening)
+    return Addresses(by_kind, terms.reshape(-1, 2), thickening, given)
 
 
 def run_band(*arguments: Any) -> None:

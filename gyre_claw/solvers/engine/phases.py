@@ -25,6 +25,7 @@ class Addresses(NamedTuple):
     by_kind: NDArray[np.int64]
     terms: NDArray[np.int64]  # Rows of (bit, address), for the terms that are not plain.
     thickening: int
+    given: int  # The bit of a term that Python leaves in the target, and that so needs no pass.
 
 
 @inlined
@@ -77,7 +78,14 @@ def run_program(
                 which, terms = int(phase[TARGET]), int(phase[TERMS_WANTED]) & c.switches.terms
                 planes = a.planes[int(phase[SOURCE])], a.planes[max(which, 0)], share.scratch
                 job = Job(
-                    int(phase[KIND]), *planes, phase[DT], phase[WIND], terms, first, end, False
+                    int(phase[KIND]),
+                    *planes,
+                    phase[DT],
+                    phase[WIND],
+                    terms,
+                    first,
+                    end,
+                    terms & parts.given != 0,
                 )
                 if not _run_phase(a, c, parts, job):
                     report_failure(share, number, first, end)
