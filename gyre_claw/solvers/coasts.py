@@ -10,6 +10,7 @@ ghosts are mirror images, and the pressure force is the transpose of the mass fl
 can add energy. Cubics would be unstable there.
 """
 
+import itertools
 from dataclasses import replace
 from typing import Any
 
@@ -25,14 +26,17 @@ from ..model.grid import Array, Grid, Window
 from ..model.physics import Model
 from . import walls
 from .friction import plus_neighbours
-from .staircases import REACH, SmoothCoast, is_staircase, smooth_coast
+from .staircases import REACH, STEP_REACH, SmoothCoast, is_staircase, smooth_coast
 from .stencils import GROUPS, LAND, OPEN, TILT, Coasts
 from .walls import NARROWEST, all_of, beyond_the_edges
 
 Cells = NDArray[np.intp]
 _MARGIN = REACH + 2 * GHOSTS + WIDTH  # Past all that a vector's stencils depend on.
-_AT_ONCE = 4000
-_DEPTH, _NORMAL, _TANGENTIAL = range(3)
+_FELT = GHOSTS + 1  # A stencil's weights depend on no land further away, but for a staircase.
+_AT_ONCE = 1000
+# How each component is continued from itself, and how the depth is from the tangential flow.
+_DEPTH, _NORMAL, _TANGENTIAL, _TILT = range(4)
+_IN_WATER = np.multiply.outer([1.0, 1.0, 1.0, 0.0], np.eye(7))
 # What ghost values are for. At a slanted coast that slips, only the mass flux meets a wall, and
 # only friction feels the slip length.
 _FLUX, _MASS, _FRICTION = range(3)
@@ -85,15 +89,13 @@ class _Rows:
         if self._smooth is None:
             return np.zeros((2, len(j)))
         along, across = self._smooth.offsets[:, j - 1, i] - self._smooth.offsets[:, j, i]
-        passed, blocked = (
-            face_value(self.at_faces(j, i, b))[:, _NORMAL, _NORMAL] for b in (_FLUX, _MASS)
-        )
+        passed, blocked = (face_value(self.at_faces(j, i, b))[:, _NORMAL] for b in (_FLUX, _MASS))
         # The mirror images make the faces near a step pass more or less than the flow.
         ripple = (passed != blocked).any(axis=1) * (1 - blocked.sum(axis=1) / PARTS)
         return np.array([across + ripple, -along]) * (self.water[j, i] & self.water[j, i + 1])
 
     def _rule(self, j: Cells, i: Cells, way: int, use: int) -> Array:
-        """[cell, component, ghost, component, interior cell], for the coasts beside these cells."""
+        """[cell, component, ghost, interior cell], for the coasts beside these cells."""
         water, slip, mirror = self.water, self._slips[way > 0], np.eye(GHOSTS)
         is_slanted = self._is_staircase[j, i] & (slip > 0)
         is_cubic, share = self.is_wide[j, i] & ~is_slanted, walls.slip_share(slip)
@@ -104,49 +106,51 @@ class _Rows:
         along = np.where(is_slanted, 1 - (use == _FRICTION) * 6 / 7 * (1 - along), along)
         factors = np.ones(len(j)), np.where(is_slanted & (use != _MASS), along, -1.0), along
         slipping = share * walls.ZERO_SLOPE + (1 - share) * walls.ZERO_VALUE
-        rule = np.zeros((len(j), 3, GHOSTS, 3, GHOSTS))
+        rule = np.zeros((len(j), 4, GHOSTS, GHOSTS))
         for k, cubic in enumerate((walls.ZERO_SLOPE, walls.ZERO_VALUE, slipping)):
             image = np.multiply.outer(factors[k], mirror)
-            rule[:, k, :, k] = np.where(is_cubic[:, None, None], cubic, image)
+            rule[:, k] = np.where(is_cubic[:, None, None], cubic, image)
         for row in (j - 1, j, j + 1):  # The geostrophic slope is stable only on a straight coast.
             is_cubic &= ~water[row, i + way] & water[row, i]
             is_cubic &= water[row, i - way] & water[row, i - 2 * way]
         tilt, shape = self._tilts[way > 0] * self._f[j, i], np.outer(walls.TILTED, walls.WALL_VALUE)
-        rule[:, _DEPTH, :, _TANGENTIAL] = np.multiply.outer(tilt * is_cubic, shape)
+        rule[:, _TILT] = np.multiply.outer(tilt * is_cubic, shape)
         return rule
 
     def continued(self, j: Cells, i: Cells, use: int) -> Array:
         """The seven values about each cell, as sums of the true ones. They are zero on land.
 
-        The result is [cell, component, offset, component, offset].
+        The result is [cell, component, offset, true cell's offset].
         """
-        is_open = self.water[j, i]
-        lines = np.multiply.outer(is_open, np.eye(21).reshape(3, 7, 3, 7))
+        lines = np.zeros((len(j), *_IN_WATER.shape))
+        lines[self.water[j, i]] = _IN_WATER
         for way in (-1, 1):
             is_open = self.water[j, i]
             for run in range(GHOSTS):
                 ends = np.flatnonzero(is_open & ~self.water[j, i + way * (run + 1)])
+                is_open = is_open & self.water[j, i + way * (run + 1)]
+                if not ends.size:
+                    continue
                 rule = self._rule(j[ends], i[ends] + way * run, way, use)[:, :, : GHOSTS - run]
-                ghosts = np.zeros((len(ends), 3, GHOSTS - run, 3, 7))
+                ghosts = np.zeros((len(ends), 4, GHOSTS - run, 7))
                 ghosts[..., 3 + way * (run - np.arange(GHOSTS))] = rule
                 for n in range(GHOSTS - run):
                     lines[ends, :, 3 + way * (run + 1 + n)] = ghosts[:, :, n]
-                is_open = is_open & self.water[j, i + way * (run + 1)]
         return lines
 
     def at_faces(self, j: Cells, i: Cells, use: int) -> Line:
-        """The line about the face after each cell, each as [cell, component, component, offset]."""
+        """The line about the face after each cell, each as [cell, component, offset]."""
         seen_from = i + ~self.water[j, i]
         lines = self.continued(j, seen_from, use)
-        is_own = (seen_from == i)[:, None, None, None, None]
-        lines = np.where(is_own, lines[:, :, 1:, :, 1:], lines[:, :, :-1, :, :-1])
-        is_wide = self.is_wide[j, seen_from][:, None, None, None, None]
-        return Line(*np.moveaxis(np.where(is_wide, lines, lines[:, :, [2, 2, 2, 3, 3, 3]]), 2, 0))
+        is_next, is_narrow = seen_from != i, ~self.is_wide[j, seen_from]
+        lines[is_next, :, 1:, 1:] = lines[is_next, :, :-1, :-1]
+        lines[is_narrow] = lines[is_narrow][:, :, [3, 3, 3, 3, 4, 4, 4]]
+        return Line(*np.moveaxis(lines[:, :, 1:, 1:], 2, 0))
 
     def at_cells(self, j: Cells, i: Cells) -> tuple[Array, Array]:
         """The same for the neighbours' part of the curvature, and for the change over two cells."""
-        q = Line(*np.moveaxis(self.continued(j, i, _FRICTION)[:, :, :-1, :, 1:], 2, 0))
-        is_wide = self.is_wide[j, i][:, None, None, None]
+        q = Line(*np.moveaxis(self.continued(j, i, _FRICTION)[:, :, :-1, 1:], 2, 0))
+        is_wide = self.is_wide[j, i][:, None, None]
         # A narrow channel takes the three-point difference, in which the cell's own weight is -2.
         narrow = q.left1 + q.right2 + (2.5 - 2.0) * q.right1
         return np.where(is_wide, plus_neighbours(0.0, 1.0, q), narrow), is_wide * (
@@ -170,15 +174,15 @@ class _Weigher:
         line, (curvature, _) = own.at_faces(j, i, _FLUX), own.at_cells(j, i)
         edges = face_value(line), half_jump(line)
         groups = [
-            *(each[:, k, k] for k in (_DEPTH, _NORMAL, _TANGENTIAL) for each in edges),
-            *(curvature[:, k, k] for k in (_NORMAL, _TANGENTIAL)),
-            *(other.at_cells(n, j)[1][:, _TANGENTIAL, _TANGENTIAL] for n in (i, i + 1)),
-            *(each[:, _DEPTH, _TANGENTIAL] for each in edges),
+            *(each[:, k] for k in (_DEPTH, _NORMAL, _TANGENTIAL) for each in edges),
+            *(curvature[:, k] for k in (_NORMAL, _TANGENTIAL)),
+            *(other.at_cells(n, j)[1][:, _TANGENTIAL] for n in (i, i + 1)),
+            *(each[:, _TILT] for each in edges),
         ]
         if self.slots > 6 * TILT:
             before, after = (0.5 * own.detour(j, n)[:, :, None] for n in (i - 1, i))
             carriers = PARTS * after * [0, 0, 1, 1, 0, 0]
-            carriers[0] += face_value(own.at_faces(j, i, _MASS))[:, _NORMAL, _NORMAL]
+            carriers[0] += face_value(own.at_faces(j, i, _MASS))[:, _NORMAL]
             groups += [*carriers, *(before * [0, 1, -1, 0, 0, 0] + after * [0, 0, 1, -1, 0, 0])]
         return np.concatenate(groups, axis=1)[:, : self.slots] + 0.0  # No zero keeps a sign.
 
@@ -187,11 +191,16 @@ class _Weigher:
         small, cell = Grid(NARROWEST, NARROWEST, grid.dx, grid.dy), np.zeros(1, int)
         return _Weigher(replace(model, basin=endless), small).weights(X, cell, cell)[0]
 
-    def near_land(self, reach: int = GHOSTS + 1) -> tuple[Any, Any]:
-        """Which cells' stencils may meet land or a wall, and which have no water on any side."""
-        water, box = self.rows[X].water, range(-reach, reach + 1)
-        inland = all_of(all_of(~water, range(2)), range(2), 0)
-        return ~all_of(all_of(water, box), box, 0) & ~inland, inland
+
+def _within(cells: Any, reach: int) -> Any:
+    """Those within so many rows and columns of these cells."""
+    box = range(-reach, reach + 1)
+    return ~all_of(all_of(~cells, box), box, axis=0)
+
+
+def _inland(water: Any) -> Any:
+    """The cells that are land, as are their neighbours to the east and north."""
+    return all_of(all_of(~water, range(2)), range(2), axis=0)
 
 
 def _in_blocks(count: int) -> list[slice]:
@@ -199,10 +208,11 @@ def _in_blocks(count: int) -> list[slice]:
 
 
 def coasts_for_arrays(model: Model, grid: Grid) -> Coasts:
-    weigher, inner = _Weigher(model, grid), slice(_MARGIN - GHOSTS, GHOSTS - _MARGIN)
-    near, inland = (cells[inner, inner] for cells in weigher.near_land())
+    weigher, inner = _Weigher(model, grid), (slice(_MARGIN - GHOSTS, GHOSTS - _MARGIN),) * 2
+    water = weigher.rows[X].water
+    inland = _inland(water)[inner]
     planes = np.multiply.outer([weigher.open_weights(model, grid)] * 2, ~inland)
-    rows, columns = np.nonzero(near)
+    rows, columns = np.nonzero(_within(~water, _FELT)[inner] & ~inland)
     for axis in (X, Y):
         for block in _in_blocks(len(rows)):
             j, i = rows[block], columns[block]
@@ -211,39 +221,34 @@ def coasts_for_arrays(model: Model, grid: Grid) -> Coasts:
 
 
 def coasts_for_kernels(model: Model, grid: Grid, window: Window) -> Coasts:
-    """Vectors that differ only by the basin's own walls are OPEN, since ghost cells serve there."""
-    weigher, usual = _Weigher(model, grid), None
-    if min(grid.shape) >= NARROWEST:
-        usual = _Weigher(replace(model, basin=replace(model.basin, mask=None)), grid)
+    """A vector that feels only the basin's own walls is OPEN, since ghost cells serve there."""
+    weigher, basin = _Weigher(model, grid), model.basin
     rows = np.arange(window[0].start - 1, window[0].stop)
     starts = np.arange(window[1].start - WIDTH, window[1].stop, WIDTH)
     columns = starts[:, None] + np.arange(WIDTH)
     is_used = (columns >= window[1].start - 1) & (columns < window[1].stop)
-    near, inland = (
-        a[rows[:, None, None] + _MARGIN, columns + _MARGIN] for a in weigher.near_land()
-    )
-    # The basin's walls have land beyond them too, but a vector that holds no cell is never LAND.
-    is_land = (inland | ~is_used).all(axis=2) & (rows >= 0)[:, None] & (starts >= 0)
+
+    def in_a_lane(cells: Any) -> Any:
+        return (cells[rows[:, None, None] + _MARGIN, columns + _MARGIN] & is_used).any(axis=2)
+
+    # There is land beyond the walls too, but a vector that holds no cell is never LAND.
+    is_land = ~in_a_lane(~_inland(weigher.rows[X].water)) & (rows >= 0)[:, None] & (starts >= 0)
+    land = beyond_the_edges(basin, ~basin.water(grid) | (min(grid.shape) < NARROWEST), _MARGIN)
+    reach = _FELT + (STEP_REACH + 1) * has_slipping_staircase(model, grid)
+    j, v = np.nonzero(in_a_lane(_within(land, reach)) & ~is_land)
     patterns = np.array([np.where(is_land, LAND, OPEN)] * 2, np.int32)
-    table = [np.tile(weigher.open_weights(model, grid)[:, None], WIDTH)] * 2
-    numbers: dict[bytes, int] = {}
-    j, v = np.nonzero(((near | inland) & is_used).any(axis=2) & ~is_land)
-    for axis in (X, Y):
-        for block in _in_blocks(len(j)):
-            cells, used = (
-                (np.repeat(rows[j[block]], WIDTH), columns[v[block]].ravel()),
-                is_used[v[block]],
-            )
-            weights = weigher.weights(axis, *cells).reshape(len(used), WIDTH, -1)
-            differs = np.ones(len(used), bool)
-            if usual is not None:
-                expected = usual.weights(axis, *cells).reshape(weights.shape)
-                differs = ((weights != expected).any(axis=2) & used).any(axis=1)
-            for n in np.flatnonzero(differs):
-                if (key := weights[n].tobytes()) not in numbers:
-                    numbers[key] = len(table)
-                    table.append(weights[n].T.copy())
-                patterns[axis, j[block][n], v[block][n]] = numbers[key]
+    usual = np.tile(weigher.open_weights(model, grid)[:, None], WIDTH)
+    table, numbers = [usual, usual], dict[bytes, int]()
+    for axis, block in itertools.product((X, Y), _in_blocks(len(j))):
+        places = j[block], v[block]
+        cells = np.repeat(rows[places[0]], WIDTH), columns[places[1]].ravel()
+        weights = weigher.weights(axis, *cells).reshape(-1, WIDTH, weigher.slots).swapaxes(1, 2)
+        differs = ((weights != usual).any(axis=1) & is_used[places[1]]).any(axis=1)
+        for n in np.flatnonzero(differs):
+            if (key := weights[n].tobytes()) not in numbers:
+                numbers[key] = len(table)
+                table.append(weights[n].copy())
+            patterns[axis, places[0][n], places[1][n]] = numbers[key]
     return Coasts(aligned(np.array(table)), patterns, weigher.slots > 6 * TILT)
 
 

@@ -12,6 +12,7 @@ from .walls import EAST, NORTH, SOUTH, WEST, all_of
 
 _SMOOTHING = 5  # The kernel's width along the coast, in sides of cells.
 REACH = 4 * _SMOOTHING
+STEP_REACH = 5  # A coast within this many cells of a step is part of its staircase.
 # A corner that is further than this many cells from the smooth coast is a true corner.
 _FURTHEST = 0.8
 # Going round the water anticlockwise: where the land lies, and the heading there as (row, column).
@@ -29,7 +30,7 @@ def _single_steps(water: Any) -> Any:
 def is_staircase(water: Any) -> Any:
     """The cells near a step of one cell. Any other corner is taken to be meant."""
     reach, steps = (
-        range(-_SMOOTHING, _SMOOTHING + 1),
+        range(-STEP_REACH, STEP_REACH + 1),
         _single_steps(water) | _single_steps(water.T).T,
     )
     return ~all_of(all_of(~steps, reach), reach, axis=0)
