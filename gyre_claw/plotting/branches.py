@@ -1,0 +1,146 @@
+"""The bifurcation diagram, with maps of the state and the leading mode at its notable points."""
+
+import os
+from collections.abc import Sequence
+from string import ascii_uppercase
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from ..model.grid import Grid
+from ..units import DAY, YEAR
+from . import style
+
+_MARKERS = {
+    "fold": ("s", "fold"),
+    "hopf": ("o", "Hopf point"),
+    "branch point": ("D", "branch point"),
+}
+_LINES = {"stable": {"linewidth": 2.2}, "unstable": {"linewidth": 1.0, "linestyle": (0, (4, 2))}}
+_UNITS = {"N m-2": "N/m²", "m2 s-1": "m²/s", "s-1": "1/s", "1": ""}
+_MOST_MAPS = 6
+
+
+def plot_branches(branches: Sequence[xr.Dataset], file: str | os.PathLike[str]) -> None:
+    """Draw results of `follow_branch` that share a parameter and a grid. Maps are of layer 0."""
+    first = branches[0]
+    grid = Grid(first.sizes["x"], first.sizes["y"], 2 * float(first.x[0]), 2 * float(first.y[0]))
+    rows = 1 + all("growth_rate" in branch for branch in branches)
+    mapped = _points_to_map(branches)
+    width, height = style.map_size(grid, 2.3)
+    with style.paper_style():
+        heights = 3.2, rows * (height + 0.5) + 0.3
+        figure = style.new_figure(max(8, len(mapped) * (width + 0.25) + 1.4), sum(heights))
+        above, below = figure.subfigures(2, squeeze=False, height_ratios=heights).flat
+        curves = above.subplots(1, rows, squeeze=False)[0]
+        _draw_curves(curves, branches, mapped)
+        above.legend(handles=_key(branches), loc="outside upper center", ncols=5)
+        axes = below.subplots(rows, len(mapped), sharex=True, sharey=True, squeeze=False)
+        _draw_states(below, axes[0], grid, mapped)
+        if rows > 1:
+            _draw_modes(below, axes[1], grid, mapped)
+        style.save(figure, file)
+
+
+def _points_to_map(branches: Sequence[xr.Dataset]) -> dict[str, xr.Dataset]:
+    """Each branch's first Hopf point, its first fold, and its ends unless they are at rest."""
+    points = []
+    for branch in branches:
+        kinds = list(branch["kind"].values)
+        numbers = {0, len(kinds) - 1, *(kinds.index(kind) for kind in _MARKERS if kind in kinds)}
+        moving = [n for n in sorted(numbers) if branch.stream_function[n].any()] or [0]
+        points += [branch.isel(point=n) for n in moving]
+    ends_first = sorted(range(len(points)), key=lambda n: points[n]["kind"].item() != "regular")
+    chosen = (points[n] for n in sorted(ends_first[:_MOST_MAPS]))
+    return dict(zip(ascii_uppercase, chosen, strict=False))
+
+
+def _imbalance(points: xr.Dataset) -> Any:
+    return points.clockwise_transport - points.anticlockwise_transport
+
+
+def _growth(points: xr.Dataset) -> Any:
+    return YEAR * points.growth_rate.isel(mode=0)
+
+
+def _draw_curves(axes: Any, branches: Sequence[xr.Dataset], mapped: dict[str, xr.Dataset]) -> None:
+    name = branches[0].attrs["parameter"]
+    described = branches[0][name].attrs
+    label = style.Unit(1.0, _UNITS[described["units"]]).label(described["long_name"].capitalize())
+    measures = {
+        "Clockwise less anticlockwise gyre (Sv)": _imbalance,
+        "Leading growth rate (1/year)": _growth,
+    }
+    for ax, (title, measure) in zip(axes, measures.items(), strict=False):
+        for number, branch in enumerate(branches):
+            _draw_branch(ax, branch, branch[name].values, measure(branch).values, f"C{number}")
+        for letter, point in mapped.items():
+            place = float(point[name]), float(measure(point))
+            ax.annotate(letter, place, (-9, 4), textcoords="offset points", weight="bold")
+        ax.axhline(0, color="0.8", linewidth=0.6, zorder=0)
+        ax.set(xlabel=label, ylabel=title)
+        ax.margins(0.06, 0.1)
+
+
+def _draw_branch(ax: Axes, branch: xr.Dataset, x: Any, y: Any, colour: str) -> None:
+    if "growing_modes" in branch:
+        growing = branch.growing_modes.values
+        stable = growing[:-1] + growing[1:] == 0
+        changes = [0, *(1 + np.flatnonzero(np.diff(stable))), len(stable)]
+        for first, last in zip(changes, changes[1:], strict=False):
+            look: Any = _LINES["stable" if stable[first:last].all() else "unstable"]
+            ax.plot(x[first : last + 1], y[first : last + 1], color=colour, **look)
+    else:
+        ax.plot(x, y, color=colour)
+    for kind, (marker, _) in _MARKERS.items():
+        chosen = branch["kind"].values == kind
+        ax.plot(x[chosen], y[chosen], marker, color=colour, markerfacecolor="w", markersize=4.5)
+
+
+def _key(branches: Sequence[xr.Dataset]) -> list[Line2D]:
+    kinds = {kind for branch in branches for kind in branch["kind"].values}
+    looks: dict[str, Any] = dict(_LINES)
+    if not any("growing_modes" in branch for branch in branches):
+        looks = {"steady states, of unknown stability": {}}
+    for kind, (marker, name) in _MARKERS.items():
+        if kind in kinds:
+            looks[name] = {"marker": marker, "linestyle": "", "markerfacecolor": "w"}
+    return [Line2D([], [], color="k", label=name, **look) for name, look in looks.items()]
+
+
+def _top(field: xr.DataArray) -> Any:
+    return field.isel(layer=0, phase=0, missing_dims="ignore").values
+
+
+def _draw_states(figure: Any, axes: Any, grid: Grid, mapped: dict[str, xr.Dataset]) -> None:
+    limits = style.symmetric_limits(*(_top(point.height_anomaly) for point in mapped.values()))
+    levels = np.linspace(*limits, 16)
+    for ax, (letter, point) in zip(axes, mapped.items(), strict=True):
+        image = style.draw_map(
+            ax,
+            grid,
+            _top(point.height_anomaly),
+            limits=limits,
+            contours=levels,
+            water=point.water.values,
+            title=f"{letter}: {float(point[point.attrs['parameter']]):.3g}",
+        )
+    style.add_colour_bar(figure, image, axes, "height anomaly (m)")
+
+
+def _draw_modes(figure: Any, axes: Any, grid: Grid, mapped: dict[str, xr.Dataset]) -> None:
+    for ax, point in zip(axes, mapped.values(), strict=True):
+        period, mode = float(point.period[0]), _top(point.leading_mode)
+        title = f"{period / DAY:.0f} days" if period > 10 * DAY else f"{period:.3g} s"
+        image = style.draw_map(
+            ax,
+            grid,
+            mode / (abs(mode).max() or 1.0),
+            limits=(-1, 1),
+            water=point.water.values,
+            title=title if np.isfinite(period) else "no period",
+        )
+    style.add_colour_bar(figure, image, axes, "h of the leading mode")

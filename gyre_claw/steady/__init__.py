@@ -1,0 +1,1 @@
+"""Steady states of `low-dissipation`, their modes, and branches of them."""

@@ -1,0 +1,253 @@
+"""A branch of steady states in one parameter, with its stability and its bifurcations."""
+
+import json
+import math
+import os
+from collections.abc import Iterator
+from contextlib import nullcontext
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..config.options import RunOptions
+from ..config.writing import describe
+from ..errors import FlowError, InputError, require_instance, require_positive
+from ..model.experiment import Experiment
+from ..model.grid import Array
+from ..model.physics import Model
+from ..model.schemes import LowDissipation
+from ..output.claim import claimed
+from ..output.record import described_array
+from ..units import YEAR, format_time
+from . import storage
+from .arclength import Curve, NoRoot, Point
+from .bifurcations import HOPF, REGULAR, Station, Stretch
+from .datasets import joined, point_dataset
+from .equations import Equations, rms
+from .parameters import Parameter, parameter_named
+from .spectrum import Spectrum, least_stable
+from .stability import period_to_search
+from .states import root_of, thinnest
+
+_MODES = 6
+# What a stored branch needs in order to go on. A finished one has none of it.
+_WAY_ON = ("tangent", "bend", "next_step")
+
+
+def follow_branch(
+    model: Model,
+    parameter: str,
+    start: float,
+    stop: float,
+    *,
+    dx: float,
+    dy: float | None = None,
+    guess: Any = None,
+    stability: bool = True,
+    shortest_period: float | None = None,
+    step: float = 0.2,
+    outdir: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    quiet: bool = False,
+) -> xr.Dataset:
+    """Follow steady states as "wind_stress", "viscosity", "drag" or "asymmetry" changes.
+
+    The first is `steady_state` at the value `start`, from any `guess`. The branch goes round folds,
+    and ends when it reaches `stop` or comes back to `start`. Its bifurcations are points of the
+    result, with their `kind`. Without `stability` there are no modes, and only folds are found.
+    `step` is the longest step, as a share of the range. With an `outdir`, each step is stored.
+    """
+    options = RunOptions(outdir=outdir, resume=resume, overwrite=overwrite, quiet=quiet)
+    if outdir is None and (resume or overwrite):
+        raise InputError("resume and overwrite need an outdir")
+    require_instance("model", model, Model)
+    require_instance("stability", stability, bool)
+    require_positive("step", step)
+    if shortest_period is not None and not stability:
+        raise InputError("shortest_period is for a branch with stability")
+    family = _Family(model, parameter_named(parameter), start, stop, dx, dy)
+    settings = {"parameter": family.parameter.name, "start": family.start, "stop": family.stop}
+    period = period_to_search(family.equations, shortest_period) if stability else None
+    settings |= {"step": step, "shortest_period": period or "none"}
+    if guess is not None:
+        guess = family.equations.vector(guess)
+        settings["guess"] = described_array(guess)["sha256"][:16]
+
+    with claimed(options.folder) if options.folder else nullcontext() as claim:
+        branch = _to_resume(options, family, settings)
+        say = (lambda line: None) if quiet else lambda line: print(line, flush=True)
+        say(_heading(family, period, branch))
+        attributes = branch.attrs if branch else settings | family.attributes()
+        for new, way_on in _Walk(family, period, step).steps(branch, guess):
+            first = branch.sizes["point"] if branch else 0
+            earlier = [branch.drop_vars(_WAY_ON)] if branch else []
+            branch = joined([*earlier, *new]).assign(way_on).assign_attrs(attributes)
+            points = {n: branch.isel(point=n) for n in range(first, branch.sizes["point"])}
+            if claim:
+                starts = {n: family.run_from(point) for n, point in points.items()}
+                storage.write_branch(claim, branch, starts)
+            say("\n".join(_line(n, point) for n, point in points.items()))
+    assert branch is not None
+    return branch
+
+
+class _Family:
+    """The models along a branch, from p = 0 at its start to p = 1 at its stop."""
+
+    def __init__(
+        self, model: Model, parameter: Parameter, start: Any, stop: Any, dx: float, dy: float | None
+    ) -> None:
+        self.model, self.parameter = model, parameter
+        self._run = Experiment(model=model, scheme=LowDissipation(), dx=dx, dy=dy, until=YEAR)
+        self.start, self.stop = parameter.read("start", start), parameter.read("stop", stop)
+        if self.start == self.stop:
+            raise InputError(f"start and stop must differ, but both are {self.start:g}")
+        for end in (self.start, self.stop):
+            parameter.set_in(model, end)
+        # Halfway, no term is switched off, so the stencil is the widest.
+        self.equations = Equations(parameter.set_in(model, self.value(0.499)), dx, dy)
+
+    def value(self, p: float) -> float:
+        return (1 - p) * self.start + p * self.stop
+
+    def at(self, p: float) -> Equations:
+        return self.equations.with_model(self.parameter.set_in(self.model, self.value(p)))
+
+    def experiment(self, value: float, state: Array | None = None) -> Experiment:
+        return replace(self._run, model=self.parameter.set_in(self.model, value), initial=state)
+
+    def run_from(self, point: xr.Dataset) -> Experiment:
+        return self.experiment(float(point[self.parameter.name]), point["state"].values)
+
+    def attributes(self) -> dict[str, Any]:
+        description = json.dumps(describe(self.experiment(self.start)))
+        return {"parameters": description, storage.FORMAT_KEY: storage.FORMAT}
+
+    def dataset(self, station: Station) -> xr.Dataset:
+        name, _, units, long_name = self.parameter
+        value = (), self.value(station.point.p), {"units": units, "long_name": long_name}
+        point = point_dataset(self.at(station.point.p), station).assign({name: value})
+        return point.expand_dims("point").set_coords(name)
+
+    def place_of(self, point: xr.Dataset) -> Array:
+        p = (float(point[self.parameter.name]) - self.start) / (self.stop - self.start)
+        return np.append(self.equations.vector(point["state"].values), p)
+
+
+def _to_resume(options: RunOptions, family: _Family, settings: dict[str, Any]) -> xr.Dataset | None:
+    stored = storage.read_branch(options.folder) if options.folder else None
+    if stored is None or options.folder is None or options.overwrite:
+        return None
+    if not options.resume:
+        raise InputError(
+            f"{options.folder} already holds a branch. Go on with it by --resume, replace it by "
+            "--overwrite (resume=True or overwrite=True in Python), or choose another folder"
+        )
+    storage.require_same(options.folder, stored, family.experiment(family.start), settings)
+    last = family.place_of(stored.isel(point=-1))
+    if not rms(family.at(last[-1]).rate(last[:-1])) < 100 * family.equations.tolerance:
+        raise InputError(
+            f"the last state in {options.folder} is not steady in this model: one of the model's "
+            "functions has changed, or the file is damaged"
+        )
+    return stored
+
+
+class _Walk:
+    """The steps along a branch."""
+
+    def __init__(self, family: _Family, shortest_period: float | None, longest: float) -> None:
+        self._family, self._period, self._longest = family, shortest_period, longest
+        self._curve = Curve(family.equations, lambda p: family.at(p).rate)
+
+    def steps(
+        self, stored: xr.Dataset | None, guess: Array | None
+    ) -> Iterator[tuple[list[xr.Dataset], dict[str, Any]]]:
+        """Each step's new points, and the way on from the last of them."""
+        family = self._family
+        if stored is not None and "tangent" not in stored:
+            return
+        if stored is None:
+            place = np.append(root_of(family.at(0.0), guess), 0.0)
+        else:
+            place = family.place_of(stored.isel(point=0))
+        try:
+            point, length = self._curve.begin(place[:-1]), self._longest / 2
+            if stored is not None:
+                place, length = family.place_of(stored.isel(point=-1)), float(stored.next_step)
+                point = Point(place, stored.tangent.values, stored.bend.values)
+            last = self._station(point)
+            if stored is None:
+                yield [family.dataset(last)], _way_on(point, length)
+            while True:
+                place = last.point.place
+                bifurcations, last, length = self._step(last, length)
+                has_ended = last.point.p in (0, 1)
+                new = [family.dataset(each) for each in (*bifurcations, last)]
+                yield new, {} if has_ended else _way_on(last.point, length)
+                if has_ended:
+                    return
+        except NoRoot:
+            raise FlowError(
+                f"the branch could not be followed beyond a {family.parameter.long_name} of "
+                f"{family.value(place[-1]):.6g}. {thinnest(family.equations, place[:-1])}. It may "
+                "end there, or need more friction or a finer grid"
+            ) from None
+
+    def _step(self, start: Station, length: float) -> tuple[list[Station], Station, float]:
+        while True:
+            point, following = self._curve.step(start.point, min(length, self._longest))
+            end = self._station(point)
+            stretch = Stretch(self._curve, start, end, self._spectrum if self._period else None)
+            try:
+                return stretch.bifurcations(), end, following
+            except NoRoot:  # No curve joins the two ends, so the step has jumped to another branch.
+                length = min(length, following) / 2
+
+    def _station(self, point: Point) -> Station:
+        return Station(point, self._spectrum(point) if self._period else None)
+
+    def _spectrum(self, point: Point) -> Spectrum:
+        assert self._period is not None
+        equations = self._family.at(min(max(point.p, 0.0), 1.0))
+        return least_stable(equations, point.x, _MODES, 2 * math.pi / self._period)
+
+
+def _way_on(point: Point, length: float) -> dict[str, Any]:
+    values = ("unknown", point.tangent), ("unknown", point.bend), length
+    return dict(zip(_WAY_ON, values, strict=True))
+
+
+def _heading(family: _Family, period: float | None, stored: xr.Dataset | None) -> str:
+    grid, name = family.equations.grid, family.parameter.name
+    lines = [
+        f"Steady states of low-dissipation on {grid.nx} x {grid.ny} cells, as {name} goes from "
+        f"{family.start:g} to {family.stop:g}."
+    ]
+    if period:
+        lines.append(f"The search for modes covers periods of {_rounded_time(period)} and longer.")
+    if stored:
+        lines.append(f"Its first {stored.sizes['point']} points are stored.")
+    return "\n".join(lines)
+
+
+def _rounded_time(seconds: float) -> str:
+    number, unit = format_time(seconds).split()
+    return f"{float(f'{float(number):.3g}'):g} {unit}"
+
+
+def _line(number: int, point: xr.Dataset) -> str:
+    name, kind = point.attrs["parameter"], point["kind"].item()
+    line = f"{number:4d}  {name} {float(point[name]):<11.6g}"
+    if "growth_rate" in point:
+        count, rate, period = int(point.growing_modes), point.growth_rate[0], point.period[0]
+        line += (
+            f" {f'{count} growing' if count else 'stable':<11} leading mode {rate * YEAR:+.3g} /y"
+        )
+        line += f", period {_rounded_time(float(period))}" if np.isfinite(period) else ""
+    if kind == HOPF:
+        return f"{line}  <- Hopf point, period {_rounded_time(float(point.neutral_period))}"
+    return line.rstrip() if kind == REGULAR else f"{line}  <- {kind}"

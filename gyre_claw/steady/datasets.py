@@ -1,0 +1,118 @@
+"""Modes, and the points of a branch, as xarray Datasets."""
+
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .. import __version__
+from ..model.derived import variables
+from ..model.grid import Array
+from .bifurcations import Station
+from .equations import Equations
+from .spectrum import Spectrum
+
+_STATE = ("component", "y", "x")
+_FIELDS = ("h", "u", "v", "height_anomaly", "stream_function")
+
+
+def _variable(dimensions: Any, values: Any, units: str, long_name: str) -> xr.Variable:
+    return xr.Variable(dimensions, values, {"units": units, "long_name": long_name})
+
+
+def _on_grid(equations: Equations, data: dict[str, Any]) -> xr.Dataset:
+    coordinates = {
+        "y": _variable("y", equations.grid.y, "m", "distance north"),
+        "x": _variable("x", equations.grid.x, "m", "distance east"),
+        "water": (("y", "x"), np.array(equations.water), {"long_name": "cell holds water"}),
+    }
+    return xr.Dataset(data, coordinates, {"source": f"gyre_claw {__version__}"})
+
+
+def _period(values: Any) -> Any:
+    with np.errstate(divide="ignore"):
+        return 2 * math.pi / abs(np.imag(values))
+
+
+def _eigenvalues(values: Any) -> dict[str, xr.Variable]:
+    return {
+        "growth_rate": _variable("mode", values.real, "s-1", "growth rate"),
+        "period": _variable("mode", _period(values), "s", "period"),
+    }
+
+
+def _phases(equations: Equations, vector: Any) -> Array:
+    """A mode when its largest change of h peaks at 1 m, and a quarter of a period later."""
+    fields = equations.fields(vector)
+    # A mode of a channel can be all flow.
+    peaks = fields[::3] if abs(vector[::3]).max() > 1e-6 * abs(vector).max() else fields
+    fields = fields / peaks.flat[abs(peaks).argmax()]
+    return np.array([fields.real, -fields.imag])
+
+
+def _layered(fields: Array) -> tuple[tuple[str, ...], Array]:
+    """The dimensions and the values of a (..., layer, y, x) array. One layer has no such axis."""
+    return (
+        (("layer", "y", "x"), fields)
+        if fields.shape[-3] > 1
+        else (("y", "x"), fields[..., 0, :, :])
+    )
+
+
+def modes_dataset(equations: Equations, x: Array, spectrum: Spectrum) -> xr.Dataset:
+    state = equations.state(x)
+    changes = np.array([_phases(equations, vector) for vector in spectrum.vectors])
+    h, dh = state[::3], changes[:, :, ::3]
+    du, dv = ((changes[:, :, k::3] - state[k::3] / h * dh) / h for k in (1, 2))
+    data = _eigenvalues(spectrum.values)
+    for name, change in {"h": dh, "u": du, "v": dv}.items():
+        (where, values), field = _layered(change), variables(equations.model)[name]
+        data[name] = _variable(
+            ("mode", "phase", *where), values, field.units, f"change of {field.long_name}"
+        )
+    data["perturbation"] = xr.Variable(
+        ("mode", "phase", *_STATE), changes, {"long_name": "change of the state"}
+    )
+    return _on_grid(equations, data)
+
+
+def point_dataset(equations: Equations, station: Station) -> xr.Dataset:
+    """All that a branch holds about one point, but for the value of its parameter."""
+    model, state = equations.model, equations.state(station.point.x)
+    data = {
+        "kind": xr.Variable((), station.kind, {"long_name": "kind of point"}),
+        "state": xr.Variable(_STATE, state, {"long_name": "h, hu and hv of each layer"}),
+    }
+    for name in _FIELDS:
+        field = variables(model)[name]
+        values = field.formula(state, model, equations.grid)
+        data[name] = xr.Variable(("layer", "y", "x")[-values.ndim :], values, field.attributes)
+    top = data["stream_function"].values.reshape(-1, *equations.grid.shape)[0]
+    for way, psi in (("clockwise", top), ("anticlockwise", -top)):
+        long_name = f"transport of the strongest {way} gyre"
+        data[f"{way}_transport"] = _variable((), max(0.0, psi.max()), "sverdrup", long_name)
+    if station.spectrum is not None:
+        data |= _stability(equations, station.spectrum, station.neutral)
+    return _on_grid(equations, data)
+
+
+def _stability(equations: Equations, spectrum: Spectrum, neutral: Any) -> dict[str, xr.Variable]:
+    values = spectrum.values
+    growing = np.count_nonzero((values.real > 0) & (values != neutral))
+    where, leading = _layered(_phases(equations, spectrum.vectors[0])[:, ::3])
+    onset = np.nan if neutral is None else _period(neutral)
+    return _eigenvalues(values) | {
+        "growing_modes": _variable((), growing, "1", "number of modes that grow"),
+        "neutral_period": _variable((), onset, "s", "period of the mode that is neutral"),
+        "leading_mode": _variable(("phase", *where), leading, "m", "change of h in mode 0"),
+    }
+
+
+def joined(parts: list[xr.Dataset]) -> xr.Dataset:
+    """Points, one after another. Those with fewer modes than others are filled up with NaN."""
+    numbered = [
+        part.assign_coords(mode=np.arange(part.sizes["mode"])) if "mode" in part.dims else part
+        for part in parts
+    ]
+    return xr.concat(numbered, "point", "all", "minimal", "override", join="outer")

@@ -1,0 +1,58 @@
+"""The modes of a state: how small disturbances of it grow or decay."""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..errors import require_count, require_positive
+from ..model.physics import Model
+from ..units import in_si
+from .datasets import modes_dataset
+from .equations import Equations, rms
+from .spectrum import least_stable
+
+_INERTIAL_PERIODS = 10
+_NEARLY_STEADY = 1e-3  # Of the rate that the forcing gives at rest.
+
+
+def modes(
+    model: Model,
+    state: Any,
+    *,
+    dx: float,
+    dy: float | None = None,
+    count: int = 10,
+    shortest_period: float | None = None,
+) -> xr.Dataset:
+    """The `count` least stable modes of a steady state, and any more that grow.
+
+    The result has `growth_rate` (1/s), `period` (s) and the fields on `mode`, the fastest-growing
+    first. A conjugate pair is one mode, and a mode that does not oscillate has an infinite period.
+    The search covers every period from `shortest_period` up, which is also an attribute of the
+    result. By default it is ten inertial periods, or twice a gravity wave's time to cross the
+    basin if that is shorter.
+    """
+    require_count("count", count)
+    equations = Equations(model, dx, dy)
+    period, x = period_to_search(equations, shortest_period), equations.vector(state)
+    forcing = rms(equations.rate(np.zeros_like(x)))
+    if rms(equations.rate(x)) > max(_NEARLY_STEADY * forcing, 100 * equations.tolerance):
+        warnings.warn(
+            "this state is not steady in this model, so its modes describe only the first instant",
+            stacklevel=2,
+        )
+    spectrum = least_stable(equations, x, count, 2 * math.pi / period)
+    return modes_dataset(equations, x, spectrum).assign_attrs(shortest_period=period)
+
+
+def period_to_search(equations: Equations, given: float | None) -> float:
+    if given is not None:
+        require_positive("shortest_period", given := in_si("period", given))
+        return float(given)
+    basin, coriolis = equations.model.basin, equations.model.coriolis
+    f = abs(coriolis.at(basin.length / 2))
+    seiche = 2 * max(basin.width, basin.length) / equations.slowest_wave
+    return float(min(seiche, _INERTIAL_PERIODS * 2 * math.pi / f if f else math.inf))

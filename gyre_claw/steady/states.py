@@ -1,0 +1,99 @@
+"""One steady state, from a guess or from rest."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..errors import FlowError
+from ..model.grid import Array
+from ..model.physics import Model
+from ..model.winds import FunctionWind
+from .arclength import Curve, NoRoot
+from .equations import Equations
+from .jacobian import Rate
+
+_FIRST_STEP, _MOST_STEPS = 0.1, 300
+
+
+def steady_state(model: Model, *, dx: float, dy: float | None = None, guess: Any = None) -> Array:
+    """A state, stable or not, at which the rate of `LowDissipation` vanishes.
+
+    `guess` is a state, an InitialState, or a Dataset with h, u and v or their means. The result
+    has its volume, in each layer and body of water. With no guess, the result is the first state
+    that is met as the forcing is ramped up from rest. If none is found, a FlowError says so.
+    """
+    equations = Equations(model, dx, dy)
+    return equations.state(root_of(equations, None if guess is None else equations.vector(guess)))
+
+
+def root_of(equations: Equations, guess: Array | None) -> Array:
+    if guess is None:
+        return _ramped(equations)
+    # Take away the guess's own rate, which makes it a root, and then put that back by degrees.
+    excess = equations.rate(guess)
+    curve = Curve(equations, lambda p: lambda x: equations.rate(x) - (1 - p) * excess)
+    with suppress(NoRoot):
+        return curve.root_at(guess, 1.0)
+    return _end_of(
+        curve,
+        guess,
+        lowest=-1.0,
+        failure="no steady state was found from this guess, whose rate could be cut by only {}",
+        advice="Try a closer guess, or none",
+    )
+
+
+def _ramped(equations: Equations) -> Array:
+    rest, model = np.zeros(equations.size), equations.model
+    with_wind = _wind_ramp(equations) if model.wind else lambda p: equations.rate
+    other_forcing = with_wind(0.0)(rest)
+
+    def rate_at(p: float) -> Rate:
+        rate = with_wind(p)
+        return lambda x: rate(x) - (1 - p) * other_forcing
+
+    return _end_of(
+        Curve(equations, rate_at),
+        rest,
+        lowest=0.0,
+        failure="from rest, steady states could be followed to only {} of the forcing",
+        advice="There may be none without more friction or a finer grid",
+    )
+
+
+def _wind_ramp(equations: Equations) -> Callable[[float], Rate]:
+    model = equations.model
+    assert model.wind is not None
+    stress, over = np.array(model.wind.sampler(equations.grid)(0.0)), model.wind.over
+
+    def rate_at(p: float) -> Rate:
+        wind = FunctionWind(lambda x, y, t: p * stress, over=over)
+        return equations.with_model(replace(model, wind=wind)).rate
+
+    return rate_at
+
+
+def _end_of(curve: Curve, x: Array, lowest: float, failure: str, advice: str) -> Array:
+    furthest = 0.0
+    with suppress(NoRoot):
+        point, length = curve.begin(x), _FIRST_STEP
+        for _ in range(_MOST_STEPS):
+            point, length = curve.step(point, length, lowest)
+            if point.p == 1:
+                return point.x
+            if point.p > furthest:
+                furthest, x = point.p, point.x
+            if point.p == lowest:
+                break
+    share = f"{np.floor(1000 * furthest) / 10:g}%"
+    raise FlowError(f"{failure.format(share)}. {thinnest(curve.equations, x)}. {advice}")
+
+
+def thinnest(equations: Equations, x: Array) -> str:
+    """A sentence for a message, since a layer that vanishes is the usual end of a branch."""
+    h = np.where(equations.water, equations.state(x)[::3].min(axis=0), np.inf)
+    place = equations.grid.place_of(h == h.min())
+    return f"The least depth there is {h.min():.3g} m, at {place}"

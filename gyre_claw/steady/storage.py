@@ -1,0 +1,79 @@
+"""A branch's folder: one file that is replaced whole after each step, and a run for each point.
+
+branch.nc              the Dataset so far and, until the branch ends, how it goes on
+point-0007/run.toml    an ordinary run from that point, with its state beside it
+"""
+
+import json
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..config.writing import differences, experiment_files
+from ..errors import InputError
+from ..model.experiment import Experiment
+from ..output.claim import Claim
+from ..output.durable import PARTIAL_PREFIX, publish
+from ..output.record import EXPERIMENT_NAME, RECORD_NAME
+
+BRANCH_NAME = "branch.nc"
+FORMAT_KEY, FORMAT = "gyre_claw_branch", 1
+
+
+def start_file(folder: Path, point: int) -> Path:
+    return folder / f"point-{point:04d}" / EXPERIMENT_NAME
+
+
+def read_branch(folder: Path) -> xr.Dataset | None:
+    if not (path := folder / BRANCH_NAME).exists():
+        return None
+    with suppress(ValueError, TypeError, LookupError):
+        branch = xr.load_dataset(path, engine="scipy", decode_timedelta=False)
+        if branch.attrs[FORMAT_KEY] == FORMAT:
+            return branch.drop_encoding()
+    raise InputError(
+        f"{path} is damaged, or is not a branch that this release wrote: move it, or choose "
+        "another folder"
+    )
+
+
+def require_same(
+    folder: Path, stored: xr.Dataset, experiment: Experiment, settings: dict[str, Any]
+) -> None:
+    """Refuse to go on with a branch of another model, or with other settings."""
+    lines = differences(json.loads(stored.attrs["parameters"]), experiment, [])
+    lines += [
+        f"{name}: {stored.attrs.get(name, 'none')} against {value}"
+        for name, value in settings.items()
+        if not np.array_equal(stored.attrs.get(name, "none"), value)
+    ]
+    if lines:
+        listed = "".join(f"\n    {line}" for line in lines)
+        raise InputError(f"{folder} holds another branch than this one:{listed}")
+
+
+def write_branch(claim: Claim, branch: xr.Dataset, starts: dict[int, Experiment]) -> None:
+    """Store a branch with these new points. If its first is among them, it replaces any other."""
+    claim.check()
+    if 0 in starts:
+        _clear(claim.folder)
+    for partial in claim.folder.glob(f"{PARTIAL_PREFIX}*.{BRANCH_NAME}"):
+        partial.unlink()
+    for point, experiment in starts.items():
+        folder = start_file(claim.folder, point).parent
+        folder.mkdir(exist_ok=True)
+        publish(folder, experiment_files(experiment))
+    publish(claim.folder, {BRANCH_NAME: branch.to_netcdf(engine="scipy")}, claim.check)
+
+
+def _clear(folder: Path) -> None:
+    (folder / BRANCH_NAME).unlink(missing_ok=True)
+    for point in folder.glob("point-[0-9][0-9][0-9][0-9]"):
+        if not (point / RECORD_NAME).exists():  # Or else a user has stored a run there.
+            for file in (*point.glob(EXPERIMENT_NAME), *point.glob("run.*.npy")):
+                file.unlink()
+            with suppress(OSError):
+                point.rmdir()
