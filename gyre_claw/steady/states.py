@@ -15,7 +15,7 @@ from .arclength import Curve, NoRoot
 from .equations import Equations
 from .jacobian import Rate
 
-_FIRST_STEP, _MOST_STEPS = 0.1, 300
+_FIRST_STEP, _MOST_STEPS = 0.1, 200
 
 
 def steady_state(model: Model, *, dx: float, dy: float | None = None, guess: Any = None) -> Array:

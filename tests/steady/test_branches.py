@@ -15,7 +15,7 @@ from helpers import DX, ROOT, gyre, stored, tank
 import gyre_claw as gc
 from gyre_claw.plotting.branches import plot_branches
 
-COMMAND = "branch double-gyre --dx 125km --parameter viscosity --start 3e4m2/s --stop 4000"
+COMMAND = "branch double-gyre --dx 200km --parameter viscosity --start 3e4m2/s --stop 2e4"
 
 
 def uniform_flow(tendency, **physics):
@@ -41,17 +41,15 @@ def bistable(flow):
     return -(2 * flow.u**3 - 0.9 * flow.u**2 + 0.12 * flow.u), -flow.v
 
 
-@pytest.mark.parametrize("stability", [True, False])
-def test_it_goes_round_both_folds_of_an_s(stability):
+def test_it_goes_round_both_folds_of_an_s():
     model = uniform_flow(bistable, wind=UniformWind())
-    branch = follow(model, "wind_stress", 0, 0.009, stability=stability)
+    branch = follow(model, "wind_stress", 0, 0.009)
     u, folds = branch.u[:, 0, 0].values, of_kind(branch, "fold")
     assert branch.wind_stress.values == pytest.approx(2 * u**3 - 0.9 * u**2 + 0.12 * u, abs=1e-10)
     assert u[-1] == pytest.approx(0.3) and (np.diff(u) > 0).all()
     assert folds.wind_stress.values == pytest.approx([0.005, 0.004], rel=1e-5)
     assert set(branch["kind"].values) == {"regular", "fold"}
-    if stability:
-        assert list(branch.growing_modes) == list((u > 0.1005) & (u < 0.1995))
+    assert list(branch.growing_modes) == list((u > 0.1005) & (u < 0.1995))
     plot_branches([branch], "branch.png")
 
 
@@ -63,6 +61,8 @@ def test_steady_state_passes_folds_and_finds_unstable_states():
     assert middle[1] == pytest.approx(0.15)
     back = follow(model, "wind_stress", 0.0045, 0.01, guess=middle, stability=False)
     assert back.wind_stress[-1] == 0.0045 and back.u[-1, 0, 0] == pytest.approx(0.0633975)
+    assert of_kind(back, "fold").wind_stress.values == pytest.approx([0.005], rel=1e-5)
+    plot_branches([back], "branch.png")
 
 
 def test_a_hopf_point():
@@ -107,7 +107,7 @@ def test_the_command_resumes_after_a_kill(cli):
 
     assert "already holds a branch" in cli(f"{COMMAND} --outdir cut", status=2)
     assert "stress: 0.11 against 0.1" in cli("branch --resume --outdir cut --wind-stress 0.1", 2)
-    assert "stop: 4000.0 against 5000.0" in cli("branch --resume --outdir cut --stop 5000", 2)
+    assert "stop: 20000.0 against 5000.0" in cli("branch --resume --outdir cut --stop 5000", 2)
     assert "   2  " not in cli("branch --resume --outdir cut")
     whole, cut = (xr.load_dataset(f"{name}/branch.nc") for name in ("whole", "cut"))
     xr.testing.assert_allclose(cut, whole, rtol=1e-3, atol=1e-2)

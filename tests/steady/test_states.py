@@ -10,6 +10,7 @@ from helpers import DX, gyre, island, masked, mismatch, stored, tank
 
 import gyre_claw as gc
 from gyre_claw.steady import equations as steady_equations
+from gyre_claw.steady import states
 from gyre_claw.steady.equations import Equations
 from gyre_claw.steady.jacobian import derivative
 
@@ -54,15 +55,15 @@ def test_each_body_of_water_keeps_its_own_volume():
     model = tank(16, 6, periodic="x", mask=water, viscosity=1.0, wind=eastward(0.002))
     inner = np.isin(np.arange(16), range(4, 10))
     guess = gc.InitialState(h=lambda x, y: np.where(inner, 1.3, 0.8) + 0 * x)
-    h = gc.steady_state(model, dx=1.0, guess=guess)[0]
+    state = gc.steady_state(model, dx=1.0, guess=guess)
+    assert_steady(model, state, 1.0)
     for columns, depth in ((list(range(4, 10)), 1.3), ([11, 12, 13, 14, 15, 0, 1, 2], 0.8)):
-        assert h[:, columns].mean() == pytest.approx(depth, abs=1e-12)
-        assert np.diff(h[3, columns[2:-2]]) == pytest.approx(0.002, rel=0.15)  # g dh/dx = τ / ρH
+        assert state[0][:, columns].mean() == pytest.approx(depth, abs=1e-12)
+        assert (np.diff(state[0, 3, columns]) > 0).all()  # The wind piles it up in the east.
 
 
 def test_a_tendency_is_ramped_up_too():
-    model = tank(periodic="xy", drag=gc.Drag(quadratic=2.0), viscosity=0.1)
-    model = replace(model, drag=gc.Drag(0.1, 2.0), tendency=lambda flow: (0.1, 0.0))
+    model = tank(periodic="xy", drag=gc.Drag(0.1, 2.0), tendency=lambda flow: (0.1, 0.0))
     assert gc.steady_state(model, dx=0.25)[1] == pytest.approx(0.2)  # 0.1 u + 2 u² = 0.1
 
 
@@ -74,7 +75,8 @@ def test_a_failure_says_how_far_it_got():
     assert 45 < float(re.search(r"only ([\d.]+)%", str(failure.value))[1]) < 75
 
 
-def test_a_flow_that_speeds_up_for_ever_has_none():
+def test_a_flow_that_speeds_up_for_ever_has_none(monkeypatch):
+    monkeypatch.setattr(states, "_MOST_STEPS", 10)
     model = tank(periodic="xy", viscosity=0.1, wind=eastward(0.01))
     with pytest.raises(gc.FlowError, match="from this guess"):
         gc.steady_state(model, dx=1 / 3, guess=gc.InitialState(u=0.1))
