@@ -7,14 +7,14 @@ import numpy as np
 import xarray as xr
 
 from .. import __version__
-from ..model.derived import variables
+from ..model.derived import DERIVED, STORED, stream_function
 from ..model.grid import Array
 from .bifurcations import Station
 from .equations import Equations
 from .spectrum import Spectrum
 
 _STATE = ("component", "y", "x")
-_FIELDS = ("h", "u", "v", "height_anomaly", "stream_function")
+_FIELDS = STORED | DERIVED
 
 
 def _variable(dimensions: Any, values: Any, units: str, long_name: str) -> xr.Variable:
@@ -67,7 +67,7 @@ def modes_dataset(equations: Equations, x: Array, spectrum: Spectrum) -> xr.Data
     du, dv = ((changes[:, :, k::3] - state[k::3] / h * dh) / h for k in (1, 2))
     data = _eigenvalues(spectrum.values)
     for name, change in {"h": dh, "u": du, "v": dv}.items():
-        (where, values), field = _layered(change), variables(equations.model)[name]
+        (where, values), field = _layered(change), _FIELDS[name]
         data[name] = _variable(
             ("mode", "phase", *where), values, field.units, f"change of {field.long_name}"
         )
@@ -84,12 +84,12 @@ def point_dataset(equations: Equations, station: Station) -> xr.Dataset:
         "kind": xr.Variable((), station.kind, {"long_name": "kind of point"}),
         "state": xr.Variable(_STATE, state, {"long_name": "h, hu and hv of each layer"}),
     }
-    for name in _FIELDS:
-        field = variables(model)[name]
-        values = field.formula(state, model, equations.grid)
-        data[name] = xr.Variable(("layer", "y", "x")[-values.ndim :], values, field.attributes)
-    top = data["stream_function"].values.reshape(-1, *equations.grid.shape)[0]
-    for way, psi in (("clockwise", top), ("anticlockwise", -top)):
+    h, hu, hv = model.by_layer(state).swapaxes(0, 1)
+    streams = np.array([stream_function(q, model, equations.grid) for q in model.by_layer(state)])
+    fields = {"h": h, "u": hu / h, "v": hv / h, "height_anomaly": h - equations.rest[::3]}
+    for name, values in (fields | {"stream_function": streams}).items():
+        data[name] = xr.Variable(*_layered(values), _FIELDS[name].attributes)
+    for way, psi in (("clockwise", streams[0]), ("anticlockwise", -streams[0])):
         long_name = f"transport of the strongest {way} gyre"
         data[f"{way}_transport"] = _variable((), max(0.0, psi.max()), "sverdrup", long_name)
     if station.spectrum is not None:

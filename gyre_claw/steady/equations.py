@@ -3,7 +3,7 @@
 import copy
 import math
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -24,20 +24,6 @@ from .jacobian import Stencil, derivative, linked
 _TIMES = np.geomspace(1e-3, 997 * YEAR, 40).tolist()
 _RESIDUAL = 1e-13  # Of the rate that a disturbance of size 1 has. Round-off is about 1e-16.
 _MOST_ENTRIES = 2**31  # SuperLU counts in 32 bits.
-
-
-class Column(NamedTuple):
-    """All that this wing knows of the layers. Each array begins with the axis of layers."""
-
-    depths: Array
-    gravities: Array
-    relaxed: Any  # (layer, y, x): where something pulls h to a target.
-
-
-def column_of(model: Model, grid: Grid) -> Column:
-    layer = model.layer
-    relaxed = np.zeros((1, *grid.shape), bool)
-    return Column(np.array([layer.depth]), np.array([layer.reduced_gravity]), relaxed)
 
 
 def rms(values: Any) -> float:
@@ -65,7 +51,7 @@ def check_memory(model: Model, grid: Grid) -> None:
 
 
 class Equations:
-    """The vectors are scaled so that their norm is that of energy, and gravity waves move at 1."""
+    """The vectors are scaled so that their norm is nearly that of energy."""
 
     def __init__(self, model: Model, dx: float, dy: float | None) -> None:
         require_instance("model", model, Model)
@@ -75,23 +61,34 @@ class Equations:
                 "steady states and modes are those of the flow alone: give the model without its "
                 "tracers. A run with tracers can start from the result"
             )
+        if model.layer.outcrops:
+            raise InputError(
+                "steady states and modes need layers that cover the basin, because the rate has no "
+                "derivative where one vanishes: give the model without outcrops=True"
+            )
         self.model, self.grid = model, model.basin.grid(in_si("dx", dx), in_si("dy", dy))
         check_memory(model, self.grid)
         self._right = RightHandSide(model, self.grid)
         self.water = model.basin.water(self.grid)
         self._periodic = model.basin.periodic_y, model.basin.periodic_x
         self.rest = initial_state(model, self.grid)
-        depths, gravities, relaxed = column_of(model, self.grid)
-        transport = np.sqrt(depths)
-        scales = np.stack([1 / np.sqrt(gravities), transport, transport], axis=1).ravel()
-        self._scales = scales * depths[0] / scales[0]
-        self.slowest_wave = float(np.sqrt(gravities * depths).min())
+        roots = np.sqrt(model.layer.depths)
+        scales = np.ravel([model.layer.coupling.diagonal() ** -0.5, roots, roots], order="F")
+        self._scales = scales * model.layer.depths[0] / scales[0]
         self.size = len(scales) * int(self.water.sum())
-        self._volumes = self._kept_volumes(relaxed)
-        self._rough = np.random.default_rng(0).uniform(-1e-3, 1e-3, self.size)
-        self.require_constant_forcing()
+        self._random = np.random.default_rng(0)
+        self._rough = self._roughness()
+        self._require_constant_forcing()
         self.fastest = rms(derivative(self.rate, self._rough, self._rough)) / rms(self._rough)
         self.tolerance = _RESIDUAL * self.fastest
+        self._volumes = self._kept_volumes()
+
+    def _roughness(self) -> Array:
+        """A small departure from rest that has no special values, and changes every volume."""
+        noise = self._random.uniform(-1e-3, 1e-3, self.rest.shape)
+        noise += self._random.uniform(-1e-3, 1e-3, (len(noise), 1, 1))
+        speeds = np.resize([1, *[self.model.layer.mode_speeds[-1]] * 2], len(noise))
+        return self.packed(noise * speeds[:, None, None] * np.repeat(self.rest[::3], 3, axis=0))
 
     def with_model(self, model: Model) -> "Equations":
         """The same vectors, for a model that differs only in its forcing or its friction."""
@@ -100,7 +97,7 @@ class Equations:
         other.model, other._right = model, RightHandSide(model, self.grid)
         return other
 
-    def require_constant_forcing(self) -> None:
+    def _require_constant_forcing(self) -> None:
         state = self.state(self._rough)
         first = self._right.rate(state, 0.0)
         for t in _TIMES:
@@ -110,16 +107,24 @@ class Equations:
                     f"changed by t = {format_time(float(f'{t:.2g}'))}: use its mean over time"
                 )
 
-    def _kept_volumes(self, relaxed: Any) -> Any:
-        """A unit vector for each layer and body of water whose volume cannot change."""
+    def _kept_volumes(self) -> Any:
+        """Unit vectors for the volumes whose rates do not depend on the state, as trials show.
+
+        There is one for each layer in each body of water, unless a sponge or a tendency changes h.
+        One that moves water between layers still keeps their sum.
+        """
         touching = linked(self.water, self._periodic, [(0, 1), (1, 0)])
-        _, bodies = connected_components(touching, directed=False)
-        cells, layer = np.nonzero(np.ones((len(bodies), len(relaxed))))
-        volume = bodies[cells] * len(relaxed) + layer
-        weights = np.bincount(volume)[volume] ** -0.5
-        places = 3 * np.arange(len(volume))
-        every = sparse.csr_array((weights, (volume, places)), shape=(volume.max() + 1, self.size))
-        return every[np.bincount(volume, relaxed[:, self.water].T.ravel()) == 0]
+        (count, bodies), layers = (
+            connected_components(touching, directed=False),
+            len(self.rest) // 3,
+        )
+        volume = (bodies[:, None] * layers + np.arange(layers)).ravel()
+        weights, places = np.bincount(volume)[volume] ** -0.5, 3 * np.arange(len(volume))
+        every = sparse.csr_array((weights, (volume, places)), shape=(count * layers, self.size))
+        gains = np.array([every @ self.rate(self._roughness()) for _ in range(layers + 3)])
+        trials = (gains[1:] - gains[0]).reshape(-1, count, layers).swapaxes(0, 1)
+        _, sizes, sums = np.linalg.svd(trials, full_matrices=False)
+        return (sparse.block_diag(sums, format="csr") @ every)[sizes.ravel() < self.tolerance]
 
     @property
     def freedom(self) -> int:

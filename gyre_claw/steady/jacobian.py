@@ -21,7 +21,7 @@ Matrix: TypeAlias = Any  # A SciPy sparse array.
 Indices: TypeAlias = NDArray[np.intp]
 
 _REACHES = (3, 4, 6)  # In cells. The scheme's own is the first, but a tendency may reach further.
-_NUDGE = 1e-7  # In the scaled variables, in which the speed of gravity waves is 1.
+_NUDGE = 1e-7  # In the scaled variables, in which the top layer's depth is 1.
 _TRIALS = 12
 _SMALLEST_PART = 16  # Cells.
 
@@ -46,7 +46,7 @@ class Stencil:
 
         def affected_by(cells: NDArray[np.bool_]) -> NDArray[np.bool_]:
             nudges = random.uniform(1, 2, len(x)) * np.repeat(cells, self._components)
-            changed = rate(x + 1e-4 * nudges) != unchanged
+            changed = rate(x + 100 * _NUDGE * nudges) != unchanged
             return np.asarray(changed.reshape(len(cells), -1).any(axis=1))
 
         for reach in _REACHES:

@@ -32,8 +32,8 @@ def modes(
     The result has `growth_rate` (1/s), `period` (s) and the fields on `mode`, the fastest-growing
     first. A conjugate pair is one mode, and a mode that does not oscillate has an infinite period.
     The search covers every period from `shortest_period` up, which is also an attribute of the
-    result. By default it is ten inertial periods, or twice a gravity wave's time to cross the
-    basin if that is shorter.
+    result. By default it is ten inertial periods, or twice the slowest gravity wave's time to
+    cross the basin if that is shorter.
     """
     require_count("count", count)
     equations = Equations(model, dx, dy)
@@ -54,5 +54,5 @@ def period_to_search(equations: Equations, given: float | None) -> float:
         return float(given)
     basin, coriolis = equations.model.basin, equations.model.coriolis
     f = abs(coriolis.at(basin.length / 2))
-    seiche = 2 * max(basin.width, basin.length) / equations.slowest_wave
+    seiche = 2 * max(basin.width, basin.length) / equations.model.layer.mode_speeds[-1]
     return float(min(seiche, _INERTIAL_PERIODS * 2 * math.pi / f if f else math.inf))

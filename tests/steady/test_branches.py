@@ -89,6 +89,15 @@ def test_each_point_is_steady_at_its_own_asymmetry():
     assert abs(gc.open_run("run").h[-1] - point.h).max() < 0.05
 
 
+def test_a_branch_of_layers_is_stored_and_drawn():
+    model = gyre(layer=gc.Layers([300, 700], [0.02, 0.01]), viscosity=5e4)
+    settings = {"dx": 2 * DX, "step": 4, "outdir": "out", "resume": True}
+    branch = follow(model, "wind_stress", 0, 0.01, **settings)
+    assert branch.h.dims == ("point", "layer", "y", "x")
+    xr.testing.assert_equal(follow(model, "wind_stress", 0, 0.01, **settings), branch)
+    plot_branches([branch], "branch.png")
+
+
 def test_a_branch_that_ends_says_where_and_is_kept():
     model = tank(1.0, 0.25, periodic="y", viscosity=1.0, wind=UniformWind())
     with pytest.raises(gc.FlowError, match="beyond a wind stress of [12]"):
@@ -162,6 +171,8 @@ def test_a_slip_is_refused_and_nothing_is_written(cli, line, message):
 def test_a_parameter_that_the_model_lacks():
     with pytest.raises(gc.InputError, match="wind.asymmetry is a number"):
         follow(gyre(wind=gc.SingleGyreWind()), "asymmetry", 0, 1, dx=DX)
+    with pytest.raises(gc.InputError, match="viscosity is a number"):
+        follow(gyre(viscosity=lambda x, y: 1e-3 * x), "viscosity", 300, 400, dx=DX)
 
 
 def test_the_script(capsys):

@@ -44,6 +44,16 @@ def test_they_are_the_first_of_a_dense_solve(state, dense, count, period):
     modes.to_netcdf("modes.nc")
 
 
+def test_those_of_layers_over_a_floor():
+    model = replace(MODEL, layer=gc.Layers([500, 1500], [0.03], surface_gravity=9.81))
+    model = replace(model, viscosity=1e4, drag=gc.Drag(1e-7))
+    state = gc.steady_state(model, dx=2 * DX)
+    modes, dense = gc.modes(model, state, dx=2 * DX), dense_eigenvalues(model, state, 2 * DX)
+    expected = dense[dense.imag < 2 * np.pi / modes.shortest_period][:10]
+    assert eigenvalues(modes) == pytest.approx(expected, rel=1e-3, abs=0)
+    assert modes.u.dims == ("mode", "phase", "layer", "y", "x")
+
+
 def test_a_search_that_needs_many_shifts(state, dense, monkeypatch):
     shifts, arnoldi = [], spectrum._arnoldi
     monkeypatch.setattr(spectrum, "_MOST_STEPS", 30)

@@ -15,6 +15,11 @@ from gyre_claw.steady.equations import Equations
 from gyre_claw.steady.jacobian import derivative
 
 VISCOUS = gyre(viscosity=2e4)
+OVER_A_FLOOR = gc.Layers([500, 1500], [0.03], surface_gravity=9.81)
+
+
+def ridge(x, y):
+    return 150 * np.exp(-(((x - 4e5) / 2e5) ** 2))
 
 
 def eastward(stress, **settings):
@@ -96,13 +101,14 @@ JACOBIANS = {
     "periodic": with_basin(periodic_x=True, periodic_y=True),
     "friction": gyre(biharmonic_viscosity=1e13, drag=gc.Drag(1e-7, 1e-3)),
     "tendency": gyre(tendency=far_smoothing),
+    "layers": replace(with_basin(mask=island(), bottom=ridge), layer=OVER_A_FLOOR),
 }
 
 
 @pytest.mark.parametrize("name", JACOBIANS)
 def test_the_jacobian_and_its_factors(name):
     equations = Equations(JACOBIANS[name], DX, None)
-    x, direction = np.random.default_rng(2).uniform(-0.02, 0.02, (2, equations.size))
+    x, direction = np.random.default_rng(2).uniform(-0.005, 0.005, (2, equations.size))
     jacobian = equations.stencil.jacobian(equations.rate, x)
     expected = derivative(equations.rate, x, direction)
     assert abs(jacobian @ direction - expected).max() < 1e-7 * abs(expected).max()
@@ -115,6 +121,42 @@ def test_a_gyre_round_an_island():
     state = gc.steady_state(model, dx=DX)
     assert_steady(model, state, DX)
     assert state[0][island()].mean() == pytest.approx(500, abs=1e-10)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        replace(VISCOUS, layer=gc.Layers([300, 700], [0.02, 0.01]), drag=gc.Drag(interfacial=1e-5)),
+        replace(with_basin(bottom=ridge), layer=OVER_A_FLOOR),
+        replace(with_basin(bottom=ridge), viscosity=lambda x, y: 2e4 + 1e-2 * x),
+    ],
+    ids=["layers", "floor", "ridge"],
+)
+def test_layers_and_a_bottom(model):
+    state = gc.steady_state(model, dx=2 * DX)
+    assert_steady(model, state, 2 * DX)
+    rest = model.rest_depths(model.basin.grid(2 * DX))
+    assert abs((state[::3] - rest).mean(axis=(1, 2))).max() < 1e-9
+    assert abs(state[::3] - rest).max() > 5
+
+
+def test_a_sponge_sets_the_volume_of_its_own_layer_and_lake():
+    water = np.ones((4, 9), bool)
+    water[:, 4] = False
+    sponge = gc.Relaxation(lambda x, y: 1e-3 * (x < 1), h=[1.2, None])
+    model = tank(9, 4, mask=water, viscosity=0.5, relaxation=sponge)
+    h = gc.steady_state(replace(model, layer=gc.Layers([1, 2], [1, 1])), dx=1.0)[::3]
+    assert h[0, :, :4] == pytest.approx(1.2) and h[0, :, 5:] == pytest.approx(1.0)
+    assert h[1][water] == pytest.approx(2.0)
+
+
+def test_water_that_moves_between_layers_keeps_its_total():
+    def mixing(flow):
+        sinking = 0.01 * (flow.h[0] - flow.h[1])
+        return 0.0, 0.0, np.array([-sinking, sinking])
+
+    model = replace(tank(viscosity=0.1), layer=gc.Layers([1, 2], [1, 0.3]), tendency=mixing)
+    assert gc.steady_state(model, dx=0.25)[::3] == pytest.approx(1.5)
 
 
 def monthly_wind():
@@ -137,6 +179,7 @@ REFUSED = [
     (lambda: gyre(wind=gc.FunctionWind(lambda x, y, t: (0.1 * (t > 9e8), 0))), "constant in time"),
     (lambda: gyre(tendency=lambda flow: (1e-9 * np.sin(flow.t), 0.0)), "constant in time"),
     (lambda: gyre(tendency=lambda flow: (-1e-9 * flow.u.mean(), 0.0)), "no further than"),
+    (lambda: gyre(layer=gc.Layer(500, 0.03, outcrops=True)), "without outcrops=True"),
     (lambda: gyre(tracers=[gc.Tracer()]), "without its tracers"),
 ]
 
