@@ -2,9 +2,10 @@
 
 The first branch starts from rest. The second is looked for from the mirror image of that branch's
 last stable state, and the third by tilting the wind until the states fold back. It takes about half
-an hour. Run it again to go on after an interruption.
+an hour. Run it again to go on after an interruption, or with a larger max_points to follow those
+two branches further.
 
-    python runs/bifurcation.py dx=20km viscosity=300 wind_stress=0.11
+    python runs/bifurcation.py dx=20km viscosity=300 wind_stress=0.11 max_points=50
 """
 
 from dataclasses import replace
@@ -53,6 +54,7 @@ def main(
     dx: float = 20 * gc.KM,
     viscosity: float = 300.0,
     wind_stress: float = 0.11,
+    max_points: int = 50,
     outdir: Path = Path("_output_bifurcation"),
 ) -> None:
     model = double_gyre.model(wind=gc.DoubleGyreWind(wind_stress), viscosity=viscosity)
@@ -75,7 +77,7 @@ def main(
     found["tilted"] = tilt.state[-1] if tilt.asymmetry[-1] == 0 else None
 
     branches = {"from-rest": first} | {
-        name: follow(name, "wind_stress", wind_stress, 0, guess=state)
+        name: follow(name, "wind_stress", wind_stress, 0, guess=state, max_points=max_points)
         for name, state in found.items()
         if state is not None
     }

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..config.options import OPTIONS, RunOptions
 from ..errors import InputError
-from ..units import TIME, read_quantity
+from ..units import TIME, read_count, read_quantity
 from .request import CASES, read_request
 
 _RANGE = ("parameter", "start", "stop")
@@ -64,6 +64,8 @@ def _own_settings(flags: dict[str, Any]) -> dict[str, Any]:
     settings = {name: flags.pop(name) for name in _RANGE if name in flags}
     if "step" in flags:
         settings["step"] = read_quantity("step", flags.pop("step"))
+    if "max_points" in flags:
+        settings["max_points"] = read_count("max_points", flags.pop("max_points"))
     if "shortest_period" in flags:
         period = flags.pop("shortest_period")
         settings["shortest_period"] = read_quantity("shortest_period", period, TIME)

@@ -21,7 +21,7 @@ _MARKERS = {
 }
 _LINES = {"stable": {"linewidth": 2.2}, "unstable": {"linewidth": 1.0, "linestyle": (0, (4, 2))}}
 _UNITS = {"N m-2": "N/m²", "m2 s-1": "m²/s", "s-1": "1/s", "1": ""}
-_MOST_MAPS = 6
+_MOST_MAPS = 7
 
 
 def plot_branches(branches: Sequence[xr.Dataset], file: str | os.PathLike[str]) -> None:
@@ -46,16 +46,22 @@ def plot_branches(branches: Sequence[xr.Dataset], file: str | os.PathLike[str]) 
 
 
 def _points_to_map(branches: Sequence[xr.Dataset]) -> dict[str, xr.Dataset]:
-    """Each branch's first Hopf point, its first fold, and its ends unless they are at rest."""
-    points = []
-    for branch in branches:
-        kinds = list(branch["kind"].values)
-        numbers = {0, len(kinds) - 1, *(kinds.index(kind) for kind in _MARKERS if kind in kinds)}
-        moving = [n for n in sorted(numbers) if branch.stream_function[n].any()] or [0]
-        points += [branch.isel(point=n) for n in moving]
-    ends_first = sorted(range(len(points)), key=lambda n: points[n]["kind"].item() != "regular")
-    chosen = (points[n] for n in sorted(ends_first[:_MOST_MAPS]))
-    return dict(zip(ascii_uppercase, chosen, strict=False))
+    """Where stability is lost, then the ends that are not at rest, and then any folds."""
+    ranked = []
+    for number, branch in enumerate(branches):
+        last = branch.sizes["point"] - 1
+        has_ended = "tangent" not in branch
+        for n, kind in enumerate(branch["kind"].values):
+            reasons = (
+                kind != "regular" and "growing_modes" in branch and branch.growing_modes[n] == 0,
+                (n == 0 or (n == last and has_ended)) and branch.stream_function[n].any(),
+                kind == "fold",
+                n == last,
+            )
+            ranked += [(rank, number, n) for rank, holds in enumerate(reasons) if holds][:1]
+    chosen = sorted(place for _, *place in sorted(ranked)[:_MOST_MAPS])
+    points = (branches[number].isel(point=n) for number, n in chosen)
+    return dict(zip(ascii_uppercase, points, strict=False))
 
 
 def _imbalance(points: xr.Dataset) -> Any:
@@ -79,7 +85,10 @@ def _draw_curves(axes: Any, branches: Sequence[xr.Dataset], mapped: dict[str, xr
             _draw_branch(ax, branch, branch[name].values, measure(branch).values, f"C{number}")
         for letter, point in mapped.items():
             place = float(point[name]), float(measure(point))
-            ax.annotate(letter, place, (-9, 4), textcoords="offset points", weight="bold")
+            is_end = point["kind"].item() == "regular"
+            if is_end or measure is _imbalance:  # Where stability is lost, the rates are all zero.
+                offset = (4, -3) if is_end else (-10, -9 if place[1] < 0 else 4)
+                ax.annotate(letter, place, offset, textcoords="offset points", weight="bold")
         ax.axhline(0, color="0.8", linewidth=0.6, zorder=0)
         ax.set(xlabel=label, ylabel=title)
         ax.margins(0.06, 0.1)
@@ -116,19 +125,19 @@ def _top(field: xr.DataArray) -> Any:
 
 
 def _draw_states(figure: Any, axes: Any, grid: Grid, mapped: dict[str, xr.Dataset]) -> None:
-    limits = style.symmetric_limits(*(_top(point.height_anomaly) for point in mapped.values()))
+    limits = style.symmetric_limits(*(_top(point.stream_function) for point in mapped.values()))
     levels = np.linspace(*limits, 16)
     for ax, (letter, point) in zip(axes, mapped.items(), strict=True):
         image = style.draw_map(
             ax,
             grid,
-            _top(point.height_anomaly),
+            _top(point.stream_function),
             limits=limits,
             contours=levels,
             water=point.water.values,
             title=f"{letter}: {float(point[point.attrs['parameter']]):.3g}",
         )
-    style.add_colour_bar(figure, image, axes, "height anomaly (m)")
+    style.add_colour_bar(figure, image, axes, "stream function (Sv)")
 
 
 def _draw_modes(figure: Any, axes: Any, grid: Grid, mapped: dict[str, xr.Dataset]) -> None:

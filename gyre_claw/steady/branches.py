@@ -13,13 +13,12 @@ import xarray as xr
 
 from ..config.options import RunOptions
 from ..config.writing import describe
-from ..errors import FlowError, InputError, require_instance, require_positive
+from ..errors import FlowError, InputError, require_count, require_instance, require_positive
 from ..model.experiment import Experiment
 from ..model.grid import Array
 from ..model.physics import Model
 from ..model.schemes import LowDissipation
 from ..output.claim import claimed
-from ..output.record import described_array
 from ..units import YEAR, format_time
 from . import storage
 from .arclength import Curve, NoRoot, Point
@@ -48,6 +47,7 @@ def follow_branch(
     stability: bool = True,
     shortest_period: float | None = None,
     step: float = 0.2,
+    max_points: int | None = None,
     outdir: str | os.PathLike[str] | None = None,
     resume: bool = False,
     overwrite: bool = False,
@@ -58,7 +58,8 @@ def follow_branch(
     The first is `steady_state` at the value `start`, from any `guess`. The branch goes round folds,
     and ends when it reaches `stop` or comes back to `start`. Its bifurcations are points of the
     result, with their `kind`. Without `stability` there are no modes, and only folds are found.
-    `step` is the longest step, as a share of the range. With an `outdir`, each step is stored.
+    `step` is the longest step, as a share of the range. No step begins once there are `max_points`.
+    With an `outdir`, each step is stored, and `resume` goes on from the last.
     """
     options = RunOptions(outdir=outdir, resume=resume, overwrite=overwrite, quiet=quiet)
     if outdir is None and (resume or overwrite):
@@ -66,23 +67,31 @@ def follow_branch(
     require_instance("model", model, Model)
     require_instance("stability", stability, bool)
     require_positive("step", step)
+    if max_points is not None:
+        require_count("max_points", max_points)
     if shortest_period is not None and not stability:
         raise InputError("shortest_period is for a branch with stability")
-    family = _Family(model, parameter_named(parameter), start, stop, dx, dy)
+    family = _Family(model, parameter_named(parameter), start, stop, dx, dy, stability)
     settings = {"parameter": family.parameter.name, "start": family.start, "stop": family.stop}
     period = period_to_search(family.equations, shortest_period) if stability else None
     settings |= {"step": step, "shortest_period": period or "none"}
     if guess is not None:
         guess = family.equations.vector(guess)
-        settings["guess"] = described_array(guess)["sha256"][:16]
+        # Not a checksum: a guess that is computed again may differ by round-off.
+        settings["guess"] = np.cos(np.outer([1, 2, 3], np.arange(len(guess)) ** 2)) @ guess
 
     with claimed(options.folder) if options.folder else nullcontext() as claim:
         branch = _to_resume(options, family, settings)
         say = (lambda line: None) if quiet else lambda line: print(line, flush=True)
         say(_heading(family, period, branch))
         attributes = branch.attrs if branch else settings | family.attributes()
-        for new, way_on in _Walk(family, period, step).steps(branch, guess):
+        steps = _Walk(family, period, step).steps(branch, guess)
+        while branch is None or "tangent" in branch:
             first = branch.sizes["point"] if branch else 0
+            if max_points and first >= max_points:
+                say(f"Stopped at {first} points. The branch goes on.")
+                break
+            new, way_on = next(steps)
             earlier = [branch.drop_vars(_WAY_ON)] if branch else []
             branch = joined([*earlier, *new]).assign(way_on).assign_attrs(attributes)
             points = {n: branch.isel(point=n) for n in range(first, branch.sizes["point"])}
@@ -98,7 +107,14 @@ class _Family:
     """The models along a branch, from p = 0 at its start to p = 1 at its stop."""
 
     def __init__(
-        self, model: Model, parameter: Parameter, start: Any, stop: Any, dx: float, dy: float | None
+        self,
+        model: Model,
+        parameter: Parameter,
+        start: Any,
+        stop: Any,
+        dx: float,
+        dy: float | None,
+        with_modes: bool,
     ) -> None:
         self.model, self.parameter = model, parameter
         self._run = Experiment(model=model, scheme=LowDissipation(), dx=dx, dy=dy, until=YEAR)
@@ -108,7 +124,7 @@ class _Family:
         for end in (self.start, self.stop):
             parameter.set_in(model, end)
         # Halfway, no term is switched off, so the stencil is the widest.
-        self.equations = Equations(parameter.set_in(model, self.value(0.499)), dx, dy)
+        self.equations = Equations(parameter.set_in(model, self.value(0.499)), dx, dy, with_modes)
 
     def value(self, p: float) -> float:
         return (1 - p) * self.start + p * self.stop
@@ -168,8 +184,6 @@ class _Walk:
     ) -> Iterator[tuple[list[xr.Dataset], dict[str, Any]]]:
         """Each step's new points, and the way on from the last of them."""
         family = self._family
-        if stored is not None and "tangent" not in stored:
-            return
         if stored is None:
             place = np.append(root_of(family.at(0.0), guess), 0.0)
         else:
@@ -185,11 +199,8 @@ class _Walk:
             while True:
                 place = last.point.place
                 bifurcations, last, length = self._step(last, length)
-                has_ended = last.point.p in (0, 1)
                 new = [family.dataset(each) for each in (*bifurcations, last)]
-                yield new, {} if has_ended else _way_on(last.point, length)
-                if has_ended:
-                    return
+                yield new, {} if last.point.p in (0, 1) else _way_on(last.point, length)
         except NoRoot:
             raise FlowError(
                 f"the branch could not be followed beyond a {family.parameter.long_name} of "

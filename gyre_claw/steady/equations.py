@@ -23,6 +23,7 @@ from .jacobian import Stencil, derivative, linked
 # Forcing that is the same at all of these times is taken to be constant.
 _TIMES = np.geomspace(1e-3, 997 * YEAR, 40).tolist()
 _RESIDUAL = 1e-13  # Of the rate that a disturbance of size 1 has. Round-off is about 1e-16.
+_BYTES_AN_ENTRY = 20  # With all else that Newton's method holds. Modes need as much again.
 _MOST_ENTRIES = 2**31  # SuperLU counts in 32 bits.
 
 
@@ -31,15 +32,15 @@ def rms(values: Any) -> float:
 
 
 def factor_entries(model: Model, grid: Grid) -> float:
-    """About how many numbers the Jacobian's factors hold, from a fit to grids of 40 to 10 km."""
+    """About how many numbers the Jacobian's factors hold. They grow as n log n."""
     share = 1.0 if model.basin.mask is None else np.asarray(model.basin.mask).mean()
     across = min(grid.shape) * (1 + model.basin.periodic_x + model.basin.periodic_y)
     return float(share * grid.nx * grid.ny * model.components**2 * 60 * math.log2(1 + across / 5))
 
 
-def check_memory(model: Model, grid: Grid) -> None:
+def check_memory(model: Model, grid: Grid, with_modes: bool) -> None:
     entries = factor_entries(model, grid)
-    needed, limit = 34 * entries, available_memory()
+    needed, limit = entries * _BYTES_AN_ENTRY * (1 + with_modes), available_memory()
     if needed > limit or entries > _MOST_ENTRIES:
         problem = f"only {format_bytes(limit)} is available"
         raise InputError(
@@ -53,7 +54,7 @@ def check_memory(model: Model, grid: Grid) -> None:
 class Equations:
     """The vectors are scaled so that their norm is nearly that of energy."""
 
-    def __init__(self, model: Model, dx: float, dy: float | None) -> None:
+    def __init__(self, model: Model, dx: float, dy: float | None, with_modes: bool = False) -> None:
         require_instance("model", model, Model)
         LowDissipation().check(model)
         if model.tracers:
@@ -67,7 +68,7 @@ class Equations:
                 "derivative where one vanishes: give the model without outcrops=True"
             )
         self.model, self.grid = model, model.basin.grid(in_si("dx", dx), in_si("dy", dy))
-        check_memory(model, self.grid)
+        check_memory(model, self.grid, with_modes)
         self._right = RightHandSide(model, self.grid)
         self.water = model.basin.water(self.grid)
         self._periodic = model.basin.periodic_y, model.basin.periodic_x

@@ -36,7 +36,7 @@ def modes(
     cross the basin if that is shorter.
     """
     require_count("count", count)
-    equations = Equations(model, dx, dy)
+    equations = Equations(model, dx, dy, with_modes=True)
     period, x = period_to_search(equations, shortest_period), equations.vector(state)
     forcing = rms(equations.rate(np.zeros_like(x)))
     if rms(equations.rate(x)) > max(_NEARLY_STEADY * forcing, 100 * equations.tolerance):

@@ -45,11 +45,12 @@ def require_same(
 ) -> None:
     """Refuse to go on with a branch of another model, or with other settings."""
     lines = differences(json.loads(stored.attrs["parameters"]), experiment, [])
-    lines += [
-        f"{name}: {stored.attrs.get(name, 'none')} against {value}"
-        for name, value in settings.items()
-        if not np.array_equal(stored.attrs.get(name, "none"), value)
-    ]
+    for name, value in settings.items():
+        old = stored.attrs.get(name, "none")
+        if name != "guess" and old != value:
+            lines.append(f"{name}: {old} against {value}")
+        if name == "guess" and (isinstance(old, str) or not np.allclose(old, value, 1e-5)):
+            lines.append("guess: the branch began from another")
     if lines:
         listed = "".join(f"\n    {line}" for line in lines)
         raise InputError(f"{folder} holds another branch than this one:{listed}")

@@ -134,8 +134,15 @@ def test_resuming_notices_a_changed_function_or_file():
     strength = [0.03]
     model = uniform_flow(lambda flow: (strength[0], 0.0))
     settings = {"stability": False, "outdir": "out", "resume": True, "step": 1}
+    assert follow(model, "drag", 1, 0.9, max_points=2, **settings).sizes["point"] == 2
     first = follow(model, "drag", 1, 0.9, **settings)
+    assert first.u[-1].values == pytest.approx(0.03 / 0.9)
     xr.testing.assert_equal(follow(model, "drag", 1, 0.9, **settings), first)
+    with pytest.raises(gc.InputError, match="began from another"):
+        follow(model, "drag", 1, 0.9, guess=gc.InitialState(u=0.1), **settings)
+    again = settings | {"outdir": "guessed", "max_points": 1}
+    for u in (0.03, 0.03 + 1e-13):
+        follow(model, "drag", 1, 0.9, guess=gc.InitialState(u=u), **again)
     strength[0] = 0.04
     with pytest.raises(gc.InputError, match="not steady in this model"):
         follow(model, "drag", 1, 0.9, **settings)
@@ -176,7 +183,9 @@ def test_a_parameter_that_the_model_lacks():
 
 
 def test_the_script(capsys):
-    runpy.run_path(str(ROOT / "runs/bifurcation.py"))["main"](dx=2 * DX, viscosity=5e4)
+    runpy.run_path(str(ROOT / "runs/bifurcation.py"))["main"](
+        dx=2 * DX, viscosity=5e4, wind_stress=0.01
+    )
     printed = capsys.readouterr().out
     assert "no second branch" in printed and "with 0 growing modes" in printed
     assert Path("_output_bifurcation/bifurcation.png").exists()
