@@ -22,7 +22,7 @@ from .jacobian import Matrix
 _RISK = 1e-3  # The chance, at most, that v all but misses a given eigenvector.
 _ACCURACY, _RESOLUTION = 1e-6, 1e-3  # Of an eigenvalue, as shares of its distance from the shift.
 _STEPS_BETWEEN_LOOKS, _MOST_STEPS, _MOST_SHIFTS = 15, 300, 40
-_FIRST_SHIFT = 0.12  # Of the highest frequency.
+_FIRST_SHIFT, _CLOSEST_SHIFT = 0.12, 1e-6  # From the axis, as shares of the highest frequency.
 
 
 class Spectrum(NamedTuple):
@@ -62,9 +62,8 @@ class _Ritz(NamedTuple):
             np.linspace(low, high, 100), low + np.geomspace(1e-6, 1, 60) * (high - low)
         )
         frequencies = np.union1d(steps, values.imag[(low < values.imag) & (values.imag < high)])
-        rates = floor + np.append(0, np.geomspace(1e-3, 1, 7)) * (
-            self.shift.real / _FIRST_SHIFT - floor
-        )
+        ceiling = self.shift.real / _FIRST_SHIFT  # Growth beyond it stood out at the first shift.
+        rates = floor + np.append(0, np.geomspace(1e-3, 1, 7)) * (ceiling - floor)
         mu = 1 / (rates[:, None] + 1j * frequencies - self.shift)[..., None]
         # Beside an eigenvalue that is known, q is small for a good reason.
         distances = np.maximum(abs(mu - self.roots), _RESOLUTION * abs(mu) * self.converged)
@@ -119,6 +118,8 @@ def least_stable(equations: Equations, x: Array, count: int, highest: float) -> 
             order = order[: max(count, 1 + (found.values.real > 0).sum())]
             return Spectrum(found.values[order], found.vectors[order])
         low, distance = reach, (reach - low) / 2 or distance / 8
+        if distance < _CLOSEST_SHIFT * highest:
+            break
     covered = f"only down to a period of {format_time(2 * math.pi / low)}" if low else "nowhere"
     raise FlowError(
         f"the modes lie too close together, and the search succeeded {covered}: ask for fewer "

@@ -187,5 +187,5 @@ def test_the_script(capsys):
         dx=2 * DX, viscosity=5e4, wind_stress=0.01
     )
     printed = capsys.readouterr().out
-    assert "no second branch" in printed and "with 0 growing modes" in printed
+    assert printed.count("gyres of") == printed.count("with 0 growing modes") == 1
     assert Path("_output_bifurcation/bifurcation.png").exists()
