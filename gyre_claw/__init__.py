@@ -30,6 +30,9 @@ _EXPORTS = {
     "running.sweeps": ("sweep",),
     "solvers.stepper": ("Stepper",),
     "solvers.stock": ("dq_src", "step_source", "walls"),
+    "steady.branches": ("follow_branch",),
+    "steady.stability": ("modes",),
+    "steady.states": ("steady_state",),
     "units": ("DAY", "HOUR", "KM", "MINUTE", "SVERDRUP", "YEAR"),
 }
 _MODULES = {name: module for module, names in _EXPORTS.items() for name in names}

@@ -15,7 +15,7 @@ from riemann_ext.simd.lanes import WIDTH
 from ..machine import available_cores
 from ..model.schemes import Classic, LowDissipation, Scheme
 from ..units import KM, YEAR, format_length
-from . import probes
+from . import probes, steady
 from .options import Compiling, InCalls
 from .others import run_baseline, run_shallowwater
 from .probes import PAPER_DT, BesideAJob, OnRanks, Other, Ours, Probe
@@ -141,6 +141,18 @@ def _arithmetic(probe: Ours, flops: int) -> Row:
     )
 
 
+def _in_years(label: str, probe: Probe, most: float, aim: float) -> Row:
+    return Row(
+        label,
+        (probe, steady.year),
+        operator.truediv,
+        "model years",
+        Target(most, aim, at_most=True),
+        lambda own, year: f"{own:.3g} s against {year:.3g} s for a year of steps, at 20 km",
+        slow=True,
+    )
+
+
 def _accuracy_detail(year: float, baseline: float) -> str:
     dx, error = probes.coarsest_accurate_grid()
     return (
@@ -258,6 +270,8 @@ ROWS = {
             f"{whole:.3g} s against {bare:.3g} s for bare runs divided by the cores"
         ),
     ),
+    "steady-state": _in_years("a steady state from its neighbour", steady.next_state, 4, 1),
+    "branch": _in_years("the branch from rest, with stability", steady.whole_branch, 400, 80),
     "mpi": _two_ranks(Classic()),
     "low-dissipation-mpi": _two_ranks(LowDissipation()),
     "memory": Row(

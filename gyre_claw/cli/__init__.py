@@ -49,6 +49,12 @@ def _names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",")]
 
 
+def _branch(**options: Any) -> None:
+    from .branch import branch
+
+    branch(**options)
+
+
 def _reproduce(studies: Sequence[str] = (), **options: Any) -> None:
     from ..reproduction import reproduce
 
@@ -68,6 +74,7 @@ _COMMANDS: dict[str, Any] = {
     "run": _run,
     "plot": _plot,
     "export": _export,
+    "branch": _branch,
     "reproduce": _reproduce,
     "bench": _bench,
 }

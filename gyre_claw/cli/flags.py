@@ -26,6 +26,22 @@ _EXPORT = (
     Option("overwrite", None, "replace FILE if it exists"),
     _QUIET,
 )
+_BRANCH = (
+    Option("parameter", "NAME", "wind-stress, viscosity, drag or asymmetry"),
+    Option("start", "VALUE", "the parameter's value at the first point"),
+    Option("stop", "VALUE", "the value to head for"),
+    Option("step", "SHARE", "the longest step, as a share of that range (default: 0.2)"),
+    Option("max_points", "N", "stop once the branch has this many points"),
+    Option("shortest_period", "TIME", "of the modes to look for (default: 10 inertial periods)"),
+    Option("no_stability", None, "find no modes, and so no Hopf points"),
+    Option("from", "DIR", "a run whose last frame is the first guess (default: ramp up from rest)"),
+    *(OPTIONS[name] for name in ("from_frame", "dx", "dy", "viscosity", "wind_stress", "drag")),
+    OPTIONS["mask"],
+    Option("outdir", "DIR", "where the branch is stored (default: _output)"),
+    Option("resume", None, "go on with the branch in DIR"),
+    Option("overwrite", None, "replace the branch in DIR"),
+    _QUIET,
+)
 _REPRODUCE = (
     Option("outdir", "DIR", "where the runs and the report go (default: _report or _report_quick)"),
     Option("quick", None, "coarse grids, in a few minutes"),
@@ -72,6 +88,8 @@ def parse(arguments: Sequence[str] | None) -> tuple[str, dict[str, Any]]:
     export = command("export", "write a run as one CF NetCDF file, or as a Zarr store", _EXPORT)
     export.add_argument("folder", metavar="DIR")
     export.add_argument("file", metavar="FILE", help="a name that ends in .zarr gets Zarr")
+    branch = command("branch", "follow steady states and their stability in a parameter", _BRANCH)
+    branch.add_argument("source", nargs="?", metavar="CASE_OR_TOML", help="--resume needs none")
     reproduce = command("reproduce", "redo the paper's tables and figures", _REPRODUCE)
     reproduce.add_argument("studies", nargs="*", metavar="STUDY", help="default: all")
     bench = command("bench", "time the solvers beside stock Clawpack", _BENCH)

@@ -20,7 +20,7 @@ from gyre_claw.units import DAY
 
 SCRIPTS = {
     *("double_gyre", "table1", "table2", "grid_study", "stream_function", "mpdata", "pollutant"),
-    *("sharpclaw", "accuracy", "climate", "lyapunov", "regimes", "assimilation"),
+    *("sharpclaw", "accuracy", "climate", "lyapunov", "regimes", "assimilation", "bifurcation"),
     *("plain_pyclaw", "geostrophic_adjustment", "kelvin_wave", "drifting_eddy", "unstable_jet"),
     *("munk_and_stommel", "layers", "outcrops"),
 }
