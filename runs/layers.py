@@ -37,7 +37,7 @@ def report(claw: gc.Controller) -> None:
     f = claw.experiment.model.coriolis.at(grid.y)[:, None]
     with style.paper_style():
         figure, axes = style.map_figure(grid, columns=4, size=3.6)
-        figure.set_figwidth(figure.get_figwidth() + 1.2)
+        figure.set_size_inches(11, 3.8)
         for k, name in enumerate(("Upper layer", "Lower layer")):
             spin, energy = last.vorticity[k].values / f, means.eddy_kinetic_energy[k].values
             most = style.round_limits(0, np.quantile(abs(spin), 0.98))[1]
