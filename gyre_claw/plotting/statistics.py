@@ -38,7 +38,7 @@ def windows_within(run: StoredRun, start: float | None, end: float | None) -> li
     return inside[len(inside) // 2 if start is None else 0 :]
 
 
-def means_figure(run: StoredRun, windows: list[int], layer: int) -> Figure:
+def means_figure(run: StoredRun, windows: list[int], layer: int = 0) -> Figure:
     log = run.log(MEANS)
     moments, (width, height) = read_moments(run, log, windows), style.map_size(run.grid, 3.0)
     figure = style.new_figure(4 * (width + 1.25) + 0.6, 3 * (height + 0.45) + 0.6)
@@ -54,7 +54,7 @@ def means_figure(run: StoredRun, windows: list[int], layer: int) -> Figure:
     return figure
 
 
-def frames_figure(run: StoredRun, start: float, end: float, layer: int) -> Figure:
+def frames_figure(run: StoredRun, start: float, end: float, layer: int = 0) -> Figure:
     """Means above, and variances below."""
     names = ["height_anomaly", "nondivergent_stream_function", "speed"]
     names += [tracer.name for tracer in run.model.tracers if tracer.layer == layer]
