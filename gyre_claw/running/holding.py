@@ -12,10 +12,10 @@ def held_closure(engine: Engine) -> dict[str, Array]:
     if not held_steps(engine.model.tendency):
         return {}
     parts = [engine.arrays.tendency[n::3] for n in range(2 + engine.constants.thickens)]
-    return {"result": np.array(parts), "stretch": np.array(engine.held_stretch)}
+    return {"result": np.array(parts), "stretch": np.array(engine.tendency.stretch)}
 
 
 def hold_again(engine: Engine, held: dict[str, Array]) -> None:
     if held:
-        engine.hold_tendency(list(held["result"]))
-        engine.held_stretch = int(held["stretch"])
+        engine.tendency.hold(list(held["result"]))
+        engine.tendency.stretch = int(held["stretch"])

@@ -30,7 +30,7 @@ from ..model.time_step import Outlook, choose_step, wind_outlook
 from ..units import in_si
 from .base import Solver
 from .classic import ClassicSolver, FastSolver
-from .engine.engine import NOT_HELD
+from .engine.supply import NOT_HELD
 from .low_dissipation import LowDissipationSolver
 from .mpdata import MPDATASolver
 from .ranks import Ranks, state_array
@@ -214,7 +214,7 @@ class Stepper:
         is_stopped: Callable[[], bool],
     ) -> None:
         solver, solution = self._take_solver(dt, threads, state)
-        solver.engine.held_stretch = NOT_HELD
+        solver.engine.tendency.stretch = NOT_HELD
         batch = max(1, _CELL_STEPS_PER_MARCH // state[0].size)
         if steps <= min(batch, _BRIEF_STEPS) and self._runs_in_engine:
             solver.advance_briefly(state, t, steps)

@@ -1,37 +1,33 @@
 """The engine: one patch's arrays, and the running of programs on them."""
 
-import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from riemann_ext.simd.planes import with_ghosts
 
-from ...model.closures import held_steps
 from ...model.grid import Array, Grid, Window
 from ...model.physics import Model
 from ...model.schemes import Feature, Traits
-from ...model.winds import ZonalWind
 from ..sources import BUDGET, RELAXATION, TENDENCY
 from ..strata import CELL
-from ..walls import SOUTH, H, U, V
+from ..walls import SOUTH, H
 from . import layout as L
 from . import programs
 from .health import Scene, explain
 from .layout import needs_coasts, new_arrays, new_constants, row_bytes
 from .parts import addresses_for, run_band
-from .programs import DT, KIND, TIME, WIND, Cycle, Kind, Phase
+from .programs import DT, KIND, TIME, Cycle, Kind, Phase
 from .routes import UNBLOCKED, Blocking, Plan, Seams, choose_blocking, legs, on_rows, plan
+from .supply import TendencySupply, WindSupply
 from .threads import Team
 
 # About 0.1 s of work: the longest that Ctrl-C should wait for a kernel.
 _CELL_PHASES_PER_CALL = 10_000_000
 # On a busy machine each phase can lose a time slice, so a trial of more threads must be short.
 _PHASES_PER_TRIAL = 150
-NOT_HELD = -(2**53)
 
 
 class Clock(NamedTuple):
@@ -45,12 +41,7 @@ class Engine:
     """Holds a copy of the state in the kernels' layout, between `load` and `store`."""
 
     def __init__(
-        self,
-        model: Model,
-        grid: Grid,
-        window: Window,
-        traits: Traits,
-        wall_rule: Array,
+        self, model: Model, grid: Grid, window: Window, traits: Traits, wall_rule: Array
     ) -> None:
         self.model, self.grid, self.window, self._traits = model, grid, window, traits
         self.constants = new_constants(model, grid, traits)
@@ -63,15 +54,9 @@ class Engine:
         self.rows_per_rank: int | None = None
         self._row_bytes = row_bytes(self.arrays)
         self._threads: int | None = 0  # Until `use_threads` is called.
-        wind = model.wind if self.constants.switches.stress_field else None
-        self._records = wind.records(grid) if wind else None
-        self._stress = wind.sampler(grid) if wind and not self._records else None
-        is_seasonal = isinstance(model.wind, ZonalWind) and model.wind.seasonal
-        self._seasonal: Any = model.wind if is_seasonal else None
-        self._hold = held_steps(model.tendency)
-        # For a closure that is held: which of its stretches of steps the planes hold it for.
-        self.held_stretch = NOT_HELD
-        self._stress_held: float = np.nan  # The time or the record that the planes hold.
+        self._wind = WindSupply(model, grid, window, self.arrays.stress)
+        self.tendency = TendencySupply(model, grid, self.arrays, self._flow, self._thicken)
+        self._has_sampled_forcing = self._wind.is_sampled or self.tendency.is_sampled
 
     def use_threads(self, threads: int | None) -> None:
         """With None, the count that proves fastest is found as the run goes."""
@@ -123,10 +108,9 @@ class Engine:
 
     def run(self, phases: Sequence[Phase] | Array, clock: Clock) -> None:
         """Run phases on the loaded state. Raises FlowError if one fails its check."""
-        program = self._program(phases, clock)
-        pieces: Iterable[Array] = self._under_each_record(program) if self._records else [program]
-        if self._hold:
-            pieces = (p for piece in pieces for p in self._under_each_call(piece, clock))
+        pieces = self._wind.pieces(self._program(phases, clock))
+        if self.tendency.steps:
+            pieces = (part for piece in pieces for part in self.tendency.pieces(piece, clock.dt))
         for piece in pieces:
             if self.ghost_fillers or self._has_sampled_forcing:
                 self._run_in_legs(piece, clock)
@@ -143,9 +127,8 @@ class Engine:
         self._check_tracers(state, t, dt)
 
     def _check_tracers(self, state: Array, t: float, dt: float) -> None:
-        for tracer, values in zip(
-            self.model.tracers, state[self.model.first_tracer :], strict=True
-        ):
+        tracers = self.model.tracers
+        for tracer, values in zip(tracers, state[self.model.first_tracer :], strict=True):
             if not np.isfinite(values).all():
                 what = f"The field {tracer.name!r} became NaN or infinite"
                 raise self._scene(t, dt).error(what, ~np.isfinite(values), "too long a step")
@@ -191,50 +174,20 @@ class Engine:
         program[:, DT : TIME + 1] *= clock.dt
         if clock.origin:
             program[:, TIME] += clock.origin
-        if self._seasonal:
-            program[:, WIND] = self._seasonal.amplitude(program[:, TIME])
         if not self._kinds.issuperset(kinds := program[:, KIND].tolist()):
             self._find_parts(self._kinds.union(map(int, kinds)))
         return program
 
     def _find_parts(self, kinds: frozenset[int]) -> None:
-        given = 0 if self._hold else TENDENCY
+        given = TENDENCY * self.tendency.is_sampled
         self._parts = addresses_for(kinds, self.arrays, self.constants, self._coastal, given)
         self._kinds = kinds
 
-    def _under_each_record(self, program: Array) -> Iterator[Array]:
-        """Cut a program where the wind passes one of its records, and load each in turn."""
-        assert self._records is not None
-        numbers, program[:, WIND] = self._records.locate(program[:, TIME])
-        for first, end in pairwise([0, *np.flatnonzero(np.diff(numbers)) + 1, len(program)]):
-            if numbers[first] != self._stress_held:
-                segment = self._records.segment(int(numbers[first]))
-                self.arrays.stress[:2], self.arrays.stress[2:] = (
-                    a[:, *self.window] for a in segment
-                )
-                self._stress_held = numbers[first]
-            yield program[first:end]
-
-    def _under_each_call(self, program: Array, clock: Clock) -> Iterator[Array]:
-        """The same where a held closure is due, which is before the first sources of a step."""
-        assert self._hold is not None
-        first = 0
-        for row, (kind, source, _, _, t, *_) in enumerate(program.tolist()):
-            if kind in (Kind.PREDICT, Kind.STAGE):
-                stretch = math.floor(t / clock.dt + 1e-6) // self._hold
-            elif kind == Kind.ACCELERATION and self.held_stretch == NOT_HELD:
-                stretch = NOT_HELD  # For the budget, before the first step.
-            else:
-                continue
-            if stretch != self.held_stretch or stretch == NOT_HELD:
-                yield from [program[first:row]] * (row > first)
-                self.hold_tendency(self.model.call_tendency(self.grid, t, self._flow(int(source))))
-                self.held_stretch, first = stretch, row
-        yield program[first:]
-
-    @property
-    def _has_sampled_forcing(self) -> bool:
-        return self._stress is not None or (self.model.tendency is not None and not self._hold)
+    def _thicken(self) -> None:
+        """From now on, apply a rate of thickness too."""
+        self._traits.require(Feature.THICKNESS_TENDENCY)
+        self.constants = self.constants._replace(thickens=True)
+        self._find_parts(self._kinds)
 
     def _division(self) -> tuple[int, Seams, int, Blocking]:
         ny, threads = self.arrays.planes[L.STATE].shape[1], self._team.threads
@@ -252,7 +205,8 @@ class Engine:
             for leg, row in zip(route, group.tolist(), strict=False):
                 kind, source, target, _, t, terms, _ = row
                 if Kind.PREDICT <= kind <= Kind.LAST_STAGE:
-                    self._sample_forcing(int(source), int(target), t, int(terms))
+                    self._wind.sample(t)
+                    self.tendency.sample(int(source), int(target), t, int(terms))
                 self._run_compiled(group, clock, leg)
                 for fill in self.ghost_fillers if target != L.NOTHING else ():
                     fill(int(target), t)
@@ -269,30 +223,3 @@ class Engine:
 
     def _scene(self, t: float, dt: float) -> Scene:
         return Scene(self.model, self.grid, self.window, t, dt, self._traits)
-
-    def _sample_forcing(self, which: int, target: int, t: float, terms: int) -> None:
-        if self._stress is not None and t != self._stress_held:
-            for plane, values in zip(self.arrays.stress, self._stress(t), strict=True):
-                plane[...] = values[self.window]
-            self._stress_held = t
-        if terms & self.constants.switches.terms & TENDENCY and not self._hold:
-            parts, planes = (
-                self.model.call_tendency(self.grid, t, self._flow(which)),
-                self.arrays.planes[target],
-            )
-            each = len(planes) // self.constants.layers
-            planes[U::each], planes[V::each] = parts[:2]
-            self._hold_thickening(parts)
-
-    def hold_tendency(self, parts: Sequence[Array]) -> None:
-        """Take a held closure's du/dt, dv/dt and perhaps dh/dt."""
-        self.arrays.tendency[0::3], self.arrays.tendency[1::3] = parts[:2]
-        self._hold_thickening(parts)
-
-    def _hold_thickening(self, parts: Sequence[Array]) -> None:
-        if len(parts) > 2 and not self.constants.thickens:
-            self._traits.require(Feature.THICKNESS_TENDENCY)
-            self.constants = self.constants._replace(thickens=True)
-            self._find_parts(self._kinds)
-        if self.constants.thickens:
-            self.arrays.tendency[2::3] = parts[2] if len(parts) > 2 else 0.0
