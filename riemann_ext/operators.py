@@ -38,13 +38,16 @@ class Span:
 
 def library_of(*values: Real) -> Any:
     """JAX's NumPy, or the like, if one of the values belongs to it. Otherwise NumPy itself."""
-    libraries = (a.__array_namespace__() for a in values if hasattr(a, "__array_namespace__"))
-    return next((library for library in libraries if library is not np), np)
+    others = [a for a in values if getattr(a, "__array_namespace__", lambda: np)() is not np]
+    first = max(others, key=lambda a: getattr(a, "__array_priority__", 0), default=None)
+    return np if first is None else first.__array_namespace__()
 
 
 @compiled_as(lanes.sqrt)
 def sqrt(a: Real) -> Real:
-    return library_of(a).sqrt(a)
+    xp = library_of(a)
+    # Between two cells of land the depth is zero, and JAX must still find a finite derivative.
+    return np.sqrt(a) if xp is np else xp.sqrt(a + 1e-36)
 
 
 @compiled_as(lanes.larger)

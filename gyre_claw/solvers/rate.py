@@ -30,7 +30,7 @@ from .walls import WATER, H, U, V
 class Flows(NamedTuple):
     """A state as the stencils read it, with ghost cells."""
 
-    h: Array  # (layer, y, x), without them.
+    h: Any  # (layer, y, x), without them.
     layers: list[Fields]  # The planes that `strata.py` describes.
     concentrations: Fields
 
@@ -53,10 +53,7 @@ class RightHandSide:
         self.tracer_sources = model.tracer_sources(grid)
         self.set_depths(model.level_depths(grid))
         self._stress = model.wind.sampler(grid) if model.wind else None
-        self._ghost_rule, self._tilts = (
-            strata.ghost_rule(model, grid),
-            walls.wall_tilts(model, grid),
-        )
+        self.tilts, self._ghost_rule = walls.wall_tilts(model, grid), strata.ghost_rule(model, grid)
         self._level_weights = strata.level_weights(model.layer)
 
     def set_depths(self, depths: Array) -> None:
@@ -83,9 +80,10 @@ class RightHandSide:
             **self._tracer_terms(state, flows),
         }
 
-    def flows(self, state: Array) -> Flows:
-        xp, form, model = library_of(state, *self.rest), self.form, self.model
-        layers, h = model.by_layer(state), model.by_layer(state)[:, 0]
+    def flows(self, state: Any) -> Flows:
+        """The state may also be a list of its components."""
+        form, first = self.form, self.model.first_tracer
+        layers, h = [state[k : k + 3] for k in range(0, first, 3)], state[:first:3]
         rests = [strata.rest_at(rest, form, *self.cells) for rest in self.rest]
         with np.errstate(divide="ignore", over="ignore"):  # A dry cell's quotient is not used.
             fields = [
@@ -106,27 +104,26 @@ class RightHandSide:
                 *flow[3:] * form.bottom,
                 *[h[k]] * form.outcrops,
             ]
-            planes.append(
-                self._with_ghosts(xp.stack(own), self._ghost_rule, self.strata[k].gravity)
-            )
+            planes.append(self.with_ghosts(own, self._ghost_rule, self.strata[k].gravity))
         return Flows(h, planes, self._concentrations(state, h))
 
-    def _concentrations(self, state: Array, h: Array) -> Fields:
+    def _concentrations(self, state: Any, h: Array) -> Fields:
         tracers, amounts = self.model.tracers, state[self.model.first_tracer :]
         if not tracers:
             return None
         if not self.model.colour:
             carriers = [above_nothing(h[t.layer], self.strata[t.layer].thin) for t in tracers]
-            amounts = amounts / library_of(h).stack(carriers)
+            amounts = [amount / each for amount, each in zip(amounts, carriers, strict=True)]
         return self.mirrored(amounts)
 
-    def mirrored(self, fields: Array) -> Fields:
+    def mirrored(self, fields: Any) -> Fields:
         """Scalars with ghost cells."""
-        return self._with_ghosts(fields, walls.hyperbolic_rule()[:, [H] * len(fields)])
+        return self.with_ghosts(fields, walls.hyperbolic_rule()[:, [H] * len(fields)])
 
-    def _with_ghosts(self, fields: Array, rule: Array, gravity: Any = None) -> Fields:
+    def with_ghosts(self, planes: Any, rule: Array, gravity: Any = None) -> Fields:
         """With a `gravity` they are a layer's planes, whose level tilts at a wall that slips."""
-        xp, basin = library_of(fields), self.model.basin
+        xp, basin = library_of(*planes), self.model.basin
+        fields = xp.stack(planes)
         for axis, periodic in enumerate((basin.periodic_x, basin.periodic_y)):
             cells = xp.moveaxis(fields, 2 - axis, 1)
             low, high = cells[:, -GHOSTS:], cells[:, :GHOSTS]
@@ -138,13 +135,13 @@ class RightHandSide:
 
     def _beyond(self, side: int, inward: Array, rule: Array, gravity: Any) -> Array:
         ghosts: Array = rule[side] @ inward
-        if gravity is None or not self._tilts[side].any():
+        if gravity is None or not self.tilts[side].any():
             return ghosts
         axis = side // 2
         along = np.array(walls.WALL_VALUE) @ inward[V - axis]
         is_level = np.arange(len(inward)) == strata.level_plane(self.form)
         shape = np.outer(is_level, walls.TILTED)[:, :, None]
-        return ghosts + shape * (np.pad(self._tilts[side], GHOSTS * axis) / gravity * along)
+        return ghosts + shape * (np.pad(self.tilts[side], GHOSTS * axis) / gravity * along)
 
     def convergence(
         self, flows: Flows, k: int, damped: bool, pressed: bool = True
@@ -159,7 +156,8 @@ class RightHandSide:
             left = j - axis, i - (1 - axis)
             opening = load(water, WATER, *left) * load(water, WATER, j, i)
             face = face_flux(slab, self.coasts, steps, damped, axis, *left, opening)
-            low, high = (Face(*each) for each in zip(*(ends(a, axis) for a in face), strict=True))
+            pairs = [self.ends(values, axis) for values in face]
+            low, high = (Face(*each) for each in zip(*pairs, strict=True))
             change = less_outflow(change, low, high, 1 / spacing)
             # The simple form has the pressure in its flux already.
             if share := int(pressed) - int(is_simple(form)):
@@ -276,7 +274,7 @@ class RightHandSide:
         )
 
     def _inflow(self, fluxes: list[Array]) -> Array:
-        (west, east), (south, north) = ends(fluxes[X], X), ends(fluxes[Y], Y)
+        (west, east), (south, north) = self.ends(fluxes[X], X), self.ends(fluxes[Y], Y)
         return (west - east) / self.grid.dx + (south - north) / self.grid.dy
 
     def faces(self, axis: int) -> tuple[Span, Span]:
@@ -289,15 +287,18 @@ class RightHandSide:
         widths = (
             ((GHOSTS, GHOSTS + ny - len(a)), (GHOSTS, GHOSTS + nx - a.shape[1])) for a in fields
         )
-        return xp.stack(list(map(xp.pad, fields, widths)))
+        return self.stacked(list(map(xp.pad, fields, widths)))
+
+    def stacked(self, planes: list[Array]) -> Fields:
+        """For its speed, `autodiff` replaces this, `with_ghosts` and `ends`."""
+        return library_of(*planes).stack(planes)
+
+    def ends(self, values: Array, axis: int) -> tuple[Array, Array]:
+        """The values on each cell's lower and upper face."""
+        return (values[:, :-1], values[:, 1:]) if axis == X else (values[:-1], values[1:])
 
     def as_state(self, components: list[Any]) -> Array:
         """An array shaped like a state, which is zero on land."""
         planes = [select(self.water, component, 0.0) for component in components]
         state: Array = library_of(*planes).stack(planes)
         return state
-
-
-def ends(values: Array, axis: int) -> tuple[Array, Array]:
-    """The values on each cell's lower and upper face."""
-    return (values[:, :-1], values[:, 1:]) if axis == X else (values[:-1], values[1:])
