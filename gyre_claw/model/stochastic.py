@@ -1,0 +1,129 @@
+"""A wind with weather: a mean, and random stress that is smooth in space and time."""
+
+import math
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ..errors import (
+    InputError,
+    require_count,
+    require_instance,
+    require_not_negative,
+    require_positive,
+)
+from ..units import format_length
+from .grid import Array, Grid
+from .readable import readable
+from .winds import StressSampler, Wind
+
+# Random numbers lie on a lattice of knots, two to a correlation length or time, and are smoothed
+# by a Gaussian as wide as their spacing. This many knots away, its weight is under 4e-4.
+_REACH = 4
+
+
+@readable
+@dataclass(frozen=True)
+class StochasticWind(Wind):
+    """A `mean` wind, or none, plus Gaussian noise in each component of the stress.
+
+    `noise` is the standard deviation in N/m². The correlation over a distance r and a time s is
+    exp(-(r / correlation_length)² - (s / correlation_time)²).
+
+    The stress is a function of place and time that `seed` and `member` fix. So a run resumes with
+    the same bits, and meets the same weather on any grid and with any step. In an ensemble, each
+    state has the wind of the next `member`.
+    """
+
+    mean: Wind | None = None
+    _: KW_ONLY
+    noise: float
+    correlation_time: float
+    correlation_length: float
+    seed: int = 0
+    member: int = 0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_not_negative("the wind's noise", self.noise)
+        require_positive("the wind's correlation time", self.correlation_time)
+        require_positive("the wind's correlation length", self.correlation_length)
+        require_count("the wind's seed", self.seed, least=0)
+        require_count("the wind's member", self.member, least=0)
+        if self.mean is not None:
+            require_instance("the mean wind", self.mean, Wind)
+            if self.mean.over != self.over:
+                raise InputError(
+                    f"the mean wind acts over {self.mean.over!r} and its noise over {self.over!r}: "
+                    "give both the same `over`"
+                )
+
+    def sampler(self, grid: Grid) -> StressSampler:
+        if self.correlation_length < (cell := max(grid.dx, grid.dy)):
+            raise InputError(
+                f"the wind's correlation length, {format_length(self.correlation_length)}, is less "
+                f"than a cell of {format_length(cell)}: use a longer one, or a finer grid"
+            )
+        mean = self.mean.sampler(grid) if self.mean else lambda t: (0.0, 0.0)
+        along_x, along_y = map(self._smoothing, (grid.x, grid.y), grid.size.values(), grid.periodic)
+
+        @lru_cache(2 * _REACH + 2)
+        def weather(knot: int) -> Array:
+            # NumPy promises never to change RandomState's numbers, and einsum uses no threads.
+            key = np.random.SeedSequence(self.seed, spawn_key=(self.member, knot % 2**64))
+            shape = (2, along_y.shape[1], along_x.shape[1])
+            white = np.random.RandomState(np.random.PCG64(key)).standard_normal(shape)
+            return np.einsum("jn,kni->kji", along_y, np.einsum("knm,im->kni", white, along_x))
+
+        def stress(t: float) -> tuple[Array, Array]:
+            place = 2 * t / self.correlation_time
+            knots = range(round(place) - _REACH, round(place) + _REACH + 1)
+            weights = self.noise * _unit(_bell(place - np.array(knots)))
+            noise: Any = sum(w * weather(knot) for w, knot in zip(weights, knots, strict=True))
+            eastward, northward = mean(t)
+            return eastward + noise[0], northward + noise[1]
+
+        return stress
+
+    def _smoothing(self, points: Array, size: float, periodic: bool) -> Array:
+        """The weight of each knot of an axis at each of its points."""
+        spacing = self.correlation_length / 2
+        count = math.ceil(size / spacing)
+        if not periodic:
+            return _unit(_bell(points[:, None] / spacing - np.arange(-_REACH, count + _REACH + 1)))
+        turns = (points[:, None] / size - np.arange(count) / count + 0.5) % 1 - 0.5
+        return _unit(sum(_bell((turns + laps) * size / spacing) for laps in range(-2, 3)))
+
+    def check_span(self, start: float, end: float) -> None:
+        if self.mean is not None:
+            self.mean.check_span(start, end)
+
+    def strongest(self, grid: Grid, start: float, end: float) -> float:
+        """The same for every member, so that they all take the same step."""
+        return (self.mean.strongest(grid, start, end) if self.mean else 0.0) + 3 * self.noise
+
+    def notes(self, grid: Grid) -> list[str]:
+        return self.mean.notes(grid) if self.mean else []
+
+
+def member_wind(wind: Any, number: int) -> Any:
+    """The wind of an ensemble's state with this number. Only a stochastic one differs."""
+    if not isinstance(wind, StochasticWind) or number == 0:
+        return wind
+    return replace(wind, mean=member_wind(wind.mean, number), member=wind.member + number)
+
+
+def without_noise(wind: Wind | None) -> Wind | None:
+    return without_noise(wind.mean) if isinstance(wind, StochasticWind) else wind
+
+
+def _bell(distance: Array) -> Array:
+    return np.exp(-0.5 * distance**2)
+
+
+def _unit(weights: Any) -> Array:
+    """Weights that keep the variance of the random numbers."""
+    scaled: Array = weights / np.sqrt((weights**2).sum(axis=-1, keepdims=True))
+    return scaled
