@@ -32,6 +32,28 @@ def climate_sample(stepper: gc.Stepper, count: int, spin_up: float) -> np.ndarra
     return np.random.default_rng(0).permutation(states)
 
 
+def twin(
+    stepper: gc.Stepper, members: int, spin_up: float, until: float
+) -> tuple[np.ndarray, np.ndarray, list[float]]:
+    """The members at the start, the truth in every cycle, and the free ensemble's errors."""
+    states = climate_sample(stepper, members + 1, spin_up)
+    start, truths, free = states[1:], [states[0]], []
+    for _ in range(round(until / CYCLE)):
+        states = stepper.advance(states, 0.0, CYCLE)
+        truths.append(states[0])
+        free.append(np.sqrt(np.mean((states[1:, 0].mean(axis=0) - states[0, 0]) ** 2)))
+    return start, np.array(truths), free
+
+
+def observations(stepper: gc.Stepper, truths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The numbers of the observed cells, and their noisy heights at the end of each cycle."""
+    grid, gap = stepper.grid, max(2, round(OBSERVATION_SPACING / stepper.grid.dx))
+    cells = np.arange(grid.nx * grid.ny).reshape(grid.shape)
+    observed = cells[gap // 2 :: gap, gap // 2 :: gap].ravel()
+    heights = truths[1:].reshape(len(truths) - 1, -1)[:, observed]
+    return observed, heights + NOISE * np.random.default_rng(1).normal(size=heights.shape)
+
+
 def filter_errors(stepper: gc.Stepper, start: np.ndarray, truths: np.ndarray) -> np.ndarray:
     """The RMS error of the ensemble's mean h after each analysis."""
     try:
@@ -45,8 +67,7 @@ def filter_errors(stepper: gc.Stepper, start: np.ndarray, truths: np.ndarray) ->
     progressbar.disable_progbar = progressbar.disable_user_interaction = True
 
     shape, cells = start.shape[1:], stepper.grid.nx * stepper.grid.ny
-    gap = max(2, round(OBSERVATION_SPACING / stepper.grid.dx))
-    observed = np.arange(cells).reshape(shape[1:])[gap // 2 :: gap, gap // 2 :: gap].ravel()
+    observed, heights = observations(stepper, truths)
 
     def forecast(ensemble: np.ndarray, t: float, dt: float) -> np.ndarray:
         return stepper.advance(ensemble.reshape(-1, *shape), t, dt).reshape(ensemble.shape)
@@ -54,16 +75,14 @@ def filter_errors(stepper: gc.Stepper, start: np.ndarray, truths: np.ndarray) ->
     # DAPPER takes a state as a flat vector, here of h, then hu, then hv.
     localiser = localization.nd_Id_localization(shape, (3, 2, 2), observed, periodic=False)
     observation = mods.partial_Id_Obs(3 * cells, observed) | {"noise": NOISE**2}
-    twin: Any = mods.HiddenMarkovModel(
+    system: Any = mods.HiddenMarkovModel(
         Dyn={"M": 3 * cells, "model": forecast},
         Obs=observation | {"localizer": localiser},
         tseq=mods.Chronology(dt=CYCLE, dko=1, K=len(truths) - 1, BurnIn=0),
         X0=mods.RV(3 * cells, func=lambda count: start.reshape(count, -1).copy()),
     )
-    truth = truths.reshape(len(truths), -1)
-    heights = truth[1:, observed] + NOISE * dapper.rng.normal(size=(len(truth) - 1, len(observed)))
     letkf = da_methods.LETKF(len(start), LOCALISATION_RADIUS / stepper.grid.dx, infl=1.05)
-    letkf.assimilate(twin, truth, heights, liveplots=False)
+    letkf.assimilate(system, truths.reshape(len(truths), -1), heights, liveplots=False)
     print(f"{len(observed)} of {cells} heights were observed every {CYCLE / gc.DAY:g} days.")
     return np.sqrt(np.mean(np.asarray(letkf.stats.err.a)[:, :cells] ** 2, axis=1))
 
@@ -76,13 +95,8 @@ def main(
     outdir: Path = Path("_output_assimilation"),
 ) -> tuple[float, float]:
     stepper = gc.Stepper(double_gyre.model(), gc.LowDissipation(), dx=dx)
-    states = climate_sample(stepper, members + 1, spin_up)
-    start, truths, free = states[1:], [states[0]], []
-    for _ in range(round(until / CYCLE)):
-        states = stepper.advance(states, 0.0, CYCLE)
-        truths.append(states[0])
-        free.append(np.sqrt(np.mean((states[1:, 0].mean(axis=0) - states[0, 0]) ** 2)))
-    filtered = filter_errors(stepper, start, np.array(truths))
+    start, truths, free = twin(stepper, members, spin_up, until)
+    filtered = filter_errors(stepper, start, truths)
 
     outdir.mkdir(parents=True, exist_ok=True)
     with style.paper_style():
