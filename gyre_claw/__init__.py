@@ -9,6 +9,7 @@ from typing import Any
 __version__ = "1.1.0"
 
 _EXPORTS = {
+    "coarse": ("coarse_grain", "subgrid_forcing"),
     "errors": ("FlowError", "GyreClawError", "InputError"),
     "model.basin": ("Basin", "Slip"),
     "model.closures": ("Closure", "Flow"),
@@ -20,6 +21,7 @@ _EXPORTS = {
     "model.physics": ("BetaPlane", "Drag", "Model", "Tracer"),
     "model.relaxation": ("Relaxation",),
     "model.schemes": ("Classic", "LowDissipation", "MPDATA", "SharpClaw", "named_scheme"),
+    "model.stochastic": ("StochasticWind",),
     "model.wind_file": ("NetCDFWind",),
     "model.winds": ("DoubleGyreWind", "FunctionWind", "SingleGyreWind"),
     "output.datasets": ("open_floats", "open_run", "open_series", "time_statistics"),

@@ -15,7 +15,7 @@ from riemann_ext.simd.lanes import WIDTH
 from ..machine import available_cores
 from ..model.schemes import Classic, LowDissipation, Scheme
 from ..units import KM, YEAR, format_length
-from . import probes, steady
+from . import gradients, probes, steady
 from .options import Compiling, InCalls
 from .others import run_baseline, run_shallowwater
 from .probes import PAPER_DT, BesideAJob, OnRanks, Other, Ours, Probe
@@ -216,6 +216,15 @@ def _on_linux() -> str | None:
     return None if Path("/proc/self/status").exists() else "Linux"
 
 
+def _lacks_jax() -> str | None:
+    return None if find_spec("jax") else "the autodiff extra"
+
+
+def _against_the_kernel(label: str, probe: Probe, target: Target) -> Row:
+    row = Row(label, (probe, gradients.kernel), operator.truediv, "x as long", target)
+    return row._replace(lacks=_lacks_jax, slow=True)
+
+
 _TRACER_TARGET = Target(50, 30, at_most=True)
 
 ROWS = {
@@ -272,6 +281,32 @@ ROWS = {
     ),
     "steady-state": _in_years("a steady state from its neighbour", steady.next_state, 4, 1),
     "branch": _in_years("the branch from rest, with stability", steady.whole_branch, 400, 80),
+    "jax-forward": _against_the_kernel(
+        "JAX against the kernel, at 50 x 100", gradients.forward, Target(6, 3, at_most=True)
+    ),
+    "jax-gradient": _against_the_kernel(
+        "its gradient by the start state", gradients.gradient, Target(25, 5, at_most=True)
+    ),
+    "jax-compiling": Row(
+        "the first call of that gradient",
+        (gradients.compiling,),
+        float,
+        "s",
+        Target(45, 15, at_most=True),
+        lambda _: "CPU seconds to trace and compile it",
+        _lacks_jax,
+        slow=True,
+    ),
+    "jax-memory": Row(
+        "memory for a year's gradient at 20 km",
+        (gradients.memory,),
+        float,
+        "MB",
+        Target(1000, at_most=True),
+        lambda _: "the peak of a whole process, compiling included",
+        lambda: _on_linux() or _lacks_jax(),
+        slow=True,
+    ),
     "mpi": _two_ranks(Classic()),
     "low-dissipation-mpi": _two_ranks(LowDissipation()),
     "memory": Row(

@@ -17,6 +17,7 @@ from ..errors import InputError, suggestion
 from ..model.closures import Closure
 from ..model.grid import Array, FileField
 from ..model.schemes import SCHEMES, Scheme
+from ..model.stochastic import StochasticWind
 from ..model.wind_file import NetCDFWind
 from ..model.winds import DoubleGyreWind, FunctionWind, SingleGyreWind, Wind
 from ..units import plain_word
@@ -112,6 +113,7 @@ _FAMILIES: dict[Any, dict[str, Any]] = {
         "single-gyre": SingleGyreWind,
         "function": FunctionWind,
         "netcdf": NetCDFWind,
+        "stochastic": StochasticWind,
     },
     Scheme: SCHEMES,
 }

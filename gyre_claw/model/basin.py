@@ -123,7 +123,8 @@ class Basin:
         ny = _cell_count(
             "dx" if dy is None else "dy", dx if dy is None else dy, "length", self.length
         )
-        return Grid(nx, ny, self.width / nx, self.length / ny, self.corner, self.mask, self.bottom)
+        setting = self.corner, self.mask, self.bottom, (self.periodic_x, self.periodic_y)
+        return Grid(nx, ny, self.width / nx, self.length / ny, *setting)
 
     def water(self, grid: Grid) -> NDArray[np.bool_]:
         """Which cells are water."""

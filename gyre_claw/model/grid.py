@@ -58,6 +58,7 @@ class Grid:
     corner: Corner | None = field(default=None, compare=False, repr=False)
     mask: Any = field(default=None, compare=False, repr=False)
     bottom: Any = field(default=None, compare=False, repr=False)
+    periodic: tuple[bool, bool] = field(default=(False, False), compare=False, repr=False)
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..model.closures import Closure
 from ..model.experiment import Experiment
+from ..model.stochastic import without_noise
 from ..model.winds import FunctionWind
 
 # As shares of the run. They are not round, so that a periodic function is not met at its zeros.
@@ -25,8 +26,8 @@ Probe = Callable[[float], Any]
 def _probes(experiment: Experiment) -> dict[str, Probe]:
     """The model's functions, each as a function of the time alone."""
     model, grid, probes = experiment.model, experiment.grid, dict[str, Probe]()
-    if isinstance(model.wind, FunctionWind):
-        probes["wind"] = model.wind.sampler(grid)
+    if isinstance(wind := without_noise(model.wind), FunctionWind):
+        probes["wind"] = wind.sampler(grid)
     if model.tendency is not None:
         # A smooth, gentle flow: at rest most closures return zero, whatever their constants.
         x, y = (7 * z / grid.size[way] for z, way in zip(grid.centres(), "xy", strict=True))
@@ -59,7 +60,7 @@ def examine(experiment: Experiment) -> tuple[dict[str, Any], list[str]]:
         results = [(t, _summary(probe, t)) for t in times]
         if any(_differ(result, _summary(probe, t)) for t, result in results[::2]):
             impure.append(name)
-        function = getattr(experiment.model.wind, "function", 0)
+        function = getattr(without_noise(experiment.model.wind), "function", 0)
         constants = _constants(function if name == "wind" else experiment.model.tendency, set())
         digest = hashlib.sha256(repr(list(constants)).encode()).hexdigest()[:16]
         stored[name] = {"results": [] if name in impure else results, "constants": digest}

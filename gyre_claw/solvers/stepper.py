@@ -1,10 +1,12 @@
 """Arrays in, arrays out: advance states, or take their right-hand side, with no files."""
 
+import copy
 import queue
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -26,6 +28,7 @@ from ..model.initial import InitialState, initial_state
 from ..model.physics import Model
 from ..model.readable import call_repr
 from ..model.schemes import MPDATA, Classic, LowDissipation, Scheme, SharpClaw, named_scheme
+from ..model.stochastic import member_wind
 from ..model.time_step import Outlook, choose_step, wind_outlook
 from ..units import in_si
 from .base import Solver
@@ -111,7 +114,7 @@ class Stepper:
 
     def rate(self, state: Array, t: float) -> Array:
         """dq/dt of `LowDissipation` at time `t`, shaped like the state or the ensemble."""
-        return self._evaluate(lambda q, t: {"rate": self._equations.rate(q, t)}, state, t)["rate"]
+        return self._evaluate(lambda own, q, t: {"rate": own.rate(q, t)}, state, t)["rate"]
 
     def terms(self, state: Array, t: float) -> dict[str, Array]:
         """The parts of `rate`, which add up to it.
@@ -120,7 +123,7 @@ class Stepper:
         with tracers also has tracer_diffusion, tracer_decay and tracer_source, and one that has
         interfacial_drag or relaxation has a term of that name.
         """
-        return self._evaluate(lambda q, t: self._equations.terms(q, t), state, t)
+        return self._evaluate(RightHandSide.terms, state, t)
 
     @cached_property
     def _equations(self) -> RightHandSide:
@@ -131,11 +134,12 @@ class Stepper:
         return RightHandSide(self.model, self.grid)
 
     def _evaluate(
-        self, terms_of: Callable[[Array, float], dict[str, Array]], state: Array, t: float
+        self, terms_of: Callable[..., dict[str, Array]], state: Array, t: float
     ) -> dict[str, Array]:
         t = in_si("t", t)
         with np.errstate(all="ignore"):
-            each = [terms_of(member, t) for member in self._members(state, t, 0.0)]
+            members = enumerate(self._members(state, t, 0.0))
+            each = [terms_of(self._of_member(n)._equations, q, t) for n, q in members]
         terms = {name: np.stack([member[name] for member in each]) for name in each[0]}
         if not all(np.isfinite(values).all() for values in terms.values()):
             raise FlowError(
@@ -143,6 +147,14 @@ class Stepper:
                 "cell to cell, and low-dissipation is for smooth flow"
             )
         return terms if np.ndim(state) == 4 else {name: a[0] for name, a in terms.items()}
+
+    def _of_member(self, number: int) -> "Stepper":
+        """A stochastic wind differs from one member of an ensemble to the next."""
+        if (wind := member_wind(self.model.wind, number)) is self.model.wind:
+            return self
+        other = copy.copy(self)
+        other.model = replace(self.model, wind=wind)
+        return other
 
     def _members(self, state: Array, t: float, duration: float) -> Array:
         """A checked copy of an ensemble, or of one state as an ensemble of one."""
@@ -188,8 +200,9 @@ class Stepper:
 
         def advance_member(number: int) -> None:
             try:
+                own = self._of_member(number)
                 with meeting.seat(number) if meeting else nullcontext():
-                    self._advance_member(dt, 1, members[number], t, steps, stop.is_set)
+                    own._advance_member(dt, 1, members[number], t, steps, stop.is_set)
             except threading.BrokenBarrierError:
                 pass  # Another member has failed, and will say why.
             except GyreClawError as error:

@@ -23,6 +23,7 @@ SCRIPTS = {
     *("sharpclaw", "accuracy", "climate", "lyapunov", "regimes", "assimilation", "bifurcation"),
     *("plain_pyclaw", "geostrophic_adjustment", "kelvin_wave", "drifting_eddy", "unstable_jet"),
     *("munk_and_stommel", "layers", "outcrops"),
+    *("variational", "calibration", "sensitivity", "predictability", "closure"),
 }
 
 
