@@ -62,7 +62,7 @@ class RunOptions:
     checkpoint_every: float = _option(
         60.0, "TIME", "wall-clock time between checkpoints (default: 1min)"
     )
-    threads: int | None = _option(None, "N", "default: as many as prove fastest")
+    threads: int | None = _option(None, "N", "the most to use; default: as many as prove fastest")
     mpi: bool = _option(False, None, "share the grid among the ranks of mpirun")
     quiet: bool = _option(False, None, "print nothing but errors")
 

@@ -82,7 +82,8 @@ def _check_target(target: Path, overwrite: bool) -> None:
 
 
 def _refuse_a_runs_file(target: Path, run: StoredRun) -> None:
-    wind = (run.description["model"].get("wind") or {}).get("path")
+    described = run.description["model"].get("wind") or {}
+    wind = (described.get("mean") or described).get("path")
     names = run_files(target.parent)
     if target.name in names or (names and FRAME_FILE.fullmatch(target.name)):
         raise InputError(f"{target} is one of a run's own files: choose another name")

@@ -11,6 +11,7 @@ from ..config.writing import differences
 from ..errors import InputError, folder_path, require_instance
 from ..model.experiment import Experiment
 from ..model.grid import Array
+from ..model.stochastic import without_noise
 from ..model.time_step import choose_step, divides, whole_steps, wind_outlook
 from ..model.wind_file import NetCDFWind
 from ..output.folder import holds_frames
@@ -153,8 +154,8 @@ def check_same_run(
 ) -> None:
     """Refuse to resume a stored run as an experiment that differs from it."""
     saved, may_differ = record.description, ["until"]
-    if isinstance(experiment.model.wind, NetCDFWind):
-        may_differ += ["model.wind.path"]  # Its checksum says which file it is.
+    if isinstance(without_noise(experiment.model.wind), NetCDFWind):
+        may_differ += ["model.wind.path", "model.wind.mean.path"]  # Its checksum names the file.
         may_differ += [f"model.wind.{name}" for name in FORMAT_1_WIND if record.format == 1]
     if experiment.start_from is not None and _is_origin(record, experiment):
         may_differ += ["initial", "start_from", "start_frame"]
