@@ -35,7 +35,9 @@ def _probes(experiment: Experiment) -> dict[str, Probe]:
         depths = np.reshape(model.layer.depths, (-1, 1, 1))
         speeds = 0.05 * model.layer.internal_speed / (1 + np.indices(depths.shape)[0])
         flow = np.array([depths * (1 + 0.02 * rise), speeds * u, speeds * v])
-        probes["tendency"] = lambda t: model.call_tendency(grid, t, flow)
+        probes["tendency"] = lambda t: [
+            np.broadcast_to(part, flow.shape[1:]) for part in model.call_tendency(grid, t, flow)
+        ]
     return probes
 
 

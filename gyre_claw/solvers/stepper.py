@@ -229,7 +229,7 @@ class Stepper:
         solver, solution = self._take_solver(dt, threads, state)
         solver.engine.tendency.stretch = NOT_HELD
         batch = max(1, _CELL_STEPS_PER_MARCH // state[0].size)
-        if steps <= min(batch, _BRIEF_STEPS) and self._runs_in_engine:
+        if steps <= min(batch // 8, _BRIEF_STEPS) and self._runs_in_engine:
             solver.advance_briefly(state, t, steps)
         else:
             state_array(solution.state)[...], solution.t = state, t

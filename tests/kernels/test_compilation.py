@@ -161,7 +161,7 @@ def test_more_threads_are_tried_even_when_each_call_is_short(dx, wind, monkeypat
     tried, record = set(), Pace.record
     monkeypatch.setattr(threads, "available_cores", lambda: 2)
     monkeypatch.setattr(Pace, "record", lambda *call: (tried.add(call[1]), record(*call)))
-    advance(gyre(wind=wind), None, 100, dx=dx, dt=20)
+    advance(gyre(wind=wind), None, 100 if dx < 1e4 else 1400, dx=dx, dt=20)
     assert tried == {1, 2}
 
 
