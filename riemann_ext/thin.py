@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from .limiters import monotonised_central
 from .low_froude import FLUX_UNITS, GRAVITY_WAVE_DAMPING, PARTS, Face, Form, Line, Stratum
-from .operators import Real, Truth, larger, magnitude, select, smaller, sqrt
+from .operators import Real, Truth, anywhere, larger, magnitude, select, smaller, sqrt
 from .roe import Conserved
 from .simd.jit import inlined
 
@@ -57,6 +57,8 @@ def _edges(q: Line, links: tuple[Real, Real, Real]) -> tuple[Real, Real]:
 
 @inlined
 def _upwind(q: Line, rightward: Truth, smooth: Truth) -> Real:
+    if not anywhere(smooth):
+        return select(rightward, q.left1, q.right1)
     behind = select(rightward, q.left1 - q.left2, q.right2 - q.right1)
     change = select(smooth, 0.5 * monotonised_central(q.right1 - q.left1, behind), 0.0)
     return select(rightward, q.left1 + change, q.right1 - change)
@@ -77,9 +79,9 @@ def affordable(mass: Real, at: Lines, layer: Stratum, dt_dn: float, dt_dm: float
 
 
 @inlined
-def may_overdraw(face: Face, start: Line, dt_dn: float) -> Truth:
+def may_overdraw(mass: Real, start: Line, dt_dn: float) -> Truth:
     """A quick test. Within the Courant limit, a face's share is never as small as this."""
-    return abs(face.h) * (32 * FLUX_UNITS.h * dt_dn) > smaller(start.left1, start.right1)
+    return abs(mass) * (32 * dt_dn) > smaller(start.left1, start.right1)
 
 
 @inlined
@@ -101,7 +103,8 @@ def thin_flux(at: Lines, layer: Stratum, dt_dn: float, dt_dm: float) -> Face:
     over = select(u > 0.0, smaller(right - step, left), smaller(left + step, right))
     slow = 0.5 * GRAVITY_WAVE_DAMPING * sqrt(0.5 * layer.internal_gravity * (left + right))
     mass = u * larger(over, 0.0) - slow * rise
-    mass = mass * smaller(affordable(mass, at, layer, dt_dn, dt_dm), 1.0)
+    if anywhere(may_overdraw(mass, start, dt_dn)):
+        mass = mass * smaller(affordable(mass, at, layer, dt_dn, dt_dm), 1.0)
 
     rightward = mass > 0.0
     behind = select(rightward, start.left2 * water.left2, start.right2 * water.right2)

@@ -86,7 +86,8 @@ def outcropped() -> Array:
     state = stepper.initial_state()
     while (state[0] < 1).mean() < 0.2:
         state = stepper.advance(state, 0.0, 10 * DAY)
-    return state.repeat(4, axis=1).repeat(4, axis=2)
+    fine = Stepper(stepper.model, stepper.scheme, dx=10 * KM)
+    return fine.advance(state.repeat(4, axis=1).repeat(4, axis=2), 0.0, 10 * DAY)  # To smooth it.
 
 
 @dataclass(frozen=True)

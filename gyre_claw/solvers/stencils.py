@@ -117,7 +117,9 @@ def face_flux(
     if has_thick:
         at = _reconstruction(slab, coasts, damped, axis, j, i, opening)
         face = low_froude_flux(at, slab.layer, slab.form, damped)
-    if steps is not None and (has_thin or anywhere(may_overdraw(face, start, steps[axis]))):
+    if steps is not None and (
+        has_thin or anywhere(may_overdraw(face.h, start, FLUX_UNITS.h * steps[axis]))
+    ):
         face = _or_thin(face, margin, _lines(slab, start, axis, j, i), slab.layer, steps, axis)
     return face if axis == X else Face(face.h, face.hv, face.hu, face.depth, face.level)
 
