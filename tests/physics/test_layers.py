@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import xarray as xr
 from helpers import ALL_SCHEMES, DX, advance, gyre, island, mismatch, steps_from_the_rate, tank
 
 import gyre_claw as gc
@@ -117,6 +118,31 @@ def test_a_level_bottom_and_a_list_of_one_are_the_single_layer():
     raised = over(100.0, gyre(layer=gc.Layers([600], [], 0.03), wind=gc.DoubleGyreWind(0.11 * 1.2)))
     assert mismatch(advance(raised, SCHEME, 20 * gc.DAY, dx=DX, dt=7200)[1], plain) < 1e-11
     assert gyre(layer=gc.Layers([500], [0.03])) == gyre()
+
+
+@pytest.mark.parametrize(
+    ("name", "attributes", "sign", "sea_level"),
+    [
+        ("topo", {}, 1, None),
+        ("elevation", {}, 1, 500),
+        ("deptho", {"standard_name": "sea_floor_depth_below_geoid"}, -1, 500),
+        ("h", {"long_name": "bathymetry at RHO-points"}, -1, 500),
+    ],
+)
+def test_a_bottom_that_is_measured_from_the_surface_needs_the_sea_level(
+    name, attributes, sign, sea_level
+):
+    heights = 100 + rough(100)
+    values = sign * (heights - (sea_level or 0)) / 1000
+    xr.Dataset({name: (("y", "x"), values, {"units": "km", **attributes})}).to_netcdf("floor.nc")
+
+    def rest(bottom):
+        return gc.Stepper(over(bottom, gyre()), SCHEME, dx=DX).initial_state()[0]
+
+    np.testing.assert_allclose(rest(gc.NetCDFField("floor.nc", sea_level=sea_level)), 500 - heights)
+    if sea_level:
+        with pytest.raises(gc.InputError, match="sea_level = 4000"):
+            rest("floor.nc")
 
 
 def every_option(layer, **basin):

@@ -200,7 +200,8 @@ class NetCDFField:
         """Heights above the flat level. Real bathymetry is measured from the surface instead."""
         is_up = points_up(variable, UP, DOWN, self.positive)
         if is_up is None:
-            is_bathymetry = variable.is_called(".*bath.*") and values[grid.water].min() >= 0
+            is_named = variable.is_called(".*bath.*") or "bath" in variable.says("long_name")
+            is_bathymetry = is_named and values[grid.water].min() >= 0
             is_up = not (is_bathymetry or variable.is_called(f".*({DOWN}).*"))
         is_sunk = np.median(values[grid.water]) < 0 and not variable.is_called("bottom|b")
         if self.sea_level is None and (is_sunk or not is_up):
