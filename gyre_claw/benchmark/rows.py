@@ -205,10 +205,8 @@ def _option_rows() -> dict[str, Row]:
 
 def _compiling(scheme: str, masked: bool = False) -> Row:
     label = f"a first run's compiling, {scheme}{', mask' * masked}"
-    target, detail = (
-        Target(15, 8, at_most=True),
-        "a command with an empty cache, less one with a full",
-    )
+    target = Target(15, 8, at_most=True)
+    detail = "a command with an empty cache, less one with a full"
     return Row(label, (Compiling(scheme, masked),), float, "s", target, lambda _: detail, slow=True)
 
 

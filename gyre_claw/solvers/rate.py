@@ -206,10 +206,8 @@ class RightHandSide:
         thins = np.array([each.thin for each in self.strata])
         column = Column(k, len(thins) - 1, stratum.depth, stratum.thin, every, len(flow), thins)
         u, v = (load(flow, n, *self.cells) for n in (U, V))
-        at, on = (
-            Cells(h, u, v, *self.cells, forcing, around, column),
-            sources.only(terms, self.switches),
-        )
+        at = Cells(h, u, v, *self.cells, forcing, around, column)
+        on = sources.only(terms, self.switches)
         (du, dv), dh = sources.acceleration(at, self.coefficients, on), sources.thickening(at, on)
         if self.form.outcrops:
             dh = select((h > 0) | (dh > 0), dh, 0.0)

@@ -288,10 +288,8 @@ def other_drag(at: Cells, c: Coefficients, on: Switches) -> Acceleration:
     column = at.column
     if column.layer < column.deepest and not column.thin:
         return _nothing()
-    rate, quadratic = (
-        spread(c.linear_drag * (column.layer < column.deepest)),
-        spread(c.quadratic_drag),
-    )
+    rate = spread(c.linear_drag * (column.layer < column.deepest))
+    quadratic = spread(c.quadratic_drag)
     if on.friction_fields:
         linear_excess, quadratic_excess = _vector(at.forcing.frictions, LINEAR, at)
         rate, quadratic = rate + linear_excess, quadratic + quadratic_excess

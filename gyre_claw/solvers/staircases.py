@@ -29,10 +29,8 @@ def _single_steps(water: Any) -> Any:
 
 def is_staircase(water: Any) -> Any:
     """The cells near a step of one cell. Any other corner is taken to be meant."""
-    reach, steps = (
-        range(-STEP_REACH, STEP_REACH + 1),
-        _single_steps(water) | _single_steps(water.T).T,
-    )
+    reach = range(-STEP_REACH, STEP_REACH + 1)
+    steps = _single_steps(water) | _single_steps(water.T).T
     return ~all_of(all_of(~steps, reach), reach, axis=0)
 
 

@@ -104,10 +104,8 @@ def call_at(typing: Any, address: Any, arguments: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         convention, kinds = context.call_conv, tuple(arguments)
         pointer = convention.get_function_type(types.boolean, kinds).as_pointer()
-        callee, given = (
-            builder.inttoptr(values[0], pointer),
-            cgutils.unpack_tuple(builder, values[1]),
-        )
+        callee = builder.inttoptr(values[0], pointer)
+        given = cgutils.unpack_tuple(builder, values[1])
         return convention.call_function(builder, callee, types.boolean, kinds, given)[1]
 
     return types.boolean(address, arguments), emit

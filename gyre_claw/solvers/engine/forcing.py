@@ -122,10 +122,8 @@ def _heun_rows(a: Arrays, c: Constants, job: Job, kind: int, plain: bool) -> Non
                 du, dv = du + load(target, U, j, i), dv + load(target, V, j, i)
             u, v = at.u + dt * in_water(at, du), at.v + dt * in_water(at, dv)
             if kind == Kind.CORRECT:
-                u, v = (
-                    0.5 * at.h * (load(start, U, j, i) + u),
-                    0.5 * at.h * (load(start, V, j, i) + v),
-                )
+                u = 0.5 * at.h * (load(start, U, j, i) + u)
+                v = 0.5 * at.h * (load(start, V, j, i) + v)
             store(target, H, j, i, at.h)
             store(target, U, j, i, u)
             store(target, V, j, i, v)

@@ -72,10 +72,8 @@ def is_stable(a: Arrays, c: Constants, job: Job) -> bool:
             square = east = north = spread(0.0)
             is_known = first_lanes(WIDTH)
             for k in range(c.layers):
-                flow, rest = (
-                    of_layer(job.source, each, k),
-                    rest_at(of_layer(a.rest, 3, k), form, j, i),
-                )
+                flow = of_layer(job.source, each, k)
+                rest = rest_at(of_layer(a.rest, 3, k), form, j, i)
                 weight = a.strata[k, WAVE_WEIGHT] * abs(load(flow, H, j, i) + rest)
                 u, v = abs(load(flow, U, j, i)), abs(load(flow, V, j, i))
                 square, east, north = square + weight, east + weight * u, north + weight * v

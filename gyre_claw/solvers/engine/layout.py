@@ -123,11 +123,9 @@ def needs_coasts(model: Model, grid: Grid, traits: Traits) -> bool:
 def new_arrays(model: Model, grid: Grid, window: Window, traits: Traits, rule: Array) -> Arrays:
     """`rule` fills the ghost cells of the state."""
     c, y, x = new_constants(model, grid, traits), grid.y[window[0]], grid.x[window[1]]
-    on, each, coastal = (
-        c.switches,
-        strata.planes_per_layer(c.form),
-        needs_coasts(model, grid, traits),
-    )
+    on = c.switches
+    each = strata.planes_per_layer(c.form)
+    coastal = needs_coasts(model, grid, traits)
     padded: Any = (..., *(slice(part.start, part.stop + 2 * GHOSTS) for part in window))
 
     def planes(count: int, fill: float = 0.0, stagger: int = 0) -> Planes:
@@ -140,21 +138,15 @@ def new_arrays(model: Model, grid: Grid, window: Window, traits: Traits, rule: A
         return result
 
     shore, rest = Shore(None, walls.mirror_factors(model.basin, grid)), None
-    if (
-        coastal
-        or c.masked
-        or c.form.outcrops
-        or on.terms & sources.BITS["viscosity"] & ~sources.PLAIN.terms
-    ):
+    has_five_point_terms = on.terms & sources.BITS["viscosity"] & ~sources.PLAIN.terms
+    if coastal or c.masked or c.form.outcrops or has_five_point_terms:
         shore = walls.shore_of(model, grid, window)
     if c.form.bottom:
         rest = strata.rest_planes(model, grid, model.level_depths(grid))[padded]
     zonal = model.wind.profile(grid)[window[0]] if isinstance(model.wind, ZonalWind) else 0 * y
     periodic = [model.basin.periodic_x] * 2 + [model.basin.periodic_y] * 2
-    flow_rule, flow_layers = (
-        walls.viscous_rule(model.basin, grid),
-        1 + bool(model.biharmonic_viscosity),
-    )
+    flow_rule = walls.viscous_rule(model.basin, grid)
+    flow_layers = 1 + bool(model.biharmonic_viscosity)
     if traits.cubic_ghosts:
         flow_rule, flow_layers = strata.ghost_rule(model, grid), GHOSTS
     mirrors = walls.hyperbolic_rule()[:, [H] * each]

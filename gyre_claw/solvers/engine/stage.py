@@ -108,7 +108,8 @@ def _forced(
     s: _Stage, q: Conserved, h: Real, j: int, i: int, forcing: Forcing, coasts: Coasts | None
 ) -> Conserved:
     """After the source terms' acceleration."""
-    around = Surroundings(s.slab.flow, s.dx, s.dy, Shore(s.slab.water, s.rows), False, True, coasts)
+    unread = Shore(s.slab.water, s.rows)  # Only its type matters at the fourth order.
+    around = Surroundings(s.slab.flow, s.dx, s.dy, unread, False, True, coasts)
     at = cells_at(h, j, i, forcing, around, s.column)
     du, dv = plain_acceleration(at, s.coefficients, PLAIN)
     if s.has_extras:
@@ -155,10 +156,8 @@ def _update_row(s: _Stage, j: int, start: int, n: int, coasts: Coasts | None, st
             continue
         east = _east_face(s, j, start, k, coasts, steps)
         west = one_west(previous, east)
-        south, north = (
-            fetch(s.scratch, _face_row(j - 1), k, Face),
-            fetch(s.scratch, _face_row(j), k, Face),
-        )
+        south = fetch(s.scratch, _face_row(j - 1), k, Face)
+        north = fetch(s.scratch, _face_row(j), k, Face)
         rest = rest_at(slab.rest, form, j, i)
         h = load(slab.flow, H, j, i) + rest
         old = Conserved(load(state, H, j, i), load(state, U, j, i), load(state, V, j, i))
