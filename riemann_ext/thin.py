@@ -1,8 +1,8 @@
 """The flux at a face beside which a layer is thin, in place of that in `low_froude.py`.
 
 It has the same low damping, but its edge values are limited and of second order. Water crosses a
-face only if it stands above the floor beyond (the hydrostatic reconstruction of Audusse et al.,
-2004), and the four faces of a cell together never take more than it held at the start of the step.
+face only if it stands above the floor beyond (hydrostatic reconstruction), and the four faces of a
+cell together never take more than it held at the start of the step.
 """
 
 from typing import NamedTuple
