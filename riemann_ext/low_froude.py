@@ -15,7 +15,7 @@ lake at rest, so that is what is damped.
 
 from typing import NamedTuple
 
-from .operators import Real, larger, select, sqrt
+from .operators import Real, larger, select, spread, sqrt
 from .roe import Conserved, mean_pressure
 from .simd.jit import inlined
 
@@ -112,7 +112,7 @@ def low_froude_flux(at: Reconstruction, layer: Stratum, form: Form, damped: bool
     carried = h * (at.opening * at.carrier)
     if form.bottom:
         carried, h = carried + PARTS * at.opening * at.transport, h + PARTS * at.rest
-    pressure = mean_pressure(PARTS * layer.gravity * is_simple(form), h)
+    pressure = mean_pressure(PARTS * layer.gravity, h) if is_simple(form) else spread(0.0)
     if not damped:
         return Face(
             carried, carried * u + h * pressure, carried * v, at.depth.value, at.level.value
