@@ -130,13 +130,15 @@ def low_froude_flux(at: Reconstruction, layer: Stratum, form: Form, damped: bool
 
 
 @inlined
-def pressure_push(low: Face, high: Face, h: Real, rest: Real, layer: Stratum, form: Form) -> Real:
-    """-h ΔM across a cell, where the pressure is not in the flux. In one flat layer both agree."""
+def pressure_push(
+    low: Face, high: Face, h: Real, rest: Real, layer: Stratum, form: Form, dt_dn: float
+) -> Real:
+    """-h ∇M dt along one axis, where the pressure is not in the flux. In a flat layer both agree."""
     mean = rest + (0.5 / PARTS) * (low.depth + high.depth)
     if form.outcrops:
         mean = select(abs(mean - h) < 0.25 * h, mean, h)
     rise = high.level - low.level if form.layers or form.outcrops else high.depth - low.depth
-    return (-layer.gravity / PARTS) * mean * rise
+    return (-layer.gravity / PARTS * dt_dn) * (mean * rise)
 
 
 @inlined

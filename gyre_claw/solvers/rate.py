@@ -162,7 +162,7 @@ class RightHandSide:
             # The simple form has the pressure in its flux already.
             if share := int(pressed) - int(is_simple(form)):
                 rest = strata.rest_at(slab.rest, form, *self.cells)
-                push = share / spacing * pressure_push(low, high, flows.h[k], rest, stratum, form)
+                push = pressure_push(low, high, flows.h[k], rest, stratum, form, share / spacing)
                 change = Conserved(
                     *(q + push if n == U + axis else q for n, q in enumerate(change))
                 )
