@@ -9,10 +9,16 @@ LIMITERS = {"none": NONE, "minmod": MINMOD, "superbee": SUPERBEE, "vanleer": VAN
 
 
 @inlined
-def monotonised_central(own: Real, upwind: Real) -> Real:
+def half_slope(own: Real, upwind: Real) -> Real:
+    """Half of what the MC limiter gives, which is the change from a cell's mean to its edge."""
     floor = smaller(larger(own, upwind), 0.0)
     ceiling = larger(smaller(own, upwind), 0.0)
-    return 2.0 * smaller(larger(0.25 * (own + upwind), floor), ceiling)
+    return smaller(larger(0.25 * (own + upwind), floor), ceiling)
+
+
+@inlined
+def monotonised_central(own: Real, upwind: Real) -> Real:
+    return 2.0 * half_slope(own, upwind)
 
 
 @inlined

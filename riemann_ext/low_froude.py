@@ -137,7 +137,7 @@ def pressure_push(
     mean = rest + (0.5 / PARTS) * (low.depth + high.depth)
     if form.outcrops:
         mean = select(abs(mean - h) < 0.25 * h, mean, h)
-    rise = high.level - low.level if form.layers or form.outcrops else high.depth - low.depth
+    rise = high.level - low.level if form.layers else high.depth - low.depth
     return (-layer.gravity / PARTS * dt_dn) * (mean * rise)
 
 

@@ -7,9 +7,9 @@ cell together never take more than it held at the start of the step.
 
 from typing import NamedTuple
 
-from .limiters import monotonised_central
+from .limiters import half_slope
 from .low_froude import FLUX_UNITS, GRAVITY_WAVE_DAMPING, PARTS, Face, Form, Line, Stratum
-from .operators import Real, Truth, anywhere, larger, magnitude, select, smaller, sqrt
+from .operators import Real, Truth, anywhere, larger, magnitude, select, smaller, spread, sqrt
 from .roe import Conserved
 from .simd.jit import inlined
 
@@ -51,8 +51,7 @@ def _edges(q: Line, links: tuple[Real, Real, Real]) -> tuple[Real, Real]:
     """The values on the face's two sides. A slope is level unless both of its links are 1."""
     behind, ahead = links[0] * (q.left1 - q.left2), links[2] * (q.right2 - q.right1)
     across = links[1] * (q.right1 - q.left1)
-    left = q.left1 + 0.5 * monotonised_central(across, behind)
-    return left, q.right1 - 0.5 * monotonised_central(across, ahead)
+    return q.left1 + half_slope(across, behind), q.right1 - half_slope(across, ahead)
 
 
 @inlined
@@ -60,7 +59,7 @@ def _upwind(q: Line, rightward: Truth, smooth: Truth) -> Real:
     if not anywhere(smooth):
         return select(rightward, q.left1, q.right1)
     behind = select(rightward, q.left1 - q.left2, q.right2 - q.right1)
-    change = select(smooth, 0.5 * monotonised_central(q.right1 - q.left1, behind), 0.0)
+    change = select(smooth, half_slope(q.right1 - q.left1, behind), 0.0)
     return select(rightward, q.left1 + change, q.right1 - change)
 
 
@@ -85,7 +84,9 @@ def may_overdraw(mass: Real, start: Line, dt_dn: float) -> Truth:
 
 
 @inlined
-def thin_flux(at: Lines, layer: Stratum, dt_dn: float, dt_dm: float) -> Face:
+def thin_flux(
+    at: Lines, layer: Stratum, form: Form, dt_dn: float, dt_dm: float, damped: bool
+) -> Face:
     """`dt_dn` is the step over the spacing across the face, and `dt_dm` over that along it."""
     start, water, u_left, u_right = at.start, at.water, at.normal.left1, at.normal.right1
     opening = water.left1 * water.right1
@@ -99,23 +100,25 @@ def thin_flux(at: Lines, layer: Stratum, dt_dn: float, dt_dm: float) -> Face:
     rise = opening * smaller(larger(step, -left), right) * (1.0 / layer.steepness)
     level = select(opening > 0.5, smaller(low, high), select(water.left1 > 0.5, low, high))
 
-    u = opening * (left * u_left + right * u_right) / (left + right + _TINY)
-    over = select(u > 0.0, smaller(right - step, left), smaller(left + step, right))
-    slow = 0.5 * GRAVITY_WAVE_DAMPING * sqrt(0.5 * layer.internal_gravity * (left + right))
-    mass = u * larger(over, 0.0) - slow * rise
+    carried, total = left * u_left + right * u_right, left + right
+    over = select(carried > 0.0, smaller(right - step, left), smaller(left + step, right))
+    mass, push = opening / (total + _TINY) * (carried * larger(over, 0.0)), spread(0.0)
+    if damped:
+        slow = 0.5 * GRAVITY_WAVE_DAMPING * sqrt(0.5 * layer.internal_gravity) * sqrt(total)
+        mass, push = mass - slow * rise, opening * smaller(left, right) * (u_left - u_right) * slow
     if anywhere(may_overdraw(mass, start, dt_dn)):
         mass = mass * smaller(affordable(mass, at, layer, dt_dn, dt_dm), 1.0)
 
     rightward = mass > 0.0
     behind = select(rightward, start.left2 * water.left2, start.right2 * water.right2)
     smooth = smaller(behind, smaller(start.left1, start.right1)) > layer.thin
-    push = opening * slow * smaller(left, right) * (u_left - u_right)
+    level = PARTS * (level + 0.5 * abs(rise))
     return Face(
         mass * (1.0 / FLUX_UNITS.h),
         (mass * _upwind(at.normal, rightward, smooth) + push) * (1.0 / FLUX_UNITS.hu),
         mass * _upwind(at.tangential, rightward, smooth) * (1.0 / FLUX_UNITS.hv),
-        _NO_DEPTH + 0.0 * mass,
-        PARTS * (level + 0.5 * abs(rise)),
+        spread(_NO_DEPTH) if form.layers else level,
+        level,
     )
 
 
@@ -136,7 +139,9 @@ def tamed(
     q = select(q.h < 0.5 * start, Conserved(q.h, q.h * flow[0], q.h * flow[1]), q)
     is_wet = (q.h if last else larger(q.h, start)) > layer.dry
     allowed = select(is_wet, FASTEST * q.h, 0.0)
-    share = select(
-        q.h < layer.thin, smaller(allowed / magnitude(steps[0] * q.hu, steps[1] * q.hv), 1.0), 1.0
-    )
+    east, north = steps[0] * q.hu, steps[1] * q.hv
+    is_fast = (q.h < layer.thin) & (east * east + north * north > allowed * allowed)
+    if not anywhere(is_fast):
+        return q
+    share = select(is_fast, allowed / magnitude(east, north), 1.0)
     return Conserved(q.h, share * q.hu, share * q.hv)

@@ -33,10 +33,10 @@ from .walls import NARROWEST, all_of, beyond_the_edges
 Cells = NDArray[np.intp]
 _MARGIN = REACH + 2 * GHOSTS + WIDTH  # Past all that a vector's stencils depend on.
 _FELT = GHOSTS + 1  # A stencil's weights depend on no land further away, but for a staircase.
-_AT_ONCE = 1000
+_AT_ONCE = 2000
 # How each component is continued from itself, and how the depth is from the tangential flow.
 _DEPTH, _NORMAL, _TANGENTIAL, _TILT = range(4)
-_IN_WATER = np.multiply.outer([1.0, 1.0, 1.0, 0.0], np.eye(7))
+_IN_WATER = np.einsum("k,mn->mkn", [1.0, 1.0, 1.0, 0.0], np.eye(7))
 # What ghost values are for. At a slanted coast that slips, only the mass flux meets a wall, and
 # only friction feels the slip length.
 _FLUX, _MASS, _FRICTION = range(3)
@@ -89,9 +89,9 @@ class _Rows:
         if self._smooth is None:
             return np.zeros((2, len(j)))
         along, across = self._smooth.offsets[:, j - 1, i] - self._smooth.offsets[:, j, i]
-        passed, blocked = (face_value(self.at_faces(j, i, b))[:, _NORMAL] for b in (_FLUX, _MASS))
+        passed, blocked = (self.normal_flow(j, i, use) for use in (_FLUX, _MASS))
         # The mirror images make the faces near a step pass more or less than the flow.
-        ripple = (passed != blocked).any(axis=1) * (1 - blocked.sum(axis=1) / PARTS)
+        ripple = (passed != blocked).any(axis=0) * (1 - blocked.sum(axis=0) / PARTS)
         return np.array([across + ripple, -along]) * (self.water[j, i] & self.water[j, i + 1])
 
     def _rule(self, j: Cells, i: Cells, way: int, use: int) -> Array:
@@ -117,13 +117,12 @@ class _Rows:
         rule[:, _TILT] = np.multiply.outer(tilt * is_cubic, shape)
         return rule
 
-    def continued(self, j: Cells, i: Cells, use: int) -> Array:
+    def continued(self, j: Cells, i: Cells, use: int, parts: list[int]) -> Array:
         """The seven values about each cell, as sums of the true ones. They are zero on land.
 
-        The result is [cell, component, offset, true cell's offset].
+        The result is [offset, one of these components, true cell's offset, cell].
         """
-        lines = np.zeros((len(j), *_IN_WATER.shape))
-        lines[self.water[j, i]] = _IN_WATER
+        lines = _IN_WATER[:, parts, :, None] * self.water[j, i]
         for way in (-1, 1):
             is_open = self.water[j, i]
             for run in range(GHOSTS):
@@ -131,31 +130,37 @@ class _Rows:
                 is_open = is_open & self.water[j, i + way * (run + 1)]
                 if not ends.size:
                     continue
-                rule = self._rule(j[ends], i[ends] + way * run, way, use)[:, :, : GHOSTS - run]
-                ghosts = np.zeros((len(ends), 4, GHOSTS - run, 7))
+                rule = self._rule(j[ends], i[ends] + way * run, way, use)[:, parts]
+                ghosts = np.zeros((len(ends), len(parts), GHOSTS, 7))
                 ghosts[..., 3 + way * (run - np.arange(GHOSTS))] = rule
                 for n in range(GHOSTS - run):
-                    lines[ends, :, 3 + way * (run + 1 + n)] = ghosts[:, :, n]
+                    lines[3 + way * (run + 1 + n), :, :, ends] = ghosts[:, :, n]
         return lines
 
-    def at_faces(self, j: Cells, i: Cells, use: int) -> Line:
-        """The line about the face after each cell, each as [cell, component, offset]."""
+    def at_faces(self, j: Cells, i: Cells, use: int, parts: list[int]) -> Line:
+        """The line about the face after each cell, each as [component, offset, cell]."""
         seen_from = i + ~self.water[j, i]
-        lines = self.continued(j, seen_from, use)
+        lines = self.continued(j, seen_from, use, parts)
         is_next, is_narrow = seen_from != i, ~self.is_wide[j, seen_from]
-        lines[is_next, :, 1:, 1:] = lines[is_next, :, :-1, :-1]
-        lines[is_narrow] = lines[is_narrow][:, :, [3, 3, 3, 3, 4, 4, 4]]
-        return Line(*np.moveaxis(lines[:, :, 1:, 1:], 2, 0))
+        lines[1:, :, 1:, is_next] = lines[:-1, :, :-1, is_next]
+        lines[..., is_narrow] = lines[..., is_narrow][[3, 3, 3, 3, 4, 4, 4]]
+        return Line(*lines[1:, :, 1:])
 
-    def at_cells(self, j: Cells, i: Cells) -> tuple[Array, Array]:
-        """The same for the neighbours' part of the curvature, and for the change over two cells."""
-        q = Line(*np.moveaxis(self.continued(j, i, _FRICTION)[:, :, :-1, 1:], 2, 0))
-        is_wide = self.is_wide[j, i][:, None, None]
+    def normal_flow(self, j: Cells, i: Cells, use: int) -> Array:
+        """Its face value, as [offset, cell]."""
+        return np.asarray(face_value(self.at_faces(j, i, use, [_NORMAL]))[0])
+
+    def curvatures(self, j: Cells, i: Cells) -> Array:
+        """The neighbours' part of each velocity's second difference, as [velocity, offset, cell]."""
+        q = Line(*self.continued(j, i, _FRICTION, [_NORMAL, _TANGENTIAL])[:-1, :, 1:])
         # A narrow channel takes the three-point difference, in which the cell's own weight is -2.
         narrow = q.left1 + q.right2 + (2.5 - 2.0) * q.right1
-        return np.where(is_wide, plus_neighbours(0.0, 1.0, q), narrow), is_wide * (
-            q.right2 - q.left1
-        )
+        return np.where(self.is_wide[j, i], plus_neighbours(0.0, 1.0, q), narrow)
+
+    def shear(self, j: Cells, i: Cells) -> Array:
+        """The tangential flow's change over two cells, as [offset, cell]."""
+        q = Line(*self.continued(j, i, _FRICTION, [_TANGENTIAL])[:-1, 0, 1:])
+        return np.asarray(self.is_wide[j, i] * (q.right2 - q.left1))
 
 
 class _Weigher:
@@ -165,31 +170,33 @@ class _Weigher:
             water = beyond_the_edges(basin, basin.water(grid), _MARGIN)
             smooth = smooth_coast(water, np.array(basin.slip.lengths()) > 0)
         self.rows = [_Rows(model, grid, axis, smooth) for axis in (X, Y)]
+        self.feels_land = _within(~self.rows[X].water, _FELT)
         self.slots = 6 * (GROUPS if any(model.basin.slip.lengths()) else TILT)
 
     def weights(self, axis: int, rows: Cells, columns: Cells) -> Array:
-        """[cell, slot], in the order that `stencils.py` gives."""
+        """[slot, cell], in the order that `stencils.py` gives."""
         j, i = (np.array([rows, columns]) + _MARGIN)[:: 1 if axis == X else -1]
         own, other = self.rows[axis], self.rows[1 - axis]
-        line, (curvature, _) = own.at_faces(j, i, _FLUX), own.at_cells(j, i)
+        line = own.at_faces(j, i, _FLUX, [_DEPTH, _NORMAL, _TANGENTIAL, _TILT])
         edges = face_value(line), half_jump(line)
         groups = [
-            *(each[:, k] for k in (_DEPTH, _NORMAL, _TANGENTIAL) for each in edges),
-            *(curvature[:, k] for k in (_NORMAL, _TANGENTIAL)),
-            *(other.at_cells(n, j)[1][:, _TANGENTIAL] for n in (i, i + 1)),
-            *(each[:, _TILT] for each in edges),
+            *(each[k] for k in (_DEPTH, _NORMAL, _TANGENTIAL) for each in edges),
+            *own.curvatures(j, i),
+            *(other.shear(n, j) for n in (i, i + 1)),
+            *(each[_TILT] for each in edges),
         ]
         if self.slots > 6 * TILT:
-            before, after = (0.5 * own.detour(j, n)[:, :, None] for n in (i - 1, i))
-            carriers = PARTS * after * [0, 0, 1, 1, 0, 0]
-            carriers[0] += face_value(own.at_faces(j, i, _MASS))[:, _NORMAL]
-            groups += [*carriers, *(before * [0, 1, -1, 0, 0, 0] + after * [0, 0, 1, -1, 0, 0])]
-        return np.concatenate(groups, axis=1)[:, : self.slots] + 0.0  # No zero keeps a sign.
+            before, after = (0.5 * own.detour(j, n)[:, None] for n in (i - 1, i))
+            carriers = PARTS * after * np.c_[[0, 0, 1, 1, 0, 0]]
+            carriers[0] += own.normal_flow(j, i, _MASS)
+            pushes = before * np.c_[[0, 1, -1, 0, 0, 0]] + after * np.c_[[0, 0, 1, -1, 0, 0]]
+            groups += [*carriers, *pushes]
+        return np.concatenate(groups)[: self.slots] + 0.0  # No zero keeps a sign.
 
     def open_weights(self, model: Model, grid: Grid) -> Array:
         endless = replace(model.basin, mask=None, periodic_x=True, periodic_y=True)
         small, cell = Grid(NARROWEST, NARROWEST, grid.dx, grid.dy), np.zeros(1, int)
-        return _Weigher(replace(model, basin=endless), small).weights(X, cell, cell)[0]
+        return _Weigher(replace(model, basin=endless), small).weights(X, cell, cell)[:, 0]
 
 
 def _within(cells: Any, reach: int) -> Any:
@@ -212,11 +219,11 @@ def coasts_for_arrays(model: Model, grid: Grid) -> Coasts:
     water = weigher.rows[X].water
     inland = _inland(water)[inner]
     planes = np.multiply.outer([weigher.open_weights(model, grid)] * 2, ~inland)
-    rows, columns = np.nonzero(_within(~water, _FELT)[inner] & ~inland)
+    rows, columns = np.nonzero(weigher.feels_land[inner] & ~inland)
     for axis in (X, Y):
         for block in _in_blocks(len(rows)):
             j, i = rows[block], columns[block]
-            planes[axis][:, j, i] = weigher.weights(axis, j - GHOSTS, i - GHOSTS).T
+            planes[axis][:, j, i] = weigher.weights(axis, j - GHOSTS, i - GHOSTS)
     return Coasts(planes, None, weigher.slots > 6 * TILT)
 
 
@@ -241,8 +248,9 @@ def coasts_for_kernels(model: Model, grid: Grid, window: Window) -> Coasts:
     table, numbers = [usual, usual], dict[bytes, int]()
     for axis, block in itertools.product((X, Y), _in_blocks(len(j))):
         places = j[block], v[block]
-        cells = np.repeat(rows[places[0]], WIDTH), columns[places[1]].ravel()
-        weights = weigher.weights(axis, *cells).reshape(-1, WIDTH, weigher.slots).swapaxes(1, 2)
+        cells = np.array(np.broadcast_arrays(rows[places[0], None], columns[places[1]]))
+        weights, near = np.tile(usual, (len(places[0]), 1, 1)), weigher.feels_land[*cells + _MARGIN]
+        weights.swapaxes(1, 2)[near] = weigher.weights(axis, *cells[:, near]).T
         differs = ((weights != usual).any(axis=1) & is_used[places[1]]).any(axis=1)
         for n in np.flatnonzero(differs):
             if (key := weights[n].tobytes()) not in numbers:

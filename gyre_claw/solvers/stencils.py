@@ -120,7 +120,8 @@ def face_flux(
     if steps is not None and (
         has_thin or anywhere(may_overdraw(face.h, start, FLUX_UNITS.h * steps[axis]))
     ):
-        face = _or_thin(face, margin, _lines(slab, start, axis, j, i), slab.layer, steps, axis)
+        lines = _lines(slab, start, axis, j, i)
+        face = _or_thin(face, margin, lines, slab, steps[axis], steps[1 - axis], damped)
     return face if axis == X else Face(face.h, face.hv, face.hu, face.depth, face.level)
 
 
@@ -232,18 +233,18 @@ def coastal_push(slab: Slab, coasts: Coasts, axis: int, j: Index, i: Index) -> t
 
 @inlined
 def _or_thin(
-    face: Face, margin: Real, at: Lines, layer: Stratum, steps: tuple[float, float], axis: int
+    face: Face, margin: Real, at: Lines, slab: Slab, dt_dn: float, dt_dm: float, damped: bool
 ) -> Face:
     """The thin flux, where the layer is thin or the other flux could drain a cell."""
+    layer = slab.layer
     if not anywhere(larger(at.start.left1, at.start.right1) > layer.dry):
         return shut()  # No water crosses, and neither cell is pushed.
-    dt_dn, dt_dm = steps[axis], steps[1 - axis]
     is_thin = margin < 0.0
     if anywhere(margin >= 0.0):
         is_thin = is_thin | (affordable(FLUX_UNITS.h * face.h, at, layer, dt_dn, dt_dm) < 1.0)
         if not anywhere(is_thin):
             return face
-    return select(is_thin, thin_flux(at, layer, dt_dn, dt_dm), face)
+    return select(is_thin, thin_flux(at, layer, slab.form, dt_dn, dt_dm, damped), face)
 
 
 @inlined

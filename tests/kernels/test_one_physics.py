@@ -42,7 +42,8 @@ def fluxes(limiter, a, b, c, d):
     smooth = low_froude.low_froude_flux(face, layer, Form(True, True, False), True)
     one = 1.0 + 0 * a
     wet = Line(one, one, one, one, one, one)
-    steep = thin.thin_flux(thin.Lines(depth, flow, flow, flow, depth, wet), layer, 2.0, 1.0)
+    lines = thin.Lines(depth, flow, flow, flow, depth, wet)
+    steep = thin.thin_flux(lines, layer, Form(True, True, True), 2.0, 1.0, True)
     low = smooth.h + smooth.hu + smooth.hv + steep.h + steep.hu + steep.hv + steep.level
     return leftward.slow + leftward.fast, down.hu + up.hv, low
 

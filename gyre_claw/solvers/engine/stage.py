@@ -93,7 +93,7 @@ def _north_faces(
         stash(s.scratch, _face_row(j), k, face[:3])
         if not is_simple(form):
             stash(s.scratch, _face_row(j) + 3, k, face[3:4])
-        if form.layers or form.outcrops:
+        if form.layers:
             stash(s.scratch, _face_row(j) + 4, k, face[4:])
 
 
