@@ -133,7 +133,7 @@ def low_froude_flux(at: Reconstruction, layer: Stratum, form: Form, damped: bool
 def pressure_push(
     low: Face, high: Face, h: Real, rest: Real, layer: Stratum, form: Form, dt_dn: float
 ) -> Real:
-    """-h ∇M dt along one axis, where the pressure is not in the flux. In a flat layer both agree."""
+    """-h ∇M dt along an axis, where the pressure is not in the flux. In a flat layer both agree."""
     mean = rest + (0.5 / PARTS) * (low.depth + high.depth)
     if form.outcrops:
         mean = select(abs(mean - h) < 0.25 * h, mean, h)

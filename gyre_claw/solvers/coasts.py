@@ -124,26 +124,25 @@ class _Rows:
         """
         lines = _IN_WATER[:, parts, :, None] * self.water[j, i]
         for way in (-1, 1):
-            is_open = self.water[j, i]
-            for run in range(GHOSTS):
-                ends = np.flatnonzero(is_open & ~self.water[j, i + way * (run + 1)])
-                is_open = is_open & self.water[j, i + way * (run + 1)]
-                if not ends.size:
-                    continue
-                rule = self._rule(j[ends], i[ends] + way * run, way, use)[:, parts]
-                ghosts = np.zeros((len(ends), len(parts), GHOSTS, 7))
-                ghosts[..., 3 + way * (run - np.arange(GHOSTS))] = rule
-                for n in range(GHOSTS - run):
-                    lines[3 + way * (run + 1 + n), :, :, ends] = ghosts[:, :, n]
+            ahead = self.water[j, i + way * np.c_[1 : GHOSTS + 1]]
+            ends = np.flatnonzero(self.water[j, i] & ~ahead.all(axis=0))
+            runs = ahead[:, ends].argmin(axis=0)  # The cells of water up to the coast.
+            rule = self._rule(j[ends], i[ends] + way * runs, way, use)[:, parts]
+            ghosts = np.zeros((len(ends), len(parts), GHOSTS, 7))
+            sources = 3 + way * (runs[:, None] - np.arange(GHOSTS))
+            np.put_along_axis(ghosts, sources[:, None, None], rule, axis=3)
+            m, n = np.nonzero(runs[:, None] + np.arange(GHOSTS) < GHOSTS)
+            lines[3 + way * (runs[m] + 1 + n), :, :, ends[m]] = ghosts[m, :, n]
         return lines
 
     def at_faces(self, j: Cells, i: Cells, use: int, parts: list[int]) -> Line:
         """The line about the face after each cell, each as [component, offset, cell]."""
         seen_from = i + ~self.water[j, i]
         lines = self.continued(j, seen_from, use, parts)
-        is_next, is_narrow = seen_from != i, ~self.is_wide[j, seen_from]
-        lines[1:, :, 1:, is_next] = lines[:-1, :, :-1, is_next]
-        lines[..., is_narrow] = lines[..., is_narrow][[3, 3, 3, 3, 4, 4, 4]]
+        beyond = np.flatnonzero((seen_from != i) & self.water[j, seen_from])
+        narrow = np.flatnonzero(~self.is_wide[j, seen_from] & self.water[j, seen_from])
+        lines[1:, :, 1:, beyond] = lines[:-1, :, :-1, beyond]
+        lines[..., narrow] = lines[..., narrow][[3, 3, 3, 3, 4, 4, 4]]
         return Line(*lines[1:, :, 1:])
 
     def normal_flow(self, j: Cells, i: Cells, use: int) -> Array:
@@ -151,7 +150,7 @@ class _Rows:
         return np.asarray(face_value(self.at_faces(j, i, use, [_NORMAL]))[0])
 
     def curvatures(self, j: Cells, i: Cells) -> Array:
-        """The neighbours' part of each velocity's second difference, as [velocity, offset, cell]."""
+        """The neighbours' part of each velocity's curvature, as [velocity, offset, cell]."""
         q = Line(*self.continued(j, i, _FRICTION, [_NORMAL, _TANGENTIAL])[:-1, :, 1:])
         # A narrow channel takes the three-point difference, in which the cell's own weight is -2.
         narrow = q.left1 + q.right2 + (2.5 - 2.0) * q.right1

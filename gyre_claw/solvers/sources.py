@@ -5,7 +5,7 @@
 
 A function marked `@source_term` joins this sum in the kernels and on arrays. It also gets its own
 entry in `Stepper.terms`, and its own column in the energy budget. The *plain* terms are part of the
-fastest loops. Each of the others has a pass of its own, and so costs nothing when it is off.
+fastest loops. The others share a pass, which is compiled for just those that are on.
 """
 
 from collections.abc import Callable, Sequence

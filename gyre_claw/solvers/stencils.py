@@ -13,7 +13,6 @@ from riemann_ext.low_froude import (
     Face,
     Line,
     Reconstruction,
-    Stratum,
     face_value,
     half_jump,
     low_froude_flux,

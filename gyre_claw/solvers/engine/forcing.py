@@ -77,26 +77,28 @@ def _pass_of(name: str, apply: Callable[..., None], variant: Switches, simple: b
     return part(over_cells, f"{name}_{''.join(str(int(flag)) for flag in (*switches, simple))}")
 
 
-def term_pass(term: Term, c: Constants) -> Part:
-    """It adds a term's acceleration to the target's u and v, which the phase then overwrites."""
-    read = term.formula.__code__.co_names  # Other switches must not compile it anew.
+def extras_pass(terms: tuple[Term, ...], c: Constants) -> Part:
+    """It adds their acceleration to the target's u and v, which the phase then overwrites."""
+    # Switches that they do not read must not compile it anew.
+    read = {name for term in terms for name in term.formula.__code__.co_names}
     variant = {name: on for name, on in c.switches._asdict().items() if name in read}
-    return _term_pass(term, Switches(0)._replace(**variant), is_simple(c.form))
+    return _extras_pass(terms, Switches(0)._replace(**variant), is_simple(c.form))
 
 
 @cache
-def _term_pass(term: Term, variant: Switches, simple: bool) -> Part:
-    formula = term.formula
+def _extras_pass(terms: tuple[Term, ...], variant: Switches, simple: bool) -> Part:
+    total = sources.sum_of(terms)
 
     @inlined
     def apply(at: Cells, c: Any, on: Any, target: Planes, has_extras: bool) -> None:
-        du, dv = sources.net(at, formula(at, c, on))
+        du, dv = sources.net(at, total(at, c, on))
         if has_extras:
             du, dv = du + load(target, U, at.j, at.i), dv + load(target, V, at.j, at.i)
         store(target, U, at.j, at.i, du)
         store(target, V, at.j, at.i, dv)
 
-    return _pass_of(f"add_{formula.__name__}", apply, variant, simple)
+    names = (term.formula.__name__ for term in terms)
+    return _pass_of("_".join(["add", *names]), apply, variant, simple)
 
 
 @inlined

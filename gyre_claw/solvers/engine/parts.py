@@ -62,10 +62,11 @@ def addresses_for(
     by_kind = np.zeros(len(Kind), np.int64)
     for kind in kinds - set(range(Kind.PROPAGATE)):
         by_kind[kind] = address(part_for(kind, c, coastal))
-    extras = (term for term in TERMS if term.bit & c.switches.terms & ~PLAIN.terms & ~given)
-    terms = np.array([(term.bit, address(forcing.term_pass(term, c))) for term in extras], np.int64)
+    bits = c.switches.terms & ~PLAIN.terms & ~given
+    terms = tuple(term for term in TERMS if term.bit & bits)
+    extras = address(forcing.extras_pass(terms, c)) if terms else 0
     thickening = address(forcing.thickening_pass) if c.thickens else 0
-    return Addresses(by_kind, terms.reshape(-1, 2), thickening, given)
+    return Addresses(by_kind, extras, thickening, bits, given)
 
 
 def run_band(*arguments: Any) -> None:

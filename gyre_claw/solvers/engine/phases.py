@@ -23,18 +23,18 @@ from .threads import Share, is_stopped, report_failure, wait_for_all
 
 class Addresses(NamedTuple):
     by_kind: NDArray[np.int64]
-    terms: NDArray[np.int64]  # Rows of (bit, address), for the terms that are not plain.
+    extras: int
     thickening: int
+    extra_terms: int  # The bits of the terms that `extras` applies.
     given: int  # The bit of a term that Python leaves in the target, and that so needs no pass.
 
 
 @inlined
 def _apply_extras(a: Arrays, c: Constants, parts: Addresses, job: Job) -> Job:
     """Leave in the target what the terms that are not plain add."""
-    for n in range(len(parts.terms)):
-        if job.terms & parts.terms[n, 0]:
-            call_at(parts.terms[n, 1], (a, c, job))
-            job = Job(*job[:-1], True)
+    if job.terms & parts.extra_terms:
+        call_at(parts.extras, (a, c, job))
+        job = Job(*job[:-1], True)
     if c.thickens and job.terms & (TENDENCY | RELAXATION):
         call_at(parts.thickening, (a, c, job))
     return job

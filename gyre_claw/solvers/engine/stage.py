@@ -166,7 +166,9 @@ def _update_row(s: _Stage, j: int, start: int, n: int, coasts: Coasts | None, st
         if not is_simple(form):
             wet = select(old.h > layer.dry, h, 0.0)  # The level between dry cells is not found.
             hu = q.hu + pressure_push(west, east, wet, rest, layer, form, dt_dx)
-            q = Conserved(q.h, hu, q.hv + pressure_push(south, north, wet, rest, layer, form, dt_dy))
+            q = Conserved(
+                q.h, hu, q.hv + pressure_push(south, north, wet, rest, layer, form, dt_dy)
+            )
         if s.last and not form.outcrops:
             excess = bore_excess(layer.gravity, layer.depth, q.h, q.h - old.h, max(dt_dx, dt_dy))
             bore, latest = larger(latest, bore), excess
