@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from riemann_ext.operators import Real, anywhere, larger, load, magnitude, select, spread, sqrt
 from riemann_ext.simd.jit import inlined, routine
 from riemann_ext.simd.lanes import WIDTH, first_lanes
-from riemann_ext.simd.planes import Planes, of_layer, peek
+from riemann_ext.simd.planes import Planes, of_layer
 
 from ...errors import FlowError, InputError
 from ...model.grid import Array, Grid
@@ -35,13 +35,15 @@ def least_depth(depth: Real, outcrops: bool) -> Real:
 @routine
 def is_wet(strata: Array, outcrops: bool, state: Planes, first_row: int, end_row: int) -> bool:
     """Whether every cell has some depth. Any NaN reaches h within a step, and fails this too."""
-    wet = 0
+    nx, faults = state.shape[2], spread(0.0)
     for k in range(len(strata)):
         least = least_depth(stratum_at(strata, k).depth, outcrops)
         for j in range(first_row, end_row):
-            for i in range(state.shape[2]):
-                wet += peek(state, 3 * k, j, i) > least
-    return wet == len(strata) * (end_row - first_row) * state.shape[2]
+            in_row = earlier = spread(0.0)
+            for i in range(0, nx, WIDTH):
+                earlier, in_row = in_row, select(load(state, 3 * k, j, i) > least, in_row, 1.0)
+            faults += select(first_lanes((nx - 1) % WIDTH + 1), in_row, earlier)
+    return not anywhere(faults > 0.0)
 
 
 @inlined
@@ -67,21 +69,23 @@ def is_stable(a: Arrays, c: Constants, job: Job) -> bool:
     """Whether every wave keeps to the Courant limit. A NaN fails."""
     nx, each, form = job.source.shape[2], planes_per_layer(c.form), c.form
     dt_dx, dt_dy = job.dt / c.dx, job.dt / c.dy
+    safe_speed = c.courant_limit / (magnitude(dt_dx, dt_dy) if c.diagonal else max(dt_dx, dt_dy))
     for j in range(job.first, job.end):
         for i in range(0, nx, WIDTH):
-            square = east = north = spread(0.0)
-            is_known = first_lanes(WIDTH)
+            square = east = north = speeds = spread(0.0)
             for k in range(c.layers):
                 flow = of_layer(job.source, each, k)
                 rest = rest_at(of_layer(a.rest, 3, k), form, j, i)
                 weight = a.strata[k, WAVE_WEIGHT] * abs(load(flow, H, j, i) + rest)
                 u, v = abs(load(flow, U, j, i)), abs(load(flow, V, j, i))
                 square, east, north = square + weight, east + weight * u, north + weight * v
-                is_known = is_known & (u >= 0.0) & (v >= 0.0)
-            number = courant_number(square, east, north, dt_dx, dt_dy, c.diagonal)
-            faults = select(is_known & (number <= c.courant_limit), 0.0, 1.0)
-            if anywhere((faults > 0.0) & first_lanes(nx - i)):
-                return False
+                speeds += u + v
+            room = safe_speed - speeds  # Most cells pass by this bound, which needs no root.
+            if anywhere(select(square < room * abs(room), 0.0, 1.0) > 0.0):
+                number = courant_number(square, east, north, dt_dx, dt_dy, c.diagonal)
+                faults = select((speeds >= 0.0) & (number <= c.courant_limit), 0.0, 1.0)
+                if anywhere((faults > 0.0) & first_lanes(nx - i)):
+                    return False
     return True
 
 
