@@ -253,7 +253,8 @@ def any_wind(at: Cells, c: Coefficients, on: Switches) -> Acceleration:
 def viscosity(at: Cells, c: Coefficients, on: Switches) -> Acceleration:
     du = neighbours(at.around, c.viscosity, U, at.j, at.i)
     dv = neighbours(at.around, c.viscosity, V, at.j, at.i)
-    return Acceleration(du, dv, decay=own_weight(at.around, c.viscosity))
+    # A float beside the vectors would leave idle instructions in the hottest loops.
+    return Acceleration(du, dv, decay=spread(own_weight(at.around, c.viscosity)))
 
 
 @source_term(when=lambda model: is_field(model.viscosity), part_of="viscosity")
