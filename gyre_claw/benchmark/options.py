@@ -1,9 +1,5 @@
-"""The paper's gyre with each option whose cost is measured, and the probes that need no run."""
+"""The paper's gyre with each option whose cost is measured, and the probe of short calls."""
 
-import os
-import subprocess
-import sys
-import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -32,7 +28,7 @@ def _in_basin(model: Model, **changes: Any) -> Model:
     return replace(model, basin=replace(model.basin, **changes))
 
 
-def _coasts() -> Any:
+def coasts() -> Any:
     """A slanted coast in the south-west, and a round island."""
     y, x = np.mgrid[:200, :100]
     return (x + 0.4 * y > 30) & (np.hypot(x - 60, y - 120) > 12)
@@ -58,14 +54,14 @@ def zeros(flow: Flow) -> tuple[Array, Array]:
 
 def _together(model: Model, folder: Path) -> Model:
     forced = replace(model, wind=_monthly_wind(folder), drag=Drag(quadratic=1e-3))
-    return _in_basin(forced, mask=_coasts(), slip=Slip.everywhere("free"))
+    return _in_basin(forced, mask=coasts(), slip=Slip.everywhere("free"))
 
 
 # Each changes the paper's model, and may write a file in a folder.
 OPTIONS: dict[str, Callable[[Model, Path], Model]] = {
     "": lambda model, _: model,
     "slip": lambda model, _: _in_basin(model, slip=Slip.everywhere("free")),
-    "mask": lambda model, _: _in_basin(model, mask=_coasts()),
+    "mask": lambda model, _: _in_basin(model, mask=coasts()),
     "local-depth": lambda model, _: replace(model, wind=DoubleGyreWind(over="local-depth")),
     "quadratic-drag": lambda model, _: replace(model, drag=Drag(quadratic=1e-3)),
     "biharmonic": lambda model, _: replace(model, biharmonic_viscosity=1e8),
@@ -104,24 +100,3 @@ class InCalls:
         for step in range(0, 1000, self.steps):
             state = stepper.advance(state, step * dt, self.steps * dt)
         return (time.process_time() - started) / 1000
-
-
-@dataclass(frozen=True)
-class Compiling:
-    """Seconds that a one-step command takes with an empty cache, less those with a full one."""
-
-    scheme: str
-    masked: bool = False
-
-    def __call__(self, length: float) -> float:
-        with tempfile.TemporaryDirectory(prefix="gyre-claw-bench-") as folder:
-            np.save(Path(folder, "coasts.npy"), _coasts())
-            command = [sys.executable, "-m", "gyre_claw", "run", "double-gyre", "--overwrite"]
-            command += [f"--scheme={self.scheme}", "--dt=360", "--until=360", "--outdir=out"]
-            command += ["--mask=coasts.npy"] * self.masked
-            times, variables = [], os.environ | {"NUMBA_CACHE_DIR": folder}
-            for _ in range(2):
-                started = time.perf_counter()
-                subprocess.run(command, cwd=folder, env=variables, capture_output=True, check=True)
-                times.append(time.perf_counter() - started)
-        return times[0] - times[1]

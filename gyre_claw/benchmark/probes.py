@@ -1,5 +1,6 @@
 """The things that are measured. Each probe takes a run's relative length, and returns a cost."""
 
+import os
 import re
 import shutil
 import signal
@@ -28,7 +29,7 @@ from ..running.controller import controller
 from ..solvers.ranks import Ranks, state_array
 from ..solvers.stepper import Stepper, new_solver
 from ..units import KM, MINUTE, YEAR
-from .options import OPTIONS, outcropped
+from .options import OPTIONS, coasts, outcropped
 
 Probe = Callable[[float], float]
 
@@ -171,10 +172,11 @@ def bare_members(length: float) -> float:
     return _seconds(partial(solver.march, solution, steps)) / available_cores()
 
 
-def _output(*command: str) -> str:
+def _output(*command: str, **variables: str) -> str:
     """What a new process prints, when given a folder of its own as its last argument."""
     with tempfile.TemporaryDirectory(prefix="gyre-claw-bench-") as folder:
-        done = subprocess.run([*command, folder], capture_output=True, text=True)
+        environment = os.environ | variables
+        done = subprocess.run([*command, folder], capture_output=True, text=True, env=environment)
     if done.returncode:
         raise GyreClawError(f"`{' '.join(command)}` failed:\n{done.stderr.strip()}")
     return done.stdout
@@ -189,11 +191,24 @@ def _in_new_process(function: Callable[..., None]) -> tuple[str, ...]:
     return sys.executable, "-c", call
 
 
+def _one_step(*flags: str, **variables: str) -> float:
+    times = [f"--{flag}={PAPER_DT:g}" for flag in ("dt", "until", "every")]
+    command = (*_COMMAND, "run", "double-gyre", *times, *flags, "--outdir")
+    return _seconds(partial(_output, *command, **variables), wall_clock=True)
+
+
 def start_up(length: float) -> float:
     """Seconds for a command that takes one step and stops."""
-    one_step = [f"--{flag}={PAPER_DT:g}" for flag in ("dt", "until", "every")]
-    command = (*_COMMAND, "run", "double-gyre", *one_step, "--outdir")
-    return _seconds(partial(_output, *command), wall_clock=True)
+    return _one_step()
+
+
+def compiling(length: float, scheme: str, masked: bool) -> float:
+    """Seconds that such a command takes with an empty cache, less those with a full one."""
+    with tempfile.TemporaryDirectory(prefix="gyre-claw-bench-") as folder:
+        np.save(mask := Path(folder, "coasts.npy"), coasts())
+        flags = [f"--scheme={scheme}", *[f"--mask={mask}"] * masked]
+        empty, full = (_one_step(*flags, NUMBA_CACHE_DIR=folder) for _ in range(2))
+    return empty - full
 
 
 def help_page(length: float) -> float:

@@ -16,7 +16,7 @@ from ..machine import available_cores
 from ..model.schemes import Classic, LowDissipation, Scheme
 from ..units import KM, YEAR, format_length
 from . import gradients, probes, steady
-from .options import Compiling, InCalls
+from .options import InCalls
 from .others import run_baseline, run_shallowwater
 from .probes import PAPER_DT, BesideAJob, OnRanks, Other, Ours, Probe
 
@@ -207,7 +207,8 @@ def _compiling(scheme: str, masked: bool = False) -> Row:
     label = f"a first run's compiling, {scheme}{', mask' * masked}"
     target = Target(15, 8, at_most=True)
     detail = "a command with an empty cache, less one with a full"
-    return Row(label, (Compiling(scheme, masked),), float, "s", target, lambda _: detail, slow=True)
+    probe = partial(probes.compiling, scheme=scheme, masked=masked)
+    return Row(label, (probe,), float, "s", target, lambda _: detail, slow=True)
 
 
 def _on_linux() -> str | None:

@@ -241,6 +241,11 @@ def test_the_benchmark_prints_its_rows(cli, monkeypatch):
     assert "did you mean 'classic'" in cli("bench clasic", status=2)
 
 
+def test_the_benchmark_starts_a_command_with_an_empty_cache_and_then_a_full_one(monkeypatch):
+    monkeypatch.setattr(benchmark, "_QUICK_REPEATS", 1)
+    assert benchmark.bench("mask-compile", quick=True)["mask-compile"].figure > 0
+
+
 def test_layers(monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", ["layers", "dx=125km", "until=4d", "quiet"])
     runpy.run_path(str(ROOT / "runs/layers.py"), run_name="__main__")
