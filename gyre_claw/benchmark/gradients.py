@@ -1,28 +1,28 @@
-"""Probes of `autodiff` at 50 x 100 cells. JAX is imported only when one of them runs.
+"""Probes of `autodiff` at 50 x 100 cells. Each runs in a new process, which alone imports JAX."""
 
-Times are the CPU seconds of all threads, so they are those of one core however many XLA uses.
-"""
-
-import sys
+import os
 from collections.abc import Callable
-from functools import cache
-from typing import Any
+from functools import cache, partial
+from typing import Any, NamedTuple
 
 from ..cases import double_gyre
 from ..model.grid import Array
 from ..model.schemes import LowDissipation
 from ..solvers.stepper import Stepper
 from ..units import DAY, KM, MINUTE, YEAR
-from .probes import _output, _seconds, _status
+from .probes import _in_new_process, _output, _seconds, _status
 
 _DX, _DT, _STEPS = 20 * KM, 30 * MINUTE, 480
+_REPEATS = 5
 
 
-@cache
-def _fast() -> tuple[Stepper, Array]:
-    """The kernel's stepper, and a flow that is under way."""
-    stepper = Stepper(double_gyre.model(), LowDissipation(), dx=_DX, dt=_DT, threads=1)
-    return stepper, stepper.advance(stepper.initial_state(), 0.0, 100 * DAY)
+class _Times(NamedTuple):
+    """CPU seconds: the least for a step of three kinds, and those of the gradient's first call."""
+
+    kernel: float
+    forward: float
+    gradient: float
+    compiling: float
 
 
 def _job(duration: float, differentiated: bool, start: Array | None) -> Callable[[], Any]:
@@ -45,30 +45,20 @@ def _job(duration: float, differentiated: bool, start: Array | None) -> Callable
     return job
 
 
-@cache
-def _compiled(differentiated: bool) -> tuple[Callable[[], Any], float]:
-    """A job, and what its first call took."""
-    job = _job(_STEPS * _DT, differentiated, _fast()[1])
-    return job, _seconds(job)
-
-
 def kernel(length: float) -> float:
-    """CPU seconds a step, as are the next two."""
-    stepper, state = _fast()
-    return _seconds(lambda: stepper.advance(state, 0.0, 10 * _STEPS * _DT)) / (10 * _STEPS)
+    return _times().kernel
 
 
 def forward(length: float) -> float:
-    return _seconds(_compiled(False)[0]) / _STEPS
+    return _times().forward
 
 
 def gradient(length: float) -> float:
-    return _seconds(_compiled(True)[0]) / _STEPS
+    return _times().gradient
 
 
 def compiling(length: float) -> float:
-    """CPU seconds for the gradient's first call."""
-    return _compiled(True)[1]
+    return _times().compiling
 
 
 def memory(length: float) -> float:
@@ -77,10 +67,26 @@ def memory(length: float) -> float:
 
 
 @cache
+def _times() -> _Times:
+    return _Times(*map(float, _output(*_in_new_process(_print_times)).split()))
+
+
+@cache
 def _peak_megabytes() -> float:
-    return float(_output(sys.executable, "-c", f"import {__name__} as it; it._print_peak()"))
+    return float(_output(*_in_new_process(_print_peak)))
 
 
-def _print_peak() -> None:
+def _print_times(folder: str) -> None:
+    # Given more cores, XLA spends CPU time on passing this small grid's work among its threads.
+    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    fast = Stepper(double_gyre.model(), LowDissipation(), dx=_DX, dt=_DT, threads=1)
+    state, duration = fast.advance(fast.initial_state(), 0.0, 100 * DAY), _STEPS * _DT
+    jobs = [lambda: fast.advance(state, 0.0, duration)]
+    jobs += [_job(duration, differentiated, state) for differentiated in (False, True)]
+    first, *later = ([_seconds(job) for job in jobs] for _ in range(1 + _REPEATS))
+    print(*(min(seconds) / _STEPS for seconds in zip(*later, strict=True)), first[-1])
+
+
+def _print_peak(folder: str) -> None:
     _job(YEAR, True, None)()
     print(_status("VmHWM") / 1e6)

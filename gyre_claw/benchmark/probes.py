@@ -186,8 +186,8 @@ _COMMAND = (sys.executable, "-m", "gyre_claw")
 
 
 def _in_new_process(function: Callable[..., None]) -> tuple[str, ...]:
-    """The command that calls one of this module's functions with the words that follow it."""
-    call = f"import sys, {__name__} as probes; probes.{function.__name__}(*sys.argv[1:])"
+    """The command that calls this function with the words that follow it."""
+    call = f"import sys, {function.__module__} as it; it.{function.__name__}(*sys.argv[1:])"
     return sys.executable, "-c", call
 
 

@@ -216,7 +216,7 @@ def _on_linux() -> str | None:
 
 
 def _lacks_jax() -> str | None:
-    return None if find_spec("jax") else "the autodiff extra"
+    return _on_linux() if find_spec("jax") else "the autodiff extra"
 
 
 def _against_the_kernel(label: str, probe: Probe, target: Target) -> Row:
@@ -303,7 +303,7 @@ ROWS = {
         "MB",
         Target(1000, at_most=True),
         lambda _: "the peak of a whole process, compiling included",
-        lambda: _on_linux() or _lacks_jax(),
+        _lacks_jax,
         slow=True,
     ),
     "mpi": _two_ranks(Classic()),
