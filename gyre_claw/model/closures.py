@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, require_count, require_instance
-from .grid import Array
+from .grid import Array, Grid
 from .readable import readable
 
 
@@ -62,6 +62,27 @@ class Closure:
 def held_steps(tendency: Any) -> int | None:
     """For how many steps a model's tendency is held, if it is."""
     return tendency.every if isinstance(tendency, Closure) else None
+
+
+def ask_tendency(tendency: Any, grid: Grid, t: float, flow: Array) -> Any:
+    """Whatever it returns for a flow of [(h, u, v), layer, y, x]."""
+    flow = flow.view() if flow.shape[1] > 1 else flow[:, 0]
+    flow.flags.writeable = False
+    return tendency(Flow(t, *grid.centres(), flow[0], flow[1], flow[2], grid.dx, grid.dy))
+
+
+def checked_tendency(result: Any, grid: Grid, t: float, layers: int) -> list[Array]:
+    name = f"the tendency callback's result at t = {t:g} s"
+    is_list = isinstance(result, tuple | list) or np.ndim(result) == 3 + (layers > 1)
+    if not is_list or len(result) not in (2, 3):
+        raise InputError(
+            f"{name} must be a pair, of its eastward and northward components, or else those "
+            "and a rate of thickness"
+        )
+    if layers == 1:
+        return [grid.checked(name, part) for part in result]
+    parts = (grid.sample_layers(name, part, layers, "") for part in result)
+    return [np.stack([grid.sample(name, 0.0) if a is None else a for a in each]) for each in parts]
 
 
 _own = threading.local()

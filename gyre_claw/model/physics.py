@@ -18,7 +18,7 @@ from ..errors import (
     require_not_negative,
 )
 from .basin import Basin
-from .closures import Flow
+from .closures import Flow, ask_tendency, checked_tendency
 from .grid import Array, Field, Grid
 from .gridded.axes import EARTH_RADIUS, middle_latitude
 from .gridded.fields import as_field
@@ -290,20 +290,5 @@ class Model:
 
         It has du/dt, dv/dt and perhaps dh/dt, each of which broadcasts to (layer, y, x).
         """
-        assert self.tendency is not None
-        flow = flow.view() if self.layer.count > 1 else flow[:, 0]
-        flow.flags.writeable = False
-        result = self.tendency(Flow(t, *grid.centres(), *flow, grid.dx, grid.dy))  # type: ignore[call-arg]
-        name = f"the tendency callback's result at t = {t:g} s"
-        is_list = isinstance(result, tuple | list) or np.ndim(result) == flow.ndim
-        if not is_list or len(result) not in (2, 3):
-            raise InputError(
-                f"{name} must be a pair, of its eastward and northward components, or else those "
-                "and a rate of thickness"
-            )
-        if self.layer.count == 1:
-            return [grid.checked(name, part) for part in result]
-        layers = (grid.sample_layers(name, part, self.layer.count, "") for part in result)
-        return [
-            np.stack([grid.sample(name, 0.0) if a is None else a for a in each]) for each in layers
-        ]
+        result = ask_tendency(self.tendency, grid, t, flow)
+        return checked_tendency(result, grid, t, self.layer.count)

@@ -45,6 +45,32 @@ def test_a_held_closure_acts_with_the_value_of_its_last_call(scheme):
     np.testing.assert_allclose(last[1] / 500, (1 - 4e-5 * DT) ** 20, rtol=1e-13)
 
 
+@pytest.mark.parametrize("every", [None, 2])
+@pytest.mark.parametrize("nx", [3, 8, 13])
+def test_a_result_is_read_and_checked_alike_in_any_layout(nx, every):
+    push = np.random.default_rng(0).integers(-9, 9, (2, 16, nx)) * 2.0**-24
+    water = np.ones((16, nx), bool)
+    water[0, 0] = False
+
+    def end(result):
+        model = masked(gyre(tendency=gc.Closure(lambda flow: result, every=every)), water)
+        return advance(model, "low-dissipation", 4 * DT, dx=8 * DX / nx, dy=DX, dt=DT)[1]
+
+    def with_gap(place, value):
+        parts = push.copy()
+        parts[place] = value
+        return tuple(parts)
+
+    expected = end(push.tolist())
+    assert not np.array_equal(expected, end((0.0, 0.0)))
+    for result in (tuple(push), [*map(np.asfortranarray, push)], tuple(push.astype("f4"))):
+        assert np.array_equal(end(result), expected)
+    assert np.array_equal(end(with_gap((0, 0, 0), np.nan)), expected)
+    for place, value in ((0, -1, -1), np.nan), ((1, 5, 0), -np.inf), ((1, 0, -1), 1e37):
+        with pytest.raises(gc.InputError, match="infinite or a fill value in the water"):
+            end(with_gap(place, value))
+
+
 def test_a_closure_starts_afresh_in_each_call():
     stepper = gc.Stepper(
         gyre(tendency=gc.Closure(friction, every=8)), "low-dissipation", dx=DX, dt=DT

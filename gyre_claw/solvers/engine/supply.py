@@ -3,15 +3,21 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
-from ...model.closures import held_steps
-from ...model.grid import Array, Grid, Window
+from riemann_ext.operators import anywhere, load, select, spread
+from riemann_ext.simd.jit import kernel
+from riemann_ext.simd.lanes import WIDTH
+from riemann_ext.simd.planes import Planes, store
+
+from ...model.closures import ask_tendency, checked_tendency, held_steps
+from ...model.grid import FILL_SIZE, Array, Grid, Window
 from ...model.physics import Model
 from ...model.winds import ZonalWind
 from ..sources import TENDENCY
-from ..walls import U, V
+from ..walls import U
 from .layout import Arrays
 from .programs import TIME, WIND, Kind
 
@@ -90,29 +96,54 @@ class TendencySupply:
             if stretch != self.stretch or stretch == NOT_HELD:
                 if row > first:
                     yield program[first:row]
-                self.hold(self._called(int(source), t))
+                self._call(int(source), t, self._arrays.tendency, 0)
                 self.stretch, first = stretch, row
         yield program[first:]
 
     def sample(self, source: int, target: int, t: float, terms: int) -> None:
         """Before each phase that applies source terms. That phase finds it in its own target."""
         if self.is_sampled and terms & TENDENCY:
-            parts, planes = self._called(source, t), self._arrays.planes[target]
-            each = len(planes) // self._model.layer.count
-            planes[U::each], planes[V::each] = parts[:2]
-            self._hold_thickening(parts)
+            self._call(source, t, self._arrays.planes[target], U)
 
     def hold(self, parts: Sequence[Array]) -> None:
         """Take a held closure's du/dt, dv/dt and perhaps dh/dt."""
-        self._arrays.tendency[0::3], self._arrays.tendency[1::3] = parts[:2]
-        self._hold_thickening(parts)
+        self._put(parts, self._arrays.tendency, 0)
 
-    def _called(self, which: int, t: float) -> list[Array]:
-        return self._model.call_tendency(self._grid, t, self._flow_in(which))
+    def _call(self, source: int, t: float, planes: Planes, first: int) -> None:
+        """Leave du/dt in each layer's `first` plane, and dv/dt in the next."""
+        grid, layers = self._grid, self._model.layer.count
+        result = ask_tendency(self._model.tendency, grid, t, self._flow_in(source))
+        is_usual = layers == 1 and not self._thickens and _is_pair_of_fields(result, grid)
+        if not (is_usual and _copy_pair(result[0][None], result[1][None], planes, first)):
+            self._put(checked_tendency(result, grid, t, layers), planes, first)
 
-    def _hold_thickening(self, parts: Sequence[Array]) -> None:
+    def _put(self, parts: Sequence[Array], planes: Planes, first: int) -> None:
+        each = len(planes) // self._model.layer.count
+        planes[first::each], planes[first + 1 :: each] = parts[:2]
         if len(parts) > 2 and not self._thickens:
             self._thicken()
             self._thickens = True
         if self._thickens:
             self._arrays.tendency[2::3] = parts[2] if len(parts) > 2 else 0.0
+
+
+def _is_pair_of_fields(result: Any, grid: Grid) -> bool:
+    """Whether `_copy_pair` can read it."""
+    if not isinstance(result, tuple | list) or len(result) != 2 or grid.nx < WIDTH:
+        return False
+    usual = grid.shape, (8 * grid.nx, 8), np.float64
+    return all(type(a) is np.ndarray and (a.shape, a.strides, a.dtype) == usual for a in result)
+
+
+@kernel
+def _copy_pair(du: Array, dv: Array, planes: Planes, first: int) -> bool:
+    """Say whether they have no gaps. NumPy would take a pass for each check and each copy."""
+    nx, gaps = du.shape[2], spread(0.0)
+    for j in range(du.shape[1]):
+        for start in range(0, nx, WIDTH):
+            i = min(start, nx - WIDTH)  # A user's array has no room for a vector to run over.
+            u, v = load(du, 0, j, i), load(dv, 0, j, i)
+            store(planes, first, j, i, u)
+            store(planes, first + 1, j, i, v)
+            gaps = select(abs(u) + abs(v) < FILL_SIZE, gaps, 1.0)
+    return not anywhere(gaps > 0.0)
