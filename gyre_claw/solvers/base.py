@@ -241,7 +241,7 @@ class Solver:
 
     def _engine_flow(self, clock: Clock, step: int, watchers: Sequence[Watcher]) -> Array:
         """The closed (h, u, v) after a step, at least in the rows that these watchers read."""
-        return self.engine.arrays.planes[programs.runge_kutta_start(step).target]
+        return self.engine.arrays.planes[programs.flow_sets(step)[0]]
 
     def _march_singly(self, solution: Any, clock: Clock, first_step: int, count: int) -> None:
         """One step at a time, with PyClaw's hooks."""

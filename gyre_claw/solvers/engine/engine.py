@@ -111,11 +111,12 @@ class Engine:
         pieces = self._wind.pieces(self._program(phases, clock))
         if self.tendency.steps:
             pieces = (part for piece in pieces for part in self.tendency.pieces(piece, clock.dt))
+        division = self._division()
         for piece in pieces:
             if self.ghost_fillers or self._has_sampled_forcing:
-                self._run_in_legs(piece, clock)
+                self._run_in_legs(piece, clock, legs(*division))
             else:
-                self._run_compiled(piece, clock, plan(*self._division()))
+                self._run_compiled(piece, clock, plan(*division))
 
     def run_on_rows(self, phases: Sequence[Phase], clock: Clock, rows: tuple[int, ...]) -> None:
         """The same on a few rows alone. Only the first phase may read beyond its own row."""
@@ -197,9 +198,8 @@ class Engine:
             return ny, (south, north), threads, UNBLOCKED
         return ny, (south, north), threads, choose_blocking(rows // threads, self._row_bytes)
 
-    def _run_in_legs(self, program: Array, clock: Clock) -> None:
+    def _run_in_legs(self, program: Array, clock: Clock, route: Sequence[Plan]) -> None:
         """Return to Python after each phase."""
-        route = legs(*self._division())
         for start in range(0, len(program), len(route)):
             group = program[start : start + len(route)]
             for leg, row in zip(route, group.tolist(), strict=False):

@@ -66,18 +66,18 @@ def problem_a(model: Model, step: int, length: float) -> list[Phase]:
     return [Phase(Kind.PROPAGATE, L.STATE, L.FLOW, length), *tracer_phases(model, step, length)]
 
 
-def _flows(step: int) -> tuple[int, int]:
+def flow_sets(step: int) -> tuple[int, int]:
     """A step of three stages leaves its result in the other set of planes, so the two alternate."""
     return (L.NEXT_FLOW, L.FLOW) if step % 2 else (L.FLOW, L.NEXT_FLOW)
 
 
 def runge_kutta_start(step: int) -> Phase:
-    return TO_FLOW._replace(target=_flows(step)[0])
+    return TO_FLOW._replace(target=flow_sets(step)[0])
 
 
 def runge_kutta(model: Model, step: int) -> list[Phase]:
     """Wicker and Skamarock's three stages. Only the last one's fluxes move mass and tracers."""
-    old, new = _flows(step)
+    old, new = flow_sets(step)
     # Over a bottom, the tracers take h from the state.
     fills = [Phase(Kind.FILL, L.STATE, L.STATE)] * bool(
         model.tracers and model.basin.bottom is not None
@@ -108,16 +108,24 @@ class Cycle:
 
     def __init__(self, even: Sequence[Phase], odd: Sequence[Phase]) -> None:
         self._steps = np.array([[*step, check_after(step)] for step in (even, odd)], dtype=float)
+        self._made: dict[tuple[int, int], tuple[Array, Array]] = {}
 
     def __len__(self) -> int:
         return self._steps.shape[1] - 1
 
     def phases(self, first_step: int, count: int) -> Array:
         """Rows like `Phase`, with times counted in steps from step 0."""
-        steps = np.arange(first_step, first_step + count)
-        rows = self._steps[steps % 2]
-        rows[:, :, TIME] += steps[:, None]
-        wanted = np.ones(rows.shape[:2], bool)
+        stretch = first_step % CHECK_EVERY, count
+        rows, steps = self._made.get(stretch) or self._new_rows(*stretch)
+        if count <= 2 * CHECK_EVERY:  # Between a watcher's samples, the same short ones recur.
+            self._made[stretch] = rows, steps
+        program = rows.copy()
+        program[:, TIME] += steps + first_step
+        return program
+
+    def _new_rows(self, place: int, count: int) -> tuple[Array, Array]:
+        """With times counted from each row's own step, and how many steps come before that."""
+        steps = np.arange(place, place + count)
+        wanted = np.ones((count, len(self) + 1), bool)
         wanted[:, -1] = steps % CHECK_EVERY == 0
-        selected: Array = rows[wanted]
-        return selected
+        return self._steps[steps % 2][wanted], np.nonzero(wanted)[0].astype(float)
