@@ -103,7 +103,8 @@ class Stencil:
 
 
 def _graph(rows: Indices, columns: Indices, size: int) -> Matrix:
-    return sparse.csr_array((np.ones(len(rows), bool), (rows, columns)), shape=(size, size))
+    """A narrow periodic basin repeats links, and SciPy 1.13.0's `csr_array` would keep them all."""
+    return sparse.coo_array((np.ones(len(rows), bool), (rows, columns)), shape=(size, size)).tocsr()
 
 
 def linked(water: NDArray[np.bool_], periodic: tuple[bool, bool], offsets: Any) -> Matrix:
