@@ -125,7 +125,8 @@ class Equations:
         gains = np.array([every @ self.rate(self._roughness()) for _ in range(layers + 3)])
         trials = (gains[1:] - gains[0]).reshape(-1, count, layers).swapaxes(0, 1)
         _, sizes, sums = np.linalg.svd(trials, full_matrices=False)
-        return (sparse.block_diag(sums, format="csr") @ every)[sizes.ravel() < self.tolerance]
+        mixing = sparse.block_diag([sparse.coo_array(each) for each in sums], format="csr")
+        return (mixing @ every)[sizes.ravel() < self.tolerance]
 
     @property
     def freedom(self) -> int:

@@ -137,7 +137,7 @@ def test_a_slip_is_named(text, words, cli):
 def test_the_opening_lines_give_each_mode(cli):
     Path("mine.toml").write_text(TWO)
     printed = cli("run mine.toml --scheme low-dissipation --dx 125km --until 1d")
-    squares = np.linalg.eigvals([[300 * 0.03, 300 * 0.01], [700 * 0.01, 700 * 0.01]])
+    squares = np.linalg.eigvals([[300 * 0.03, 300 * 0.01], [700 * 0.01, 700 * 0.01]]).real
     for number, c in enumerate(np.sqrt(sorted(squares, reverse=True))):
         line = f"{c:.4g} m/s, deformation radius {c / 6.875e-5 / 1e3:.4g} km"
         assert f"{f'mode {number}':<21} {line}" in printed

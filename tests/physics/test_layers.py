@@ -50,7 +50,7 @@ def test_mode_speeds_are_mom6s():
     ],
 )
 def test_each_mode_travels_at_its_speed(layers, gravities):
-    squares, shapes = np.linalg.eig(np.array(layers.depths)[:, None] * gravities)
+    squares, shapes = map(np.real, np.linalg.eig(np.array(layers.depths)[:, None] * gravities))
     model, k = gc.Model(gc.Basin(1e6, 1e5, True, True), layers), 2 * np.pi / 1e6
     for c, shape in zip(np.sqrt(squares), shapes.T, strict=True):
         wave = 1e-3 * shape[:, None, None] * np.cos(k * model.basin.grid(2.5e4).centres()[0])

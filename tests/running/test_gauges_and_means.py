@@ -45,7 +45,7 @@ def test_they_see_the_flow_that_a_run_to_that_time_gives_and_do_not_change_it(sc
 
     gauges = gc.open_gauges("out")
     assert gauges.h.dims == ("gauge", "time") and list(gauges.time / DT) == [0, 10, 20, 30, 40]
-    np.testing.assert_allclose(gauges.to_array(), flows[::10][CELLS].transpose(1, 2, 0), 1e-11)
+    np.testing.assert_allclose(gauges.to_dataarray(), flows[::10][CELLS].transpose(1, 2, 0), 1e-11)
 
     def mean(values):
         return np.trapezoid(values, axis=0) / 20
