@@ -15,7 +15,7 @@ _EXPORTS = {
     "model.closures": ("Closure", "Flow"),
     "model.experiment": ("Experiment",),
     "model.floats": ("Floats",),
-    "model.gridded.fields": ("NetCDFField",),
+    "model.files": ("NetCDFField",),
     "model.initial": ("InitialState",),
     "model.layers": ("Layer", "Layers"),
     "model.physics": ("BetaPlane", "Drag", "Model", "Tracer"),
@@ -30,11 +30,11 @@ _EXPORTS = {
     "plotting.animation": ("animate",),
     "running.controller": ("Controller", "controller"),
     "running.sweeps": ("sweep",),
-    "solvers.stepper": ("Stepper",),
     "solvers.stock": ("dq_src", "step_source", "walls"),
     "steady.branches": ("follow_branch",),
     "steady.stability": ("modes",),
     "steady.states": ("steady_state",),
+    "stepper": ("Stepper",),
     "units": ("DAY", "HOUR", "KM", "MINUTE", "SVERDRUP", "YEAR"),
 }
 _MODULES = {name: module for module, names in _EXPORTS.items() for name in names}

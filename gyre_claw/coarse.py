@@ -9,17 +9,17 @@ import numpy as np
 import xarray as xr
 
 from .config.writing import differences
+from .diagnostics.derived import free_name
+from .equations.rate import RightHandSide
 from .errors import FlowError, InputError, require_finite, require_instance
-from .model.derived import free_name
+from .grid import Array
 from .model.experiment import Experiment
-from .model.grid import Array
 from .model.initial import initial_state
 from .model.physics import Drag, Model, Tracer
 from .model.relaxation import Relaxation
 from .output.comparing import averaged
 from .output.datasets import DISTANCES
 from .output.stored import Folder, StoredRun
-from .solvers.rate import RightHandSide
 from .units import format_length, in_si
 
 Described = dict[str, tuple[Array, str, str]]  # By name: the values, their units and their meaning.

@@ -64,7 +64,7 @@ def _upwind(q: Line, rightward: Truth, smooth: Truth) -> Real:
 
 
 @inlined
-def affordable(mass: Real, at: Lines, layer: Stratum, dt_dn: float, dt_dm: float) -> Real:
+def payable_share(mass: Real, at: Lines, layer: Stratum, dt_dn: float, dt_dm: float) -> Real:
     """The share of a mass flux that its cell can pay for, which may be over 1.
 
     A cell's faces share its water in proportion to its flow towards each, plus a little.
@@ -107,7 +107,7 @@ def thin_flux(
         slow = 0.5 * GRAVITY_WAVE_DAMPING * sqrt(0.5 * layer.internal_gravity) * sqrt(total)
         mass, push = mass - slow * rise, opening * smaller(left, right) * (u_left - u_right) * slow
     if anywhere(may_overdraw(mass, start, dt_dn)):
-        mass = mass * smaller(affordable(mass, at, layer, dt_dn, dt_dm), 1.0)
+        mass = mass * smaller(payable_share(mass, at, layer, dt_dn, dt_dm), 1.0)
 
     rightward = mass > 0.0
     behind = select(rightward, start.left2 * water.left2, start.right2 * water.right2)
@@ -123,7 +123,7 @@ def thin_flux(
 
 
 @inlined
-def tamed(
+def limit_thin_flow(
     q: Conserved,
     start: Real,
     flow: tuple[Real, Real],

@@ -10,8 +10,8 @@ import numpy as np
 from jax.tree_util import Partial
 
 from ..errors import InputError, require_count, require_finite, suggestion
+from ..grid import Grid, as_floats
 from ..model.closures import Closure
-from ..model.grid import Grid, as_floats
 from ..model.initial import initial_state
 from ..model.physics import Model
 from ..model.winds import Wind, ZonalWind

@@ -6,13 +6,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from ..engine.health import bore_excess, courant_number, least_depth
 from ..errors import FlowError
-from ..model.grid import Grid
+from ..grid import Grid
 from ..model.schemes import LowDissipation
-from ..solvers.engine.health import bore_excess, courant_number, least_depth
 from ..units import format_place, format_time
 from .arguments import is_traced
-from .step import Equations, State
+from .step import State, TracedScheme
 
 _TOO_LONG = "the step is too long for the flow, a coefficient or a closure; use a shorter dt"
 # What went wrong, and its likely cause. A cell's fault is the first of these that it meets.
@@ -25,7 +25,7 @@ _FAULTS = (
 NONE = np.int32(2**31 - 1)
 
 
-def noted(faults: Any, number: Any, equations: Equations, state: State, rises: State) -> Any:
+def noted(faults: Any, number: Any, equations: TracedScheme, state: State, rises: State) -> Any:
     """Each cell's first fault, as one code for its step and kind. The checks are the kernel's."""
     model, grid, limits = equations.model, equations.grid, LowDissipation().traits.limits
     steps, judged = (equations.dt / grid.dx, equations.dt / grid.dy), np.ones((grid.ny, 1), bool)

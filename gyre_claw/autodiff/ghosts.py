@@ -11,8 +11,8 @@ from jax import lax
 
 from riemann_ext.simd.planes import GHOSTS
 
+from ..grid import Array
 from ..model.basin import Basin
-from ..model.grid import Array
 from .stencils import linear_primitive, stored
 
 # For the rows and then the columns: None if they are periodic, or else the [ghost, cell] weights

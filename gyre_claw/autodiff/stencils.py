@@ -2,7 +2,7 @@
 
 JAX reverses a slice by padding, and XLA then repeats all that went before for each padded copy.
 That makes a plain gradient of a stencil code some ten times too slow. So the physics is handed
-`Planes`, from which a load gives a `Stencil`. Sums, constant factors and choices at coasts only
+`LazyPlanes`, from which a load gives a `Stencil`. Sums, constant factors and choices at coasts only
 change a stencil's weights, and cost nothing when the model runs. Whatever is not linear takes the
 stencil's `value`, which is one operation whose transpose is another stencil.
 """
@@ -128,13 +128,13 @@ class _Plane:
 
 
 @dataclass(frozen=True)
-class Planes:
+class LazyPlanes:
     """A (component, row, column) array, as far as the right-hand side can tell."""
 
     planes: list[_Plane]
 
     @classmethod
-    def of(cls, arrays: Iterable[Any]) -> "Planes":
+    def of(cls, arrays: Iterable[Any]) -> "LazyPlanes":
         return cls([_Plane(stored(values)) for values in arrays])
 
     def __len__(self) -> int:
@@ -226,8 +226,8 @@ class _Library:
     def __getattr__(self, name: str) -> Callable[..., Any]:
         return lambda *arguments: getattr(jnp, name)(*jax.tree.map(value_of, arguments))
 
-    def concatenate(self, parts: list[Planes]) -> Planes:
-        return Planes([plane for part in parts for plane in part.planes])
+    def concatenate(self, parts: list[LazyPlanes]) -> LazyPlanes:
+        return LazyPlanes([plane for part in parts for plane in part.planes])
 
     def where(self, condition: Any, a: Any, b: Any) -> Any:
         if _is_constant(condition) and all(isinstance(x, Stencil) or _is_zero(x) for x in (a, b)):

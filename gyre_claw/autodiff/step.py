@@ -13,19 +13,19 @@ from riemann_ext.operators import Fields, X, Y, library_of, load
 from riemann_ext.simd.planes import GHOSTS
 from riemann_ext.transport import Transport, moved, tracer_flux
 
+from ..engine.programs import runge_kutta
+from ..engine.tracers import decay_factors
+from ..equations.rate import PaddedState, RightHandSide
+from ..equations.sources import LINEAR, QUADRATIC, VISCOSITY, Forcing
+from ..equations.walls import U, V, beyond_the_edges
+from ..grid import Array, Grid
 from ..model.closures import Flow
-from ..model.grid import Array, Grid
 from ..model.physics import Drag, Model
 from ..model.winds import FunctionWind
-from ..solvers.engine.programs import runge_kutta
-from ..solvers.engine.tracers import decay_factors
-from ..solvers.rate import Flows, RightHandSide
-from ..solvers.sources import LINEAR, QUADRATIC, VISCOSITY, Forcing
-from ..solvers.walls import U, V, beyond_the_edges
 from .arguments import call_function
 from .ghosts import walled
 from .marching import KEPT
-from .stencils import Planes, stored, value_of
+from .stencils import LazyPlanes, stored, value_of
 
 State = tuple[Any, ...]  # A (y, x) array for each component.
 
@@ -66,7 +66,7 @@ def _with_plane(planes: Any, k: int, plane: Any) -> Any:
     return jnp.asarray(planes).at[k].set(plane)
 
 
-class Equations(RightHandSide):
+class TracedScheme(RightHandSide):
     """The right-hand side with some settings changed to JAX's values, on planes of stencils."""
 
     def __init__(self, model: Model, grid: Grid, dt: float, changes: dict[str, Any]) -> None:
@@ -99,15 +99,15 @@ class Equations(RightHandSide):
 
     def stacked(self, planes: list[Any]) -> Fields:
         is_constant = library_of(*planes) is np
-        return np.stack(planes) if is_constant else Planes.of(planes)
+        return np.stack(planes) if is_constant else LazyPlanes.of(planes)
 
     def with_ghosts(self, planes: Any, rule: Array, gravity: Any = None) -> Fields:
         if gravity is not None and any(tilt.any() for tilt in self.tilts):
-            return Planes.of(super().with_ghosts(planes, rule, gravity))  # It mixes the planes.
-        return Planes.of(walled(a, rule[:, k], self.model.basin) for k, a in enumerate(planes))
+            return LazyPlanes.of(super().with_ghosts(planes, rule, gravity))  # It mixes the planes.
+        return LazyPlanes.of(walled(a, rule[:, k], self.model.basin) for k, a in enumerate(planes))
 
     def ends(self, values: Any, axis: int) -> tuple[Any, Any]:
-        faces, (ny, nx) = Planes.of([values]), self.grid.shape
+        faces, (ny, nx) = LazyPlanes.of([values]), self.grid.shape
         return faces[0, :ny, :nx], faces[0, axis:, 1 - axis :]
 
     def with_resting_land(self, state: Any) -> State:
@@ -138,12 +138,12 @@ class Equations(RightHandSide):
                 for q, rate in zip(old[:first_tracer], rates, strict=True)
             )
         if amounts:
-            at_the_end = Flows(new[::3], [], concentrations)
+            at_the_end = PaddedState(new[::3], [], concentrations)
             orders = (partial(self._tracers, at_the_end, mass_fluxes, axis) for axis in (Y, X))
             amounts = lax.cond(is_odd, *orders)
         return new + amounts, tuple(rises)
 
-    def _forcing(self, flows: Flows, t: Any, stress: Any) -> Forcing:
+    def _forcing(self, flows: PaddedState, t: Any, stress: Any) -> Forcing:
         grid, count, tendency = self.grid, len(self.strata), None
         if self.model.tendency is not None:
             u, v = ([load(f, n, *self.cells).value for f in flows.layers] for n in (U, V))
@@ -155,7 +155,7 @@ class Equations(RightHandSide):
         f = self.model.coriolis.at(grid.y)[:, None]
         return Forcing(f, 0.0, 0.0, self.padded(*stress), tendency, self.frictions, self.relaxation)
 
-    def _tracers(self, flows: Flows, mass_fluxes: list[Any], first_axis: int) -> State:
+    def _tracers(self, flows: PaddedState, mass_fluxes: list[Any], first_axis: int) -> State:
         """The tracers' amounts, after a pass along each axis, and then decay and sources."""
         amounts = []
         for m, tracer in enumerate(self.model.tracers):

@@ -7,18 +7,18 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from ..equations.time_step import ExpectedFlow, choose_step, divides, expected_flow
 from ..errors import InputError, require_instance, require_not_negative, require_positive
-from ..model.grid import Array
+from ..grid import Array
 from ..model.initial import InitialState, initial_state
 from ..model.physics import Model
 from ..model.schemes import LowDissipation
-from ..model.time_step import Outlook, choose_step, divides, wind_outlook
 from ..model.winds import DoubleGyreWind
 from ..units import format_time, in_si
 from . import failure, winds
 from .arguments import is_traced, read_changes, read_member, read_state, read_time
 from .marching import march
-from .step import Equations
+from .step import TracedScheme
 
 
 class _Schedule(NamedTuple):
@@ -114,9 +114,9 @@ class Stepper:
                     f"{format_time(duration)}"
                 )
             spans["every"] = every
-        outlook = Outlook() if self.dt else wind_outlook(model, grid, 0.0, duration)
+        expected = ExpectedFlow() if self.dt else expected_flow(model, grid, 0.0, duration)
         rest = self.initial_state()
-        dt = choose_step(model, LowDissipation(), grid, rest, self.dt, spans, outlook)
+        dt = choose_step(model, LowDissipation(), grid, rest, self.dt, spans, expected)
         every = every or duration
         return _Schedule(dt, round(duration / every), round(every / dt))
 
@@ -136,7 +136,7 @@ class Stepper:
         self, state: Any, t: Any, member: Any, changes: dict[str, Any], schedule: _Schedule
     ) -> tuple[Any, Any]:
         dt, records, steps_apart = schedule
-        equations = Equations(self.model, self.grid, dt, changes)
+        equations = TracedScheme(self.model, self.grid, dt, changes)
         history, stress = winds.in_two_parts(self.model.wind, self.grid, changes, member)
 
         def stage_times(numbers: Any) -> Any:

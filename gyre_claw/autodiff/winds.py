@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from ..model.grid import Array, Grid
+from ..grid import Array, Grid
 from ..model.stochastic import member_wind
 from ..model.winds import StressSampler, Wind, ZonalWind
 from .arguments import call_function

@@ -6,9 +6,9 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from ..cases import double_gyre
-from ..model.grid import Array
+from ..grid import Array
 from ..model.schemes import LowDissipation
-from ..solvers.stepper import Stepper
+from ..stepper import Stepper
 from ..units import DAY, KM, MINUTE, YEAR
 from .probes import _in_new_process, _output, _seconds, _status
 

@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 
 from ..cases import double_gyre
+from ..grid import Array
 from ..model.basin import Slip
 from ..model.closures import Closure, Flow
-from ..model.grid import Array
 from ..model.layers import Layer, Layers
 from ..model.physics import Drag, Model
 from ..model.schemes import LowDissipation, Scheme
 from ..model.wind_file import NetCDFWind
 from ..model.winds import DoubleGyreWind
-from ..solvers.stepper import Stepper
+from ..stepper import Stepper
 from ..units import DAY, HOUR, KM, MINUTE
 
 _OUTCROPPING = Layer(100.0, 0.03, outcrops=True)
@@ -58,7 +58,7 @@ def _together(model: Model, folder: Path) -> Model:
 
 
 # Each changes the paper's model, and may write a file in a folder.
-OPTIONS: dict[str, Callable[[Model, Path], Model]] = {
+MODEL_CHANGES: dict[str, Callable[[Model, Path], Model]] = {
     "": lambda model, _: model,
     "slip": lambda model, _: _in_basin(model, slip=Slip.everywhere("free")),
     "mask": lambda model, _: _in_basin(model, mask=coasts()),

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..claw import import_quietly, pyclaw
-from ..model.grid import Array, Grid
+from ..grid import Array, Grid
 from ..model.physics import Model
 from ..solvers.ranks import Ranks, state_array
 

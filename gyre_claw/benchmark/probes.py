@@ -19,17 +19,17 @@ import numpy as np
 
 from ..cases import double_gyre
 from ..errors import GyreClawError
+from ..grid import Array, Grid
 from ..machine import available_cores
 from ..model.floats import Floats
-from ..model.grid import Array, Grid
 from ..model.physics import Model, Tracer
 from ..model.schemes import SCHEMES, Classic, LowDissipation, Scheme
 from ..output.comparing import relative_error
 from ..running.controller import controller
 from ..solvers.ranks import Ranks, state_array
-from ..solvers.stepper import Stepper, new_solver
+from ..stepper import Stepper, new_solver
 from ..units import KM, MINUTE, YEAR
-from .options import OPTIONS, coasts, outcropped
+from .options import MODEL_CHANGES, coasts, outcropped
 
 Probe = Callable[[float], float]
 
@@ -89,7 +89,7 @@ class Ours:
     def __call__(self, length: float, **settings: Any) -> float:
         with tempfile.TemporaryDirectory(prefix="gyre-claw-bench-") as folder:
             return self._time(
-                OPTIONS[self.option](double_gyre.model(), Path(folder)), length, settings
+                MODEL_CHANGES[self.option](double_gyre.model(), Path(folder)), length, settings
             )
 
     def _time(self, model: Model, length: float, settings: dict[str, Any]) -> float:

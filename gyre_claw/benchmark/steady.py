@@ -8,11 +8,11 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from ..cases import double_gyre
-from ..model.grid import Array
+from ..grid import Array
 from ..model.physics import Model
 from ..model.schemes import LowDissipation
 from ..model.winds import DoubleGyreWind
-from ..solvers.stepper import Stepper
+from ..stepper import Stepper
 from ..units import DAY, KM, YEAR
 
 _DX = 20 * KM

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from ..equations.time_step import dividing_step, expected_flow, step_bounds
+from ..grid import Grid
 from ..model.basin import Basin
 from ..model.experiment import Experiment
-from ..model.grid import Grid
 from ..model.physics import BetaPlane, Layer, Model
 from ..model.schemes import Classic, Scheme
-from ..model.time_step import dividing_step, step_bounds, wind_outlook
 from ..model.winds import DoubleGyreWind
 from ..units import KM, MINUTE, YEAR
 
@@ -59,6 +59,6 @@ def _longest_step(run: Experiment, paper_dt: float) -> float:
         Grid(1, 1, grid.dx, grid.dy),
         np.reshape([run.model.layer.depths[0], 0.0, 0.0], (3, 1, 1)),
         0.0,
-        wind_outlook(run.model, grid, 0.0, run.until),
+        expected_flow(run.model, grid, 0.0, run.until),
     )
     return min(paper_dt * min(grid.dx, grid.dy) / _PAPER_DX, *(bound.safe for bound in bounds))

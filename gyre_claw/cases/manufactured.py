@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import require_choice, require_count, require_finite, require_positive
+from ..grid import Array, Grid
 from ..model.basin import Basin
 from ..model.experiment import Experiment
-from ..model.grid import Array, Grid
 from ..model.initial import InitialState
 from ..model.physics import BetaPlane, Flow, Layer, Model
 from ..model.schemes import Classic, Scheme

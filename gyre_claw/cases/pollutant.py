@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import require_count, require_positive
+from ..grid import Array
 from ..model.experiment import Experiment
-from ..model.grid import Array
 from ..model.physics import Model, Tracer
 from ..model.schemes import Classic, Scheme
 from ..units import DAY, KM, MINUTE

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, suggestion
+from ..inputs.fields import read_lengths, read_npy
+from ..inputs.wind_file import find_moved
 from ..model.basin import SIDES, Slip
 from ..model.closures import Closure
-from ..model.gridded.fields import NetCDFField, read_npy
-from ..model.gridded.variables import NETCDF_SUFFIXES
+from ..model.files import NETCDF_SUFFIXES, NetCDFField
 from ..model.physics import BetaPlane, Drag
 from ..model.schemes import Classic
-from ..model.wind_file import NetCDFWind, find_moved
+from ..model.wind_file import NetCDFWind
 from ..units import dimension_of, plain_word, read_count, read_quantity, read_switch
 from . import functions
 from .settings import Accepts, class_of, has_kinds, own_name, settings_of, usual_class
@@ -97,7 +98,7 @@ def _from_table(given: dict[str, Any], accepts: Accepts, folder: Path, old: Any,
     if accepts.array and "file" in given:
         settings = {"path" if key == "file" else key: value for key, value in given.items()}
         source = build(NetCDFField, settings, folder, None, path)
-        return source if accepts.file else source.positions(path)
+        return source if accepts.file else read_lengths(source, path)
     table = {key: value for key, value in given.items() if plain_key(key) != "kind"}
     kind = next((given[key] for key in given if key not in table), None)
     family = accepts.table

@@ -14,8 +14,8 @@ import numpy as np
 from ..cases.manufactured import ExactField, Forcing
 from ..cases.pollutant import RandomDiscs
 from ..errors import InputError, suggestion
+from ..grid import Array, FileField
 from ..model.closures import Closure
-from ..model.grid import Array, FileField
 from ..model.schemes import SCHEMES, Scheme
 from ..model.stochastic import StochasticWind
 from ..model.wind_file import NetCDFWind

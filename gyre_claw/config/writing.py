@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from .. import __version__
 from ..model.experiment import Experiment
-from ..model.gridded.fields import NetCDFField
+from ..model.files import NetCDFField
 from ..model.masks import FileMask
 from ..output.record import described_array
 from . import functions

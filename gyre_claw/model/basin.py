@@ -16,10 +16,9 @@ from ..errors import (
     require_not_negative,
     require_positive,
 )
+from ..grid import Corner, Field, FileField, Grid, middle_latitude
 from ..units import format_length, in_si
-from .grid import Corner, Field, FileField, Grid
-from .gridded.axes import middle_latitude
-from .gridded.fields import as_field
+from .files import as_field
 from .masks import as_mask
 from .readable import readable
 

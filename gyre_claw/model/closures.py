@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, require_count, require_instance
-from .grid import Array, Grid
+from ..grid import Array, Grid
 from .readable import readable
 
 

@@ -14,9 +14,9 @@ from ..errors import (
     require_not_negative,
     require_positive,
 )
+from ..grid import Array, Grid
 from ..units import format_place, in_si
 from .floats import Floats
-from .grid import Array, Grid
 from .initial import InitialState
 from .physics import Model
 from .readable import readable
@@ -67,8 +67,8 @@ class Experiment:
             self.model.require_layer("the floats", self.floats.layer)
         if self.model.layer.count > 1 and any(t.name == "layer" for t in self.model.tracers):
             raise InputError("a tracer cannot be named 'layer': the output uses that name")
-        object.__setattr__(self, "out_times", read_times(self.out_times))
-        object.__setattr__(self, "gauges", read_points(self.gauges))
+        object.__setattr__(self, "out_times", read_out_times(self.out_times))
+        object.__setattr__(self, "gauges", read_gauges(self.gauges))
 
     @property
     def grid(self) -> Grid:
@@ -98,7 +98,7 @@ class Experiment:
         return replace(self, initial=state, start_from=None, start_frame=None)
 
 
-def read_times(given: Sequence[float]) -> tuple[float, ...]:
+def read_out_times(given: Sequence[float]) -> tuple[float, ...]:
     given = in_si("out_times", given)
     if not _is_list(given):
         raise InputError(f"out_times must be a list of times, not {given!r}")
@@ -109,7 +109,7 @@ def read_times(given: Sequence[float]) -> tuple[float, ...]:
     return tuple(map(float, given))
 
 
-def read_points(given: Sequence[Sequence[float]]) -> tuple[tuple[float, ...], ...]:
+def read_gauges(given: Sequence[Sequence[float]]) -> tuple[tuple[float, ...], ...]:
     given = in_si("gauges", given)
     if not (_is_list(given) and all(_is_list(point) and len(point) == 2 for point in given)):
         raise InputError(f"gauges must be a list of pairs (x, y), not {given!r}")

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError, require_count, require_positive
+from ..grid import Array, Grid, as_floats
 from ..units import format_length
-from .grid import Array, Grid, as_floats
 from .physics import Model
 from .readable import readable
 

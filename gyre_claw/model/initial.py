@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, require_instance
-from .derived import gradient
-from .grid import FILL_SIZE, Array, Grid, LayeredField, as_floats
-from .gridded.fields import as_field
+from ..grid import FILL_SIZE, Array, Grid, LayeredField, as_floats
+from .files import as_field
 from .physics import Model
 from .readable import readable
+from .slopes import gradient
 
 
 @readable

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, require_finite, require_instance, require_positive
-from .grid import Array
+from ..grid import Array
 from .readable import readable
 
 # Shares of a layer's depth at rest. Without `outcrops`, a run stops at GONE. With it, a layer under

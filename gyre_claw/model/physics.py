@@ -17,11 +17,10 @@ from ..errors import (
     require_instance,
     require_not_negative,
 )
+from ..grid import EARTH_RADIUS, Array, Field, Grid, middle_latitude
 from .basin import Basin
 from .closures import Flow, ask_tendency, checked_tendency
-from .grid import Array, Field, Grid
-from .gridded.axes import EARTH_RADIUS, middle_latitude
-from .gridded.fields import as_field
+from .files import as_field
 from .layers import GONE, Layer, Layers
 from .readable import readable
 from .relaxation import Relaxation

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError
-from .grid import Array, Grid, LayeredField
-from .gridded.fields import as_field
+from ..grid import Array, Grid, LayeredField
+from .files import as_field
 from .readable import readable
 
 

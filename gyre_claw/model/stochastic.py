@@ -14,8 +14,8 @@ from ..errors import (
     require_not_negative,
     require_positive,
 )
+from ..grid import Array, Grid
 from ..units import format_length
-from .grid import Array, Grid
 from .readable import readable
 from .winds import StressSampler, Wind
 

@@ -1,59 +1,18 @@
-"""Wind from a NetCDF file."""
+"""A wind that is given by the records of a NetCDF file."""
 
-import hashlib
 import os
-import re
-import tempfile
-from contextlib import AbstractContextManager, suppress
 from dataclasses import KW_ONLY, dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..errors import InputError, require_choice, require_positive
-from ..units import IMPULSE, STRESS, VELOCITY, format_time
-from .grid import Array, Grid
-from .gridded.axes import Axis, find_axes, read_points
-from .gridded.fields import Interpolation, note_on, open_fields
-from .gridded.times import Times, read_times
-from .gridded.variables import Variable, direction_sign, points_up, span_of
+from ..grid import Grid
+from ..units import format_time
 from .readable import readable
 from .winds import Records, StressSampler, Wind
-
-AIR_DENSITY, DRAG_COEFFICIENT = 1.22, 1.3e-3
-
-# For each direction, the usual names of a stress, and then those of a wind speed.
-_NAMES = {
-    "eastward": (
-        r"(o|soz[o]?)?tau_?[xu]o?|[xu]_?tau|[xu]_?stress|stress_?[xu]|uflx|ewss|(avg_)?iews|metss|sustr",
-        r".*(east|west|_x_).*",
-        r"u_?10m?|10u|uas|u_?wi?nd(_?10m?)?|wind_?[ux]|x_wind|(east|west)ward_wind",
-    ),
-    "northward": (
-        r"(o|some)?tau_?[yv]o?|[yv]_?tau|[yv]_?stress|stress_?[yv]|vflx|nsss|(avg_)?inss|mntss|svstr",
-        r".*(north|south|_y_).*",
-        r"v_?10m?|10v|vas|v_?wi?nd(_?10m?)?|wind_?[vy]|y_wind|(north|south)ward_wind",
-    ),
-}
-_MOST_BYTES_IN_MEMORY = 256e6
-_VALUES_AT_ONCE = 4_000_000
-
-
-class _Component(NamedTuple):
-    variable: str
-    factor: float  # To a downward stress in N/m², or else to a wind speed in m/s.
-    is_speed: bool
-
-
-class _Copy(NamedTuple):
-    """All that a run needs of the file, so that it can be closed, and may change."""
-
-    records: list[NDArray[Any]]  # For each component: (time, y, x), at the file's own points.
-    onto: list[Interpolation]
-    notes: list[str]
 
 
 @readable
@@ -94,83 +53,20 @@ class NetCDFWind(Wind):
                 require_positive(f"the wind's {name}", getattr(self, name))
         if self.positive is not None:
             require_choice("direction", self.positive, ("up", "down"))
-        object.__setattr__(self, "checksum", self._checked())
-        _, (_, times, period) = self._contents
+        object.__setattr__(self, "checksum", self._file.checksum)
+        _, times, period = self._file.times
         if period is not None and np.ptp(times) > period * (1 + 1e-9):
             span = format_time(np.ptp(times))
             raise InputError(f"the records of {self.path} span {span}, more than the period")
 
-    def _checked(self) -> str:
-        try:
-            checksum = _checksum(Path(self.path))
-        except OSError as error:
-            raise InputError(f"cannot read the wind {self.path}: {error.strerror}") from None
-        if self.checksum not in (None, checksum):
-            raise InputError(
-                f"the wind {self.path} has changed: its checksum is not {self.checksum}"
-            )
-        return checksum
-
-    def _open(self) -> AbstractContextManager[dict[str, Variable]]:
-        return open_fields(f"the wind {self.path}", Path(self.path), self.eastward, self.northward)
-
     @cached_property
-    def _contents(self) -> tuple[list[_Component], Times]:
-        with self._open() as fields:
-            chosen = {"eastward": _chosen(self.path, fields, "eastward", self.eastward)}
-            if self.northward is not None or len(fields) > 1:
-                chosen["northward"] = _chosen(self.path, fields, "northward", self.northward)
-            components = [self._component(each, way) for way, each in chosen.items()]
-            first, *others = (
-                read_times(each, find_axes(each).get("t"), self.start, self.period, self.time_units)
-                for each in chosen.values()
-            )
-        names = f"the wind {self.path}: {' and '.join(each.variable for each in components)}"
-        if not all(np.array_equal(first[:2], other[:2]) for other in others):
-            raise InputError(f"{names} are given at different times")
-        if len({each.is_speed for each in components}) > 1:
-            raise InputError(f"{names} must both be stresses, or both be wind speeds")
-        return components, first
+    def _file(self) -> Any:
+        from ..inputs.wind_file import WindFile
 
-    def _component(self, variable: Variable, direction: str) -> _Component:
-        sign, units = direction_sign(variable, direction), variable.units
-        is_speed = bool(units) and VELOCITY.size_in_file(units) is not None
-        is_sum = bool(units) and IMPULSE.size_in_file(units) is not None
-        unused = ("positive", "accumulated_over") if is_speed else ("drag_coefficient",)
-        for name in (name for name in unused if getattr(self, name) is not None):
-            raise variable.error(
-                f"is {'a wind speed' if is_speed else 'a stress'}, which takes no {name}"
-            )
-        if is_speed:
-            return _Component(variable.name, sign * variable.size_in(VELOCITY), True)
-        says_speed = re.fullmatch(r"(?!.*(stress|flux)).*wind.*", variable.says("long_name"))
-        stress, _, speed = _NAMES[direction]
-        if not units and (
-            variable.is_called(speed) or (says_speed and not variable.is_called(stress))
-        ):
-            raise variable.error("seems to be a wind speed, but has no `units`")
-        if not units and variable.says("units"):
-            raise variable.error(f"has the units {variable.says('units')!r}, but must be a stress")
-        if is_sum != (self.accumulated_over is not None):
-            raise variable.error(
-                f"is in {units!r}, so it sums the stress over some time: give that, as in "
-                'accumulated_over = "1 h"'
-                if is_sum
-                else f"is in {units!r}, so it is not accumulated"
-            )
-        wanted = "a stress such as N m-2, or a wind speed such as m s-1"
-        size = variable.size_in(IMPULSE if is_sum else STRESS, wanted) / (
-            self.accumulated_over or 1
-        )
-        is_up = points_up(variable, "upward", "downward", self.positive)
-        if is_up is None and variable.is_called("[uv]flx"):  # NCEP's are upward, and do not say so.
-            raise variable.error(
-                'may be the stress on the air or on the sea: give positive = "up" or "down"'
-            )
-        return _Component(variable.name, -sign * size if is_up else sign * size, False)
+        return WindFile(self)
 
     def check_span(self, start: float, end: float) -> None:
-        _, times, period = self._contents[1]
+        _, times, period = self._file.times
         slack = 1e-6 * (times[-1] - times[0])
         covered = times[0] - slack <= start and end <= times[-1] + slack
         if len(times) > 1 and period is None and not covered:
@@ -180,64 +76,18 @@ class NetCDFWind(Wind):
                 "shorten the run, give the wind a period, or check the units of its times"
             )
 
-    @cached_property
-    def _copies(self) -> dict[Any, tuple[_Copy, float]]:
-        return {}
-
-    def _copy(self, grid: Grid) -> tuple[_Copy, float]:
-        """The copy for a grid, and its strongest stress. Gaps are refused now, not in mid-run."""
-        if (key := grid.setting) not in self._copies:
-            try:
-                copy = self._read(grid)
-            finally:
-                self._checked()
-            count = len(self._contents[1].seconds)
-            strongest = max(np.hypot(*self._record(copy, n)).max() for n in range(count))
-            self._copies[key] = copy, float(strongest)
-        return self._copies[key]
-
-    def _read(self, grid: Grid) -> _Copy:
-        (components, times), copy = self._contents, _Copy([], [], [])
-        with self._open() as fields:
-            for name, factor, is_speed in components:
-                variable, axes = fields[name], find_axes(fields[name])
-                copy.onto.append(onto := Interpolation(variable, axes, grid, may_stretch=False))
-                records, extremes = _copied(variable, axes, times.order, onto.indices)
-                remarks = ["its sign is reversed"] * (factor < 0)
-                remarks += [f"a 10 m wind, with C = {self._drag_coefficient:g}"] * is_speed
-                if len(records) > 1:
-                    first, last = map(format_time, times.seconds[[0, -1]])
-                    remarks.append(f"{len(records)} records, from {first} to {last}")
-                copy.records.append(records)
-                copy.notes.append(note_on(self.path, variable, span_of(extremes), *remarks))
-        return copy
-
-    @property
-    def _drag_coefficient(self) -> float:
-        return self.drag_coefficient or DRAG_COEFFICIENT
-
-    def _record(self, copy: _Copy, number: int) -> Array:
-        components, times = self._contents
-        when = f" at t = {format_time(times.seconds[number])}"
-        parts = zip(components, copy.onto, copy.records, strict=True)
-        east, *north = (each.factor * onto(records[number], when) for each, onto, records in parts)
-        vector = np.array([east, *(north or [0 * east])])
-        if components[0].is_speed:
-            vector *= AIR_DENSITY * self._drag_coefficient * np.hypot(*vector)
-        return vector
-
     def notes(self, grid: Grid) -> list[str]:
-        return self._copy(grid)[0].notes
+        return list(self._file.notes(grid))
 
     def strongest(self, grid: Grid, start: float, end: float) -> float:
-        return self._copy(grid)[1]
+        return float(self._file.strongest(grid))
 
     def sampler(self, grid: Grid) -> StressSampler:
         return self.records(grid).stress
 
     def records(self, grid: Grid) -> Records:
-        (copy, _), (_, times, period) = self._copy(grid), self._contents[1]
-        record, count = lru_cache(maxsize=2)(lambda n: self._record(copy, n)), len(times)
+        record, (_, times, period) = self._file.reader(grid), self._file.times
+        count = len(times)
         if period is not None and times[0] + period > times[-1]:
             times = np.append(times, times[0] + period)
 
@@ -250,60 +100,3 @@ class NetCDFWind(Wind):
             return n, (t - times[n]) / (times[n + 1] - times[n])
 
         return Records(locate, lambda n: (record(n), record((n + 1) % count) - record(n)))
-
-
-def _checksum(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()[:16]
-
-
-def find_moved(path: Path, checksum: str | None, folder: Path) -> Path:
-    """The file with this checksum: at `path`, or where a move with `folder` would put it."""
-    folder, tails = folder.resolve(), [Path(*path.parts[n:]) for n in range(1, len(path.parts))]
-    for candidate in (path, *(top / tail for top in (folder, *folder.parents) for tail in tails)):
-        with suppress(OSError):
-            if candidate.is_file() and _checksum(candidate) == checksum:
-                return candidate
-    return path
-
-
-def _chosen(path: Any, fields: dict[str, Variable], direction: str, given: str | None) -> Variable:
-    """A stress if there is one, and otherwise a wind speed."""
-    stress, directed, speed = _NAMES[direction]
-    found = [each for each in fields.values() if each.name == given]
-    if given is None:
-        # A current or a flux of heat has a direction too.
-        stresses = [v for v in fields.values() if VELOCITY.size_in_file(v.units or "Pa") is None]
-        found = [
-            each
-            for each in stresses
-            if each.is_called(f"{stress}|{directed}") and not each.is_called(f"{speed}|.*velocity")
-        ]
-        found = found or [each for each in fields.values() if each.is_called(f"{speed}|{stress}")]
-    if len(found) != 1:
-        raise InputError(
-            f"the wind {path}: say which of [{', '.join(fields)}] is the {direction} stress or "
-            f'wind, with {direction} = "..."'
-        )
-    return found[0]
-
-
-def _copied(
-    variable: Variable, axes: dict[str, Axis], order: NDArray[np.intp], indices: dict[str, Any]
-) -> tuple[NDArray[Any], Array]:
-    """Every record at these points, and their extremes. A large copy goes to a nameless file."""
-    first = read_points(variable, axes, t=order[:1], **indices)
-    shape = (len(order), *first.shape[1:])
-    if len(order) * first.nbytes <= _MOST_BYTES_IN_MEMORY:
-        records = np.empty(shape, first.dtype)
-    else:
-        with tempfile.TemporaryFile() as file:
-            for _ in order:  # A full disk would otherwise show only as a crash.
-                file.write(first.tobytes())
-            records = np.memmap(file, first.dtype, "r+", shape=shape)
-    extremes, block = [], max(1, _VALUES_AT_ONCE * len(order) // variable.stored.size)
-    for start in range(0, len(order), block):
-        values = read_points(variable, axes, t=order[start : start + block], **indices)
-        records[start : start + block] = values
-        extremes += [np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)]
-    return records, np.array(extremes)

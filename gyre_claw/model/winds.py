@@ -8,8 +8,8 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from ..errors import InputError, require_choice, require_finite, require_positive
+from ..grid import Array, Grid
 from ..units import YEAR
-from .grid import Array, Grid
 from .readable import readable
 
 # Gives the eastward and northward stress on a grid at a time.

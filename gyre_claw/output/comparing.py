@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..model.grid import Array
+from ..grid import Array
 
 
 def relative_error(h: Array, reference: Array, depth: float) -> float:

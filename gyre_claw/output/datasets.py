@@ -10,9 +10,9 @@ import xarray as xr
 from xarray.backends import BackendArray, BackendEntrypoint
 from xarray.core import indexing
 
+from ..diagnostics.derived import free_name
 from ..errors import InputError
-from ..model.derived import free_name
-from ..model.grid import Array
+from ..grid import Array
 from .record import FLOATS, SERIES, Column, column, energy_sign, in_layer
 from .stored import Source, StoredRun, as_run
 

@@ -15,9 +15,9 @@ import xarray as xr
 from xarray.backends.locks import HDF5_LOCK
 
 from .. import __version__
+from ..diagnostics.derived import free_name
 from ..errors import GyreClawError, InputError
-from ..model.derived import free_name
-from ..model.gridded.variables import netcdf_path
+from ..inputs.variables import netcdf_path
 from .datasets import DISTANCES, basin_variables, floats_layer, grid_coordinates, open_series
 from .durable import PARTIAL_PREFIX
 from .folder import run_files

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from ..model.grid import Array, Grid
+from ..grid import Array, Grid
 from .durable import Content
 from .record import FORMAT_KEY, Record
 

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from ..model.derived import DERIVED, STORED
+from ..diagnostics.derived import DERIVED, STORED
 from .datasets import DISTANCES, layer_coordinates, with_dates
 from .record import GAUGES
 from .stored import Source, as_run

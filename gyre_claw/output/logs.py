@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..model.grid import Array
+from ..grid import Array
 from .record import SERIES, Record
 
 

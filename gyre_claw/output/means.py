@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from ..model.derived import DERIVED, STORED
-from ..model.grid import Array
+from ..diagnostics.derived import DERIVED, STORED
+from ..grid import Array
 from .datasets import basin_variables, grid_coordinates, lazy_variable, with_dates
 from .logs import Log
 from .record import MEANS, MOMENTS

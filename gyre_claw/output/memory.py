@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from ..model.grid import Array
+from ..grid import Array
 from .durable import publish
 from .frames import write_frame
 from .logs import Log

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from ..model.grid import Grid
+from ..grid import Grid
 
 FORMAT = 3
 FORMAT_KEY = "gyre_claw_format"

@@ -16,11 +16,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import __version__
+from ..diagnostics.derived import Variable, variables
 from ..errors import InputError, folder_path, require_choice, require_not_negative
+from ..grid import Array, Grid
+from ..inputs.fields import read_npy
 from ..model.basin import Basin, Slip
-from ..model.derived import Variable, variables
-from ..model.grid import Array, Grid
-from ..model.gridded.fields import read_npy
 from ..model.layers import Layer, Layers
 from ..model.physics import BetaPlane, Model, Tracer
 from ..units import format_time, in_si

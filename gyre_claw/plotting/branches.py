@@ -10,7 +10,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from ..model.grid import Grid
+from ..grid import Grid
 from ..units import DAY, YEAR
 from . import style
 

@@ -21,7 +21,7 @@ from ..progress import progress_bar
 from . import statistics, style, summaries
 from .maps import Movie, rendered, tiled
 from .pages import INDEX, MOVIE, picture_name, write_pages
-from .panels import MOST_FRAMES, Panel, choose_panels, chosen_layers, of_layer, thinned
+from .panels import MOST_FRAMES, Panel, choose_panels, chosen_layers, title_in_layer, thinned
 
 _LIST = ".gyre_claw_pictures"  # Names the files that are ours to replace.
 
@@ -139,13 +139,13 @@ def _draw_summaries(
     for k in layers:
         ending = f"_layer{k}.png" if len(run.layers) > 1 else ".png"
         if windows:
-            title = of_layer(run, "Means and eddy statistics", k)
+            title = title_in_layer(run, "Means and eddy statistics", k)
             keep(title, f"means{ending}", statistics.means_figure(run, windows, k))
         # The accumulated means leave the tracers out.
         if len(frames) > 1 and (any(t.layer == k for t in run.model.tracers) or not windows):
             first = frames[(len(frames) - 1) // 2 if start is None else 0]
             figure = statistics.frames_figure(run, run.time(first), run.time(frames[-1]), k)
-            keep(of_layer(run, "Means of the frames", k), f"statistics{ending}", figure)
+            keep(title_in_layer(run, "Means of the frames", k), f"statistics{ending}", figure)
     return files
 
 

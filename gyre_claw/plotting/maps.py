@@ -8,7 +8,7 @@ import imageio_ffmpeg
 import numpy as np
 from numpy.typing import NDArray
 
-from ..model.grid import Array
+from ..grid import Array
 from ..output.logs import Log
 from ..output.record import FLOATS
 from ..output.stored import StoredRun

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from ..errors import InputError, require_count
-from ..model.grid import Array
+from ..grid import Array
 from ..model.layers import GONE
 from ..output.stored import StoredRun
 from ..units import SVERDRUP
@@ -81,7 +81,7 @@ def chosen_layers(run: StoredRun, layers: int | Iterable[int] | None) -> list[in
     return chosen
 
 
-def of_layer(run: StoredRun, title: str, layer: int) -> str:
+def title_in_layer(run: StoredRun, title: str, layer: int) -> str:
     return f"{title}, layer {layer}" if len(run.layers) > 1 else title
 
 
@@ -129,16 +129,16 @@ def choose_panels(
         state = run.read(frame)
         for (name, k), found in spreads.items():
             if (shown := run.water & ~dry_cells(run, state[3 * k], k)).any():
-                found.append(spread(run.field(name, state, k)[shown], looks[name]))
+                found.append(value_range(run.field(name, state, k)[shown], looks[name]))
     return [
         fit_panel(name, looks[name], np.array(found or [np.zeros(4)]))._replace(
-            title=of_layer(run, looks[name].title, k), layer=k
+            title=title_in_layer(run, looks[name].title, k), layer=k
         )
         for (name, k), found in spreads.items()
     ]
 
 
-def spread(values: Array, look: Look) -> Array:
+def value_range(values: Array, look: Look) -> Array:
     """The least value, the two ends of what the scale must hold, and the greatest."""
     tail = (1 - look.coverage) / 2
     return np.quantile(values, [0, tail if look.signed else 0, 1 - tail, 1]) / look.unit.size

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..model.grid import Array
+from ..grid import Array
 from ..output.datasets import time_statistics
 from ..output.means import read_moments, statistic
 from ..output.record import MEANS
 from ..output.stored import StoredRun, time_window
 from . import style
 from .maps import draw_panel
-from .panels import LOOKS, Look, dry_cells, fit_panel, in_units_of, look_of, of_layer, spread
+from .panels import LOOKS, Look, dry_cells, fit_panel, in_units_of, look_of, title_in_layer, value_range
 
 _ENERGY, _FLUX = style.Unit(1.0, "m²/s²"), style.Unit(1.0, "m²/s")
 _MEANS = {
@@ -50,7 +50,7 @@ def means_figure(run: StoredRun, windows: list[int], layer: int = 0) -> Figure:
         _draw(ax, run, name, shown._replace(title=""), values, look.title, dry)
     first = log.times[windows[0]] - run.description["average_every"]
     title = f"Accumulated during the run, {_span(run, first, log.times[windows[-1]])}"
-    figure.suptitle(of_layer(run, title, layer))
+    figure.suptitle(title_in_layer(run, title, layer))
     return figure
 
 
@@ -70,7 +70,7 @@ def frames_figure(run: StoredRun, start: float, end: float, layer: int = 0) -> F
         variance = Look(look.title, style.Unit(size**2, squared), signed=False, coverage=0.998)
         for ax, kind, shown in zip(column, ("mean", "variance"), (look, variance), strict=True):
             values = _in_layer(statistics[f"{name}_{kind}"].values, layer)
-            _draw(ax, run, name, shown, values, of_layer(run, kind.capitalize(), layer), dry)
+            _draw(ax, run, name, shown, values, title_in_layer(run, kind.capitalize(), layer), dry)
     count, span = statistics.attrs["frames"], _span(run, start, end)
     figure.suptitle(
         f"These means rest on only {count} frames, {span}, and may be far from the true ones.\n"
@@ -102,7 +102,7 @@ def _dry_on_average(figure: Figure, run: StoredRun, h: Array, layer: int) -> Any
 def _draw(
     ax: Any, run: StoredRun, name: str, look: Look, values: Array, title: str, dry: Any
 ) -> None:
-    panel = fit_panel(name, look, spread(values[run.water], look)[None])
+    panel = fit_panel(name, look, value_range(values[run.water], look)[None])
     draw_panel(ax.figure, ax, run, panel, values / look.unit.size, title)
     if dry is not None:
         style.cover(ax, run.grid, dry, style.DRY)

@@ -24,7 +24,7 @@ from matplotlib.rcsetup import cycler
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from ..model.grid import Array, Grid
+from ..grid import Array, Grid
 from ..units import DAY, HOUR, KM, YEAR, format_time
 
 DIVERGING = "RdBu_r"

@@ -11,7 +11,7 @@ from matplotlib.rcsetup import cycler
 from ..output.datasets import energy_gains
 from ..output.stored import StoredRun
 from . import style
-from .panels import look_of, of_layer
+from .panels import look_of, title_in_layer
 
 _PREFIXES = ("", "k", "M", "G", "T", "P", "E")
 _MOST_LABELS = 21
@@ -28,7 +28,7 @@ def series_figure(run: StoredRun, series: xr.Dataset) -> Figure:
     if has_gyres:
         _gyre_panels(run, series, t, axes[0, 1], axes[1, 0])
     volumes = series.volume.values.reshape(len(t), -1).T
-    totals = {of_layer(run, "volume", k): volume for k, volume in enumerate(volumes)} | {
+    totals = {title_in_layer(run, "volume", k): volume for k, volume in enumerate(volumes)} | {
         f"total of {tracer.name}": series[f"{tracer.name}_total"] for tracer in run.model.tracers
     }
     changes = {

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from .. import __version__
 from ..errors import InputError
-from ..model.grid import Array, Grid
+from ..grid import Array, Grid
 from ..output.durable import publish
 from ..plotting import style
 from ..plotting.style import DPI

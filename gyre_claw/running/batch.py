@@ -29,7 +29,7 @@ from .loop import StopSignals
 _CPU_TIME = "cpu_seconds.txt"
 
 
-class Job(NamedTuple):
+class PendingRun(NamedTuple):
     make: Callable[[], Controller]
     after: str | None = None  # An earlier job, which must end first.
 
@@ -41,7 +41,7 @@ class Outcome(NamedTuple):
 
 
 def run_batch(
-    jobs: Mapping[str, Job], root: Path, workers: int | None, quiet: bool
+    jobs: Mapping[str, PendingRun], root: Path, workers: int | None, quiet: bool
 ) -> dict[str, Outcome]:
     """Run or resume each job in `root`/NAME. The kernels release the GIL, so threads serve."""
     if workers is not None:
@@ -51,7 +51,7 @@ def run_batch(
     with StopSignals() as signals, progress:
         signals.patient = True
 
-        def work(name: str, job: Job) -> Outcome:
+        def work(name: str, job: PendingRun) -> Outcome:
             if job.after is not None and (failure := futures[job.after].result().failure):
                 return Outcome(root / name, 0.0, f"{job.after} failed: {failure}")
             return _run(job.make, root / name, signals)
@@ -122,11 +122,11 @@ def run_experiments(
     """
     root = folder_path("outdir", root)
 
-    def job(name: str) -> Job:
+    def job(name: str) -> PendingRun:
         run = experiments[name]
         after = None if run.start_from is None else str(run.start_from)
         run = replace(run, start_from=after and root / after)
-        return Job(partial(Controller, run, root / name, resume=True), after)
+        return PendingRun(partial(Controller, run, root / name, resume=True), after)
 
     def order(name: str) -> tuple[bool, float]:
         run = experiments[name]

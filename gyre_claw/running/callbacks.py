@@ -20,12 +20,12 @@ from ..model.winds import FunctionWind
 _PROBE_TIMES = (0.0, 0.137, 0.519, 0.931)
 _TOLERANCE = 1e-5  # A network in float32 may round differently from one call to the next.
 
-Probe = Callable[[float], Any]
+AtTime = Callable[[float], Any]
 
 
-def _probes(experiment: Experiment) -> dict[str, Probe]:
+def _probes(experiment: Experiment) -> dict[str, AtTime]:
     """The model's functions, each as a function of the time alone."""
-    model, grid, probes = experiment.model, experiment.grid, dict[str, Probe]()
+    model, grid, probes = experiment.model, experiment.grid, dict[str, AtTime]()
     if isinstance(wind := without_noise(model.wind), FunctionWind):
         probes["wind"] = wind.sampler(grid)
     if model.tendency is not None:
@@ -41,7 +41,7 @@ def _probes(experiment: Experiment) -> dict[str, Probe]:
     return probes
 
 
-def _summary(probe: Probe, t: float) -> list[float]:
+def _summary(probe: AtTime, t: float) -> list[float]:
     """The size of a function's result, and one projection of it."""
     with suppress(Exception):  # If the run itself meets the same error, it is raised then.
         values = np.ravel(probe(t))

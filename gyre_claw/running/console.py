@@ -13,15 +13,15 @@ import numpy as np
 
 from riemann_ext.simd.jit import on_first_compilation
 
+from ..equations.coasts import has_slipping_staircase
+from ..equations.time_step import courant_rates, expected_flow, step_bounds
+from ..grid import Array, Grid
 from ..model.experiment import Experiment
-from ..model.grid import Array, Grid
-from ..model.gridded.fields import NetCDFField
+from ..model.files import NetCDFField
 from ..model.masks import FileMask
 from ..model.physics import BetaPlane, Model, is_field
 from ..model.schemes import LowDissipation, Scheme
-from ..model.time_step import courant_rates, step_bounds, wind_outlook
 from ..progress import is_watched, progress_bar
-from ..solvers.coasts import has_slipping_staircase
 from ..units import DAY, YEAR, format_bytes, format_length, format_time
 from .planning import Schedule
 
@@ -215,7 +215,7 @@ class Console:
                     f"the {name} of {format_length(length)} is not resolved by cells of "
                     f"{format_length(dx)}, so the flow will depend on the grid."
                 )
-        outlook = wind_outlook(model, grid, 0.0, schedule.until)
+        outlook = expected_flow(model, grid, 0.0, schedule.until)
         bounds = step_bounds(model, scheme, grid, state, 0.0, outlook)
         tightest = min(bounds, key=lambda bound: bound.safe)
         if dt > tightest.safe * (1 + 1e-9):

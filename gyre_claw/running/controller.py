@@ -12,8 +12,8 @@ from typing import Any, TypeVar
 from ..claw import pyclaw
 from ..config.options import RUN_OPTIONS, RunOptions
 from ..errors import GyreClawError, InputError
+from ..grid import Array
 from ..model.experiment import Experiment
-from ..model.grid import Array
 from ..model.initial import initial_state
 from ..model.physics import Model
 from ..model.readable import call_repr
@@ -23,7 +23,7 @@ from ..output.frames import Restart
 from ..output.stored import Folder, StoredRun
 from ..solvers.ranks import Ranks, state_array
 from ..solvers.settings import refusal
-from ..solvers.stepper import new_solver
+from ..stepper import new_solver
 from ..units import format_time
 from . import edits, planning
 from .callbacks import examine

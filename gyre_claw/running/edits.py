@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, require_count, require_positive
-from ..model.experiment import Experiment, read_points, read_times
-from ..model.grid import Grid
+from ..grid import Grid
+from ..model.experiment import Experiment, read_gauges, read_out_times
 from ..solvers.settings import comparable, refusal
 from ..units import in_si
 from .planning import Schedule
@@ -101,7 +101,7 @@ class GaugeRequests:
         self.points: list[Any] = []
 
     def __call__(self, gauge_coords: Any) -> None:
-        self.points += (points := read_points(gauge_coords))
+        self.points += (points := read_gauges(gauge_coords))
         self._add(points)
 
 
@@ -118,7 +118,7 @@ def edited_times(claw: Any, schedule: Schedule, has_run: bool) -> dict[str, Any]
     dt = next(iter(steps), schedule.dt)
     if steps or has_run:
         changes["dt"] = dt
-    times = read_times(() if claw.out_times is None else claw.out_times)
+    times = read_out_times(() if claw.out_times is None else claw.out_times)
     is_recounted = claw.num_output_times != schedule.frames
     if claw.output_style not in (1, 2, 3):
         raise InputError(f"output_style must be 1, 2 or 3, not {claw.output_style!r}")

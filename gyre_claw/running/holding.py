@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ..engine.engine import Engine
+from ..grid import Array
 from ..model.closures import held_steps
-from ..model.grid import Array
-from ..solvers.engine.engine import Engine
 
 
 def held_closure(engine: Engine) -> dict[str, Array]:

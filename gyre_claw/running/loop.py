@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
-from ..model.grid import Array
+from ..grid import Array
 from ..output.frames import Restart
 from ..solvers.base import Solver
 from ..solvers.ranks import state_array

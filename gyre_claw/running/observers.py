@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..model import derived
+from ..diagnostics import derived
+from ..engine.floats import PER_CELL, FloatBasin, add_sample, advect
+from ..equations.sources import BUDGET, names_in
+from ..equations.time_step import whole_steps
+from ..equations.walls import slip_in_cells
+from ..grid import Array, Grid
 from ..model.floats import Floats
-from ..model.grid import Array, Grid
 from ..model.physics import Model
-from ..model.time_step import whole_steps
 from ..output.record import FLOATS, SERIES, Column, column, energy_sign, in_layer
-from ..solvers.engine.floats import PER_CELL, Shores, add_sample, advect
-from ..solvers.sources import BUDGET, names_in
-from ..solvers.walls import slip_in_cells
 from ..units import DAY
 
 # Floats and gauges sample at least every 16 steps, and every quarter of an inertial period.
@@ -182,13 +182,13 @@ class Drift(Observer):
         self.logs_frames = floats.every is None
         self._grid, self._dt = grid, dt
         self._layer, self._dry = floats.layer, derived.dry_depth(model, floats.layer)
-        self._shores = _shores(model, grid)
+        self._float_basin = _float_basin(model, grid)
         self._release = floats.positions(model, grid)
         self.width = 1 + self._release.size
         self._cell = np.array([[grid.dx], [grid.dy]])
         last = np.nextafter([[grid.nx], [grid.ny]], 0)
         self._positions = np.minimum(self._release / self._cell, last)
-        self._faces = np.zeros(PER_CELL * self._shores.water.size)
+        self._faces = np.zeros(PER_CELL * self._float_basin.water.size)
         self._step, self.memory = 0, self._faces.size // 2 + self.width
 
     def observe(self, sample: Sample) -> Array | None:
@@ -204,9 +204,9 @@ class Drift(Observer):
         state = np.ascontiguousarray(sample.state[3 * self._layer :][:3])
         if self._dry:
             state = np.where(state[0] > self._dry, state, [[[self._dry]], [[0.0]], [[0.0]]])
-        add_sample(faces, state, self._shores, float(grid.dx), float(grid.dy))
+        add_sample(faces, state, self._float_basin, float(grid.dx), float(grid.dy))
         if step > self._step:
-            advect(positions, faces, self._shores, float((step - self._step) * self._dt))
+            advect(positions, faces, self._float_basin, float((step - self._step) * self._dt))
         if is_due:
             self._step = step
         if not is_logged:
@@ -251,11 +251,11 @@ def _drift_intervals(every: float | None, model: Model, grid: Grid, dt: float) -
     return interval, per_row
 
 
-def _shores(model: Model, grid: Grid) -> Shores:
+def _float_basin(model: Model, grid: Grid) -> FloatBasin:
     basin = model.basin
     water = np.pad(basin.water(grid), 1, "wrap")
     water[:, [0, -1]] &= basin.periodic_x
     water[[0, -1]] &= basin.periodic_y
     is_open = sliding_window_view(np.pad(basin.water(grid), 3), (5, 5)).all(axis=(2, 3))
     west, east, south, north = (1 - 1 / (2 * b + 1) for b in slip_in_cells(basin, grid))
-    return Shores(grid.nx, grid.ny, water.ravel(), ~is_open.ravel(), (west, east, south, north))
+    return FloatBasin(grid.nx, grid.ny, water.ravel(), ~is_open.ravel(), (west, east, south, north))

@@ -8,11 +8,11 @@ from pathlib import Path
 
 from ..config.options import RunOptions
 from ..config.writing import differences
+from ..equations.time_step import choose_step, divides, expected_flow, whole_steps
 from ..errors import InputError, folder_path, require_instance
+from ..grid import Array
 from ..model.experiment import Experiment
-from ..model.grid import Array
 from ..model.stochastic import without_noise
-from ..model.time_step import choose_step, divides, whole_steps, wind_outlook
 from ..model.wind_file import NetCDFWind
 from ..output.folder import holds_frames
 from ..output.record import Record
@@ -98,7 +98,7 @@ def new_schedule(experiment: Experiment, state: Array) -> Schedule:
         durations["every"] = every
     durations |= experiment.fixed_times
     grid = experiment.grid
-    outlook = wind_outlook(model, grid, 0.0, until)
+    outlook = expected_flow(model, grid, 0.0, until)
     dt = choose_step(model, experiment.scheme, grid, state, experiment.dt, durations, outlook)
     # An interval longer than the run is kept if it can be, for when the run is extended.
     if not divides(dt, every):

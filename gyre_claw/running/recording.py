@@ -13,10 +13,10 @@ import numpy as np
 from .. import __version__
 from ..config.reading import SOLVER_NOTE
 from ..config.writing import describe, experiment_files
+from ..equations.time_step import whole_steps
 from ..errors import GyreClawError, InputError
+from ..grid import Array
 from ..model.experiment import Experiment
-from ..model.grid import Array
-from ..model.time_step import whole_steps
 from ..model.wind_file import NetCDFWind
 from ..output.claim import Claim
 from ..output.durable import Content, publish

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..config.writing import describe
+from ..diagnostics.derived import dry_depth, film_depth, per_depth
 from ..errors import InputError, folder_path
-from ..model.derived import dry_depth, film_depth, per_depth
+from ..grid import Array, Grid
 from ..model.experiment import Experiment
-from ..model.grid import Array, Grid
 from ..model.initial import initial_state
 from ..model.physics import Model
 from ..output.stored import StoredRun

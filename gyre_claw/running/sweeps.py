@@ -13,11 +13,11 @@ from urllib.parse import quote, unquote
 import numpy as np
 import xarray as xr
 
+from ..diagnostics.derived import free_name
 from ..errors import FlowError, InputError, folder_path
-from ..model.derived import free_name
 from ..output.datasets import open_series
 from ..output.folder import holds_frames
-from .batch import Job, run_batch, run_batch_on
+from .batch import PendingRun, run_batch, run_batch_on
 from .controller import Controller
 from .observers import Series
 
@@ -65,7 +65,9 @@ def sweep(
         print(f"Reusing the stored runs in {root} for: {names}", file=sys.stderr)
     batch = {name: partial(setup, **point) for name, point in named.items()}
     if executor is None:
-        outcomes = run_batch({name: Job(make) for name, make in batch.items()}, root, jobs, quiet)
+        outcomes = run_batch(
+            {name: PendingRun(make) for name, make in batch.items()}, root, jobs, quiet
+        )
     else:
         outcomes = run_batch_on(executor, batch, root, quiet)
 

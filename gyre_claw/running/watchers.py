@@ -12,13 +12,14 @@ import numpy as np
 
 from riemann_ext.simd.planes import new_planes
 
+from ..diagnostics.derived import layer_flows
+from ..engine.moments import add_departures
+from ..engine.watching import LayerView
+from ..equations.time_step import whole_steps
+from ..grid import Array
 from ..model.experiment import Experiment
-from ..model.grid import Array
-from ..model.time_step import whole_steps
 from ..output.record import GAUGES, MEANS, MOMENTS
 from ..solvers.base import Solver
-from ..solvers.engine.moments import add_departures
-from ..solvers.watching import Sight, flow_of
 from .observers import Observer, Sample, most_steps_between_samples
 from .planning import Schedule
 
@@ -40,7 +41,7 @@ class PatchObserver(Observer):
     def next_step(self, step: int) -> int:
         raise NotImplementedError
 
-    def see(self, step: int, layers: Sequence[Sight]) -> None:
+    def see(self, step: int, layers: Sequence[LayerView]) -> None:
         raise NotImplementedError
 
     def finished_rows(self) -> list[Array]:
@@ -79,7 +80,7 @@ class Gauges(PatchObserver):
     def next_step(self, step: int) -> int:
         return (step // self.steps_per_row + 1) * self.steps_per_row
 
-    def see(self, step: int, layers: Sequence[Sight]) -> None:
+    def see(self, step: int, layers: Sequence[LayerView]) -> None:
         self._seen.append((step, np.array([layer.at(self._j, self._i) for layer in layers])))
 
     def finished_rows(self) -> list[Array]:
@@ -95,7 +96,9 @@ class Gauges(PatchObserver):
         """A frame between two of its own samples gets a row as well."""
         if round(sample.t / self._schedule.dt) % self.steps_per_row == 0:
             return None
-        return np.append(sample.t, flow_of(sample.state[:, *self._cells], self._model, self._grid))
+        return np.append(
+            sample.t, layer_flows(sample.state[:, *self._cells], self._model, self._grid)
+        )
 
     def finish(self, folder: Path) -> None:
         from ..output.visclaw_gauges import write_visclaw_gauges
@@ -144,7 +147,7 @@ class Means(PatchObserver):
         within = step % self._window
         return step - within + min((within // self._spacing + 1) * self._spacing, self._window)
 
-    def see(self, step: int, layers: Sequence[Sight]) -> None:
+    def see(self, step: int, layers: Sequence[LayerView]) -> None:
         within = step % self._window
         if step:
             before = ((within or self._window) - 1) % self._spacing + 1

@@ -9,19 +9,20 @@ import numpy as np
 from riemann_ext.simd.planes import new_planes
 
 from ..claw import pyclaw
+from ..diagnostics.derived import layer_flows
+from ..engine import programs
+from ..engine.engine import Clock, Engine
+from ..engine.layout import STATE_PLANES
+from ..engine.watching import Watcher, cut_at_watchers, layer_views
+from ..equations.sources import BUDGET
+from ..equations.time_step import courant_rates, whole_steps
+from ..equations.walls import WallGhosts, hyperbolic_rule
 from ..errors import InputError
-from ..model.grid import Array, Grid
+from ..grid import Array, Grid
 from ..model.physics import Model
-from ..model.time_step import courant_rates, whole_steps
-from .engine import programs
-from .engine.engine import Clock, Engine
-from .engine.layout import STATE
 from .ranks import Ranks, state_array
 from .settings import WORKING, adopt_riemann_solver, comparable, refusal
-from .sources import BUDGET
 from .user_walls import UserWalls
-from .walls import WallGhosts, hyperbolic_rule
-from .watching import Watcher, flow_of, legs, sights
 
 
 class Solver:
@@ -147,7 +148,9 @@ class Solver:
         march = self._march_singly if has_hooks else self._march
         stays_in_engine = self.scheme.traits.runs_in_engine and not has_hooks
         self._engine_watchers = self.watchers if stays_in_engine else ()
-        for first, count, due in legs(() if stays_in_engine else self.watchers, step, steps):
+        for first, count, due in cut_at_watchers(
+            () if stays_in_engine else self.watchers, step, steps
+        ):
             march(solution, clock, first, count)
             solution.t = clock.origin + (first + count) * clock.dt
             self.show(due, first + count, solution)
@@ -175,9 +178,9 @@ class Solver:
     def show(self, watchers: Sequence[Watcher], step: int, solution: Any) -> None:
         if watchers:
             flow = new_planes(self.model.first_tracer, *solution.state.q.shape[:0:-1])
-            flow[...] = flow_of(self.snapshot(solution), self.model, self.grid)
+            flow[...] = layer_flows(self.snapshot(solution), self.model, self.grid)
             for watcher in watchers:
-                watcher.see(step, sights(flow, flow, self.model.layer.count))
+                watcher.see(step, layer_views(flow, flow, self.model.layer.count))
 
     def note_courant_number(self, state: Array | None) -> None:
         """Bring `status["cflmax"]` up to date, from the whole state that the root holds."""
@@ -228,16 +231,18 @@ class Solver:
 
     def _run_steps(self, cycle: programs.Cycle, clock: Clock, first_step: int, count: int) -> None:
         """Steps on the state that the engine holds. Watchers see it there."""
-        for first, steps, due in legs(self._engine_watchers, first_step, count):
+        for first, steps, due in cut_at_watchers(self._engine_watchers, first_step, count):
             self.engine.run_steps(cycle, clock, first, steps)
             if due:
                 flow = self._engine_flow(clock, first + steps, due)
                 # Over a bottom, the flow's own h is only the departure from rest.
                 depths = (
-                    self.engine.arrays.planes[STATE] if self.engine.constants.form.bottom else flow
+                    self.engine.arrays.planes[STATE_PLANES]
+                    if self.engine.constants.form.bottom
+                    else flow
                 )
                 for watcher in due:
-                    watcher.see(first + steps, sights(depths, flow, self.model.layer.count))
+                    watcher.see(first + steps, layer_views(depths, flow, self.model.layer.count))
 
     def _engine_flow(self, clock: Clock, step: int, watchers: Sequence[Watcher]) -> Array:
         """The closed (h, u, v) after a step, at least in the rows that these watchers read."""

@@ -10,14 +10,14 @@ from riemann_ext import roe_solver
 from riemann_ext.limiters import LIMITERS
 
 from ..claw import pyclaw
-from ..model.grid import Array
+from ..engine import programs
+from ..engine.engine import Clock, Engine
+from ..engine.watching import Watcher
+from ..equations.walls import hyperbolic_rule
+from ..grid import Array
 from .base import Solver
-from .engine import programs
-from .engine.engine import Clock, Engine
 from .ranks import state_array
 from .settings import refusal
-from .walls import hyperbolic_rule
-from .watching import Watcher
 
 
 def step_source(solver: Any, state: Any, dt: float) -> None:

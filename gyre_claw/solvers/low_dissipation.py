@@ -5,12 +5,12 @@ from typing import Any
 from riemann_ext.simd.planes import GHOSTS
 
 from ..claw import pyclaw
-from ..model.grid import Array
+from ..engine import programs
+from ..engine.engine import Clock
+from ..equations.walls import cubic_rule
+from ..grid import Array
 from .base import Solver
-from .engine import programs
-from .engine.engine import Clock
 from .ranks import state_array
-from .walls import cubic_rule
 
 
 class LowDissipationSolver(Solver, pyclaw.solver.Solver):

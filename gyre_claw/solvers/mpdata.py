@@ -5,14 +5,14 @@ from typing import Any
 from riemann_ext.mpdata import Work, advance
 from riemann_ext.simd.planes import new_planes
 
+from ..engine import layout as L
+from ..engine import programs
+from ..engine.engine import Clock
+from ..engine.programs import Kind
 from .classic import SplitSolver
-from .engine import layout as L
-from .engine import programs
-from .engine.engine import Clock
-from .engine.programs import Kind
 from .ranks import state_array
 
-_PROBLEM_B = (programs.Phase(Kind.FILL, L.FLOW, L.FLOW), *programs.PROBLEM_B)
+_PROBLEM_B = (programs.Phase(Kind.FILL, L.FLOW_PLANES, L.FLOW_PLANES), *programs.PROBLEM_B)
 
 
 class MPDATASolver(SplitSolver):
@@ -24,7 +24,7 @@ class MPDATASolver(SplitSolver):
     def setup(self, solution: Any) -> None:
         model, grid = self.model, self.grid
         self._work = Work(
-            courant=self.engine.arrays.planes[L.NEXT_FLOW],
+            courant=self.engine.arrays.planes[L.NEXT_FLOW_PLANES],
             fluxes=new_planes(3, 1, grid.nx),
             gravity=model.layer.reduced_gravities[0],
             dx=float(grid.dx),
@@ -42,7 +42,7 @@ class MPDATASolver(SplitSolver):
 
     def _transport(self, dt: float) -> None:
         planes = self.engine.arrays.planes
-        advance(self._work, planes[L.STATE], planes[L.FLOW], float(dt))
+        advance(self._work, planes[L.STATE_PLANES], planes[L.FLOW_PLANES], float(dt))
 
     def _take_step(self, solution: Any) -> None:
         super()._take_step(solution)

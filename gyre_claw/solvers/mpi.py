@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from ..claw import import_quietly
+from ..engine import layout as L
+from ..engine.engine import Engine
+from ..equations.walls import NARROWEST
 from ..errors import InputError
-from ..model.grid import Array, Grid, Window
-from .engine import layout as L
-from .engine.engine import Engine
+from ..grid import Array, Grid, Window
 from .ranks import Ranks
-from .walls import NARROWEST
 
 try:
     from mpi4py import MPI
@@ -107,7 +107,9 @@ class Halo:
                     engine.arrays.sides[2 * axis + end] = L.GIVEN
         swaps = {
             which: [swap for axis in axes for swap in self._swaps(engine, which, axis)]
-            for which in range(L.NEXT_TRACER + 1 if engine.constants.tracers else L.TRACER)
+            for which in range(
+                L.NEXT_TRACER_PLANES + 1 if engine.constants.tracers else L.TRACER_PLANES
+            )
         }
 
         def fill(which: int, t: float) -> None:

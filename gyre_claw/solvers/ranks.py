@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..claw import pyclaw
-from ..model.grid import Array, Grid, Window
+from ..grid import Array, Grid, Window
 
 
 class Ranks:

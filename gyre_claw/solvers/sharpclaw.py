@@ -11,10 +11,10 @@ import numpy as np
 from riemann_ext import roe_solver
 
 from ..claw import pyclaw
+from ..engine.engine import Engine
 from ..errors import InputError
-from ..model.grid import Array
+from ..grid import Array
 from .base import Solver
-from .engine.engine import Engine
 from .ranks import state_array
 from .settings import refusal
 

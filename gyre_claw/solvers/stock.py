@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 
 from ..claw import pyclaw
+from ..engine.engine import Engine
+from ..equations.walls import WallGhosts, hyperbolic_rule
 from ..errors import InputError, require_instance
-from ..model.grid import Array, Grid
+from ..grid import Array, Grid
 from ..model.physics import Model
 from ..model.schemes import Classic, Feature, Traits
 from ..units import format_length, format_time
 from .base import Solver
 from .classic import problem_b
-from .engine.engine import Engine
 from .ranks import Ranks, state_array
 from .sharpclaw import source_increment
 from .user_walls import conditions, take_over
-from .walls import WallGhosts, hyperbolic_rule
 
 _ON_PYCLAW = Classic(kernel="pyclaw")
 

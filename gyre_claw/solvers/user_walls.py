@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from ..claw import pyclaw
+from ..engine import layout as L
+from ..engine.engine import Engine
 from ..errors import InputError
-from ..model.grid import Array
-from .engine import layout as L
-from .engine.engine import Engine
+from ..grid import Array
 from .ranks import Ranks, state_array
 
 
@@ -79,9 +79,9 @@ def _fill(
     engine: Engine, solver: Any, trial: Any, changed: list[bool], which: int, t: float
 ) -> None:
     planes, q = engine.arrays.planes, state_array(trial)
-    if which == L.STATE:
+    if which == L.STATE_PLANES:
         q[:3] = planes[which]
-    elif which < L.TRACER:
+    elif which < L.TRACER_PLANES:
         q[0], q[1:3] = planes[which][0], planes[which][0] * planes[which][1:]
     else:
         q[3:] = planes[which] * (1.0 if engine.model.colour else q[0])
@@ -97,8 +97,8 @@ def _fill(
 
 
 def _as_planes(q: Array, which: int, colour: bool) -> Array:
-    if which == L.STATE:
+    if which == L.STATE_PLANES:
         return q[:3]
-    if which < L.TRACER:
+    if which < L.TRACER_PLANES:
         return np.concatenate([q[:1], q[1:3] / q[0]])
     return q[3:] if colour else q[3:] / q[0]

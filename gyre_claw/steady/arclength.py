@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
-from ..model.grid import Array
+from ..grid import Array
 from .equations import Equations, rms
 from .jacobian import Rate, derivative
 
@@ -171,9 +171,9 @@ class Curve:
         raise NoRoot
 
     def _factorise(self, rate: Rate, x: Array, slope: Array) -> None:
-        stencil, self._inverse = self.equations.stencil, None  # Free the old factors first.
-        jacobian = stencil.jacobian(rate, x, rough=True)
+        sparsity, self._inverse = self.equations.sparsity, None  # Free the old factors first.
+        jacobian = sparsity.jacobian(rate, x, rough=True)
         if not np.isfinite(jacobian.data).all():
             raise NoRoot
-        self._inverse = stencil.inverse(jacobian, _SHIFT * self.equations.fastest)
+        self._inverse = sparsity.inverse(jacobian, _SHIFT * self.equations.fastest)
         self._drift = self.equations.keeping_volume(self._inverse(slope))

@@ -14,8 +14,8 @@ import xarray as xr
 from ..config.options import RunOptions
 from ..config.writing import describe
 from ..errors import FlowError, InputError, require_count, require_instance, require_positive
+from ..grid import Array
 from ..model.experiment import Experiment
-from ..model.grid import Array
 from ..model.physics import Model
 from ..model.schemes import LowDissipation
 from ..output.claim import claimed
@@ -123,7 +123,7 @@ class _Family:
             raise InputError(f"start and stop must differ, but both are {self.start:g}")
         for end in (self.start, self.stop):
             parameter.set_in(model, end)
-        # Halfway, no term is switched off, so the stencil is the widest.
+        # Halfway, no term is switched off, so the most cells are coupled.
         self.equations = Equations(parameter.set_in(model, self.value(0.499)), dx, dy, with_modes)
 
     def value(self, p: float) -> float:

@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from .. import __version__
-from ..model.derived import DERIVED, STORED, stream_function
-from ..model.grid import Array
+from ..diagnostics.derived import DERIVED, STORED, stream_function
+from ..grid import Array
 from .bifurcations import Station
 from .equations import Equations
 from .spectrum import Spectrum

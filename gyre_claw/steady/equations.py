@@ -10,15 +10,15 @@ import xarray as xr
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from ..equations.rate import RightHandSide
 from ..errors import InputError, require_instance
+from ..grid import Array, Grid
 from ..machine import available_memory
-from ..model.grid import Array, Grid
 from ..model.initial import InitialState, initial_state
 from ..model.physics import Model
 from ..model.schemes import LowDissipation
-from ..solvers.rate import RightHandSide
 from ..units import YEAR, format_bytes, format_time, in_si
-from .jacobian import Stencil, derivative, linked
+from .jacobian import Sparsity, derivative, linked
 
 # Forcing that is the same at all of these times is taken to be constant.
 _TIMES = np.geomspace(1e-3, 997 * YEAR, 40).tolist()
@@ -38,7 +38,7 @@ def factor_entries(model: Model, grid: Grid) -> float:
     return float(share * grid.nx * grid.ny * model.components**2 * 60 * math.log2(1 + across / 5))
 
 
-def check_memory(model: Model, grid: Grid, with_modes: bool) -> None:
+def check_factor_memory(model: Model, grid: Grid, with_modes: bool) -> None:
     entries = factor_entries(model, grid)
     needed, limit = entries * _BYTES_AN_ENTRY * (1 + with_modes), available_memory()
     if needed > limit or entries > _MOST_ENTRIES:
@@ -68,7 +68,7 @@ class Equations:
                 "derivative where one vanishes: give the model without outcrops=True"
             )
         self.model, self.grid = model, model.basin.grid(in_si("dx", dx), in_si("dy", dy))
-        check_memory(model, self.grid, with_modes)
+        check_factor_memory(model, self.grid, with_modes)
         self._right = RightHandSide(model, self.grid)
         self.water = model.basin.water(self.grid)
         self._periodic = model.basin.periodic_y, model.basin.periodic_x
@@ -94,7 +94,7 @@ class Equations:
     def with_model(self, model: Model) -> "Equations":
         """The same vectors, for a model that differs only in its forcing or its friction."""
         other = copy.copy(self)
-        other.stencil = self.stencil
+        other.sparsity = self.sparsity
         other.model, other._right = model, RightHandSide(model, self.grid)
         return other
 
@@ -138,8 +138,8 @@ class Equations:
         return change - self._volumes.T @ (self._volumes @ change)
 
     @cached_property
-    def stencil(self) -> Stencil:
-        return Stencil(self.rate, self._rough, self.water, self._periodic)
+    def sparsity(self) -> Sparsity:
+        return Sparsity(self.rate, self._rough, self.water, self._periodic)
 
     def rate(self, x: Array) -> Array:
         """It is NaN where a layer has no depth."""

@@ -14,7 +14,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ..errors import InputError
-from ..model.grid import Array
+from ..grid import Array
 
 Rate: TypeAlias = Callable[[Array], Array]
 Matrix: TypeAlias = Any  # A SciPy sparse array.
@@ -34,7 +34,7 @@ def derivative(rate: Rate, x: Array, direction: Array, base: Array | None = None
     return (rate(x + nudge * direction) - rate(x - nudge * direction)) / (2 * nudge)
 
 
-class Stencil:
+class Sparsity:
     """Which cells a rate couples, as seen at a state `x` that has no special values."""
 
     def __init__(

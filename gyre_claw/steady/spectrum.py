@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import FlowError
-from ..model.grid import Array
+from ..grid import Array
 from ..units import format_time
 from .equations import Equations
 from .jacobian import Matrix
@@ -76,7 +76,7 @@ class _Ritz(NamedTuple):
 
 
 def _arnoldi(equations: Equations, jacobian: Matrix, shift: complex, most: int) -> Iterator[_Ritz]:
-    inverse, most = equations.stencil.inverse(jacobian, shift), min(most, equations.freedom)
+    inverse, most = equations.sparsity.inverse(jacobian, shift), min(most, equations.freedom)
     basis = np.zeros((most + 1, equations.size), type(shift))
     hessenberg = np.zeros((most + 1, most), type(shift))
     start = equations.keeping_volume(np.random.default_rng(0).normal(size=equations.size))
@@ -104,7 +104,7 @@ def _arnoldi(equations: Equations, jacobian: Matrix, shift: complex, most: int) 
 
 def least_stable(equations: Equations, x: Array, count: int, highest: float) -> Spectrum:
     """Every growing mode, and at least `count` in all, with frequencies up to `highest`."""
-    jacobian = equations.stencil.jacobian(equations.rate, x)
+    jacobian = equations.sparsity.jacobian(equations.rate, x)
     if not np.isfinite(jacobian.data).all():
         raise FlowError("the rate is NaN or infinite beside this state, so it has no modes")
     found = Spectrum(np.zeros(0, complex), np.zeros((0, equations.size), complex))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import FlowError
-from ..model.grid import Array
+from ..grid import Array
 from ..model.physics import Model
 from ..model.winds import FunctionWind
 from .arclength import Curve, NoRoot

@@ -10,11 +10,11 @@ from helpers import FAST_SCHEMES, ROOT, advance, gyre, python, scheme_id
 from numba.core.caching import NullCache
 
 import gyre_claw as gc
-from gyre_claw.solvers.engine import forcing, parts, phases, stage, threads, tracers
-from gyre_claw.solvers.engine.layout import new_arrays, new_constants
-from gyre_claw.solvers.engine.programs import Kind
-from gyre_claw.solvers.engine.threads import Pace
-from gyre_claw.solvers.walls import hyperbolic_rule
+from gyre_claw.engine import forcing, parts, phases, stage, threads, tracers
+from gyre_claw.engine.layout import new_arrays, new_constants
+from gyre_claw.engine.programs import Kind
+from gyre_claw.engine.threads import ThreadTuner
+from gyre_claw.equations.walls import hyperbolic_rule
 from riemann_ext.low_froude import Form
 from riemann_ext.simd.cache import modules_behind
 from riemann_ext.simd.jit import compiled_for, part
@@ -140,7 +140,7 @@ class TestTheCache:
 
 
 def test_the_thread_count_follows_the_load():
-    pace = Pace([1, 2])
+    pace = ThreadTuner([1, 2])
 
     def share_of_two_threads(costs):
         chosen = []
@@ -158,9 +158,9 @@ def test_the_thread_count_follows_the_load():
     ("dx", "wind"), [(1250, gc.DoubleGyreWind()), (1e4, gc.FunctionWind(lambda x, y, t: (0.1, 0)))]
 )
 def test_more_threads_are_tried_even_when_each_call_is_short(dx, wind, monkeypatch):
-    tried, record = set(), Pace.record
+    tried, record = set(), ThreadTuner.record
     monkeypatch.setattr(threads, "available_cores", lambda: 2)
-    monkeypatch.setattr(Pace, "record", lambda *call: (tried.add(call[1]), record(*call)))
+    monkeypatch.setattr(ThreadTuner, "record", lambda *call: (tried.add(call[1]), record(*call)))
     advance(gyre(wind=wind), None, 100 if dx < 1e4 else 1400, dx=dx, dt=20)
     assert tried == {1, 2}
 
@@ -168,5 +168,5 @@ def test_more_threads_are_tried_even_when_each_call_is_short(dx, wind, monkeypat
 def test_a_fixed_thread_count_is_tried_first_and_gives_way_to_fewer():
     team = threads.Team(200, 100, threads=4)
     for _ in range(100):
-        team._pace.record(count := team._pace.choose(), 1.0 * count, 1)
-    assert threads.Team(200, 100, threads=4).threads == 4 and team._pace.best == 1
+        team._tuner.record(count := team._tuner.choose(), 1.0 * count, 1)
+    assert threads.Team(200, 100, threads=4).threads == 4 and team._tuner.best == 1

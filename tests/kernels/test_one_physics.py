@@ -8,8 +8,8 @@ import pytest
 from helpers import DX, gyre, island, masked, mismatch, noisy_state, python
 
 import gyre_claw as gc
-from gyre_claw.solvers.rate import RightHandSide
-from gyre_claw.solvers.sources import BITS
+from gyre_claw.equations.rate import RightHandSide
+from gyre_claw.equations.sources import BITS
 from riemann_ext import low_froude, roe, thin
 from riemann_ext.limiters import LIMITERS
 from riemann_ext.low_froude import Edge, Form, Line, Reconstruction, Stratum
@@ -107,5 +107,5 @@ def test_jax_gives_derivatives_by_coefficients_that_are_zero():
 
 
 def test_the_right_hand_side_imports_no_clawpack():
-    done = python("-c", "import sys, gyre_claw.solvers.rate; print('clawpack' in sys.modules)")
+    done = python("-c", "import sys, gyre_claw.equations.rate; print('clawpack' in sys.modules)")
     assert done.stdout == "False\n", done.stderr

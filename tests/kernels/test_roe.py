@@ -6,7 +6,7 @@ from helpers import advance, mismatch, noisy_state, tank
 
 import gyre_claw as gc
 from gyre_claw.claw import import_quietly, pyclaw
-from gyre_claw.model.grid import Grid
+from gyre_claw.grid import Grid
 from gyre_claw.solvers.ranks import Ranks, state_array
 from riemann_ext import roe_solver
 

@@ -8,7 +8,7 @@ import pytest
 from helpers import FAST_SCHEMES, advance, gyre, island, masked, noisy_state, scheme_id
 
 import gyre_claw as gc
-from gyre_claw.solvers.engine import engine, routes
+from gyre_claw.engine import engine, routes
 from riemann_ext.simd.planes import GHOSTS
 
 DX, SHAPE = 2e4, (101, 13)
@@ -50,7 +50,7 @@ def test_a_route_does_each_row_once_and_only_when_its_stencil_is_ready(seams):
         ny, threads = random.integers(40, 300), random.integers(1, 4)
         blocking = routes.choose_blocking(ny // threads, random.integers(10**3, 10**5))
         done = np.zeros(ny, int)  # How many phases each row has had.
-        for leg in routes.legs(ny, seams, threads, blocking):
+        for leg in routes.cut_at_waits(ny, seams, threads, blocking):
             for thread in random.permutation(threads):
                 for phase, first, end, _ in leg.routes[thread]:
                     assert (done[first:end] == phase).all()

@@ -6,7 +6,7 @@ from helpers import ALL_SCHEMES, FAST_SCHEMES, advance, energy, gyre, scheme_id,
 from scipy.interpolate import CubicSpline
 
 import gyre_claw as gc
-from gyre_claw.model.derived import stream_function
+from gyre_claw.diagnostics.derived import stream_function
 
 KM, DAY = gc.KM, gc.DAY
 

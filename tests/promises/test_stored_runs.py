@@ -17,7 +17,7 @@ import xarray as xr
 from helpers import ROOT, gyre, stored
 
 import gyre_claw as gc
-from gyre_claw.model import derived
+from gyre_claw.diagnostics import derived
 from gyre_claw.output.record import FORMAT
 from gyre_claw.running import observers, recording
 

@@ -11,7 +11,7 @@ import xarray as xr
 from helpers import DX, gyre, stored
 
 import gyre_claw as gc
-from gyre_claw.model import wind_file
+from gyre_claw.inputs import wind_file
 
 DAY = gc.DAY
 STRENGTH = 1e-6

@@ -11,8 +11,8 @@ from helpers import ALL_SCHEMES, DX, gyre, island, masked, mismatch, noisy_state
 
 import gyre_claw as gc
 from gyre_claw.claw import import_quietly, pyclaw
+from gyre_claw.equations.walls import WallGhosts, hyperbolic_rule
 from gyre_claw.solvers.settings import WORKING
-from gyre_claw.solvers.walls import WallGhosts, hyperbolic_rule
 
 riemann = import_quietly("riemann")
 DT, START = 1800.0, noisy_state((16, 8), speed=0.02)

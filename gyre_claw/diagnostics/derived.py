@@ -1,0 +1,221 @@
+"""Fields that derive from a state, each declared once with its units.
+
+Each function takes a (component, y, x) state, its model, its grid and the number of a layer, and
+returns a new (y, x) array at the cell centres. All are finite on land, and where a layer is dry.
+"""
+
+from collections.abc import Callable, Container
+from functools import partial
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from ..grid import Array, Grid
+from ..model.layers import DRY
+from ..model.physics import Model
+from ..model.slopes import gradient
+from ..units import SVERDRUP
+from .helmholtz import nondivergent_faces
+
+Derivation: TypeAlias = Callable[[Array, Model, Grid, int], Array]
+# Of a layer's depth. A thinner film is round-off, and has no concentration.
+_FILM = 1e-12
+
+
+class Variable(NamedTuple):
+    formula: Derivation
+    units: str  # As UDUNITS spells them.
+    long_name: str
+    comment: str = ""
+    layer: int | None = None  # If it belongs to only one of several.
+
+    @property
+    def attributes(self) -> dict[str, Any]:
+        given = {name: getattr(self, name) for name in ("units", "long_name", "comment", "layer")}
+        return {key: value for key, value in given.items() if value not in ("", None)}
+
+    def is_layered(self, model: Model) -> bool:
+        return model.layer.count > 1 and self.layer is None
+
+    def values(self, state: Array, model: Model, grid: Grid) -> Array:
+        """As (layer, y, x) if it is layered, and otherwise as (y, x)."""
+        if not self.is_layered(model):
+            return self.formula(state, model, grid, self.layer or 0)
+        return np.array([self.formula(state, model, grid, k) for k in range(model.layer.count)])
+
+
+def per_depth(amount: Array, h: Array, least: float = 0.0) -> Array:
+    """amount / h, or zero where h is no more than `least`."""
+    return np.divide(amount, h, out=np.zeros_like(amount), where=h > least)
+
+
+def dry_depth(model: Model, layer: int) -> float:
+    """The thickness up to which a layer lies still."""
+    return DRY * model.layer.depths[layer] * model.layer.outcrops
+
+
+def film_depth(model: Model, layer: int) -> float:
+    return _FILM * model.layer.depths[layer]
+
+
+def _where_wet(amount: Array, state: Array, model: Model, layer: int) -> Array:
+    return per_depth(amount, state[3 * layer], dry_depth(model, layer))
+
+
+def u(state: Array, model: Model, grid: Grid, layer: int = 0) -> Array:
+    return _where_wet(state[3 * layer + 1], state, model, layer)
+
+
+def v(state: Array, model: Model, grid: Grid, layer: int = 0) -> Array:
+    return _where_wet(state[3 * layer + 2], state, model, layer)
+
+
+def layer_flows(state: Array, model: Model, grid: Grid) -> Array:
+    """Each layer's (h, u, v), as a new array, from any cells of a state."""
+    flow = state[: model.first_tracer].copy()
+    for k in range(model.layer.count):
+        flow[3 * k + 1 : 3 * k + 3] = [f(state, model, grid, k) for f in (u, v)]
+    return flow
+
+
+def speed(state: Array, model: Model, grid: Grid, layer: int = 0) -> Array:
+    return _where_wet(np.hypot(*model.by_layer(state)[layer, 1:]), state, model, layer)
+
+
+def height_anomaly(state: Array, model: Model, grid: Grid, layer: int = 0) -> Array:
+    return state[3 * layer] - model.rest_depths(grid)[layer]
+
+
+def top_height(state: Array, model: Model, grid: Grid, layer: int = 0) -> Array:
+    """Of a layer that stands on a floor, above the surface at rest."""
+    floor = model.basin.own(grid).floor - sum(model.layer.depths)
+    return floor + model.by_layer(state)[layer:, 0].sum(axis=0)
+
+
+def base_height(state: Array, model: Model, grid: Grid, layer: int = 0) -> Array:
+    """Of a layer over an abyss, where the surface hardly moves."""
+    return -model.by_layer(state)[: layer + 1, 0].sum(axis=0)
+
+
+def stream_function(state: Array, model: Model, grid: Grid, layer: int = 0) -> Array:
+    """ψ in Sv, with hu = -∂ψ/∂y and ψ = 0 on the southern wall: positive in a clockwise gyre."""
+    psi = _integrate_flow(state[3 * layer + 1], state[3 * layer + 2], model, grid)
+    psi /= SVERDRUP
+    return psi
+
+
+def nondivergent_stream_function(state: Array, model: Model, grid: Grid, layer: int = 0) -> Array:
+    """ψ of the transport without its divergent part, in Sv. It is constant along every coast."""
+    west, south = nondivergent_faces(state[3 * layer + 1], state[3 * layer + 2], model.basin, grid)
+    corners = np.zeros((grid.ny + 1, grid.nx + 1))
+    corners[1:] = -grid.dy * np.cumsum(np.column_stack([west, west[:, 0]]), axis=0)
+    corners[:, 1:] += grid.dx * np.cumsum(south[0])
+    return (
+        (corners[1:, 1:] + corners[1:, :-1] + corners[:-1, 1:] + corners[:-1, :-1]) / 4 / SVERDRUP
+    )
+
+
+def velocity_stream_function(state: Array, model: Model, grid: Grid, layer: int = 0) -> Array:
+    """The same integral of u in place of hu, in m²/s."""
+    return _integrate_flow(u(state, model, grid, layer), v(state, model, grid, layer), model, grid)
+
+
+def vorticity(state: Array, model: Model, grid: Grid, layer: int = 0) -> Array:
+    """∂v/∂x - ∂u/∂y."""
+    wet = state[3 * layer] > dry_depth(model, layer)
+    dv_dx, _ = gradient(v(state, model, grid, layer), model, grid, wet)
+    return dv_dx - gradient(u(state, model, grid, layer), model, grid, wet)[1]
+
+
+def potential_vorticity(state: Array, model: Model, grid: Grid, layer: int = 0) -> Array:
+    absolute = vorticity(state, model, grid, layer) + model.coriolis.at(grid.y)[:, None]
+    return np.where(model.basin.water(grid), _where_wet(absolute, state, model, layer), 0.0)
+
+
+def concentration(state: Array, model: Model, grid: Grid, layer: int = 0, tracer: int = 0) -> Array:
+    stored = state[model.first_tracer + tracer]
+    if model.colour:
+        return stored.copy()
+    return per_depth(stored, state[3 * layer], film_depth(model, layer))
+
+
+def _component(state: Array, model: Model, grid: Grid, layer: int = 0, *, index: int) -> Array:
+    return state[3 * layer + index].copy()
+
+
+def _midpoint_integral(values: Array, spacing: float) -> Array:
+    """The integral along the first axis, from the edge of the grid to each cell's centre."""
+    integral = np.cumsum(values, axis=0)
+    integral *= 2.0  # So that half of the last cell comes off with no temporary array.
+    integral -= values
+    integral *= 0.5 * spacing
+    return integral
+
+
+def _integrate_flow(eastward: Array, northward: Array, model: Model, grid: Grid) -> Array:
+    psi = _midpoint_integral(eastward, -grid.dy)
+    if model.basin.periodic_y:
+        # Water crosses the southern edge, so ψ varies along it.
+        water = model.basin.water(grid)
+        crossing = 0.5 * (northward[0] + northward[-1]) * (water[0] & water[-1])
+        psi += _midpoint_integral(crossing, grid.dx)
+    return psi
+
+
+STORED = {
+    "h": Variable(partial(_component, index=0), "m", "layer thickness"),
+    "hu": Variable(partial(_component, index=1), "m2 s-1", "eastward transport per unit width"),
+    "hv": Variable(partial(_component, index=2), "m2 s-1", "northward transport per unit width"),
+}
+DERIVED = {
+    "u": Variable(u, "m s-1", "eastward velocity"),
+    "v": Variable(v, "m s-1", "northward velocity"),
+    "speed": Variable(speed, "m s-1", "speed"),
+    "height_anomaly": Variable(
+        height_anomaly, "m", "height anomaly", "h minus the layer's depth at rest"
+    ),
+    # To UDUNITS, "Sv" is the sievert.
+    "stream_function": Variable(
+        stream_function,
+        "sverdrup",
+        "transport stream function",
+        "minus the integral of hu from the southern edge, in Sv; positive in a clockwise gyre",
+    ),
+    "nondivergent_stream_function": Variable(
+        nondivergent_stream_function,
+        "sverdrup",
+        "stream function of the non-divergent transport",
+        "zero at the south-west corner, in Sv; positive in a clockwise gyre",
+    ),
+    "velocity_stream_function": Variable(
+        velocity_stream_function,
+        "m2 s-1",
+        "velocity stream function",
+        "minus the integral of u from the southern edge; positive in a clockwise gyre",
+    ),
+    "vorticity": Variable(vorticity, "s-1", "relative vorticity", "dv/dx - du/dy"),
+    "potential_vorticity": Variable(
+        potential_vorticity, "m-1 s-1", "potential vorticity", "(f + vorticity) / h"
+    ),
+}
+_TOP = Variable(top_height, "m", "height of the layer's top", "above the surface at rest")
+_BASE = Variable(base_height, "m", "height of the layer's base", "above the surface at rest")
+
+
+def variables(model: Model) -> dict[str, Variable]:
+    """Every field of this model's runs, by name. A tracer's name comes before a derived field's."""
+    fields, derived, has_several = dict(STORED), dict(DERIVED), model.layer.count > 1
+    for k, tracer in enumerate(model.tracers):
+        formula, layer = partial(concentration, tracer=k), tracer.layer if has_several else None
+        fields[tracer.name] = Variable(formula, "1", f"concentration of {tracer.name}", layer=layer)
+    has_floor = model.basin.bottom is not None or model.layer.surface_gravity is not None
+    if has_floor or has_several:
+        derived["interface_height"] = _TOP if has_floor else _BASE
+    for name, variable in derived.items():
+        fields[free_name(name, fields, "derived")] = variable
+    return fields
+
+
+def free_name(name: str, taken: Container[str], prefix: str) -> str:
+    """`name`, or `prefix_name` if that is taken, as it may be by one of the user's tracers."""
+    return free_name(f"{prefix}_{name}", taken, prefix) if name in taken else name

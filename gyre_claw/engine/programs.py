@@ -1,0 +1,134 @@
+"""The programs of phases that make up each scheme's time step."""
+
+from collections.abc import Sequence
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from ..grid import Array
+from ..model.physics import Model
+from . import layout as L
+
+# The check of the CFL number is slow, so it runs only once in this many steps.
+CHECK_EVERY = 16
+
+# A program has a row for each phase. Its columns are those of `Phase`.
+KIND, SOURCE, TARGET, DT, TIME, TERMS_WANTED, WIND = range(7)
+
+
+class Kind(IntEnum):
+    """What a phase does. `phases.py` carries each one out."""
+
+    FILL, TO_FLOW, TO_STATE, CHECK, PROPAGATE = range(5)
+    # These evaluate the source terms.
+    PREDICT, CORRECT, ACCELERATION, STAGE, LAST_STAGE = range(5, 10)
+    # These act on the tracers.
+    CONCENTRATIONS, EDGE_VELOCITIES, FIRST_X, FIRST_Y, SECOND_X, SECOND_Y = range(10, 16)
+
+
+class Phase(NamedTuple):
+    """A row of a program, with its length and its time in units of the step."""
+
+    kind: int
+    source: int
+    target: int
+    length: float = 1.0
+    time: float = 0.0
+    terms: int = -1  # The bits of the source terms that it applies: by default, all.
+    wind: float = 1.0  # As in a Job. The engine fills it in.
+
+
+TO_FLOW = Phase(Kind.TO_FLOW, L.STATE_PLANES, L.FLOW_PLANES)
+TO_STATE = Phase(Kind.TO_STATE, L.FLOW_PLANES, L.STATE_PLANES)
+CHECK = Phase(Kind.CHECK, L.FLOW_PLANES, L.NOTHING)
+ACCELERATION = Phase(Kind.ACCELERATION, L.FLOW_PLANES, L.NEXT_FLOW_PLANES)
+PROBLEM_B = (
+    Phase(Kind.PREDICT, L.FLOW_PLANES, L.NEXT_FLOW_PLANES),
+    Phase(Kind.CORRECT, L.NEXT_FLOW_PLANES, L.STATE_PLANES, time=1),
+)
+
+
+def tracer_phases(model: Model, step: int, length: float, flow: int = L.FLOW_PLANES) -> list[Phase]:
+    """The two axes take turns to go first, which makes the splitting second order."""
+    if not model.tracers:
+        return []
+    first, second = (Kind.FIRST_Y, Kind.SECOND_X) if step % 2 else (Kind.FIRST_X, Kind.SECOND_Y)
+    return [
+        *([Phase(Kind.EDGE_VELOCITIES, flow, L.NOTHING)] if model.colour else []),
+        Phase(first, flow, L.NEXT_TRACER_PLANES, length),
+        Phase(second, flow, L.TRACER_PLANES, length),
+    ]
+
+
+def problem_a(model: Model, step: int, length: float) -> list[Phase]:
+    """From STATE_PLANES to FLOW_PLANES."""
+    return [
+        Phase(Kind.PROPAGATE, L.STATE_PLANES, L.FLOW_PLANES, length),
+        *tracer_phases(model, step, length),
+    ]
+
+
+def flow_sets(step: int) -> tuple[int, int]:
+    """A step of three stages leaves its result in the other set of planes, so the two alternate."""
+    return (L.NEXT_FLOW_PLANES, L.FLOW_PLANES) if step % 2 else (L.FLOW_PLANES, L.NEXT_FLOW_PLANES)
+
+
+def runge_kutta_start(step: int) -> Phase:
+    return TO_FLOW._replace(target=flow_sets(step)[0])
+
+
+def runge_kutta(model: Model, step: int) -> list[Phase]:
+    """Wicker and Skamarock's three stages. Only the last one's fluxes move mass and tracers."""
+    old, new = flow_sets(step)
+    # Over a bottom, the tracers take h from the state.
+    fills = [Phase(Kind.FILL, L.STATE_PLANES, L.STATE_PLANES)] * bool(
+        model.tracers and model.basin.bottom is not None
+    )
+    return [
+        Phase(Kind.STAGE, old, new, length=1 / 3),
+        Phase(Kind.STAGE, new, old, length=1 / 2, time=1 / 3),
+        Phase(Kind.LAST_STAGE, old, new, time=1 / 2),
+        *fills,
+        *tracer_phases(model, step, 1.0, new),
+    ]
+
+
+def check_after(phases: Sequence[Phase]) -> Phase:
+    """The check of the flow that a step's phases leave."""
+    ends = (phase.target for phase in phases if phase.kind == Kind.LAST_STAGE)
+    return CHECK._replace(source=next(ends, L.FLOW_PLANES))
+
+
+def loading(model: Model) -> list[Phase]:
+    """What follows the copying of a state into the engine."""
+    tracers = [Phase(Kind.CONCENTRATIONS, L.STATE_PLANES, L.TRACER_PLANES)] if model.tracers else []
+    return [Phase(Kind.FILL, L.STATE_PLANES, L.STATE_PLANES), *tracers]
+
+
+class Cycle:
+    """The program for any run of whole steps, from the phases of an even and an odd one."""
+
+    def __init__(self, even: Sequence[Phase], odd: Sequence[Phase]) -> None:
+        self._steps = np.array([[*step, check_after(step)] for step in (even, odd)], dtype=float)
+        self._made: dict[tuple[int, int], tuple[Array, Array]] = {}
+
+    def __len__(self) -> int:
+        return self._steps.shape[1] - 1
+
+    def phases(self, first_step: int, count: int) -> Array:
+        """Rows like `Phase`, with times counted in steps from step 0."""
+        stretch = first_step % CHECK_EVERY, count
+        rows, steps = self._made.get(stretch) or self._new_rows(*stretch)
+        if count <= 2 * CHECK_EVERY:  # Between a watcher's samples, the same short ones recur.
+            self._made[stretch] = rows, steps
+        program = rows.copy()
+        program[:, TIME] += steps + first_step
+        return program
+
+    def _new_rows(self, place: int, count: int) -> tuple[Array, Array]:
+        """With times counted from each row's own step, and how many steps come before that."""
+        steps = np.arange(place, place + count)
+        wanted = np.ones((count, len(self) + 1), bool)
+        wanted[:, -1] = steps % CHECK_EVERY == 0
+        return self._steps[steps % 2][wanted], np.nonzero(wanted)[0].astype(float)

@@ -1,0 +1,149 @@
+"""What Python supplies to the kernels as a run goes: a wind that changes, and a user's tendency."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from riemann_ext.operators import anywhere, load, select, spread
+from riemann_ext.simd.jit import kernel
+from riemann_ext.simd.lanes import WIDTH
+from riemann_ext.simd.planes import Planes, store
+
+from ..equations.sources import TENDENCY
+from ..equations.walls import U
+from ..grid import FILL_SIZE, Array, Grid, Window
+from ..model.closures import ask_tendency, checked_tendency, held_steps
+from ..model.physics import Model
+from ..model.winds import ZonalWind
+from .layout import Arrays
+from .programs import TIME, WIND, Kind
+
+NOT_HELD = -(2**53)
+
+
+class WindSupply:
+    """A zonal wind needs only its amplitude, and one with records only the two about each time."""
+
+    def __init__(self, model: Model, grid: Grid, window: Window, planes: Array) -> None:
+        wind, self._window, self._planes = model.wind, window, planes
+        self._seasonal = wind if isinstance(wind, ZonalWind) and wind.seasonal else None
+        field = None if isinstance(wind, ZonalWind) else wind
+        self._records = field.records(grid) if field else None
+        self._stress = field.sampler(grid) if field and not self._records else None
+        self._loaded: float = np.nan  # The time or the record that the planes hold.
+        self.is_sampled = self._stress is not None
+
+    def pieces(self, program: Array) -> Iterable[Array]:
+        """Fill in a program's WIND, and cut it where the planes must change."""
+        if self._seasonal:
+            program[:, WIND] = self._seasonal.amplitude(program[:, TIME])
+        return self._under_each_record(program) if self._records else [program]
+
+    def _under_each_record(self, program: Array) -> Iterator[Array]:
+        assert self._records is not None
+        numbers, program[:, WIND] = self._records.locate(program[:, TIME])
+        for first, end in pairwise([0, *np.flatnonzero(np.diff(numbers)) + 1, len(program)]):
+            if numbers[first] != self._loaded:
+                before, change = self._records.segment(int(numbers[first]))
+                self._load([*before, *change], numbers[first])
+            yield program[first:end]
+
+    def sample(self, t: float) -> None:
+        """Before each phase that applies source terms."""
+        if self._stress is not None and t != self._loaded:
+            self._load(self._stress(t), t)
+
+    def _load(self, fields: Sequence[Array], key: float) -> None:
+        for plane, values in zip(self._planes, fields, strict=True):
+            plane[...] = values[self._window]
+        self._loaded = key
+
+
+class TendencySupply:
+    """Calls a tendency in every stage, or holds a closure's result over a stretch of steps.
+
+    `flow_in` gives the flow in a set of planes, and `thicken` is told of a rate of thickness.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        grid: Grid,
+        arrays: Arrays,
+        flow_in: Callable[[int], Array],
+        thicken: Callable[[], None],
+    ) -> None:
+        self._model, self._grid, self._arrays = model, grid, arrays
+        self._flow_in, self._thicken, self._thickens = flow_in, thicken, False
+        self.steps = held_steps(model.tendency)
+        self.stretch = NOT_HELD  # Which stretch of that many steps the planes hold it for.
+        self.is_sampled = model.tendency is not None and not self.steps
+
+    def pieces(self, program: Array, dt: float) -> Iterator[Array]:
+        """Cut a program where a held closure is due, which is before a step's first sources."""
+        assert self.steps is not None
+        first = 0
+        for row, (kind, source, _, _, t, *_) in enumerate(program.tolist()):
+            if kind in (Kind.PREDICT, Kind.STAGE):
+                stretch = math.floor(t / dt + 1e-6) // self.steps
+            elif kind == Kind.ACCELERATION and self.stretch == NOT_HELD:
+                stretch = NOT_HELD  # For the budget, before the first step.
+            else:
+                continue
+            if stretch != self.stretch or stretch == NOT_HELD:
+                if row > first:
+                    yield program[first:row]
+                self._call(int(source), t, self._arrays.tendency, 0)
+                self.stretch, first = stretch, row
+        yield program[first:]
+
+    def sample(self, source: int, target: int, t: float, terms: int) -> None:
+        """Before each phase that applies source terms. That phase finds it in its own target."""
+        if self.is_sampled and terms & TENDENCY:
+            self._call(source, t, self._arrays.planes[target], U)
+
+    def hold(self, parts: Sequence[Array]) -> None:
+        """Take a held closure's du/dt, dv/dt and perhaps dh/dt."""
+        self._put(parts, self._arrays.tendency, 0)
+
+    def _call(self, source: int, t: float, planes: Planes, first: int) -> None:
+        """Leave du/dt in each layer's `first` plane, and dv/dt in the next."""
+        grid, layers = self._grid, self._model.layer.count
+        result = ask_tendency(self._model.tendency, grid, t, self._flow_in(source))
+        is_usual = layers == 1 and not self._thickens and _is_pair_of_fields(result, grid)
+        if not (is_usual and _copy_pair(result[0][None], result[1][None], planes, first)):
+            self._put(checked_tendency(result, grid, t, layers), planes, first)
+
+    def _put(self, parts: Sequence[Array], planes: Planes, first: int) -> None:
+        each = len(planes) // self._model.layer.count
+        planes[first::each], planes[first + 1 :: each] = parts[:2]
+        if len(parts) > 2 and not self._thickens:
+            self._thicken()
+            self._thickens = True
+        if self._thickens:
+            self._arrays.tendency[2::3] = parts[2] if len(parts) > 2 else 0.0
+
+
+def _is_pair_of_fields(result: Any, grid: Grid) -> bool:
+    """Whether `_copy_pair` can read it."""
+    if not isinstance(result, tuple | list) or len(result) != 2 or grid.nx < WIDTH:
+        return False
+    usual = grid.shape, (8 * grid.nx, 8), np.float64
+    return all(type(a) is np.ndarray and (a.shape, a.strides, a.dtype) == usual for a in result)
+
+
+@kernel
+def _copy_pair(du: Array, dv: Array, planes: Planes, first: int) -> bool:
+    """Say whether they have no gaps. NumPy would take a pass for each check and each copy."""
+    nx, gaps = du.shape[2], spread(0.0)
+    for j in range(du.shape[1]):
+        for start in range(0, nx, WIDTH):
+            i = min(start, nx - WIDTH)  # A user's array has no room for a vector to run over.
+            u, v = load(du, 0, j, i), load(dv, 0, j, i)
+            store(planes, first, j, i, u)
+            store(planes, first + 1, j, i, v)
+            gaps = select(abs(u) + abs(v) < FILL_SIZE, gaps, 1.0)
+    return not anywhere(gaps > 0.0)

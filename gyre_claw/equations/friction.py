@@ -1,0 +1,146 @@
+"""The Laplacian of one component of the velocity, in open water and beside coasts."""
+
+from typing import NamedTuple
+
+from riemann_ext.low_froude import Line
+from riemann_ext.operators import Fields, Index, Real, X, Y, anywhere, load, load_along, select
+from riemann_ext.simd.jit import inlined
+
+from .stencils import OPEN, CoastWeights, coastal_curvature, open_line, pattern_at
+from .walls import EAST, NEAR_LAND, NORTH, SOUTH, WATER, WEST, Land
+
+Cross = tuple[Real, Real, Real, Real, Real]  # A cell, then west, east, south and north of it.
+
+
+class Surroundings(NamedTuple):
+    """The flow and the coasts that a stencil reads, and which stencil it is."""
+
+    flow: Fields
+    dx: float
+    dy: float
+    land: Land
+    masked: bool
+    fourth_order: bool
+    coasts: CoastWeights | None  # For the fourth order, unless the ghost cells will do.
+
+
+@inlined
+def own_weight(around: Surroundings, factor: Real) -> Real:
+    """`factor` times the Laplacian is `neighbours`, less this weight times the cell itself."""
+    return (2.5 if around.fourth_order else 2.0) * (factor / around.dx**2 + factor / around.dy**2)
+
+
+@inlined
+def neighbours(around: Surroundings, factor: Real, k: int, j: Index, i: Index) -> Real:
+    """What the cells about (j, i) add to `factor` times the Laplacian of component k."""
+    if around.fourth_order:
+        return _fourth_order(around, factor, k, j, i, around.coasts)
+    q = _cross(around.flow, k, j, i)
+    return _second_order(around, factor, _walled(around.land, k, j, i, q) if around.masked else q)
+
+
+@inlined
+def bilaplacian(around: Surroundings, k: int, j: Index, i: Index) -> Real:
+    """The Laplacian twice over, with the same wall rule both times, so that it only dissipates."""
+    flow = around.flow
+    if not anywhere(load(around.land.planes, NEAR_LAND, j, i) > 0.5):
+        return _open_bilaplacian(around, k, j, i)
+    once = (
+        _five_point(around, k, j, i, _cross(flow, k, j, i)),
+        _five_point(around, k, j, i - 1, _cross(flow, k, j, i - 1)),
+        _five_point(around, k, j, i + 1, _cross(flow, k, j, i + 1)),
+        _five_point(around, k, j - 1, i, _cross(flow, k, j - 1, i)),
+        _five_point(around, k, j + 1, i, _cross(flow, k, j + 1, i)),
+    )
+    return _five_point(around, k, j, i, once)
+
+
+@inlined
+def _open_bilaplacian(around: Surroundings, k: int, j: Index, i: Index) -> Real:
+    """The same thirteen cells, with their weights multiplied out."""
+    flow, x, y = around.flow, 1.0 / around.dx**2, 1.0 / around.dy**2
+    row, column = open_line(flow, k, X, j, i, 0), open_line(flow, k, Y, j, i, 0)
+    south, north = open_line(flow, k, X, j - 1, i, 0), open_line(flow, k, X, j + 1, i, 0)
+    near = x * (row.left1 + row.right2) + y * (column.left1 + column.right2)
+    far = x * x * (row.left2 + row.right3) + y * y * (column.left2 + column.right3)
+    corners = (south.left1 + south.right2) + (north.left1 + north.right2)
+    own = 6.0 * (x * x + y * y) + 8.0 * x * y
+    return far - 4.0 * (x + y) * near + 2.0 * x * y * corners + own * row.right1
+
+
+@inlined
+def uneven_diffusion(around: Surroundings, viscosity: Fields, k: int, j: Index, i: Index) -> Real:
+    """∇·(ν∇q) of component k, where ν is the first of some planes. It too only dissipates."""
+    q, own = _walled(around.land, k, j, i, _cross(around.flow, k, j, i)), load(viscosity, 0, j, i)
+    nu = _cross(viscosity, 0, j, i)
+    fluxes = (
+        own,
+        (own + _or_own(around.land, own, nu[1], j, i - 1)) * (q[1] - q[0]),
+        (own + _or_own(around.land, own, nu[2], j, i + 1)) * (q[2] - q[0]),
+        (own + _or_own(around.land, own, nu[3], j - 1, i)) * (q[3] - q[0]),
+        (own + _or_own(around.land, own, nu[4], j + 1, i)) * (q[4] - q[0]),
+    )
+    return _second_order(around, 0.5, fluxes)
+
+
+@inlined
+def _five_point(around: Surroundings, k: int, j: Index, i: Index, q: Cross) -> Real:
+    weight = 2.0 * (1.0 / around.dx**2 + 1.0 / around.dy**2)
+    return _second_order(around, 1.0, _walled(around.land, k, j, i, q)) - weight * q[0]
+
+
+@inlined
+def _second_order(around: Surroundings, factor: Real, q: Cross) -> Real:
+    _, west, east, south, north = q
+    return factor / around.dx**2 * (west + east) + factor / around.dy**2 * (south + north)
+
+
+@inlined
+def _cross(flow: Fields, k: int, j: Index, i: Index) -> Cross:
+    west, east = load_along(flow, k, X, j, i, -1), load_along(flow, k, X, j, i, 1)
+    return load(flow, k, j, i), west, east, load(flow, k, j - 1, i), load(flow, k, j + 1, i)
+
+
+@inlined
+def _walled(land: Land, k: int, j: Index, i: Index, q: Cross) -> Cross:
+    centre, west, east, south, north = q
+    return (
+        centre,
+        _or_ghost(land, k, WEST, centre, west, j, i - 1),
+        _or_ghost(land, k, EAST, centre, east, j, i + 1),
+        _or_ghost(land, k, SOUTH, centre, south, j - 1, i),
+        _or_ghost(land, k, NORTH, centre, north, j + 1, i),
+    )
+
+
+@inlined
+def _or_own(land: Land, own: Real, beside: Real, j: Index, i: Index) -> Real:
+    return select(load(land.planes, WATER, j, i) > 0.5, beside, own)
+
+
+@inlined
+def _or_ghost(
+    land: Land, k: int, side: int, centre: Real, beside: Real, j: Index, i: Index
+) -> Real:
+    """The value beside a cell, or, if that is land, the ghost value that a wall would give."""
+    return _or_own(land, land.mirror[side, k] * centre, beside, j, i)
+
+
+@inlined
+def _fourth_order(
+    around: Surroundings, factor: Real, k: int, j: Index, i: Index, coasts: CoastWeights | None
+) -> Real:
+    flow, rate_x, rate_y = around.flow, factor / around.dx**2, factor / around.dy**2
+    if coasts is not None:
+        row, column = pattern_at(coasts, X, j, i), pattern_at(coasts, Y, j, i)
+        if row != OPEN or column != OPEN:
+            along_x = coastal_curvature(flow, coasts, row, k, X, j, i)
+            return rate_x * along_x + rate_y * coastal_curvature(flow, coasts, column, k, Y, j, i)
+    total = plus_neighbours(0.0, rate_x, open_line(flow, k, X, j, i, 0))
+    return plus_neighbours(total, rate_y, open_line(flow, k, Y, j, i, 0))
+
+
+@inlined
+def plus_neighbours(total: Real, rate: Real, q: Line) -> Real:
+    """Add the neighbours' part of the second difference at `right1`, whose own weight is -2.5."""
+    return total + 4 / 3 * rate * (q.left1 + q.right2) - rate / 12 * (q.left2 + q.right3)

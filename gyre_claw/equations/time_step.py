@@ -1,0 +1,238 @@
+"""Choosing a time step, and refusing one that is unstable."""
+
+import math
+from collections.abc import Iterable
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import InputError, require_positive
+from ..grid import Array, Grid
+from ..model.layers import DRY, THIN
+from ..model.physics import Model, is_on
+from ..model.schemes import Limits, Scheme
+from ..units import DAY, format_time
+
+# In the paper's gyre the fastest wave grows to about 1.6 times its speed at rest.
+_FORCED_HEADROOM = 1.8
+_UNFORCED_HEADROOM = 1.4
+# Over a speed that the flow is expected to reach, which is only an estimate.
+_EXPECTED_HEADROOM = 1.2
+# In depths at rest. A layer that deepened more would fill under a tenth of the basin.
+_MOST_DEEPENING = 9.0
+
+
+class Bound(NamedTuple):
+    name: str
+    limit: float  # A longer step is unstable from the start.
+    safe: float  # This one leaves room for the flow to develop.
+
+
+def courant_rates(model: Model, grid: Grid, state: Array) -> tuple[float, float]:
+    """The largest (|u| + c) / dx and (|v| + c) / dy, of the fastest vertical mode."""
+    fastest, weights = np.zeros(2), model.layer.wave_weights
+    for rows in range(0, grid.ny, 64):  # In blocks, to keep a large grid's memory down.
+        sums = np.einsum("k,kcji->cji", weights, abs(model.by_layer(state)[:, :, rows : rows + 64]))
+        square = np.maximum(sums[0], DRY * model.layer.wave_speed**2)
+        fastest = np.maximum(fastest, (sums[1:] / square + np.sqrt(square)).max(axis=(1, 2)))
+    return float(fastest[0] / grid.dx), float(fastest[1] / grid.dy)
+
+
+def _coriolis_bound(limits: Limits, f: float, duration: float) -> Bound:
+    if limits.lasting_rotation is None:
+        return Bound("Coriolis", limits.rotation / f, limits.rotation / f / 1.5)
+    # With this |f| dt, an inertial oscillation grows e-fold over the run.
+    tolerable = (8 / (f * duration)) ** (1 / 3) if f * duration else math.inf
+    limit = min(limits.rotation, max(limits.lasting_rotation, tolerable))
+    return Bound("Coriolis", limit / f, limits.lasting_rotation / f)
+
+
+class ExpectedFlow(NamedTuple):
+    """What the wind is expected to do in the course of a run."""
+
+    speed: float = 0.0  # At which quadratic drag would balance it, if the model has such drag.
+    deepening: float = 0.0  # Of the top layer, in metres, if layers may outcrop.
+
+
+def expected_flow(model: Model, grid: Grid, start: float, end: float) -> ExpectedFlow:
+    has_drag, layer = is_on(model.drag.quadratic), model.layer
+    if model.wind is None or not (has_drag or layer.outcrops):
+        return ExpectedFlow()
+    stress = model.wind.strongest(grid, start, end) / layer.density
+    return ExpectedFlow(
+        _drag_limited_speed(model, grid, stress) if has_drag else 0.0,
+        _deepening(model, grid, stress) if layer.outcrops else 0.0,
+    )
+
+
+_CALM = ExpectedFlow()
+
+
+def _drag_limited_speed(model: Model, grid: Grid, stress: float) -> float:
+    least_f, drag = abs(model.coriolis.at(grid.y)).min(), model.friction("quadratic", grid).max()
+    # Rotation turns the flow before it passes twice the Ekman drift.
+    turned = 2 * stress / model.layer.depths[0] / least_f if least_f else math.inf
+    return min(turned, math.sqrt(stress / drag)) if drag else 0.0
+
+
+def _deepening(model: Model, grid: Grid, stress: float) -> float:
+    """By Sverdrup's balance, if the stress turns round twice from south to north.
+
+    Eddies overshoot that, so it is doubled.
+    """
+    (width, length), depth = grid.size.values(), model.layer.depths[0]
+    f, beta = abs(model.coriolis.at(grid.y)).mean(), abs(model.coriolis.beta)
+    pumping = 2 * math.pi / length * f / beta if beta else math.inf if f else 0.0
+    rise = width * stress * (1 + pumping) / model.layer.internal_speed**2 if stress else 0.0
+    if model.wind and model.wind.over == "local-depth":
+        rise = math.sqrt(depth**2 + 2 * depth * rise) - depth
+    return float(min(2 * rise, _MOST_DEEPENING * depth))
+
+
+def _outcropping_rates(model: Model, grid: Grid, state: Array, deepening: float) -> list[Array]:
+    """Pairs of Courant rates for water that has fallen from its highest level.
+
+    Much of the speed of such a layer comes late, as it piles up in a part of the basin.
+    """
+    layer, h, water = model.layer, model.by_layer(state)[:, 0], model.basin.water(grid)
+    internal = layer.internal_speed**2 * (h / np.reshape(layer.depths, (-1, 1, 1)))
+    wet = (h > DRY * np.reshape(layer.depths, (-1, 1, 1))) & water
+    pairs = zip(model.pressures(h, grid), wet, strict=True)
+    head = max([0.0, *(p[where].max() - p[water].min() for p, where in pairs if where.any())])
+    rise = layer.internal_speed**2 * deepening / layer.depths[0]
+    top, fall = internal.max() + rise, np.linspace(0, head + rise, 9)
+    fall = np.minimum(fall, max(top, head))
+    waves = np.sqrt(np.maximum(top - fall, 0.0))
+    flow = np.maximum(np.sqrt(2 * fall), 2 * (math.sqrt(top) - waves))  # Steady, or a dam break.
+    if layer.surface_gravity is not None:
+        waves = np.sqrt(np.einsum("k,kji->ji", layer.wave_weights, h).max()) + 0 * fall
+    spacings = np.array([grid.dx, grid.dy])
+    return [
+        (c + u * along) / spacings for c, u in zip(waves, flow, strict=True) for along in np.eye(2)
+    ]
+
+
+def _slowing(model: Model, grid: Grid, state: Array, speed: float) -> tuple[float, float]:
+    """The rates of the friction that depends on the thickness: now, and at the expected speed."""
+    drag, layer = model.drag, model.layer
+    if not drag.needs_thickness:
+        return 0.0, 0.0
+    layers, thin = model.by_layer(state), THIN * layer.outcrops * np.array(layer.depths)
+    h = np.maximum(layers[:, 0], thin[:, None, None])
+    least = thin if layer.outcrops else h.min(axis=(1, 2))
+    between = 4 * drag.interfacial / least.min()
+    # Quadratic drag damps a change in the flow at twice the rate at which it slows the flow.
+    quadratic = 2 * model.friction("quadratic", grid)
+    now = float((quadratic * np.hypot(*layers[-1, 1:]) / h[-1] ** 2).max())
+    return between + now, between + max(now, float(quadratic.max()) * speed / least[-1])
+
+
+def step_bounds(
+    model: Model,
+    scheme: Scheme,
+    grid: Grid,
+    state: Array,
+    duration: float = 0.0,
+    outlook: ExpectedFlow = _CALM,
+) -> list[Bound]:
+    limits, rates = scheme.traits.limits, courant_rates(model, grid, state)
+    forced = any(each is not None for each in (model.wind, model.tendency, model.relaxation))
+    rotation = float(np.abs(model.coriolis.at(grid.y)).max())
+
+    def courant(rates: Iterable[float]) -> float:
+        # Unsplit, the fastest oscillation is an inertia-gravity wave along the diagonal.
+        diagonal = math.hypot(*rates, rotation * limits.courant / limits.rotation)
+        return diagonal if limits.diagonal else max(rates)
+
+    waves, damping, layer = courant(rates), model.fastest_damping(grid), model.layer
+    slowing, later_slowing = _slowing(model, grid, state, outlook.speed)
+    diffusion = grid.stiffness * max([0, *(tracer.diffusivity for tracer in model.tracers)])
+    headroom = _FORCED_HEADROOM if forced else _UNFORCED_HEADROOM
+    # The flow speeds up a free surface's waves only by about the speed of the internal ones.
+    headroom = max(1 + (headroom - 1) * layer.internal_speed / layer.wave_speed, _EXPECTED_HEADROOM)
+    expected = _outcropping_rates(model, grid, state, outlook.deepening) if layer.outcrops else []
+    if outlook.speed:
+        expected.append((outlook.speed + layer.wave_speed) / np.array([grid.dx, grid.dy]))
+    later_waves = max([headroom * waves, *(_EXPECTED_HEADROOM * courant(e) for e in expected)])
+    # As (name, limit, the rate at the start, the rate to leave room for).
+    rules = (
+        ("gravity-wave CFL", limits.courant, waves, later_waves),
+        ("viscous and drag", limits.damping, damping + slowing, 2 * (damping + later_slowing)),
+        # Diffusion and advection share the margin that keeps a tracer within its bounds.
+        ("tracer diffusion", 0.5, diffusion, 1.5 * diffusion),
+    )
+    return [
+        Bound(name, limit / now if now else math.inf, limit / later)
+        for name, limit, now, later in rules
+        if later > 0
+    ] + ([_coriolis_bound(limits, rotation, duration)] if rotation else [])
+
+
+def divides(dt: float, duration: float) -> bool:
+    steps = duration / dt
+    return math.isfinite(steps) and abs(steps - round(steps)) <= 1e-6 and round(steps) > 0
+
+
+def whole_steps(duration: float, dt: float, name: str) -> int:
+    steps = round(duration / dt)
+    if steps < 0:
+        raise InputError(f"{name} lies {format_time(-duration)} in the past")
+    if not (divides(dt, duration) or -1e-6 * dt <= duration <= 0):
+        fitting = duration / math.ceil(duration / dt)
+        raise InputError(
+            f"dt = {format_time(dt)} does not divide {name}, {format_time(duration)}: "
+            f"{fitting:.15g} s would"
+        )
+    return steps
+
+
+def _common_measure(durations: Iterable[float]) -> Fraction:
+    exact = [Fraction(duration).limit_denominator(10**9) for duration in durations]
+    denominator = math.lcm(*(duration.denominator for duration in exact))
+    return Fraction(math.gcd(*(int(duration * denominator) for duration in exact)), denominator)
+
+
+def dividing_step(longest: float, durations: Iterable[float]) -> float:
+    """A step of at most `longest` that divides each duration: a round one, if one is near."""
+    durations = [duration for duration in durations if duration > 0]
+    measure = _common_measure(durations or [longest])
+    if measure < min([longest, *durations]) / 100:
+        spans = " and ".join(map(format_time, durations))
+        raise InputError(f"no reasonable time step divides both {spans}")
+    # Dividing a day too lets a run be extended by any number of days.
+    for span in (_common_measure([*durations, DAY]), measure):
+        fewest = math.ceil(span / longest - 1e-9)
+        for count in range(fewest, min(math.floor(span / (0.75 * longest)), fewest + 10**5) + 1):
+            if (span / count).denominator == 1:
+                return float(span / count)
+    return float(measure / math.ceil(measure / longest - 1e-9))
+
+
+def choose_step(
+    model: Model,
+    scheme: Scheme,
+    grid: Grid,
+    state: Array,
+    dt: float | None,
+    durations: dict[str, float],
+    outlook: ExpectedFlow,
+) -> float:
+    """A safe step that divides the named durations, or `dt` itself once it has been checked."""
+    if dt is not None:
+        require_positive("dt", dt)
+    bounds = step_bounds(model, scheme, grid, state, max(durations.values()), outlook)
+    safe = min(bound.safe for bound in bounds)
+    if dt is None:
+        return dividing_step(safe, durations.values())
+    tightest = min(bounds, key=lambda bound: bound.limit)
+    if dt > tightest.limit:
+        works = dividing_step(safe, durations.values())
+        raise InputError(
+            f"dt = {format_time(dt)} is unstable. The largest step that works here, with room for "
+            f"the flow to speed up, is {works:.15g} s; the {tightest.name} limit at the start "
+            f"is {tightest.limit:.4g} s"
+        )
+    for name, duration in durations.items():
+        whole_steps(duration, dt, name)
+    return float(dt)
