@@ -10,7 +10,7 @@ dependencies:
   - fortran-compiler
   - matplotlib-base
   - netcdf4
-  - numba
+  - numba<0.69
   - numpy
   - pip
   - scipy

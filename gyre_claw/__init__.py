@@ -4,9 +4,14 @@ The names below are the public API. Each is imported on first use, so `--help` s
 """
 
 import importlib
+import sys
 from typing import Any
 
+from .moved import MovedModules
+
 __version__ = "1.1.0"
+
+sys.meta_path.append(MovedModules())
 
 _EXPORTS = {
     "coarse": ("coarse_grain", "subgrid_forcing"),

@@ -9,7 +9,9 @@ import numpy as np
 import xarray as xr
 
 from .config.writing import differences
-from .diagnostics.derived import free_name
+from .diagnostics.derived import DERIVED, STORED, free_name, per_depth
+from .diagnostics.labels import MODEL_TIME, grid_coordinates, in_layers, labelled
+from .diagnostics.regridding import averaged, averaged_in_water
 from .equations.rate import RightHandSide
 from .errors import FlowError, InputError, require_finite, require_instance
 from .grid import Array
@@ -17,12 +19,10 @@ from .model.experiment import Experiment
 from .model.initial import initial_state
 from .model.physics import Drag, Model, Tracer
 from .model.relaxation import Relaxation
-from .output.comparing import averaged
-from .output.datasets import DISTANCES
 from .output.stored import Folder, StoredRun
 from .units import format_length, in_si
 
-Described = dict[str, tuple[Array, str, str]]  # By name: the values, their units and their meaning.
+Described = dict[str, xr.Variable]
 
 
 def coarse_grain(
@@ -39,17 +39,17 @@ def coarse_grain(
     def described(state: Array, t: float) -> Described:
         state = source.coarse_state(state)
         h, hu, hv = model.by_layer(state).swapaxes(0, 1)
+        flow = {"h": h, "hu": hu, "hv": hv, "u": per_depth(hu, h), "v": per_depth(hv, h)}
         found = {
-            "h": (h, "m", "layer thickness"),
-            "hu": (hu, "m2 s-1", "eastward transport"),
-            "hv": (hv, "m2 s-1", "northward transport"),
-            "u": (_over(hu, h), "m s-1", "eastward velocity"),
-            "v": (_over(hv, h), "m s-1", "northward velocity"),
+            n: xr.Variable(*in_layers(a), (STORED | DERIVED)[n].attributes) for n, a in flow.items()
         }
         for tracer, amount in zip(model.tracers, state[model.first_tracer :], strict=True):
-            concentration = amount if model.colour else _over(amount, h[tracer.layer])
-            found[tracer.name] = concentration, "1", f"concentration of {tracer.name}"
-        return found | {free_name("state", found, "coarse"): (state, "", "all the components")}
+            values = amount if model.colour else per_depth(amount, h[tracer.layer])
+            found[tracer.name] = labelled(
+                ("y", "x"), values, "1", f"concentration of {tracer.name}"
+            )
+        whole = labelled(("component", "y", "x"), state, "", "all the components")
+        return found | {free_name("state", found, "coarse"): whole}
 
     return source.dataset(described, 0.0)
 
@@ -84,29 +84,24 @@ def subgrid_forcing(
             raise FlowError("the rate is NaN or infinite: the depth changes too abruptly")
         missing *= on_coarse.water & (source.fraction > 0)
         (h, hu, hv), (dh, dhu, dhv) = (model.by_layer(a).swapaxes(0, 1) for a in (coarse, missing))
+        du, dv = (per_depth(dm - per_depth(m, h) * dh, h) for m, dm in ((hu, dhu), (hv, dhv)))
         found = {
-            "dh_dt": (dh, "m s-1", "sub-grid rate of thickness"),
-            "dhu_dt": (dhu, "m2 s-2", "sub-grid rate of eastward transport"),
-            "dhv_dt": (dhv, "m2 s-2", "sub-grid rate of northward transport"),
-            "du_dt": (_over(dhu - _over(hu, h) * dh, h), "m s-2", "sub-grid eastward acceleration"),
-            "dv_dt": (
-                _over(dhv - _over(hv, h) * dh, h),
-                "m s-2",
-                "sub-grid northward acceleration",
-            ),
+            name: labelled(*in_layers(values), units, f"sub-grid {words}")
+            for name, values, units, words in (
+                ("dh_dt", dh, "m s-1", "rate of thickness"),
+                ("dhu_dt", dhu, "m2 s-2", "rate of eastward transport"),
+                ("dhv_dt", dhv, "m2 s-2", "rate of northward transport"),
+                ("du_dt", du, "m s-2", "eastward acceleration"),
+                ("dv_dt", dv, "m s-2", "northward acceleration"),
+            )
         }
         for tracer, rate in zip(model.tracers, missing[model.first_tracer :], strict=True):
             units, name = "s-1" if model.colour else "m s-1", f"d_{tracer.name}_dt"
-            found[name] = rate, units, f"sub-grid rate of {tracer.name}, as a state holds it"
+            words = f"sub-grid rate of {tracer.name}, as a state holds it"
+            found[name] = labelled(("y", "x"), rate, units, words)
         return found
 
     return source.dataset(described, t)
-
-
-def _over(amount: Array, h: Array) -> Array:
-    """Zero where a layer has vanished."""
-    quotient: Array = np.divide(amount, h, out=np.zeros_like(amount), where=h > 0)
-    return quotient
 
 
 class _Source:
@@ -131,11 +126,7 @@ class _Source:
         self.fraction = averaged(self.fine.water.astype(float), self.coarse.shape)
 
     def mean(self, values: Array) -> Array:
-        """Over the water in each coarse cell, along the last two axes. Without any, it is zero."""
-        if values.ndim > 2:
-            return np.stack([self.mean(plane) for plane in values])
-        sums = averaged(np.where(self.fine.water, values, 0.0), self.coarse.shape)
-        return _over(sums, self.fraction)
+        return averaged_in_water(values, self.fine.water, self.coarse.shape)
 
     def coarse_state(self, state: Array) -> Array:
         coarse = self.mean(state)
@@ -163,31 +154,22 @@ class _Source:
 
     def dataset(self, describe: Callable[[Array, float], Described], t: float) -> xr.Dataset:
         if self.run is None:
-            result = self._record(describe(self._state, t))
+            result = xr.Dataset(describe(self._state, t))
         else:
             times, read = self.run.frame_times(), self.run.read
             self.run.last_frame()  # It refuses a run that has none.
-            records = [self._record(describe(read(frame), time)) for frame, time in times.items()]
-            time = xr.Variable("time", [*times.values()], {"units": "s", "long_name": "model time"})
-            result = xr.concat(records, "time").assign_coords(time=time)
+            records = [xr.Dataset(describe(read(frame), time)) for frame, time in times.items()]
+            result = xr.concat(records, "time").assign_coords(
+                time=("time", [*times.values()], MODEL_TIME)
+            )
         steady = {"water_fraction": (self.fraction, "1", "share of the cell that is water")}
         if self.model.basin.bottom is not None:
             steady["bottom"] = self.mean(self.fine.floor), "m", "mean height of the bottom"
-        for name, variable in self._record(steady).items():
-            result[free_name(str(name), set(map(str, result)), "coarse")] = variable
-        for name, meaning in DISTANCES.items():
-            result[name] = name, getattr(self.coarse, name), {"units": "m", "long_name": meaning}
-        return result
-
-    def _record(self, described: Described) -> xr.Dataset:
-        record, count = xr.Dataset(), self.model.layer.count
-        for name, (values, units, meaning) in described.items():
-            if values.ndim == 3 and len(values) == 1:
-                values = values[0]
-            first = ("layer" if len(values) == count else "component",)[: values.ndim - 2]
-            attributes = {"long_name": meaning} | ({"units": units} if units else {})
-            record[name] = (*first, "y", "x"), values, attributes
-        return record.assign_coords(layer=range(count)) if "layer" in record.dims else record
+        for name, described in steady.items():
+            result[free_name(name, set(map(str, result)), "coarse")] = labelled(
+                ("y", "x"), *described
+            )
+        return result.assign_coords(grid_coordinates(self.coarse, self.model.layer.count))
 
 
 def _require_same(run: StoredRun, model: Model) -> None:

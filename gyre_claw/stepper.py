@@ -5,13 +5,16 @@ import queue
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
+from .engine.batching import BatchedCall
+from .engine.engine import Engine
+from .engine.integrators import new_integrator
 from .engine.supply import NOT_HELD
 from .equations.rate import RightHandSide
 from .equations.time_step import ExpectedFlow, choose_step, expected_flow
@@ -24,39 +27,16 @@ from .errors import (
     require_instance,
     require_not_negative,
 )
-from .grid import Array, Grid
+from .grid import Array
 from .machine import available_cores
-from .model.closures import Closure, Meeting
+from .model.closures import Closure
 from .model.initial import InitialState, initial_state
 from .model.physics import Model
 from .model.readable import call_repr
-from .model.schemes import MPDATA, Classic, LowDissipation, Scheme, SharpClaw, named_scheme
+from .model.schemes import Classic, LowDissipation, Scheme, named_scheme
 from .model.stochastic import member_wind
-from .solvers.base import Solver
-from .solvers.classic import ClassicSolver, FastSolver
-from .solvers.low_dissipation import LowDissipationSolver
-from .solvers.mpdata import MPDATASolver
-from .solvers.ranks import Ranks, state_array
-from .solvers.sharpclaw import SharpClawSolver
+from .model.terms import is_on
 from .units import in_si
-
-# About 0.2 s of work. After each such march, a member checks whether it was told to stop.
-_CELL_STEPS_PER_MARCH = 8_000_000
-_BRIEF_STEPS = 64  # Up to this many are taken in one compiled call, with all their checks.
-
-
-def new_solver(
-    model: Model, scheme: Scheme, grid: Grid, dt: float, threads: int | None, ranks: Ranks
-) -> Solver:
-    """The PyClaw solver that carries out a scheme, for a model and a step that are checked."""
-    solvers: dict[type, type[Solver]] = {
-        Classic: FastSolver if scheme.traits.runs_in_engine else ClassicSolver,
-        LowDissipation: LowDissipationSolver,
-        SharpClaw: SharpClawSolver,
-        MPDATA: MPDATASolver,
-    }
-    solver = next(solver for kind, solver in solvers.items() if isinstance(scheme, kind))
-    return solver(model, scheme, grid, dt, threads, ranks)
 
 
 class Stepper:
@@ -85,7 +65,7 @@ class Stepper:
         self.dt, self._threads = in_si("dt", dt), threads
         self._runs_in_engine = self.scheme.traits.runs_in_engine
         self._passed: tuple[float, float] | None = None
-        self._idle: queue.SimpleQueue[tuple[Any, Any]] = queue.SimpleQueue()
+        self._idle: queue.SimpleQueue[tuple[float, Any]] = queue.SimpleQueue()
 
     def __repr__(self) -> str:
         given = {"model": self.model, "scheme": self.scheme, "dx": self.grid.dx}
@@ -93,7 +73,7 @@ class Stepper:
         return call_repr("Stepper", given | ({"dt": self.dt} if self.dt else {}))
 
     def __getstate__(self) -> dict[str, Any]:
-        """A copy makes its own solvers, which hold compiled code and threads."""
+        """A copy makes its own integrators, which hold compiled code and threads."""
         return {k: v for k, v in vars(self).items() if k not in ("_idle", "_equations")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -174,7 +154,11 @@ class Stepper:
         """
         if self.dt is None or self._passed != (self.dt, duration):
             dt = self._step_for(members, t, duration)
-            if self.dt and self._runs_in_engine and not self.model.drag.needs_thickness:
+            model = (
+                self.model
+            )  # These terms' limits depend on the state, and no kernel checks them.
+            varies = is_on(model.drag.quadratic) or model.drag.interfacial or model.closures
+            if self.dt and self._runs_in_engine and not varies:
                 self._passed = self.dt, duration
             return self._advance_all(members, t, dt, round(duration / dt))
         try:
@@ -194,64 +178,60 @@ class Stepper:
         )
 
     def _advance_all(self, members: Array, t: float, dt: float, steps: int) -> None:
+        closure = self.model.tendency
         if len(members) == 1:
-            return self._advance_member(dt, self._threads, members[0], t, steps, lambda: False)
-        closure, stop = self.model.tendency, threading.Event()
-        is_batched = isinstance(closure, Closure) and closure.batched
-        meeting = Meeting(closure, len(members)) if is_batched else None  # type: ignore[arg-type]
+            return self._advance_member(members[0], t, dt, steps, self._threads, closure)
+        stop, batch = threading.Event(), None
+        if isinstance(closure, Closure) and closure.batched:
+            batch = BatchedCall(closure, len(members))
 
         def advance_member(number: int) -> None:
+            own, tendency = (
+                self._of_member(number),
+                partial(batch.result_for, number) if batch else closure,
+            )
             try:
-                own = self._of_member(number)
-                with meeting.seat(number) if meeting else nullcontext():
-                    own._advance_member(dt, 1, members[number], t, steps, stop.is_set)
+                with batch.cancelled_on_failure() if batch else nullcontext():
+                    own._advance_member(members[number], t, dt, steps, 1, tendency, stop.is_set)
             except threading.BrokenBarrierError:
                 pass  # Another member has failed, and will say why.
             except GyreClawError as error:
                 raise type(error)(f"Member {number}: {error}") from None
 
         cores = (self._threads or available_cores()) if self._runs_in_engine else 1
-        with ThreadPoolExecutor(len(members) if meeting else cores) as pool:
+        with ThreadPoolExecutor(len(members) if batch else cores) as pool:
             try:
                 list(pool.map(advance_member, range(len(members))))
             finally:
                 stop.set()
-                if meeting:
-                    meeting.cancel()
+                if batch:
+                    batch.cancel()
 
     def _advance_member(
         self,
-        dt: float,
-        threads: int | None,
         state: Array,
         t: float,
+        dt: float,
         steps: int,
-        is_stopped: Callable[[], bool],
+        threads: int | None,
+        tendency: Any,
+        is_stopped: Callable[[], bool] = lambda: False,
     ) -> None:
-        solver, solution = self._take_solver(dt, threads, state)
-        solver.engine.tendency.stretch = NOT_HELD
-        batch = max(1, _CELL_STEPS_PER_MARCH // state[0].size)
-        if steps <= min(batch // 8, _BRIEF_STEPS) and self._runs_in_engine:
-            solver.advance_briefly(state, t, steps)
-        else:
-            state_array(solution.state)[...], solution.t = state, t
-            for done in range(0, steps, batch):
-                if is_stopped():
-                    return
-                solver.march(solution, min(batch, steps - done))
-            solver.close(solution)
-            state[...] = state_array(solution.state)
-        self._idle.put((solver, solution))
+        integrator = self._take_integrator(dt, state)
+        integrator.engine.use_threads(threads)
+        integrator.engine.tendency.function, integrator.engine.tendency.stretch = tendency, NOT_HELD
+        integrator.advance(state, t, dt, steps, is_stopped)
+        self._idle.put((dt, integrator))
 
-    def _take_solver(self, dt: float, threads: int | None, state: Array) -> tuple[Any, Any]:
-        """Reuse an idle solver: making one costs as much as many small steps."""
-        try:
-            solver, solution = self._idle.get_nowait()
-            if (solver.fixed_dt, solver.threads) == (dt, threads):
-                return solver, solution
-        except queue.Empty:
-            pass
-        solver = new_solver(self.model, self.scheme, self.grid, dt, threads, Ranks())
-        solution = Ranks().new_solution(self.grid, state)
-        solver.prepare(solution)
-        return solver, solution
+    def _take_integrator(self, dt: float, state: Array) -> Any:
+        """Reuse an idle one: making one costs as much as many small steps."""
+        with suppress(queue.Empty):
+            its_step, integrator = self._idle.get_nowait()
+            if its_step == dt:
+                return integrator
+        model, scheme, grid = self.model, self.scheme, self.grid
+        if not scheme.traits.needs_pyclaw:
+            return new_integrator(Engine(model, scheme, grid, grid.whole), scheme)
+        from .solvers.choosing import PyClawIntegrator  # The other schemes work without Clawpack.
+
+        return PyClawIntegrator(model, scheme, grid, dt, state)

@@ -111,7 +111,8 @@ _GRAVITY = _dimension("an acceleration", "0.03 m/s2", {"m/s2 ms-2": 1})
 VELOCITY = _dimension("a velocity", "0.1 m/s", {"m/s ms-1": 1, "cm/s cms-1": 0.01}, "m s-1")
 IMPULSE = _dimension("a stress summed over time", "400 Pa s", {}, "Pa s")
 
-# The settings that may carry a unit, by name. Any other takes a bare number.
+# By name, the settings and the arguments of scripts that may carry a unit. A term's coefficient
+# declares its own.
 _SETTINGS = {
     "dx dy width length depth h x y radius reference west east south north gauges": LENGTH,
     "depths bottom sea_level": LENGTH,
@@ -140,6 +141,13 @@ def dimension_of(setting: str) -> Dimension:
     return _DIMENSIONS.get(setting, NUMBER)
 
 
+def dimension_in(si: str) -> Dimension:
+    """The dimension of a coefficient in these SI units, such as "m2/s"."""
+    spelling = _spelling(si)
+    known = (each for each in _DIMENSIONS.values() if each.units.get(spelling) == 1)
+    return next(known, _dimension(f"a number in {si}", f"1 {si}", {spelling: 1})) if si else NUMBER
+
+
 def read_quantity(name: str, value: Any, dimension: Dimension = NUMBER) -> float:
     """A finite number in SI units, from a number or from text with an optional unit."""
     if isinstance(value, bool) or not isinstance(value, str | Real):
@@ -153,17 +161,17 @@ def read_quantity(name: str, value: Any, dimension: Dimension = NUMBER) -> float
     return number
 
 
-def in_si(setting: str, value: Any) -> Any:
+def in_si(setting: str, value: Any, dimension: Dimension | None = None) -> Any:
     """A setting as it was given in Python, with text such as "20 km" turned into its number.
 
     Other text, such as a word or a file's name, is left for the setting's own check.
     """
     if isinstance(value, list | tuple) and any(isinstance(v, str | list | tuple) for v in value):
-        return tuple(in_si(setting, each) for each in value)
+        return tuple(in_si(setting, each, dimension) for each in value)
     is_quantity = isinstance(value, str) and _QUANTITY.match(_plain(value))
     if not is_quantity or re.search(r"\.(nc4?|cdf|netcdf|npy)$", value, re.IGNORECASE):
         return value
-    return read_quantity(setting, value, dimension_of(setting))
+    return read_quantity(setting, value, dimension or dimension_of(setting))
 
 
 def with_unit(setting: str, value: float) -> str:

@@ -4,14 +4,13 @@ Rows arrive as Fortran arrays, here indexed [cell, component]. Face i lies betwe
 right_edge[i - 1] and left_edge[i]. Components after the third are tracers, with one wave each.
 """
 
-import ctypes
 import math
 from functools import cache
-from types import SimpleNamespace
 from typing import Any
 
 from numba import carray, types
 
+from .fortran import fortran_routine
 from .limiters import LIMITERS, NONE, limit
 from .roe import (
     Average,
@@ -29,9 +28,7 @@ from .roe import (
     transverse_split,
     wave_strengths,
 )
-from .simd.jit import array_kernel, callback, inlined
-
-_INTEGER, _ARRAY = types.CPointer(types.int32), types.CPointer(types.float64)
+from .simd.jit import array_kernel, inlined
 
 
 @inlined
@@ -153,26 +150,6 @@ def _transverse(gravity: float, limiter: int, colour: int, arguments: Any) -> No
             up[i, m] = carried * upward.h + max(v, 0.0) * remainder
 
 
-def _bind(body: Any, integers: int, settings: tuple[float, int, int]) -> Any:
-    """A Fortran-callable routine with the settings compiled in, so that none is process-wide."""
-    gravity, limiter, colour = settings
-
-    # A C callback cannot take *arguments, so each length is spelt out.
-    def rpn2(a, b, c, d, e, f, g, h, i, j, k, m, n, o, p):  # type: ignore[no-untyped-def]
-        body(gravity, limiter, colour, (a, b, c, d, e, f, g, h, i, j, k, m, n, o, p))
-
-    def rpt2(a, b, c, d, e, f, g, h, i, j, k, m, n, o, p, q):  # type: ignore[no-untyped-def]
-        body(gravity, limiter, colour, (a, b, c, d, e, f, g, h, i, j, k, m, n, o, p, q))
-
-    signature = types.void(*[_INTEGER] * integers, *[_ARRAY] * 8)
-    compiled = callback(rpn2 if body is _normal else rpt2, signature)
-    new_capsule = ctypes.PYFUNCTYPE(ctypes.py_object, *[ctypes.c_void_p] * 3)(
-        ("PyCapsule_New", ctypes.pythonapi)
-    )
-    # f2py takes a nameless capsule for a Fortran routine.
-    return SimpleNamespace(_cpointer=new_capsule(compiled.address, None, None), code=compiled)
-
-
 class RoeSolver:
     """Stands where a Riemann solver module from `clawpack.riemann` would."""
 
@@ -180,9 +157,13 @@ class RoeSolver:
     __name__ = "riemann_ext.shallow_roe_with_efix_2D"
 
     def __init__(self, gravity: float, limiter: int, colour: bool) -> None:
-        settings = (gravity, limiter, int(colour))
-        self.rpn2 = _bind(_normal, 7, settings)
-        self.rpt2 = _bind(_transverse, 8, settings)
+        self.gravity, self.limiter, self.colour = gravity, limiter, colour
+        self.rpn2 = fortran_routine(_normal, (gravity, limiter, int(colour)))
+        self.rpt2 = fortran_routine(_transverse, (gravity, limiter, int(colour)), transverse=True)
+
+    def limited_by(self, limiter: int) -> "RoeSolver":
+        """The same solver, which limits its own waves."""
+        return _solver(self.gravity, limiter, self.colour)
 
     def __deepcopy__(self, memo: Any) -> "RoeSolver":
         return self
@@ -194,12 +175,10 @@ _solver = cache(RoeSolver)
 def roe_solver(gravity: float, *, limiter: str = "none", colour: bool = False) -> RoeSolver:
     """Roe's solver with an entropy fix, for `ClawSolver2D` or `SharpClawSolver2D`.
 
-    The state is (h, hu, hv) and any number of tracers hC. With tracers, set the PyClaw solver's
-    `num_eqn` and `num_waves` both to the number of components.
+    The state is (h, hu, hv), and `carry_tracers` adds any number of tracers hC. With `colour` they
+    are concentrations C, advected by the mean of the velocities beside each face.
 
-    With tracers in `ClawSolver2D`, name the `limiter` here and set `solver.limiters = 0`:
-    PyClaw's limiter sums over all components, so the tracers would change the flow. With `colour`
-    the tracers are concentrations C, advected by the mean of the velocities beside each face.
+    With a `limiter` it limits its own waves, and PyClaw's `solver.limiters` must then be 0.
     """
     if not (math.isfinite(gravity) and gravity > 0):
         raise ValueError(f"gravity must be positive and finite, not {gravity}")

@@ -5,7 +5,7 @@ Transport is a donor-cell pass, and a second pass that undoes the diffusion of t
 Courant numbers, held at the cell centres.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .operators import Real, X, Y, load, select
 from .simd.jit import inlined, kernel, routine
@@ -124,23 +124,22 @@ class Work(NamedTuple):
     dy: float
     periodic_x: bool
     periodic_y: bool
+    mirror: Any  # [side, plane]: the factor of the mirror image at a wall.
 
 
 @routine
 def _fill_ghosts(w: Work, planes: Planes) -> None:
-    """Fill one layer. The last two planes are a vector, whose normal part a wall reflects."""
+    """Fill one layer of three planes, the last two of which are a vector."""
     count, ny, nx = planes.shape
-    west, east = (nx - 1, 0) if w.periodic_x else (0, nx - 1)
-    south, north = (ny - 1, 0) if w.periodic_y else (0, ny - 1)
     for k in range(count):
-        sign = -1.0 if k == count - 2 and not w.periodic_x else 1.0
-        for j in range(ny):
-            store(planes, k, j, -1, sign * peek(planes, k, j, west))
-            store(planes, k, j, nx, sign * peek(planes, k, j, east))
-        sign = -1.0 if k == count - 1 and not w.periodic_y else 1.0
-        for i in range(-1, nx + 1, WIDTH):
-            store(planes, k, -1, i, sign * load(planes, k, south, i))
-            store(planes, k, ny, i, sign * load(planes, k, north, i))
+        for side, (ghost, near, far) in enumerate(((-1, 0, nx - 1), (nx, nx - 1, 0))):
+            factor, cell = (1.0, far) if w.periodic_x else (w.mirror[side, k], near)
+            for j in range(ny):
+                store(planes, k, j, ghost, factor * peek(planes, k, j, cell))
+        for side, (ghost, near, far) in enumerate(((-1, 0, ny - 1), (ny, ny - 1, 0)), 2):
+            factor, cell = (1.0, far) if w.periodic_y else (w.mirror[side, k], near)
+            for i in range(-1, nx + 1, WIDTH):
+                store(planes, k, ghost, i, factor * load(planes, k, cell, i))
 
 
 @inlined

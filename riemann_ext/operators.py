@@ -94,6 +94,12 @@ def load(fields: Fields, k: int, j: Index, i: Index) -> Real:
     return fields[k, rows, columns]
 
 
+@compiled_as(planes.store)
+def store(fields: Fields, k: int, j: Index, i: Index, value: Real) -> None:
+    """Write component k there. From Python, `fields` is a list that takes each plane whole."""
+    fields[k] = value
+
+
 @compiled_as(planes.load_along)
 def load_along(fields: Fields, k: int, axis: int, j: Index, i: Index, cells: int) -> Real:
     """The same, a few `cells` further along an axis."""

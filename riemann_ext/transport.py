@@ -13,6 +13,8 @@ from .simd.jit import inlined, routine
 from .simd.lanes import WIDTH
 from .simd.planes import Planes, Scratch, fetch, stash, store, tile_width
 
+ADDED_WATER = 2  # The plane of `mass_flux` that follows those of the two axes.
+
 
 class Transport(NamedTuple):
     """What one pass reads and writes."""
@@ -78,7 +80,7 @@ def _thickness(t: Transport, axis: int, first: bool, j: Index, i: Index) -> Real
         return spread(1.0)
     h, other = load(t.flow, 0, j, i), 1 - axis
     if t.has_sources:
-        h = h - t.dt * load(t.mass_flux, 2, j, i)
+        h = h - t.dt * load(t.mass_flux, ADDED_WATER, j, i)
     if first:
         outflow = load(t.mass_flux, other, j + other, i + axis) - load(t.mass_flux, other, j, i)
         h = h + t.dt / (t.dx if other == X else t.dy) * outflow

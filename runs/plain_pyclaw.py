@@ -1,74 +1,124 @@
-"""The double gyre of Kuang and Lee, with a tracer, on PyClaw's own solvers and Controller.
+"""The double gyre of Kuang and Lee, with a dye, as an ordinary PyClaw script.
 
     h_t    + (hu)_x + (hv)_y             = 0
-    (hu)_t + (hu² + g'h²/2)_x + (huv)_y  =  f hv + ν h ∇²u + h τ / (ρ H0)
+    (hu)_t + (hu² + g'h²/2)_x + (huv)_y  =  f hv + ν h ∇²u + h τ / (ρ H0)         (2.1)
     (hv)_t + (huv)_x + (hv² + g'h²/2)_y  = -f hu + ν h ∇²v
     (hC)_t + (huC)_x + (hvC)_y           = 0
 
-The left side is Problem A, which a Riemann solver carries. The right side is Problem B.
+The numbers are those of the paper's equations, by section. Each time step solves two problems in
+turn (2.5). Problem A is the left side, which PyClaw advances by wave propagation (2.15), with the
+Riemann solver in riemann_ext/roe.py. Problem B is the right side, and is written out here.
 
     python runs/plain_pyclaw.py htmlplot=1
-    python runs/plain_pyclaw.py solver_type=sharpclaw dx=40e3 days=60
+    python runs/plain_pyclaw.py solver_type=sharpclaw dx=40e3 days=60 dye=0
 """
 
+import numpy as np
 from clawpack import pyclaw
 from clawpack.pyclaw.util import run_app_from_main
 
-import gyre_claw as gc
-from riemann_ext import roe_solver
+from riemann_ext import carry_tracers, roe_solver
 
-model = gc.Model(
-    basin=gc.Basin(width=1000e3, length=2000e3),
-    layer=gc.Layer(depth=500, reduced_gravity=0.03, density=1000),
-    coriolis=gc.BetaPlane(f0=5e-5, beta=1.875e-11),
-    wind=gc.DoubleGyreWind(stress=0.11),
-    viscosity=300,
-)
+WIDTH, LENGTH = 1000e3, 2000e3  # Of the basin, in m.
+DEPTH = 500.0  # H0, in m.
+GRAVITY = 0.03  # g', in m/s².
+DENSITY = 1000.0  # ρ, in kg/m³.
+F0, BETA = 5e-5, 1.875e-11  # f = F0 + BETA y, in 1/s.
+WIND = 0.11  # τ = -WIND cos(2πy / LENGTH), in N/m².
+VISCOSITY = 300.0  # ν, in m²/s.
 
 
-def setup(solver_type="classic", dx=20e3, dt=720.0, days=180, outdir="./_output"):
-    gravity = model.layer.reduced_gravity
+def laplacian(velocity, dx, dy):
+    """The five points of (2.17). Each ghost cell is minus the cell inside, for no slip (2.21)."""
+    a = np.pad(velocity, 1, "edge")
+    a[[0, -1], :] *= -1
+    a[:, [0, -1]] *= -1
+    west, east, south, north = a[:-2, 1:-1], a[2:, 1:-1], a[1:-1, :-2], a[1:-1, 2:]
+    return (west - 2 * velocity + east) / dx**2 + (south - 2 * velocity + north) / dy**2
+
+
+def source(h, momentum, grid):
+    """The rate of (hu, hv) by the Coriolis force, viscosity and the wind (2.17)."""
+    if not (h > 0).all():
+        raise SystemExit("The depth has vanished or is NaN: use a shorter dt, or a weaker wind.")
+    hu, hv = momentum
+    u, v = hu / h, hv / h  # (2.18)
+    y = grid.y.centers
+    f, stress = F0 + BETA * y, -WIND * np.cos(2 * np.pi * y / LENGTH)
+    eastward = f * hv + VISCOSITY * h * laplacian(u, *grid.delta) + h * stress / (DENSITY * DEPTH)
+    northward = -f * hu + VISCOSITY * h * laplacian(v, *grid.delta)
+    return np.array([eastward, northward])
+
+
+def step_source(solver, state, dt):
+    """Problem B (2.7), by Heun's method. It leaves h as it is."""
+    h, momentum = state.q[0], state.q[1:3]
+    first = source(h, momentum, state.grid)
+    second = source(h, momentum + dt * first, state.grid)
+    state.q[1:3] += dt * (first + second) / 2
+
+
+def dq_src(solver, state, dt):
+    """SharpClaw takes the same terms as an increment, within its own Runge-Kutta stages."""
+    increment = np.zeros(state.q.shape)
+    increment[1:3] = dt * source(state.q[0], state.q[1:3], state.grid)
+    return increment
+
+
+def lower_wall(state, dim, t, qbc, auxbc, num_ghost):
+    """Problem A's ghost cells are mirror images, with the flow into the wall reversed (2.21).
+
+    The paper reverses the flow along the wall too, but water then leaks through it.
+    """
+    axis = 1 if dim.name == "x" else 2  # Of qbc. It is also the component of the normal flow.
+    q = np.moveaxis(qbc, axis, 1)
+    q[:, :num_ghost] = np.flip(q[:, num_ghost : 2 * num_ghost], 1)
+    q[axis, :num_ghost] *= -1
+
+
+def upper_wall(state, dim, t, qbc, auxbc, num_ghost):
+    lower_wall(state, dim, t, np.flip(qbc, (1, 2)), auxbc, num_ghost)
+
+
+def setup(solver_type="classic", dx=20e3, dt=720.0, days=180, outdir="./_output", dye=1):
     if solver_type == "classic":
-        # Our Riemann solver limits its own waves. PyClaw would let the tracer change the flow.
-        solver = pyclaw.ClawSolver2D(roe_solver(gravity, limiter="mc"))
-        solver.limiters = 0
+        solver = pyclaw.ClawSolver2D(roe_solver(GRAVITY))
+        solver.limiters = pyclaw.limiters.tvd.MC
         solver.dimensional_split, solver.transverse_waves = False, 2
-        solver.step_source = gc.step_source(model)
-        solver.source_split = 1  # Godunov's splitting: A, and then B.
+        solver.step_source, solver.source_split = step_source, 1  # Godunov's: A, and then B.
     elif solver_type == "sharpclaw":
-        solver = pyclaw.SharpClawSolver2D(roe_solver(gravity))
-        solver.dq_src = gc.dq_src(model)
+        solver = pyclaw.SharpClawSolver2D(roe_solver(GRAVITY))
+        solver.dq_src = dq_src
     else:
         raise SystemExit(f"solver_type must be classic or sharpclaw, not {solver_type}")
-    solver.num_eqn = solver.num_waves = 4
+    carry_tracers(solver, dye)  # Clawpack's own Riemann solvers have none, and need dye=0.
     solver.all_bcs = pyclaw.BC.custom
-    solver.user_bc_lower, solver.user_bc_upper = gc.walls(model)
+    solver.user_bc_lower, solver.user_bc_upper = lower_wall, upper_wall
     solver.dt_initial, solver.dt_variable = dt, False
 
-    grid = model.basin.grid(dx)
-    x = pyclaw.Dimension(0, model.basin.width, grid.nx, name="x")
-    y = pyclaw.Dimension(0, model.basin.length, grid.ny, name="y")
-    domain = pyclaw.Domain([x, y])
+    if isinstance(dx, str) or not 0 < dx < WIDTH or WIDTH % dx:
+        raise SystemExit(f"dx must be a number of metres that divides {WIDTH:g}, not {dx}")
+    domain = pyclaw.Domain([0, 0], [WIDTH, LENGTH], [round(WIDTH / dx), round(LENGTH / dx)])
     state = pyclaw.State(domain, solver.num_eqn)
-    state.problem_data["grav"] = gravity  # For Clawpack's own Riemann solvers.
-    state.q[0] = model.layer.depth
-    state.q[1] = state.q[2] = 0
-    state.q[3] = state.q[0] * (state.grid.p_centers[0] < 250e3)  # Dye along the western wall.
+    state.problem_data["grav"] = GRAVITY  # For Clawpack's own Riemann solvers.
+    x, _ = state.grid.p_centers
+    state.q[0], state.q[1:3] = DEPTH, 0.0
+    state.q[3:] = DEPTH * (x < 250e3)  # The dye starts along the western wall.
 
     claw = pyclaw.Controller()
     claw.solver, claw.solution = solver, pyclaw.Solution(state, domain)
-    claw.tfinal, claw.num_output_times = days * gc.DAY, 10
+    claw.tfinal, claw.num_output_times = days * 86400.0, 10
     claw.outdir, claw.setplot = outdir, setplot
     return claw
 
 
 def setplot(plotdata):
-    plotdata.mapc2p = lambda x, y: (x / gc.KM, y / gc.KM)
+    plotdata.mapc2p = lambda x, y: (x / 1000, y / 1000)
     figure = plotdata.new_plotfigure(name="The gyre", figno=0)
     figure.figsize = (9, 6)
     panels = {
-        "h - H0 (m)": (lambda now: now.q[0] - model.layer.depth, "RdBu_r", -80, 80),
-        "Tracer": (lambda now: now.q[3] / now.q[0], "Greens", 0, 1),
+        "h - H0 (m)": (lambda now: now.q[0] - DEPTH, "RdBu_r", -80, 80),
+        "Tracer": (lambda now: now.q[3:].sum(axis=0) / now.q[0], "Greens", 0, 1),
     }
     for place, (title, (field, colours, low, high)) in enumerate(panels.items(), start=1):
         axes = figure.new_plotaxes()

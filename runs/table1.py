@@ -1,6 +1,7 @@
 """Table 1: the error of h in the manufactured flow, on one grid.
 
 python runs/table1.py cells=80
+python runs/table1.py cells=80 limiter=mc
 """
 
 import gyre_claw as gc
@@ -9,8 +10,10 @@ from gyre_claw.cli.script import run_script
 from gyre_claw.reproduction.table1 import PAPER
 
 
-def setup(cells: int = 40, splitting: str = "strang", outdir: str | None = None) -> gc.Controller:
-    scheme = gc.Classic(limiter="none", splitting=splitting)
+def setup(
+    cells: int = 40, splitting: str = "strang", outdir: str | None = None, limiter: str = "none"
+) -> gc.Controller:
+    scheme = gc.Classic(limiter=limiter, splitting=splitting)
     return gc.Controller(manufactured.experiment(cells, scheme), outdir)
 
 

@@ -17,9 +17,8 @@ from ..model.physics import Model
 from ..model.winds import Wind, ZonalWind
 from ..units import in_si
 
-_FRICTION = ("viscosity", "biharmonic_viscosity", "drag", "quadratic_drag", "interfacial_drag")
-_FIELDS = ("viscosity", "drag", "quadratic_drag", "bottom")
-_KEYWORDS = (*_FRICTION, "bottom", "wind_stress", "wind_factor", "tendency")
+# Beside those of the coefficients that the terms declare.
+_OTHER_KEYWORDS = ("bottom", "wind_stress", "wind_factor", "tendency")
 
 
 def is_traced(value: Any) -> bool:
@@ -67,8 +66,9 @@ def read_member(member: Any) -> Any:
 
 def read_changes(model: Model, grid: Grid, changes: dict[str, Any], dtype: Any) -> dict[str, Any]:
     """The keywords that replace settings, each as an array or as a function that JAX can pass."""
-    for name in changes.keys() - _KEYWORDS:
-        raise InputError(f"advance has no keyword {name!r}: {suggestion(name, _KEYWORDS)}")
+    keywords = (*model.coefficients, *_OTHER_KEYWORDS)
+    for name in changes.keys() - keywords:
+        raise InputError(f"advance has no keyword {name!r}: {suggestion(name, keywords)}")
     given = {name: value for name, value in changes.items() if value is not None}
     closure = given.get("tendency", model.tendency)
     if isinstance(closure, Closure) and (closure.every or closure.batched):
@@ -85,13 +85,17 @@ def _read(model: Model, grid: Grid, name: str, value: Any, dtype: Any) -> Any:
         if not callable(value):
             raise InputError(f"tendency must be a function of the flow, not {value!r}")
         return value if isinstance(value, Partial) else Partial(value)
-    value = _as_array(name, in_si(name, value), dtype)
+    coefficient = model.coefficients.get(name)
+    value = _as_array(
+        name, in_si(name, value, coefficient.dimension if coefficient else None), dtype
+    )
+    may_be_field = coefficient.may_be_field if coefficient else name == "bottom"
     if name == "wind_stress" and not value.ndim and not isinstance(model.wind, ZonalWind):
         raise InputError(
             "a number for wind_stress needs a zonal wind: give a (direction, y, x) array, "
             "or multiply the model's wind with wind_factor"
         )
-    shape = (2, *grid.shape) if name == "wind_stress" else grid.shape if name in _FIELDS else ()
+    shape = (2, *grid.shape) if name == "wind_stress" else grid.shape if may_be_field else ()
     if value.shape not in ((), shape):
         wanted = f"one number or have the shape {shape}" if shape else "one number"
         raise InputError(f"{name} must be {wanted}, but has the shape {value.shape}")
@@ -99,7 +103,7 @@ def _read(model: Model, grid: Grid, name: str, value: Any, dtype: Any) -> Any:
         numbers = np.where(grid.water, np.asarray(value), 0.0)
         if not np.isfinite(numbers).all():
             raise InputError(f"{name} is NaN or infinite in the water")
-        if name in _FRICTION and numbers.min() < 0:
+        if coefficient and numbers.min() < 0:
             raise InputError(f"{name} must be zero or more, not {numbers.min():g}")
         if name == "bottom":
             replace(model, basin=replace(model.basin, bottom=numbers)).level_depths(grid)

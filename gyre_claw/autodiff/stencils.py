@@ -216,6 +216,12 @@ class Stencil:
     def __gt__(self, other: Any) -> Any:
         return self.value > value_of(other)
 
+    def __ge__(self, other: Any) -> Any:
+        return self.value >= value_of(other)
+
+    def __le__(self, other: Any) -> Any:
+        return self.value <= value_of(other)
+
     def __lt__(self, other: Any) -> Any:
         return self.value < value_of(other)
 

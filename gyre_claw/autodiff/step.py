@@ -10,17 +10,21 @@ from jax import lax
 from jax.ad_checkpoint import checkpoint_name
 
 from riemann_ext.operators import Fields, X, Y, library_of, load
+from riemann_ext.roe import Conserved
 from riemann_ext.simd.planes import GHOSTS
 from riemann_ext.transport import Transport, moved, tracer_flux
 
-from ..engine.programs import runge_kutta
-from ..engine.tracers import decay_factors
+from ..equations.cells import Externals
+from ..equations.ghosts import Tilt
 from ..equations.rate import PaddedState, RightHandSide
-from ..equations.sources import LINEAR, QUADRATIC, VISCOSITY, Forcing
-from ..equations.walls import U, V, beyond_the_edges
+from ..equations.sources import split_field
+from ..equations.stages import RUNGE_KUTTA, decay_factors, first_tracer_axis
+from ..equations.terms import FIELDS
+from ..equations.walls import H, U, V, periodic_sides
 from ..grid import Array, Grid
 from ..model.closures import Flow
-from ..model.physics import Drag, Model
+from ..model.physics import Model
+from ..model.relaxation import RELAXATION_PLANES, TARGETS
 from ..model.winds import FunctionWind
 from .arguments import call_function
 from .ghosts import walled
@@ -29,35 +33,18 @@ from .stencils import LazyPlanes, stored, value_of
 
 State = tuple[Any, ...]  # A (y, x) array for each component.
 
-# For each keyword, its name in `Coefficients`, and its plane of `frictions` if it may be a field.
-_COEFFICIENTS = {
-    "viscosity": ("viscosity", VISCOSITY),
-    "biharmonic_viscosity": ("biharmonic_viscosity", None),
-    "drag": ("linear_drag", LINEAR),
-    "quadratic_drag": ("quadratic_drag", QUADRATIC),
-    "interfacial_drag": ("interfacial_drag", None),
-}
-
 
 def _stand_in(model: Model, changes: dict[str, Any]) -> Model:
     """A model of plain numbers that has every term on which the changes need."""
-
-    def setting(name: str, own: Any) -> Any:
-        return np.ones(changes[name].shape)[()] if name in changes else own
-
-    drag, over = model.drag, model.wind.over if model.wind else "mean-depth"
+    for keyword, coefficient in model.coefficients.items():
+        if keyword in changes:
+            model = coefficient.set_in(model, np.ones(changes[keyword].shape)[()])
+    over = model.wind.over if model.wind else "mean-depth"
     has_wind = model.wind is not None or "wind_stress" in changes
     return replace(
         model,
         basin=replace(model.basin, bottom=0.0) if "bottom" in changes else model.basin,
         wind=FunctionWind(lambda x, y, t: (0.0, 0.0), over=over) if has_wind else None,
-        viscosity=setting("viscosity", model.viscosity),
-        biharmonic_viscosity=setting("biharmonic_viscosity", model.biharmonic_viscosity),
-        drag=Drag(
-            setting("drag", drag.linear),
-            setting("quadratic_drag", drag.quadratic),
-            interfacial=setting("interfacial_drag", drag.interfacial),
-        ),
         tendency=changes.get("tendency", model.tendency),
     )
 
@@ -72,20 +59,14 @@ class TracedScheme(RightHandSide):
     def __init__(self, model: Model, grid: Grid, dt: float, changes: dict[str, Any]) -> None:
         model = _stand_in(model, changes)
         super().__init__(model, model.basin.own(grid))
-        self.dt, self.stages = dt, runge_kutta(model, 0)[:3]
-        for name in _COEFFICIENTS:
-            if name in changes:
-                self._set_coefficient(*_COEFFICIENTS[name], changes[name])
+        self.dt = dt
+        for n, keyword in enumerate(model.coefficients):
+            self.values[n] = changes.get(keyword, self.values[n])
+            if np.ndim(self.values[n]):
+                self.values[n], excess = split_field(model, self.grid, self.values[n])
+                self.excesses = _with_plane(self.excesses, FIELDS.index(keyword), excess)
         if "bottom" in changes:
             self._set_bottom(changes["bottom"])
-
-    def _set_coefficient(self, name: str, plane: Any, value: Any) -> None:
-        if value.ndim:
-            field, value = value, jnp.where(self.water, value, jnp.inf).min()
-            excess = jnp.where(self.water, field - value, 0.0)
-            excess = beyond_the_edges(self.model.basin, excess, GHOSTS)
-            self.frictions = _with_plane(self.frictions, plane, excess)
-        self.coefficients = self.coefficients._replace(**{name: value})
 
     def _set_bottom(self, bottom: Any) -> None:
         flat = self.model.level_depths(self.grid)
@@ -95,16 +76,18 @@ class TracedScheme(RightHandSide):
         if sponge is not None and all(target is None for target in (sponge.h, sponge.u, sponge.v)):
             # It draws the layers towards rest, which has moved.
             rest = jnp.pad(depths[-1], GHOSTS)
-            self.relaxation = _with_plane(self.relaxation, 6 * len(depths) - 3, rest)
+            target = RELAXATION_PLANES * (len(depths) - 1) + TARGETS + H
+            self.relaxation = _with_plane(self.relaxation, target, rest)
 
     def stacked(self, planes: list[Any]) -> Fields:
         is_constant = library_of(*planes) is np
         return np.stack(planes) if is_constant else LazyPlanes.of(planes)
 
-    def with_ghosts(self, planes: Any, rule: Array, gravity: Any = None) -> Fields:
-        if gravity is not None and any(tilt.any() for tilt in self.tilts):
-            return LazyPlanes.of(super().with_ghosts(planes, rule, gravity))  # It mixes the planes.
-        return LazyPlanes.of(walled(a, rule[:, k], self.model.basin) for k, a in enumerate(planes))
+    def with_ghosts(self, planes: Any, rule: Array, tilt: Tilt | None = None) -> Fields:
+        if tilt is not None:
+            return LazyPlanes.of(super().with_ghosts(planes, rule, tilt))  # It mixes the planes.
+        periodic = periodic_sides(self.model.basin)
+        return LazyPlanes.of(walled(a, rule[:, k], periodic) for k, a in enumerate(planes))
 
     def ends(self, values: Any, axis: int) -> tuple[Any, Any]:
         faces, (ny, nx) = LazyPlanes.of([values]), self.grid.shape
@@ -115,62 +98,61 @@ class TracedScheme(RightHandSide):
         rest[: self.model.first_tracer : 3] = self.model.layer.depths
         return tuple(map(partial(jnp.where, self.water), state, rest.tolist()))
 
-    def step(self, old: State, is_odd: Any, times: Any, stresses: list[Any]) -> tuple[State, State]:
-        """The state after a step with these times and winds in its stages.
+    def step(self, old: State, number: Any, times: Any, stresses: list[Any]) -> tuple[State, State]:
+        """The state after the step of this number, with these times and winds in its stages.
 
         With it comes the rise of each layer by its fluxes alone, which shows a bore.
         """
         first_tracer = self.model.first_tracer
         new, amounts = old[:first_tracer], old[first_tracer:]
-        for n, (stage, stress) in enumerate(zip(self.stages, stresses, strict=True)):
-            flows = self.flows((checkpoint_name(new, KEPT) if n else new) + amounts)
+        starts = [Conserved(*old[n : n + 3]) for n in range(0, first_tracer, 3)]
+        for n, (stage, stress) in enumerate(zip(RUNGE_KUTTA, stresses, strict=True)):
+            padded = self.with_all_ghosts((checkpoint_name(new, KEPT) if n else new) + amounts)
             if n == 0:
-                concentrations = flows.concentrations
-            forcing, rates, rises, mass_fluxes = self._forcing(flows, times[n], stress), [], [], []
-            for k in range(len(self.strata)):
-                carried, fluxes = self.convergence(flows, k, damped=stage is self.stages[-1])
-                forced = self.forced(flows, forcing, k, terms=-1)
-                rates += [value_of(a + b) for a, b in zip(carried, forced, strict=True)]
-                rises.append(self.dt * value_of(carried.h))
-                mass_fluxes.append([*fluxes, jnp.broadcast_to(value_of(forced.h), self.grid.shape)])
-            new = tuple(
-                stored(jnp.where(self.water, q + stage.length * self.dt * rate, q))
-                for q, rate in zip(old[:first_tracer], rates, strict=True)
-            )
+                concentrations = padded.concentrations
+            external, dt = self._traced_externals(padded, times[n], stress), stage.length * self.dt
+            layers = [
+                self.plus_tendency(q, dt, padded, k, external, damped=stage.is_last)
+                for k, q in enumerate(starts)
+            ]
+            new = tuple(stored(part) for layer in layers for part in layer.q)
+        gains = [jnp.broadcast_to(value_of(layer.gain), self.grid.shape) for layer in layers]
         if amounts:
             at_the_end = PaddedState(new[::3], [], concentrations)
-            orders = (partial(self._tracers, at_the_end, mass_fluxes, axis) for axis in (Y, X))
-            amounts = lax.cond(is_odd, *orders)
+            flows = [
+                [*a.mass_fluxes, gain / self.dt] for a, gain in zip(layers, gains, strict=True)
+            ]
+            orders = [partial(self._tracers, at_the_end, flows, axis) for axis in (X, Y)]
+            amounts = lax.switch(first_tracer_axis(number), orders)
+        rises = (h - q.h - gain for h, q, gain in zip(new[::3], starts, gains, strict=True))
         return new + amounts, tuple(rises)
 
-    def _forcing(self, flows: PaddedState, t: Any, stress: Any) -> Forcing:
-        grid, count, tendency = self.grid, len(self.strata), None
-        if self.model.tendency is not None:
-            u, v = ([load(f, n, *self.cells).value for f in flows.layers] for n in (U, V))
-            fields: Any = [jnp.stack(a) if count > 1 else a[0] for a in (flows.h, u, v)]
-            flow = Flow(t, *grid.centres(), fields[0], fields[1], fields[2], grid.dx, grid.dy)
-            parts = call_function("tendency", self.model.tendency, flow, (count, *grid.shape))
-            parts += [jnp.zeros_like(parts[0])] * (3 - len(parts))
-            tendency = self.padded(*(part[k] for k in range(count) for part in parts))
-        f = self.model.coriolis.at(grid.y)[:, None]
-        return Forcing(f, 0.0, 0.0, self.padded(*stress), tendency, self.frictions, self.relaxation)
+    def _traced_externals(self, padded: PaddedState, t: Any, stress: Any) -> Externals:
+        grid, count = self.grid, len(self.strata)
+        if self.model.tendency is None:
+            return self.externals_from(stress, None)
+        u, v = ([load(f, n, *self.indices).value for f in padded.layers] for n in (U, V))
+        fields: Any = [jnp.stack(a) if count > 1 else a[0] for a in (padded.h, u, v)]
+        flow = Flow(t, *grid.centres(), fields[0], fields[1], fields[2], grid.dx, grid.dy)
+        parts = call_function("tendency", self.model.tendency, flow, (count, *grid.shape))
+        return self.externals_from(stress, parts)
 
-    def _tracers(self, flows: PaddedState, mass_fluxes: list[Any], first_axis: int) -> State:
+    def _tracers(self, padded: PaddedState, mass_fluxes: list[Any], first_axis: int) -> State:
         """The tracers' amounts, after a pass along each axis, and then decay and sources."""
         amounts = []
         for m, tracer in enumerate(self.model.tracers):
-            transport = self.transport(flows, m, mass_fluxes[tracer.layer])
+            transport = self.transport(padded, m, mass_fluxes[tracer.layer])
             transport = transport._replace(dt=self.dt, has_sources=True)
             halfway = self._pass(transport, m, first_axis, True, tracer.diffusivity)
             transport = transport._replace(before=self.mirrored([halfway]))
             concentration = self._pass(transport, 0, 1 - first_axis, False, tracer.diffusivity)
             kept, exposure = decay_factors(tracer.decay, self.dt)
             concentration = kept * concentration + exposure * self.tracer_sources[m]
-            amounts.append(concentration * flows.h[tracer.layer])
+            amounts.append(concentration * padded.h[tracer.layer])
         return tuple(amounts)
 
     def _pass(
         self, transport: Transport, m: int, axis: int, first: bool, diffusivity: float
     ) -> Any:
         low, high = self.ends(tracer_flux(transport, m, axis, *self.faces(axis), diffusivity), axis)
-        return stored(moved(transport, m, axis, first, *self.cells, high - low))
+        return stored(moved(transport, m, axis, first, *self.indices, high - low))

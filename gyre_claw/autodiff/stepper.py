@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from ..equations.stages import RUNGE_KUTTA
 from ..equations.time_step import ExpectedFlow, choose_step, divides, expected_flow
 from ..errors import InputError, require_instance, require_not_negative, require_positive
 from ..grid import Array
@@ -74,7 +75,8 @@ class Stepper:
         These keywords replace the model's settings, and the result has derivatives by them:
 
         - `viscosity`, `drag`, `quadratic_drag` and `bottom`: each a number or a (y, x) array.
-        - `biharmonic_viscosity` and `interfacial_drag`.
+        - `biharmonic_viscosity`, `interfacial_drag`, and NAME_FIELD for a coefficient of one of the
+          model's `closures`.
         - `wind_stress`: a zonal wind's `stress`, or in place of any wind, a (direction, y, x) array
           or a function of the time that gives one.
         - `wind_factor`, which multiplies the wind.
@@ -140,12 +142,12 @@ class Stepper:
         history, stress = winds.in_two_parts(self.model.wind, self.grid, changes, member)
 
         def stage_times(numbers: Any) -> Any:
-            return t + dt * (numbers[..., None] + np.array([s.time for s in equations.stages]))
+            return t + dt * (numbers[..., None] + np.array([s.time for s in RUNGE_KUTTA]))
 
         def step(now: Any, number: Any, factors: Any) -> Any:
             (old, faults), times = now, stage_times(number)
-            is_odd = (jnp.round(t / dt) + number) % 2 == 1
-            new, rises = equations.step(old, is_odd, times, list(map(stress, times, factors)))
+            counted = (jnp.round(t / dt) % 2).astype("int32") + number  # From an even step.
+            new, rises = equations.step(old, counted, times, list(map(stress, times, factors)))
             return new, failure.noted(faults, number, equations, new, rises)
 
         (_, faults), states = march(

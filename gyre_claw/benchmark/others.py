@@ -19,7 +19,9 @@ def _numpy_source_step(model: Model, grid: Grid) -> Any:
     """Heun's method on Coriolis, viscosity and wind, for PyClaw's (x, y) arrays."""
     f = model.coriolis.at(grid.y)
     wind = _wind_stress(model, grid)[:, 0] / (model.layer.density * model.layer.depths[0])
-    along_x, along_y = (float(model.friction("viscosity", grid)) / d**2 for d in (grid.dx, grid.dy))
+    along_x, along_y = (
+        float(model.coefficient_on(grid, "viscosity")) / d**2 for d in (grid.dx, grid.dy)
+    )
     padded = np.zeros((grid.nx + 2, grid.ny + 2), order="F")
 
     def viscous(u: Array) -> Array:

@@ -26,8 +26,9 @@ from ..model.physics import Model, Tracer
 from ..model.schemes import SCHEMES, Classic, LowDissipation, Scheme
 from ..output.comparing import relative_error
 from ..running.controller import controller
+from ..solvers.choosing import new_solver
 from ..solvers.ranks import Ranks, state_array
-from ..stepper import Stepper, new_solver
+from ..stepper import Stepper
 from ..units import KM, MINUTE, YEAR
 from .options import MODEL_CHANGES, coasts, outcropped
 

@@ -6,7 +6,6 @@ from typing import Any
 
 from ..config.options import OPTIONS, RunOptions
 from ..errors import InputError
-from ..units import TIME, read_count, read_quantity
 from .request import CASES, read_request
 
 _RANGE = ("parameter", "start", "stop")
@@ -61,14 +60,8 @@ def branch(source: str | None = None, **flags: Any) -> None:
 
 def _own_settings(flags: dict[str, Any]) -> dict[str, Any]:
     """Take out the flags that `gyre-claw run` does not have, as arguments of `follow_branch`."""
-    settings = {name: flags.pop(name) for name in _RANGE if name in flags}
-    if "step" in flags:
-        settings["step"] = read_quantity("step", flags.pop("step"))
-    if "max_points" in flags:
-        settings["max_points"] = read_count("max_points", flags.pop("max_points"))
-    if "shortest_period" in flags:
-        period = flags.pop("shortest_period")
-        settings["shortest_period"] = read_quantity("shortest_period", period, TIME)
+    own = (*_RANGE, "step", "max_points", "shortest_period")
+    settings = {name: flags.pop(name) for name in own if name in flags}
     if flags.pop("no_stability", False):
         settings["stability"] = False
     return settings

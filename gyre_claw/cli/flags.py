@@ -1,4 +1,4 @@
-"""The command line's words. Values stay text here: they are read as a settings file's are."""
+"""The command line's words. Their values are read as a settings file's are."""
 
 import argparse
 import re
@@ -34,7 +34,7 @@ _BRANCH = (
     Option("max_points", "N", "stop once the branch has this many points"),
     Option("shortest_period", "TIME", "of the modes to look for (default: 10 inertial periods)"),
     Option("no_stability", None, "find no modes, and so no Hopf points"),
-    Option("from", "DIR", "a run whose last frame is the first guess (default: ramp up from rest)"),
+    OPTIONS["from"]._replace(help="a run whose last frame is the first guess (default: from rest)"),
     *(OPTIONS[name] for name in ("from_frame", "dx", "dy", "viscosity", "wind_stress", "drag")),
     OPTIONS["mask"],
     Option("outdir", "DIR", "where the branch is stored (default: _output)"),
@@ -49,10 +49,17 @@ _REPRODUCE = (
     _QUIET,
 )
 _BENCH = (Option("quick", None, "shorter runs, and only the quicker rows"),)
+_FLAGS = {
+    "plot": _PLOT,
+    "export": _EXPORT,
+    "branch": _BRANCH,
+    "reproduce": _REPRODUCE,
+    "bench": _BENCH,
+}
 
 
 def parse(arguments: Sequence[str] | None) -> tuple[str, dict[str, Any]]:
-    """The subcommand, and the options that were given."""
+    """The subcommand, and the options that were given, as text."""
     parser = argparse.ArgumentParser(
         prog="gyre-claw",
         description="The wind-driven double gyre in reduced-gravity shallow water, on PyClaw.",
@@ -61,7 +68,7 @@ def parse(arguments: Sequence[str] | None) -> tuple[str, dict[str, Any]]:
     parser.add_argument("--version", action="version", version=f"gyre_claw {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    def command(name: str, summary: str, flags: Sequence[Option] = ()) -> argparse.ArgumentParser:
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
         # No abbreviations: a flag added later would break the scripts that used one.
         subparser = commands.add_parser(
             name,
@@ -70,7 +77,7 @@ def parse(arguments: Sequence[str] | None) -> tuple[str, dict[str, Any]]:
             allow_abbrev=False,
             argument_default=argparse.SUPPRESS,
         )
-        _add_flags(subparser, flags)
+        _add_flags(subparser, _FLAGS.get(name, ()))
         return subparser
 
     run = command("run", "run a ready case or a TOML file")
@@ -83,21 +90,27 @@ def parse(arguments: Sequence[str] | None) -> tuple[str, dict[str, Any]]:
     run.epilog = "Quantities take units, as in 10km, 6min or 20y. A bare number is SI."
     for title, flags in GROUPS.items():
         _add_flags(run.add_argument_group(title), flags)
-    plot = command("plot", "draw a run's maps, movie and time series", _PLOT)
+    plot = command("plot", "draw a run's maps, movie and time series")
     plot.add_argument("folder", metavar="DIR")
-    export = command("export", "write a run as one CF NetCDF file, or as a Zarr store", _EXPORT)
+    export = command("export", "write a run as one CF NetCDF file, or as a Zarr store")
     export.add_argument("folder", metavar="DIR")
     export.add_argument("file", metavar="FILE", help="a name that ends in .zarr gets Zarr")
-    branch = command("branch", "follow steady states and their stability in a parameter", _BRANCH)
+    branch = command("branch", "follow steady states and their stability in a parameter")
     branch.add_argument("source", nargs="?", metavar="CASE_OR_TOML", help="--resume needs none")
-    reproduce = command("reproduce", "redo the paper's tables and figures", _REPRODUCE)
+    reproduce = command("reproduce", "redo the paper's tables and figures")
     reproduce.add_argument("studies", nargs="*", metavar="STUDY", help="default: all")
-    bench = command("bench", "time the solvers beside stock Clawpack", _BENCH)
+    bench = command("bench", "time the solvers beside stock Clawpack")
     bench.add_argument("rows", nargs="*", metavar="ROW", help="default: all")
 
     words = sys.argv[1:] if arguments is None else arguments
     options = vars(parser.parse_args(_with_negatives_joined(words)))
     return options.pop("command"), options
+
+
+def read_flags(command: str, given: dict[str, Any]) -> dict[str, Any]:
+    """With the values of a command's own flags. Those of an experiment are left for its reader."""
+    own = (flag for flag in _FLAGS.get(command, ()) if flag.name in given and not flag.place)
+    return given | {flag.name: flag.read(given[flag.name]) for flag in own}
 
 
 def _add_flags(parser: Any, flags: Sequence[Option]) -> None:

@@ -4,17 +4,22 @@ import inspect
 import sys
 import typing
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from ..config.options import RUN_OPTIONS, Option
-from ..config.settings import Accepts
+from ..config.values import Accepts, read_argument
 from ..errors import InputError, suggestion
-from ..units import dimension_of, read_count, read_quantity, read_switch
+from ..units import dimension_of
 from .failing import guarded
 
 # Every script that makes a Controller takes these, besides its own arguments.
-_OPTIONS = RUN_OPTIONS | {"htmlplot": Option("htmlplot", None, "draw the pictures afterwards")}
+_PLOTS = {
+    "htmlplot": Option("htmlplot", None, "draw the pictures afterwards"),
+    "iplot": Option("iplot", None, "step through the frames afterwards"),
+}
+_OPTIONS = RUN_OPTIONS | _PLOTS
 
 
 def run_script(
@@ -23,11 +28,11 @@ def run_script(
     """Call `setup` with the command line's key=value pairs, and run the Controller it returns.
 
     A value is read by its parameter's annotation or default, with units. As in PyClaw, a bare key
-    means key=true, and `htmlplot` draws the pictures afterwards. `report` gets the finished
-    Controller. A run's options go to `setup` if it names them or takes `**options`, and are
-    otherwise set on the Controller.
+    means key=true, `htmlplot` draws the pictures afterwards, and `iplot` steps through them.
+    `report` gets the finished Controller. A run's options go to `setup` if it names them or takes
+    `**options`, and are otherwise set on the Controller.
 
-    `htmlplot` uses this `setplot`, the Controller's, or a function of that name in the script.
+    The pictures use this `setplot`, the Controller's, or a function of that name in the script.
     """
     if status := guarded(
         Path(sys.argv[0]).name, lambda: _run(setup, report, setplot, sys.argv[1:])
@@ -60,43 +65,49 @@ def _run(
         if key not in {*parameters, *known}:
             raise InputError(f"unknown argument {key!r}: {suggestion(key, [*parameters, *known])}")
         default = parameters[key].default if key in parameters else None
-        accepts = Accepts(hints.get(key, _guess(default)))
+        accepts = Accepts(hints.get(key, _guess(default)), dimension_of(key))
         if not (has_value or (accepts.switch if key in parameters else not known[key].value)):
             raise InputError(f"{key} needs a value: write {key}=VALUE, with no spaces")
         if key in parameters:
-            values[key] = _read(key, text if has_value else "true", accepts)
+            values[key] = read_argument(key, text if has_value else "true", accepts)
         else:
             options[key] = known[key].read(text if has_value else "true")
     for key, parameter in parameters.items():
         if parameter.default is parameter.empty and key not in values:
             raise InputError(f"{key}=VALUE is needed")
-    plot = options.pop("htmlplot", False)
+    plots = [name for name in _PLOTS if options.pop(name, False)]
     if len(every) > len(parameters):
         values, options = values | options, {}
     controller = setup(**values)
     if not hasattr(controller, "run"):
-        if options or plot:
-            raise InputError(f"{', '.join(options) or 'htmlplot'}: this script is not a single run")
+        if options or plots:
+            raise InputError(f"{', '.join([*options, *plots])}: this script is not a single run")
         return
     for name, value in options.items():
         if not hasattr(controller, name):
             raise InputError(f"this script's controller has no option {name}")
         setattr(controller, name, value)
-    if plot and None in (controller.outdir, controller.output_format):
+    if plots and None in (controller.outdir, controller.output_format):
         controller.keep_copy = True
     controller.run()
     if report is not None:
         report(controller)
-    if plot:
-        _draw(controller, setplot, getattr(setup, "__globals__", {}).get("setplot"))
+    if plots:
+        _draw(controller, plots, setplot, getattr(setup, "__globals__", {}).get("setplot"))
 
 
-def _draw(controller: Any, given: Any, scripts_own: Any) -> None:
+def _draw(controller: Any, plots: list[str], given: Any, scripts_own: Any) -> None:
     from ..plotting.gallery import plot_run
     from ..running.controller import default_setplot
 
     chosen = None if controller.setplot is default_setplot else controller.setplot
-    plot_run(controller, setplot=given or chosen or scripts_own)
+    setplot = given or chosen or scripts_own
+    if "htmlplot" in plots:
+        plot_run(controller, setplot=setplot)
+    if "iplot" in plots:
+        controller.setplot = setplot or controller.setplot
+        with suppress(EOFError):  # The prompt's input has ended.
+            controller.plot()
 
 
 def _may_be_a_run(returned: Any) -> bool:
@@ -110,22 +121,3 @@ def _guess(default: Any) -> Any:
     if isinstance(default, bool | str | Path):
         return bool if isinstance(default, bool) else str
     return tuple[int | float, ...] if isinstance(default, tuple | list) else int | float | None
-
-
-def _read(key: str, text: str, accepts: Accepts) -> Any:
-    if accepts.none and text.strip().lower() == "none":
-        return None
-    if accepts.switch:
-        return read_switch(key, text)
-    if accepts.sequence:
-        return tuple(_read(key, item, accepts.item) for item in text.strip("[]()").split(","))
-    if accepts.number:
-        number = read_quantity(key, text, dimension_of(key))
-        return int(number) if accepts.count and number.is_integer() else number
-    if accepts.count:
-        return read_count(key, text)
-    if accepts.path and not accepts.text:
-        return Path(text)
-    if accepts.text or accepts.anything:
-        return text
-    raise InputError(f"{key} can be given only from Python")

@@ -15,9 +15,10 @@ from ..model.files import NETCDF_SUFFIXES, NetCDFField
 from ..model.physics import BetaPlane, Drag
 from ..model.schemes import Classic
 from ..model.wind_file import NetCDFWind
-from ..units import dimension_of, plain_word, read_count, read_quantity, read_switch
+from ..units import plain_word, read_quantity
 from . import functions
-from .settings import Accepts, class_of, has_kinds, own_name, settings_of, usual_class
+from .settings import class_of, has_kinds, own_name, settings_of, usual_class
+from .values import Accepts, read_path, read_value
 
 # The settings whose text is one of a few choices. Any other text is a name, and keeps its case.
 _CHOICES = frozenset({*Classic.choices, "over", "form", "positive", *SIDES})
@@ -77,7 +78,8 @@ def _value(given: Any, accepts: Accepts, folder: Path, old: Any, path: str) -> A
         return found
     if accepts.table:
         return _from_table(long_form(given, accepts.table, path), accepts, folder, old, path)
-    return _scalar(given, accepts, path)
+    value = read_value(path, given, accepts)
+    return value.strip().lower() if isinstance(value, str) and own_name(path) in _CHOICES else value
 
 
 def long_form(given: Any, cls: type, path: str) -> dict[str, Any]:
@@ -141,9 +143,9 @@ def _from_list(given: list[Any], accepts: Accepts, folder: Path, path: str) -> A
         raise InputError(f"{path} takes one value, not the list {given!r}")
     if accepts.array and not (accepts.layered and any(not isinstance(v, list) for v in given)):
         cells = np.array(given, dtype=object)
-        dimension = dimension_of(own_name(path))
         numbers = [
-            v if isinstance(v, bool) else read_quantity(path, v, dimension) for v in cells.flat
+            v if isinstance(v, bool) else read_quantity(path, v, accepts.dimension)
+            for v in cells.flat
         ]
         return np.reshape(numbers, cells.shape)
     return tuple(_value(v, accepts.item, folder, None, f"{path}.{k}") for k, v in enumerate(given))
@@ -166,27 +168,4 @@ def _from_name(given: str, accepts: Accepts, folder: Path, path: str) -> Any:
 
 
 def _file(given: Any, folder: Path, path: str) -> Path:
-    if not isinstance(given, str) or not given.strip() or "\0" in given:
-        raise InputError(f"{path} must be a path, not {given!r}")
-    return (folder / Path(given).expanduser()).absolute()
-
-
-def _scalar(given: Any, accepts: Accepts, path: str) -> Any:
-    name = own_name(path)
-    is_word = isinstance(given, str) and given.strip()[:1].isalpha()
-    if accepts.anything:
-        return given
-    if accepts.switch:
-        return read_switch(path, given)
-    if accepts.text and isinstance(given, str) and (is_word or not accepts.number):
-        return given.strip().lower() if name in _CHOICES else given
-    if accepts.field and is_word and Path(given).suffix:
-        raise InputError(
-            f"{path} must be a number, a .npy or NetCDF file, or 'file.py:function', not {given!r}"
-        )
-    if accepts.number:
-        return read_quantity(path, given, dimension_of(name))
-    if accepts.count:
-        return read_count(path, given)
-    wanted = "the name of a function" if accepts.function else "text in quotes"
-    raise InputError(f"{path} must be {'a list' if accepts.sequence else wanted}, not {given!r}")
+    return (folder / read_path(path, given)).absolute()

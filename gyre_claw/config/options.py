@@ -10,7 +10,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..errors import InputError, folder_path, require_count, require_positive
-from ..units import TIME, in_si, plain_word, read_count, read_quantity, read_switch
+from ..units import NUMBER, TIME, in_si, plain_word
+
+# What an option takes, by the way in which `--help` shows its value.
+_HINTS: dict[str | None, Any] = {
+    **{None: bool, "N": int, "N,N": list[int], "A,B": list[str], "DIR": Path},
+    **{"TIME": float, "SHARE": float, "NAME": Any, "FILE": str, "VALUE": str},
+}
 
 
 class Option(NamedTuple):
@@ -35,15 +41,11 @@ class Option(NamedTuple):
 
     def read(self, given: Any) -> Any:
         """The value of an option that has no `place`. The others are read as their fields are."""
-        if self.value == "DIR":
-            if not isinstance(given, str) or not given.strip() or "\0" in given:
-                raise InputError(f"{self.name} must be the path of a folder, not {given!r}")
-            return Path(given).expanduser()
-        if self.value == "TIME":
-            return read_quantity(self.name, given, TIME)
-        if self.value == "NAME":
-            return plain_word(given)
-        return (read_count if self.value else read_switch)(self.name, given)
+        from .values import Accepts, read_argument
+
+        accepts = Accepts(_HINTS[self.value], TIME if self.value == "TIME" else NUMBER)
+        value = read_argument(self.name, given, accepts)
+        return plain_word(value) if self.value == "NAME" else value
 
 
 def _option(default: Any, value: str | None, text: str) -> Any:

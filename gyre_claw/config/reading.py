@@ -12,7 +12,8 @@ from ..model.schemes import Classic, LowDissipation, named_scheme
 from ..units import plain_word
 from .building import build, long_form, plain_key
 from .options import OPTIONS, Option
-from .settings import Accepts, settings_of
+from .settings import settings_of
+from .values import Accepts
 
 # Those in which editors save plain text. With more to choose from, short files are misread.
 _ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")

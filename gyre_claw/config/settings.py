@@ -2,73 +2,23 @@
 
 import dataclasses
 import functools
-import os
-import types
 import typing
-from collections import abc
 from pathlib import Path
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from ..cases.manufactured import ExactField, Forcing
 from ..cases.pollutant import RandomDiscs
 from ..errors import InputError, suggestion
-from ..grid import Array, FileField
 from ..model.closures import Closure
+from ..model.readable import dimension_of_field
 from ..model.schemes import SCHEMES, Scheme
 from ..model.stochastic import StochasticWind
+from ..model.terms import Term
 from ..model.wind_file import NetCDFWind
 from ..model.winds import DoubleGyreWind, FunctionWind, SingleGyreWind, Wind
 from ..units import plain_word
 from . import functions
-
-
-def _class_of_hint(hint: Any) -> Any:
-    origin = typing.get_origin(hint) or hint
-    # From Python 3.12, NumPy's NDArray is an alias that has to be opened.
-    return _class_of_hint(origin.__value__) if hasattr(origin, "__value__") else origin
-
-
-class Accepts:
-    """The alternatives of one annotation."""
-
-    def __init__(self, hint: Any) -> None:
-        is_union = typing.get_origin(hint) in (typing.Union, types.UnionType)
-        options = typing.get_args(hint) if is_union else (hint,)
-        self._options = {_class_of_hint(option): option for option in options}
-        self.anything = self._has(Any, object)
-        self.none = self._has(type(None))
-        self.switch = self._has(bool)
-        self.count = self._has(int)
-        self.number = self._has(float)
-        self.text = self._has(str)
-        self.path = self._has(Path, os.PathLike)
-        self.array = self._has(np.ndarray)
-        self.sequence = self._has(abc.Sequence, tuple, list)
-        self.function = self._has(abc.Callable)
-        self.file = self._has(FileField)
-        # A function of (x, y) alone, which can be saved as its values.
-        parameters = typing.get_args(self._options.get(abc.Callable))[:1]
-        self.field = parameters == ([Array, Array],)
-        self.tables: list[Any] = list(filter(dataclasses.is_dataclass, self._options))
-        self.table: Any = next(iter(self.tables), None)
-
-    def _has(self, *kinds: Any) -> bool:
-        return any(kind in self._options for kind in kinds)
-
-    @property
-    def item(self) -> "Accepts":
-        """What each item of a sequence accepts."""
-        for kind in (abc.Sequence, tuple, list):
-            if arguments := typing.get_args(self._options.get(kind)):
-                return Accepts(arguments[0])
-        return Accepts(float if self.array else Any)
-
-    @property
-    def layered(self) -> bool:
-        """Whether it takes a list with a field for each layer."""
-        return self.sequence and self.item.field
+from .values import Accepts
 
 
 def own_name(path: str) -> str:
@@ -91,7 +41,7 @@ def settings_of(cls: type) -> dict[str, Setting]:
     hints = _hints(cls)
     return {
         field.name: Setting(
-            Accepts(hints.get(field.name, Any)),
+            Accepts(hints.get(field.name, Any), dimension_of_field(field)),
             field.default_factory() if callable(field.default_factory) else field.default,
         )
         for field in dataclasses.fields(cls)
@@ -116,6 +66,7 @@ _FAMILIES: dict[Any, dict[str, Any]] = {
         "stochastic": StochasticWind,
     },
     Scheme: SCHEMES,
+    Term: {},
 }
 _FORMULAS = {
     "random-discs": RandomDiscs,
@@ -148,10 +99,13 @@ def class_of(setting: str, kind: Any, family: type | None, folder: Path) -> Any:
         return functions.load(setting, kind, folder)
     word = plain_word(kind)
     if word not in known:
-        raise InputError(f"unknown {setting} {kind!r}: {suggestion(word, known)}")
+        advice = suggestion(word, known) if known else "name its class, as in 'file.py:Class'"
+        raise InputError(f"unknown {setting} {kind!r}: {advice}")
     return known[word]
 
 
 def usual_class(family: type) -> Any:
     """The class of a table that gives no kind: the paper's wind, or the paper's scheme."""
+    if family is Term:
+        raise InputError("each of the closures needs a kind, such as 'file.py:Class'")
     return next(iter(_FAMILIES[family].values())) if has_kinds(family) else family

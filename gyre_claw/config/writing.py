@@ -18,7 +18,8 @@ from ..model.files import NetCDFField
 from ..model.masks import FileMask
 from ..output.record import described_array
 from . import functions
-from .settings import Accepts, is_built_in, kind_of, own_name, settings_of
+from .settings import is_built_in, kind_of, own_name, settings_of
+from .values import Accepts
 
 _HEADER = f"""\
 # Written by gyre_claw {__version__}. Numbers are in SI units.

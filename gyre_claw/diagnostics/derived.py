@@ -216,6 +216,6 @@ def variables(model: Model) -> dict[str, Variable]:
     return fields
 
 
-def free_name(name: str, taken: Container[str], prefix: str) -> str:
+def free_name(name: str, taken: Container[Any], prefix: str) -> str:
     """`name`, or `prefix_name` if that is taken, as it may be by one of the user's tracers."""
     return free_name(f"{prefix}_{name}", taken, prefix) if name in taken else name

@@ -6,17 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from riemann_ext.operators import X, Y
 from riemann_ext.simd.planes import with_ghosts
 
-from ..equations.sources import BUDGET, RELAXATION, TENDENCY
-from ..equations.strata import CELL
-from ..equations.walls import SOUTH, H
+from ..equations import sources
+from ..equations.failures import Scene, explain
+from ..equations.sources import TENDENCY, Listing
+from ..equations.strata import CELL, REST_PLANES
+from ..equations.walls import SOUTH, H, U, V
 from ..grid import Array, Grid, Window
 from ..model.physics import Model
-from ..model.schemes import Feature, Traits
+from ..model.schemes import Feature, Scheme
 from . import layout as L
 from . import programs
-from .health import Scene, explain
 from .layout import needs_coasts, new_arrays, new_constants, row_bytes
 from .parts import addresses_for, run_band
 from .programs import DT, KIND, TIME, Cycle, Kind, Phase
@@ -36,17 +38,26 @@ class Clock(NamedTuple):
     origin: float
     dt: float
 
+    def time(self, step: int) -> float:
+        return self.origin + step * self.dt
+
+
+def clock_at(t: float, dt: float) -> tuple[Clock, int]:
+    """A clock that has a step which starts at t, and the number of that step."""
+    step = round(t / dt)
+    origin = t - step * dt
+    return Clock(origin if abs(origin) > 1e-6 * dt else 0.0, dt), step
+
 
 class Engine:
     """Holds a copy of the state in the kernels' layout, between `load` and `store`."""
 
-    def __init__(
-        self, model: Model, grid: Grid, window: Window, traits: Traits, wall_rule: Array
-    ) -> None:
-        self.model, self.grid, self.window, self._traits = model, grid, window, traits
-        self.constants = new_constants(model, grid, traits)
-        self.arrays = new_arrays(model, grid, window, traits, wall_rule)
-        self._coastal, self._kinds = needs_coasts(model, grid, traits), frozenset[int]()
+    def __init__(self, model: Model, scheme: Scheme, grid: Grid, window: Window) -> None:
+        self.model, self.grid, self.window, self._traits = model, grid, window, scheme.traits
+        self.constants = new_constants(model, grid, scheme)
+        self.arrays = new_arrays(model, grid, window, scheme)
+        self._terms, self._budget = sources.in_use(model), sources.budget(model)
+        self._coastal, self._kinds = needs_coasts(model, grid, scheme), frozenset[int]()
         # Each is called as (set of planes, time) after a phase, to fill the GIVEN sides.
         self.ghost_fillers: list[Callable[[int, float], None]] = []
         # Set if the fillers only swap rows with other ranks, to the fewest rows that a rank has.
@@ -63,6 +74,11 @@ class Engine:
         if threads != self._threads:
             _, ny, nx = self.arrays.planes[L.STATE_PLANES].shape
             self._threads, self._team = threads, Team(ny, nx, threads)
+
+    def limit_courant_number(self, limit: float) -> None:
+        """Stop at this one, in place of the scheme's own."""
+        self._traits = self._traits._replace(limits=self._traits.limits._replace(courant=limit))
+        self.constants = self.constants._replace(courant_limit=float(limit))
 
     def padded(self, which: int) -> Array:
         """A set of planes, with the ghost layers that the kernels read."""
@@ -139,24 +155,31 @@ class Engine:
         self.load(state, t, dt, [programs.TO_FLOW, programs.ACCELERATION])
         return self.arrays.planes[L.NEXT_FLOW_PLANES][1:3]
 
-    def power(self, state: Array, t: float) -> Array:
-        """The watts with which each term of the BUDGET feeds the energy of this patch."""
-        watts, layers = np.zeros(len(BUDGET)), self.model.by_layer(state)
+    def power(self, state: Array, t: float) -> dict[str, float]:
+        """The watts with which the terms feed the energy of this patch, by column of the budget."""
         self.load(state, t, then=[programs.TO_FLOW])
-        rates = self._by_layer(L.NEXT_FLOW_PLANES)
-        for n, term in enumerate(BUDGET.values()):
-            if self.constants.switches.terms & term.bit:
-                self.run([programs.ACCELERATION._replace(terms=term.bit)], Clock(t, 0.0))
-                watts[n] = np.einsum("kcji,kcji->", layers[:, 1:], rates[:, 1:3])
-                if self.constants.thickens and term.bit & (TENDENCY | RELAXATION):
-                    watts[n] += np.einsum("kji,kji->", self._bernoulli(layers), rates[:, H])
-        return watts * self.model.layer.density * self.grid.dx * self.grid.dy
+        layers = self.model.by_layer(state)
+        scale = self.model.layer.density * self.grid.dx * self.grid.dy
+        return {name: scale * self._power(each, layers, t) for name, each in self._budget.items()}
 
-    def _bernoulli(self, layers: Array) -> Array:
-        """The energy, over density, that a cubic metre of water brings to each loaded layer."""
-        thickening = layers[:, H] - self.model.level_depths(self.grid)[:, *self.window]
-        kinetic = 0.5 * (self._by_layer(L.FLOW_PLANES)[:, 1:3] ** 2).sum(axis=1)
-        return kinetic + np.einsum("km,mji->kji", self.model.layer.coupling, thickening)
+    def _power(self, chosen: Sequence[Listing], layers: Array, t: float) -> float:
+        if not (used := [each for each in chosen if each in self._terms]):
+            return 0.0
+        self.run([programs.ACCELERATION._replace(terms=sources.bits_of(used))], Clock(t, 0.0))
+        rates = self._by_layer(L.NEXT_FLOW_PLANES)
+        power = np.einsum("kcji,kcji->", layers[:, U:], rates[:, U : V + 1])
+        if self.constants.thickens and any(each.term.thickening for each in used):
+            kinetic = 0.5 * (self._by_layer(L.FLOW_PLANES)[:, U : V + 1] ** 2).sum(axis=1)
+            power += np.einsum("kji,kji->", kinetic + self._pressures(layers), rates[:, H])
+        if any(each.term.thickness_flux for each in used):
+            fluxes = with_ghosts(self.arrays.thickness_flux, 1)[:, :-1, :-1]
+            outflow = np.diff(fluxes[X::2, 1:], axis=2) / self.grid.dx
+            outflow += np.diff(fluxes[Y::2, :, 1:], axis=1) / self.grid.dy
+            power -= np.einsum("kji,kji->", self._pressures(layers), outflow)
+        return float(power)
+
+    def _pressures(self, layers: Array) -> Array:
+        return self.model.pressures(layers[:, H], self.grid, self.window)
 
     def _by_layer(self, which: int) -> Array:
         planes = self.arrays.planes[which]
@@ -167,7 +190,7 @@ class Engine:
         flow = self._by_layer(which)[:, :3].swapaxes(0, 1)
         if self.constants.form.bottom and which != L.STATE_PLANES:
             flow = flow.copy()
-            flow[H] += self.arrays.rest[CELL::3]
+            flow[H] += self.arrays.rest[CELL::REST_PLANES]
         return flow
 
     def _program(self, phases: Sequence[Phase] | Array, clock: Clock) -> Array:
@@ -181,7 +204,9 @@ class Engine:
 
     def _find_parts(self, kinds: frozenset[int]) -> None:
         given = TENDENCY * self.tendency.is_sampled
-        self._parts = addresses_for(kinds, self.arrays, self.constants, self._coastal, given)
+        self._parts = addresses_for(
+            kinds, self.arrays, self.constants, self._coastal, self._terms, given
+        )
         self._kinds = kinds
 
     def _thicken(self) -> None:
@@ -215,11 +240,18 @@ class Engine:
         band = partial(run_band, self.arrays, self.constants, self._parts, program)
         if failure := self._team.run(band, len(program), routes):
             _, source, target, _, t, *_ = program[failure.phase]
-            flow = self._flow(int(source if target in (L.NOTHING, L.STATE_PLANES) else target))
-            before, rows = self._flow(int(source)), failure.rows
+            failed, rows = (
+                int(source if target in (L.NOTHING, L.STATE_PLANES) else target),
+                failure.rows,
+            )
+            h, *others = self._flow(failed)[:, :, rows]
+            with np.errstate(all="ignore"):
+                momenta = others if failed == L.STATE_PLANES else [h * each for each in others]
             window = self.window[0].start + rows, self.window[1]
             scene = self._scene(t, clock.dt)._replace(window=window)
-            raise explain(scene, flow[:, :, rows], before[H][:, rows])
+            raise explain(
+                scene, np.stack([h, *momenta], axis=1), self._flow(int(source))[H][:, rows]
+            )
 
     def _scene(self, t: float, dt: float) -> Scene:
         return Scene(self.model, self.grid, self.window, t, dt, self._traits)

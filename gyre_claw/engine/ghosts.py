@@ -1,57 +1,63 @@
-"""Filling ghost cells: by weights at a wall, and by copying across a periodic edge."""
+"""The rules of `equations/walls.py` on vectors, and the copies across a periodic edge."""
 
 from typing import Any
-
-import numpy as np
 
 from riemann_ext.operators import Real, load, select
 from riemann_ext.simd.jit import inlined
 from riemann_ext.simd.lanes import WIDTH, first_lanes
 from riemann_ext.simd.planes import GHOSTS, Planes, of_layer, peek, store
 
-from ..equations.strata import level_plane, planes_per_layer
-from ..equations.walls import SOUTH, TILTED, WALL_VALUE, WEST, U, V
-from .layout import (
-    FLOW_PLANES,
-    NEXT_FLOW_PLANES,
-    PERIODIC,
-    STATE_PLANES,
-    WALL,
-    Arrays,
-    Constants,
-    stratum_at,
-)
+from ..equations.strata import level_plane, planes_per_layer, stratum_at
+from ..equations.walls import SOUTH, TILT_RULE, WEST, U, V
+from .layout import FLOW_PLANES, NEXT_FLOW_PLANES, PERIODIC, STATE_PLANES, WALL, Arrays, Constants
 
-_TILTED = np.array(TILTED)[:, None].copy()  # As a rule with one interior cell.
+Weights = tuple[Real, Real, Real]  # Of the three cells nearest to a wall.
 
 
 @inlined
-def _weight_by_lane(weights: Any, side: int, cell: int) -> Real:
-    """A cell's weight in each lane of the vector beyond the west or east wall."""
-    first, second, third = weights[0, cell], weights[1, cell], weights[2, cell]
+def _weight_by_lane(rule: Any, side: int, cell: int) -> Real:
+    first, second, third = rule[0, cell], rule[1, cell], rule[2, cell]
     if side == WEST:
         return select(first_lanes(WIDTH - 2), third, select(first_lanes(WIDTH - 1), second, first))
     return select(first_lanes(1), first, select(first_lanes(2), second, third))
 
 
 @inlined
-def _fill_columns(planes: Planes, k: int, side: int, kind: int, weights: Any, rows: range) -> None:
-    nx = planes.shape[2]
-    edge, inward, beyond = (0, 1, -WIDTH) if side == WEST else (nx - 1, -1, nx)
-    if kind == PERIODIC:
-        for j in rows:
-            store(planes, k, j, beyond, load(planes, k, j, beyond + inward * nx))
-    elif kind == WALL:
-        w0, w1 = _weight_by_lane(weights, side, 0), _weight_by_lane(weights, side, 1)
-        w2 = _weight_by_lane(weights, side, 2)
-        for j in rows:
-            near, middle = peek(planes, k, j, edge), peek(planes, k, j, edge + inward)
-            far = peek(planes, k, j, edge + 2 * inward)
-            store(planes, k, j, beyond, w0 * near + w1 * middle + w2 * far)
+def _weights_by_lane(rule: Any, side: int) -> Weights:
+    """For the vector beyond the west or east wall, each of whose lanes is another ghost."""
+    near, middle = _weight_by_lane(rule, side, 0), _weight_by_lane(rule, side, 1)
+    return near, middle, _weight_by_lane(rule, side, 2)
 
 
 @inlined
-def _fill_rows(planes: Planes, k: int, side: int, kind: int, weights: Any, ghosts: int) -> None:
+def _from_columns(planes: Planes, k: int, side: int, w: Weights, j: int) -> Real:
+    edge, inward = (0, 1) if side == WEST else (planes.shape[2] - 1, -1)
+    near, middle = peek(planes, k, j, edge), peek(planes, k, j, edge + inward)
+    return w[0] * near + w[1] * middle + w[2] * peek(planes, k, j, edge + 2 * inward)
+
+
+@inlined
+def _from_rows(planes: Planes, k: int, side: int, w: Weights, i: int) -> Real:
+    edge, inward = (0, 1) if side == SOUTH else (planes.shape[1] - 1, -1)
+    near, middle = load(planes, k, edge, i), load(planes, k, edge + inward, i)
+    return w[0] * near + w[1] * middle + w[2] * load(planes, k, edge + 2 * inward, i)
+
+
+@inlined
+def _fill_columns(planes: Planes, k: int, side: int, kind: int, rule: Any, rows: range) -> None:
+    nx = planes.shape[2]
+    beyond, far_side = (-WIDTH, nx - WIDTH) if side == WEST else (nx, 0)
+    if kind == PERIODIC:
+        for j in rows:
+            store(planes, k, j, beyond, load(planes, k, j, far_side))
+    elif kind == WALL:
+        weights = _weights_by_lane(rule, side)
+        for j in rows:
+            store(planes, k, j, beyond, _from_columns(planes, k, side, weights, j))
+
+
+@inlined
+def _fill_rows(planes: Planes, k: int, side: int, kind: int, rule: Any, ghosts: int) -> None:
     """Fill the ghost rows that derive from the rows at this side."""
     _, ny, nx = planes.shape
     edge, inward = (0, 1) if side == SOUTH else (ny - 1, -1)
@@ -61,39 +67,30 @@ def _fill_rows(planes: Planes, k: int, side: int, kind: int, weights: Any, ghost
                 row = load(planes, k, edge + inward * ghost, i)
                 store(planes, k, edge + inward * (ghost + ny), i, row)
         elif kind == WALL:
-            w0, w1, w2 = weights[ghost, 0], weights[ghost, 1], weights[ghost, 2]
+            j, weights = (
+                edge - inward * (ghost + 1),
+                (rule[ghost, 0], rule[ghost, 1], rule[ghost, 2]),
+            )
             for i in range(-WIDTH, nx + GHOSTS, WIDTH):
-                near, middle = load(planes, k, edge, i), load(planes, k, edge + inward, i)
-                far = load(planes, k, edge + 2 * inward, i)
-                store(planes, k, edge - inward * (ghost + 1), i, w0 * near + w1 * middle + w2 * far)
-
-
-@inlined
-def _at_wall(near: Real, middle: Real, far: Real) -> Real:
-    return WALL_VALUE[0] * near + WALL_VALUE[1] * middle + WALL_VALUE[2] * far
+                store(planes, k, j, i, _from_rows(planes, k, side, weights, i))
 
 
 @inlined
 def _tilt(flow: Planes, level: int, gravity: float, side: int, tilts: Planes, rows: range) -> None:
     """Give a layer's level its geostrophic slope at a wall that slips."""
-    (_, ny, nx), inward, inverse = flow.shape, -1 if side % 2 else 1, 1.0 / gravity
+    (_, ny, nx), inverse = flow.shape, 1.0 / gravity
     if side < SOUTH:
-        i, beyond = (0, -WIDTH) if side == WEST else (nx - 1, nx)
-        shape = _weight_by_lane(_TILTED, side, 0) * inverse
+        i, by_lane = -WIDTH if side == WEST else nx, _weights_by_lane(TILT_RULE, side)
         for j in rows:
-            near, middle = peek(flow, V, j, i), peek(flow, V, j, i + inward)
-            rise = peek(tilts, side, 0, j) * _at_wall(
-                near, middle, peek(flow, V, j, i + 2 * inward)
-            )
-            store(flow, level, j, beyond, load(flow, level, j, beyond) + rise * shape)
+            rise = inverse * peek(tilts, side, 0, j) * _from_columns(flow, V, side, by_lane, j)
+            store(flow, level, j, i, load(flow, level, j, i) + rise)
         return
-    j = 0 if side == SOUTH else ny - 1
-    for i in range(0, nx, WIDTH):
-        near, middle = load(flow, U, j, i), load(flow, U, j + inward, i)
-        rise = load(tilts, side, 0, i) * _at_wall(near, middle, load(flow, U, j + 2 * inward, i))
-        for ghost in range(GHOSTS):
-            row = j - inward * (ghost + 1)
-            store(flow, level, row, i, load(flow, level, row, i) + TILTED[ghost] * inverse * rise)
+    for ghost in range(GHOSTS):
+        j = -1 - ghost if side == SOUTH else ny + ghost
+        weights = TILT_RULE[ghost, 0], TILT_RULE[ghost, 1], TILT_RULE[ghost, 2]
+        for i in range(-WIDTH, nx + GHOSTS, WIDTH):
+            rise = inverse * load(tilts, side, 0, i) * _from_rows(flow, U, side, weights, i)
+            store(flow, level, j, i, load(flow, level, j, i) + rise)
 
 
 @inlined
@@ -102,15 +99,16 @@ def fill_ghosts(a: Arrays, c: Constants, which: int, first_row: int, end_row: in
     planes, rows, ghosts = a.planes[which], range(first_row, end_row), a.ghost_layers[which]
     each = 3 if which == STATE_PLANES else planes_per_layer(c.form)
     completes = (True, True, first_row < GHOSTS <= end_row, end_row == planes.shape[1])
-    for k in range(len(planes)):
-        for side in range(4):
-            weights = a.ghost_weights[which, side, k % each]
+    has_tilts = c.has_tilts and FLOW_PLANES <= which <= NEXT_FLOW_PLANES
+    for side in range(4):
+        if not completes[side]:
+            continue
+        for k in range(len(planes)):
+            rule = a.ghost_weights[which, side, k % each]
             if side < SOUTH:
-                _fill_columns(planes, k, side, a.sides[side], weights, rows)
-            elif completes[side]:
-                _fill_rows(planes, k, side, a.sides[side], weights, ghosts)
-    for k in range(c.layers if c.has_tilts and FLOW_PLANES <= which <= NEXT_FLOW_PLANES else 0):
-        flow, gravity = of_layer(planes, each, k), stratum_at(a.strata, k).gravity
-        for side in range(4):
-            if completes[side] and a.sides[side] == WALL:
-                _tilt(flow, level_plane(c.form), gravity, side, a.tilts, rows)
+                _fill_columns(planes, k, side, a.sides[side], rule, rows)
+            else:
+                _fill_rows(planes, k, side, a.sides[side], rule, ghosts)
+        for k in range(c.layers if has_tilts and a.sides[side] == WALL else 0):
+            flow, gravity = of_layer(planes, each, k), stratum_at(a.strata, k).gravity
+            _tilt(flow, level_plane(c.form), gravity, side, a.tilts, rows)

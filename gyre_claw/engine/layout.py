@@ -1,32 +1,35 @@
 """A model on one patch of the grid, as the arrays and constants that the kernels take."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from riemann_ext.limiters import MC
-from riemann_ext.low_froude import Form, Stratum
-from riemann_ext.simd.jit import inlined
+from riemann_ext.limiters import LIMITERS
+from riemann_ext.low_froude import Form
 from riemann_ext.simd.planes import GHOSTS, Planes, Scratch, new_planes, with_ghosts
 
-from ..equations import sources, strata, walls
+from ..equations import sources, strata, terms, walls
+from ..equations.cells import TENDENCY_PLANES, Switches
 from ..equations.coasts import coasts_for_kernels, has_coasts, no_coasts
-from ..equations.sources import Coefficients, Switches
 from ..equations.stencils import CoastWeights
-from ..equations.walls import H, Land
+from ..equations.walls import Land
 from ..grid import Array, Grid, Window
 from ..model.physics import Model
-from ..model.schemes import Traits
+from ..model.relaxation import RELAXATION_PLANES
+from ..model.schemes import Scheme
 from ..model.winds import ZonalWind
 
-# The sets of planes that a phase can read or write. STATE_PLANES holds (h, hu, hv) for each layer, the
-# FLOW_PLANES sets hold the planes that `strata.py` describes, and the TRACER_PLANES sets hold concentrations.
+# The sets of planes that a phase can read or write. The state's hold (h, hu, hv) for each layer,
+# the flow's hold what `strata.py` describes, and the tracers' hold concentrations.
 STATE_PLANES, FLOW_PLANES, NEXT_FLOW_PLANES, TRACER_PLANES, NEXT_TRACER_PLANES = range(5)
 NOTHING = -1
 
 # What lies beyond a side. Python fills the ghost cells of a GIVEN side between phases.
 WALL, PERIODIC, GIVEN = range(3)
+
+CORIOLIS, ZONAL_STRESS = range(2)  # The two lines of `Arrays.rows`.
+DIFFUSIVITY, DECAY, TRACER_LAYER = range(3)  # The columns of `Arrays.tracer_settings`.
 
 
 class Arrays(NamedTuple):
@@ -38,22 +41,20 @@ class Arrays(NamedTuple):
     rest: Planes  # Three for each layer too.
     land: Land
     coasts: CoastWeights
-    stress: Planes  # These four are the fields of `Forcing`.
+    thickness_flux: Planes  # Two for each layer, as `LayerPlanes` takes them.
+    stress: Planes  # These four are the planes of `Externals`.
     tendency: Planes
-    frictions: Planes
+    excesses: Planes
     relaxation: Planes
     tracer_sources: Planes
-    tracer_rates: NDArray[np.float64]  # [tracer, (diffusivity, decay, layer)]
-    strata: NDArray[np.float64]  # [layer, (a Stratum, its wave weight, its level's weights)]
-    rows: NDArray[np.float64]  # [(f, the zonal wind's profile), row]
+    tracer_settings: NDArray[np.float64]
+    coefficients: NDArray[np.float64]
+    strata: NDArray[np.float64]  # A `strata_table`.
+    rows: NDArray[np.float64]
     tilts: Planes  # [side, 0, cell along it]
     sides: NDArray[np.int64]  # [side]
     ghost_layers: NDArray[np.int64]  # [set]
     ghost_weights: NDArray[np.float64]  # [set, side, plane of a layer, ghost, interior cell]
-
-
-WAVE_WEIGHT = len(Stratum._fields)
-LEVEL_WEIGHTS = WAVE_WEIGHT + 1
 
 
 class Constants(NamedTuple):
@@ -61,7 +62,7 @@ class Constants(NamedTuple):
 
     dx: float
     dy: float
-    coefficients: Coefficients
+    density: float
     switches: Switches
     form: Form
     layers: int
@@ -74,7 +75,7 @@ class Constants(NamedTuple):
     fourth_order: bool
     has_tilts: bool
     has_tracer_sources: bool
-    thickens: bool  # Whether a source adds water.
+    thickens: bool  # Whether a term adds water.
 
 
 class Job(NamedTuple):
@@ -93,11 +94,12 @@ class Job(NamedTuple):
     has_extras: bool
 
 
-def new_constants(model: Model, grid: Grid, traits: Traits) -> Constants:
+def new_constants(model: Model, grid: Grid, scheme: Scheme) -> Constants:
+    traits, used = scheme.traits, [each.term for each in sources.in_use(model)]
     return Constants(
         dx=float(grid.dx),
         dy=float(grid.dy),
-        coefficients=sources.coefficients_of(model, grid),
+        density=float(model.layer.density),
         switches=sources.switches_of(model)._replace(
             stress_records=model.wind is not None and model.wind.records(grid) is not None
         ),
@@ -105,53 +107,49 @@ def new_constants(model: Model, grid: Grid, traits: Traits) -> Constants:
         layers=model.layer.count,
         courant_limit=traits.limits.courant,
         diagonal=traits.limits.diagonal,
-        limiter=MC,
+        limiter=LIMITERS[getattr(scheme, "limiter", "mc")],
         tracers=len(model.tracers) if traits.runs_in_engine else 0,
         masked=model.basin.mask is not None,
         colour=model.colour,
         fourth_order=traits.cubic_ghosts,
         has_tilts=traits.cubic_ghosts and any(model.basin.slip.lengths()),
         has_tracer_sources=any(tracer.source is not None for tracer in model.tracers),
-        thickens=model.relaxation is not None,
+        # Whether a user's tendency does is known only once it has been called.
+        thickens=any(term.thickening for term in used if term is not terms.UsersTendency),
     )
 
 
-def needs_coasts(model: Model, grid: Grid, traits: Traits) -> bool:
-    return traits.cubic_ghosts and has_coasts(model, grid)
+def needs_coasts(model: Model, grid: Grid, scheme: Scheme) -> bool:
+    return scheme.traits.cubic_ghosts and has_coasts(model, grid)
 
 
-def new_arrays(model: Model, grid: Grid, window: Window, traits: Traits, rule: Array) -> Arrays:
-    """`rule` fills the ghost cells of the state."""
-    c, y, x = new_constants(model, grid, traits), grid.y[window[0]], grid.x[window[1]]
-    on = c.switches
-    each = strata.planes_per_layer(c.form)
-    coastal = needs_coasts(model, grid, traits)
-    padded: Any = (..., *(slice(part.start, part.stop + 2 * GHOSTS) for part in window))
+def new_arrays(model: Model, grid: Grid, window: Window, scheme: Scheme) -> Arrays:
+    c, y, x = new_constants(model, grid, scheme), grid.y[window[0]], grid.x[window[1]]
+    on, each = c.switches, strata.planes_per_layer(c.form)
+    coastal = needs_coasts(model, grid, scheme)
+    rows, columns = (slice(part.start, part.stop + 2 * GHOSTS) for part in window)
 
     def planes(count: int, fill: float = 0.0, stagger: int = 0) -> Planes:
         return new_planes(count, len(y), len(x), fill, stagger) if count else new_planes(1, 2, 2)
 
-    def holding(values: Array | None, fill: float = 0.0) -> Planes:
-        """Planes with these values, ghost cells included."""
-        result = planes(0 if values is None else len(values), fill)
-        with_ghosts(result)[...] = 0.0 if values is None else values
+    def holding(values: Array | None) -> Planes:
+        """Planes with this patch of the whole grid's values, ghost cells included."""
+        result = planes(0 if values is None else len(values))
+        with_ghosts(result)[...] = 0.0 if values is None else values[:, rows, columns]
         return result
 
     land, rest = Land(None, walls.mirror_factors(model.basin, grid)), None
-    has_five_point_terms = on.terms & sources.BITS["viscosity"] & ~sources.PLAIN.terms
-    if coastal or c.masked or c.form.outcrops or has_five_point_terms:
-        land = walls.land_of(model, grid, window)
+    if coastal or c.masked or c.form.outcrops or sources.reads_the_land(model):
+        land = walls.land_of(model, grid, grid.whole)
     if c.form.bottom:
-        rest = strata.rest_planes(model, grid, model.level_depths(grid))[padded]
+        rest = strata.rest_planes(model, grid, model.level_depths(grid))
     zonal = model.wind.profile(grid)[window[0]] if isinstance(model.wind, ZonalWind) else 0 * y
-    periodic = [model.basin.periodic_x] * 2 + [model.basin.periodic_y] * 2
-    flow_rule = walls.viscous_rule(model.basin, grid)
-    flow_layers = 1 + bool(model.biharmonic_viscosity)
-    if traits.cubic_ghosts:
-        flow_rule, flow_layers = strata.ghost_rule(model, grid), GHOSTS
-    mirrors = walls.hyperbolic_rule()[:, [H] * each]
-    tracer_rates = [(tracer.diffusivity, tracer.decay, tracer.layer) for tracer in model.tracers]
-    layer = model.layer
+    flow_rule, flow_depth = walls.viscous_rule(model.basin, grid), sources.ghost_depth(model)
+    if scheme.traits.cubic_ghosts:
+        flow_rule, flow_depth = strata.ghost_rule(model, grid), GHOSTS
+    state_rule = walls.state_rule(model, grid, scheme)[:, np.arange(each) % 3]
+    tracer_rule = walls.scalar_rule(each)
+    tracers = [(tracer.diffusivity, tracer.decay, tracer.layer) for tracer in model.tracers]
     arrays = Arrays(
         # Ones keep the unused lanes beyond each row away from slow or invalid arithmetic.
         planes=(
@@ -166,27 +164,26 @@ def new_arrays(model: Model, grid: Grid, window: Window, traits: Traits, rule: A
         rest=holding(rest),
         land=land._replace(planes=holding(land.planes)),
         coasts=coasts_for_kernels(model, grid, window) if coastal else no_coasts(),
+        thickness_flux=planes(2 * c.layers * any(t.thickness_flux for t in model.closures)),
         stress=planes(2 * on.stress_field + 2 * on.stress_records),
-        tendency=planes(3 * c.layers * (model.tendency is not None)),
-        frictions=holding(
-            sources.friction_planes(model, grid)[padded] if on.friction_fields else None
-        ),
-        relaxation=planes(6 * c.layers * (model.relaxation is not None)),
+        tendency=planes(TENDENCY_PLANES * c.layers * (model.tendency is not None)),
+        excesses=holding(sources.excess_planes(model, grid)),
+        relaxation=planes(RELAXATION_PLANES * c.layers * (model.relaxation is not None)),
         tracer_sources=planes(c.tracers * c.has_tracer_sources),
-        tracer_rates=np.array(tracer_rates, float).reshape(-1, 3),
-        strata=np.column_stack(
-            [strata.strata_of(layer), layer.wave_weights, strata.level_weights(layer)]
-        ),
+        tracer_settings=np.array(tracers, float).reshape(-1, 3),
+        coefficients=np.array(sources.coefficient_values(model, grid)),
+        strata=strata.strata_table(model.layer),
         rows=np.array([model.coriolis.at(y), zonal], float),
         tilts=new_planes(4, 2, max(len(y), len(x))),
-        sides=np.where(periodic, PERIODIC, WALL),
-        ghost_layers=np.array([2, flow_layers, flow_layers, 2, 2]),
-        ghost_weights=np.array(
-            [rule[:, np.arange(each) % 3], flow_rule, flow_rule, mirrors, mirrors]
-        ).copy("C"),
+        sides=np.where(walls.periodic_sides(model.basin), PERIODIC, WALL),
+        ghost_layers=np.array([2, flow_depth, flow_depth, 2, 2]),
+        ghost_weights=np.array([state_rule, flow_rule, flow_rule, tracer_rule, tracer_rule]).copy(
+            "C"
+        ),
     )
     for side, tilt in enumerate(walls.wall_tilts(model, grid)):
-        arrays.tilts[side, 0, : len((y, x)[side // 2])] = tilt[window[side // 2]]
+        own = tilt[(rows, columns)[side // 2]]
+        with_ghosts(arrays.tilts)[side, GHOSTS, : len(own)] = own
     if model.relaxation is not None:
         arrays.relaxation[...] = np.concatenate(model.relaxation_planes(grid))[:, *window]
     if c.has_tracer_sources:
@@ -197,12 +194,6 @@ def new_arrays(model: Model, grid: Grid, window: Window, traits: Traits, rule: A
 def row_bytes(a: Arrays) -> int:
     """The memory that a step touches for each row of the patch."""
     shape = a.planes[STATE_PLANES].shape[1:]
-    optional = (a.amounts, a.mass_flux, a.rest, a.land.planes, a.tracer_sources)
-    every = (*a.planes, *optional, a.stress, a.tendency, a.frictions, a.relaxation)
+    optional = (a.amounts, a.mass_flux, a.rest, a.land.planes, a.tracer_sources, a.thickness_flux)
+    every = (*a.planes, *optional, a.stress, a.tendency, a.excesses, a.relaxation)
     return sum(len(planes) * planes.strides[1] for planes in every if planes.shape[1:] == shape)
-
-
-@inlined
-def stratum_at(strata: NDArray[np.float64], k: int) -> Stratum:
-    row = strata[k]
-    return Stratum(row[0], row[1], row[2], row[3], row[4], row[5])

@@ -5,17 +5,19 @@ from typing import Any
 
 import numpy as np
 
+from riemann_ext.low_froude import is_simple
 from riemann_ext.propagation import Step, propagate
 from riemann_ext.simd.jit import address_of, compiled_for, part
 from riemann_ext.simd.planes import new_scratch
 
-from ..equations.sources import PLAIN, TERMS
-from . import forcing
-from .forcing import Part
-from .layout import STATE_PLANES, Arrays, Constants, Job, stratum_at
+from ..equations.sources import PLAIN, Listing, bits_of
+from ..equations.strata import stratum_at
+from . import sources
+from .layout import STATE_PLANES, Arrays, Constants, Job
 from .phases import Addresses, run_program
 from .programs import Kind
-from .stage import stage_part
+from .sources import Part
+from .stage import StageVariant, stage_part
 from .tracers import tracer_phase
 
 
@@ -28,15 +30,16 @@ def waves(a: Arrays, c: Constants, job: Job) -> bool:
     return True
 
 
-def part_for(kind: int, c: Constants, coastal: bool) -> Part:
+def part_for(kind: int, c: Constants, coastal: bool, has_thickness_flux: bool = False) -> Part:
     if kind in (Kind.STAGE, Kind.LAST_STAGE):
         square = c.dx == c.dy and not coastal
         plain = square and not c.switches.terms & ~PLAIN.terms
-        return stage_part(c.form, kind == Kind.LAST_STAGE, coastal, square, plain)
+        last = kind == Kind.LAST_STAGE
+        return stage_part(StageVariant(c.form, last, coastal, square, plain, has_thickness_flux))
     if kind == Kind.ACCELERATION:
-        return forcing.coastal_accelerations if coastal else forcing.accelerations
+        return sources.coastal_accelerations if coastal else sources.accelerations
     if kind in (Kind.PREDICT, Kind.CORRECT):
-        return forcing.problem_b
+        return sources.heun_stage
     return waves if kind == Kind.PROPAGATE else tracer_phase
 
 
@@ -52,7 +55,12 @@ def example_job(a: Arrays) -> Job:
 
 
 def addresses_for(
-    kinds: frozenset[int], a: Arrays, c: Constants, coastal: bool, given: int
+    kinds: frozenset[int],
+    a: Arrays,
+    c: Constants,
+    coastal: bool,
+    terms: tuple[Listing, ...],
+    given: int,
 ) -> Addresses:
     """Compile, or find in the cache, all that phases of these kinds need."""
 
@@ -61,14 +69,26 @@ def addresses_for(
             _ADDRESSES[function] = address_of(function, (a, c, example_job(a)))
         return _ADDRESSES[function]
 
+    def pass_for(make: Callable[..., Part], chosen: list[Listing]) -> tuple[int, int]:
+        if not chosen:
+            return 0, 0
+        variants = c.switches._replace(terms=0)
+        return address(make(tuple(chosen), variants, is_simple(c.form))), bits_of(chosen)
+
+    extras = [each for each in terms if not each.bit & (PLAIN.terms | given)]
+    accelerating = [each for each in extras if each.term.acceleration or each.term.stress]
+    thickening = [each for each in terms if each.term.thickening and c.thickens]
+    carrying = [each for each in terms if each.term.thickness_flux]
     by_kind = np.zeros(len(Kind), np.int64)
     for kind in kinds - set(range(Kind.PROPAGATE)):
-        by_kind[kind] = address(part_for(kind, c, coastal))
-    bits = c.switches.terms & ~PLAIN.terms & ~given
-    terms = tuple(term for term in TERMS if term.bit & bits)
-    extras = address(forcing.extras_pass(terms, c)) if terms else 0
-    thickening = address(forcing.thickening_pass) if c.thickens else 0
-    return Addresses(by_kind, extras, thickening, bits, given)
+        by_kind[kind] = address(part_for(kind, c, coastal, bool(carrying)))
+    return Addresses(
+        by_kind,
+        pass_for(sources.acceleration_pass, accelerating),
+        pass_for(sources.thickening_pass, thickening),
+        pass_for(sources.thickness_flux_pass, carrying),
+        given,
+    )
 
 
 def run_band(*arguments: Any) -> None:

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from riemann_ext.simd.jit import call_at, inlined, kernel
 
-from ..equations.sources import RELAXATION, TENDENCY
 from . import layout as L
 from .flows import find_levels, to_flow, to_state
 from .ghosts import fill_ghosts
@@ -23,21 +22,22 @@ from .threads import Share, is_stopped, report_failure, wait_for_all
 
 class Addresses(NamedTuple):
     by_kind: NDArray[np.int64]
-    extras: int
-    thickening: int
-    extra_terms: int  # The bits of the terms that `extras` applies.
+    # For the terms that are not plain: each pass, and the bits of the terms that it applies.
+    acceleration: tuple[int, int]
+    thickening: tuple[int, int]
+    thickness_flux: tuple[int, int]
     given: int  # The bit of a term that Python leaves in the target, and that so needs no pass.
 
 
 @inlined
 def _apply_extras(a: Arrays, c: Constants, parts: Addresses, job: Job) -> Job:
-    """Leave in the target what the terms that are not plain add."""
-    if job.terms & parts.extra_terms:
-        call_at(parts.extras, (a, c, job))
-        job = Job(*job[:-1], True)
-    if c.thickens and job.terms & (TENDENCY | RELAXATION):
-        call_at(parts.thickening, (a, c, job))
-    return job
+    """Run the passes of the terms that are not plain, for the phase to pick up their results."""
+    for address, bits in (parts.acceleration, parts.thickening, parts.thickness_flux):
+        if job.terms & bits:
+            call_at(address, (a, c, job))
+    _, accelerating = parts.acceleration
+    has_extras = job.has_extras or job.terms & accelerating != 0
+    return Job(*job[:-1], has_extras)
 
 
 @inlined

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..equations.sources import EVERY_TERM
+from ..equations.stages import HEUN_TIMES, RUNGE_KUTTA, first_tracer_axis
 from ..grid import Array
 from ..model.physics import Model
 from . import layout as L
@@ -35,25 +37,25 @@ class Phase(NamedTuple):
     target: int
     length: float = 1.0
     time: float = 0.0
-    terms: int = -1  # The bits of the source terms that it applies: by default, all.
+    terms: int = EVERY_TERM  # The bits of the source terms that it applies.
     wind: float = 1.0  # As in a Job. The engine fills it in.
 
 
+_TRACER_PASSES = (Kind.FIRST_X, Kind.SECOND_Y), (Kind.FIRST_Y, Kind.SECOND_X)
 TO_FLOW = Phase(Kind.TO_FLOW, L.STATE_PLANES, L.FLOW_PLANES)
 TO_STATE = Phase(Kind.TO_STATE, L.FLOW_PLANES, L.STATE_PLANES)
 CHECK = Phase(Kind.CHECK, L.FLOW_PLANES, L.NOTHING)
 ACCELERATION = Phase(Kind.ACCELERATION, L.FLOW_PLANES, L.NEXT_FLOW_PLANES)
 PROBLEM_B = (
-    Phase(Kind.PREDICT, L.FLOW_PLANES, L.NEXT_FLOW_PLANES),
-    Phase(Kind.CORRECT, L.NEXT_FLOW_PLANES, L.STATE_PLANES, time=1),
+    Phase(Kind.PREDICT, L.FLOW_PLANES, L.NEXT_FLOW_PLANES, time=HEUN_TIMES[0]),
+    Phase(Kind.CORRECT, L.NEXT_FLOW_PLANES, L.STATE_PLANES, time=HEUN_TIMES[1]),
 )
 
 
 def tracer_phases(model: Model, step: int, length: float, flow: int = L.FLOW_PLANES) -> list[Phase]:
-    """The two axes take turns to go first, which makes the splitting second order."""
     if not model.tracers:
         return []
-    first, second = (Kind.FIRST_Y, Kind.SECOND_X) if step % 2 else (Kind.FIRST_X, Kind.SECOND_Y)
+    first, second = _TRACER_PASSES[first_tracer_axis(step)]
     return [
         *([Phase(Kind.EDGE_VELOCITIES, flow, L.NOTHING)] if model.colour else []),
         Phase(first, flow, L.NEXT_TRACER_PLANES, length),
@@ -79,19 +81,16 @@ def runge_kutta_start(step: int) -> Phase:
 
 
 def runge_kutta(model: Model, step: int) -> list[Phase]:
-    """Wicker and Skamarock's three stages. Only the last one's fluxes move mass and tracers."""
-    old, new = flow_sets(step)
-    # Over a bottom, the tracers take h from the state.
-    fills = [Phase(Kind.FILL, L.STATE_PLANES, L.STATE_PLANES)] * bool(
-        model.tracers and model.basin.bottom is not None
-    )
-    return [
-        Phase(Kind.STAGE, old, new, length=1 / 3),
-        Phase(Kind.STAGE, new, old, length=1 / 2, time=1 / 3),
-        Phase(Kind.LAST_STAGE, old, new, time=1 / 2),
-        *fills,
-        *tracer_phases(model, step, 1.0, new),
-    ]
+    """The stages, each from one set of the flow's planes to the other, and then the tracers."""
+    phases, (source, target) = [], flow_sets(step)
+    for length, time, is_last in RUNGE_KUTTA:
+        phases.append(
+            Phase(Kind.LAST_STAGE if is_last else Kind.STAGE, source, target, length, time)
+        )
+        source, target = target, source
+    if model.tracers and model.basin.bottom is not None:  # They then take h from the state.
+        phases.append(Phase(Kind.FILL, L.STATE_PLANES, L.STATE_PLANES))
+    return phases + tracer_phases(model, step, 1.0, source)
 
 
 def check_after(phases: Sequence[Phase]) -> Phase:

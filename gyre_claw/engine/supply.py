@@ -12,6 +12,7 @@ from riemann_ext.simd.jit import kernel
 from riemann_ext.simd.lanes import WIDTH
 from riemann_ext.simd.planes import Planes, store
 
+from ..equations.cells import DH_DT, DU_DT, TENDENCY_PLANES
 from ..equations.sources import TENDENCY
 from ..equations.walls import U
 from ..grid import FILL_SIZE, Array, Grid, Window
@@ -78,6 +79,7 @@ class TendencySupply:
     ) -> None:
         self._model, self._grid, self._arrays = model, grid, arrays
         self._flow_in, self._thicken, self._thickens = flow_in, thicken, False
+        self.function: Any = model.tendency  # An ensemble may put a batched call in its place.
         self.steps = held_steps(model.tendency)
         self.stretch = NOT_HELD  # Which stretch of that many steps the planes hold it for.
         self.is_sampled = model.tendency is not None and not self.steps
@@ -96,7 +98,7 @@ class TendencySupply:
             if stretch != self.stretch or stretch == NOT_HELD:
                 if row > first:
                     yield program[first:row]
-                self._call(int(source), t, self._arrays.tendency, 0)
+                self._call(int(source), t, self._arrays.tendency, DU_DT)
                 self.stretch, first = stretch, row
         yield program[first:]
 
@@ -107,12 +109,12 @@ class TendencySupply:
 
     def hold(self, parts: Sequence[Array]) -> None:
         """Take a held closure's du/dt, dv/dt and perhaps dh/dt."""
-        self._put(parts, self._arrays.tendency, 0)
+        self._put(parts, self._arrays.tendency, DU_DT)
 
     def _call(self, source: int, t: float, planes: Planes, first: int) -> None:
         """Leave du/dt in each layer's `first` plane, and dv/dt in the next."""
         grid, layers = self._grid, self._model.layer.count
-        result = ask_tendency(self._model.tendency, grid, t, self._flow_in(source))
+        result = ask_tendency(self.function, grid, t, self._flow_in(source))
         is_usual = layers == 1 and not self._thickens and _is_pair_of_fields(result, grid)
         if not (is_usual and _copy_pair(result[0][None], result[1][None], planes, first)):
             self._put(checked_tendency(result, grid, t, layers), planes, first)
@@ -124,7 +126,7 @@ class TendencySupply:
             self._thicken()
             self._thickens = True
         if self._thickens:
-            self._arrays.tendency[2::3] = parts[2] if len(parts) > 2 else 0.0
+            self._arrays.tendency[DH_DT::TENDENCY_PLANES] = parts[2] if len(parts) > 2 else 0.0
 
 
 def _is_pair_of_fields(result: Any, grid: Grid) -> bool:

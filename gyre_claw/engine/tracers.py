@@ -1,33 +1,26 @@
 """The tracers' phases: transport along each axis in turn, then decay and sources."""
 
-import math
-
 from riemann_ext.operators import Real, X, Y, load, spread
 from riemann_ext.simd.jit import inlined, part
 from riemann_ext.simd.lanes import WIDTH
 from riemann_ext.simd.planes import of_layer, store
 from riemann_ext.transport import Transport, above_nothing, edge_velocities, transport
 
-from ..equations.strata import planes_per_layer
+from ..equations.stages import decay_factors
+from ..equations.strata import planes_per_layer, stratum_at
 from ..equations.walls import H
 from .layout import (
+    DECAY,
+    DIFFUSIVITY,
     NEXT_TRACER_PLANES,
     STATE_PLANES,
+    TRACER_LAYER,
     TRACER_PLANES,
     Arrays,
     Constants,
     Job,
-    stratum_at,
 )
 from .programs import Kind
-
-
-@inlined
-def decay_factors(decay: float, dt: float) -> tuple[float, float]:
-    """The share of a tracer that a step keeps, and the time for which its source counts."""
-    if decay > 0.0:
-        return math.exp(-decay * dt), -math.expm1(-decay * dt) / decay
-    return 1.0, dt
 
 
 @inlined
@@ -46,7 +39,7 @@ def _concentrations(a: Arrays, t: Transport, m: int, j: int) -> None:
 @inlined
 def _amounts(a: Arrays, c: Constants, t: Transport, m: int, j: int) -> None:
     """Integrate decay and source exactly, and write the tracer as a state holds it."""
-    kept, exposure = decay_factors(a.tracer_rates[m, 1], t.dt)
+    kept, exposure = decay_factors(a.tracer_settings[m, DECAY], t.dt)
     for i in range(0, t.flow.shape[2], WIDTH):
         concentration = kept * load(a.planes[TRACER_PLANES], m, j, i)
         if c.has_tracer_sources:
@@ -78,9 +71,18 @@ def tracer_phase(a: Arrays, c: Constants, job: Job) -> bool:
             edge_velocities(_transport(a, c, job, k, first), job.first, job.end)
         return True
     for m in range(c.tracers):
-        t = _transport(a, c, job, int(a.tracer_rates[m, 2]), first)
+        t = _transport(a, c, job, int(a.tracer_settings[m, TRACER_LAYER]), first)
         if kind != Kind.CONCENTRATIONS:
-            transport(t, job.scratch, m, axis, first, a.tracer_rates[m, 0], job.first, job.end)
+            transport(
+                t,
+                job.scratch,
+                m,
+                axis,
+                first,
+                a.tracer_settings[m, DIFFUSIVITY],
+                job.first,
+                job.end,
+            )
         for j in range(job.first, job.first if first else job.end):
             if kind != Kind.CONCENTRATIONS:
                 _amounts(a, c, t, m, j)

@@ -30,14 +30,14 @@ class Watcher(Protocol):
 
 
 def cut_at_watchers(
-    watchers: Sequence[Watcher], step: int, count: int
-) -> Iterator[tuple[int, int, list[Watcher]]]:
-    """Cut a march at each watcher's steps: (first step, count, who is due at the end)."""
-    last = step + count
-    while step < last:
+    watchers: Sequence[Watcher], steps: range
+) -> Iterator[tuple[range, list[Watcher]]]:
+    """The stretches of a march between the watchers' steps, and who is due at the end of each."""
+    step = steps.start
+    while step < steps.stop:
         wanted = [watcher.next_step(step) for watcher in watchers]
-        end = min([last, *wanted])
-        yield step, end - step, [w for w, at in zip(watchers, wanted, strict=True) if at == end]
+        end = min([steps.stop, *wanted])
+        yield range(step, end), [w for w, at in zip(watchers, wanted, strict=True) if at == end]
         step = end
 
 

@@ -113,8 +113,8 @@ class _Rows:
         for row in (j - 1, j, j + 1):  # The geostrophic slope is stable only on a straight coast.
             is_cubic &= ~water[row, i + way] & water[row, i]
             is_cubic &= water[row, i - way] & water[row, i - 2 * way]
-        tilt, shape = self._tilts[way > 0] * self._f[j, i], np.outer(walls.TILTED, walls.WALL_VALUE)
-        rule[:, _TILT] = np.multiply.outer(tilt * is_cubic, shape)
+        tilt = self._tilts[way > 0] * self._f[j, i]
+        rule[:, _TILT] = np.multiply.outer(tilt * is_cubic, walls.TILT_RULE)
         return rule
 
     def continued(self, j: Indices, i: Indices, use: int, parts: list[int]) -> Array:

@@ -69,10 +69,12 @@ def _open_bilaplacian(around: Surroundings, k: int, j: Index, i: Index) -> Real:
 
 
 @inlined
-def uneven_diffusion(around: Surroundings, viscosity: Fields, k: int, j: Index, i: Index) -> Real:
-    """∇·(ν∇q) of component k, where ν is the first of some planes. It too only dissipates."""
-    q, own = _walled(around.land, k, j, i, _cross(around.flow, k, j, i)), load(viscosity, 0, j, i)
-    nu = _cross(viscosity, 0, j, i)
+def uneven_diffusion(
+    around: Surroundings, fields: Fields, plane: int, k: int, j: Index, i: Index
+) -> Real:
+    """∇·(ν∇q) of component k, where ν is a plane of some fields. It too only dissipates."""
+    q, nu = walled_cross(around, k, j, i), _cross(fields, plane, j, i)
+    own = nu[0]
     fluxes = (
         own,
         (own + _or_own(around.land, own, nu[1], j, i - 1)) * (q[1] - q[0]),
@@ -99,6 +101,12 @@ def _second_order(around: Surroundings, factor: Real, q: Cross) -> Real:
 def _cross(flow: Fields, k: int, j: Index, i: Index) -> Cross:
     west, east = load_along(flow, k, X, j, i, -1), load_along(flow, k, X, j, i, 1)
     return load(flow, k, j, i), west, east, load(flow, k, j - 1, i), load(flow, k, j + 1, i)
+
+
+@inlined
+def walled_cross(around: Surroundings, k: int, j: Index, i: Index) -> Cross:
+    """Component k in a cell and beside it. Land is the cell's mirror image, as a wall's is."""
+    return _walled(around.land, k, j, i, _cross(around.flow, k, j, i))
 
 
 @inlined

@@ -22,6 +22,7 @@ from riemann_ext.operators import (
     Index,
     Real,
     X,
+    Y,
     anywhere,
     larger,
     load,
@@ -59,6 +60,12 @@ def pattern_at(coasts: CoastWeights, axis: int, j: Index, i: Index) -> Any:
     return axis, j, i
 
 
+@compiled_as(inlined(lambda c, j, i: (pattern_at(c, X, j, i) | pattern_at(c, Y, j, i)) != OPEN))
+def is_near_coast(coasts: CoastWeights, j: Index, i: Index) -> bool:
+    """Whether some of these cells need the weights. A whole array always does."""
+    return True
+
+
 @compiled_as(inlined(lambda coasts, pattern, slot: load(coasts.weights, pattern, slot, 0)))
 def _weight(coasts: CoastWeights, pattern: Any, slot: int) -> Real:
     axis, j, i = pattern
@@ -94,7 +101,7 @@ def shut() -> Face:
 
 @inlined
 def face_flux(
-    slab: LayerPlanes,
+    own: LayerPlanes,
     coasts: CoastWeights | None,
     steps: tuple[float, float] | None,
     damped: bool,
@@ -110,23 +117,40 @@ def face_flux(
     face = shut()
     has_thick = has_thin = True
     if steps is not None:
-        start = open_line(slab.flow, start_plane(slab.form), axis, j, i, 1)
-        margin = thickness_to_spare(start, slab.layer, slab.form)
+        start = open_line(own.flow, start_plane(own.form), axis, j, i, 1)
+        margin = thickness_to_spare(start, own.layer, own.form)
         has_thick, has_thin = anywhere(margin >= 0.0), anywhere(margin < 0.0)
     if has_thick:
-        at = _reconstruction(slab, coasts, damped, axis, j, i, opening)
-        face = low_froude_flux(at, slab.layer, slab.form, damped)
+        at = _reconstruction(own, coasts, damped, axis, j, i, opening)
+        face = low_froude_flux(at, own.layer, own.form, damped)
+        if own.has_thickness_flux:
+            face = _with_thickness_flux(face, own, axis, j, i)
     if steps is not None and (
         has_thin or anywhere(may_overdraw(face.h, start, FLUX_UNITS.h * steps[axis]))
     ):
-        lines = _lines(slab, start, axis, j, i)
-        face = _or_thin(face, margin, lines, slab, steps[axis], steps[1 - axis], damped)
+        lines = _lines(own, start, axis, j, i)
+        face = _or_thin(face, margin, lines, own, steps[axis], steps[1 - axis], damped)
     return face if axis == X else Face(face.h, face.hv, face.hu, face.depth, face.level)
 
 
 @inlined
+def _with_thickness_flux(face: Face, own: LayerPlanes, axis: int, j: Index, i: Index) -> Face:
+    """That water has the mean velocity of the face's two cells, so it makes no kinetic energy."""
+    mass, flow = load(own.thickness_flux, axis, j, i), own.flow
+    normal = load(flow, U + axis, j, i) + load_along(flow, U + axis, axis, j, i, 1)
+    tangential = load(flow, V - axis, j, i) + load_along(flow, V - axis, axis, j, i, 1)
+    return Face(
+        face.h + mass * (1.0 / FLUX_UNITS.h),
+        face.hu + mass * normal * (0.5 / FLUX_UNITS.hu),
+        face.hv + mass * tangential * (0.5 / FLUX_UNITS.hv),
+        face.depth,
+        face.level,
+    )
+
+
+@inlined
 def _reconstruction(
-    slab: LayerPlanes,
+    own: LayerPlanes,
     coasts: CoastWeights | None,
     damped: bool,
     axis: int,
@@ -137,8 +161,8 @@ def _reconstruction(
     if coasts is not None:
         pattern = pattern_at(coasts, axis, j, i)
         if pattern != OPEN:
-            return _coastal(slab, coasts, pattern, damped, axis, j, i)
-    flow, form, nothing = slab.flow, slab.form, spread(0.0)
+            return _coastal(own, coasts, pattern, damped, axis, j, i)
+    flow, form, nothing = own.flow, own.form, spread(0.0)
     depth = _open_edge(flow, H, damped, axis, j, i)
     level = _open_edge(flow, level_plane(form), damped, axis, j, i) if form.layers else depth
     normal = _open_edge(flow, U + axis, damped, axis, j, i)
@@ -146,7 +170,7 @@ def _reconstruction(
     transport = rest = spread_u = nothing
     if form.bottom:
         transport = face_value(open_line(flow, transport_plane(form) + axis, axis, j, i, 1))
-        rest = load(slab.rest, FACES + axis, j, i)
+        rest = load(own.rest, FACES + axis, j, i)
     if damped:
         left, right = _across(flow, axis, j, i)
         spread_u = (left.right1 - left.left2) + (right.right1 - right.left2)
@@ -191,7 +215,7 @@ def _carrier(
 
 @inlined
 def _coastal(
-    slab: LayerPlanes,
+    own: LayerPlanes,
     coasts: CoastWeights,
     pattern: Any,
     damped: bool,
@@ -199,7 +223,7 @@ def _coastal(
     j: Index,
     i: Index,
 ) -> Reconstruction:
-    flow, form = slab.flow, slab.form
+    flow, form = own.flow, own.form
     u, v = open_line(flow, U + axis, axis, j, i, 1), open_line(flow, V - axis, axis, j, i, 1)
     heights = open_line(flow, level_plane(form), axis, j, i, 1)
     level = _coastal_edge(coasts, pattern, DEPTH, heights, damped)
@@ -207,19 +231,19 @@ def _coastal(
     tangential = _coastal_edge(coasts, pattern, TANGENTIAL, v, damped)
     carrier = _carrier(flow, U, coasts, pattern, axis, j, i)
     if coasts.slips:
-        tilt, inverse = _coastal_edge(coasts, pattern, TILT, v, damped), 1.0 / slab.layer.gravity
+        tilt, inverse = _coastal_edge(coasts, pattern, TILT, v, damped), 1.0 / own.layer.gravity
         level = Edge(level.value + inverse * tilt.value, level.jump + inverse * tilt.jump)
     depth, transport, rest, spread_u = level, spread(0.0), spread(0.0), spread(0.0)
     if form.layers:
         depth = _coastal_edge(coasts, pattern, DEPTH, open_line(flow, H, axis, j, i, 1), damped)
     if form.bottom:
         transport = _carrier(flow, transport_plane(form), coasts, pattern, axis, j, i)
-        rest = load(slab.rest, FACES + axis, j, i)
+        rest = load(own.rest, FACES + axis, j, i)
     if damped:
         left, right = _across(flow, axis, j, i)
         spread_u = _weighted(coasts, pattern, ACROSS, left)
         spread_u += _weighted(coasts, pattern, ACROSS + 1, right)
-    opening = load(slab.water, WATER, j, i) * load(slab.water, WATER, j + axis, i + 1 - axis)
+    opening = load(own.water, WATER, j, i) * load(own.water, WATER, j + axis, i + 1 - axis)
     edges = depth, level, normal, tangential
     return Reconstruction(*edges, carrier, transport, rest, spread_u, opening)
 
@@ -235,21 +259,21 @@ def coastal_curvature(
 
 @inlined
 def coastal_push(
-    slab: LayerPlanes, coasts: CoastWeights, axis: int, j: Index, i: Index
+    own: LayerPlanes, coasts: CoastWeights, axis: int, j: Index, i: Index
 ) -> tuple[Real, Real]:
     """What the slope along an axis adds to du/dt and dv/dt at a slanted coast, times dx or dy."""
-    pattern, gravity = pattern_at(coasts, axis, j, i), slab.layer.gravity
-    level = open_line(slab.flow, level_plane(slab.form), axis, j, i, 1)
+    pattern, gravity = pattern_at(coasts, axis, j, i), own.layer.gravity
+    level = open_line(own.flow, level_plane(own.form), axis, j, i, 1)
     du = gravity * _weighted(coasts, pattern, PUSH + axis, level)
     return du, gravity * _weighted(coasts, pattern, PUSH + 1 - axis, level)
 
 
 @inlined
 def _or_thin(
-    face: Face, margin: Real, at: Lines, slab: LayerPlanes, dt_dn: float, dt_dm: float, damped: bool
+    face: Face, margin: Real, at: Lines, own: LayerPlanes, dt_dn: float, dt_dm: float, damped: bool
 ) -> Face:
     """The thin flux, where the layer is thin or the other flux could drain a cell."""
-    layer = slab.layer
+    layer = own.layer
     if not anywhere(larger(at.start.left1, at.start.right1) > layer.dry):
         return shut()  # No water crosses, and neither cell is pushed.
     is_thin = margin < 0.0
@@ -257,15 +281,15 @@ def _or_thin(
         is_thin = is_thin | (payable_share(FLUX_UNITS.h * face.h, at, layer, dt_dn, dt_dm) < 1.0)
         if not anywhere(is_thin):
             return face
-    return select(is_thin, thin_flux(at, layer, slab.form, dt_dn, dt_dm, damped), face)
+    return select(is_thin, thin_flux(at, layer, own.form, dt_dn, dt_dm, damped), face)
 
 
 @inlined
-def _lines(slab: LayerPlanes, start: Line, axis: int, j: Index, i: Index) -> Lines:
-    flow, form = slab.flow, slab.form
+def _lines(own: LayerPlanes, start: Line, axis: int, j: Index, i: Index) -> Lines:
+    flow, form = own.flow, own.form
     h = open_line(flow, H, axis, j, i, 1)
     if form.bottom:
-        r = open_line(slab.rest, CELL, axis, j, i, 1)
+        r = open_line(own.rest, CELL, axis, j, i, 1)
         h = Line(h[0] + r[0], h[1] + r[1], h[2] + r[2], h[3] + r[3], h[4] + r[4], h[5] + r[5])
     return Lines(
         h,
@@ -273,5 +297,5 @@ def _lines(slab: LayerPlanes, start: Line, axis: int, j: Index, i: Index) -> Lin
         open_line(flow, U + axis, axis, j, i, 1),
         open_line(flow, V - axis, axis, j, i, 1),
         start,
-        open_line(slab.water, WATER, axis, j, i, 1),
+        open_line(own.water, WATER, axis, j, i, 1),
     )

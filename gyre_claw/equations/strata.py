@@ -5,12 +5,12 @@ its level, if there are several layers; rest * u and rest * v, over a bottom; an
 the start of the step, if it may outcrop.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from riemann_ext.low_froude import Form, Stratum
-from riemann_ext.operators import Fields, Index, Real, library_of, load, select, spread
+from riemann_ext.operators import Fields, Index, Real, library_of, load, select, spread, store
 from riemann_ext.roe import Conserved
 from riemann_ext.simd.jit import inlined
 from riemann_ext.simd.planes import GHOSTS
@@ -18,30 +18,44 @@ from riemann_ext.simd.planes import GHOSTS
 from ..grid import Array, Grid
 from ..model.layers import DRY, THIN, Stratification
 from ..model.physics import Model
-from .walls import H, U, V, beyond_the_edges, cubic_rule, hyperbolic_rule
+from .walls import H, U, V, beyond_the_edges, cubic_rule, scalar_rule
 
-CELL, FACES = 0, 1  # The planes of a layer's thickness at rest. FACES has one for each axis.
+# The planes of a layer's thickness at rest. FACES has one for each axis.
+CELL, FACES, REST_PLANES = 0, 1, 3
+# The columns of the table of strata that follow a `Stratum`.
+WAVE_WEIGHT = len(Stratum._fields)
+LEVEL_WEIGHTS = WAVE_WEIGHT + 1
 
 
 def form_of(model: Model) -> Form:
     return Form(model.basin.bottom is not None, model.layer.count > 1, model.layer.outcrops)
 
 
-def strata_of(layers: Stratification) -> list[Stratum]:
-    """The gravities are such that the fastest mode's level is damped at a tenth of its speed."""
+def strata_table(layers: Stratification) -> Array:
+    """A row for each layer: its `Stratum`, its wave weight, and the weights of its level.
+
+    The gravities are such that the fastest mode's level is damped at a tenth of its speed.
+    """
     depths, softness = np.array(layers.depths), np.linalg.inv(layers.coupling).diagonal()
     internal = layers.internal_speed**2 / depths
     gravity = layers.internal_speed * layers.wave_speed / depths
     if layers.count == 1:
         gravity = internal = layers.coupling[0]  # Without the round-off.
     shares = np.array([THIN, DRY])[:, None] * layers.outcrops
-    table = np.array([depths, gravity, internal, gravity * softness, *(shares * depths)])
-    return [Stratum(*row) for row in table.T.tolist()]
+    strata = Stratum(depths, gravity, internal, gravity * softness, *(shares * depths))
+    return np.column_stack([*strata, layers.wave_weights, layers.coupling / gravity[:, None]])
 
 
-def level_weights(layers: Stratification) -> Array:
-    """Layer k's level is the sum of [k, m] times each layer m's departure from rest."""
-    return layers.coupling / np.array([[stratum.gravity] for stratum in strata_of(layers)])
+@inlined
+def stratum_at(strata: Array, k: int) -> Stratum:
+    row = strata[k]
+    return Stratum(row[0], row[1], row[2], row[3], row[4], row[5])
+
+
+@inlined
+def level_share(strata: Array, form: Form, k: int, m: int) -> tuple[float, float]:
+    """Layer m adds weight * (h - depth) to layer k's level, where h is its first plane."""
+    return strata[k, LEVEL_WEIGHTS + m], 0.0 if form.bottom else stratum_at(strata, m).depth
 
 
 def rest_planes(model: Model, grid: Grid, depths: Array) -> Fields:
@@ -84,7 +98,7 @@ def ghost_rule(model: Model, grid: Grid) -> Array:
     """The rule at the walls for all of one layer's planes."""
     form = form_of(model)
     cubics = cubic_rule(model.basin, grid)[:, [H, U, V, *[H] * form.layers, *[U, V] * form.bottom]]
-    return np.concatenate([cubics, hyperbolic_rule()[:, [H] * form.outcrops]], axis=1)
+    return np.concatenate([cubics, scalar_rule(int(form.outcrops))], axis=1)
 
 
 class LayerPlanes(NamedTuple):
@@ -95,6 +109,8 @@ class LayerPlanes(NamedTuple):
     water: Fields
     layer: Stratum
     form: Form
+    thickness_flux: Fields  # What the terms send through each cell's east and north face,
+    has_thickness_flux: bool  # if any does.
 
 
 @inlined
@@ -103,10 +119,19 @@ def rest_at(rest: Fields, form: Form, j: Index, i: Index) -> Real:
 
 
 @inlined
-def flow_of(q: Conserved, rest: Real, layer: Stratum, form: Form) -> tuple[Any, ...]:
-    """A cell's h, u and v as the planes hold them, then rest * u and rest * v."""
-    inverse = 1.0 / q.h
-    if form.outcrops:
-        inverse = select(q.h > 1e-3 * layer.dry, inverse, 0.0)  # No step drains a wet cell to this.
+def store_flow(
+    planes: Fields, q: Conserved, start: Real, own: LayerPlanes, j: Index, i: Index
+) -> None:
+    """Write all of a layer's planes but its level. `start` is h at the start of the step."""
+    form, rest, inverse = own.form, rest_at(own.rest, own.form, j, i), 1.0 / q.h
+    if form.outcrops:  # No step drains a wet cell to this.
+        inverse = select(q.h > 1e-3 * own.layer.dry, inverse, 0.0)
     u, v = inverse * q.hu, inverse * q.hv
-    return q.h - rest, u, v, rest * u, rest * v
+    store(planes, H, j, i, q.h - rest)
+    store(planes, U, j, i, u)
+    store(planes, V, j, i, v)
+    if form.bottom:
+        store(planes, transport_plane(form), j, i, rest * u)
+        store(planes, transport_plane(form) + 1, j, i, rest * v)
+    if form.outcrops:
+        store(planes, start_plane(form), j, i, start)

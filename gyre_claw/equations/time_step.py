@@ -9,10 +9,13 @@ import numpy as np
 
 from ..errors import InputError, require_positive
 from ..grid import Array, Grid
-from ..model.layers import DRY, THIN
-from ..model.physics import Model, is_on
+from ..model.layers import DRY
+from ..model.physics import Model
 from ..model.schemes import Limits, Scheme
+from ..model.terms import Conditions, is_on
 from ..units import DAY, format_time
+from .checks import wave_speeds
+from .sources import fastest_rate
 
 # In the paper's gyre the fastest wave grows to about 1.6 times its speed at rest.
 _FORCED_HEADROOM = 1.8
@@ -35,7 +38,7 @@ def courant_rates(model: Model, grid: Grid, state: Array) -> tuple[float, float]
     for rows in range(0, grid.ny, 64):  # In blocks, to keep a large grid's memory down.
         sums = np.einsum("k,kcji->cji", weights, abs(model.by_layer(state)[:, :, rows : rows + 64]))
         square = np.maximum(sums[0], DRY * model.layer.wave_speed**2)
-        fastest = np.maximum(fastest, (sums[1:] / square + np.sqrt(square)).max(axis=(1, 2)))
+        fastest = np.maximum(fastest, np.max(wave_speeds(square, *sums[1:]), axis=(1, 2)))
     return float(fastest[0] / grid.dx), float(fastest[1] / grid.dy)
 
 
@@ -70,7 +73,8 @@ _CALM = ExpectedFlow()
 
 
 def _drag_limited_speed(model: Model, grid: Grid, stress: float) -> float:
-    least_f, drag = abs(model.coriolis.at(grid.y)).min(), model.friction("quadratic", grid).max()
+    least_f = abs(model.coriolis.at(grid.y)).min()
+    drag = model.coefficient_on(grid, "quadratic_drag").max()
     # Rotation turns the flow before it passes twice the Ekman drift.
     turned = 2 * stress / model.layer.depths[0] / least_f if least_f else math.inf
     return min(turned, math.sqrt(stress / drag)) if drag else 0.0
@@ -113,28 +117,13 @@ def _outcropping_rates(model: Model, grid: Grid, state: Array, deepening: float)
     ]
 
 
-def _slowing(model: Model, grid: Grid, state: Array, speed: float) -> tuple[float, float]:
-    """The rates of the friction that depends on the thickness: now, and at the expected speed."""
-    drag, layer = model.drag, model.layer
-    if not drag.needs_thickness:
-        return 0.0, 0.0
-    layers, thin = model.by_layer(state), THIN * layer.outcrops * np.array(layer.depths)
-    h = np.maximum(layers[:, 0], thin[:, None, None])
-    least = thin if layer.outcrops else h.min(axis=(1, 2))
-    between = 4 * drag.interfacial / least.min()
-    # Quadratic drag damps a change in the flow at twice the rate at which it slows the flow.
-    quadratic = 2 * model.friction("quadratic", grid)
-    now = float((quadratic * np.hypot(*layers[-1, 1:]) / h[-1] ** 2).max())
-    return between + now, between + max(now, float(quadratic.max()) * speed / least[-1])
-
-
 def step_bounds(
     model: Model,
     scheme: Scheme,
     grid: Grid,
     state: Array,
     duration: float = 0.0,
-    outlook: ExpectedFlow = _CALM,
+    expected: ExpectedFlow = _CALM,
 ) -> list[Bound]:
     limits, rates = scheme.traits.limits, courant_rates(model, grid, state)
     forced = any(each is not None for each in (model.wind, model.tendency, model.relaxation))
@@ -145,20 +134,24 @@ def step_bounds(
         diagonal = math.hypot(*rates, rotation * limits.courant / limits.rotation)
         return diagonal if limits.diagonal else max(rates)
 
-    waves, damping, layer = courant(rates), model.fastest_damping(grid), model.layer
-    slowing, later_slowing = _slowing(model, grid, state, outlook.speed)
+    waves, layer = courant(rates), model.layer
+    damping = later_damping = fastest_rate(Conditions(model, grid, state))
+    if expected.speed:
+        later_damping = fastest_rate(Conditions(model, grid, state, expected.speed))
     diffusion = grid.stiffness * max([0, *(tracer.diffusivity for tracer in model.tracers)])
     headroom = _FORCED_HEADROOM if forced else _UNFORCED_HEADROOM
     # The flow speeds up a free surface's waves only by about the speed of the internal ones.
     headroom = max(1 + (headroom - 1) * layer.internal_speed / layer.wave_speed, _EXPECTED_HEADROOM)
-    expected = _outcropping_rates(model, grid, state, outlook.deepening) if layer.outcrops else []
-    if outlook.speed:
-        expected.append((outlook.speed + layer.wave_speed) / np.array([grid.dx, grid.dy]))
-    later_waves = max([headroom * waves, *(_EXPECTED_HEADROOM * courant(e) for e in expected)])
+    later_rates = (
+        _outcropping_rates(model, grid, state, expected.deepening) if layer.outcrops else []
+    )
+    if expected.speed:
+        later_rates.append((expected.speed + layer.wave_speed) / np.array([grid.dx, grid.dy]))
+    later_waves = max([headroom * waves, *(_EXPECTED_HEADROOM * courant(e) for e in later_rates)])
     # As (name, limit, the rate at the start, the rate to leave room for).
     rules = (
         ("gravity-wave CFL", limits.courant, waves, later_waves),
-        ("viscous and drag", limits.damping, damping + slowing, 2 * (damping + later_slowing)),
+        ("viscous and drag", limits.damping, damping, 2 * later_damping),
         # Diffusion and advection share the margin that keeps a tracer within its bounds.
         ("tracer diffusion", 0.5, diffusion, 1.5 * diffusion),
     )
@@ -216,12 +209,12 @@ def choose_step(
     state: Array,
     dt: float | None,
     durations: dict[str, float],
-    outlook: ExpectedFlow,
+    expected: ExpectedFlow,
 ) -> float:
     """A safe step that divides the named durations, or `dt` itself once it has been checked."""
     if dt is not None:
         require_positive("dt", dt)
-    bounds = step_bounds(model, scheme, grid, state, max(durations.values()), outlook)
+    bounds = step_bounds(model, scheme, grid, state, max(durations.values()), expected)
     safe = min(bound.safe for bound in bounds)
     if dt is None:
         return dividing_step(safe, durations.values())

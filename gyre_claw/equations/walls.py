@@ -1,10 +1,10 @@
 """Walls and coasts: the rules for their ghost cells, and where they lie.
 
 A rule is an array of weights [side, component, ghost, interior cell], with both kinds of cell
-counted from the wall. The kernels and PyClaw's ghost-cell functions apply the same weights.
+counted from the wall. This is the only statement of each. `ghosts.py` applies them to arrays,
+`engine/ghosts.py` to vectors, and `coasts.py` folds them into its stencils.
 """
 
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from riemann_ext.simd.planes import GHOSTS
 from ..grid import Array, Grid, Window
 from ..model.basin import Basin
 from ..model.physics import Model
+from ..model.schemes import Scheme
 
 H, U, V = range(3)
 WEST, EAST, SOUTH, NORTH = range(4)
@@ -24,17 +25,22 @@ NARROWEST = 4
 # [ghost, interior cell], for the cubics that have no value at the wall, and no slope there.
 ZERO_VALUE = np.array([[-13, 5, -1], [-70, 32, -7], [-190, 95, -22]]) / 3
 ZERO_SLOPE = np.array([[9, 3, -1], [-30, 56, -15], [-130, 195, -54]]) / 11
-# What a unit slope at the wall adds to each ghost, and the weights of the value at a level wall.
-TILTED = (12 / 11, 48 / 11, 120 / 11)
-WALL_VALUE = (85 / 66, -23 / 66, 4 / 66)
+# What the flow along a wall adds to the ghosts of the level, for a unit tilt. It is what a unit
+# slope at the wall adds to each ghost, times the weights that give the flow at the wall.
+TILT_RULE = np.outer([12, 48, 120], [85, -23, 4]) / (11 * 66)
 
 
-def mirror_rule(tangential: Any) -> Array:
+def mirror_rule(tangential: Any, depth: int = GHOSTS) -> Array:
     """Mirror images: h even, normal flow odd, and tangential flow times a factor for each side."""
     factors = np.ones((4, 3))
     factors[:, U] = factors[:, V] = tangential
     factors[[WEST, EAST], U] = factors[[SOUTH, NORTH], V] = -1.0
-    return factors[:, :, None, None] * np.eye(GHOSTS)
+    return factors[:, :, None, None] * np.eye(depth)
+
+
+def scalar_rule(count: int, depth: int = GHOSTS) -> Array:
+    """For some planes that are mirrored as h is."""
+    return mirror_rule(1.0, depth)[:, [H] * count]
 
 
 def slip_in_cells(basin: Basin, grid: Grid) -> list[float]:
@@ -77,38 +83,29 @@ def geostrophic_tilt(model: Model, grid: Grid, side: int) -> float:
 
 
 def wall_tilts(model: Model, grid: Grid) -> list[Array]:
-    """The same times f, for each cell along each side of the basin. It is zero in a corner."""
-    f, basin = np.broadcast_to(model.coriolis.at(grid.y)[:, None], grid.shape), model.basin
-    tilts = [
-        geostrophic_tilt(model, grid, side) * along
-        for side, along in enumerate((f[:, 0], f[:, -1], f[0], f[-1]))
-    ]
-    for tilt, is_endless in zip(
-        tilts, [basin.periodic_y] * 2 + [basin.periodic_x] * 2, strict=True
-    ):
-        tilt[[0, -1]] *= is_endless
+    """The same times f, for each cell and ghost cell along each side. It is zero in a corner."""
+    f = np.broadcast_to(model.coriolis.at(grid.y)[:, None], grid.shape)
+    tilts, along_walls = [], (f[:, 0], f[:, -1], f[0], f[-1])
+    for side, is_endless in enumerate(periodic_sides(model.basin)[::-1]):
+        tilt = geostrophic_tilt(model, grid, side) * along_walls[side]
+        tilts.append(np.pad(tilt, GHOSTS, "wrap") if is_endless else np.pad(tilt[1:-1], GHOSTS + 1))
     return tilts
 
 
-def hyperbolic_rule(walls: str = "conservative") -> Array:
+def periodic_sides(basin: Basin) -> list[bool]:
+    return [basin.periodic_x] * 2 + [basin.periodic_y] * 2
+
+
+def hyperbolic_rule(walls: str = "conservative", depth: int = GHOSTS) -> Array:
     """The paper negates tangential flow too, which lets transverse waves carry water through."""
-    return mirror_rule(-1.0 if walls == "paper" else 1.0)
+    return mirror_rule(-1.0 if walls == "paper" else 1.0, depth)
 
 
-@dataclass(frozen=True, eq=False)
-class WallGhosts:
-    """A PyClaw `user_bc_lower` or `user_bc_upper`. Tracers are mirrored."""
-
-    rule: Array
-    upper: bool
-
-    def __call__(self, state: Any, dim: Any, t: float, qbc: Array, auxbc: Any, ghosts: int) -> None:
-        axis = 0 if dim.name == "x" else 1
-        inward = np.moveaxis(qbc, axis + 1, 1)[:, :: -1 if self.upper else 1]
-        weights = self.rule[2 * axis + self.upper, :, :ghosts]
-        outward = inward[:, ghosts - 1 :: -1]
-        outward[:3] = weights @ inward[:3, ghosts : ghosts + GHOSTS]
-        outward[3:] = inward[3:, ghosts : 2 * ghosts]
+def state_rule(model: Model, grid: Grid, scheme: Scheme) -> Array:
+    """A scheme's rule for h, hu and hv."""
+    if scheme.traits.cubic_ghosts:
+        return cubic_rule(model.basin, grid)
+    return hyperbolic_rule(getattr(scheme, "walls", "conservative"))
 
 
 class Land(NamedTuple):
@@ -118,7 +115,9 @@ class Land(NamedTuple):
     mirror: Array  # [side, component]: the factor of a mirror image that meets the slip condition.
 
 
-def beyond_the_edges(basin: Basin, values: Any, margin: int, mode: Any = "constant") -> Any:
+def beyond_the_edges(
+    basin: Basin, values: Any, margin: int = GHOSTS, mode: Any = "constant"
+) -> Any:
     """A (y, x) array with a margin, which is the far side of the basin beyond a periodic edge."""
     for axis, periodic in enumerate((basin.periodic_y, basin.periodic_x)):
         widths = [(margin, margin) if n == axis else (0, 0) for n in range(2)]

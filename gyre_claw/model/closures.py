@@ -1,8 +1,6 @@
 """A user's tendency: what it sees, and how it may ask to be called less often."""
 
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
@@ -53,10 +51,21 @@ class Closure:
         require_instance("batched", self.batched, bool)
 
     def __call__(self, flow: Flow) -> Any:
-        if not self.batched:
-            return self.function(flow)
-        meeting, member = getattr(_own, "seat", None) or (Meeting(self, 1), 0)
-        return meeting.result_for(member, flow)
+        return self.call_together([flow])[0] if self.batched else self.function(flow)
+
+    def call_together(self, flows: Sequence[Flow]) -> list[list[Any]]:
+        """Each member's result, from one call of a batched function."""
+        fields: Any = {name: np.stack([getattr(flow, name) for flow in flows]) for name in "huv"}
+        result, shape = self.function(replace(flows[0], **fields)), fields["h"].shape
+        is_list = isinstance(result, tuple | list) or np.ndim(result) > len(shape)
+        parts = [np.asarray(part) for part in (result if is_list else [result])]
+        for part in parts:
+            if part.ndim and (part.ndim != len(shape) or len(part) != shape[0]):
+                raise InputError(
+                    f"a batched closure must return arrays of shape {shape}, with the members "
+                    f"first, not {part.shape}"
+                )
+        return [[part[n] if part.ndim else part for part in parts] for n in range(len(flows))]
 
 
 def held_steps(tendency: Any) -> int | None:
@@ -83,52 +92,3 @@ def checked_tendency(result: Any, grid: Grid, t: float, layers: int) -> list[Arr
         return [grid.checked(name, part) for part in result]
     parts = (grid.sample_layers(name, part, layers, "") for part in result)
     return [np.stack([grid.sample(name, 0.0) if a is None else a for a in each]) for each in parts]
-
-
-_own = threading.local()
-
-
-class Meeting:
-    """Where an ensemble's members, each on a thread of its own, wait for one call of a closure."""
-
-    def __init__(self, closure: Closure, members: int) -> None:
-        self._function = closure.function
-        self._flows: list[Any] = [None] * members
-        self._barrier = threading.Barrier(members, self._call)
-
-    @contextmanager
-    def seat(self, member: int) -> Iterator[None]:
-        """If this member fails, the others get a BrokenBarrierError rather than wait for ever."""
-        _own.seat = self, member
-        try:
-            yield
-        except BaseException:
-            self.cancel()
-            raise
-        finally:
-            _own.seat = None
-
-    def cancel(self) -> None:
-        self._barrier.abort()
-
-    def result_for(self, member: int, flow: Flow) -> list[Any]:
-        self._flows[member] = flow
-        self._barrier.wait()
-        return [part[member] if part.ndim else part for part in self._parts]
-
-    def _call(self) -> None:
-        seat, _own.seat = getattr(_own, "seat", None), None  # The function may run models too.
-        try:
-            fields = {n: np.stack([getattr(flow, n) for flow in self._flows]) for n in "huv"}
-            result = self._function(replace(self._flows[0], **fields))
-        finally:
-            _own.seat = seat
-        shape = fields["h"].shape
-        is_list = isinstance(result, tuple | list) or np.ndim(result) > len(shape)
-        self._parts = [np.asarray(part) for part in (result if is_list else [result])]
-        for part in self._parts:
-            if part.ndim and (part.ndim != len(shape) or len(part) != shape[0]):
-                raise InputError(
-                    f"a batched closure must return arrays of shape {shape}, with the members "
-                    f"first, not {part.shape}"
-                )

@@ -4,7 +4,6 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -17,13 +16,14 @@ from ..errors import (
     require_instance,
     require_not_negative,
 )
-from ..grid import EARTH_RADIUS, Array, Field, Grid, middle_latitude
+from ..grid import EARTH_RADIUS, Array, Field, Grid, Window, middle_latitude
 from .basin import Basin
 from .closures import Flow, ask_tendency, checked_tendency
 from .files import as_field
 from .layers import GONE, Layer, Layers
 from .readable import readable
 from .relaxation import Relaxation
+from .terms import Coefficient, Term, coefficient, coefficients_in, is_field, read_coefficients
 from .winds import Wind
 
 _EARTH_ROTATION = 7.292115e-5  # In 1/s.
@@ -69,35 +69,12 @@ class Drag:
     times the difference of their velocities.
     """
 
-    linear: Field = 0.0
-    quadratic: Field = 0.0
-    interfacial: float = field(default=0.0, kw_only=True)
+    linear: Field = coefficient("1/s", keyword="drag", noun="linear drag", may_be_field=True)
+    quadratic: Field = coefficient(keyword="quadratic_drag", may_be_field=True)
+    interfacial: float = coefficient("m/s", keyword="interfacial_drag", kw_only=True)
 
     def __post_init__(self) -> None:
-        for name in ("linear", "quadratic"):
-            object.__setattr__(self, name, _coefficient(f"the {name} drag", getattr(self, name)))
-        require_not_negative("the interfacial drag", self.interfacial)
-
-    @property
-    def needs_thickness(self) -> bool:
-        """Whether its rate, and so the longest stable step, depends on the state."""
-        return is_on(self.quadratic) or bool(self.interfacial)
-
-
-def _coefficient(name: str, given: Any) -> Any:
-    """A checked number, or a field, which is checked once there is a grid."""
-    given = as_field(given)
-    if not (callable(given) or hasattr(given, "on") or np.ndim(given) == 2):
-        require_not_negative(name, given)
-    return given
-
-
-def is_field(coefficient: Any) -> bool:
-    return not isinstance(coefficient, Real)
-
-
-def is_on(coefficient: Any) -> bool:
-    return is_field(coefficient) or coefficient != 0
+        read_coefficients(self)
 
 
 @readable
@@ -139,19 +116,21 @@ class Model:
 
     `viscosity` is in m²/s, and may be a field. `biharmonic_viscosity` is in m⁴/s. `tendency(flow)`
     may return an extra (du/dt, dv/dt) or (du/dt, dv/dt, dh/dt). It is called in every Runge-Kutta
-    stage, unless it is a `Closure` that asks otherwise, and must be pure.
+    stage, unless it is a `Closure` that asks otherwise, and must be pure. `closures` lists any
+    further terms, which are compiled into the kernels.
     """
 
     basin: Basin
     layer: Layer | Layers
     coriolis: BetaPlane = BetaPlane()
     wind: Wind | None = None
-    viscosity: Field = 0.0
-    biharmonic_viscosity: float = 0.0
+    viscosity: Field = coefficient("m2/s", may_be_field=True)
+    biharmonic_viscosity: float = coefficient("m4/s")
     drag: Drag = Drag()
     tendency: Callable[[Flow], Any] | None = None
     tracers: Sequence[Tracer] = ()
     relaxation: Relaxation | None = None
+    closures: Sequence[Term] = ()
 
     def __post_init__(self) -> None:
         for name, kind in {"basin": Basin, "coriolis": BetaPlane, "drag": Drag}.items():
@@ -159,12 +138,23 @@ class Model:
         for name, kind in {"wind": Wind, "relaxation": Relaxation}.items():
             if getattr(self, name) is not None:
                 require_instance(name, getattr(self, name), kind)
-        object.__setattr__(self, "viscosity", _coefficient("the viscosity", self.viscosity))
-        require_not_negative("the biharmonic viscosity", self.biharmonic_viscosity)
+        read_coefficients(self)
         if self.tendency is not None and not callable(self.tendency):
             raise InputError(f"tendency must be a function of the flow, not {self.tendency!r}")
         self._check_layers()
         self._check_tracers()
+        self._check_closures()
+
+    def _check_closures(self) -> None:
+        if not isinstance(self.closures, list | tuple):
+            raise InputError(f"closures must be a list of terms, not {self.closures!r}")
+        object.__setattr__(self, "closures", tuple(self.closures))
+        for closure in self.closures:
+            if not isinstance(closure, Term):
+                raise InputError(
+                    f"each of the closures must be a Term, not {closure!r}: give a function of the "
+                    "flow as the model's tendency"
+                )
 
     def _check_layers(self) -> None:
         if isinstance(self.layer, Layers):
@@ -241,40 +231,32 @@ class Model:
             depths[k - 1] += np.minimum(depths[k], 0.0)
         return np.maximum(depths, 0.0)
 
-    def pressures(self, thicknesses: Array, grid: Grid) -> Array:
+    def pressures(self, thicknesses: Array, grid: Grid, window: Window | None = None) -> Array:
         """Each layer's Montgomery potential, in m²/s²: its pressure over density, less at rest."""
-        thickening = thicknesses - self.level_depths(grid)
+        thickening = thicknesses - self.level_depths(grid)[:, *(window or grid.whole)]
         return np.einsum("km,mji->kji", self.layer.coupling, thickening)
 
     @property
-    def frictions(self) -> dict[str, Any]:
-        """The coefficients that may be fields."""
-        drag = self.drag
-        return {"viscosity": self.viscosity, "linear": drag.linear, "quadratic": drag.quadratic}
+    def coefficients(self) -> dict[str, Coefficient]:
+        """Those of all its terms, by keyword: the model's own, and then each closure's."""
+        every = [*coefficients_in(self), *coefficients_in(self.drag, "drag")]
+        for n, closure in enumerate(self.closures):
+            every += coefficients_in(closure, "closures", n)
+        return {each.keyword: each for each in every}
 
-    def friction(self, name: str, grid: Grid) -> Array:
-        """One of `frictions`, as a number if it is one, or else on the grid and zero on land."""
-        if not is_field(given := self.frictions[name]):
-            return np.asarray(given, float)
-        what = "the viscosity" if name == "viscosity" else f"the {name} drag"
-        grid = self.basin.own(grid)
-        values: Array = grid.sample(what, given, name) * grid.water
+    def coefficient_on(self, grid: Grid, keyword: str) -> Array:
+        """A coefficient as a number if it is one, or else on the grid and zero on land."""
+        given, grid = self.coefficients[keyword], self.basin.own(grid)
+        if not is_field(given.value):
+            return np.asarray(given.value, float)
+        values: Array = grid.sample(f"the {given.noun}", given.value, given.name) * grid.water
         if values.min() < 0:
-            raise InputError(f"{what} is negative at {grid.place_of(values < 0)}")
+            raise InputError(f"the {given.noun} is negative at {grid.place_of(values < 0)}")
         return values
 
     def relaxation_planes(self, grid: Grid) -> Array:
         assert self.relaxation is not None
         return self.relaxation.planes(self.basin.own(grid), self.rest_depths(grid))
-
-    def fastest_damping(self, grid: Grid) -> float:
-        """The rate, in 1/s, at which friction damps the shortest wave. It limits the time step."""
-        stiffness = grid.stiffness
-        viscous = self.friction("viscosity", grid) * stiffness
-        rate = viscous + self.biharmonic_viscosity * stiffness**2 + self.friction("linear", grid)
-        if self.relaxation is not None:
-            rate = rate + self.relaxation_planes(grid)[:, :3].max(axis=(0, 1))
-        return float(rate.max())
 
     def tracer_sources(self, grid: Grid) -> list[Array]:
         """Each tracer's source on the grid. It is zero on land."""

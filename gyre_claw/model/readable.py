@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..units import in_si, with_unit
+from ..units import Dimension, dimension_of, in_si, with_unit
 
 Class = TypeVar("Class", bound=type)
 _LINE = 88
@@ -19,15 +19,19 @@ def readable(cls: Class) -> Class:
     The class must have or inherit a `__post_init__`, which sees only numbers.
     """
     check = cls.__post_init__  # type: ignore[attr-defined]
-    numeric = [f.name for f in dataclasses.fields(cls) if _takes_a_unit(f)]
+    numeric = {f.name: dimension_of_field(f) for f in dataclasses.fields(cls) if _takes_a_unit(f)}
 
     def read_and_check(self: Any) -> None:
-        for name in numeric:
-            object.__setattr__(self, name, in_si(name, getattr(self, name)))
+        for name, dimension in numeric.items():
+            object.__setattr__(self, name, in_si(name, getattr(self, name), dimension))
         check(self)
 
     cls.__post_init__, cls.__repr__ = read_and_check, _repr  # type: ignore[attr-defined, method-assign, assignment]
     return cls
+
+
+def dimension_of_field(field: dataclasses.Field[Any]) -> Dimension:
+    return field.metadata.get("dimension") or dimension_of(field.name)
 
 
 def _takes_a_unit(field: dataclasses.Field[Any]) -> bool:
@@ -43,7 +47,7 @@ def _repr(self: Any) -> str:
     """Only what differs from the defaults."""
     values = {f: getattr(self, f.name) for f in dataclasses.fields(self) if f.repr}
     changed = [
-        f"{f.name}={_shown(f.name if _takes_a_unit(f) else '', value)}"
+        f"{f.name}={_shown(f.name if _takes_a_unit(f) and not f.metadata else '', value)}"
         for f, value in values.items()
         if _shown("", value) != _shown("", f.default)
     ]

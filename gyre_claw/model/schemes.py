@@ -1,6 +1,7 @@
 """The numerical schemes: the settings of each, and its traits.
 
-All that the rest of the project knows about a scheme is declared here. `solvers` carries it out.
+All that the rest of the project knows about a scheme is declared here. `engine/integrators.py`
+or `solvers/` carries it out.
 """
 
 from dataclasses import dataclass, replace
@@ -10,8 +11,9 @@ from typing import Any, ClassVar, NamedTuple
 from ..errors import InputError, require_choice
 from ..units import plain_word
 from .closures import held_steps
-from .physics import Model, is_field
+from .physics import Model
 from .readable import readable
+from .terms import is_field
 
 
 class Feature(Enum):
@@ -27,6 +29,7 @@ class Feature(Enum):
     OUTCROPS = "outcrops"
     RELAXATION = "relaxation"
     THICKNESS_TENDENCY = "a tendency with a rate of thickness"
+    THICKNESS_TERMS = "a term that moves or adds water"
     HELD_CLOSURE = "a closure that is held over steps"
     FRICTION_FIELDS = "viscosity or drag as a field"
 
@@ -54,6 +57,8 @@ class Traits(NamedTuple):
     tracer_bytes: int = 120
     # The engine takes its whole step, tracers included, so several can run on threads at once.
     runs_in_engine: bool = False
+    # It runs on one of PyClaw's Fortran drivers. The others work without Clawpack.
+    needs_pyclaw: bool = False
     # The flow's ghost cells lie on cubics, and viscosity uses them to be of fourth order.
     cubic_ghosts: bool = False
     # It has no limiter, so it stops at a bore.
@@ -103,7 +108,8 @@ class Scheme:
             Feature.OUTCROPS: model.layer.outcrops,
             Feature.RELAXATION: model.relaxation is not None,
             Feature.HELD_CLOSURE: held_steps(model.tendency),
-            Feature.FRICTION_FIELDS: any(map(is_field, model.frictions.values())),
+            Feature.FRICTION_FIELDS: any(is_field(c.value) for c in model.coefficients.values()),
+            Feature.THICKNESS_TERMS: any(t.thickening or t.thickness_flux for t in model.closures),
         }
         for feature in Feature:
             if used.get(feature):
@@ -142,7 +148,7 @@ class Classic(Scheme):
     def traits(self) -> Traits:
         if self.kernel == "fast":
             return Traits(_SPLIT_LIMITS, _OF_THE_PAPER, **_IN_ENGINE)
-        return Traits(_SPLIT_LIMITS, _TRACERS, flow_bytes=250, tracer_bytes=70)
+        return Traits(_SPLIT_LIMITS, _TRACERS, flow_bytes=250, tracer_bytes=70, needs_pyclaw=True)
 
     @property
     def label(self) -> str:
@@ -184,7 +190,7 @@ class SharpClaw(Scheme):
     def traits(self) -> Traits:
         # The Runge-Kutta method is stable to -2.51, and upwinding at this limit uses 1.51 of that.
         limits = Limits(courant=1.0, damping=1.0, rotation=1.0, diagonal=True)
-        return Traits(limits, frozenset({Feature.CONSERVED_TRACERS}))
+        return Traits(limits, frozenset({Feature.CONSERVED_TRACERS}), needs_pyclaw=True)
 
 
 @dataclass(frozen=True)

@@ -11,20 +11,18 @@ from xarray.backends import BackendArray, BackendEntrypoint
 from xarray.core import indexing
 
 from ..diagnostics.derived import free_name
+from ..diagnostics.labels import (
+    DISTANCES,
+    MODEL_TIME,
+    grid_coordinates,
+    labelled,
+    layer_coordinates,
+    water_variable,
+)
 from ..errors import InputError
 from ..grid import Array
 from .record import FLOATS, SERIES, Column, column, energy_sign, in_layer
 from .stored import Source, StoredRun, as_run
-
-_TIME = {"units": "s", "long_name": "model time"}
-_LAYER = {
-    "standard_name": "model_level_number",
-    "long_name": "layer, counted from 0 at the top",
-    "units": "1",
-    "axis": "Z",
-    "positive": "down",
-}
-DISTANCES = {"x": "distance east", "y": "distance north"}
 
 
 def open_run(folder: Source, dates: bool | str = False) -> xr.Dataset:
@@ -42,7 +40,7 @@ def open_run(folder: Source, dates: bool | str = False) -> xr.Dataset:
 def with_dates(data: xr.Dataset, seconds: Array, dates: bool | str) -> xr.Dataset:
     """Give the data its `time`: these seconds, or dates in a year of 365 days."""
     if dates is False:
-        return data.assign_coords(time=("time", seconds, _TIME))
+        return data.assign_coords(time=("time", seconds, MODEL_TIME))
     start = "0001-01-01" if dates is True else dates
     try:
         days = cftime.num2date(seconds, f"seconds since {start}", "noleap")
@@ -50,29 +48,24 @@ def with_dates(data: xr.Dataset, seconds: Array, dates: bool | str) -> xr.Datase
         raise InputError(
             f"dates must be True, or a date of a 365-day year such as '2001-01-01', not {dates!r}"
         ) from None
-    return data.assign_coords(time=("time", days), seconds=("time", seconds, _TIME))
-
-
-def layer_coordinates(run: StoredRun) -> dict[str, Any]:
-    """A run of one layer has none."""
-    numbers = np.array(run.layers, np.int32)
-    return {"layer": ("layer", numbers, _LAYER)} if len(numbers) > 1 else {}
-
-
-def grid_coordinates(run: StoredRun) -> dict[str, Any]:
-    return layer_coordinates(run) | {
-        name: (name, values, {"units": "m", "long_name": DISTANCES[name], "axis": name.upper()})
-        for name, values in (("y", run.grid.y), ("x", run.grid.x))
-    }
+    return data.assign_coords(time=("time", days), seconds=("time", seconds, MODEL_TIME))
 
 
 def basin_variables(run: StoredRun) -> dict[str, xr.Variable]:
     """The mask, and the bottom if there is one."""
-    fixed: dict[str, Any] = {"water": (run.water, {"long_name": "cell holds water"})}
+    fixed = {"water": water_variable(run.water)}
     if run.model.basin.bottom is not None:
-        meaning = {"units": "m", "long_name": "height of the floor above its flat level"}
-        fixed[free_name("bottom", run.variables, "derived")] = run.own_grid.floor, meaning
-    return {name: xr.Variable(("y", "x"), np.array(a), words) for name, (a, words) in fixed.items()}
+        floor, words = np.array(run.own_grid.floor), "height of the floor above its flat level"
+        fixed[free_name("bottom", run.variables, "derived")] = labelled(
+            ("y", "x"), floor, "m", words
+        )
+    return fixed
+
+
+def run_dataset(run: StoredRun, fields: dict[str, Any], **coordinates: Any) -> xr.Dataset:
+    """Some fields on a run's grid, with its basin and its parameters."""
+    coordinates |= grid_coordinates(run.grid, len(run.layers))
+    return xr.Dataset(fields | basin_variables(run), coordinates, run.attributes())
 
 
 class _Lazy(BackendArray):
@@ -112,9 +105,9 @@ class _RunBackend(BackendEntrypoint):
             name: lazy_variable(sizes | run.sizes(name), partial(read, name), variable.attributes)
             for name, variable in run.variables.items()
         }
-        time = ("time", np.array([*times.values()], float), _TIME)
-        coordinates = {"time": time, **grid_coordinates(run)}
-        return xr.Dataset(fields | basin_variables(run), coordinates, run.attributes())
+        return run_dataset(
+            run, fields, time=("time", np.array([*times.values()], float), MODEL_TIME)
+        )
 
 
 def open_series(folder: Source, dates: bool | str = False) -> xr.Dataset:
@@ -122,7 +115,7 @@ def open_series(folder: Source, dates: bool | str = False) -> xr.Dataset:
     run = as_run(folder)
     log = run.log(SERIES)
     time, logged = log.times, np.array(log.read().T, order="C")
-    coordinates = {"time": ("time", time, _TIME)} | layer_coordinates(run)
+    coordinates = {"time": ("time", time, MODEL_TIME)} | layer_coordinates(len(run.layers))
     series = xr.Dataset(coords=coordinates, attrs=run.attributes())
 
     def add(described: Column, values: Any) -> None:
@@ -201,7 +194,7 @@ def time_statistics(
             departure = values - mean
             mean += departure * (weight / so_far)
             square += weight * departure * (values - mean)
-    result = basin_variables(run)
+    result = {}
     for name, mean, square in zip(names, means, squares, strict=True):
         variable, dimensions = run.variables[name], tuple(run.sizes(name))
         where = {} if variable.layer is None else {"layer": variable.layer}
@@ -212,7 +205,7 @@ def time_statistics(
             attributes = {"units": units, "long_name": f"{words} {variable.long_name}"} | where
             result[f"{name}_{kind}"] = xr.Variable(dimensions, values, attributes)
     window = {"start": times[0], "end": times[-1], "frames": len(frames)}
-    return xr.Dataset(result, grid_coordinates(run), run.attributes() | window)
+    return run_dataset(run, result).assign_attrs(window)
 
 
 def _squared(units: str) -> str:

@@ -4,7 +4,8 @@ import numpy as np
 import xarray as xr
 
 from ..diagnostics.derived import DERIVED, STORED
-from .datasets import DISTANCES, layer_coordinates, with_dates
+from ..diagnostics.labels import DISTANCES, layer_coordinates
+from .datasets import with_dates
 from .record import GAUGES
 from .stored import Source, as_run
 
@@ -17,7 +18,7 @@ def open_gauges(folder: Source, dates: bool | str = False) -> xr.Dataset:
     run = as_run(folder)
     log, points = run.log(GAUGES), np.array(run.description["gauges"])
     flow = log.read().reshape(len(log.times), len(run.layers), 3, len(points)).transpose(2, 3, 0, 1)
-    layers = layer_coordinates(run)
+    layers = layer_coordinates(len(run.layers))
     flow = flow if layers else flow[..., 0]
     fields = {
         name: (("gauge", "time", *layers), values.copy(), (STORED | DERIVED)[name].attributes)

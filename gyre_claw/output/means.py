@@ -8,7 +8,7 @@ import xarray as xr
 
 from ..diagnostics.derived import DERIVED, STORED
 from ..grid import Array
-from .datasets import basin_variables, grid_coordinates, lazy_variable, with_dates
+from .datasets import lazy_variable, run_dataset, with_dates
 from .logs import Log
 from .record import MEANS, MOMENTS
 from .stored import Source, StoredRun, as_run
@@ -83,6 +83,4 @@ def open_means(folder: Source, dates: bool | str = False) -> xr.Dataset:
         name: ("time", times, {"units": "s", "long_name": f"{name} of the window"})
         for name, times in (("start", log.times - length), ("end", log.times))
     }
-    coordinates = grid_coordinates(run) | ends
-    means = xr.Dataset(fields | basin_variables(run), coordinates, run.attributes())
-    return with_dates(means, log.times - length / 2, dates)
+    return with_dates(run_dataset(run, fields, **ends), log.times - length / 2, dates)

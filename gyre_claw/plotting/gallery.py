@@ -21,7 +21,7 @@ from ..progress import progress_bar
 from . import statistics, style, summaries
 from .maps import Movie, rendered, tiled
 from .pages import INDEX, MOVIE, picture_name, write_pages
-from .panels import MOST_FRAMES, Panel, choose_panels, chosen_layers, title_in_layer, thinned
+from .panels import MOST_FRAMES, Panel, choose_panels, chosen_layers, thinned, title_in_layer
 
 _LIST = ".gyre_claw_pictures"  # Names the files that are ours to replace.
 

@@ -12,7 +12,16 @@ from ..output.record import MEANS
 from ..output.stored import StoredRun, time_window
 from . import style
 from .maps import draw_panel
-from .panels import LOOKS, Look, dry_cells, fit_panel, in_units_of, look_of, title_in_layer, value_range
+from .panels import (
+    LOOKS,
+    Look,
+    dry_cells,
+    fit_panel,
+    in_units_of,
+    look_of,
+    title_in_layer,
+    value_range,
+)
 
 _ENERGY, _FLUX = style.Unit(1.0, "m²/s²"), style.Unit(1.0, "m²/s")
 _MEANS = {

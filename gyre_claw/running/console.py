@@ -19,8 +19,9 @@ from ..grid import Array, Grid
 from ..model.experiment import Experiment
 from ..model.files import NetCDFField
 from ..model.masks import FileMask
-from ..model.physics import BetaPlane, Model, is_field
+from ..model.physics import BetaPlane, Model
 from ..model.schemes import LowDissipation, Scheme
+from ..model.terms import is_field
 from ..progress import is_watched, progress_bar
 from ..units import DAY, YEAR, format_bytes, format_length, format_time
 from .planning import Schedule
@@ -51,7 +52,7 @@ def _modes(model: Model, grid: Grid) -> dict[str, str]:
 def _in_the_west(name: str, model: Model, grid: Grid) -> float:
     """A friction's mean over the westernmost water of each row."""
     rows = np.flatnonzero(grid.water.any(axis=1))
-    values = np.broadcast_to(model.friction(name, grid), grid.shape)
+    values = np.broadcast_to(model.coefficient_on(grid, name), grid.shape)
     return float(values[rows, grid.water.argmax(axis=1)[rows]].mean())
 
 
@@ -65,7 +66,7 @@ def _resolved_scales(model: Model, grid: Grid) -> dict[str, tuple[float, float]]
         widths = {
             "Munk width": (_in_the_west("viscosity", model, grid) / beta) ** (1 / 3),
             "biharmonic Munk width": (model.biharmonic_viscosity / beta) ** (1 / 5),
-            "Stommel width": dragged * _in_the_west("linear", model, grid) / beta,
+            "Stommel width": dragged * _in_the_west("drag", model, grid) / beta,
         }
         widest = max(widths, key=widths.__getitem__)  # It sets the western boundary current.
         if widths[widest] or model.wind is not None:
@@ -81,7 +82,7 @@ def inputs_read(experiment: Experiment) -> list[tuple[str, str]]:
     for tracer, role in itertools.product(model.tracers, ("initial", "source")):
         fields.append((f"{tracer.name}, {role}", getattr(tracer, role), role))
     fields.append(("bottom", model.basin.bottom, "bottom"))
-    fields += [(n if n == "viscosity" else f"{n} drag", f, n) for n, f in model.frictions.items()]
+    fields += [(each.noun, each.value, each.name) for each in model.coefficients.values()]
     for role in ("rate", "h", "u", "v"):
         fields.append((f"relaxation {role}", getattr(model.relaxation, role, None), role))
     for name, given, role in fields:

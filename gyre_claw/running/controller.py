@@ -21,9 +21,9 @@ from ..model.schemes import Classic, Scheme, named_scheme
 from ..output.claim import claimed
 from ..output.frames import Restart
 from ..output.stored import Folder, StoredRun
+from ..solvers.choosing import new_solver
 from ..solvers.ranks import Ranks, state_array
 from ..solvers.settings import refusal
-from ..stepper import new_solver
 from ..units import format_time
 from . import edits, planning
 from .callbacks import examine

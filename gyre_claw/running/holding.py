@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..engine.engine import Engine
+from ..equations.cells import TENDENCY_PLANES
 from ..grid import Array
 from ..model.closures import held_steps
 
@@ -11,7 +12,9 @@ def held_closure(engine: Engine) -> dict[str, Array]:
     """Its last result, and the number of the stretch of steps that this is for."""
     if not held_steps(engine.model.tendency):
         return {}
-    parts = [engine.arrays.tendency[n::3] for n in range(2 + engine.constants.thickens)]
+    parts = [
+        engine.arrays.tendency[n::TENDENCY_PLANES] for n in range(2 + engine.constants.thickens)
+    ]
     return {"result": np.array(parts), "stretch": np.array(engine.tendency.stretch)}
 
 

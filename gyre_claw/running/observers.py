@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..diagnostics import derived
+from ..diagnostics import derived, totals
 from ..engine.floats import PER_CELL, FloatBasin, add_sample, advect
-from ..equations.sources import BUDGET, names_in
+from ..equations import sources
 from ..equations.time_step import whole_steps
 from ..equations.walls import slip_in_cells
 from ..grid import Array, Grid
@@ -86,7 +86,6 @@ class Series(Observer):
     ) -> None:
         self._model, self._grid = model, grid
         self.interval = self.steps_per_row = interval
-        self._water_cells = np.count_nonzero(model.basin.water(grid))
         self.columns = columns or self._all_columns()
         self.width = 1 + len(self.columns)
 
@@ -95,8 +94,8 @@ class Series(Observer):
             column(f"{tracer.name}_total", "m3", f"integral of h times {tracer.name}")
             for tracer in self._model.tracers
         ]
-        terms, count = names_in(self._model), self._model.layer.count
-        budget = [_budget_column(n, term.name) for n, term in BUDGET.items() if term.name in terms]
+        terms, count = sources.budget(self._model), self._model.layer.count
+        budget = [_budget_column(name, each[0].term.name) for name, each in terms.items()]
         layered = _LAYER_COLUMNS if count > 1 else {}
         basin = [column(in_layer(n, k), *layered[n]) for n in layered for k in range(count)]
         basin += [column(n, *meaning) for n, meaning in _BASIN_COLUMNS.items() if n not in layered]
@@ -107,66 +106,33 @@ class Series(Observer):
         model, grid, state = self._model, self._grid, sample.state
         values = self._basin_values(state)
         values |= {name: 0.0 + energy_sign(name) * watts for name, watts in sample.power.items()}
-        for tracer, field in zip(model.tracers, state[model.first_tracer :], strict=True):
-            h = state[3 * tracer.layer]
-            amount = _sum_of_products(h, field) if model.colour else field.sum()
-            values[f"{tracer.name}_total"] = amount * grid.dx * grid.dy
+        for tracer, amount in zip(
+            model.tracers, totals.tracer_totals(state, model, grid), strict=True
+        ):
+            values[f"{tracer.name}_total"] = amount
         return np.array([sample.t, *(values.get(each["name"], np.nan) for each in self.columns)])
 
     def _basin_values(self, state: Array) -> dict[str, float]:
-        """Land is at rest at each layer's depth, so it adds to none of these sums."""
-        model, grid, values = self._model, self._grid, {}
-        area, kinetic = grid.dx * grid.dy, 0.0
-        for k, (h, hu, hv) in enumerate(layers := model.by_layer(state)):
-            depth, parts = model.layer.depths[k], ((derived.u, hu), (derived.v, hv))
-            squares = sum(_sum_of_products(f(state, model, grid, k), m) for f, m in parts)
-            kinetic += (own := 0.5 * model.layer.density * area * squares)
-            values[in_layer("layer_kinetic_energy", k)] = own
-            values[in_layer("volume", k)] = (self._water_cells * depth + (h - depth).sum()) * area
-        potential = 0.5 * model.layer.density * area * _potential(layers[:, 0], model, grid)
-        together = layers.sum(axis=0) if len(layers) > 1 else layers[0]
-        psi = derived.stream_function(together, model, grid)
-        return values | {
-            "volume": values[in_layer("volume", 0)],
-            "kinetic_energy": kinetic,
-            "potential_energy": potential,
-            "clockwise_transport": max(0.0, psi.max()),
-            "anticlockwise_transport": max(0.0, -psi.min()),
-            "jet_latitude": _jet_latitude(together[1], grid),
+        model, grid = self._model, self._grid
+        volumes, kinetic = (
+            totals.volumes(state, model, grid),
+            totals.kinetic_energies(state, model, grid),
+        )
+        together = layers.sum(axis=0) if len(layers := model.by_layer(state)) > 1 else layers[0]
+        return {
+            **{in_layer("volume", k): each for k, each in enumerate(volumes)},
+            **{in_layer("layer_kinetic_energy", k): each for k, each in enumerate(kinetic)},
+            **totals.gyre_transports(derived.stream_function(together, model, grid)),
+            "volume": volumes[0],
+            "kinetic_energy": sum(kinetic),
+            "potential_energy": totals.potential_energy(state, model, grid),
+            "jet_latitude": totals.jet_latitude(together[1], grid),
         }
 
 
 def _budget_column(name: str, term: str) -> Column:
     words = f"rate of {_BUDGET_WORDS[energy_sign(name)]} {term.replace('_', ' ')}"
     return column(name, "W", words, term)
-
-
-def _potential(h: Array, model: Model, grid: Grid) -> float:
-    """The sum of d·G·d less its value at rest, where d is h less the depths between levels."""
-    rest = model.rest_depths(grid)
-    less = more = h - rest
-    if model.basin.bottom is not None:  # Where the floor cuts an interface, d is not zero at rest.
-        more = less + 2 * (rest - model.level_depths(grid))
-    weights = np.ndenumerate(model.layer.coupling)
-    return float(sum(g * _sum_of_products(less[k], more[m]) for (k, m), g in weights))
-
-
-def _sum_of_products(first: Array, second: Array) -> float:
-    # Not np.vdot: BLAS would start threads, and its rounding would depend on their number.
-    return float(np.einsum("ji,ji->", first, second))
-
-
-def _jet_latitude(hu: Array, grid: Grid) -> float:
-    """Where the eastward transport across the western third of the basin peaks."""
-    profile = hu[:, : math.ceil(grid.nx / 3)].sum(axis=1)
-    j = int(profile.argmax())
-    if profile[j] == profile.min():
-        return 0.5 * grid.ny * grid.dy
-    shift = 0.0
-    if 0 < j < grid.ny - 1:  # The top of the parabola through three rows.
-        south, north = profile[j] - profile[j - 1], profile[j] - profile[j + 1]
-        shift = 0.5 * (south - north) / (south + north)
-    return (j + 0.5 + shift) * grid.dy
 
 
 class Drift(Observer):

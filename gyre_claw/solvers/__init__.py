@@ -1,1 +1,1 @@
-"""How a model is solved: its right-hand side, a PyClaw solver for each scheme, and the engine."""
+"""The adapters to PyClaw: our schemes as its solvers, our parts for its own solvers, and MPI."""

@@ -1,4 +1,4 @@
-"""What every solver shares: whole steps of a fixed length, walls, and health checks."""
+"""What makes an integrator one of PyClaw's solvers: its settings, its hooks and its solution."""
 
 from collections.abc import Sequence
 from types import SimpleNamespace
@@ -10,16 +10,15 @@ from riemann_ext.simd.planes import new_planes
 
 from ..claw import pyclaw
 from ..diagnostics.derived import layer_flows
-from ..engine import programs
-from ..engine.engine import Clock, Engine
-from ..engine.layout import STATE_PLANES
+from ..engine.engine import Clock, Engine, clock_at
+from ..engine.integrators import new_integrator
 from ..engine.watching import Watcher, cut_at_watchers, layer_views
-from ..equations.sources import BUDGET
 from ..equations.time_step import courant_rates, whole_steps
-from ..equations.walls import WallGhosts, hyperbolic_rule
+from ..equations.walls import state_rule
 from ..errors import InputError
 from ..grid import Array, Grid
 from ..model.physics import Model
+from .boundaries import WallGhosts
 from .ranks import Ranks, state_array
 from .settings import WORKING, adopt_riemann_solver, comparable, refusal
 from .user_walls import UserWalls
@@ -31,8 +30,8 @@ class Solver:
     It replaces PyClaw's loop over steps, whose time drifts because it adds up dt, and which
     notices neither NaN nor a negative depth.
 
-    Strang splitting merges its inner half steps, so between calls of `march` the state may be
-    *open*: half a step of Problem A short. (q, t, is_open) is all there is to save.
+    Between calls of `march` the state may be open, as `Integrator` explains. (q, t, is_open) is all
+    there is to save.
     """
 
     uses_stages = False  # Whether the source terms are part of each Runge-Kutta stage.
@@ -52,13 +51,11 @@ class Solver:
         self.model, self.scheme, self.grid = model, scheme, grid
         self.fixed_dt, self.threads, self.ranks = dt, threads, ranks
         self.is_open = False
-        self._engine: Engine | None = None
+        self.integrator: Any = None
         self._user_walls: Any = None
         self.watchers: Sequence[Watcher] = ()
-        self._engine_watchers: Sequence[Watcher] = ()
         self._as_made: dict[str, Any] = {}
         self._built_for: Any = None
-        self._brief_programs: dict[tuple[int, int], Array] = {}
         not_settings = {*vars(self), *WORKING}
         super().__init__(self._riemann_solver(), claw_package=ranks.package.__name__)  # type: ignore[call-arg]
         self.num_eqn = self.num_waves = model.components
@@ -70,8 +67,8 @@ class Solver:
             for periodic in (model.basin.periodic_x, model.basin.periodic_y)
         ]
         self.bc_lower, self.bc_upper = list(edges), list(edges)
-        self.user_bc_lower = WallGhosts(self._wall_rule(), upper=False)
-        self.user_bc_upper = WallGhosts(self._wall_rule(), upper=True)
+        rule = state_rule(model, grid, scheme)
+        self.user_bc_lower, self.user_bc_upper = WallGhosts(rule, False), WallGhosts(rule, True)
         self._user_walls = UserWalls(self)
         self._configure()
         every = {*vars(self), "num_dim", "num_ghost", "step_source"} - not_settings
@@ -80,9 +77,6 @@ class Solver:
 
     def _riemann_solver(self) -> Any:
         """What PyClaw's Fortran calls, if this scheme uses it."""
-
-    def _wall_rule(self) -> Array:
-        return hyperbolic_rule()
 
     def _configure(self) -> None:
         """Give PyClaw's settings the values that this scheme needs."""
@@ -94,8 +88,9 @@ class Solver:
 
     @property
     def engine(self) -> Engine:
-        assert self._engine is not None, "the solver has not been set up"
-        return self._engine
+        assert self.integrator is not None, "the solver has not been set up"
+        engine: Engine = self.integrator.engine
+        return engine
 
     def is_changed(self, setting: str) -> bool:
         return bool(comparable(getattr(self, setting)) != self._as_made[setting])
@@ -120,60 +115,46 @@ class Solver:
         self.check_settings()
         if self.is_changed("rp"):
             adopt_riemann_solver(self, solution.state)
-        if self._engine is None or self._built_for != (self.cfl_max, self.rp):
-            self._engine, self._is_set_up = self._new_engine(solution), False
-            self._built_for = self.cfl_max, self.rp
-        self._engine.use_threads(self.threads)
+        if self.integrator is None:
+            self.integrator = new_integrator(self._new_engine(solution), self.scheme)
+        if self._built_for != (self.rp,):
+            self._built_for, self._is_set_up = (self.rp,), False
+        self.engine.limit_courant_number(self.cfl_max)
+        self.engine.use_threads(self.threads)
         if not self._is_set_up:
             self.setup(solution)  # type: ignore[attr-defined]
         self._user_walls.update(self, solution)
 
     def _new_engine(self, solution: Any) -> Engine:
-        model, ranks, traits = self.model, self.ranks, self.scheme.traits
-        traits = traits._replace(limits=traits.limits._replace(courant=float(self.cfl_max)))
-        window, rule = ranks.window(solution), self._wall_rule()
-        engine = Engine(model, self.grid, window, traits, rule)
+        model, ranks = self.model, self.ranks
+        engine = Engine(model, self.scheme, self.grid, ranks.window(solution))
         halo = ranks.halo(solution, (model.basin.periodic_x, model.basin.periodic_y))
         if halo is not None:
             halo.attach(engine)
         return engine
 
-    def march(self, solution: Any, steps: int) -> None:
+    def march(self, solution: Any, count: int) -> None:
         """Take whole steps, perhaps leaving the state open."""
         self.prepare(solution)
-        if steps <= 0:
+        if count <= 0:
             return
-        clock, step = self._clock(solution.t)
-        has_hooks = self._has_hooks(solution)
-        march = self._march_singly if has_hooks else self._march
-        stays_in_engine = self.scheme.traits.runs_in_engine and not has_hooks
-        self._engine_watchers = self.watchers if stays_in_engine else ()
-        for first, count, due in cut_at_watchers(
-            () if stays_in_engine else self.watchers, step, steps
-        ):
-            march(solution, clock, first, count)
-            solution.t = clock.origin + (first + count) * clock.dt
-            self.show(due, first + count, solution)
+        (clock, first), has_hooks = clock_at(solution.t, self.fixed_dt), self._has_hooks(solution)
+        # Watchers look into the engine if it takes whole steps, and otherwise between marches.
+        in_engine = self.scheme.traits.runs_in_engine and not has_hooks
+        inside, between = (self.watchers, ()) if in_engine else ((), self.watchers)
+        for steps, due in cut_at_watchers(between, range(first, first + count)):
+            if has_hooks:
+                self._march_singly(solution, clock, steps)
+            else:
+                self.integrator.march(
+                    state_array(solution.state), clock, steps, self.is_open, inside
+                )
+                self.is_open = self.integrator.leaves_open
+            solution.t = clock.time(steps.stop)
+            self.show(due, steps.stop, solution)
         self.dt = clock.dt
-        self.status["numsteps"] += steps
+        self.status["numsteps"] += count
         self.status["dtmin"] = self.status["dtmax"] = clock.dt
-
-    def advance_briefly(self, state: Array, t: float, steps: int) -> None:
-        """Advance and check an array. The solver must be prepared, and wholly in the engine.
-
-        A march and its closing take several calls, which on a small grid outlast many steps.
-        """
-        clock, step = self._clock(t)
-        place = step % programs.CHECK_EVERY
-        if (place, steps) not in self._brief_programs:
-            self._brief_programs[place, steps] = np.vstack(self._whole_march(place, steps))
-        phases = self._brief_programs[place, steps].copy()
-        phases[:, programs.TIME] += step - place
-        self.engine.advance(state, phases, steps, clock)
-
-    def _whole_march(self, first_step: int, count: int) -> list[Any]:
-        """The rows of a program that loads, checks, advances, closes and checks again."""
-        raise NotImplementedError
 
     def show(self, watchers: Sequence[Watcher], step: int, solution: Any) -> None:
         if watchers:
@@ -206,8 +187,8 @@ class Solver:
 
     def power(self, state: Array, t: float) -> dict[str, float]:
         """The watts that feed a `snapshot`, by column of the budget, summed over all ranks."""
-        watts = self.ranks.total(self.engine.power(state, t))
-        return dict(zip(BUDGET, watts.tolist(), strict=True))
+        own = self.engine.power(state, t)
+        return dict(zip(own, self.ranks.total(np.array([*own.values()])).tolist(), strict=True))
 
     def evolve_to_time(self, solution: Any, tend: float | None = None) -> dict[str, Any]:
         """PyClaw's entry point: advance to `tend`, or by one step, and close the state."""
@@ -219,49 +200,22 @@ class Solver:
             solution.t = tend
         return self.status
 
-    def _clock(self, t: float) -> tuple[Clock, int]:
-        dt = self.fixed_dt
-        step = round(t / dt)
-        origin = t - step * dt
-        return Clock(origin if abs(origin) > 1e-6 * dt else 0.0, dt), step
-
-    def _march(self, solution: Any, clock: Clock, first_step: int, count: int) -> None:
-        """Steps with no hooks between them. The fast solvers have a shorter way."""
-        self._march_singly(solution, clock, first_step, count)
-
-    def _run_steps(self, cycle: programs.Cycle, clock: Clock, first_step: int, count: int) -> None:
-        """Steps on the state that the engine holds. Watchers see it there."""
-        for first, steps, due in cut_at_watchers(self._engine_watchers, first_step, count):
-            self.engine.run_steps(cycle, clock, first, steps)
-            if due:
-                flow = self._engine_flow(clock, first + steps, due)
-                # Over a bottom, the flow's own h is only the departure from rest.
-                depths = (
-                    self.engine.arrays.planes[STATE_PLANES]
-                    if self.engine.constants.form.bottom
-                    else flow
-                )
-                for watcher in due:
-                    watcher.see(first + steps, layer_views(depths, flow, self.model.layer.count))
-
-    def _engine_flow(self, clock: Clock, step: int, watchers: Sequence[Watcher]) -> Array:
-        """The closed (h, u, v) after a step, at least in the rows that these watchers read."""
-        return self.engine.arrays.planes[programs.flow_sets(step)[0]]
-
-    def _march_singly(self, solution: Any, clock: Clock, first_step: int, count: int) -> None:
+    def _march_singly(self, solution: Any, clock: Clock, steps: range) -> None:
         """One step at a time, with PyClaw's hooks."""
-        for step in range(first_step, first_step + count):
-            solution.t, self.dt = clock.origin + step * clock.dt, clock.dt
+        for step in steps:
+            solution.t, self.dt = clock.time(step), clock.dt
             if self.before_step is not None:
                 self.before_step(self, solution.state)
             self._take_step(solution)
-            solution.t = clock.origin + (step + 1) * clock.dt
+            solution.t = clock.time(step + 1)
             if solution.state.grid.gauge_files:  # A stock Controller has opened them.
                 self.write_gauge_values(solution)  # type: ignore[attr-defined]
         self._own_q(solution.state)
 
     def _has_hooks(self, solution: Any) -> bool:
-        return self.before_step is not None or bool(solution.state.grid.gauge_files)
+        """Whether each step must pass through PyClaw's driver, or through a user's function."""
+        needs_pyclaw = self.scheme.traits.needs_pyclaw or self.rp is not None
+        return needs_pyclaw or self.before_step is not None or bool(solution.state.grid.gauge_files)
 
     def _take_step(self, solution: Any) -> None:
         """Advance q by `self.dt` from `solution.t`."""

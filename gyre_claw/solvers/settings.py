@@ -1,8 +1,11 @@
 """What a Clawpack user sets on a solver: each setting is honoured, or else refused."""
 
+import warnings
 from typing import Any
 
 import numpy as np
+
+from riemann_ext.custom import OwnSolver
 
 from ..claw import import_quietly
 from ..errors import InputError
@@ -40,9 +43,22 @@ def adopt_riemann_solver(solver: Any, state: Any) -> None:
             )
         static = import_quietly("riemann").static
         solver.num_waves, solver.fwave = static.num_waves[name], static.fwave.get(name, False)
+    elif isinstance(solver.rp, OwnSolver):
+        if state.num_eqn != 3 or solver.rp.num_aux:
+            raise refusal("a Riemann solver of your own can run here with no tracers and no aux")
+        solver.num_waves, solver.fwave = solver.rp.num_waves, solver.rp.fwave
     # HLLE's transverse solver is a dummy, which leaves its results unset.
     is_one_dimensional = name == "shallow_hlle_2D" or not hasattr(solver.rp, "rpt2")
     if is_one_dimensional and getattr(solver, "transverse_waves", 0):
         solver.dimensional_split = True
     state.problem_data.setdefault("grav", solver.model.layer.reduced_gravity)
     state.set_cparam(solver.rp)  # Each time, since Clawpack keeps one gravity for the process.
+
+
+def check_riemann_solver(solver: Any, state: Any) -> None:
+    """Look for two slips that a stock solver would take without a word."""
+    place, _, name = getattr(solver.rp, "__name__", "").rpartition(".")
+    if place.endswith("riemann") and name in _CLAWPACK_SOLVERS and state.num_eqn > 3:
+        raise InputError(f"{name} has only h, hu and hv: leave out the tracer, or use roe_solver")
+    if getattr(solver.rp, "limiter", 0) and hasattr(solver, "order") and np.any(solver.limiters):
+        warnings.warn("roe_solver limits its own waves, so set solver.limiters = 0", stacklevel=4)

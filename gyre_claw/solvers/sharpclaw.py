@@ -11,7 +11,6 @@ import numpy as np
 from riemann_ext import roe_solver
 
 from ..claw import pyclaw
-from ..engine.engine import Engine
 from ..errors import InputError
 from ..grid import Array
 from .base import Solver
@@ -37,15 +36,10 @@ _SAFE_SETTINGS: dict[str, tuple[Any, ...]] = {
 _WORKSPACE = threading.Lock()
 
 
-def dq_src(solver: Any, state: Any, dt: float) -> Array:
+def compiled_increment(solver: Any, state: Any, dt: float) -> Array:
     """dt times the source terms, as a `SharpClawSolver2D.dq_src`."""
-    return source_increment(solver.engine, state, dt)
-
-
-def source_increment(engine: Engine, state: Any, dt: float) -> Array:
-    q = state_array(state)
-    increment = np.zeros(state.q.shape, order="F")
-    increment.transpose(0, 2, 1)[1:3] = dt * q[0] * engine.acceleration(q[:3], state.t, dt)
+    q, increment = state_array(state), np.zeros(state.q.shape, order="F")
+    increment.transpose(0, 2, 1)[1:3] = dt * q[0] * solver.engine.acceleration(q[:3], state.t, dt)
     return increment
 
 
@@ -68,7 +62,7 @@ class SharpClawSolver(Solver, pyclaw.SharpClawSolver2D):
         self.time_integrator = "RK"
         self.a = np.array([[0, 0, 0], [1, 0, 0], [1 / 4, 1 / 4, 0]])
         self.b, self.c = np.array([1 / 6, 1 / 6, 2 / 3]), self.a.sum(axis=1)
-        self.dq_src: Any = dq_src
+        self.dq_src: Any = compiled_increment
 
     def check_settings(self) -> None:
         self._check_safety()

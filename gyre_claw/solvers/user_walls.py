@@ -4,22 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ..claw import pyclaw
 from ..engine import layout as L
 from ..engine.engine import Engine
-from ..errors import InputError
 from ..grid import Array
+from .boundaries import check_own_boundaries, conditions, trial_state, with_solvers_ghosts
 from .ranks import Ranks, state_array
-
-
-def conditions(solver: Any) -> list[Any]:
-    """What fills each side's ghost cells: a function, or one of PyClaw's numbers."""
-    ends = ((solver.bc_lower, solver.user_bc_lower), (solver.bc_upper, solver.user_bc_upper))
-    return [
-        function if kinds[axis] == pyclaw.BC.custom else kinds[axis]
-        for axis in range(2)
-        for kinds, function in ends
-    ]
 
 
 class UserWalls:
@@ -38,41 +27,15 @@ class UserWalls:
         changed = [now != own for now, own in zip(conditions(solver), self._own, strict=True)]
         if any(changed):
             self._own_sides = engine.arrays.sides.copy()
-            take_over(engine, solver, solution.state, changed, solver.ranks)
+            _take_over(engine, solver, solution.state, changed, solver.ranks)
 
 
-def take_over(engine: Engine, solver: Any, state: Any, changed: list[bool], ranks: Ranks) -> None:
+def _take_over(engine: Engine, solver: Any, state: Any, changed: list[bool], ranks: Ranks) -> None:
     """From now on, the solver's conditions fill the engine's ghost cells on the changed sides."""
-    if ranks.count > 1 or engine.constants.masked or engine.model.biharmonic_viscosity:
-        raise InputError(
-            "a boundary function of your own cannot be combined with MPI, a mask, biharmonic "
-            "viscosity, or slip under low-dissipation"
-        )
-    if any(engine.constants.form):
-        raise InputError(
-            "a boundary function of your own cannot be combined with several layers, a bottom or "
-            "outcrops"
-        )
+    check_own_boundaries(engine.model, is_parallel=ranks.count > 1)
     engine.arrays.sides[changed] = L.GIVEN
-    trial = type(state)(state.patch, state.num_eqn, state.num_aux)
-    trial.q[...], trial.problem_data = state.q, state.problem_data
-    if state.num_aux:
-        trial.aux[...] = state.aux
+    trial = trial_state(state)
     engine.ghost_fillers.append(lambda which, t: _fill(engine, solver, trial, changed, which, t))
-
-
-def _with_ghosts(solver: Any, trial: Any) -> Array:
-    """In arrays of its own, since the true state may be a view of the solver's."""
-    kept, cells = (solver.qbc, solver.auxbc), [n + 2 * solver.num_ghost for n in trial.num_cells]
-    solver.qbc, solver.auxbc = (
-        np.zeros((n, *cells), order="F") for n in (trial.num_eqn, trial.num_aux)
-    )
-    try:
-        solver._apply_bcs(trial)
-        padded: Array = solver.qbc.transpose(0, 2, 1)
-    finally:
-        solver.qbc, solver.auxbc = kept
-    return padded
 
 
 def _fill(
@@ -88,7 +51,9 @@ def _fill(
     trial.t = t
     layers = engine.arrays.ghost_layers[which]
     trim = slice(solver.num_ghost - layers, layers - solver.num_ghost or None)
-    given = _as_planes(_with_ghosts(solver, trial)[:, trim, trim], which, engine.model.colour)
+    given = _as_planes(
+        with_solvers_ghosts(solver, trial)[:, trim, trim], which, engine.model.colour
+    )
     low, high = slice(0, layers), slice(-layers, None)
     strips = (np.s_[:, :, low], np.s_[:, :, high], np.s_[:, low], np.s_[:, high])
     for strip, is_changed in zip(strips, changed, strict=True):

@@ -8,6 +8,8 @@ import xarray as xr
 
 from .. import __version__
 from ..diagnostics.derived import DERIVED, STORED, stream_function
+from ..diagnostics.labels import grid_coordinates, in_layers, labelled, water_variable
+from ..diagnostics.totals import gyre_transports
 from ..grid import Array
 from .bifurcations import Station
 from .equations import Equations
@@ -17,16 +19,8 @@ _STATE = ("component", "y", "x")
 _FIELDS = STORED | DERIVED
 
 
-def _variable(dimensions: Any, values: Any, units: str, long_name: str) -> xr.Variable:
-    return xr.Variable(dimensions, values, {"units": units, "long_name": long_name})
-
-
 def _on_grid(equations: Equations, data: dict[str, Any]) -> xr.Dataset:
-    coordinates = {
-        "y": _variable("y", equations.grid.y, "m", "distance north"),
-        "x": _variable("x", equations.grid.x, "m", "distance east"),
-        "water": (("y", "x"), np.array(equations.water), {"long_name": "cell holds water"}),
-    }
+    coordinates = grid_coordinates(equations.grid) | {"water": water_variable(equations.water)}
     return xr.Dataset(data, coordinates, {"source": f"gyre_claw {__version__}"})
 
 
@@ -37,8 +31,8 @@ def _period(values: Any) -> Any:
 
 def _eigenvalues(values: Any) -> dict[str, xr.Variable]:
     return {
-        "growth_rate": _variable("mode", values.real, "s-1", "growth rate"),
-        "period": _variable("mode", _period(values), "s", "period"),
+        "growth_rate": labelled("mode", values.real, "s-1", "growth rate"),
+        "period": labelled("mode", _period(values), "s", "period"),
     }
 
 
@@ -51,15 +45,6 @@ def _phases(equations: Equations, vector: Any) -> Array:
     return np.array([fields.real, -fields.imag])
 
 
-def _layered(fields: Array) -> tuple[tuple[str, ...], Array]:
-    """The dimensions and the values of a (..., layer, y, x) array. One layer has no such axis."""
-    return (
-        (("layer", "y", "x"), fields)
-        if fields.shape[-3] > 1
-        else (("y", "x"), fields[..., 0, :, :])
-    )
-
-
 def modes_dataset(equations: Equations, x: Array, spectrum: Spectrum) -> xr.Dataset:
     state = equations.state(x)
     changes = np.array([_phases(equations, vector) for vector in spectrum.vectors])
@@ -67,13 +52,9 @@ def modes_dataset(equations: Equations, x: Array, spectrum: Spectrum) -> xr.Data
     du, dv = ((changes[:, :, k::3] - state[k::3] / h * dh) / h for k in (1, 2))
     data = _eigenvalues(spectrum.values)
     for name, change in {"h": dh, "u": du, "v": dv}.items():
-        (where, values), field = _layered(change), _FIELDS[name]
-        data[name] = _variable(
-            ("mode", "phase", *where), values, field.units, f"change of {field.long_name}"
-        )
-    data["perturbation"] = xr.Variable(
-        ("mode", "phase", *_STATE), changes, {"long_name": "change of the state"}
-    )
+        units, words = _FIELDS[name].units, f"change of {_FIELDS[name].long_name}"
+        data[name] = labelled(*in_layers(change, "mode", "phase"), units, words)
+    data["perturbation"] = labelled(("mode", "phase", *_STATE), changes, "", "change of the state")
     return _on_grid(equations, data)
 
 
@@ -88,10 +69,10 @@ def point_dataset(equations: Equations, station: Station) -> xr.Dataset:
     streams = np.array([stream_function(q, model, equations.grid) for q in model.by_layer(state)])
     fields = {"h": h, "u": hu / h, "v": hv / h, "height_anomaly": h - equations.rest[::3]}
     for name, values in (fields | {"stream_function": streams}).items():
-        data[name] = xr.Variable(*_layered(values), _FIELDS[name].attributes)
-    for way, psi in (("clockwise", streams[0]), ("anticlockwise", -streams[0])):
-        long_name = f"transport of the strongest {way} gyre"
-        data[f"{way}_transport"] = _variable((), max(0.0, psi.max()), "sverdrup", long_name)
+        data[name] = xr.Variable(*in_layers(values), _FIELDS[name].attributes)
+    for name, transport in gyre_transports(streams[0]).items():
+        long_name = f"transport of the strongest {name.partition('_')[0]} gyre"
+        data[name] = labelled((), transport, "sverdrup", long_name)
     if station.spectrum is not None:
         data |= _stability(equations, station.spectrum, station.neutral)
     return _on_grid(equations, data)
@@ -100,12 +81,12 @@ def point_dataset(equations: Equations, station: Station) -> xr.Dataset:
 def _stability(equations: Equations, spectrum: Spectrum, neutral: Any) -> dict[str, xr.Variable]:
     values = spectrum.values
     growing = np.count_nonzero((values.real > 0) & (values != neutral))
-    where, leading = _layered(_phases(equations, spectrum.vectors[0])[:, ::3])
+    leading = in_layers(_phases(equations, spectrum.vectors[0])[:, ::3], "phase")
     onset = np.nan if neutral is None else _period(neutral)
     return _eigenvalues(values) | {
-        "growing_modes": _variable((), growing, "1", "number of modes that grow"),
-        "neutral_period": _variable((), onset, "s", "period of the mode that is neutral"),
-        "leading_mode": _variable(("phase", *where), leading, "m", "change of h in mode 0"),
+        "growing_modes": labelled((), growing, "1", "number of modes that grow"),
+        "neutral_period": labelled((), onset, "s", "period of the mode that is neutral"),
+        "leading_mode": labelled(*leading, "m", "change of h in mode 0"),
     }
 
 

@@ -67,15 +67,16 @@ def array_kernel(function: Function) -> Function:
     return kernel(function, allocates=True)
 
 
-def part(function: Function, name: str = "") -> Function:
+def part(function: Function, name: str = "", cached: bool = True) -> Function:
     """A loop that is compiled and cached by itself, and that a kernel reaches by `call_at`.
 
     So a run compiles only the parts that it needs, and each of them once. A closure needs a
-    `name` that says what it has captured.
+    `name` that says what it has captured, and is not `cached` if a name cannot say that.
     """
     function.__name__ = function.__qualname__ = name or function.__name__
     compiled: Any = numba.njit(**_PART_FLAGS)(function)
-    compiled._cache = KernelCache(function)
+    if cached:
+        compiled._cache = KernelCache(function)
     return cast(Function, compiled)
 
 

@@ -10,11 +10,10 @@ from helpers import FAST_SCHEMES, ROOT, advance, gyre, python, scheme_id
 from numba.core.caching import NullCache
 
 import gyre_claw as gc
-from gyre_claw.engine import forcing, parts, phases, stage, threads, tracers
+from gyre_claw.engine import parts, phases, sources, stage, threads, tracers
 from gyre_claw.engine.layout import new_arrays, new_constants
 from gyre_claw.engine.programs import Kind
 from gyre_claw.engine.threads import ThreadTuner
-from gyre_claw.equations.walls import hyperbolic_rule
 from riemann_ext.low_froude import Form
 from riemann_ext.simd.cache import modules_behind
 from riemann_ext.simd.jit import compiled_for, part
@@ -37,8 +36,8 @@ FUNCTION = "@inlined\ndef value(): return 1"
 def shipped_loop(scheme):
     """The assembly of a scheme's hot routine, for the arguments that the engine gives it."""
     model, grid = gyre(), gyre().basin.grid(1e5)
-    a = new_arrays(model, grid, grid.whole, scheme.traits, hyperbolic_rule())
-    c = new_constants(model, grid, scheme.traits)
+    a = new_arrays(model, grid, grid.whole, scheme)
+    c = new_constants(model, grid, scheme)
     kind = Kind.PROPAGATE if scheme == gc.Classic() else Kind.LAST_STAGE
     fresh = part(parts.part_for(kind, c, coastal=False).py_func)
     fresh._cache = NullCache()  # Code from the cache cannot be read.
@@ -68,8 +67,13 @@ def test_the_shipped_loops_are_vector_code_with_no_calls(scheme):
     [
         (phases, phases.run_program),
         (parts, parts.waves),
-        (stage, stage.stage_part(Form(True, True, True), True, True, False, False)),
-        (forcing, forcing.coastal_accelerations),
+        (
+            stage,
+            stage.stage_part(
+                stage.StageVariant(Form(True, True, True), True, True, False, False, True)
+            ),
+        ),
+        (sources, sources.coastal_accelerations),
         (tracers, tracers.tracer_phase),
     ],
 )

@@ -11,7 +11,8 @@ from helpers import ALL_SCHEMES, DX, gyre, island, masked, mismatch, noisy_state
 
 import gyre_claw as gc
 from gyre_claw.claw import import_quietly, pyclaw
-from gyre_claw.equations.walls import WallGhosts, hyperbolic_rule
+from gyre_claw.equations.walls import hyperbolic_rule
+from gyre_claw.solvers.boundaries import WallGhosts
 from gyre_claw.solvers.settings import WORKING
 
 riemann = import_quietly("riemann")

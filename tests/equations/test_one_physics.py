@@ -9,7 +9,6 @@ from helpers import DX, gyre, island, masked, mismatch, noisy_state, python
 
 import gyre_claw as gc
 from gyre_claw.equations.rate import RightHandSide
-from gyre_claw.equations.sources import BITS
 from riemann_ext import low_froude, roe, thin
 from riemann_ext.limiters import LIMITERS
 from riemann_ext.low_froude import Edge, Form, Line, Reconstruction, Stratum
@@ -85,25 +84,22 @@ def test_jax_gives_the_rate_and_its_derivative_by_the_state(mask):
 
 
 def test_jax_gives_derivatives_by_coefficients_that_are_zero():
-    model, q = gyre(viscosity=0), noisy_state((16, 8))
-    equations = RightHandSide(model, model.basin.grid(DX))
-    equations.switches = equations.switches._replace(
-        terms=BITS["viscosity"] | BITS["drag"], quadratic_drag=True
-    )
+    model = gyre(biharmonic_viscosity=1, drag=gc.Drag(1, 1))
+    equations, q = RightHandSide(model, model.basin.grid(DX)), noisy_state((16, 8))
 
     def rate(coefficients):
-        equations.coefficients = coefficients
+        equations.values = [coefficients[keyword] for keyword in model.coefficients]
         return equations.rate(jnp.array(q), 0.0)
 
-    slopes = jax.jacfwd(rate)(equations.coefficients)
+    slopes = jax.jacfwd(rate)(dict.fromkeys(model.coefficients, 0.0))
     for name, term, physics in [
         ("viscosity", "viscosity", {"viscosity": 1}),
         ("biharmonic_viscosity", "viscosity", {"viscosity": 0, "biharmonic_viscosity": 1}),
-        ("linear_drag", "drag", {"drag": gc.Drag(linear=1)}),
+        ("drag", "drag", {"drag": gc.Drag(linear=1)}),
         ("quadratic_drag", "drag", {"drag": gc.Drag(quadratic=1)}),
     ]:
         unit = gc.Stepper(gyre(**physics), gc.LowDissipation(), dx=DX).terms(q, 0.0)[term]
-        assert mismatch(np.array(getattr(slopes, name))[1:], unit[1:]) < 1e-12
+        assert mismatch(np.array(slopes[name])[1:], unit[1:]) < 1e-12
 
 
 def test_the_right_hand_side_imports_no_clawpack():

@@ -130,7 +130,7 @@ def test_a_few_steps_in_one_call_are_the_usual_march(scheme, steps, monkeypatch)
     )
     stepper = gc.Stepper(model, scheme, dx=DX, dt=DT)
     brief = stepper.advance(MEMBERS[0], 29 * DT, steps * DT)
-    monkeypatch.setattr("gyre_claw.solvers.stepper._BRIEF_STEPS", 0)
+    monkeypatch.setattr("gyre_claw.engine.integrators._BRIEF_STEPS", 0)
     assert np.array_equal(stepper.advance(MEMBERS[0], 29 * DT, steps * DT), brief)
 
 

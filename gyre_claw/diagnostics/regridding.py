@@ -1,0 +1,127 @@
+"""Fields and states on another grid of the same basin. Every way here keeps their totals."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..grid import Array
+from .derived import per_depth
+
+Water = NDArray[np.bool_]
+
+
+class _Pieces:
+    """An axis that is cut at the edges of both an old and a new row of equal cells."""
+
+    def __init__(self, old: int, new: int) -> None:
+        # In these units, all the edges are whole numbers.
+        cuts = np.union1d(np.arange(old + 1) * new, np.arange(new + 1) * old)
+        self.cell = cuts[:-1] // new  # The old cell of each piece, and its ends as shares of that.
+        self.lower, self.upper = cuts[:-1] / new - self.cell, cuts[1:] / new - self.cell
+        self._firsts, self._share = np.searchsorted(cuts, np.arange(new) * old), new / old
+
+    def means(self, amounts: Array) -> Array:
+        """In each new cell, from each piece's amount along the last axis, counted in old cells."""
+        return np.add.reduceat(amounts * self._share, self._firsts, axis=-1)
+
+
+def averaged(values: Array, shape: tuple[int, ...]) -> Array:
+    """The means over the cells of a grid of this shape, along the last two axes."""
+    for count in shape[::-1]:
+        pieces = _Pieces(values.shape[-1], count)
+        amounts = values[..., pieces.cell] * (pieces.upper - pieces.lower)
+        values = pieces.means(amounts).swapaxes(-1, -2)
+    return values
+
+
+def averaged_in_water(values: Array, water: Water, shape: tuple[int, ...]) -> Array:
+    """The same over just the water in each cell. Without any, it is zero."""
+    return per_depth(
+        averaged(np.where(water, values, 0.0), shape), averaged(water.astype(float), shape)
+    )
+
+
+def with_depth(fields: Array, h: Array, water: Water, film: float) -> Array:
+    """The same velocities and concentrations, in a layer of another thickness."""
+    if np.array_equal(h, fields[0]):
+        return fields
+    velocities = per_depth(fields[1:3], fields[0], film)
+    return np.concatenate([h[None], h * velocities, h * concentrations(fields, water, film)])
+
+
+def concentrations(fields: Array, water: Water, film: float) -> Array:
+    """The concentrations. Those of an empty cell are the nearest water's."""
+    return _flooded(per_depth(fields[3:], fields[0], film), water & (fields[0] > film))
+
+
+def regridded(
+    state: Array, water: Water, new_water: Water, same_coast: bool, outcrops: bool
+) -> Array:
+    """Move h, and fields times h, to the grid of `new_water`, keeping volume and tracer totals.
+
+    A coast is a different staircase on each grid, so the water's area changes a little, and the
+    layer is raised or lowered evenly to keep its volume. If the coast itself is another one, it
+    is the mean depth that is kept. Land holds arbitrary values.
+    """
+    result = _remap(_flooded(state, water), new_water.shape[1])
+    result = _remap(result.swapaxes(1, 2), new_water.shape[0]).swapaxes(1, 2)
+    if water.all() and new_water.all():
+        return result
+    area_ratio = water.mean() / new_water.mean() if same_coast else 1.0
+    means = state.mean(axis=(1, 2), where=water) * area_ratio
+    mean_depth = result[0].mean(where=new_water)
+    # A layer that outcrops is raised in proportion, so that dry cells stay dry.
+    result *= 1 + (means[0] - mean_depth) / ((mean_depth or 1.0) if outcrops else result[0])
+    for field, mean in zip(result[3:], means[3:], strict=True):
+        # In proportion to the field, so that clean water stays clean.
+        size = np.abs(field)
+        if size.any(where=new_water):
+            field += (mean - field.mean(where=new_water)) / size.mean(where=new_water) * size
+    return result
+
+
+def _flooded(state: Array, water: Water) -> Array:
+    """The state with land given the values of the nearest water, so that coasts leave no mark."""
+    if water.all() or not (water.any() and state.size):
+        return state
+    state, known = state.copy(), water.copy()
+    low, high, every = slice(None, -1), slice(1, None), slice(None)
+    neighbours = [((low, every), (high, every)), ((every, low), (every, high))]
+    while not known.all():
+        for target, source in neighbours + [pair[::-1] for pair in neighbours]:
+            reached = known[source] & ~known[target]
+            state[:, *target][:, reached] = state[:, *source][:, reached]
+            known[target] |= reached
+    return state
+
+
+def _remap(state: Array, count: int) -> Array:
+    """Average limited linear profiles over `count` cells along the last axis."""
+    if state.shape[-1] == count:
+        return state.copy()
+    pieces = _Pieces(state.shape[-1], count)
+    cell = pieces.cell
+
+    h = state[0]
+    tilt = per_depth(_slopes(h), h)
+    # The depth is steepest at a wall, so there it keeps its one-sided slope.
+    tilt[:, [0, -1]] = np.clip(per_depth(h[:, [1, -1]] - h[:, [0, -2]], h[:, [0, -1]]), -1, 1)
+    # Each piece's ends, as shares of its old cell's volume. Other fields are linear in these, so
+    # a uniform concentration stays uniform, and any other stays within its bounds.
+    start, end = (s + tilt[:, cell] * s * (s - 1) / 2 for s in (pieces.lower, pieces.upper))
+    volume, middle = h[:, cell] * (end - start), (start + end - 1) / 2
+    del start, end
+
+    result = np.empty((*state.shape[:-1], count))
+    result[0] = pieces.means(volume)
+    for k in range(1, len(state)):
+        ratio = per_depth(state[k], h)
+        result[k] = pieces.means(volume * (ratio[:, cell] + _slopes(ratio)[:, cell] * middle))
+    return result
+
+
+def _slopes(values: Array) -> Array:
+    """The change across each cell: centred, but limited so that it makes no new extreme."""
+    jumps = np.diff(values, prepend=values[:, :1], append=values[:, -1:])
+    left, right = jumps[:, :-1], jumps[:, 1:]
+    most = np.where(left * right > 0, 2 * np.minimum(np.abs(left), np.abs(right)), 0.0)
+    return np.clip((left + right) / 2, -most, most)

@@ -1,0 +1,248 @@
+"""The schemes that need no Clawpack, each as the programs that take its steps on the engine.
+
+They advance (component, y, x) arrays in place. `Stepper` uses them so, and PyClaw's solvers in
+`solvers/` are adapters on top of them.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from riemann_ext import mpdata
+from riemann_ext.simd.planes import new_planes
+
+from ..equations.walls import hyperbolic_rule
+from ..grid import Array
+from ..model.schemes import MPDATA, LowDissipation, Scheme
+from . import layout as L
+from . import programs
+from .engine import Clock, Engine, clock_at
+from .programs import CHECK, CHECK_EVERY, PROBLEM_B, TO_FLOW, TO_STATE, Cycle, Kind, Phase
+from .watching import Watcher, cut_at_watchers, layer_views
+
+# About 0.2 s of work. After each such march, a member checks whether it was told to stop.
+_CELL_STEPS_PER_MARCH = 8_000_000
+_BRIEF_STEPS = 64  # Up to this many are taken in one compiled call, with all their checks.
+
+Watchers = Sequence[Watcher]
+
+
+def marches(steps: range, cells: int) -> list[range]:
+    """Some steps, in stretches that are short enough for a stop not to be kept waiting."""
+    length = max(1, _CELL_STEPS_PER_MARCH // cells)
+    return [steps[first : first + length] for first in range(0, len(steps), length)]
+
+
+class Integrator:
+    """Strang splitting merges its inner half steps, so between marches a state may be *open*.
+
+    It is then half a step of Problem A short of the true state.
+    """
+
+    leaves_open = False  # Whether a march does so.
+    has_brief_programs = True
+
+    def __init__(self, engine: Engine) -> None:
+        self.engine, self.model = engine, engine.model
+        self._brief_programs: dict[tuple[int, int], Array] = {}
+
+    def march(
+        self, state: Array, clock: Clock, steps: range, is_open: bool, watchers: Watchers = ()
+    ) -> None:
+        """Take these steps. The watchers see the flow while the engine holds it."""
+        raise NotImplementedError
+
+    def close(self, state: Array, result: Array, t: float, dt: float) -> None:
+        """Put the true state in `result`, which may be the open state itself."""
+        raise NotImplementedError
+
+    def advance(
+        self, state: Array, t: float, dt: float, count: int, is_stopped: Callable[[], bool]
+    ) -> None:
+        """Take a true state through some steps to another, and check that."""
+        clock, first = clock_at(t, dt)
+        steps, is_open = range(first, first + count), False
+        is_brief = count <= min(_CELL_STEPS_PER_MARCH // (8 * state[0].size), _BRIEF_STEPS)
+        if is_brief and self.has_brief_programs:
+            return self._advance_briefly(state, clock, steps)
+        for march in marches(steps, state[0].size):
+            if is_stopped():
+                return
+            self.march(state, clock, march, is_open)
+            is_open = self.leaves_open
+        if is_open:
+            self.close(state, state, clock.time(steps.stop), dt)
+        self.engine.check(state, clock.time(steps.stop), dt)
+
+    def _advance_briefly(self, state: Array, clock: Clock, steps: range) -> None:
+        """A march and its closing take several calls, which on a small grid outlast many steps."""
+        key = place, count = steps.start % CHECK_EVERY, len(steps)
+        if key not in self._brief_programs:
+            self._brief_programs[key] = np.vstack(self._whole_march(place, count))
+        phases = self._brief_programs[key].copy()
+        phases[:, programs.TIME] += steps.start - place
+        self.engine.advance(state, phases, count, clock)
+
+    def _whole_march(self, first: int, count: int) -> list[Any]:
+        """The rows of a program that loads, checks, advances, closes and checks again."""
+        raise NotImplementedError
+
+    def _run(self, cycle: Cycle, clock: Clock, steps: range, watchers: Watchers) -> None:
+        engine = self.engine
+        for stretch, due in cut_at_watchers(watchers, steps):
+            engine.run_steps(cycle, clock, stretch.start, len(stretch))
+            if due:
+                flow = self._closed_flow(clock, stretch.stop, due)
+                # Over a bottom, the flow's own h is only the departure from rest.
+                h = engine.arrays.planes[L.STATE_PLANES] if engine.constants.form.bottom else flow
+                for watcher in due:
+                    watcher.see(stretch.stop, layer_views(h, flow, self.model.layer.count))
+
+    def _closed_flow(self, clock: Clock, step: int, watchers: Watchers) -> Array:
+        """The true (h, u, v) after a step, at least in the rows that these watchers read."""
+        raise NotImplementedError
+
+
+class RungeKutta(Integrator):
+    """`low-dissipation`, whose source terms are part of each stage."""
+
+    def march(
+        self, state: Array, clock: Clock, steps: range, is_open: bool, watchers: Watchers = ()
+    ) -> None:
+        start = programs.runge_kutta_start(steps.start)
+        self.engine.load(state, clock.time(steps.start), clock.dt, [start])
+        self._run(self._cycle(), clock, steps, watchers)
+        self.engine.store(state)
+
+    def _whole_march(self, first: int, count: int) -> list[Any]:
+        start, end = (programs.runge_kutta_start(step) for step in (first, first + count))
+        opening = [*programs.loading(self.model), start, CHECK._replace(source=start.target)]
+        closing = CHECK._replace(source=end.target, time=first + count)
+        return [*_at(first, opening), self._cycle().phases(first, count), closing]
+
+    def _closed_flow(self, clock: Clock, step: int, watchers: Watchers) -> Array:
+        return self.engine.arrays.planes[programs.flow_sets(step)[0]]
+
+    def _cycle(self) -> Cycle:
+        return Cycle(*(programs.runge_kutta(self.model, step) for step in (0, 1)))
+
+
+class FractionalSteps(Integrator):
+    """Godunov's A, B or, if it `leaves_open`, Strang's A/2, B, A/2."""
+
+    def __init__(self, engine: Engine, splitting: str) -> None:
+        super().__init__(engine)
+        self.leaves_open = splitting == "strang"
+
+    def next_length(self, is_open: bool) -> float:
+        """The share of a step for which Problem A runs next."""
+        return 0.5 if self.leaves_open and not is_open else 1.0
+
+    def problem_a(self, state: Array, result: Array, t: float, dt: float, length: float) -> None:
+        raise NotImplementedError
+
+    def problem_b(self, state: Array, t: float, dt: float) -> None:
+        self.engine.load(state, t, dt, [TO_FLOW, *PROBLEM_B])
+        self.engine.store(state)
+
+    def close(self, state: Array, result: Array, t: float, dt: float) -> None:
+        self.problem_a(state, result, t, dt, 0.5)
+
+
+class WavePropagation(FractionalSteps):
+    """`classic`, on the fast kernel."""
+
+    def problem_a(self, state: Array, result: Array, t: float, dt: float, length: float) -> None:
+        phases = programs.problem_a(self.model, clock_at(t, dt)[1], length)
+        self.engine.load(state, t, dt, [*phases, TO_STATE])
+        self.engine.store(result)
+
+    def march(
+        self, state: Array, clock: Clock, steps: range, is_open: bool, watchers: Watchers = ()
+    ) -> None:
+        self.engine.load(state, clock.time(steps.start))
+        if (length := self.next_length(is_open)) < 1.0:
+            self._run(self._cycle(length), clock, steps[:1], watchers)
+            steps = steps[1:]
+        self._run(self._cycle(1.0), clock, steps, watchers)
+        self.engine.store(state)
+
+    def _whole_march(self, first: int, count: int) -> list[Any]:
+        closing = [TO_FLOW, CHECK]
+        if self.leaves_open:
+            closing = [*programs.problem_a(self.model, first + count, 0.5), TO_STATE, CHECK]
+        return [
+            *_at(first, [*programs.loading(self.model), TO_FLOW, CHECK]),
+            self._cycle(self.next_length(is_open=False)).phases(first, 1),
+            self._cycle(1.0).phases(first + 1, count - 1),
+            *_at(first + count, closing),
+        ]
+
+    def _closed_flow(self, clock: Clock, step: int, watchers: Watchers) -> Array:
+        """The planes of the flow are free between steps, so the state can be closed into them."""
+        closing = programs.problem_a(self.model, step, 0.5)[0] if self.leaves_open else TO_FLOW
+        now = Clock(clock.time(step), clock.dt)
+        if any(watcher.rows is None for watcher in watchers):
+            self.engine.run([closing], now)
+        elif rows := tuple(row for watcher in watchers for row in watcher.rows or ()):
+            self.engine.run_on_rows([closing], now, rows)
+        return self.engine.arrays.planes[closing.target]
+
+    def _cycle(self, length: float) -> Cycle:
+        steps = (programs.problem_a(self.model, step, length) for step in (0, 1))
+        return Cycle(*([*phases, *PROBLEM_B] for phases in steps))
+
+
+class DonorCells(FractionalSteps):
+    """`mpdata`. Its Problem A is a kernel of its own, which runs on the engine's planes."""
+
+    has_brief_programs = False
+
+    def __init__(self, engine: Engine) -> None:
+        super().__init__(engine, "strang")
+        model, grid = engine.model, engine.grid
+        self._work = mpdata.Work(
+            courant=engine.arrays.planes[L.NEXT_FLOW_PLANES],
+            fluxes=new_planes(3, 1, grid.nx),
+            gravity=model.layer.reduced_gravities[0],
+            dx=float(grid.dx),
+            dy=float(grid.dy),
+            periodic_x=model.basin.periodic_x,
+            periodic_y=model.basin.periodic_y,
+            mirror=hyperbolic_rule()[:, :, 0, 0].copy(),
+        )
+
+    def problem_a(self, state: Array, result: Array, t: float, dt: float, length: float) -> None:
+        self.engine.load(state, t)
+        self._transport(length * dt)
+        self.engine.store(result)
+
+    def march(
+        self, state: Array, clock: Clock, steps: range, is_open: bool, watchers: Watchers = ()
+    ) -> None:
+        assert not watchers, "its flow is closed only between marches"
+        self.engine.load(state, clock.time(steps.start))
+        for step in steps:
+            self._transport(self.next_length(is_open or step > steps.start) * clock.dt)
+            checks = () if step % CHECK_EVERY else (TO_FLOW, CHECK)
+            phases = [Phase(Kind.FILL, L.FLOW_PLANES, L.FLOW_PLANES), *PROBLEM_B, *checks]
+            self.engine.run(_at(step, phases), clock)
+        self.engine.store(state)
+
+    def _transport(self, dt: float) -> None:
+        planes = self.engine.arrays.planes
+        mpdata.advance(self._work, planes[L.STATE_PLANES], planes[L.FLOW_PLANES], float(dt))
+
+
+def new_integrator(engine: Engine, scheme: Scheme) -> Integrator:
+    """A scheme on one of PyClaw's drivers takes only its source terms and its checks from this."""
+    if isinstance(scheme, LowDissipation):
+        return RungeKutta(engine)
+    if isinstance(scheme, MPDATA):
+        return DonorCells(engine)
+    return WavePropagation(engine, getattr(scheme, "splitting", "godunov"))
+
+
+def _at(step: int, phases: Sequence[Phase]) -> list[Phase]:
+    return [phase._replace(time=step + phase.time) for phase in phases]

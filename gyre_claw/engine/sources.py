@@ -1,0 +1,192 @@
+"""The passes that apply source terms, other than the fused stage of `low-dissipation`."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+from numba.np.unsafe.ndarray import to_fixed_tuple
+
+from riemann_ext.low_froude import Form
+from riemann_ext.operators import X, Y, anywhere, load
+from riemann_ext.simd.jit import inlined, part
+from riemann_ext.simd.lanes import WIDTH, align_stack
+from riemann_ext.simd.planes import Planes, of_layer, store
+
+from ..equations import sources
+from ..equations.cells import Cells, Externals, Switches, WaterColumn, cells_at, in_water
+from ..equations.friction import Surroundings
+from ..equations.sources import OWN_COEFFICIENTS, PLAIN, PLAIN_WIND, Listing, plain_acceleration
+from ..equations.stages import heun_momentum
+from ..equations.stencils import CoastWeights
+from ..equations.strata import REST_PLANES, planes_per_layer, stratum_at
+from ..equations.terms import BUILT_IN
+from ..equations.walls import NEAR_LAND, H, U, V
+from .layout import CORIOLIS, FLOW_PLANES, ZONAL_STRESS, Arrays, Constants, Job
+from .programs import Kind
+
+Part = Callable[[Arrays, Constants, Job], bool]
+
+
+@inlined
+def own_coefficients(a: Arrays) -> Any:
+    """As a tuple, which a loop keeps in registers."""
+    return to_fixed_tuple(a.coefficients, OWN_COEFFICIENTS)  # type: ignore[call-arg]
+
+
+@inlined
+def plain_externals(rows: Any, wind: float, j: int) -> Externals:
+    return Externals(rows[CORIOLIS, j], wind * rows[ZONAL_STRESS, j], 0.0, None, None, None, None)
+
+
+@inlined
+def plain_wind(job: Job) -> float:
+    """The wind's amplitude for loops in which the plain terms are always on."""
+    return job.wind if job.terms & PLAIN_WIND else 0.0
+
+
+@inlined
+def water_column(a: Arrays, c: Constants, flows: Planes, form: Form, k: int) -> WaterColumn:
+    deepest, rest = c.layers - 1 if form.layers else 0, of_layer(a.rest, REST_PLANES, k)
+    return WaterColumn(k, deepest, stratum_at(a.strata, k), c.density, form, rest, flows, a.strata)
+
+
+def _pass_of(
+    name: str, apply: Any, chosen: tuple[Listing, ...], on: Switches, simple: bool, back: int = 0
+) -> Part:
+    """A part that calls `apply` for each vector of each layer, from `back` rows before its own.
+
+    The terms' variants, and whether there is one flat layer that stays thick, are compiled in. A
+    loop this short would otherwise spend half of its time on branches.
+    """
+    variants, count = tuple(on[1:]), max(each.first + len(each.keywords) for each in chosen)
+
+    def over_cells(a: Arrays, c: Constants, job: Job) -> bool:
+        form, layers = (Form(False, False, False), 1) if simple else (c.form, c.layers)
+        each, on = planes_per_layer(form), Switches(job.terms, *variants)
+        values: Any = to_fixed_tuple(a.coefficients, count)  # type: ignore[call-arg]
+        for k in range(layers):
+            flow, target = of_layer(job.source, each, k), of_layer(job.target, each, k)
+            around = Surroundings(flow, c.dx, c.dy, a.land, c.masked, False, None)
+            column = water_column(a, c, job.source, form, k)
+            for j in range(job.first - back, job.end):
+                f, zonal = plain_externals(a.rows, job.wind, max(j, 0))[:2]
+                planes = a.stress, a.tendency, a.excesses, a.relaxation
+                external = Externals(f, zonal, job.wind, *planes)
+                for i in range(-back * WIDTH, flow.shape[2], WIDTH):
+                    apply(cells_at(j, i, external, around, column, on), values, target, a, job)
+        return True
+
+    words = [name, *(each.term.__name__ for each in chosen)]
+    flags = "".join(str(int(flag)) for flag in (*variants, simple))
+    # A closure may be defined anywhere, even in a notebook, so the cache could miss an edit to it.
+    is_built_in = all(each.term in BUILT_IN for each in chosen)
+    return part(over_cells, "_".join([*words, flags]), cached=is_built_in)
+
+
+@cache
+def acceleration_pass(chosen: tuple[Listing, ...], on: Switches, simple: bool) -> Part:
+    """It adds these terms' du/dt and dv/dt to the target's u and v, which the phase overwrites."""
+    acceleration = sources.acceleration_of(chosen)
+
+    @inlined
+    def apply(at: Cells, values: Any, target: Planes, a: Arrays, job: Job) -> None:
+        du, dv = acceleration(at, values)
+        if job.has_extras:
+            du, dv = du + load(target, U, at.j, at.i), dv + load(target, V, at.j, at.i)
+        store(target, U, at.j, at.i, du)
+        store(target, V, at.j, at.i, dv)
+
+    return _pass_of("accelerate", apply, chosen, on, simple)
+
+
+@cache
+def thickening_pass(chosen: tuple[Listing, ...], on: Switches, simple: bool) -> Part:
+    """It leaves their dh/dt in the target's h."""
+    thickening = sources.thickening_of(chosen)
+
+    @inlined
+    def apply(at: Cells, values: Any, target: Planes, a: Arrays, job: Job) -> None:
+        store(target, H, at.j, at.i, in_water(at, thickening(at, values)))
+
+    return _pass_of("thicken", apply, chosen, on, simple)
+
+
+@cache
+def thickness_flux_pass(chosen: tuple[Listing, ...], on: Switches, simple: bool) -> Part:
+    """It leaves their flux through each cell's east and north face in `Arrays.thickness_flux`."""
+    eastward, northward = (sources.thickness_flux_of(chosen, axis) for axis in (X, Y))
+
+    @inlined
+    def apply(at: Cells, values: Any, target: Planes, a: Arrays, job: Job) -> None:
+        planes = of_layer(a.thickness_flux, 2, at.column.layer)
+        if at.j >= job.first:
+            store(planes, X, at.j, at.i, eastward(at, values))
+        store(planes, Y, at.j, at.i, northward(at, values))
+
+    return _pass_of("carry", apply, chosen, on, simple, back=1)
+
+
+@inlined
+def _heun_rows(a: Arrays, c: Constants, job: Job, kind: int, plain: bool) -> None:
+    flow, target, start, dt = job.source, job.target, a.planes[FLOW_PLANES], job.dt
+    column = water_column(a, c, flow, Form(False, False, False), 0)
+    values, wind = own_coefficients(a), plain_wind(job)
+    for j in range(job.first, job.end):
+        external = plain_externals(a.rows, wind, j)
+        for i in range(0, flow.shape[2], WIDTH):
+            near = not plain and c.masked and anywhere(load(a.land.planes, NEAR_LAND, j, i) > 0.5)
+            around = Surroundings(flow, c.dx, c.dy, a.land, near, False, None)
+            at = cells_at(j, i, external, around, column, PLAIN)
+            du, dv = plain_acceleration(at, values)
+            if not plain and job.has_extras:
+                du, dv = du + load(target, U, j, i), dv + load(target, V, j, i)
+            u, v = at.u + dt * in_water(at, du), at.v + dt * in_water(at, dv)
+            if kind == Kind.CORRECT:
+                u = heun_momentum(at.h, load(start, U, j, i), u)
+                v = heun_momentum(at.h, load(start, V, j, i), v)
+            store(target, H, j, i, at.h)
+            store(target, U, j, i, u)
+            store(target, V, j, i, v)
+
+
+@part
+def heun_stage(a: Arrays, c: Constants, job: Job) -> bool:
+    """One stage of Problem B: Heun's method on the source terms, with h frozen."""
+    align_stack()
+    if c.masked or job.has_extras:
+        _heun_rows(a, c, job, job.kind, False)
+    elif job.kind == Kind.PREDICT:
+        _heun_rows(a, c, job, Kind.PREDICT.value, True)
+    else:
+        _heun_rows(a, c, job, Kind.CORRECT.value, True)
+    return True
+
+
+@inlined
+def _accelerations(a: Arrays, c: Constants, job: Job, coasts: CoastWeights | None) -> bool:
+    each, on = planes_per_layer(c.form), sources.only(job.terms, c.switches)
+    values = own_coefficients(a)
+    for k in range(c.layers):
+        flow, target = of_layer(job.source, each, k), of_layer(job.target, each, k)
+        around = Surroundings(flow, c.dx, c.dy, a.land, c.masked, c.fourth_order, coasts)
+        column = water_column(a, c, job.source, c.form, k)
+        for j in range(job.first, job.end):
+            external = plain_externals(a.rows, job.wind, j)
+            for i in range(0, flow.shape[2], WIDTH):
+                at = cells_at(j, i, external, around, column, on)
+                du, dv = plain_acceleration(at, values)
+                if job.has_extras:
+                    du, dv = du + load(target, U, j, i), dv + load(target, V, j, i)
+                store(target, U, j, i, in_water(at, du))
+                store(target, V, j, i, in_water(at, dv))
+    return True
+
+
+@part
+def accelerations(a: Arrays, c: Constants, job: Job) -> bool:
+    return _accelerations(a, c, job, None)
+
+
+@part
+def coastal_accelerations(a: Arrays, c: Constants, job: Job) -> bool:
+    return _accelerations(a, c, job, a.coasts)

@@ -1,0 +1,289 @@
+"""The model's own source terms. Every scheme takes them from here.
+
+    du/dt = ... + f v + τx / ρH + ν∇²u - ν₄∇⁴u - r u + Fx
+    dv/dt = ... - f u + τy / ρH + ν∇²v - ν₄∇⁴v - r v + Fy
+
+Their coefficients are fields of `Model` and `Drag`, and `c` holds each by its keyword. Of a field,
+it holds the least value. A formula never branches on these, so that it has derivatives by them.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from riemann_ext.operators import Real, larger, load, magnitude, smaller, spread
+from riemann_ext.simd.jit import inlined
+
+from ..model.physics import Drag, Model
+from ..model.relaxation import RATES, RELAXATION_PLANES, TARGETS
+from ..model.terms import Conditions, Term, coefficients_in, is_field, is_on
+from ..model.winds import ZonalWind
+from .cells import DH_DT, DU_DT, TENDENCY_PLANES, Acceleration, Cells, no_acceleration, vector_at
+from .friction import bilaplacian, neighbours, own_weight, uneven_diffusion
+from .strata import planes_per_layer, start_plane, stratum_at
+from .walls import H, U, V
+
+COEFFICIENTS = (*coefficients_in(Model), *coefficients_in(Drag))
+# Those that have a plane in `Externals.excesses`, in its order.
+FIELDS = tuple(each.keyword for each in COEFFICIENTS if each.may_be_field)
+_VISCOSITY, _DRAG, _QUADRATIC_DRAG = map(FIELDS.index, ("viscosity", "drag", "quadratic_drag"))
+
+
+class Coriolis(Term):
+    name, budget = "coriolis", None  # It does no work.
+
+    @staticmethod
+    def acceleration(at: Cells, c: Any) -> Acceleration:
+        return Acceleration(at.external.f * at.v, -at.external.f * at.u, decay=0.0)
+
+
+class PlainWind(Term):
+    """A zonal stress over the top layer's mean depth, as in the paper."""
+
+    name = "wind"
+
+    @staticmethod
+    def is_used(model: Model) -> bool:
+        is_zonal = isinstance(model.wind, ZonalWind) and model.wind.over == "mean-depth"
+        return is_zonal and not _may_bare_layers(model)
+
+    @staticmethod
+    def acceleration(at: Cells, c: Any) -> Acceleration:
+        inverse_mass = (at.column.layer == 0) / (at.column.density * at.column.stratum.depth)
+        return Acceleration(spread(at.external.zonal_stress * inverse_mass), 0.0, decay=0.0)
+
+
+class AnyWind(Term):
+    name = "wind"
+
+    @staticmethod
+    def is_used(model: Model) -> bool:
+        return model.wind is not None and not PlainWind.is_used(model)
+
+    @staticmethod
+    def acceleration(at: Cells, c: Any) -> Acceleration:
+        column, external = at.column, at.external
+        if column.layer > 0 and not column.form.outcrops:
+            return no_acceleration()
+        eastward, northward = spread(external.zonal_stress), spread(0.0)
+        if at.on.stress_field:
+            eastward, northward = vector_at(external.stress, 0, at)
+        if at.on.stress_records:
+            change = vector_at(external.stress, 2, at)
+            eastward += external.later * change[0]
+            northward += external.later * change[1]
+        exposure = _exposure(at, 0, column.layer)
+        inverse_mass = exposure * (1.0 / (column.density * column.stratum.depth))
+        if at.on.over_local_depth:
+            inverse_mass = exposure / (column.density * _stressed_depth(at, exposure))
+        return Acceleration(eastward * inverse_mass, northward * inverse_mass, spread(0.0))
+
+
+class Viscosity(Term):
+    """ν∇²u. `low-dissipation` takes it to fourth order, and has the ghost cells for that."""
+
+    name, budget, reach = "viscosity", "viscous_loss", 1
+
+    @staticmethod
+    def is_used(model: Model) -> bool:
+        return is_on(model.viscosity)
+
+    @staticmethod
+    def fastest_rate(now: Conditions, c: Any) -> Any:
+        return c.viscosity * now.grid.stiffness
+
+    @staticmethod
+    def acceleration(at: Cells, c: Any) -> Acceleration:
+        du = neighbours(at.around, c.viscosity, U, at.j, at.i)
+        dv = neighbours(at.around, c.viscosity, V, at.j, at.i)
+        # A float beside the vectors would leave idle instructions in the hottest loops.
+        return Acceleration(du, dv, decay=spread(own_weight(at.around, c.viscosity)))
+
+
+class ExcessViscosity(Term):
+    """∇·(ν∇u), where ν is what a field of viscosity has above its least value."""
+
+    name, budget, reach = "viscosity", "viscous_loss", 1
+
+    @staticmethod
+    def is_used(model: Model) -> bool:
+        return is_field(model.viscosity)
+
+    @staticmethod
+    def acceleration(at: Cells, c: Any) -> Acceleration:
+        du = uneven_diffusion(at.around, at.external.excesses, _VISCOSITY, U, at.j, at.i)
+        dv = uneven_diffusion(at.around, at.external.excesses, _VISCOSITY, V, at.j, at.i)
+        return Acceleration(du, dv, decay=0.0)
+
+
+class BiharmonicViscosity(Term):
+    name, budget, reach = "viscosity", "viscous_loss", 2
+
+    @staticmethod
+    def is_used(model: Model) -> bool:
+        return is_on(model.biharmonic_viscosity)
+
+    @staticmethod
+    def fastest_rate(now: Conditions, c: Any) -> Any:
+        return c.biharmonic_viscosity * now.grid.stiffness**2
+
+    @staticmethod
+    def acceleration(at: Cells, c: Any) -> Acceleration:
+        du, dv = bilaplacian(at.around, U, at.j, at.i), bilaplacian(at.around, V, at.j, at.i)
+        return Acceleration(-c.biharmonic_viscosity * du, -c.biharmonic_viscosity * dv, decay=0.0)
+
+
+class PlainDrag(Term):
+    """A uniform linear drag on the deepest layer."""
+
+    name, budget = "drag", "drag_loss"
+
+    @staticmethod
+    def is_used(model: Model) -> bool:
+        return is_on(model.drag.linear)
+
+    @staticmethod
+    def fastest_rate(now: Conditions, c: Any) -> Any:
+        return c.drag
+
+    @staticmethod
+    def acceleration(at: Cells, c: Any) -> Acceleration:
+        return Acceleration(0.0, 0.0, decay=c.drag * (at.column.layer == at.column.deepest))
+
+
+class OtherDrag(Term):
+    """Quadratic drag, a field's excess, and the drag on a layer that the one below has bared."""
+
+    name, budget = "drag", "drag_loss"
+
+    @staticmethod
+    def is_used(model: Model) -> bool:
+        linear, quadratic = model.drag.linear, model.drag.quadratic
+        return is_on(quadratic) or is_field(linear) or (is_on(linear) and _may_bare_layers(model))
+
+    @staticmethod
+    def fastest_rate(now: Conditions, c: Any) -> Any:
+        """Quadratic drag damps a change in the flow at twice the rate at which it slows it."""
+        present = (c.quadratic_drag * now.speeds[-1] / now.depths[-1]).max()
+        return 2 * max(present, c.quadratic_drag.max() * now.expected_speed / now.least_depths[-1])
+
+    @staticmethod
+    def acceleration(at: Cells, c: Any) -> Acceleration:
+        column, excesses = at.column, at.external.excesses
+        if column.layer < column.deepest and not column.form.outcrops:
+            return no_acceleration()
+        rate, quadratic = spread(c.drag * (column.layer < column.deepest)), spread(c.quadratic_drag)
+        if at.on.drag_fields:
+            rate = rate + load(excesses, _DRAG, at.j, at.i)
+            quadratic = quadratic + load(excesses, _QUADRATIC_DRAG, at.j, at.i)
+        exposure = _exposure(at, column.layer + 1, column.deepest + 1)
+        if at.on.quadratic_drag:
+            rate = rate + quadratic * magnitude(at.u, at.v) / _stressed_depth(at, exposure)
+        return Acceleration(spread(0.0), spread(0.0), decay=exposure * rate)
+
+
+class UsersTendency(Term):
+    name = "tendency"
+
+    @staticmethod
+    def is_used(model: Model) -> bool:
+        return model.tendency is not None
+
+    @staticmethod
+    def acceleration(at: Cells, c: Any) -> Acceleration:
+        du, dv = vector_at(at.external.tendency, TENDENCY_PLANES * at.column.layer + DU_DT, at)
+        return Acceleration(du, dv, decay=0.0)
+
+    @staticmethod
+    def thickening(at: Cells, c: Any) -> Real:
+        return load(at.external.tendency, TENDENCY_PLANES * at.column.layer + DH_DT, at.j, at.i)
+
+
+class InterfacialDrag(Term):
+    name, budget = "interfacial_drag", "interfacial_drag_loss"
+
+    @staticmethod
+    def is_used(model: Model) -> bool:
+        return is_on(model.drag.interfacial)
+
+    @staticmethod
+    def fastest_rate(now: Conditions, c: Any) -> Any:
+        return 4 * c.interfacial_drag / now.least_depths.min()
+
+    @staticmethod
+    def acceleration(at: Cells, c: Any) -> Acceleration:
+        column, (x, y, decay) = at.column, no_acceleration()
+        rate = c.interfacial_drag / larger(at.h, column.stratum.thin)
+        for other in (column.layer - 1, column.layer + 1):
+            if 0 <= other <= column.deepest:
+                grip = rate * smaller(_fullness(at, other), 1.0) if column.form.outcrops else rate
+                u, v = vector_at(column.flows, other * planes_per_layer(column.form) + U, at)
+                x, y, decay = x + grip * u, y + grip * v, decay + grip
+        return Acceleration(x, y, decay)
+
+
+class Sponge(Term):
+    name = "relaxation"
+
+    @staticmethod
+    def is_used(model: Model) -> bool:
+        return model.relaxation is not None
+
+    @staticmethod
+    def fastest_rate(now: Conditions, c: Any) -> Any:
+        return np.max(now.model.relaxation_planes(now.grid)[:, RATES:TARGETS], axis=(0, 1))
+
+    @staticmethod
+    def acceleration(at: Cells, c: Any) -> Acceleration:
+        return Acceleration(_relaxed(at, U, at.u), _relaxed(at, V, at.v), decay=0.0)
+
+    @staticmethod
+    def thickening(at: Cells, c: Any) -> Real:
+        return _relaxed(at, H, at.h)
+
+
+# Every model reports these, even where they are zero. The others are reported if they are used.
+USUAL = (
+    *(Coriolis, PlainWind, AnyWind, Viscosity, ExcessViscosity, BiharmonicViscosity),
+    *(PlainDrag, OtherDrag, UsersTendency),
+)
+BUILT_IN = (*USUAL, InterfacialDrag, Sponge)
+# These are part of the fastest loops. The others share a pass, compiled for those that are on.
+PLAIN = (Coriolis, PlainWind, Viscosity, PlainDrag)
+
+
+def _may_bare_layers(model: Model) -> bool:
+    return model.layer.outcrops and model.layer.count > 1
+
+
+@inlined
+def _fullness(at: Cells, layer: int) -> Real:
+    """Another layer's thickness, as a share of what counts as thin."""
+    column, form = at.column, at.column.form
+    h = load(column.flows, layer * planes_per_layer(form) + start_plane(form), at.j, at.i)
+    return h * (1.0 / stratum_at(column.strata, layer).thin)
+
+
+@inlined
+def _exposure(at: Cells, first: int, end: int) -> Real:
+    """The share of the wind's or the floor's stress that passes these layers, as they vanish."""
+    share = spread(1.0)
+    for layer in range(first, end):
+        share = larger(share - _fullness(at, layer), 0.0)
+    return share
+
+
+@inlined
+def _stressed_depth(at: Cells, exposure: Real) -> Real:
+    """A thin layer takes only its own part of a stress, which keeps its acceleration finite."""
+    if not at.column.form.outcrops:
+        return at.h
+    return larger(at.h, at.column.stratum.thin * larger(exposure, 1e-6))
+
+
+@inlined
+def _relaxed(at: Cells, k: int, value: Real) -> Real:
+    """The rate at which the sponge draws h, u or v from this value towards its target."""
+    planes, first = at.external.relaxation, RELAXATION_PLANES * at.column.layer + k
+    target = load(planes, first + TARGETS, at.j, at.i)
+    return load(planes, first + RATES, at.j, at.i) * (target - value)

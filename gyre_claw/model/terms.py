@@ -1,0 +1,170 @@
+"""How a term of the equations is declared, and its coefficients.
+
+The model's own terms are in `equations/terms.py`. docs/development.md shows how to add one.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, fields, replace
+from numbers import Real
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from ..errors import InputError, require_not_negative
+from ..grid import Array, Grid
+from ..units import Dimension, dimension_in, in_si
+from .files import as_field
+from .layers import THIN
+
+LONGEST_REACH = 3  # In cells. The kernels have no more ghost cells than this.
+
+
+def coefficient(
+    units: str = "",
+    *,
+    keyword: str = "",
+    noun: str = "",
+    may_be_field: bool = False,
+    kw_only: bool = False,
+) -> Any:
+    """Declare a field of a dataclass as a coefficient in these SI units, with a default of zero.
+
+    The field's name is its key in a TOML file. `keyword` names it in formulas and for gradients,
+    and `noun` in messages, where that name would not do.
+    """
+    declared = {"keyword": keyword, "noun": noun, "may_be_field": may_be_field}
+    return field(
+        default=0.0, kw_only=kw_only, metadata=declared | {"dimension": dimension_in(units)}
+    )
+
+
+class Coefficient(NamedTuple):
+    """One coefficient of a model, as it was declared and as it was given."""
+
+    name: str
+    keyword: str
+    noun: str
+    dimension: Dimension
+    may_be_field: bool
+    value: Any
+    path: tuple[str | int, ...]  # From the model to the value.
+
+    def set_in(self, model: Any, value: Any) -> Any:
+        """A copy of the model, with this value for it."""
+
+        def changed(owner: Any, step: Any, *rest: Any) -> Any:
+            if isinstance(step, int):
+                return (*owner[:step], changed(owner[step], *rest), *owner[step + 1 :])
+            return replace(owner, **{step: changed(getattr(owner, step), *rest) if rest else value})
+
+        return changed(model, *self.path)
+
+
+def coefficients_in(owner: Any, *path: str | int) -> Iterator[Coefficient]:
+    """Those that a dataclass, or an instance of one, declares. A term's carry the term's name."""
+    prefix = f"{owner.name}_" if isinstance(owner, Term) else ""
+    for each in fields(owner):
+        if declared := each.metadata.get("dimension") and each.metadata:
+            keyword = declared["keyword"] or prefix + each.name
+            yield Coefficient(
+                name=each.name,
+                keyword=keyword,
+                noun=declared["noun"] or keyword.replace("_", " "),
+                dimension=declared["dimension"],
+                may_be_field=declared["may_be_field"],
+                value=getattr(owner, each.name),
+                path=(*path, each.name),
+            )
+
+
+def read_coefficients(owner: Any) -> None:
+    """Turn text into numbers, and check them. A field is checked once there is a grid."""
+    for each in coefficients_in(owner):
+        value = in_si(each.name, each.value, each.dimension)
+        value = as_field(value) if each.may_be_field else value
+        is_gridded = callable(value) or hasattr(value, "on") or np.ndim(value) == 2
+        if not (each.may_be_field and is_gridded):
+            require_not_negative(f"the {each.noun}", value)
+        object.__setattr__(owner, each.name, value)
+
+
+def is_field(value: Any) -> bool:
+    return not isinstance(value, Real)
+
+
+def is_on(value: Any) -> bool:
+    return is_field(value) or value != 0
+
+
+class Conditions(NamedTuple):
+    """What a term's limit on the step may depend on."""
+
+    model: Any
+    grid: Grid
+    state: Array
+    expected_speed: float = 0.0  # That which the wind may yet give the flow, if it is known.
+
+    @property
+    def depths(self) -> Array:
+        """The (layer, y, x) thicknesses, each raised to what counts as thin."""
+        return np.maximum(self.model.by_layer(self.state)[:, 0], self._thin[:, None, None])
+
+    @property
+    def least_depths(self) -> Array:
+        """The least of them that each layer may come to have."""
+        return self._thin if self.model.layer.outcrops else self.depths.min(axis=(1, 2))
+
+    @property
+    def speeds(self) -> Array:
+        layers = self.model.by_layer(self.state)
+        return np.hypot(layers[:, 1], layers[:, 2]) / self.depths
+
+    @property
+    def _thin(self) -> Array:
+        return THIN * self.model.layer.outcrops * np.array(self.model.layer.depths)
+
+
+@dataclass(frozen=True)
+class Term:
+    """One term of the equations. A subclass declares all that the solvers need to know of it.
+
+    Its fields are its coefficients, each made by `coefficient`. It defines one or more of the four
+    formulas as static methods, whose second argument, `c`, holds those coefficients by name.
+    """
+
+    name: ClassVar[str]  # In `Stepper.terms`. Terms that share a name are reported together.
+    # Its column of the energy budget. One that ends in `_loss` has its sign turned.
+    budget: ClassVar[str | None] = "{name}_work"
+    reach: ClassVar[int] = 0  # How many cells away it reads the flow, along x or along y.
+
+    # Of some `Cells`: an `Acceleration`, and the rate dh/dt at which water is added.
+    acceleration: ClassVar[Callable[..., Any] | None] = None
+    thickening: ClassVar[Callable[..., Any] | None] = None
+    # Of the `LocalFlow` at a face: a `Stress`, and an (eastward, northward) flux in m²/s.
+    stress: ClassVar[Callable[..., Any] | None] = None
+    thickness_flux: ClassVar[Callable[..., Any] | None] = None
+
+    @staticmethod
+    def is_used(model: Any) -> object:
+        """Whether a model has it. One that is listed among its `closures` always does."""
+        return True
+
+    @staticmethod
+    def fastest_rate(now: Conditions, c: Any) -> Any:
+        """The rate, in 1/s, at which it damps the shortest wave. The terms' sum limits the step."""
+        return 0.0
+
+    def __post_init__(self) -> None:
+        kind, on_faces = type(self).__name__, bool(self.stress or self.thickness_flux)
+        if not getattr(self, "name", "").isidentifier():
+            raise InputError(f"{kind} needs a `name` of letters, digits and underscores")
+        if self.budget is not None and not self.budget.endswith(("_work", "_loss")):
+            raise InputError(f"{kind}'s `budget` must end in _work or _loss")
+        if not (on_faces or self.acceleration or self.thickening):
+            raise InputError(f"{kind} has no acceleration, thickening, stress or thickness_flux")
+        if self.reach not in range(on_faces, LONGEST_REACH + 1):
+            raise InputError(f"{kind}'s reach must be from {on_faces:d} to {LONGEST_REACH} cells")
+        numbers = [each.name for each in coefficients_in(self) if not each.may_be_field]
+        if numbers != [each.name for each in fields(self)]:
+            raise InputError(f"each field of {kind} must be a number made by `coefficient`")
+        read_coefficients(self)

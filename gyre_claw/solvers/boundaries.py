@@ -1,0 +1,82 @@
+"""PyClaw's boundary conditions: our walls as its functions, and those that a user sets."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..claw import pyclaw
+from ..equations.ghosts import filled, strip_at
+from ..equations.strata import form_of
+from ..equations.walls import scalar_rule
+from ..errors import InputError
+from ..grid import Array
+from ..model.physics import Model
+
+
+@dataclass(frozen=True, eq=False)
+class WallGhosts:
+    """A PyClaw `user_bc_lower` or `user_bc_upper`, from a rule for h, hu and hv."""
+
+    rule: Array
+    upper: bool
+    periodic: tuple[bool, bool] = (False, False)  # Along x and y.
+
+    def __call__(self, state: Any, dim: Any, t: float, qbc: Array, auxbc: Any, ghosts: int) -> None:
+        grid = state.grid
+        axis = [each.name for each in grid.dimensions].index(dim.name)
+        if self.periodic[axis] and not (
+            grid.on_lower_boundary[axis] and grid.on_upper_boundary[axis]
+        ):
+            return  # PETSc has done it.
+        side, tracers = 2 * axis + self.upper, scalar_rule(len(qbc) - 3, ghosts)
+        weights = np.concatenate([self.rule[side, :, :ghosts, :ghosts], tracers[side]])
+        filled(qbc.transpose(0, 2, 1), strip_at(side, weights, self.periodic[axis]))
+
+
+def conditions(solver: Any) -> list[Any]:
+    """What fills each side's ghost cells: a function, or one of PyClaw's numbers."""
+    ends = ((solver.bc_lower, solver.user_bc_lower), (solver.bc_upper, solver.user_bc_upper))
+    return [
+        function if kinds[axis] == pyclaw.BC.custom else kinds[axis]
+        for axis in range(2)
+        for kinds, function in ends
+    ]
+
+
+def check_own_boundaries(model: Model, is_parallel: bool) -> None:
+    """Refuse a user's boundary function where something would not heed it."""
+    has_wide_terms = model.biharmonic_viscosity or any(term.reach for term in model.closures)
+    if is_parallel or model.basin.mask is not None or has_wide_terms:
+        raise InputError(
+            "a boundary function of your own cannot be combined with MPI, a mask, biharmonic "
+            "viscosity, or a closure that reads other cells"
+        )
+    if any(form_of(model)):
+        raise InputError(
+            "a boundary function of your own cannot be combined with several layers, a bottom or "
+            "outcrops"
+        )
+
+
+def trial_state(state: Any) -> Any:
+    """A copy, on which the solver's conditions can be tried in the middle of a step."""
+    trial = type(state)(state.patch, state.num_eqn, state.num_aux)
+    trial.q[...], trial.problem_data = state.q, state.problem_data
+    if state.num_aux:
+        trial.aux[...] = state.aux
+    return trial
+
+
+def with_solvers_ghosts(solver: Any, trial: Any) -> Array:
+    """As (component, y, x), in a new array, since the true state may be a view of the solver's."""
+    kept, cells = (solver.qbc, solver.auxbc), [n + 2 * solver.num_ghost for n in trial.num_cells]
+    solver.qbc, solver.auxbc = (
+        np.zeros((n, *cells), order="F") for n in (trial.num_eqn, trial.num_aux)
+    )
+    try:
+        solver._apply_bcs(trial)
+        padded: Array = solver.qbc.transpose(0, 2, 1)
+    finally:
+        solver.qbc, solver.auxbc = kept
+    return padded
