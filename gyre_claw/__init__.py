@@ -9,7 +9,7 @@ from typing import Any
 
 from .moved import MovedModules
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 
 sys.meta_path.append(MovedModules())
 

@@ -26,43 +26,7 @@ DENSITY = 1000.0  # ρ, in kg/m³.
 F0, BETA = 5e-5, 1.875e-11  # f = F0 + BETA y, in 1/s.
 WIND = 0.11  # τ = -WIND cos(2πy / LENGTH), in N/m².
 VISCOSITY = 300.0  # ν, in m²/s.
-
-
-def laplacian(velocity, dx, dy):
-    """The five points of (2.17). Each ghost cell is minus the cell inside, for no slip (2.21)."""
-    a = np.pad(velocity, 1, "edge")
-    a[[0, -1], :] *= -1
-    a[:, [0, -1]] *= -1
-    west, east, south, north = a[:-2, 1:-1], a[2:, 1:-1], a[1:-1, :-2], a[1:-1, 2:]
-    return (west - 2 * velocity + east) / dx**2 + (south - 2 * velocity + north) / dy**2
-
-
-def source(h, momentum, grid):
-    """The rate of (hu, hv) by the Coriolis force, viscosity and the wind (2.17)."""
-    if not (h > 0).all():
-        raise SystemExit("The depth has vanished or is NaN: use a shorter dt, or a weaker wind.")
-    hu, hv = momentum
-    u, v = hu / h, hv / h  # (2.18)
-    y = grid.y.centers
-    f, stress = F0 + BETA * y, -WIND * np.cos(2 * np.pi * y / LENGTH)
-    eastward = f * hv + VISCOSITY * h * laplacian(u, *grid.delta) + h * stress / (DENSITY * DEPTH)
-    northward = -f * hu + VISCOSITY * h * laplacian(v, *grid.delta)
-    return np.array([eastward, northward])
-
-
-def step_source(solver, state, dt):
-    """Problem B (2.7), by Heun's method. It leaves h as it is."""
-    h, momentum = state.q[0], state.q[1:3]
-    first = source(h, momentum, state.grid)
-    second = source(h, momentum + dt * first, state.grid)
-    state.q[1:3] += dt * (first + second) / 2
-
-
-def dq_src(solver, state, dt):
-    """SharpClaw takes the same terms as an increment, within its own Runge-Kutta stages."""
-    increment = np.zeros(state.q.shape)
-    increment[1:3] = dt * source(state.q[0], state.q[1:3], state.grid)
-    return increment
+WALLS = (pyclaw.BC.custom, pyclaw.BC.wall)
 
 
 def lower_wall(state, dim, t, qbc, auxbc, num_ghost):
@@ -78,6 +42,53 @@ def lower_wall(state, dim, t, qbc, auxbc, num_ghost):
 
 def upper_wall(state, dim, t, qbc, auxbc, num_ghost):
     lower_wall(state, dim, t, np.flip(qbc, (1, 2)), auxbc, num_ghost)
+
+
+def velocities(solver, state):
+    """Problem B's u and v (2.18), with one layer of ghost cells."""
+    solver._apply_bcs(state)  # PyClaw fills solver.qbc, by calling the two functions above.
+    rim, grid = solver.num_ghost - 1, state.grid
+    h, hu, hv = solver.qbc[:3, rim:-rim, rim:-rim]
+    if not (h > 0).all():
+        raise SystemExit("The depth has vanished or is NaN: use a shorter dt, or a weaker wind.")
+    u, v = hu / h, hv / h
+    for axis, along_wall in enumerate((v, u.T)):  # For no slip, this is reversed too (2.21).
+        if grid.on_lower_boundary[axis] and solver.bc_lower[axis] in WALLS:
+            along_wall[0] *= -1
+        if grid.on_upper_boundary[axis] and solver.bc_upper[axis] in WALLS:
+            along_wall[-1] *= -1
+    return u, v
+
+
+def laplacian(a, dx, dy):
+    centre, west, east = a[1:-1, 1:-1], a[:-2, 1:-1], a[2:, 1:-1]
+    south, north = a[1:-1, :-2], a[1:-1, 2:]
+    return (west - 2 * centre + east) / dx**2 + (south - 2 * centre + north) / dy**2
+
+
+def source(solver, state):
+    """The rate of (hu, hv) by the Coriolis force, viscosity and the wind (2.17)."""
+    (h, hu, hv), (u, v) = state.q[:3], velocities(solver, state)
+    y, (dx, dy) = state.grid.y.centers, state.grid.delta
+    f, stress = F0 + BETA * y, -WIND * np.cos(2 * np.pi * y / LENGTH)
+    eastward = f * hv + VISCOSITY * h * laplacian(u, dx, dy) + h * stress / (DENSITY * DEPTH)
+    northward = -f * hu + VISCOSITY * h * laplacian(v, dx, dy)
+    return np.array([eastward, northward])
+
+
+def step_source(solver, state, dt):
+    """Problem B (2.7), by Heun's method: the mean of the start and of two Euler steps from it."""
+    start = state.q[1:3].copy()
+    state.q[1:3] += dt * source(solver, state)
+    state.q[1:3] += dt * source(solver, state)
+    state.q[1:3] = (start + state.q[1:3]) / 2
+
+
+def dq_src(solver, state, dt):
+    """SharpClaw takes the same terms as an increment, within its own Runge-Kutta stages."""
+    increment = np.zeros(state.q.shape)
+    increment[1:3] = dt * source(solver, state)
+    return increment
 
 
 def setup(solver_type="classic", dx=20e3, dt=720.0, days=180, outdir="./_output", dye=1):

@@ -12,6 +12,7 @@ import gyre_claw as gc
 from gyre_claw.cases import double_gyre
 
 ROOT = Path(__file__).parent.parent
+RELEASES = {"1.0.0": "f9a0b58", "1.1.0": "e234065"}
 DX = 125 * gc.KM  # The paper's basin on 8 x 16 cells.
 FAST_SCHEMES = [gc.Classic(), gc.LowDissipation()]
 ALL_SCHEMES = [*FAST_SCHEMES, gc.Classic(kernel="pyclaw"), gc.SharpClaw(), gc.MPDATA()]
@@ -98,9 +99,10 @@ def python(*arguments, **options):
     return subprocess.run(command, capture_output=True, text=True, timeout=400, **options)
 
 
-def released(name):
-    """A copy, in the working folder, of a file as it was in release 1.0.0."""
-    shown = subprocess.run(["git", "-C", ROOT, "show", f"f9a0b58:{name}"], capture_output=True)
+def released(name, release="1.0.0"):
+    """A copy, in the working folder, of a file as it was in a release."""
+    command = ["git", "-C", ROOT, "show", f"{RELEASES[release]}:{name}"]
+    shown = subprocess.run(command, capture_output=True)
     if shown.returncode:
         pytest.skip("needs the project's git history")
     copy = Path(f"released_{Path(name).name}")

@@ -73,7 +73,7 @@ def test_a_sweep_runs_on_a_dask_cluster():
         Client(cluster) as client,
     ):
         shared = gc.sweep(setup, points, "shared", executor=client.get_executor())
-        assert any(client.run(lambda: "gyre_claw.solvers.classic" in sys.modules).values())
+        assert any(client.run(lambda: "gyre_claw.solvers.split" in sys.modules).values())
         with pytest.raises(gc.InputError, match="get_executor"):
             gc.sweep(setup, points, "shared", executor=client)
     assert shared.equals(gc.sweep(setup, points, "threads")) and shared.failure[1]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from ..equations.failures import Scene, explain
 from ..equations.sources import TENDENCY, Listing
 from ..equations.strata import CELL, REST_PLANES
 from ..equations.walls import SOUTH, H, U, V
+from ..errors import FlowError
 from ..grid import Array, Grid, Window
 from ..model.physics import Model
 from ..model.schemes import Feature, Scheme
@@ -21,7 +22,7 @@ from . import layout as L
 from . import programs
 from .layout import needs_coasts, new_arrays, new_constants, row_bytes
 from .parts import addresses_for, run_band
-from .programs import DT, KIND, TIME, Cycle, Kind, Phase
+from .programs import DT, KIND, SOURCE, TARGET, TIME, Cycle, Kind, Phase
 from .routes import UNBLOCKED, Blocking, Plan, Seams, choose_blocking, cut_at_waits, on_rows, plan
 from .supply import TendencySupply, WindSupply
 from .threads import Team
@@ -239,19 +240,17 @@ class Engine:
     def _run_compiled(self, program: Array, clock: Clock, routes: Plan) -> None:
         band = partial(run_band, self.arrays, self.constants, self._parts, program)
         if failure := self._team.run(band, len(program), routes):
-            _, source, target, _, t, *_ = program[failure.phase]
-            failed, rows = (
-                int(source if target in (L.NOTHING, L.STATE_PLANES) else target),
-                failure.rows,
-            )
-            h, *others = self._flow(failed)[:, :, rows]
-            with np.errstate(all="ignore"):
-                momenta = others if failed == L.STATE_PLANES else [h * each for each in others]
-            window = self.window[0].start + rows, self.window[1]
-            scene = self._scene(t, clock.dt)._replace(window=window)
-            raise explain(
-                scene, np.stack([h, *momenta], axis=1), self._flow(int(source))[H][:, rows]
-            )
+            raise self._explained(program[failure.phase], failure.rows, clock.dt)
+
+    def _explained(self, phase: Array, rows: Any, dt: float) -> FlowError:
+        source, target = int(phase[SOURCE]), int(phase[TARGET])
+        failed = source if target in (L.NOTHING, L.STATE_PLANES) else target
+        h, *others = self._flow(failed)[:, :, rows]
+        with np.errstate(all="ignore"):
+            momenta = others if failed == L.STATE_PLANES else [h * each for each in others]
+        window = self.window[0].start + rows, self.window[1]
+        scene = self._scene(phase[TIME], dt)._replace(window=window)
+        return explain(scene, np.stack([h, *momenta], axis=1), self._flow(source)[H][:, rows])
 
     def _scene(self, t: float, dt: float) -> Scene:
         return Scene(self.model, self.grid, self.window, t, dt, self._traits)

@@ -46,8 +46,9 @@ def plain_wind(job: Job) -> float:
 
 @inlined
 def water_column(a: Arrays, c: Constants, flows: Planes, form: Form, k: int) -> WaterColumn:
-    deepest, rest = c.layers - 1 if form.layers else 0, of_layer(a.rest, REST_PLANES, k)
-    return WaterColumn(k, deepest, stratum_at(a.strata, k), c.density, form, rest, flows, a.strata)
+    deepest, stratum = c.layers - 1 if form.layers else 0, stratum_at(a.strata, k)
+    rest, deepest_rest = of_layer(a.rest, REST_PLANES, k), of_layer(a.rest, REST_PLANES, deepest)
+    return WaterColumn(k, deepest, stratum, c.density, form, rest, deepest_rest, flows, a.strata)
 
 
 def _pass_of(

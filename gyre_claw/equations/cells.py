@@ -50,7 +50,8 @@ class WaterColumn(NamedTuple):
     stratum: Stratum
     density: Real
     form: Form
-    rest: Fields  # This layer's planes of its thickness at rest.
+    rest: Fields  # This layer's planes of its thickness at rest,
+    deepest_rest: Fields  # and the deepest layer's.
     flows: Fields  # The planes of every layer's flow.
     strata: Array  # Every layer's numbers, for `stratum_at`.
 

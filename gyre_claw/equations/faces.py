@@ -8,14 +8,14 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
 
-from riemann_ext.operators import Index, Real, X, Y, larger, load, select
+from riemann_ext.operators import Index, Real, X, Y, larger, load, select, smaller
 from riemann_ext.simd.jit import inlined
 from riemann_ext.thin import thickness_to_spare
 
 from .cells import Acceleration, Cells, thickness_at
-from .friction import Surroundings, walled_cross
+from .friction import Surroundings
 from .stencils import open_line
-from .strata import start_plane
+from .strata import CELL, start_plane, stratum_at
 from .walls import WATER, H, U, V
 
 _TINY = 1e-30  # A thickness in metres, which keeps 0 / 0 out of a dry cell.
@@ -66,8 +66,8 @@ def _is_water(around: Surroundings, j: Index, i: Index) -> Real:
 def _value_and_slopes(at: Cells, k: int, axis: int, way: int) -> tuple[Real, Real, Real]:
     """Of component k at a face. Land holds the mirror image of the cell, and of its slope."""
     around, j, i = at.around, at.j + axis * way, at.i + (1 - axis) * way
-    own, own_change = _value_and_change(around, k, 1 - axis, at.j, at.i)
-    other, other_change = _value_and_change(around, k, 1 - axis, j, i)
+    own, own_change = _value_and_change(at, k, 1 - axis, at.j, at.i)
+    other, other_change = _value_and_change(at, k, 1 - axis, j, i)
     is_water, mirror = _is_water(around, j, i), around.land.mirror[2 * axis + int(way > 0), k]
     other = select(is_water, other, mirror * own)
     other_change = select(is_water, other_change, mirror * own_change)
@@ -77,12 +77,28 @@ def _value_and_slopes(at: Cells, k: int, axis: int, way: int) -> tuple[Real, Rea
 
 
 @inlined
-def _value_and_change(
-    around: Surroundings, k: int, axis: int, j: Index, i: Index
-) -> tuple[Real, Real]:
+def _value_and_change(at: Cells, k: int, axis: int, j: Index, i: Index) -> tuple[Real, Real]:
     """Component k, and its change over two cells along an axis."""
-    value, west, east, south, north = walled_cross(around, k, j, i)
-    return value, east - west if axis == X else north - south
+    value, dj, di, mirror = _read(at, k, j, i), axis, 1 - axis, at.around.land.mirror
+    low, high = _read(at, k, j - dj, i - di), _read(at, k, j + dj, i + di)
+    low = select(_is_water(at.around, j - dj, i - di), low, mirror[2 * axis, k] * value)
+    high = select(_is_water(at.around, j + dj, i + di), high, mirror[2 * axis + 1, k] * value)
+    return value, high - low
+
+
+@inlined
+def _read(at: Cells, k: int, j: Index, i: Index) -> Real:
+    """u, v, or h less its thickness at rest, but for a constant."""
+    column = at.column
+    if k != H or not (column.form.bottom and column.form.outcrops):
+        return load(at.around.flow, k, j, i)
+    # The planes hold h less its thickness between level interfaces, which the floor may cut.
+    room = load(column.deepest_rest, CELL, j, i)
+    for layer in range(column.layer, column.deepest):
+        room = room + stratum_at(column.strata, layer).depth
+    if column.layer < column.deepest:
+        room = smaller(room, column.stratum.depth)
+    return thickness_at(at.around, column, j, i) - larger(room, 0.0)
 
 
 @cache

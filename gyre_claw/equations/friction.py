@@ -73,7 +73,7 @@ def uneven_diffusion(
     around: Surroundings, fields: Fields, plane: int, k: int, j: Index, i: Index
 ) -> Real:
     """∇·(ν∇q) of component k, where ν is a plane of some fields. It too only dissipates."""
-    q, nu = walled_cross(around, k, j, i), _cross(fields, plane, j, i)
+    q, nu = _walled(around.land, k, j, i, _cross(around.flow, k, j, i)), _cross(fields, plane, j, i)
     own = nu[0]
     fluxes = (
         own,
@@ -101,12 +101,6 @@ def _second_order(around: Surroundings, factor: Real, q: Cross) -> Real:
 def _cross(flow: Fields, k: int, j: Index, i: Index) -> Cross:
     west, east = load_along(flow, k, X, j, i, -1), load_along(flow, k, X, j, i, 1)
     return load(flow, k, j, i), west, east, load(flow, k, j - 1, i), load(flow, k, j + 1, i)
-
-
-@inlined
-def walled_cross(around: Surroundings, k: int, j: Index, i: Index) -> Cross:
-    """Component k in a cell and beside it. Land is the cell's mirror image, as a wall's is."""
-    return _walled(around.land, k, j, i, _cross(around.flow, k, j, i))
 
 
 @inlined

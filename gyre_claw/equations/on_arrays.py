@@ -74,6 +74,7 @@ class TermsOnArrays:
             density=model.layer.density,
             form=self.form,
             rest=self.rest[k],
+            deepest_rest=self.rest[-1],
             flows=library_of(*flows).concatenate(flows) if self.form.layers else flows[k],
             strata=self.strata,
         )

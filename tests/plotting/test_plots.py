@@ -126,6 +126,20 @@ def test_htmlplot_uses_the_scripts_own_setplot(outdir, plots, monkeypatch):
     assert list(seen()) == [0, 2 * gc.DAY] and Path(plots, "frame0001fig7.png").exists()
 
 
+@pytest.mark.parametrize(
+    ("outdir", "typed"), [("out", "1\nq\n"), ("none", "1\nq\n"), ("out", "1\n")]
+)
+def test_iplot_steps_through_the_frames_afterwards(outdir, typed, monkeypatch):
+    Path("mine.py").write_text(SETPLOT + SCRIPT)
+    monkeypatch.setattr(sys, "argv", ["mine.py", "iplot=1", f"outdir={outdir}"])
+    monkeypatch.setattr(sys, "stdin", io.StringIO(typed))
+    with matplotlib.rc_context():
+        matplotlib.use("agg")
+        runpy.run_path("mine.py")
+    plt.close("all")
+    assert list(seen()) == [2 * gc.DAY]
+
+
 @pytest.mark.parametrize(("outdir", "is_own"), [("out", True), (None, True), (None, False)])
 def test_the_controller_plots_frames_from_the_disk_or_from_memory(outdir, is_own, monkeypatch):
     Path("mine.py").write_text(SETPLOT)

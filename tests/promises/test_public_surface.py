@@ -1,4 +1,4 @@
-"""A program written against release 1.0.0 keeps working."""
+"""A program written against any release keeps working."""
 
 import inspect
 import pkgutil
@@ -15,7 +15,11 @@ from gyre_claw.output.stored import StoredRun
 from gyre_claw.plotting.panels import choose_panels
 from gyre_claw.running.batch import run_experiments
 
-LINES = Path(__file__).with_name("release_1.txt").read_text().splitlines()
+LINES = [
+    line
+    for file in sorted(Path(__file__).parent.glob("release_*.txt"))
+    for line in file.read_text().splitlines()
+]
 NAMES = [line for line in LINES if not line.startswith(("#", "gyre-claw "))]
 FLAGS = [line.split()[1:] for line in LINES if line.startswith("gyre-claw ")]
 
@@ -46,7 +50,8 @@ def test_a_released_name_takes_the_calls_that_it_took(line):
 def test_a_released_flag_is_understood(words):
     command, flag, *value = words
     paths = {"plot": ["out"], "export": ["out", "out.nc"]}.get(command, [])
-    assert parse([*words, *paths])[1][flag[2:].replace("-", "_")] == (value or [True])[0]
+    found = parse([*words, *paths])[1][flag[2:].replace("-", "_")]
+    assert found == (value if flag == "--gauge" else (value or [True])[0])
 
 
 def test_the_attributes_that_released_scripts_read():

@@ -1,7 +1,8 @@
 """What an earlier release stored opens whole and can be resumed, whatever has been added since.
 
 Each format's folder in tests/stored holds the same experiment, with gauges and means from format 3
-on. The folder `layers` has what else format 3 can hold. Never write one again.
+on. The folder `layers` has what else format 3 can hold. The folder `branch` is half of a branch.
+Never write one again.
 """
 
 import json
@@ -166,3 +167,17 @@ def test_a_first_release_run_goes_on_under_a_wind_that_is_now_ambiguous(cli, mon
     file.write_text(re.sub("(positive|time_units) = .*\n", "", file.read_text()))
     cli("run --resume --outdir parts --until 10d")
     assert gc.open_run("parts").equals(gc.open_run("whole"))
+
+
+def test_a_branch_opens_whole_and_resumes(cli):
+    shutil.copytree(ROOT / "tests/stored/branch", "old")
+    before = xr.load_dataset("old/branch.nc", decode_timedelta=False)
+    cli("branch --resume --outdir old")
+    case = "double-gyre --dx 250km --viscosity 5e4 --parameter wind-stress --start 0 --stop 0.05"
+    cli(f"branch {case} --step 0.4 --outdir again")
+    resumed, again = (
+        xr.load_dataset(f"{n}/branch.nc", decode_timedelta=False) for n in ("old", "again")
+    )
+    assert resumed.state[:2].equals(before.state) and resumed.sizes["point"] > 2
+    np.testing.assert_allclose(resumed.state, again.state, atol=1e-6)
+    cli("run old/point-0001/run.toml --outdir run --until 1d")

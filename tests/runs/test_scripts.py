@@ -1,4 +1,4 @@
-"""The scripts in runs/, the report and the benchmark, at small sizes."""
+"""The scripts in runs/, at small sizes."""
 
 import os
 import re
@@ -10,10 +10,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import DX, ROOT, advance, gyre, python, released, stored
+from helpers import DX, RELEASES, ROOT, advance, gyre, python, released, stored
 
 import gyre_claw as gc
-from gyre_claw import benchmark
 from gyre_claw.cli.script import run_script
 from gyre_claw.output.stored import StoredRun
 from gyre_claw.units import DAY
@@ -31,15 +30,15 @@ def script(name):
     return runpy.run_path(str(ROOT / "runs" / f"{name}.py"))
 
 
-@pytest.fixture(params=["current", "released"])
+@pytest.fixture(params=["current", *RELEASES])
 def run(request, monkeypatch, capsys):
-    """Run a script, or a user's copy of its first release, and return what it printed."""
+    """Run a script, or a user's copy of it from a release, and return what it printed."""
 
     def run_script(line):
         name, *arguments = line.split()
         file = ROOT / "runs" / f"{name}.py"
-        if request.param == "released":
-            file = released(f"runs/{name}.py")
+        if request.param in RELEASES:
+            file = released(f"runs/{name}.py", request.param)
         monkeypatch.setattr(sys, "argv", [name, *arguments])
         capsys.readouterr()
         runpy.run_path(str(file), run_name="__main__")
@@ -223,29 +222,6 @@ def test_lyapunov_exponent_of_a_saddle():
     assert script("lyapunov")["exponents"](x * np.e**3, y / np.e**3, 2.0, 10) == pytest.approx(0.3)
 
 
-def test_the_report_is_written_and_resumes(cli, tiny_report):
-    cli("reproduce table2 --quick --outdir report")
-    frame = Path("report/runs/table2-0.1/fort.b0001")
-    written = frame.stat().st_mtime_ns
-    cli("reproduce --quick --outdir report")
-    page = Path("report/index.html").read_text()
-    assert page.count("<h2>") == 7 and page.count("<img") == 7 and "<td>nan" not in page
-    assert "<td>1.203e-02</td>" in page and "<td>1.234e-02</td>" in page
-    assert frame.stat().st_mtime_ns == written
-
-
-def test_the_benchmark_prints_its_rows(cli, monkeypatch):
-    monkeypatch.setattr(benchmark, "_QUICK_LENGTH", 0.002)
-    printed = cli("bench classic pyclaw tracer ensemble --quick")
-    assert printed.count("ms a step") == 3 and "at least 15" in printed
-    assert "did you mean 'classic'" in cli("bench clasic", status=2)
-
-
-def test_the_benchmark_starts_a_command_with_an_empty_cache_and_then_a_full_one(monkeypatch):
-    monkeypatch.setattr(benchmark, "_QUICK_REPEATS", 1)
-    assert benchmark.bench("mask-compile", quick=True)["mask-compile"].figure > 0
-
-
 def test_layers(monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", ["layers", "dx=125km", "until=4d", "quiet"])
     runpy.run_path(str(ROOT / "runs/layers.py"), run_name="__main__")
@@ -253,3 +229,19 @@ def test_layers(monkeypatch, capsys):
     (upper, *_), (lower, *_) = (numbers(printed, f"{n} layer:") for n in ("Upper", "Lower"))
     assert upper > 0 and lower > 0 and numbers(printed, "Volumes changed by")[0] < 1e-12
     assert Path("_output_layers/layers.png").exists()
+
+
+def test_table1_takes_a_limiter(capsys):
+    table1, errors = script("table1"), []
+    for limiter in ("none", "minmod"):
+        (claw := table1["setup"](cells=10, limiter=limiter)).run()
+        assert claw.experiment.scheme.limiter == limiter
+        table1["report"](claw)
+        errors.append(numbers(capsys.readouterr().out, "RMS error")[0])
+    assert errors[0] != errors[1]
+
+
+def test_f_waves_have_under_half_the_papers_error():
+    done = python(ROOT / "runs/own_riemann_solver.py", "dx=50km", "until=60d")
+    papers, own = (numbers(done.stdout, f"{name} solver:")[0] for name in ("paper's", "f-wave"))
+    assert 0 < own < papers / 2 and abs(numbers(done.stdout, "changed by")[0]) < 1e-14

@@ -7,13 +7,15 @@ import sys
 from importlib.util import find_spec
 from pathlib import Path
 
+import closures
 import numpy as np
 import pytest
-from helpers import ROOT, advance, gyre, island, mismatch
+from helpers import ROOT, advance, gyre, island, mismatch, released
 from layered import hump
 
 import gyre_claw as gc
 from gyre_claw.benchmark.probes import mpirun
+from gyre_claw.output.stored import StoredRun
 
 pytestmark = pytest.mark.skipif(
     not (os.environ.get("GYRE_MPI") or (mpirun() and find_spec("petsc4py"))), reason="needs MPI"
@@ -114,6 +116,24 @@ def test_ranks_give_the_serial_bits_where_layers_outcrop_over_a_bottom(cli):
         np.testing.assert_allclose(gc.open_series("many")[name], column, 1e-9, err_msg=name)
 
 
+@pytest.mark.parametrize("scheme", ["classic", "low-dissipation"])
+def test_terms_that_read_diagonals_give_the_serial_result_where_four_patches_meet(scheme, cli):
+    np.save("coasts.npy", island())
+    terms = ['Corners", rate = 1e-6', 'Strain", area = 1e10']
+    terms += ['Diffusion", along_slope = 2e4, skew = 1e4'] * (scheme != "classic")
+    listed = ", ".join(f'{{ kind = "{closures.__file__}:{term} }}' for term in terms)
+    Path("run.toml").write_text(
+        f'scheme = "{scheme}"\ndx = "62.5 km"\nuntil = "3 d"\n{COASTS}\n'
+        f'model.basin.slip = "free"\nmodel.closures = [{listed}]'
+    )
+    cli("run run.toml --outdir one")
+    done = on_ranks(4, "run run.toml --outdir many")
+    assert done.returncode == 0, done.stderr
+    assert mismatch(*(StoredRun(name).last_state() for name in ("many", "one"))) < 1e-11
+    for name, column in gc.open_series("one").items():
+        np.testing.assert_allclose(gc.open_series("many")[name], column, 1e-9, err_msg=name)
+
+
 def test_an_error_on_one_rank_ends_the_job_with_its_message():
     Path("gale.py").write_text("def wind(x, y, t):\n    return 100.0 * (y > 1.7e6), 0.0\n")
     Path("run.toml").write_text('[model.wind]\nkind = "function"\nfunction = "gale.py:wind"')
@@ -122,8 +142,11 @@ def test_an_error_on_one_rank_ends_the_job_with_its_message():
     assert "Traceback" not in done.stderr
 
 
-def test_our_parts_serve_petclaw():
-    plain = (ROOT / "runs/plain_pyclaw.py").read_text()
+@pytest.mark.parametrize("release", [None, "1.1.0"])
+def test_the_plain_script_and_our_parts_serve_petclaw(release):
+    """The released script takes Problem B and the walls from gyre_claw."""
+    name = "runs/plain_pyclaw.py"
+    plain = (released(name, release) if release else ROOT / name).read_text()
     parallel = plain.replace(
         "from clawpack import pyclaw", "from clawpack import petclaw as pyclaw"
     )

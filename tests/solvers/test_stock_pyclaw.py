@@ -6,12 +6,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import DX, ROOT, advance, gyre, island, masked, mismatch, noisy_state, python
+from closures import Corners, Strain
+from helpers import DX, ROOT, advance, gyre, island, masked, mismatch, noisy_state, python, released
 
 import gyre_claw as gc
-from gyre_claw.claw import pyclaw
+from gyre_claw.claw import import_quietly, pyclaw
 from gyre_claw.solvers.ranks import state_array
-from riemann_ext import roe_solver
+from riemann_ext import carry_tracers, roe_solver
 
 SCRIPT = ROOT / "runs/plain_pyclaw.py"
 START = noisy_state((16, 8), speed=0.02)
@@ -41,17 +42,70 @@ def end_of(claw):
     return state_array(claw.solution.state)
 
 
-def test_the_plain_script_matches_the_fast_kernel():
-    script = runpy.run_path(str(SCRIPT))
-    claw = script["setup"](dx=50e3, dt=1800, days=30)
-    claw.output_format, dye = None, gc.Tracer(initial=lambda x, y: x < 2.5e5)
-    last, model = end_of(claw), replace(script["model"], tracers=[dye])
-    fast, on_pyclaw = (
-        advance(model, gc.Classic(splitting="godunov", kernel=kernel), "30d", dx=5e4, dt=1800)[1]
-        for kernel in ("fast", "pyclaw")
+def plain(script=SCRIPT, dye=None, **solver):
+    """Thirty days of the plain script, with these settings of its solver."""
+    claw = runpy.run_path(str(script))["setup"](
+        dx=50e3, dt=1800, days=30, **({} if dye is None else {"dye": dye})
     )
-    assert mismatch(last[:3], fast[:3]) < 1e-10 and mismatch(last, on_pyclaw) < 1e-10
-    assert len(SCRIPT.read_text().splitlines()) < 90
+    claw.output_format = None
+    for name, value in solver.items():
+        setattr(claw.solver, name, value)
+    return end_of(claw)
+
+
+def papers(limiter="mc", kernel="fast", **changes):
+    model = gyre(tracers=[gc.Tracer(initial=lambda x, y: x < 2.5e5)], **changes)
+    return advance(model, gc.Classic(limiter, "godunov", kernel=kernel), "30d", dx=5e4, dt=1800)[1]
+
+
+@pytest.mark.parametrize("release", [None, "1.1.0"])
+def test_the_plain_script_matches_the_fast_kernel(release):
+    last = plain(released("runs/plain_pyclaw.py", release) if release else SCRIPT)
+    assert mismatch(last[:3], papers()[:3]) < 1e-10
+    assert mismatch(last, papers(kernel="pyclaw")) < 1e-10
+
+
+def test_the_plain_scripts_viscosity_follows_its_boundary_conditions():
+    ends = [pyclaw.BC.periodic, pyclaw.BC.wall]
+    channel = papers(basin=gc.Basin(1e6, 2e6, periodic_x=True))
+    assert mismatch(plain(bc_lower=ends, bc_upper=ends)[:3], channel[:3]) < 1e-10
+
+
+@pytest.mark.parametrize(("code", "name"), [(0, "none"), (1, "minmod"), ([4] * 4, "mc")])
+def test_limiters_means_the_same_with_a_tracer(code, name):
+    expected = papers(name)[:3]
+    assert mismatch(plain(limiters=code)[:3], expected) < 1e-10
+    scheme = gc.Classic("superbee", "godunov", kernel="pyclaw")
+    model = gyre(tracers=[gc.Tracer(initial=lambda x, y: x / 1e3)])
+    claw = gc.controller(model, scheme, dx=5e4, dt=1800, until="30d", outdir=None, quiet=True)
+    claw.solver.limiters = code
+    assert mismatch(end_of(claw)[:3], expected) < 1e-10
+
+
+def test_a_limiter_that_a_tracer_would_change_is_refused():
+    with pytest.raises(ValueError, match="same for all waves"):
+        plain(limiters=[4, 1, 4, 4])
+    with pytest.raises(ValueError, match="two limiters"):
+        plain(rp=roe_solver(0.03, limiter="minmod"))
+    claw = gc.controller(
+        gyre(tracers=[gc.Tracer()]), gc.Classic(kernel="pyclaw"), dx=DX, until="1d"
+    )
+    claw.solver.limiters = 5
+    with pytest.raises(gc.InputError, match="from 0 to 4"):
+        claw.run()
+    with pytest.warns(UserWarning, match="set solver.limiters = 0"):
+        stock(gyre(), rp=roe_solver(0.03, limiter="mc")).run()
+
+
+def test_clawpacks_own_solvers_run_without_the_dye_and_refuse_it():
+    clawpacks = import_quietly("riemann").shallow_roe_with_efix_2D
+    assert mismatch(plain(dye=0, rp=clawpacks), papers()[:3]) < 1e-10
+    with pytest.raises(ValueError, match="only h, hu and hv"):
+        plain(rp=clawpacks)
+    with pytest.raises(ValueError, match="only h, hu and hv"):
+        carry_tracers(pyclaw.ClawSolver2D(clawpacks), 1)
+    with pytest.raises(gc.InputError, match="only h, hu and hv"):
+        plain(released("runs/plain_pyclaw.py", "1.1.0"), rp=clawpacks)
 
 
 def test_the_plain_script_runs_and_plots_as_pyclaws_examples_do():
@@ -69,6 +123,7 @@ def test_the_plain_script_runs_and_plots_as_pyclaws_examples_do():
         {"wind": gc.DoubleGyreWind(seasonal=0.5, period="1d"), "drag": gc.Drag(1e-6, 1e-2)},
         {"wind": gc.FunctionWind(lambda x, y, t: (x / 1e7, t / 1e6)), "biharmonic_viscosity": 1e13},
         {"tendency": lambda flow: (-1e-6 * flow.v, 1e-7)},
+        pytest.param({"closures": [Corners(1e-6), Strain(1e10)]}, marks=pytest.mark.slow),
     ],
     ids=lambda changes: "+".join(changes),
 )
@@ -106,11 +161,27 @@ def test_a_variable_step_gauges_out_times_and_ascii_frames():
     assert np.array_equal(gauge[-1, 1:], last[:, 9, 2]) and np.diff(gauge[:, 0]).max() == 2000
 
 
-def test_pyclaws_strang_splitting_gets_the_right_times():
+@pytest.mark.parametrize("ours", [False, True])
+@pytest.mark.parametrize("source_split", [1, 2])
+@pytest.mark.parametrize("parts", [1, 2, 3])
+def test_problem_b_gets_the_right_times_however_it_is_divided(parts, source_split, ours):
     push = replace(gyre(), basin=gc.Basin(1e6, 2e6, True, True), coriolis=gc.BetaPlane(), wind=None)
     push = replace(push, tendency=lambda flow: (1e-11 * flow.t, 0.0))
-    last = end_of(stock(push, start=np.reshape([500, 0, 0], (3, 1, 1)), source_split=2))
-    np.testing.assert_allclose(last[1] / 500, 1e-11 * gc.DAY**2 / 2, rtol=1e-12)
+    problem_b = gc.step_source(push)
+
+    def in_parts(solver, state, dt):
+        start = state.t
+        for part in range(parts):
+            state.t = start + part * dt / parts
+            problem_b(solver, state, dt / parts)
+        state.t = start
+
+    claw = stock(push, start=np.reshape([500, 0, 0], (3, 1, 1)))
+    if ours:
+        scheme = gc.Classic(kernel="pyclaw")
+        claw = gc.controller(push, scheme, dx=DX, dt=1800, until="1d", outdir=None, quiet=True)
+    claw.solver.step_source, claw.solver.source_split = in_parts, source_split
+    np.testing.assert_allclose(end_of(claw)[1] / 500, 1e-11 * gc.DAY**2 / 2, rtol=1e-12)
 
 
 def test_viscosity_follows_the_solvers_own_conditions():

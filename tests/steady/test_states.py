@@ -109,10 +109,10 @@ JACOBIANS = {
 def test_the_jacobian_and_its_factors(name):
     equations = Equations(JACOBIANS[name], DX, None)
     x, direction = np.random.default_rng(2).uniform(-0.005, 0.005, (2, equations.size))
-    jacobian = equations.stencil.jacobian(equations.rate, x)
+    jacobian = equations.sparsity.jacobian(equations.rate, x)
     expected = derivative(equations.rate, x, direction)
     assert abs(jacobian @ direction - expected).max() < 1e-7 * abs(expected).max()
-    solved = equations.stencil.inverse(jacobian, 1e-8j)(jacobian @ direction - 1e-8j * direction)
+    solved = equations.sparsity.inverse(jacobian, 1e-8j)(jacobian @ direction - 1e-8j * direction)
     assert abs(solved - direction).max() < 1e-8
 
 
