@@ -109,12 +109,13 @@ def setup(solver_type="classic", dx=20e3, dt=720.0, days=180, outdir="./_output"
 
     if isinstance(dx, str) or not 0 < dx < WIDTH or WIDTH % dx:
         raise SystemExit(f"dx must be a number of metres that divides {WIDTH:g}, not {dx}")
-    domain = pyclaw.Domain([0, 0], [WIDTH, LENGTH], [round(WIDTH / dx), round(LENGTH / dx)])
+    x = pyclaw.Dimension(0, WIDTH, round(WIDTH / dx), name="x")
+    y = pyclaw.Dimension(0, LENGTH, round(LENGTH / dx), name="y")
+    domain = pyclaw.Domain([x, y])
     state = pyclaw.State(domain, solver.num_eqn)
     state.problem_data["grav"] = GRAVITY  # For Clawpack's own Riemann solvers.
-    x, _ = state.grid.p_centers
     state.q[0], state.q[1:3] = DEPTH, 0.0
-    state.q[3:] = DEPTH * (x < 250e3)  # The dye starts along the western wall.
+    state.q[3:] = DEPTH * (state.grid.p_centers[0] < 250e3)  # Dye along the western wall.
 
     claw = pyclaw.Controller()
     claw.solver, claw.solution = solver, pyclaw.Solution(state, domain)

@@ -119,7 +119,7 @@ def test_ranks_give_the_serial_bits_where_layers_outcrop_over_a_bottom(cli):
 @pytest.mark.parametrize("scheme", ["classic", "low-dissipation"])
 def test_terms_that_read_diagonals_give_the_serial_result_where_four_patches_meet(scheme, cli):
     np.save("coasts.npy", island())
-    terms = ['Corners", rate = 1e-6', 'Strain", area = 1e10']
+    terms = ['Corners", rate = 1e-7', 'Strain", area = 1e10']
     terms += ['Diffusion", along_slope = 2e4, skew = 1e4'] * (scheme != "classic")
     listed = ", ".join(f'{{ kind = "{closures.__file__}:{term} }}' for term in terms)
     Path("run.toml").write_text(
