@@ -30,7 +30,7 @@ _FEWEST_SAMPLES = 15  # In a window of the means, if it has that many steps.
 
 
 class PatchObserver(Observer):
-    """A `solvers.watching.Watcher` that has a log."""
+    """An `engine.watching.Watcher` that has a log."""
 
     rows: tuple[int, ...] | None = None
 
