@@ -115,7 +115,7 @@ IMPULSE = _dimension("a stress summed over time", "400 Pa s", {}, "Pa s")
 # declares its own.
 _SETTINGS = {
     "dx dy width length depth h x y radius reference west east south north gauges": LENGTH,
-    "depths bottom sea_level": LENGTH,
+    "depths bottom sea_level thin": LENGTH,
     "dt until every series_every period accumulated_over spin_up checkpoint_every start end": TIME,
     "t duration tfinal out_times average_every": TIME,
     "correlation_time window training testing lead": TIME,

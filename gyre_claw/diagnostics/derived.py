@@ -11,7 +11,6 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from ..grid import Array, Grid
-from ..model.layers import DRY
 from ..model.physics import Model
 from ..model.slopes import gradient
 from ..units import SVERDRUP
@@ -51,7 +50,7 @@ def per_depth(amount: Array, h: Array, least: float = 0.0) -> Array:
 
 def dry_depth(model: Model, layer: int) -> float:
     """The thickness up to which a layer lies still."""
-    return DRY * model.layer.depths[layer] * model.layer.outcrops
+    return float(model.layer.dry_depths[layer])
 
 
 def film_depth(model: Model, layer: int) -> float:

@@ -16,7 +16,7 @@ from riemann_ext.simd.jit import inlined
 from riemann_ext.simd.planes import GHOSTS
 
 from ..grid import Array, Grid
-from ..model.layers import DRY, THIN, Stratification
+from ..model.layers import Stratification
 from ..model.physics import Model
 from .walls import H, U, V, beyond_the_edges, cubic_rule, scalar_rule
 
@@ -41,8 +41,8 @@ def strata_table(layers: Stratification) -> Array:
     gravity = layers.internal_speed * layers.wave_speed / depths
     if layers.count == 1:
         gravity = internal = layers.coupling[0]  # Without the round-off.
-    shares = np.array([THIN, DRY])[:, None] * layers.outcrops
-    strata = Stratum(depths, gravity, internal, gravity * softness, *(shares * depths))
+    thin, dry = layers.thin_depths, layers.dry_depths
+    strata = Stratum(depths, gravity, internal, gravity * softness, thin, dry)
     return np.column_stack([*strata, layers.wave_weights, layers.coupling / gravity[:, None]])
 
 

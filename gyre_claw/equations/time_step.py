@@ -9,7 +9,6 @@ import numpy as np
 
 from ..errors import InputError, require_positive
 from ..grid import Array, Grid
-from ..model.layers import DRY
 from ..model.physics import Model
 from ..model.schemes import Limits, Scheme
 from ..model.terms import Conditions, is_on
@@ -24,6 +23,7 @@ _UNFORCED_HEADROOM = 1.4
 _EXPECTED_HEADROOM = 1.2
 # In depths at rest. A layer that deepened more would fill under a tenth of the basin.
 _MOST_DEEPENING = 9.0
+_SLOWEST_WAVE = 0.01  # As a share of the speed at rest. It keeps 0 / 0 out of a dry cell.
 
 
 class Bound(NamedTuple):
@@ -37,7 +37,7 @@ def courant_rates(model: Model, grid: Grid, state: Array) -> tuple[float, float]
     fastest, weights = np.zeros(2), model.layer.wave_weights
     for rows in range(0, grid.ny, 64):  # In blocks, to keep a large grid's memory down.
         sums = np.einsum("k,kcji->cji", weights, abs(model.by_layer(state)[:, :, rows : rows + 64]))
-        square = np.maximum(sums[0], DRY * model.layer.wave_speed**2)
+        square = np.maximum(sums[0], (_SLOWEST_WAVE * model.layer.wave_speed) ** 2)
         fastest = np.maximum(fastest, np.max(wave_speeds(square, *sums[1:]), axis=(1, 2)))
     return float(fastest[0] / grid.dx), float(fastest[1] / grid.dy)
 
@@ -101,7 +101,7 @@ def _outcropping_rates(model: Model, grid: Grid, state: Array, deepening: float)
     """
     layer, h, water = model.layer, model.by_layer(state)[:, 0], model.basin.water(grid)
     internal = layer.internal_speed**2 * (h / np.reshape(layer.depths, (-1, 1, 1)))
-    wet = (h > DRY * np.reshape(layer.depths, (-1, 1, 1))) & water
+    wet = (h > layer.dry_depths[:, None, None]) & water
     pairs = zip(model.pressures(h, grid), wet, strict=True)
     head = max([0.0, *(p[where].max() - p[water].min() for p, where in pairs if where.any())])
     rise = layer.internal_speed**2 * deepening / layer.depths[0]

@@ -11,9 +11,10 @@ from ..errors import InputError, require_finite, require_instance, require_posit
 from ..grid import Array
 from .readable import readable
 
-# Shares of a layer's depth at rest. Without `outcrops`, a run stops at GONE. With it, a layer under
-# THIN takes the flux that keeps it positive, and one under DRY lies still.
-THIN, GONE, DRY = 0.05, 1e-3, 1e-4
+GONE = 1e-3  # Without `outcrops`, a run stops once a layer has only this share of its depth.
+# By default a layer is thin under so many metres, or under this share of its depth if that is less.
+THIN_METRES, THIN_SHARE = 10.0, 0.05
+_DRY = 2e-3  # The share of that thickness under which it lies still.
 
 
 class Stratification:
@@ -24,6 +25,7 @@ class Stratification:
     surface_gravity: Any
     density: float
     outcrops: bool
+    thin: Any
 
     @cached_property
     def count(self) -> int:
@@ -63,9 +65,36 @@ class Stratification:
         squares, shapes = self._modes
         return squares[0] * shapes[:, 0] ** 2 / self.depths if self.count > 1 else self.coupling[0]
 
+    @cached_property
+    def thin_depths(self) -> Array:
+        """The thickness under which each layer counts as thin. It is zero without `outcrops`."""
+        usual = np.minimum(THIN_SHARE * np.array(self.depths), THIN_METRES)
+        return np.full(self.count, self.outcrops) * (usual if self.thin is None else self.thin)
+
+    @property
+    def dry_depths(self) -> Array:
+        """The thickness under which each lies still."""
+        return _DRY * self.thin_depths
+
     def _check_the_rest(self) -> None:
         require_positive("the density", self.density)
         require_instance("outcrops", self.outcrops, bool)
+        if self.thin is not None:
+            self._check_thin()
+
+    def _check_thin(self) -> None:
+        if not self.outcrops:
+            raise InputError("thin applies only to layers that outcrop: give outcrops=True too")
+        is_list = isinstance(self.thin, list | tuple) or np.ndim(self.thin) == 1
+        given = self.thin if is_list else [self.thin] * self.count
+        if len(given) != self.count:
+            raise InputError(f"thin must be one thickness, or one for each of {self.count} layers")
+        for thin, depth in zip(given, self.depths, strict=True):
+            require_positive("thin", thin)
+            if thin >= depth:
+                raise InputError(f"thin must be under the layer's {depth:g} m, not {thin:g} m")
+        if is_list:
+            object.__setattr__(self, "thin", tuple(map(float, given)))
 
 
 @readable
@@ -73,13 +102,15 @@ class Stratification:
 class Layer(Stratification):
     """One moving layer: its depth at rest, its reduced gravity and its density.
 
-    With `outcrops`, it may thin to nothing and come back.
+    With `outcrops`, it may thin to nothing and come back. It then counts as thin under `thin`
+    metres: by default 10 m, or 5% of its depth if that is less.
     """
 
     depth: float
     reduced_gravity: float
     density: float = 1000.0
     outcrops: bool = field(default=False, kw_only=True)
+    thin: float | None = field(default=None, kw_only=True)
 
     surface_gravity = None
 
@@ -104,6 +135,7 @@ class Layers(Stratification):
 
     Over a resting abyss, n layers have n of them. With a `surface_gravity` they have n - 1, and lie
     between a free surface and a floor. With `outcrops`, each may thin to nothing and come back.
+    `thin` is then as for a `Layer`, and may also be a list.
     """
 
     depths: Sequence[float]
@@ -111,6 +143,7 @@ class Layers(Stratification):
     surface_gravity: float | None = None
     density: float = field(default=1000.0, kw_only=True)
     outcrops: bool = field(default=False, kw_only=True)
+    thin: float | Sequence[float] | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         for name in ("depths", "reduced_gravities"):
@@ -151,4 +184,5 @@ class Layers(Stratification):
         if self.count > 1:
             return self
         gravity = float(self.coupling[0, 0])
-        return Layer(self.depths[0], gravity, self.density, outcrops=self.outcrops)
+        thin = None if self.thin is None else float(self.thin_depths[0])
+        return Layer(self.depths[0], gravity, self.density, outcrops=self.outcrops, thin=thin)

@@ -63,15 +63,17 @@ class BetaPlane:
 @readable
 @dataclass(frozen=True)
 class Drag:
-    """The deepest layer slows by (linear + quadratic * |u| / h) * u: in 1/s, and without units.
+    """The deepest layer slows by (linear + (bottom + quadratic * |u|) / h) * u.
 
-    Either may be a field. Between two layers, the stress over density is `interfacial`, in m/s,
-    times the difference of their velocities.
+    `linear` is in 1/s, `bottom` is in m/s, and `quadratic` has no units. Each may be a field.
+    Between two layers, the stress over density is `interfacial`, in m/s, times the difference of
+    their velocities.
     """
 
     linear: Field = coefficient("1/s", keyword="drag", noun="linear drag", may_be_field=True)
     quadratic: Field = coefficient(keyword="quadratic_drag", may_be_field=True)
     interfacial: float = coefficient("m/s", keyword="interfacial_drag", kw_only=True)
+    bottom: Field = coefficient("m/s", keyword="bottom_drag", may_be_field=True, kw_only=True)
 
     def __post_init__(self) -> None:
         read_coefficients(self)
@@ -118,6 +120,9 @@ class Model:
     may return an extra (du/dt, dv/dt) or (du/dt, dv/dt, dh/dt). It is called in every Runge-Kutta
     stage, unless it is a `Closure` that asks otherwise, and must be pure. `closures` lists any
     further terms, which are compiled into the kernels.
+
+    The `viscous_form` "paper" is h ν∇²u, and "conservative" is ∇·(hν∇u). The default is the second
+    with a bottom or outcrops, and otherwise the first.
     """
 
     basin: Basin
@@ -131,6 +136,7 @@ class Model:
     tracers: Sequence[Tracer] = ()
     relaxation: Relaxation | None = None
     closures: Sequence[Term] = ()
+    viscous_form: str | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         for name, kind in {"basin": Basin, "coriolis": BetaPlane, "drag": Drag}.items():
@@ -139,6 +145,8 @@ class Model:
             if getattr(self, name) is not None:
                 require_instance(name, getattr(self, name), kind)
         read_coefficients(self)
+        if self.viscous_form is not None:
+            require_choice("viscous form", self.viscous_form, ("paper", "conservative"))
         if self.tendency is not None and not callable(self.tendency):
             raise InputError(f"tendency must be a function of the flow, not {self.tendency!r}")
         self._check_layers()
@@ -188,6 +196,12 @@ class Model:
             raise InputError("each tracer needs a name of its own")
         if len({tracer.form for tracer in self.tracers}) > 1:
             raise InputError("the tracers of one model must all have the same form")
+
+    @property
+    def has_conservative_viscosity(self) -> bool:
+        if self.viscous_form is None:
+            return self.basin.bottom is not None or self.layer.outcrops
+        return self.viscous_form == "conservative"
 
     @property
     def components(self) -> int:

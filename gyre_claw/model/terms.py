@@ -14,7 +14,6 @@ from ..errors import InputError, require_not_negative
 from ..grid import Array, Grid
 from ..units import Dimension, dimension_in, in_si
 from .files import as_field
-from .layers import THIN
 
 LONGEST_REACH = 3  # In cells. The kernels have no more ghost cells than this.
 
@@ -107,21 +106,20 @@ class Conditions(NamedTuple):
     @property
     def depths(self) -> Array:
         """The (layer, y, x) thicknesses, each raised to what counts as thin."""
-        return np.maximum(self.model.by_layer(self.state)[:, 0], self._thin[:, None, None])
+        thin = self.model.layer.thin_depths[:, None, None]
+        return np.maximum(self.model.by_layer(self.state)[:, 0], thin)
 
     @property
     def least_depths(self) -> Array:
         """The least of them that each layer may come to have."""
-        return self._thin if self.model.layer.outcrops else self.depths.min(axis=(1, 2))
+        layer = self.model.layer
+        least: Array = layer.thin_depths if layer.outcrops else self.depths.min(axis=(1, 2))
+        return least
 
     @property
     def speeds(self) -> Array:
         layers = self.model.by_layer(self.state)
         return np.hypot(layers[:, 1], layers[:, 2]) / self.depths
-
-    @property
-    def _thin(self) -> Array:
-        return THIN * self.model.layer.outcrops * np.array(self.model.layer.depths)
 
 
 @dataclass(frozen=True)
