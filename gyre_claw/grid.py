@@ -117,14 +117,15 @@ class Grid:
     @property
     def setting(self) -> Hashable:
         """All that decides how a file is read onto this grid."""
-        return self, self.corner, self.water.tobytes()
+        return self, self.corner, self.periodic, self.water.tobytes()
 
     @cached_property
     def water(self) -> NDArray[np.bool_]:
-        """A cell is water if its centre is."""
+        """A cell is water if its centre is, unless the mask's file was given another rule."""
         if self.mask is None:
             return np.broadcast_to(True, self.shape)
-        water = self._mask_at(self.x, self.y)
+        own_rule = getattr(self.mask, "water_on", None)
+        water = own_rule(self) if own_rule else self.mask_at(self.x, self.y)
         if not water.any():
             raise InputError(f"the mask leaves no water on a grid of {self.nx} x {self.ny} cells")
         return np.broadcast_to(water, self.shape)
@@ -137,7 +138,8 @@ class Grid:
         heights = self.sample("the bottom", self.bottom, "bottom")
         return np.broadcast_to(np.where(self.water, heights, 0.0), self.shape)
 
-    def _mask_at(self, x: Array, y: Array) -> NDArray[np.bool_]:
+    def mask_at(self, x: Array, y: Array) -> NDArray[np.bool_]:
+        """The mask's own pixels at the points of a (y, x) lattice."""
         sizes = zip((self.size["y"], self.size["x"]), self.mask.shape, strict=True)
         edges = getattr(self.mask, "edges", None) or [np.linspace(0, s, n + 1) for s, n in sizes]
         # A point on an edge belongs to the pixel after it, however the two were rounded.
@@ -158,7 +160,7 @@ class Grid:
         # Land is land in the mask's own pixels, or in the cells that were made from them.
         for grid in (self, replace(self, mask=self.water)):
             for east, north in itertools.product((-near_x, near_x), (-near_y, near_y)):
-                found &= grid._mask_at(x + east, y + north)
+                found &= grid.mask_at(x + east, y + north)
         return found
 
     def place_of(self, cells: NDArray[np.bool_]) -> str:

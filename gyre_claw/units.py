@@ -115,14 +115,14 @@ IMPULSE = _dimension("a stress summed over time", "400 Pa s", {}, "Pa s")
 # declares its own.
 _SETTINGS = {
     "dx dy width length depth h x y radius reference west east south north gauges": LENGTH,
-    "depths bottom sea_level thin": LENGTH,
+    "depths bottom sea_level least_depth thin": LENGTH,
     "dt until every series_every period accumulated_over spin_up checkpoint_every start end": TIME,
     "t duration tfinal out_times average_every": TIME,
     "correlation_time window training testing lead": TIME,
     "correlation_length": LENGTH,
     "f0 linear drag decay rate": RATE,
     "viscosity viscosities diffusivity": _DIFFUSIVITY,
-    "u v interfacial": VELOCITY,
+    "u v interfacial bottom_drag": VELOCITY,
     "biharmonic_viscosity": _dimension("a biharmonic viscosity", "1e10 m4/s", {"m4/s m4s-1": 1}),
     "stress stresses wind_stress noise": STRESS,
     "reduced_gravity reduced_gravities surface_gravity": _GRAVITY,

@@ -252,6 +252,24 @@ def require_cover(
         )
 
 
+def cells_within(
+    variable: FileVariable, placed: Placed, way: str, extent: float
+) -> tuple[NDArray[np.intp], Array]:
+    """The file's cells that lie in the basin, and their edges."""
+    # The outermost points may be a little way in, as a grid's centres are.
+    spacing = np.ptp(placed.edges) / len(placed.points)
+    require_cover(variable, placed, way, np.array([0, extent]), reach=1.05 * spacing)
+    edges, slack = placed.edges, 1e-3 * np.diff(placed.edges).min()
+    even = np.linspace(0, extent, len(edges))
+    # Cells that tile the basin are often labelled by their lower or their upper edges.
+    if any(abs(placed.points - labels).max() < slack for labels in (even[:-1], even[1:])):
+        return placed.order, even
+    inside = np.flatnonzero((edges[1:] > slack) & (edges[:-1] < extent - slack))
+    edges = np.r_[0, edges[inside[1:]], extent]
+    even = np.linspace(0, extent, len(edges))
+    return placed.order[inside], even if abs(edges - even).max() < slack else edges
+
+
 def read_points(
     variable: FileVariable, axes: dict[str, Axis], **chosen: NDArray[np.intp]
 ) -> NDArray[Any]:

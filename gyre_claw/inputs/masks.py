@@ -10,10 +10,21 @@ from numpy.typing import NDArray
 
 from ..grid import Array, Corner, water_shares
 from ..units import LENGTH
-from .axes import Placed, place, read_points, require_cover
-from .fields import DOWN, UP, Source, chosen, note_on, open_fields, read_npy, steady_axes
+from .axes import cells_within, place, read_points
+from .fields import (
+    BOTTOM_SETTINGS,
+    Source,
+    chosen,
+    chosen_as,
+    note_on,
+    open_fields,
+    read_npy,
+    refuse_settings,
+    steady_axes,
+)
+from .heights import DOWN, RELIEF, UP, is_elevation, unclear_sign
 from .pictures import read_picture
-from .variables import FileVariable, points_up, span_of
+from .variables import FileVariable, span_of
 
 _WATER, _LAND = r"(?:sea|ocean|water|wet)", r"(?:land|dry)"
 _USUAL_NAMES = ("water", "mask", r"lsm|(land|sea)_(binary_mask|area_fraction)", "elevation|z")
@@ -23,53 +34,70 @@ class MaskReading(NamedTuple):
     values: NDArray[Any]
     note: str  # What was read.
     edges: tuple[Array, Array] | None = None  # Of the rows and the columns, unless they are even.
+    # If the variable is the bottom too: whether it is an elevation, and not a depth.
+    bottom_is_up: bool | None = None
 
 
-def read_mask(source: Source, size: dict[str, float], corner: Corner | None) -> MaskReading:
-    """From a NetCDF variable, or from the path of a picture or a .npy file."""
+class Pixels(NamedTuple):
+    """The file's own cells that lie in the basin."""
+
+    values: NDArray[Any]
+    edges: tuple[Array, Array]  # Of the rows and the columns.
+    notes: list[str]
+
+
+def read_mask(
+    source: Source, size: dict[str, float], corner: Corner | None, bottom: Source | None
+) -> MaskReading:
+    """From a NetCDF variable, or from the path of a picture or a .npy file.
+
+    `bottom` is the basin's, if that is real bathymetry from the same file.
+    """
     if not isinstance(source, str | os.PathLike):
-        return _from_netcdf(source, size, corner)
+        return _from_netcdf(source, size, corner, bottom)
     file = Path(source).expanduser()
     values = read_npy("the mask", file) if file.suffix.lower() == ".npy" else read_picture(file)
     return MaskReading(values, f"{file.name}: {' x '.join(map(str, values.shape[::-1]))} points")
 
 
-def _from_netcdf(source: Source, size: dict[str, float], corner: Corner | None) -> MaskReading:
-    with open_fields(f"the mask {source.path}", Path(source.path), source.variable) as fields:
-        variable = chosen(source, fields, *_USUAL_NAMES)
-        axes, indices, edges, notes = steady_axes(variable), {}, [], []
-        for way in "yx":
-            placed = place(variable, axes.get(way), way, size, corner, may_stretch=True)
-            # No grid is known yet, so allow for one whose outermost centres are a little way in.
-            spacing = np.ptp(placed.edges) / len(placed.points)
-            require_cover(variable, placed, way, np.array([0, size[way]]), reach=1.05 * spacing)
-            indices[way], inside = _within(placed, size[way])
-            edges.append(inside)
-            notes += [placed.note] if placed.note else []
-        values = read_points(variable, axes, t=np.zeros(1, int), **indices)[0]
-    water, meaning = _water(variable, values, source)
+def read_pixels(variable: FileVariable, size: dict[str, float], corner: Corner | None) -> Pixels:
+    axes, indices, edges, notes = steady_axes(variable), {}, [], []
+    for way in "yx":
+        placed = place(variable, axes.get(way), way, size, corner, may_stretch=True)
+        indices[way], inside = cells_within(variable, placed, way, size[way])
+        edges.append(inside)
+        notes += [placed.note] if placed.note else []
+    values = read_points(variable, axes, t=np.zeros(1, int), **indices)[0]
+    return Pixels(values, (edges[0], edges[1]), notes)
+
+
+def _from_netcdf(
+    source: Source, size: dict[str, float], corner: Corner | None, bottom: Source | None
+) -> MaskReading:
+    what, named = f"the mask {source.path}", (source.variable, bottom and bottom.variable)
+    with open_fields(what, Path(source.path), *named) as fields:
+        if source == bottom:
+            variable = chosen_as(source, fields, "bottom")
+        else:
+            refuse_settings(source, what, *BOTTOM_SETTINGS)
+            variable = chosen(source, fields, *_USUAL_NAMES)
+        values, edges, notes = read_pixels(variable, size, corner)
+    if source.sea_level is not None and source != bottom:
+        raise variable.error("is a mask, which takes no `sea_level` unless it is the bottom too")
+    if bottom and source.water is None and chosen_as(bottom, fields, "bottom") is variable:
+        if {source.positive, bottom.positive} == {"up", "down"}:
+            raise variable.error("is the bottom too, so both need the same `positive`")
+        is_up = _is_up(variable, values, source.positive or bottom.positive)
+        water, meaning = _below_sea_level(values, is_up)
+    else:
+        is_up, (water, meaning) = None, _water(variable, values, source)
     is_even = all(np.array_equal(each, np.linspace(0, each[-1], len(each))) for each in edges)
     note = note_on(source.path, variable, span_of(values), meaning, *notes)
-    return MaskReading(water, note, None if is_even else (edges[0], edges[1]))
-
-
-def _within(placed: Placed, extent: float) -> tuple[NDArray[np.intp], Array]:
-    """The file's cells that lie in the basin, and their edges."""
-    edges, slack = placed.edges, 1e-3 * np.diff(placed.edges).min()
-    even = np.linspace(0, extent, len(edges))
-    # Cells that tile the basin are often labelled by their lower or their upper edges.
-    if any(abs(placed.points - labels).max() < slack for labels in (even[:-1], even[1:])):
-        return placed.order, even
-    inside = np.flatnonzero((edges[1:] > slack) & (edges[:-1] < extent - slack))
-    edges = np.r_[0, edges[inside[1:]], extent]
-    even = np.linspace(0, extent, len(edges))
-    return placed.order[inside], even if abs(edges - even).max() < slack else edges
+    return MaskReading(water, note, None if is_even else edges, is_up)
 
 
 def _water(variable: FileVariable, values: NDArray[Any], source: Source) -> tuple[Any, str]:
     """Which values are water, and the rule in words. A gap is land."""
-    if source.sea_level is not None:
-        raise variable.error("is a mask, which takes no `sea_level`")
     if source.water is not None:
         if source.positive is not None:
             raise variable.error("takes either `water` or `positive`, not both")
@@ -77,14 +105,17 @@ def _water(variable: FileVariable, values: NDArray[Any], source: Source) -> tupl
     if source.positive is None and (flags := _water_flags(variable)) is not None:
         return np.isin(values, flags), f"{' or '.join(f'{flag:g}' for flag in flags)} is water"
     if source.positive is not None or _is_height(variable, values):
-        is_up = _is_up(variable, values, source.positive)
-        return (values < 0, "below 0 is water") if is_up else (values > 0, "above 0 is water")
+        return _below_sea_level(values, _is_up(variable, values, source.positive))
     values = values / 100 if variable.units.lower() in ("%", "percent") else values
     advice = '. Say which value is water, as in { file = "...", water = 1 }'
     shares = water_shares(f"{variable.what}: {variable.name}", values, advice)
     if (one := _meaning_of_one(variable)) is None:
         raise variable.error(f"does not say clearly whether 1 is land or water{advice}")
     return (shares >= 0.5 if one == "water" else shares <= 0.5), f"1 is {one}"
+
+
+def _below_sea_level(values: NDArray[Any], is_up: bool) -> tuple[Any, str]:
+    return (values < 0, "below 0 is water") if is_up else (values > 0, "above 0 is water")
 
 
 def _water_flags(variable: FileVariable) -> list[float] | None:
@@ -112,25 +143,13 @@ def _is_height(variable: FileVariable, values: NDArray[Any]) -> bool:
     if variable.is_called(r".*(mask|fraction).*|water|lsm"):
         return False
     has_length = bool(variable.units) and LENGTH.size_in_file(variable.units) is not None
-    is_named = variable.is_called(rf".*({UP}|{DOWN}|bath).*|z")
+    is_named = variable.is_called(rf".*({UP}|{DOWN}|{RELIEF}|bath).*|z")
     return has_length or (is_named and not np.isin(np.nan_to_num(values), (0, 1)).all())
 
 
 def _is_up(variable: FileVariable, values: NDArray[Any], given: str | None) -> bool:
-    is_up = points_up(variable, UP, DOWN, given)
-    if is_up is None and variable.is_called(rf".*({UP}|{DOWN}).*"):
-        is_up = variable.is_called(rf".*({UP}).*")
-    # Only the sea lies below zero, and z is the usual name of an elevation.
-    if is_up is None and (variable.name == "z" or not (values > 0).any()):
-        is_up = True
-    if (
-        is_up is None
-        and "bath" in variable.name.lower() + variable.says("long_name")
-        and not (values < 0).any()
-    ):
-        is_up = False
-    if is_up is None:
-        raise variable.error('may be a height or a depth: give positive = "up" or "down"')
+    if (is_up := is_elevation(variable, values, given)) is None:
+        raise unclear_sign(variable)
     return is_up
 
 

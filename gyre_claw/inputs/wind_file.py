@@ -16,7 +16,8 @@ from ..errors import InputError
 from ..grid import Array, Grid
 from ..units import IMPULSE, STRESS, VELOCITY, format_time
 from .axes import Axis, find_axes, read_points
-from .fields import Interpolation, note_on, open_fields
+from .fields import note_on, open_fields
+from .interpolation import Interpolation
 from .times import Times, read_times
 from .variables import FileVariable, direction_sign, points_up, span_of
 

@@ -69,7 +69,7 @@ class Basin:
     have geographic coordinates.
 
     `bottom` is the floor's height above its flat level, in metres. The deepest layer at rest is its
-    depth less this.
+    depth less this. If one variable of a file is both the mask and the bottom, the two agree.
     """
 
     width: float
@@ -95,7 +95,7 @@ class Basin:
         object.__setattr__(self, "bottom", as_field(self.bottom))
         if self.mask is not None:
             size = {"x": self.width, "y": self.length}
-            object.__setattr__(self, "mask", as_mask(self.mask, size, self.corner))
+            object.__setattr__(self, "mask", as_mask(self.mask, size, self.corner, self.bottom))
 
     def _check_corner(self) -> None:
         if self.corner is None:
@@ -133,7 +133,10 @@ class Basin:
         """A grid of the same cells that knows this basin's mask and bottom."""
         if grid.mask is self.mask and grid.bottom is self.bottom:
             return grid
-        return replace(grid, corner=self.corner, mask=self.mask, bottom=self.bottom)
+        periodic = self.periodic_x, self.periodic_y
+        return replace(
+            grid, corner=self.corner, mask=self.mask, bottom=self.bottom, periodic=periodic
+        )
 
 
 def _cell_count(name: str, spacing: float, side: str, extent: float) -> int:

@@ -5,7 +5,9 @@ from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, require_choice, require_finite
+import numpy as np
+
+from ..errors import InputError, require_choice, require_finite, require_instance, require_positive
 from ..grid import Array, Grid
 from .readable import readable
 
@@ -21,6 +23,10 @@ class NetCDFField:
     it means: `water` is the value that marks water in a mask, and `positive` is "up" for an
     elevation or "down" for a depth. For a bottom that is measured from the sea's surface,
     `sea_level` is the height of that surface above the basin's flat level.
+
+    With `average`, a finer file is averaged over the water in each cell, and not sampled.
+    `remove_lakes` makes land of all but the largest body of water. A bottom that has a `sea_level`
+    may be deepened to a `least_depth`, and smoothed to a `greatest_slope`, which is rise over run.
     """
 
     path: str | os.PathLike[str]
@@ -29,6 +35,10 @@ class NetCDFField:
     water: float | None = None
     positive: str | None = None
     sea_level: float | None = None
+    average: bool = False
+    least_depth: float | None = None
+    greatest_slope: float | None = None
+    remove_lakes: bool = False
     _read: dict[Any, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
@@ -41,19 +51,39 @@ class NetCDFField:
             require_finite("sea_level", self.sea_level)
         if self.positive is not None:
             require_choice("direction", self.positive, ("up", "down"))
+        for name in ("average", "remove_lakes"):
+            require_instance(name, getattr(self, name), bool)
+        for name in ("least_depth", "greatest_slope"):
+            if getattr(self, name) is not None:
+                require_positive(name, getattr(self, name))
 
     def on(self, grid: Grid, name: str, role: str) -> tuple[Array, str]:
         """Its values as the setting `role`, such as "h", and a line that says what was read."""
-        from ..inputs.fields import read_field
-
-        key, path = (grid.setting, role), Path(self.path)
+        if role == "bottom" and self != grid.bottom:
+            role = "bottom_drag"  # A drag has a setting of the same name.
+        # Which of its points are averaged depends on the mask's own pixels.
+        pixels = hash(np.asarray(grid.mask).tobytes()) if self.average else None
+        coast = getattr(grid.mask, "origin", None)
+        is_coast = role == "bottom" and coast is not None and coast.bottom == self
+        key, path = (grid.setting, role, pixels, is_coast), Path(self.path)
         stamp = (path.stat().st_mtime_ns, path.stat().st_size) if path.exists() else None
         if key not in self._read:
-            self._read[key] = *read_field(self, grid, name, role), stamp
+            self._read[key] = *self._values(grid, name, role, is_coast), stamp
         values, note, first_stamp = self._read[key]
         if stamp not in (None, first_stamp):
             raise InputError(f"{name}: {path} has changed since it was read. Describe the run anew")
         return values, note
+
+    def _values(self, grid: Grid, name: str, role: str, is_coast: bool) -> tuple[Array, str]:
+        from ..inputs.bottoms import read_bottom
+        from ..inputs.fields import read_field
+
+        if role != "bottom":
+            return read_field(self, grid, name, role)
+        if not is_coast:
+            return read_bottom(self, grid, name)
+        values, note = read_bottom(self, grid, name, grid.mask.origin.bottom_is_up)
+        return values, "; ".join([note, *grid.mask.changes_on(grid)])
 
 
 def as_field(given: Any) -> Any:

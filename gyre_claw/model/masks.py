@@ -1,22 +1,36 @@
 """Land masks, from arrays and files: true is water, and row 0 is the southernmost."""
 
 import os
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from ..grid import Array, Corner, water_shares
+from ..grid import Array, Corner, Grid, water_shares
 from .files import NETCDF_SUFFIXES, NetCDFField
 
 
-class _Origin(NamedTuple):
+@dataclass(frozen=True)
+class _Origin:
     note: str  # What was read.
     source: NetCDFField | None = None
-    setting: Any = None  # The basin's size and corner. If they change, the source is read again.
+    # The basin's size, its corner and any bottom from the same file. If they change, the source is
+    # read again.
+    setting: Any = None
     edges: tuple[Array, Array] | None = None
+    bottom: NetCDFField | None = None  # If that is the very same variable.
+    bottom_is_up: bool | None = None
+    coasts: dict[Any, Any] = field(default_factory=dict)  # By grid, since they are costly.
+
+    def asks_for(self, setting: str) -> bool:
+        return any(getattr(each, setting, False) for each in (self.source, self.bottom))
+
+    @property
+    def is_sampled(self) -> bool:
+        return not (self.asks_for("average") or self.asks_for("remove_lakes"))
 
 
 class FileMask(np.ndarray):
@@ -26,8 +40,34 @@ class FileMask(np.ndarray):
 
     @property
     def edges(self) -> tuple[Array, Array] | None:
-        """Its rows' and its columns' edges in metres, unless they divide the basin evenly."""
-        return self.origin.edges
+        """Its rows' and columns' edges in metres, unless the bare array gives the same water."""
+        if self.origin.edges or self.origin.is_sampled:
+            return self.origin.edges
+        size, (rows, columns) = self.origin.setting[0], self.shape
+        return np.linspace(0, size["y"], rows + 1), np.linspace(0, size["x"], columns + 1)
+
+    def water_on(self, grid: Grid) -> NDArray[np.bool_]:
+        return self._coast(grid)[0]
+
+    def changes_on(self, grid: Grid) -> list[str]:
+        return self._coast(grid)[1]
+
+    def note_on(self, grid: Grid) -> str:
+        """What was read and changed. A bottom of the same variable tells the changes itself."""
+        is_told = self.origin.bottom is not None and self.origin.bottom == grid.bottom
+        return "; ".join([self.origin.note, *([] if is_told else self.changes_on(grid))])
+
+    def _coast(self, grid: Grid) -> tuple[NDArray[np.bool_], list[str]]:
+        origin, key = self.origin, (grid, grid.periodic)
+        if origin.is_sampled:
+            return grid.mask_at(grid.x, grid.y), []
+        if key not in origin.coasts:
+            from ..inputs.coastline import coast_on
+
+            origin.coasts[key] = coast_on(
+                grid, origin.asks_for("average"), origin.asks_for("remove_lakes")
+            )
+        return origin.coasts[key]
 
     def __reduce__(self) -> Any:
         return _file_mask, (np.asarray(self), self.origin)
@@ -42,20 +82,31 @@ def _file_mask(water: NDArray[np.bool_], origin: _Origin) -> FileMask:
     return mask
 
 
-def as_mask(given: Any, size: dict[str, float], corner: Corner | None) -> NDArray[np.bool_]:
-    """A read-only (y, x) array for a basin of this size and place."""
+def as_mask(
+    given: Any, size: dict[str, float], corner: Corner | None, bottom: Any = None
+) -> NDArray[np.bool_]:
+    """A read-only (y, x) array for a basin of this size, place and bottom."""
     origin, what = getattr(given, "origin", None), "the mask"
-    if origin and origin.source and origin.setting != (size, corner):
-        given = origin.source
+    if origin and origin.source:
+        if not isinstance(bottom, NetCDFField):
+            bottom = origin.setting[
+                2
+            ]  # The coast stays when a file's bottom gives way to an array.
+        if origin.setting != (size, corner, _from_same_file(bottom, origin.source)):
+            given = origin.source
     if isinstance(given, str | os.PathLike) and Path(given).suffix.lower() in NETCDF_SUFFIXES:
         given = NetCDFField(given)
     if isinstance(given, NetCDFField | str | os.PathLike):
         from ..inputs.masks import read_mask
 
         source = given if isinstance(given, NetCDFField) else None
-        what = f"the mask {source.path if source else given}"
-        given, note, edges = read_mask(given, size, corner)
-        origin = _Origin(note, source, (size, corner), edges)
+        what, bottom = (
+            f"the mask {source.path if source else given}",
+            _from_same_file(bottom, source),
+        )
+        given, note, edges, is_up = read_mask(given, size, corner, bottom)
+        shared = None if is_up is None else bottom
+        origin = _Origin(note, source, (size, corner, bottom), edges, shared, is_up)
     try:
         is_plain = getattr(given, "dtype", None) == np.bool_
         values: Any = np.ma.filled(np.ma.asarray(given, dtype=bool if is_plain else np.float32), 0)
@@ -68,3 +119,10 @@ def as_mask(given: Any, size: dict[str, float], corner: Corner | None) -> NDArra
         raise InputError(f"{what} has no water: white or true is water")
     mask.flags.writeable = False
     return _file_mask(mask, origin) if origin else mask
+
+
+def _from_same_file(bottom: Any, mask: NetCDFField | None) -> NetCDFField | None:
+    """The bottom, if it is measured from the sea's surface and is in the mask's file."""
+    if mask is None or not isinstance(bottom, NetCDFField) or (bottom.sea_level or 0) <= 0:
+        return None
+    return bottom if Path(bottom.path).resolve() == Path(mask.path).resolve() else None
