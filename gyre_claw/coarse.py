@@ -3,12 +3,14 @@
 import os
 from collections.abc import Callable
 from dataclasses import fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from .config.writing import differences
+from .diagnostics.banks import coarse_floor, levelled
 from .diagnostics.derived import DERIVED, STORED, free_name, per_depth
 from .diagnostics.labels import MODEL_TIME, grid_coordinates, in_layers, labelled
 from .diagnostics.regridding import averaged, averaged_in_water
@@ -23,6 +25,7 @@ from .output.stored import Folder, StoredRun
 from .units import format_length, in_si
 
 Described = dict[str, xr.Variable]
+_MOMENT = 1e-4  # Of the time in which a wave crosses a fine cell.
 
 
 def coarse_grain(
@@ -32,6 +35,11 @@ def coarse_grain(
 
     Each of h, hu, hv and hC is averaged over the water in a cell. Weighted by `water_fraction`,
     their totals are therefore kept. `state` holds them as one array, from which a run can start.
+
+    With outcrops over a bottom, a lake at rest stays at rest over the Dataset's `bottom`. To that
+    end, a cell in which an interface meets the floor at rest passes some water to the layers above.
+    It keeps its total depth and each layer's velocity and concentrations, but not each layer's
+    totals. All other cells keep those too, and so does every cell of a single layer.
     """
     source = _Source(fine, model, dx, dy)
     model = source.model
@@ -79,12 +87,13 @@ def subgrid_forcing(
     def described(state: Array, t: float) -> Described:
         coarse = initial_state(coarse_model, on_coarse.grid, source.coarse_state(state))
         with np.errstate(all="ignore"):
-            missing = source.mean(on_fine.rate(state, t)) - on_coarse.rate(coarse, t)
+            missing = source.coarse_rate(state, on_fine.rate(state, t)) - on_coarse.rate(coarse, t)
         if not np.isfinite(missing).all():
             raise FlowError("the rate is NaN or infinite: the depth changes too abruptly")
         missing *= on_coarse.water & (source.fraction > 0)
         (h, hu, hv), (dh, dhu, dhv) = (model.by_layer(a).swapaxes(0, 1) for a in (coarse, missing))
-        du, dv = (per_depth(dm - per_depth(m, h) * dh, h) for m, dm in ((hu, dhu), (hv, dhv)))
+        dry = model.layer.dry_depths[:, None, None]
+        du, dv = (per_depth(dm - per_depth(m, h) * dh, h, dry) for m, dm in ((hu, dhu), (hv, dhv)))
         found = {
             name: labelled(*in_layers(values), units, f"sub-grid {words}")
             for name, values, units, words in (
@@ -128,14 +137,43 @@ class _Source:
     def mean(self, values: Array) -> Array:
         return averaged_in_water(values, self.fine.water, self.coarse.shape)
 
+    @cached_property
+    def floor(self) -> Array:
+        return coarse_floor(self.model, self.fine, self.coarse.shape)
+
+    @cached_property
+    def _rests(self) -> tuple[Array, Array] | None:
+        """The thicknesses at rest, as means and over the coarse floor, if the two can differ."""
+        model = self.model
+        if model.basin.bottom is None or not model.layer.outcrops or model.layer.count == 1:
+            return None
+        # The coarse mask is left out, since a cell that it calls land may hold fine water.
+        coarse = replace(model, basin=replace(model.basin, mask=None, bottom=self.floor))
+        return self.mean(model.rest_depths(self.fine)), coarse.rest_depths(self.coarse)
+
     def coarse_state(self, state: Array) -> Array:
         coarse = self.mean(state)
+        if self._rests:
+            coarse = levelled(coarse, self.model, *self._rests)
         depths = np.reshape(self.model.layer.depths, (-1, 1, 1))
         self.model.by_layer(coarse)[:, 0] += depths * (self.fraction == 0)
         return coarse
 
+    def coarse_rate(self, state: Array, rate: Array) -> Array:
+        """How fast the coarse state changes, when the fine one changes at this rate."""
+        rate = self.mean(rate)
+        if not self._rests:
+            return rate
+        # Levelling is not linear, so its part is a difference over a moment.
+        moment = _MOMENT * min(self.fine.dx, self.fine.dy) / self.model.layer.wave_speed
+        now = self.mean(state)
+        before, after = (
+            levelled(q, self.model, *self._rests) - q for q in (now, now + moment * rate)
+        )
+        return rate + (after - before) / moment
+
     def coarse_model(self) -> Model:
-        """With the mean of the bottom, which keeps a lake at rest, and of any other fine array."""
+        """With the coarse floor, which keeps a lake at rest, and the mean of any fine array."""
 
         def coarsened(setting: Any) -> Any:
             if isinstance(setting, np.ndarray) and setting.shape[-2:] == self.fine.shape:
@@ -150,7 +188,7 @@ class _Source:
         model: Model = coarsened(self.model)
         if model.basin.bottom is None:
             return model
-        return replace(model, basin=replace(model.basin, bottom=self.mean(self.fine.floor)))
+        return replace(model, basin=replace(model.basin, bottom=self.floor))
 
     def dataset(self, describe: Callable[[Array, float], Described], t: float) -> xr.Dataset:
         if self.run is None:
@@ -164,7 +202,7 @@ class _Source:
             )
         steady = {"water_fraction": (self.fraction, "1", "share of the cell that is water")}
         if self.model.basin.bottom is not None:
-            steady["bottom"] = self.mean(self.fine.floor), "m", "mean height of the bottom"
+            steady["bottom"] = self.floor, "m", "mean height of the bottom"
         for name, described in steady.items():
             result[free_name(name, set(map(str, result)), "coarse")] = labelled(
                 ("y", "x"), *described

@@ -47,9 +47,11 @@ def _add_figure(plotdata: Any, run: StoredRun, panel: Panel, number: int) -> Non
         ax = current.plotaxes._handle
         style.label_map(ax, run.grid)
         ax.set(title=style.time_label(current.t, run.grid), facecolor=style.LAND)
-        if (dry := panel.dry(run, state_array(current))).any():
-            style.cover(ax, run.grid, dry, style.DRY)
-            style.explain_dry_cells(ax.figure)
+        state = state_array(current)
+        if (thin := panel.thin(run, state)).any():
+            style.cover(ax, run.grid, thin, style.THIN)
+            style.cover(ax, run.grid, panel.dry(run, state), style.DRY)
+            style.explain_dry_cells(ax.figure, thin=True)
 
     width, height = style.map_size(run.grid, 5.0)
     figure = plotdata.new_plotfigure(name=panel.title, figno=number)

@@ -43,7 +43,7 @@ class Variable(NamedTuple):
         return np.array([self.formula(state, model, grid, k) for k in range(model.layer.count)])
 
 
-def per_depth(amount: Array, h: Array, least: float = 0.0) -> Array:
+def per_depth(amount: Array, h: Array, least: float | Array = 0.0) -> Array:
     """amount / h, or zero where h is no more than `least`."""
     return np.divide(amount, h, out=np.zeros_like(amount), where=h > least)
 
@@ -120,10 +120,16 @@ def velocity_stream_function(state: Array, model: Model, grid: Grid, layer: int 
 
 
 def vorticity(state: Array, model: Model, grid: Grid, layer: int = 0) -> Array:
-    """∂v/∂x - ∂u/∂y."""
-    wet = state[3 * layer] > dry_depth(model, layer)
-    dv_dx, _ = gradient(v(state, model, grid, layer), model, grid, wet)
-    return dv_dx - gradient(u(state, model, grid, layer), model, grid, wet)[1]
+    """∂v/∂x - ∂u/∂y. Where the layer is not thin, it takes nothing from the flow of a film."""
+    h, east, north = state[3 * layer], u(state, model, grid, layer), v(state, model, grid, layer)
+
+    def curl(cells: Any) -> Array:
+        return gradient(north, model, grid, cells)[0] - gradient(east, model, grid, cells)[1]
+
+    is_thick = h >= model.layer.thin_depths[layer]
+    if is_thick.all():
+        return curl(is_thick)
+    return np.where(is_thick, curl(is_thick), curl(h > dry_depth(model, layer)))
 
 
 def potential_vorticity(state: Array, model: Model, grid: Grid, layer: int = 0) -> Array:

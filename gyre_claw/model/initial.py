@@ -10,7 +10,7 @@ from ..grid import FILL_SIZE, Array, Grid, LayeredField, as_floats
 from .files import as_field
 from .physics import Model
 from .readable import readable
-from .slopes import gradient
+from .slopes import extended, gradient
 
 
 @readable
@@ -56,7 +56,27 @@ def initial_state(model: Model, grid: Grid, initial: InitialState | Array | None
         for component in state:
             grid.sample("the initial state", component)  # It refuses a gap, and says where.
     _check_depth(layers[:, 0].min(), model.layer.outcrops)
+    if model.layer.outcrops and _is_dry(layers[:, 0], model, grid):
+        _refuse_dry_start(model, grid)
     return state
+
+
+def _is_dry(thicknesses: Array, model: Model, grid: Grid) -> bool:
+    most = thicknesses.max(axis=(1, 2), where=model.basin.water(grid), initial=0.0)
+    return bool((most <= model.layer.dry_depths).all())
+
+
+def _refuse_dry_start(model: Model, grid: Grid) -> None:
+    """Unless the basin has room for water, and something that could bring it."""
+    if _is_dry(model.rest_depths(grid), model, grid):
+        lowest = model.basin.own(grid).floor.min(where=model.basin.water(grid), initial=np.inf)
+        raise InputError(
+            f"the basin has no water: its bottom is nowhere lower than {lowest:g} m above the flat "
+            f"level, and the surface is at {sum(model.layer.depths):g} m. If the bottom is a file "
+            'of depths, give positive = "down", and the total depth as its sea_level'
+        )
+    if model.relaxation is None and model.tendency is None and not model.closures:
+        raise InputError("the basin has no water: every layer starts dry, and nothing can fill it")
 
 
 def _check_depth(least: float, outcrops: bool) -> None:
@@ -76,19 +96,32 @@ def _fill_from_fields(layers: Array, model: Model, grid: Grid, initial: InitialS
             if values is not None:
                 layer[n] = values
     if initial.geostrophic:
-        for layer, pressure in zip(layers, model.pressures(layers[:, 0], grid), strict=True):
-            layer[1:] += geostrophic_flow(pressure, model, grid)
+        layers[:, 1:] += geostrophic_flow(layers[:, 0], model, grid)
     layers[:, 1:] *= layers[:, :1]
     return model.first_tracer
 
 
-def geostrophic_flow(pressure: Array, model: Model, grid: Grid) -> Array:
-    """The (u, v) whose Coriolis force balances a pressure over density, such as g h."""
+def geostrophic_flow(thicknesses: Array, model: Model, grid: Grid) -> Array:
+    """Each layer's (u, v), whose Coriolis force balances its pressure.
+
+    A film's pressure follows the bank on which it lies, so slopes are taken only where the layer is
+    not thin. A thin cell moves with any thick neighbours, and a dry one lies still.
+    """
     f = model.coriolis.at(grid.y)[:, None]
     if f.min() <= 0 <= f.max():
         raise InputError("geostrophic balance needs a Coriolis parameter that is nowhere zero")
-    eastward, northward = gradient(pressure, model, grid)
-    return np.array([-northward / f, eastward / f])
+    flows, layer = [], model.layer
+    for k, pressure in enumerate(model.pressures(thicknesses, grid)):
+        is_thick, is_wet = (
+            thicknesses[k] >= layer.thin_depths[k],
+            thicknesses[k] > layer.dry_depths[k],
+        )
+        eastward, northward = (
+            is_wet * extended(slope, model, grid, is_thick)
+            for slope in gradient(pressure, model, grid, is_thick)
+        )
+        flows.append([-northward / f, eastward / f])
+    return np.array(flows)
 
 
 def _fill_from_array(state: Array, fewest: int, initial: Any) -> int:

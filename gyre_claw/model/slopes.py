@@ -16,15 +16,26 @@ def gradient(field: Array, model: Model, grid: Grid, wet: Any = True) -> tuple[A
     return along_x, _derivative(field, water, grid.dy, basin.periodic_y)
 
 
+def extended(field: Array, model: Model, grid: Grid, wet: Any) -> Array:
+    """A field in the water that is `wet`, its mean in the cells beside that, and zero elsewhere."""
+    basin, known = model.basin, model.basin.water(grid) & wet
+
+    def around(values: Array) -> Array:
+        rows, columns = _shifted(values, basin.periodic_y), _shifted(values.T, basin.periodic_x)
+        return rows[-1] + rows[1] + (columns[-1] + columns[1]).T
+
+    return np.where(known, field, around(known * field) / np.maximum(around(1.0 * known), 1))
+
+
+def _shifted(array: Any, periodic: bool) -> dict[int, Any]:
+    """Moved by up to two cells along the first axis. It is zero beyond a wall."""
+    padded = np.pad(array, ((2, 2), (0, 0)), "wrap" if periodic else "constant")
+    return {k: padded[2 + k : 2 + k + len(array)] for k in range(-2, 3)}
+
+
 def _derivative(values: Array, water: NDArray[np.bool_], spacing: float, periodic: bool) -> Array:
     """Along the first axis: centred in open water, and one-sided beside a wall or a coast."""
-    count, widths = len(values), ((2, 2), (0, 0))
-
-    def shifted(array: Any) -> dict[int, Any]:
-        padded = np.pad(array, widths, "wrap") if periodic else np.pad(array, widths)
-        return {k: padded[2 + k : 2 + k + count] for k in range(-2, 3)}
-
-    f, wet = shifted(values), shifted(water)
+    f, wet = _shifted(values, periodic), _shifted(water, periodic)
     stencils = (
         (~wet[0], 0.0),
         (wet[-1] & wet[1], 0.5 * (f[1] - f[-1])),

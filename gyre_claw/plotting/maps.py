@@ -13,7 +13,7 @@ from ..output.logs import Log
 from ..output.record import FLOATS
 from ..output.stored import StoredRun
 from . import style
-from .panels import Panel
+from .panels import Panel, thin_cells
 
 Picture: TypeAlias = NDArray[np.uint8]  # (row, column, RGB)
 
@@ -41,7 +41,7 @@ def draw_panel(
 
 
 class Arrows:
-    """The velocity on a coarse lattice, at one scale for all of a run's frames."""
+    """The velocity on a coarse lattice, at one scale for all of a run's frames. Films have none."""
 
     _ALONG_LONGER_SIDE = 28
 
@@ -54,7 +54,8 @@ class Arrows:
         self.speed = float(f"{max(speeds):.0e}") or 1.0  # That of an arrow which is 1.5 gaps long.
 
     def velocity(self, state: Array) -> list[Array]:
-        return [self._run.field(name, state, self._layer)[self._cells] for name in "uv"]
+        is_thick = ~thin_cells(self._run, state[3 * self._layer], self._layer)
+        return [(is_thick * self._run.field(n, state, self._layer))[self._cells] for n in "uv"]
 
     def add_to(self, ax: Any) -> Any:
         grid = self._run.grid
@@ -82,10 +83,14 @@ class FrameMap:
         self._ax = figure.add_subplot()
         self._ax.set_position(tuple(np.array([0.7, 0.48, width, height]) / total))
         self._image = draw_panel(figure, self._ax, run, panel, np.zeros(run.grid.shape), " ")
-        self._dry = None
+        self._covers = []
         if run.model.layer.outcrops:
-            self._dry = style.cover(self._ax, run.grid, np.zeros(run.grid.shape, bool), style.DRY)
-            style.explain_dry_cells(figure)
+            nowhere = np.zeros(run.grid.shape, bool)
+            self._covers = [
+                (cells, style.cover(self._ax, run.grid, nowhere, colour))
+                for cells, colour in ((panel.thin, style.THIN), (panel.dry, style.DRY))
+            ]
+            style.explain_dry_cells(figure, thin=True)
         (self._floats,) = self._ax.plot([], [], ".", color="#009e73", markeredgewidth=0)
         self._quiver = arrows.add_to(self._ax) if arrows else None
         self._canvas = cast(Any, figure.canvas)
@@ -96,8 +101,8 @@ class FrameMap:
         """`floats` is a (2, n) array of x and y."""
         ax, grid, values = self._ax, self.run.grid, self.panel.values(self.run, state)
         self._image.set_data(values)
-        if self._dry is not None:
-            self._dry.set_data(style.only(self.panel.dry(self.run, state)))
+        for cells, cover in self._covers:
+            cover.set_data(style.only(cells(self.run, state)))
         lines = style.draw_contours(ax, grid, values, self.panel.levels)
         ax.title.set_text(style.time_label(t, grid))
         self._floats.set_visible(floats is not None)

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from ..errors import InputError, require_count
 from ..grid import Array
-from ..model.layers import GONE
 from ..output.stored import StoredRun
 from ..units import SVERDRUP
 from . import style
@@ -62,10 +61,18 @@ class Panel(NamedTuple):
     def dry(self, run: StoredRun, state: Array) -> NDArray[np.bool_]:
         return dry_cells(run, state[3 * self.layer], self.layer)
 
+    def thin(self, run: StoredRun, state: Array) -> NDArray[np.bool_]:
+        return thin_cells(run, state[3 * self.layer], self.layer)
+
 
 def dry_cells(run: StoredRun, h: Array, layer: int) -> NDArray[np.bool_]:
-    """Where a layer of this thickness is too thin to draw."""
-    return (h <= GONE * run.model.layer.depths[layer]) & run.model.layer.outcrops
+    """Where a layer of this thickness lies still."""
+    return (h <= run.model.layer.dry_depths[layer]) & run.model.layer.outcrops
+
+
+def thin_cells(run: StoredRun, h: Array, layer: int) -> NDArray[np.bool_]:
+    """Where it is dry or a film. A film's values can be wild, so no colour scale holds them."""
+    return (h < run.model.layer.thin_depths[layer]) & run.model.layer.outcrops
 
 
 def chosen_layers(run: StoredRun, layers: int | Iterable[int] | None) -> list[int]:
@@ -128,7 +135,7 @@ def choose_panels(
     for frame in frames:
         state = run.read(frame)
         for (name, k), found in spreads.items():
-            if (shown := run.water & ~dry_cells(run, state[3 * k], k)).any():
+            if (shown := run.water & ~thin_cells(run, state[3 * k], k)).any():
                 found.append(value_range(run.field(name, state, k)[shown], looks[name]))
     return [
         fit_panel(name, looks[name], np.array(found or [np.zeros(4)]))._replace(
@@ -156,8 +163,14 @@ def fit_panel(name: str, look: Look, spreads: Array) -> Panel:
     ticks = MaxNLocator(look.contours, steps=[1, 2, 2.5, 5, 10]) if look.contours else None
     # The zero line would trace round-off in still water.
     levels = [v for v in ticks.tick_values(*limits) if abs(v) > 1e-9 * limits[1]] if ticks else []
+    cmap = style.DIVERGING if look.signed else style.SEQUENTIAL
+    return Panel(
+        name, look.title, look.unit, cmap, limits, levels, passed_ends(limits, least, greatest)
+    )
+
+
+def passed_ends(limits: tuple[float, float], least: float, greatest: float) -> str:
+    """Which ends of a colour bar these values pass, in Matplotlib's words."""
     slack = 1e-4 * (limits[1] - limits[0])
     below, above = least < limits[0] - slack, greatest > limits[1] + slack
-    extend = "both" if below and above else "min" if below else "max" if above else "neither"
-    cmap = style.DIVERGING if look.signed else style.SEQUENTIAL
-    return Panel(name, look.title, look.unit, cmap, limits, levels, extend)
+    return "both" if below and above else "min" if below else "max" if above else "neither"

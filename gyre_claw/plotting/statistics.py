@@ -1,9 +1,10 @@
 """Maps of means: those that a run accumulated, or else those of its frames."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 
 from ..grid import Array
 from ..output.datasets import time_statistics
@@ -19,6 +20,8 @@ from .panels import (
     fit_panel,
     in_units_of,
     look_of,
+    passed_ends,
+    thin_cells,
     title_in_layer,
     value_range,
 )
@@ -53,12 +56,13 @@ def means_figure(run: StoredRun, windows: list[int], layer: int = 0) -> Figure:
     figure = style.new_figure(4 * (width + 1.25) + 0.6, 3 * (height + 0.45) + 0.6)
     *axes, spare = figure.subplots(3, 4, sharex=True, sharey=True).flat
     spare.set_axis_off()
-    dry = _dry_on_average(figure, run, moments["h"], layer)
+    first = log.times[windows[0]] - run.description["average_every"]
+    span = first, log.times[windows[-1]]
+    films = _films(figure, run, layer, span, moments["h"], statistic(run, "h_variance", moments))
     for ax, (name, look) in zip(axes, _MEANS.items(), strict=True):
         shown, values = in_units_of(run, look), _in_layer(statistic(run, name, moments), layer)
-        _draw(ax, run, name, shown._replace(title=""), values, look.title, dry)
-    first = log.times[windows[0]] - run.description["average_every"]
-    title = f"Accumulated during the run, {_span(run, first, log.times[windows[-1]])}"
+        _draw(ax, run, name, shown._replace(title=""), values, look.title, films)
+    title = f"Accumulated during the run, {_span(run, *span)}"
     figure.suptitle(title_in_layer(run, title, layer))
     return figure
 
@@ -71,7 +75,8 @@ def frames_figure(run: StoredRun, start: float, end: float, layer: int = 0) -> F
     width, height = style.map_size(run.grid, 3.4)
     figure = style.new_figure(len(names) * (width + 1.05) + 0.6, 2 * height + 1.3)
     axes = figure.subplots(2, len(names), sharex=True, sharey=True)
-    dry = _dry_on_average(figure, run, statistics.h_mean.values, layer)
+    thickness = statistics.h_mean.values, statistics.h_variance.values
+    films = _films(figure, run, layer, (start, end), *thickness)
     for name, column in zip(names, axes.T, strict=True):
         look = look_of(run, name)
         size, symbol = look.unit
@@ -79,7 +84,9 @@ def frames_figure(run: StoredRun, start: float, end: float, layer: int = 0) -> F
         variance = Look(look.title, style.Unit(size**2, squared), signed=False, coverage=0.998)
         for ax, kind, shown in zip(column, ("mean", "variance"), (look, variance), strict=True):
             values = _in_layer(statistics[f"{name}_{kind}"].values, layer)
-            _draw(ax, run, name, shown, values, title_in_layer(run, kind.capitalize(), layer), dry)
+            _draw(
+                ax, run, name, shown, values, title_in_layer(run, kind.capitalize(), layer), films
+            )
     count, span = statistics.attrs["frames"], _span(run, start, end)
     figure.suptitle(
         f"These means rest on only {count} frames, {span}, and may be far from the true ones.\n"
@@ -101,20 +108,43 @@ def _in_layer(values: Array, layer: int) -> Array:
     return values[layer] if values.ndim == 3 else values
 
 
-def _dry_on_average(figure: Figure, run: StoredRun, h: Array, layer: int) -> Any:
-    if not (dry := dry_cells(run, _in_layer(h, layer), layer)).any():
+class _Films(NamedTuple):
+    dry: NDArray[np.bool_]  # On average.
+    thin: NDArray[np.bool_]  # On average.
+    ever_thin: NDArray[np.bool_]  # A moment as a film is enough to spoil a variance.
+
+
+def _films(
+    figure: Figure, run: StoredRun, layer: int, span: tuple[float, float], h: Array, variance: Array
+) -> _Films | None:
+    """From the mean and the variance of the thickness, and from the frames in a span of time."""
+    if not run.model.layer.outcrops:
         return None
-    style.explain_dry_cells(figure)
-    return dry
+    h, spread = _in_layer(h, layer), np.sqrt(abs(_in_layer(variance, layer)))
+    least, (start, end) = h - 2 * spread, time_window(*span)
+    for frame in (n for n, t in run.frame_times().items() if start <= t <= end):
+        least = np.minimum(least, run.read(frame)[3 * layer])
+    if (thin := thin_cells(run, h, layer)).any():
+        style.explain_dry_cells(figure, thin=True)
+    return _Films(dry_cells(run, h, layer), thin, thin_cells(run, least, layer))
 
 
 def _draw(
-    ax: Any, run: StoredRun, name: str, look: Look, values: Array, title: str, dry: Any
+    ax: Any, run: StoredRun, name: str, look: Look, values: Array, title: str, films: _Films | None
 ) -> None:
-    panel = fit_panel(name, look, value_range(values[run.water], look)[None])
+    shown = scaled = run.water
+    if films is not None:
+        shown, scaled = run.water & ~films.thin, run.water & ~films.ever_thin
+    in_scale, on_map = (
+        value_range(values[cells], look) if cells.any() else np.zeros(4)
+        for cells in (scaled if scaled.any() else shown, shown)
+    )
+    panel = fit_panel(name, look, in_scale[None])
+    panel = panel._replace(extend=passed_ends(panel.limits, on_map[0], on_map[-1]))
     draw_panel(ax.figure, ax, run, panel, values / look.unit.size, title)
-    if dry is not None:
-        style.cover(ax, run.grid, dry, style.DRY)
+    if films is not None:
+        style.cover(ax, run.grid, films.thin, style.THIN)
+        style.cover(ax, run.grid, films.dry, style.DRY)
 
 
 def _span(run: StoredRun, start: float, end: float) -> str:

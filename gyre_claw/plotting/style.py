@@ -31,6 +31,7 @@ DIVERGING = "RdBu_r"
 SEQUENTIAL = "magma_r"
 LAND = "#b9b2a3"
 DRY = "#a9d8a0"  # Where a layer has vanished.
+THIN = "#dcefd2"  # Where it is only a film.
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 LINE_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 DPI = 130
@@ -170,8 +171,17 @@ def only(cells: NDArray[np.bool_]) -> Any:
     return np.ma.masked_array(np.zeros(cells.shape), ~cells)
 
 
-def explain_dry_cells(figure: Figure) -> None:
-    figure.legend(handles=[Patch(color=DRY, label="dry")], loc="lower right", borderaxespad=0.1)
+def explain_dry_cells(figure: Figure, *, thin: bool = False) -> None:
+    patches = [Patch(color=THIN, label="thin")] * thin + [Patch(color=DRY, label="dry")]
+    figure.legend(
+        handles=patches,
+        loc="lower right",
+        borderaxespad=0.1,
+        ncols=2,
+        columnspacing=0.8,
+        handlelength=1.2,
+        handletextpad=0.4,
+    )
 
 
 def draw_contours(ax: Axes, grid: Grid, values: Array, levels: Any) -> Any:
