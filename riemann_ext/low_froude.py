@@ -30,6 +30,7 @@ class Form(NamedTuple):
     bottom: bool
     layers: bool
     outcrops: bool
+    viscous_faces: bool = False  # Whether viscosity is a flux of momentum, through each face.
 
 
 @inlined
@@ -71,6 +72,13 @@ def half_jump(a: Line) -> Real:
     return outer - 5.0 * middle + 10.0 * inner
 
 
+@inlined
+def face_rise(a: Line) -> Real:
+    """The change across the face. Its mean over a cell's faces is the change in `face_value`."""
+    inner, middle, outer = a.right1 - a.left1, a.right2 - a.left2, a.right3 - a.left3
+    return 2.0 * outer - 20.0 * middle + 110.0 * inner
+
+
 class Edge(NamedTuple):
     """A field's `face_value` and `half_jump`."""
 
@@ -93,6 +101,7 @@ class Reconstruction(NamedTuple):
     # the face exceed the square of the mean, as matters in a narrow boundary current.
     spread_u: Real
     opening: Real  # 1, or 0 at a wall, which then passes no mass at all.
+    rise: Real  # The level's `face_rise`, where layers outcrop.
 
 
 class Face(NamedTuple):
@@ -103,6 +112,7 @@ class Face(NamedTuple):
     hv: Real
     depth: Real
     level: Real
+    rise: Real
 
 
 @inlined
@@ -113,10 +123,9 @@ def low_froude_flux(at: Reconstruction, layer: Stratum, form: Form, damped: bool
     if form.bottom:
         carried, h = carried + PARTS * at.opening * at.transport, h + PARTS * at.rest
     pressure = mean_pressure(PARTS * layer.gravity, h) if is_simple(form) else spread(0.0)
+    heights = at.depth.value, at.level.value, at.rise
     if not damped:
-        return Face(
-            carried, carried * u + h * pressure, carried * v, at.depth.value, at.level.value
-        )
+        return Face(carried, carried * u + h * pressure, carried * v, *heights)
     root = sqrt(h if is_simple(form) else larger(h, 0.0))
     slow = GRAVITY_WAVE_DAMPING * sqrt(PARTS * layer.internal_gravity) * root
     mass = carried - (slow + abs(u)) * (at.opening * at.depth.jump)
@@ -126,7 +135,7 @@ def low_froude_flux(at: Reconstruction, layer: Stratum, form: Form, damped: bool
     # A square root is slow, so the terms that do not need it are added first.
     push = h * (pressure + variance - (slow + abs(u)) * at.normal.jump)
     rub = abs(carried) * at.tangential.jump
-    return Face(mass, mass * u + push, mass * v - rub, at.depth.value, at.level.value)
+    return Face(mass, mass * u + push, mass * v - rub, *heights)
 
 
 @inlined
@@ -135,9 +144,9 @@ def pressure_push(
 ) -> Real:
     """-h ∇M dt along an axis, where the pressure is not in the flux. In a flat layer both agree."""
     mean = rest + (0.5 / PARTS) * (low.depth + high.depth)
-    if form.outcrops:
-        mean = select(abs(mean - h) < 0.25 * h, mean, h)
     rise = high.level - low.level if form.layers else high.depth - low.depth
+    if form.outcrops:  # Each face gives its own part, since it may be thin or shut.
+        mean, rise = select(abs(mean - h) < 0.25 * h, mean, h), 0.5 * (low.rise + high.rise)
     return (-layer.gravity / PARTS * dt_dn) * (mean * rise)
 
 

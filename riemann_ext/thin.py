@@ -1,8 +1,13 @@
-"""The flux at a face beside which a layer is thin, in place of that in `low_froude.py`.
+"""The flux at a face near which a layer is thin, in place of that in `low_froude.py`.
 
 It has the same low damping, but its edge values are limited and of second order. Water crosses a
 face only if it stands above the floor beyond (hydrostatic reconstruction), and the four faces of a
 cell together never take more than it held at the start of the step.
+
+The pressure is the transpose of the mass flux, so that their work cancels. With A for the mean of a
+face's two cells, φ for how open the face is, and S for the sharpening in `tapers.py`,
+
+    the mass flux is φ S A(hu),    and the force is -h Aᵀ S (φ δM) / dx.
 """
 
 from typing import NamedTuple
@@ -12,6 +17,7 @@ from .low_froude import FLUX_UNITS, GRAVITY_WAVE_DAMPING, PARTS, Face, Form, Lin
 from .operators import Real, Truth, anywhere, larger, magnitude, select, smaller, spread, sqrt
 from .roe import Conserved
 from .simd.jit import inlined
+from .tapers import Taper, across, between, roughness, sharpened, taper_of
 
 # A layer is also thin beside neighbours that are more than this many times as thick.
 STEEPEST = 3.0
@@ -28,6 +34,7 @@ class Lines(NamedTuple):
     """The cells about a face, in its frame."""
 
     h: Line
+    departure: Line  # From the thickness at rest.
     level: Line
     normal: Line
     tangential: Line
@@ -36,22 +43,35 @@ class Lines(NamedTuple):
 
 
 @inlined
+def _to_spare(least: Real, most: Real, layer: Stratum) -> Real:
+    return least - larger(most * (1.0 / STEEPEST), layer.thin)
+
+
+@inlined
+def is_thick(left: Real, right: Real, layer: Stratum) -> Truth:
+    """Whether the face between cells of these thicknesses is wide open."""
+    return _to_spare(smaller(left, right), larger(left, right), layer) >= 0.0
+
+
+@inlined
 def thickness_to_spare(start: Line, layer: Stratum, form: Form) -> Real:
     """Negative at a face that needs the thin flux."""
     inner, outer = smaller(start.left1, start.right1), smaller(start.left2, start.right2)
     least = smaller(inner, outer)
+    most = larger(larger(start.left1, start.right1), larger(start.left2, start.right2))
     if form.bottom or form.layers:  # A dry bank's level must stay out of the wide stencil.
         least = smaller(least, smaller(start.left3, start.right3))
-    most = larger(larger(start.left1, start.right1), larger(start.left2, start.right2))
-    return least - larger(most * (1.0 / STEEPEST), layer.thin)
+    if form.bottom:
+        most = larger(most, larger(start.left3, start.right3))
+    return _to_spare(least, most, layer)
 
 
 @inlined
 def _edges(q: Line, links: tuple[Real, Real, Real]) -> tuple[Real, Real]:
     """The values on the face's two sides. A slope is level unless both of its links are 1."""
     behind, ahead = links[0] * (q.left1 - q.left2), links[2] * (q.right2 - q.right1)
-    across = links[1] * (q.right1 - q.left1)
-    return q.left1 + half_slope(across, behind), q.right1 - half_slope(across, ahead)
+    change = links[1] * (q.right1 - q.left1)
+    return q.left1 + half_slope(change, behind), q.right1 - half_slope(change, ahead)
 
 
 @inlined
@@ -83,42 +103,100 @@ def may_overdraw(mass: Real, start: Line, dt_dn: float) -> Truth:
     return abs(mass) * (32 * dt_dn) > smaller(start.left1, start.right1)
 
 
+class _Passage(NamedTuple):
+    mass: Real
+    push: Real  # The flux of normal momentum that damps it.
+    rise: Real  # That of the level, as far as it pushes the face's two cells.
+
+
 @inlined
-def thin_flux(
-    at: Lines, layer: Stratum, form: Form, dt_dn: float, dt_dm: float, damped: bool
-) -> Face:
-    """`dt_dn` is the step over the spacing across the face, and `dt_dm` over that along it."""
+def _over_a_bank(at: Lines, layer: Stratum, damped: bool) -> _Passage:
+    """Through a face that is thin itself, where S is 1."""
     start, water, u_left, u_right = at.start, at.water, at.normal.left1, at.normal.right1
     opening = water.left1 * water.right1
     links = water.left2, opening, water.right2
+    is_wet = start.left1 > layer.dry, start.right1 > layer.dry
+    h_left, h_right = select(is_wet[0], at.h.left1, 0.0), select(is_wet[1], at.h.right1, 0.0)
     (left, right), (low, high) = _edges(at.h, links), _edges(at.level, links)
-    left = select(start.left1 > layer.dry, larger(left, 0.0), 0.0)
-    right = select(start.right1 > layer.dry, larger(right, 0.0), 0.0)
+    left = select(is_wet[0], larger(left, 0.0), 0.0)
+    right = select(is_wet[1], larger(right, 0.0), 0.0)
 
-    # At a bank, the level falls by no more than the water on top of the bank is deep.
-    step = layer.steepness * (high - low)
-    rise = opening * smaller(larger(step, -left), right) * (1.0 / layer.steepness)
-    level = select(opening > 0.5, smaller(low, high), select(water.left1 > 0.5, low, high))
+    # How deep the water is that can pass each way. Over the mean depth, that is φ.
+    step, rise = layer.steepness * (high - low), at.level.right1 - at.level.left1
+    rightward = larger(smaller(right - step, left), 0.0)
+    leftward = larger(smaller(left + step, right), 0.0)
+    carried, total = h_left * u_left + h_right * u_right, h_left + h_right
+    inverse = opening / (total + _TINY)
+    mass = inverse * carried * select(carried > 0.0, rightward, leftward)
+    # The way down is never the narrower, so a flow up a bank can only lose energy by this.
+    pushing = 2.0 * inverse * rise * select(rise < 0.0, rightward, leftward)
+    if not damped:
+        return _Passage(mass, spread(0.0), pushing)
 
-    carried, total = left * u_left + right * u_right, left + right
-    over = select(carried > 0.0, smaller(right - step, left), smaller(left + step, right))
-    mass, push = opening / (total + _TINY) * (carried * larger(over, 0.0)), spread(0.0)
-    if damped:
-        slow = 0.5 * GRAVITY_WAVE_DAMPING * sqrt(0.5 * layer.internal_gravity) * sqrt(total)
-        mass, push = mass - slow * rise, opening * smaller(left, right) * (u_left - u_right) * slow
+    # Water runs only down the level, and no more of it than stands on top of a bank.
+    fall = select(step * rise > 0.0, smaller(larger(step, -left), right), 0.0)
+    slow = opening * (0.5 * GRAVITY_WAVE_DAMPING * sqrt(0.5 * layer.internal_gravity)) * sqrt(total)
+    push = slow * smaller(left, right) * (u_left - u_right)
+    return _Passage(mass - slow * fall * (1.0 / layer.steepness), push, pushing)
+
+
+@inlined
+def _near_a_bank(at: Lines, taper: Taper, layer: Stratum, form: Form, damped: bool) -> _Passage:
+    """Through a face that is wide open, by as much of the usual stencil as stays off the bank."""
+    h, u = at.h, at.normal
+    hu = Line(h[0] * u[0], h[1] * u[1], h[2] * u[2], h[3] * u[3], h[4] * u[4], h[5] * u[5])
+    mass, rises = sharpened(between(hu), taper), across(at.level)
+    if not damped:
+        return _Passage(mass, spread(0.0), sharpened(rises, taper))
+    depth, speed = 0.5 * (h.left1 + h.right1), 0.5 * abs(u.left1 + u.right1)
+    slow = GRAVITY_WAVE_DAMPING * sqrt(layer.internal_gravity) * sqrt(depth)
+    ripple = roughness(rises, taper)
+    upwinding = speed * (roughness(across(at.departure), taper) if form.layers else ripple)
+    push = depth * (slow + speed) * roughness(across(u), taper)
+    mass = mass - (slow * ripple + upwinding) * (1.0 / PARTS)
+    return _Passage(mass, push * (-1.0 / PARTS), sharpened(rises, taper))
+
+
+@inlined
+def _passage(at: Lines, added: Real, layer: Stratum, form: Form, damped: bool) -> _Passage:
+    s, w = at.start, at.water
+    h = Line(s[0] * w[0], s[1] * w[1], s[2] * w[2], s[3] * w[3], s[4] * w[4], s[5] * w[5])
+    is_open, found = (
+        is_thick(h.left1, h.right1, layer),
+        _Passage(spread(0.0), spread(0.0), spread(0.0)),
+    )
+    # With no bottom, a lake at rest has no banks, and the second order will do.
+    if not form.bottom or anywhere(~is_open):
+        found = _over_a_bank(at, layer, damped)
+    if form.bottom and anywhere(is_open):
+        behind = is_thick(h.left3, h.left2, layer), is_thick(h.left2, h.left1, layer)
+        ahead = is_thick(h.right1, h.right2, layer), is_thick(h.right2, h.right3, layer)
+        taper = taper_of(behind[0], behind[1], is_open, ahead[0], ahead[1])
+        found = select(is_open, _near_a_bank(at, taper, layer, form, damped), found)
+    return _Passage(found.mass + select(is_open, added, 0.0), found.push, found.rise)
+
+
+@inlined
+def thin_flux(
+    at: Lines, added: Real, layer: Stratum, form: Form, dt_dn: float, dt_dm: float, damped: bool
+) -> Face:
+    """`dt_dn` is the step over the spacing across the face, and `dt_dm` over that along it.
+
+    `added` is a further mass flux, such as a closure's, which passes if the face itself is thick.
+    """
+    (mass, push, rise), start, water = _passage(at, added, layer, form, damped), at.start, at.water
     if anywhere(may_overdraw(mass, start, dt_dn)):
         mass = mass * smaller(payable_share(mass, at, layer, dt_dn, dt_dm), 1.0)
-
     rightward = mass > 0.0
     behind = select(rightward, start.left2 * water.left2, start.right2 * water.right2)
     smooth = smaller(behind, smaller(start.left1, start.right1)) > layer.thin
-    level = PARTS * (level + 0.5 * abs(rise))
     return Face(
         mass * (1.0 / FLUX_UNITS.h),
         (mass * _upwind(at.normal, rightward, smooth) + push) * (1.0 / FLUX_UNITS.hu),
         mass * _upwind(at.tangential, rightward, smooth) * (1.0 / FLUX_UNITS.hv),
-        spread(_NO_DEPTH) if form.layers else level,
-        level,
+        spread(_NO_DEPTH),
+        spread(0.0),
+        PARTS * rise,
     )
 
 

@@ -17,7 +17,7 @@ from riemann_ext.transport import Transport, moved, tracer_flux
 from ..equations.cells import Externals
 from ..equations.ghosts import Tilt
 from ..equations.rate import PaddedState, RightHandSide
-from ..equations.sources import split_field
+from ..equations.sources import field_plane
 from ..equations.stages import RUNGE_KUTTA, decay_factors, first_tracer_axis
 from ..equations.terms import FIELDS
 from ..equations.walls import H, U, V, periodic_sides
@@ -63,8 +63,8 @@ class TracedScheme(RightHandSide):
         for n, keyword in enumerate(model.coefficients):
             self.values[n] = changes.get(keyword, self.values[n])
             if np.ndim(self.values[n]):
-                self.values[n], excess = split_field(model, self.grid, self.values[n])
-                self.excesses = _with_plane(self.excesses, FIELDS.index(keyword), excess)
+                self.values[n], plane = 0.0, field_plane(model, self.grid, self.values[n])
+                self.fields = _with_plane(self.fields, FIELDS.index(keyword), plane)
         if "bottom" in changes:
             self._set_bottom(changes["bottom"])
 

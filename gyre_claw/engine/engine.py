@@ -12,7 +12,7 @@ from riemann_ext.simd.planes import with_ghosts
 from ..equations import sources
 from ..equations.failures import Scene, explain
 from ..equations.sources import TENDENCY, Listing
-from ..equations.strata import CELL, REST_PLANES
+from ..equations.strata import CELL, rest_planes_per_layer
 from ..equations.walls import SOUTH, H, U, V
 from ..errors import FlowError
 from ..grid import Array, Grid, Window
@@ -191,7 +191,7 @@ class Engine:
         flow = self._by_layer(which)[:, :3].swapaxes(0, 1)
         if self.constants.form.bottom and which != L.STATE_PLANES:
             flow = flow.copy()
-            flow[H] += self.arrays.rest[CELL::REST_PLANES]
+            flow[H] += self.arrays.rest[CELL :: rest_planes_per_layer(self.constants.form)]
         return flow
 
     def _program(self, phases: Sequence[Phase] | Array, clock: Clock) -> Array:

@@ -1,18 +1,20 @@
 """From a state's planes to those of its flow, and back."""
 
 from riemann_ext.low_froude import Form
-from riemann_ext.operators import load, spread
+from riemann_ext.operators import load
 from riemann_ext.roe import Conserved
 from riemann_ext.simd.jit import inlined, routine
 from riemann_ext.simd.lanes import WIDTH
 from riemann_ext.simd.planes import Planes, of_layer, store
 
+from ..equations.sources import VISCOSITY
 from ..equations.strata import (
-    REST_PLANES,
     LayerPlanes,
+    level_at_rest,
     level_plane,
     level_share,
     planes_per_layer,
+    rest_planes_per_layer,
     store_flow,
     stratum_at,
 )
@@ -22,11 +24,15 @@ from .layout import Arrays, Constants, Job
 
 @inlined
 def layer_planes(
-    a: Arrays, flows: Planes, form: Form, k: int, has_thickness_flux: bool
+    a: Arrays, c: Constants, flows: Planes, form: Form, k: int, has_thickness_flux: bool
 ) -> LayerPlanes:
-    flow, rest = of_layer(flows, planes_per_layer(form), k), of_layer(a.rest, REST_PLANES, k)
+    flow, rest = (
+        of_layer(flows, planes_per_layer(form), k),
+        of_layer(a.rest, rest_planes_per_layer(form), k),
+    )
     stratum, flux = stratum_at(a.strata, k), of_layer(a.thickness_flux, 2, k)
-    return LayerPlanes(flow, rest, a.land.planes, stratum, form, flux, has_thickness_flux)
+    speeds = a.coefficients[VISCOSITY] / c.dx, a.coefficients[VISCOSITY] / c.dy
+    return LayerPlanes(flow, rest, a.land.planes, stratum, form, flux, has_thickness_flux, speeds)
 
 
 @inlined
@@ -37,7 +43,7 @@ def conserved_at(state: Planes, j: int, i: int) -> Conserved:
 @inlined
 def to_flow(a: Arrays, c: Constants, job: Job) -> None:
     for k in range(c.layers):
-        state, own = of_layer(job.source, 3, k), layer_planes(a, job.target, c.form, k, False)
+        state, own = of_layer(job.source, 3, k), layer_planes(a, c, job.target, c.form, k, False)
         for j in range(job.first, job.end):
             for i in range(0, state.shape[2], WIDTH):
                 q = conserved_at(state, j, i)
@@ -56,14 +62,21 @@ def to_state(job: Job) -> None:
 
 
 @routine
-def find_levels(strata: Planes, c: Constants, flow: Planes, first_row: int, end_row: int) -> None:
+def find_levels(
+    strata: Planes, rest: Planes, c: Constants, flow: Planes, first_row: int, end_row: int
+) -> None:
     """Each layer's level, once every layer's thickness is known in these rows."""
     each, level = planes_per_layer(c.form), level_plane(c.form)
     for j in range(first_row, end_row):
         for k in range(c.layers):
+            own_rest = of_layer(rest, rest_planes_per_layer(c.form), k)
             for m in range(c.layers):
                 weight, depth = level_share(strata, c.form, k, m)
                 for i in range(0, flow.shape[2], WIDTH):
-                    so_far = load(flow, k * each + level, j, i) if m else spread(0.0)
+                    so_far = load(flow, k * each + level, j, i)
+                    if not m:
+                        so_far = level_at_rest(
+                            of_layer(rest, rest_planes_per_layer(c.form), k), c.form, j, i
+                        )
                     total = so_far + weight * (load(flow, m * each, j, i) - depth)
                     store(flow, k * each + level, j, i, total)

@@ -6,7 +6,13 @@ from riemann_ext.simd.lanes import WIDTH, first_lanes
 from riemann_ext.simd.planes import Planes, of_layer
 
 from ..equations.checks import courant_number, least_depth
-from ..equations.strata import REST_PLANES, WAVE_WEIGHT, planes_per_layer, rest_at, stratum_at
+from ..equations.strata import (
+    WAVE_WEIGHT,
+    planes_per_layer,
+    rest_at,
+    rest_planes_per_layer,
+    stratum_at,
+)
 from ..equations.walls import H, U, V
 from ..grid import Array
 from .layout import Arrays, Constants, Job
@@ -37,7 +43,7 @@ def is_stable(a: Arrays, c: Constants, job: Job) -> bool:
             square = east = north = speeds = spread(0.0)
             for k in range(c.layers):
                 flow = of_layer(job.source, each, k)
-                rest = rest_at(of_layer(a.rest, REST_PLANES, k), form, j, i)
+                rest = rest_at(of_layer(a.rest, rest_planes_per_layer(form), k), form, j, i)
                 weight = a.strata[k, WAVE_WEIGHT] * abs(load(flow, H, j, i) + rest)
                 u, v = abs(load(flow, U, j, i)), abs(load(flow, V, j, i))
                 square, east, north = square + weight, east + weight * u, north + weight * v

@@ -38,13 +38,13 @@ class Arrays(NamedTuple):
     planes: tuple[Planes, Planes, Planes, Planes, Planes]
     amounts: Planes  # The tracers as a state holds them.
     mass_flux: Planes  # Three planes for each layer, as `Transport` takes them.
-    rest: Planes  # Three for each layer too.
+    rest: Planes  # Those of `strata.rest_planes`.
     land: Land
     coasts: CoastWeights
     thickness_flux: Planes  # Two for each layer, as `LayerPlanes` takes them.
     stress: Planes  # These four are the planes of `Externals`.
     tendency: Planes
-    excesses: Planes
+    fields: Planes
     relaxation: Planes
     tracer_sources: Planes
     tracer_settings: NDArray[np.float64]
@@ -103,7 +103,7 @@ def new_constants(model: Model, grid: Grid, scheme: Scheme) -> Constants:
         switches=sources.switches_of(model)._replace(
             stress_records=model.wind is not None and model.wind.records(grid) is not None
         ),
-        form=strata.form_of(model),
+        form=strata.form_of(model, traits.cubic_ghosts),
         layers=model.layer.count,
         courant_limit=traits.limits.courant,
         diagonal=traits.limits.diagonal,
@@ -167,11 +167,11 @@ def new_arrays(model: Model, grid: Grid, window: Window, scheme: Scheme) -> Arra
         thickness_flux=planes(2 * c.layers * any(t.thickness_flux for t in model.closures)),
         stress=planes(2 * on.stress_field + 2 * on.stress_records),
         tendency=planes(TENDENCY_PLANES * c.layers * (model.tendency is not None)),
-        excesses=holding(sources.excess_planes(model, grid)),
+        fields=holding(sources.field_planes(model, grid)),
         relaxation=planes(RELAXATION_PLANES * c.layers * (model.relaxation is not None)),
         tracer_sources=planes(c.tracers * c.has_tracer_sources),
         tracer_settings=np.array(tracers, float).reshape(-1, 3),
-        coefficients=np.array(sources.coefficient_values(model, grid)),
+        coefficients=np.array(sources.coefficient_values(model)),
         strata=strata.strata_table(model.layer),
         rows=np.array([model.coriolis.at(y), zonal], float),
         tilts=new_planes(4, 2, max(len(y), len(x))),
@@ -195,5 +195,5 @@ def row_bytes(a: Arrays) -> int:
     """The memory that a step touches for each row of the patch."""
     shape = a.planes[STATE_PLANES].shape[1:]
     optional = (a.amounts, a.mass_flux, a.rest, a.land.planes, a.tracer_sources, a.thickness_flux)
-    every = (*a.planes, *optional, a.stress, a.tendency, a.excesses, a.relaxation)
+    every = (*a.planes, *optional, a.stress, a.tendency, a.fields, a.relaxation)
     return sum(len(planes) * planes.strides[1] for planes in every if planes.shape[1:] == shape)

@@ -5,18 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from riemann_ext.low_froude import is_simple
 from riemann_ext.propagation import Step, propagate
 from riemann_ext.simd.jit import address_of, compiled_for, part
 from riemann_ext.simd.planes import new_scratch
 
-from ..equations.sources import PLAIN, Listing, bits_of
+from ..equations.sources import PLAIN, UNEVEN_VISCOSITY, Listing, bits_of, within_cells
 from ..equations.strata import stratum_at
 from . import sources
 from .layout import STATE_PLANES, Arrays, Constants, Job
 from .phases import Addresses, run_program
 from .programs import Kind
-from .sources import Part
+from .sources import Part, PassVariant
 from .stage import StageVariant, stage_part
 from .tracers import tracer_phase
 
@@ -33,7 +32,7 @@ def waves(a: Arrays, c: Constants, job: Job) -> bool:
 def part_for(kind: int, c: Constants, coastal: bool, has_thickness_flux: bool = False) -> Part:
     if kind in (Kind.STAGE, Kind.LAST_STAGE):
         square = c.dx == c.dy and not coastal
-        plain = square and not c.switches.terms & ~PLAIN.terms
+        plain = square and not within_cells(c.switches.terms, c.form) & ~PLAIN.terms
         last = kind == Kind.LAST_STAGE
         return stage_part(StageVariant(c.form, last, coastal, square, plain, has_thickness_flux))
     if kind == Kind.ACCELERATION:
@@ -72,11 +71,15 @@ def addresses_for(
     def pass_for(make: Callable[..., Part], chosen: list[Listing]) -> tuple[int, int]:
         if not chosen:
             return 0, 0
-        variants = c.switches._replace(terms=0)
-        return address(make(tuple(chosen), variants, is_simple(c.form))), bits_of(chosen)
+        is_wide = c.fourth_order and bool(bits_of(chosen) & UNEVEN_VISCOSITY)
+        on = c.switches._replace(terms=0)
+        variant = PassVariant(on, not any(c.form), is_wide, is_wide and coastal)
+        return address(make(tuple(chosen), variant)), bits_of(chosen)
 
     extras = [each for each in terms if not each.bit & (PLAIN.terms | given)]
     accelerating = [each for each in extras if each.term.acceleration or each.term.stress]
+    if Kind.ACCELERATION not in kinds and not within_cells(bits_of(accelerating), c.form):
+        accelerating = []  # Only the energy budget needs a pass for a stage's viscous faces.
     thickening = [each for each in terms if each.term.thickening and c.thickens]
     carrying = [each for each in terms if each.term.thickness_flux]
     by_kind = np.zeros(len(Kind), np.int64)

@@ -55,7 +55,7 @@ def _run_phase(a: Arrays, c: Constants, parts: Addresses, job: Job) -> bool:
     elif kind == Kind.CHECK:
         return is_stable(a, c, job)
     if c.form.layers and (kind == Kind.TO_FLOW or Kind.STAGE <= kind <= Kind.LAST_STAGE):
-        find_levels(a.strata, c, job.target, job.first, job.end)
+        find_levels(a.strata, a.rest, c, job.target, job.first, job.end)
     if Kind.TO_FLOW <= kind <= Kind.PROPAGATE or kind == Kind.LAST_STAGE:
         depths = job.target if kind == Kind.PROPAGATE else a.planes[L.STATE_PLANES]
         healthy &= is_wet(a.strata, c.form.outcrops, depths, job.first, job.end)

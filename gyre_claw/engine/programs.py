@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..equations.sources import EVERY_TERM
+from ..equations.sources import EVERY_TERM, within_cells
 from ..equations.stages import HEUN_TIMES, RUNGE_KUTTA, first_tracer_axis
+from ..equations.strata import form_of
 from ..grid import Array
 from ..model.physics import Model
 from . import layout as L
@@ -83,10 +84,10 @@ def runge_kutta_start(step: int) -> Phase:
 def runge_kutta(model: Model, step: int) -> list[Phase]:
     """The stages, each from one set of the flow's planes to the other, and then the tracers."""
     phases, (source, target) = [], flow_sets(step)
+    terms = within_cells(EVERY_TERM, form_of(model))
     for length, time, is_last in RUNGE_KUTTA:
-        phases.append(
-            Phase(Kind.LAST_STAGE if is_last else Kind.STAGE, source, target, length, time)
-        )
+        kind = Kind.LAST_STAGE if is_last else Kind.STAGE
+        phases.append(Phase(kind, source, target, length, time, terms))
         source, target = target, source
     if model.tracers and model.basin.bottom is not None:  # They then take h from the state.
         phases.append(Phase(Kind.FILL, L.STATE_PLANES, L.STATE_PLANES))

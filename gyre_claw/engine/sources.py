@@ -2,8 +2,9 @@
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
+from numba.cpython.unsafe.tuple import tuple_setitem
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from riemann_ext.low_froude import Form
@@ -15,10 +16,18 @@ from riemann_ext.simd.planes import Planes, of_layer, store
 from ..equations import sources
 from ..equations.cells import Cells, Externals, Switches, WaterColumn, cells_at, in_water
 from ..equations.friction import Surroundings
-from ..equations.sources import OWN_COEFFICIENTS, PLAIN, PLAIN_WIND, Listing, plain_acceleration
+from ..equations.sources import (
+    OWN_COEFFICIENTS,
+    PLAIN,
+    PLAIN_VISCOSITY,
+    PLAIN_WIND,
+    VISCOSITY,
+    Listing,
+    plain_acceleration,
+)
 from ..equations.stages import heun_momentum
 from ..equations.stencils import CoastWeights
-from ..equations.strata import REST_PLANES, planes_per_layer, stratum_at
+from ..equations.strata import planes_per_layer, rest_planes_per_layer, stratum_at
 from ..equations.terms import BUILT_IN
 from ..equations.walls import NEAR_LAND, H, U, V
 from .layout import CORIOLIS, FLOW_PLANES, ZONAL_STRESS, Arrays, Constants, Job
@@ -47,19 +56,36 @@ def plain_wind(job: Job) -> float:
 @inlined
 def water_column(a: Arrays, c: Constants, flows: Planes, form: Form, k: int) -> WaterColumn:
     deepest, stratum = c.layers - 1 if form.layers else 0, stratum_at(a.strata, k)
-    rest, deepest_rest = of_layer(a.rest, REST_PLANES, k), of_layer(a.rest, REST_PLANES, deepest)
-    return WaterColumn(k, deepest, stratum, c.density, form, rest, deepest_rest, flows, a.strata)
+    rest = of_layer(a.rest, rest_planes_per_layer(form), k)
+    return WaterColumn(k, deepest, stratum, c.density, form, rest, flows, a.strata)
+
+
+@inlined
+def nothing(anything: Any) -> None:
+    """Numba drops a branch that an argument of None rules out, and never compiles it."""
+
+
+@inlined
+def coasts_in(a: Arrays) -> CoastWeights:
+    return a.coasts
+
+
+class PassVariant(NamedTuple):
+    """What a pass is compiled for. A loop this short would spend half of its time on branches."""
+
+    on: Switches  # The terms' variants.
+    simple: bool  # Whether there is one flat layer, with only the planes h, u and v.
+    fourth_order: bool  # These two are for a term that takes viscosity's own stencils.
+    coastal: bool
 
 
 def _pass_of(
-    name: str, apply: Any, chosen: tuple[Listing, ...], on: Switches, simple: bool, back: int = 0
+    name: str, apply: Any, chosen: tuple[Listing, ...], variant: PassVariant, back: int = 0
 ) -> Part:
-    """A part that calls `apply` for each vector of each layer, from `back` rows before its own.
-
-    The terms' variants, and whether there is one flat layer that stays thick, are compiled in. A
-    loop this short would otherwise spend half of its time on branches.
-    """
-    variants, count = tuple(on[1:]), max(each.first + len(each.keywords) for each in chosen)
+    """A part that calls `apply` for each vector of each layer, from `back` rows before its own."""
+    (_, *others), simple, fourth_order, coastal = variant
+    variants, count = tuple(others), max(each.first + len(each.keywords) for each in chosen)
+    coasts_of = coasts_in if coastal else nothing
 
     def over_cells(a: Arrays, c: Constants, job: Job) -> bool:
         form, layers = (Form(False, False, False), 1) if simple else (c.form, c.layers)
@@ -67,25 +93,25 @@ def _pass_of(
         values: Any = to_fixed_tuple(a.coefficients, count)  # type: ignore[call-arg]
         for k in range(layers):
             flow, target = of_layer(job.source, each, k), of_layer(job.target, each, k)
-            around = Surroundings(flow, c.dx, c.dy, a.land, c.masked, False, None)
+            around = Surroundings(flow, c.dx, c.dy, a.land, c.masked, fourth_order, coasts_of(a))
             column = water_column(a, c, job.source, form, k)
             for j in range(job.first - back, job.end):
                 f, zonal = plain_externals(a.rows, job.wind, max(j, 0))[:2]
-                planes = a.stress, a.tendency, a.excesses, a.relaxation
+                planes = a.stress, a.tendency, a.fields, a.relaxation
                 external = Externals(f, zonal, job.wind, *planes)
                 for i in range(-back * WIDTH, flow.shape[2], WIDTH):
                     apply(cells_at(j, i, external, around, column, on), values, target, a, job)
         return True
 
     words = [name, *(each.term.__name__ for each in chosen)]
-    flags = "".join(str(int(flag)) for flag in (*variants, simple))
+    flags = "".join(str(int(flag)) for flag in (*variants, *variant[1:]))
     # A closure may be defined anywhere, even in a notebook, so the cache could miss an edit to it.
     is_built_in = all(each.term in BUILT_IN for each in chosen)
     return part(over_cells, "_".join([*words, flags]), cached=is_built_in)
 
 
 @cache
-def acceleration_pass(chosen: tuple[Listing, ...], on: Switches, simple: bool) -> Part:
+def acceleration_pass(chosen: tuple[Listing, ...], variant: PassVariant) -> Part:
     """It adds these terms' du/dt and dv/dt to the target's u and v, which the phase overwrites."""
     acceleration = sources.acceleration_of(chosen)
 
@@ -97,11 +123,11 @@ def acceleration_pass(chosen: tuple[Listing, ...], on: Switches, simple: bool) -
         store(target, U, at.j, at.i, du)
         store(target, V, at.j, at.i, dv)
 
-    return _pass_of("accelerate", apply, chosen, on, simple)
+    return _pass_of("accelerate", apply, chosen, variant)
 
 
 @cache
-def thickening_pass(chosen: tuple[Listing, ...], on: Switches, simple: bool) -> Part:
+def thickening_pass(chosen: tuple[Listing, ...], variant: PassVariant) -> Part:
     """It leaves their dh/dt in the target's h."""
     thickening = sources.thickening_of(chosen)
 
@@ -109,11 +135,11 @@ def thickening_pass(chosen: tuple[Listing, ...], on: Switches, simple: bool) -> 
     def apply(at: Cells, values: Any, target: Planes, a: Arrays, job: Job) -> None:
         store(target, H, at.j, at.i, in_water(at, thickening(at, values)))
 
-    return _pass_of("thicken", apply, chosen, on, simple)
+    return _pass_of("thicken", apply, chosen, variant)
 
 
 @cache
-def thickness_flux_pass(chosen: tuple[Listing, ...], on: Switches, simple: bool) -> Part:
+def thickness_flux_pass(chosen: tuple[Listing, ...], variant: PassVariant) -> Part:
     """It leaves their flux through each cell's east and north face in `Arrays.thickness_flux`."""
     eastward, northward = (sources.thickness_flux_of(chosen, axis) for axis in (X, Y))
 
@@ -124,7 +150,7 @@ def thickness_flux_pass(chosen: tuple[Listing, ...], on: Switches, simple: bool)
             store(planes, X, at.j, at.i, eastward(at, values))
         store(planes, Y, at.j, at.i, northward(at, values))
 
-    return _pass_of("carry", apply, chosen, on, simple, back=1)
+    return _pass_of("carry", apply, chosen, variant, back=1)
 
 
 @inlined
@@ -132,6 +158,8 @@ def _heun_rows(a: Arrays, c: Constants, job: Job, kind: int, plain: bool) -> Non
     flow, target, start, dt = job.source, job.target, a.planes[FLOW_PLANES], job.dt
     column = water_column(a, c, flow, Form(False, False, False), 0)
     values, wind = own_coefficients(a), plain_wind(job)
+    if not job.terms & PLAIN_VISCOSITY:  # The conservative form has a pass of its own.
+        values = tuple_setitem(values, VISCOSITY, 0.0)
     for j in range(job.first, job.end):
         external = plain_externals(a.rows, wind, j)
         for i in range(0, flow.shape[2], WIDTH):

@@ -14,15 +14,24 @@ from riemann_ext.transport import ADDED_WATER
 
 from ..equations.cells import Cells, WaterColumn, cells_at
 from ..equations.checks import bore_threshold, is_judged_for_bores
+from ..equations.fluxes import face_flux, shut
 from ..equations.friction import Surroundings
-from ..equations.sources import PLAIN, plain_acceleration
-from ..equations.stencils import LAND, CoastWeights, face_flux, pattern_at, shut
+from ..equations.sources import PLAIN, only, plain_acceleration, within_cells
+from ..equations.stencils import LAND, CoastWeights, pattern_at
 from ..equations.strata import LayerPlanes, planes_per_layer, store_flow
 from ..equations.tendency import CellFaces, Sources, plus_tendency
 from ..equations.walls import EAST, NORTH, SOUTH, WEST, H, Land, U, V
 from .flows import conserved_at, layer_planes
 from .layout import STATE_PLANES, WALL, Arrays, Constants, Job
-from .sources import Part, own_coefficients, plain_externals, plain_wind, water_column
+from .sources import (
+    Part,
+    coasts_in,
+    nothing,
+    own_coefficients,
+    plain_externals,
+    plain_wind,
+    water_column,
+)
 
 # Rows of scratch: two rows of faces across y, and the openings of the faces across x.
 _Y_FACES, _OPENING = 0, 2 * len(Face._fields)
@@ -103,9 +112,11 @@ def _north_faces(
             face = face_flux(s.own, coasts, steps, s.last, Y, j, start + k, opening)
         stash(s.scratch, _face_row(j), k, face[:3])
         if not is_simple(form):
-            stash(s.scratch, _face_row(j) + 3, k, face[3:4])
-        if form.layers:
-            stash(s.scratch, _face_row(j) + 4, k, face[4:])
+            stash(s.scratch, _face_row(j) + 3, k, (face.depth,))
+        if form.outcrops:
+            stash(s.scratch, _face_row(j) + 5, k, (face.rise,))
+        elif form.layers:
+            stash(s.scratch, _face_row(j) + 4, k, (face.level,))
 
 
 @inlined
@@ -148,6 +159,7 @@ def _update_row(
     """Update a row of the tile, and say whether it is free of bores."""
     own, layer, bore, latest = s.own, s.own.layer, spread(0.0), spread(0.0)
     around = Surroundings(own.flow, s.dx, s.dy, s.land, False, True, coasts)
+    on = only(within_cells(PLAIN.terms, own.form), PLAIN)
     external, east = (
         plain_externals(s.rows, s.wind, j),
         _east_face(s, j, start, -WIDTH, coasts, steps),
@@ -162,7 +174,7 @@ def _update_row(
         south = fetch(s.scratch, _face_row(j - 1), k, Face)
         north = fetch(s.scratch, _face_row(j), k, Face)
         faces = CellFaces(one_west(previous, east), east, south, north)
-        old, at = conserved_at(s.state, j, i), cells_at(j, i, external, around, s.column, PLAIN)
+        old, at = conserved_at(s.state, j, i), cells_at(j, i, external, around, s.column, on)
         q, gain = plus_tendency(old, s.dt, at, faces, _sources(s, at), own, coasts, True)
         if s.last and not own.form.outcrops:
             h, dt_dn = q.h - gain, max(s.dt / s.dx, s.dt / s.dy)
@@ -183,19 +195,23 @@ def _update_row(
 
 @cache
 def stage_part(variant: StageVariant) -> Part:
-    (bottom, layers, outcrops), last, coastal, square, plain, has_thickness_flux = variant
-    coasts_of = inlined(lambda a: a.coasts) if coastal else _nothing
-    steps_of = inlined(lambda steps: steps) if outcrops else _nothing
+    (bottom, layers, outcrops, viscous_faces), last, coastal, square, plain, carries = variant
+    coasts_of = coasts_in if coastal else nothing
+    steps_of = inlined(lambda steps: steps) if outcrops else nothing
 
     def stage(a: Arrays, c: Constants, job: Job) -> bool:
         align_stack()
-        form, dy, smooth = Form(bottom, layers, outcrops), c.dx if square else c.dy, True
+        form, dy, smooth = (
+            Form(bottom, layers, outcrops, viscous_faces),
+            c.dx if square else c.dy,
+            True,
+        )
         nx = job.source.shape[2]
         walls = (a.sides[0] == WALL, a.sides[1] == WALL, a.sides[2] == WALL, a.sides[3] == WALL)
         coasts, steps = coasts_of(a), steps_of((job.dt / c.dx, job.dt / dy))
         for k in range(c.layers if layers else 1):
             s = _Stage(
-                layer_planes(a, job.source, form, k, has_thickness_flux),
+                layer_planes(a, c, job.source, form, k, carries),
                 of_layer(a.planes[STATE_PLANES], 3, k),
                 of_layer(job.target, planes_per_layer(form), k),
                 of_layer(a.mass_flux, 3, k),
@@ -227,8 +243,3 @@ def stage_part(variant: StageVariant) -> Part:
 
     flags = (*variant.form, *variant[1:])
     return part(stage, "stage_" + "".join(str(int(flag)) for flag in flags))
-
-
-@inlined
-def _nothing(anything: Any) -> None:
-    """Numba drops a branch that an argument of None rules out, and never compiles it."""

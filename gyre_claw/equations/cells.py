@@ -38,7 +38,7 @@ class Externals(NamedTuple):
     later: Real  # How far the wind has come from one of its records to the next.
     stress: Fields  # For a wind that is not zonal, and then its change up to the next record.
     tendency: Fields  # What the user's callback returned, for each layer.
-    excesses: Fields  # By how much each coefficient that may be a field exceeds its least value.
+    fields: Fields  # A plane for each coefficient that may be a field. It is zero for a number.
     relaxation: Fields  # The planes of each layer, as `Relaxation.planes` gives them.
 
 
@@ -50,8 +50,7 @@ class WaterColumn(NamedTuple):
     stratum: Stratum
     density: Real
     form: Form
-    rest: Fields  # This layer's planes of its thickness at rest,
-    deepest_rest: Fields  # and the deepest layer's.
+    rest: Fields  # This layer's planes of its thickness at rest.
     flows: Fields  # The planes of every layer's flow.
     strata: Array  # Every layer's numbers, for `stratum_at`.
 
@@ -64,7 +63,9 @@ class Switches(NamedTuple):
     stress_records: bool = False
     over_local_depth: bool = False
     drag_fields: bool = False
-    quadratic_drag: bool = False
+    stress_drag: bool = False  # Whether the floor has a stress: quadratic, or linear.
+    viscosity_field: bool = False
+    conservative: bool = False
 
 
 class Cells(NamedTuple):

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from riemann_ext.low_froude import PARTS, Line, face_value, half_jump
+from riemann_ext.low_froude import PARTS, Line, face_rise, face_value, half_jump
 from riemann_ext.operators import X, Y
 from riemann_ext.simd.lanes import WIDTH
 from riemann_ext.simd.planes import GHOSTS, aligned
@@ -28,6 +28,7 @@ from . import walls
 from .friction import plus_neighbours
 from .staircases import REACH, STEP_REACH, SmoothCoast, is_staircase, smooth_coast
 from .stencils import GROUPS, LAND, OPEN, TILT, CoastWeights
+from .viscous import face_strain
 from .walls import NARROWEST, all_of, beyond_the_edges
 
 Indices = NDArray[np.intp]
@@ -156,6 +157,17 @@ class _Rows:
         narrow = q.left1 + q.right2 + (2.5 - 2.0) * q.right1
         return np.where(self.is_wide[j, i], plus_neighbours(0.0, 1.0, q), narrow)
 
+    def strains(self, j: Indices, i: Indices) -> Array:
+        """Each velocity's `face_strain` after each cell, as [velocity, offset, cell]."""
+        q = self.at_faces(j, i, _FRICTION, [_NORMAL, _TANGENTIAL])
+        is_wide = self.is_wide[j, i + ~self.water[j, i]]
+        return np.where(is_wide, face_strain(q), q.right1 - q.left1)
+
+    def rises(self, j: Indices, i: Indices, line: Line) -> Array:
+        """The `face_rise` of each component of a line from `at_faces`."""
+        is_wide = self.is_wide[j, i + ~self.water[j, i]]
+        return np.where(is_wide, face_rise(line), PARTS * (line.right1 - line.left1))
+
     def shear(self, j: Indices, i: Indices) -> Array:
         """The tangential flow's change over two cells, as [offset, cell]."""
         q = Line(*self.continued(j, i, _FRICTION, [_TANGENTIAL])[:-1, 0, 1:])
@@ -181,7 +193,9 @@ class _Weigher:
         groups = [
             *(each[k] for k in (_DEPTH, _NORMAL, _TANGENTIAL) for each in edges),
             *own.curvatures(j, i),
+            *own.strains(j, i),
             *(other.shear(n, j) for n in (i, i + 1)),
+            *own.rises(j, i, line)[[_DEPTH, _TILT]],
             *(each[_TILT] for each in edges),
         ]
         if self.slots > 6 * TILT:

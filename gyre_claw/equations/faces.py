@@ -10,15 +10,13 @@ from typing import Any, NamedTuple
 
 from riemann_ext.operators import Index, Real, X, Y, larger, load, select, smaller
 from riemann_ext.simd.jit import inlined
-from riemann_ext.thin import thickness_to_spare
+from riemann_ext.thin import is_thick
 
 from .cells import Acceleration, Cells, thickness_at
-from .friction import Surroundings
+from .friction import LEAST_THICKNESS, Surroundings
 from .stencils import open_line
-from .strata import CELL, start_plane, stratum_at
+from .strata import CELL, start_plane
 from .walls import WATER, H, U, V
-
-_TINY = 1e-30  # A thickness in metres, which keeps 0 / 0 out of a dry cell.
 
 
 class LocalFlow(NamedTuple):
@@ -53,7 +51,7 @@ def local_flow(at: Cells, axis: int, way: int) -> LocalFlow:
     _, h_x, h_y = _value_and_slopes(at, H, axis, way)
     u, u_x, u_y = _value_and_slopes(at, U, axis, way)
     v, v_x, v_y = _value_and_slopes(at, V, axis, way)
-    h = 2.0 * at.h * beside / (at.h + beside + _TINY)
+    h = 2.0 * at.h * beside / (at.h + beside + LEAST_THICKNESS)
     return LocalFlow(h, u, v, h_x, h_y, u_x, u_y, v_x, v_y, around.dx, around.dy)
 
 
@@ -92,13 +90,8 @@ def _read(at: Cells, k: int, j: Index, i: Index) -> Real:
     column = at.column
     if k != H or not (column.form.bottom and column.form.outcrops):
         return load(at.around.flow, k, j, i)
-    # The planes hold h less its thickness between level interfaces, which the floor may cut.
-    room = load(column.deepest_rest, CELL, j, i)
-    for layer in range(column.layer, column.deepest):
-        room = room + stratum_at(column.strata, layer).depth
-    if column.layer < column.deepest:
-        room = smaller(room, column.stratum.depth)
-    return thickness_at(at.around, column, j, i) - larger(room, 0.0)
+    # The top layer's plane also holds the height of a bank above the surface.
+    return load(at.around.flow, k, j, i) + smaller(load(column.rest, CELL, j, i), 0.0)
 
 
 @cache
@@ -113,7 +106,7 @@ def acceleration_by(stress: Callable[[LocalFlow, Any], Stress]) -> Callable[...,
     def divergence(at: Cells, c: Any) -> Acceleration:
         west, east = pull(at, c, X, -1), pull(at, c, X, 1)
         south, north = pull(at, c, Y, -1), pull(at, c, Y, 1)
-        h, dx, dy = larger(at.h, _TINY), at.around.dx, at.around.dy
+        h, dx, dy = larger(at.h, LEAST_THICKNESS), at.around.dx, at.around.dy
         du = (east[0] - west[0]) * (1.0 / dx) + (north[0] - south[0]) * (1.0 / dy)
         dv = (east[1] - west[1]) * (1.0 / dx) + (north[1] - south[1]) * (1.0 / dy)
         return Acceleration(du / h, dv / h, decay=0.0)
@@ -130,7 +123,7 @@ def flux_through(flux: Callable[[LocalFlow, Any], Any], axis: int) -> Callable[.
         is_open = _is_water(around, j, i) & _is_water(around, j + axis, i + 1 - axis)
         if form.outcrops:
             start = open_line(around.flow, start_plane(form), axis, j, i, 1)
-            is_open = is_open & (thickness_to_spare(start, at.column.stratum, form) >= 0.0)
+            is_open = is_open & is_thick(start.left1, start.right1, at.column.stratum)
         return select(is_open, eastward, 0.0) if axis == X else select(is_open, northward, 0.0)
 
     return inlined(through_face)

@@ -3,11 +3,25 @@
 from typing import NamedTuple
 
 from riemann_ext.low_froude import Line
-from riemann_ext.operators import Fields, Index, Real, X, Y, anywhere, load, load_along, select
+from riemann_ext.operators import (
+    Fields,
+    Index,
+    Real,
+    X,
+    Y,
+    anywhere,
+    larger,
+    load,
+    load_along,
+    select,
+)
 from riemann_ext.simd.jit import inlined
 
 from .stencils import OPEN, CoastWeights, coastal_curvature, open_line, pattern_at
+from .viscous import shared_thickness
 from .walls import EAST, NEAR_LAND, NORTH, SOUTH, WATER, WEST, Land
+
+LEAST_THICKNESS = 1e-30  # In metres. It keeps 0 / 0 out of a dry cell.
 
 Cross = tuple[Real, Real, Real, Real, Real]  # A cell, then west, east, south and north of it.
 
@@ -35,7 +49,7 @@ def neighbours(around: Surroundings, factor: Real, k: int, j: Index, i: Index) -
     """What the cells about (j, i) add to `factor` times the Laplacian of component k."""
     if around.fourth_order:
         return _fourth_order(around, factor, k, j, i, around.coasts)
-    q = _cross(around.flow, k, j, i)
+    q = cross_at(around.flow, k, j, i)
     return _second_order(around, factor, _walled(around.land, k, j, i, q) if around.masked else q)
 
 
@@ -46,11 +60,11 @@ def bilaplacian(around: Surroundings, k: int, j: Index, i: Index) -> Real:
     if not anywhere(load(around.land.planes, NEAR_LAND, j, i) > 0.5):
         return _open_bilaplacian(around, k, j, i)
     once = (
-        _five_point(around, k, j, i, _cross(flow, k, j, i)),
-        _five_point(around, k, j, i - 1, _cross(flow, k, j, i - 1)),
-        _five_point(around, k, j, i + 1, _cross(flow, k, j, i + 1)),
-        _five_point(around, k, j - 1, i, _cross(flow, k, j - 1, i)),
-        _five_point(around, k, j + 1, i, _cross(flow, k, j + 1, i)),
+        _five_point(around, k, j, i, cross_at(flow, k, j, i)),
+        _five_point(around, k, j, i - 1, cross_at(flow, k, j, i - 1)),
+        _five_point(around, k, j, i + 1, cross_at(flow, k, j, i + 1)),
+        _five_point(around, k, j - 1, i, cross_at(flow, k, j - 1, i)),
+        _five_point(around, k, j + 1, i, cross_at(flow, k, j + 1, i)),
     )
     return _five_point(around, k, j, i, once)
 
@@ -69,20 +83,23 @@ def _open_bilaplacian(around: Surroundings, k: int, j: Index, i: Index) -> Real:
 
 
 @inlined
-def uneven_diffusion(
-    around: Surroundings, fields: Fields, plane: int, k: int, j: Index, i: Index
+def weighted_laplacian(
+    around: Surroundings, k: int, j: Index, i: Index, q: Cross, h: Cross
 ) -> Real:
-    """∇·(ν∇q) of component k, where ν is a plane of some fields. It too only dissipates."""
-    q, nu = _walled(around.land, k, j, i, _cross(around.flow, k, j, i)), _cross(fields, plane, j, i)
-    own = nu[0]
+    """∇·(h∇q) / h to second order, where q is like component k."""
+    land, own, (centre, west, east, south, north) = (
+        around.land,
+        h[0],
+        _walled(around.land, k, j, i, q),
+    )
     fluxes = (
         own,
-        (own + _or_own(around.land, own, nu[1], j, i - 1)) * (q[1] - q[0]),
-        (own + _or_own(around.land, own, nu[2], j, i + 1)) * (q[2] - q[0]),
-        (own + _or_own(around.land, own, nu[3], j - 1, i)) * (q[3] - q[0]),
-        (own + _or_own(around.land, own, nu[4], j + 1, i)) * (q[4] - q[0]),
+        shared_thickness(own, _or_own(land, own, h[1], j, i - 1)) * (west - centre),
+        shared_thickness(own, _or_own(land, own, h[2], j, i + 1)) * (east - centre),
+        shared_thickness(own, _or_own(land, own, h[3], j - 1, i)) * (south - centre),
+        shared_thickness(own, _or_own(land, own, h[4], j + 1, i)) * (north - centre),
     )
-    return _second_order(around, 0.5, fluxes)
+    return _second_order(around, 1.0, fluxes) / larger(own, LEAST_THICKNESS)
 
 
 @inlined
@@ -98,7 +115,7 @@ def _second_order(around: Surroundings, factor: Real, q: Cross) -> Real:
 
 
 @inlined
-def _cross(flow: Fields, k: int, j: Index, i: Index) -> Cross:
+def cross_at(flow: Fields, k: int, j: Index, i: Index) -> Cross:
     west, east = load_along(flow, k, X, j, i, -1), load_along(flow, k, X, j, i, 1)
     return load(flow, k, j, i), west, east, load(flow, k, j - 1, i), load(flow, k, j + 1, i)
 

@@ -27,12 +27,15 @@ class TermsOnArrays:
         self.model, self.grid, self.window = model, grid, window
         self.shape = ny, nx = tuple(part.stop - part.start for part in window)
         self.indices = Span(0, ny), Span(0, nx)
-        self.form, self.strata = strata.form_of(model), strata.strata_table(model.layer)
+        self.form, self.strata = (
+            strata.form_of(model, self.fourth_order),
+            strata.strata_table(model.layer),
+        )
         self.land = walls.land_of(model, grid, window)
         self.terms_in_use, self.switches = sources.in_use(model), sources.switches_of(model)
-        self.values: list[Any] = sources.coefficient_values(model, grid)
+        self.values: list[Any] = sources.coefficient_values(model)
         self.rest: list[Fields] = [None] * model.layer.count
-        self.excesses: Fields = None
+        self.fields: Fields = None
         self.relaxation: Fields = None
         self._stress = model.wind.sampler(grid) if model.wind else None
 
@@ -57,7 +60,7 @@ class TermsOnArrays:
             tendency = self.padded(*(part[k] for k in range(len(self.strata)) for part in parts))
         f = self.model.coriolis.at(self.grid.y[self.window[0], None])
         stress = None if stress is None else self.padded(*stress)
-        return Externals(f, zonal, 0.0, stress, tendency, self.excesses, self.relaxation)
+        return Externals(f, zonal, 0.0, stress, tendency, self.fields, self.relaxation)
 
     def cells(
         self, flows: list[Fields], k: int, external: Externals, bits: int = sources.EVERY_TERM
@@ -74,7 +77,6 @@ class TermsOnArrays:
             density=model.layer.density,
             form=self.form,
             rest=self.rest[k],
-            deepest_rest=self.rest[-1],
             flows=library_of(*flows).concatenate(flows) if self.form.layers else flows[k],
             strata=self.strata,
         )

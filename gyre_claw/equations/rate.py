@@ -21,10 +21,10 @@ from ..model.physics import Model
 from . import sources, strata, tendency, walls
 from .cells import Cells, Externals, cells_at
 from .coasts import coasts_for_arrays, has_coasts
+from .fluxes import face_flux
 from .ghosts import Tilt, with_ghosts
 from .on_arrays import TermsOnArrays
 from .sources import EVERY_TERM
-from .stencils import face_flux
 from .strata import LayerPlanes
 from .tendency import CellFaces
 from .walls import WATER, H, U, V
@@ -55,7 +55,7 @@ class RightHandSide(TermsOnArrays):
         super().__init__(model, grid, grid.whole)
         self.water, self.tracer_sources = model.basin.water(grid), model.tracer_sources(grid)
         self.coasts = coasts_for_arrays(model, grid) if has_coasts(model, grid) else None
-        self.excesses = sources.excess_planes(model, grid)
+        self.fields = sources.field_planes(model, grid)
         if model.relaxation is not None:
             self.relaxation = self.padded(*np.concatenate(model.relaxation_planes(grid)))
         self.set_depths(model.level_depths(grid))
@@ -67,7 +67,7 @@ class RightHandSide(TermsOnArrays):
     def set_depths(self, depths: Array) -> None:
         """Take the (layer, y, x) thicknesses under level interfaces, which the bottom sets."""
         planes = strata.rest_planes(self.model, self.grid, depths)
-        self.rest = list(planes.reshape(len(depths), strata.REST_PLANES, *planes.shape[1:]))
+        self.rest = list(planes.reshape(len(depths), -1, *planes.shape[1:]))
 
     def rate(self, state: Array, t: float) -> Array:
         padded = self.with_all_ghosts(state)
@@ -108,7 +108,8 @@ class RightHandSide(TermsOnArrays):
         for k in layers if form.layers else ():
             shares = enumerate(strata.level_share(self.strata, form, k, m) for m in layers)
             level = sum(weight * (flows[m][H] - depth) for m, (weight, depth) in shares)
-            flows[k][strata.level_plane(form)] = level
+            bank = strata.level_at_rest(self.rest[k], form, *self.indices)
+            flows[k][strata.level_plane(form)] = bank + level
         padded = [self.with_ghosts(flows[k], self._ghost_rule, self._tilt(k)) for k in layers]
         return PaddedState(state[:first:3], padded, self._concentrations(state))
 
@@ -133,7 +134,11 @@ class RightHandSide(TermsOnArrays):
     def _layer(
         self, padded: PaddedState, k: int, external: Externals, bits: int
     ) -> tuple[Cells, LayerPlanes]:
-        at, own = self.cells(padded.layers, k, external, bits), self._planes(padded.layers[k], k)
+        at = self.cells(padded.layers, k, external, sources.within_cells(bits, self.form))
+        own = self._planes(padded.layers[k], k)
+        if self.form.viscous_faces and bits & sources.UNEVEN_VISCOSITY:
+            viscosity = self.values[sources.VISCOSITY]
+            own = own._replace(viscous_speeds=(viscosity / self.grid.dx, viscosity / self.grid.dy))
         if any(each.term.thickness_flux and each.bit & bits for each in self.terms_in_use):
             fluxes = [self._thickness_flux(at, axis) for axis in (X, Y)]
             own = own._replace(thickness_flux=self.stacked(fluxes), has_thickness_flux=True)
@@ -141,7 +146,7 @@ class RightHandSide(TermsOnArrays):
 
     def _planes(self, flow: Fields, k: int) -> LayerPlanes:
         water, stratum = self.land.planes, self.stratum(k)
-        return LayerPlanes(flow, self.rest[k], water, stratum, self.form, None, False)
+        return LayerPlanes(flow, self.rest[k], water, stratum, self.form, None, False, (0.0, 0.0))
 
     def _thickness_flux(self, at: Cells, axis: int) -> Array:
         """A plane with ghost cells, of what crosses each cell's east or north face."""
@@ -161,7 +166,7 @@ class RightHandSide(TermsOnArrays):
             before = j - axis, i - (1 - axis)
             opening = load(own.water, WATER, *before) * load(own.water, WATER, j, i)
             face = face_flux(own, self.coasts, steps, damped, axis, *before, opening)
-            pairs = [self.ends(values, axis) for values in face]
+            pairs = [(a, a) if isinstance(a, float) else self.ends(a, axis) for a in face]
             sides += [Face(*each) for each in zip(*pairs, strict=True)]
             mass_fluxes.append(FLUX_UNITS.h * face.h)
         return CellFaces(*sides), mass_fluxes

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from riemann_ext.low_froude import Form
 from riemann_ext.operators import Real, select, spread
 from riemann_ext.simd.jit import inlined
 
@@ -48,6 +49,7 @@ class Listing(NamedTuple):
 
 _KEYWORDS = tuple(each.keyword for each in terms.COEFFICIENTS)
 _BUILT_IN = tuple(Listing(term, 1 << n, _KEYWORDS, 0) for n, term in enumerate(terms.BUILT_IN))
+VISCOSITY = _KEYWORDS.index("viscosity")
 OWN_COEFFICIENTS = len(_KEYWORDS)  # Before those of any closure.
 
 
@@ -83,6 +85,15 @@ def _built_in(*kinds: type[Term]) -> tuple[Listing, ...]:
 PLAIN = Switches(bits_of(_built_in(*terms.PLAIN)))
 PLAIN_WIND, TENDENCY = (bits_of(_built_in(kind)) for kind in (terms.PlainWind, terms.UsersTendency))
 EVERY_TERM = -1
+PLAIN_VISCOSITY, UNEVEN_VISCOSITY = (
+    bits_of(_built_in(kind)) for kind in (terms.Viscosity, terms.UnevenViscosity)
+)
+
+
+@inlined
+def within_cells(bits: int, form: Form) -> int:
+    """Those of the terms that a stage does not take through its faces."""
+    return bits & ~(PLAIN_VISCOSITY | UNEVEN_VISCOSITY) if form.viscous_faces else bits
 
 
 def switches_of(model: Model) -> Switches:
@@ -90,8 +101,10 @@ def switches_of(model: Model) -> Switches:
         terms=bits_of(in_use(model)),
         stress_field=model.wind is not None and not isinstance(model.wind, ZonalWind),
         over_local_depth=model.wind is not None and model.wind.over == "local-depth",
-        drag_fields=is_field(model.drag.linear) or is_field(model.drag.quadratic),
-        quadratic_drag=is_on(model.drag.quadratic),
+        drag_fields=any(is_field(each.value) for each in coefficients_in(model.drag)),
+        stress_drag=is_on(model.drag.quadratic) or is_on(model.drag.bottom),
+        viscosity_field=is_field(model.viscosity),
+        conservative=model.has_conservative_viscosity,
     )
 
 
@@ -129,25 +142,23 @@ def reads_the_land(model: Model) -> bool:
     return any(each.term.reach for each in in_use(model) if each.term not in terms.PLAIN)
 
 
-def split_field(model: Model, grid: Grid, values: Any) -> tuple[Any, Any]:
-    """A coefficient's least value in the water, and its excess over that, with ghost cells."""
-    water = model.basin.water(grid)
-    least = select(water, values, np.inf).min()
-    return least, beyond_the_edges(model.basin, select(water, values - least, 0.0))
+def field_plane(model: Model, grid: Grid, values: Any) -> Any:
+    """A coefficient's values in the water, with ghost cells."""
+    return beyond_the_edges(model.basin, select(model.basin.water(grid), values, 0.0))
 
 
-def coefficient_values(model: Model, grid: Grid) -> list[float]:
-    """All the model's, in order. Of a field, this is its least value."""
-    fields = (model.coefficient_on(grid, keyword) for keyword in model.coefficients)
-    return [float(each[model.basin.water(grid)].min() if each.ndim else each) for each in fields]
+def coefficient_values(model: Model) -> list[float]:
+    """All the model's, in order. Of a field, this is zero."""
+    given = (each.value for each in model.coefficients.values())
+    return [0.0 if is_field(value) else float(value) for value in given]
 
 
-def excess_planes(model: Model, grid: Grid) -> Array | None:
-    """`Externals.excesses`, if any coefficient is a field."""
+def field_planes(model: Model, grid: Grid) -> Array | None:
+    """`Externals.fields`, if any coefficient is a field."""
     fields = [model.coefficient_on(grid, keyword) for keyword in terms.FIELDS]
     if not any(each.ndim for each in fields):
         return None
-    return np.array([split_field(model, grid, each)[1] for each in fields])
+    return np.array([field_plane(model, grid, each if each.ndim else 0.0) for each in fields])
 
 
 def fastest_rate(now: Conditions) -> float:

@@ -68,7 +68,9 @@ def smooth_coast(water: Any, slips: Any) -> SmoothCoast:
         later, earlier = after[later], before[earlier]
 
     is_slipping = np.asarray(slips)[list(_SIDES)][kind]
-    is_step = is_slipping & is_slipping[after] & is_staircase(water)[*place]
+    # A corner lies between two sides, and both must count, or a mirror image would differ.
+    is_slanted = is_slipping & is_staircase(water)[*place]
+    is_step = is_slanted & is_slanted[after]
     is_step &= np.hypot(*offset.T) < _FURTHEST
     coast = SmoothCoast(*np.zeros((2, 2, *water.shape)))
     j, i = ((cell + _LAST_CORNERS[kind]) % water.shape).T

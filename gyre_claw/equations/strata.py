@@ -1,8 +1,8 @@
 """The layers as `low-dissipation` sees them: their numbers, and the planes that hold their flow.
 
 Each layer has the planes (h, u, v), and over a bottom its h is the departure from rest. Then come
-its level, if there are several layers; rest * u and rest * v, over a bottom; and its thickness at
-the start of the step, if it may outcrop.
+its level, if there are several layers; rest * u and rest * v, over a bottom; its thickness at the
+start of the step, if it may outcrop; and its whole thickness, if its faces are viscous.
 """
 
 from typing import NamedTuple
@@ -18,17 +18,24 @@ from riemann_ext.simd.planes import GHOSTS
 from ..grid import Array, Grid
 from ..model.layers import Stratification
 from ..model.physics import Model
+from ..model.terms import is_field, is_on
+from .banks import bank_levels, shore_faces
 from .walls import H, U, V, beyond_the_edges, cubic_rule, scalar_rule
 
-# The planes of a layer's thickness at rest. FACES has one for each axis.
-CELL, FACES, REST_PLANES = 0, 1, 3
+# A layer's planes that the bottom sets. CELL and FACES are its thickness at rest. If it outcrops,
+# BANK is its level at rest, and SHORE is negative at faces that always take the thin flux. FACES
+# and SHORE have a plane for each axis.
+CELL, FACES, BANK, SHORE = 0, 1, 3, 4
 # The columns of the table of strata that follow a `Stratum`.
 WAVE_WEIGHT = len(Stratum._fields)
 LEVEL_WEIGHTS = WAVE_WEIGHT + 1
 
 
-def form_of(model: Model) -> Form:
-    return Form(model.basin.bottom is not None, model.layer.count > 1, model.layer.outcrops)
+def form_of(model: Model, fourth_order: bool = True) -> Form:
+    is_uniform = not is_field(model.viscosity) and is_on(model.viscosity)
+    viscous_faces = bool(fourth_order and is_uniform and model.has_conservative_viscosity)
+    layer = model.layer
+    return Form(model.basin.bottom is not None, layer.count > 1, layer.outcrops, viscous_faces)
 
 
 def strata_table(layers: Stratification) -> Array:
@@ -59,19 +66,32 @@ def level_share(strata: Array, form: Form, k: int, m: int) -> tuple[float, float
 
 
 def rest_planes(model: Model, grid: Grid, depths: Array) -> Fields:
-    """For each of the (layer, y, x) `depths`, its CELL and FACES planes, with ghost cells.
+    """Each layer's planes, with ghost cells, from the (layer, y, x) `Model.level_depths`.
 
     A cell's faces are its east and north ones, and take the depth of their shallower water.
     """
-    xp, planes = library_of(depths), []
-    water = beyond_the_edges(model.basin, model.basin.water(grid), GHOSTS)
-    for depth in depths:
-        own = beyond_the_edges(model.basin, depth, GHOSTS, "edge")
+    xp, planes, basin, layer = library_of(depths), [], model.basin, model.layer
+    water = beyond_the_edges(basin, basin.water(grid), GHOSTS)
+    if layer.outcrops:
+        rest, banks = model.rest_depths(grid), bank_levels(layer, depths)
+        shores = shore_faces(basin, grid, rest, layer.thin_depths)
+        # The top layer's stays negative inside the floor, since its level has no BANK.
+        depths = np.array([rest[0] + np.minimum(depths.sum(axis=0), 0.0), *rest[1:]])
+    for k, depth in enumerate(depths):
+        own = beyond_the_edges(basin, depth, GHOSTS, "edge")
         planes.append(own)
         for axis in (1, 0):
             other, is_water = xp.roll(own, -1, axis), np.roll(water, -1, axis)
             planes.append(select(is_water, select(water, xp.minimum(own, other), other), own))
+        if layer.outcrops:
+            gravity = stratum_at(strata_table(layer), k).gravity
+            planes += [np.pad(banks[k] / gravity, GHOSTS), *np.where(shores[k], -1.0, 1.0)]
     return xp.stack(planes)
+
+
+@inlined
+def rest_planes_per_layer(form: Form) -> int:
+    return SHORE + 2 if form.outcrops else BANK
 
 
 @inlined
@@ -90,15 +110,20 @@ def start_plane(form: Form) -> int:
 
 
 @inlined
-def planes_per_layer(form: Form) -> int:
+def thickness_plane(form: Form) -> int:
     return start_plane(form) + int(form.outcrops)
+
+
+@inlined
+def planes_per_layer(form: Form) -> int:
+    return thickness_plane(form) + int(form.viscous_faces)
 
 
 def ghost_rule(model: Model, grid: Grid) -> Array:
     """The rule at the walls for all of one layer's planes."""
     form = form_of(model)
     cubics = cubic_rule(model.basin, grid)[:, [H, U, V, *[H] * form.layers, *[U, V] * form.bottom]]
-    return np.concatenate([cubics, scalar_rule(int(form.outcrops))], axis=1)
+    return np.concatenate([cubics, scalar_rule(form.outcrops + form.viscous_faces)], axis=1)
 
 
 class LayerPlanes(NamedTuple):
@@ -111,11 +136,18 @@ class LayerPlanes(NamedTuple):
     form: Form
     thickness_flux: Fields  # What the terms send through each cell's east and north face,
     has_thickness_flux: bool  # if any does.
+    viscous_speeds: tuple[Real, Real]  # ν / dx and ν / dy, if its faces are viscous.
 
 
 @inlined
 def rest_at(rest: Fields, form: Form, j: Index, i: Index) -> Real:
     return load(rest, CELL, j, i) if form.bottom else spread(0.0)
+
+
+@inlined
+def level_at_rest(rest: Fields, form: Form, j: Index, i: Index) -> Real:
+    """Of one of several layers. It is zero unless the layer has grounded there."""
+    return load(rest, BANK, j, i) if form.bottom and form.outcrops else spread(0.0)
 
 
 @inlined
@@ -135,3 +167,5 @@ def store_flow(
         store(planes, transport_plane(form) + 1, j, i, rest * v)
     if form.outcrops:
         store(planes, start_plane(form), j, i, start)
+    if form.viscous_faces:
+        store(planes, thickness_plane(form), j, i, q.h)

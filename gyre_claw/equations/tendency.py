@@ -11,15 +11,15 @@ which saves the kernels an addition. So a q of zero and a dt of 1 give the rate 
 import math
 from typing import NamedTuple
 
-from riemann_ext.low_froude import Face, is_simple, less_outflow, pressure_push
-from riemann_ext.operators import Real, X, Y, larger, load, select, spread
+from riemann_ext.low_froude import Face, Line, is_simple, less_outflow, pressure_push
+from riemann_ext.operators import Index, Real, X, Y, larger, load, select, spread
 from riemann_ext.roe import Conserved
 from riemann_ext.simd.jit import inlined
-from riemann_ext.thin import MOST_DRAINED
+from riemann_ext.thin import MOST_DRAINED, is_thick
 
 from .cells import Cells
-from .stencils import CoastWeights, coastal_push, is_near_coast
-from .strata import LayerPlanes, rest_at, start_plane
+from .stencils import PUSH, CoastWeights, is_near_coast, open_line, pattern_at, weighted
+from .strata import LayerPlanes, level_plane, rest_at, start_plane
 from .walls import WATER
 
 
@@ -95,9 +95,25 @@ def plus_slanted_pressure(
     if not coasts.slips:
         return q
     dt_dx, dt_dy = dt / at.around.dx, dt / at.around.dy
-    x, y = coastal_push(own, coasts, X, at.j, at.i), coastal_push(own, coasts, Y, at.j, at.i)
+    x, y = _slanted_push(own, coasts, X, at.j, at.i), _slanted_push(own, coasts, Y, at.j, at.i)
     hu = q.hu + at.h * (dt_dx * x[0] + dt_dy * y[0])
     return Conserved(q.h, hu, q.hv + at.h * (dt_dx * x[1] + dt_dy * y[1]))
+
+
+@inlined
+def _slanted_push(
+    own: LayerPlanes, coasts: CoastWeights, axis: int, j: Index, i: Index
+) -> tuple[Real, Real]:
+    """What the slope along an axis adds to du/dt and dv/dt, times dx or dy."""
+    pattern, layer = pattern_at(coasts, axis, j, i), own.layer
+    level = open_line(own.flow, level_plane(own.form), axis, j, i, 1)
+    if own.form.outcrops:  # A thin face has no detour. The cell itself is `left1`.
+        h, centre = open_line(own.flow, start_plane(own.form), axis, j, i, 1), level.left1
+        before = select(is_thick(h.left2, h.left1, layer), level.left2, centre)
+        after = select(is_thick(h.left1, h.right1, layer), level.right1, centre)
+        level = Line(centre, before, centre, after, centre, centre)
+    du = layer.gravity * weighted(coasts, pattern, PUSH + axis, level)
+    return du, layer.gravity * weighted(coasts, pattern, PUSH + 1 - axis, level)
 
 
 @inlined

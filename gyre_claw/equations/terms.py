@@ -3,8 +3,11 @@
     du/dt = ... + f v + τx / ρH + ν∇²u - ν₄∇⁴u - r u + Fx
     dv/dt = ... - f u + τy / ρH + ν∇²v - ν₄∇⁴v - r v + Fy
 
+In the conservative form of viscosity, each ∇² is ∇·(h∇ ) / h.
+
 Their coefficients are fields of `Model` and `Drag`, and `c` holds each by its keyword. Of a field,
-it holds the least value. A formula never branches on these, so that it has derivatives by them.
+it holds zero, and the values are in a plane. A formula never branches on these, so that it has
+derivatives by them.
 """
 
 from typing import Any
@@ -19,14 +22,17 @@ from ..model.relaxation import RATES, RELAXATION_PLANES, TARGETS
 from ..model.terms import Conditions, Term, coefficients_in, is_field, is_on
 from ..model.winds import ZonalWind
 from .cells import DH_DT, DU_DT, TENDENCY_PLANES, Acceleration, Cells, no_acceleration, vector_at
-from .friction import bilaplacian, neighbours, own_weight, uneven_diffusion
-from .strata import planes_per_layer, start_plane, stratum_at
+from .friction import bilaplacian, neighbours, own_weight
+from .strata import planes_per_layer, rest_at, start_plane, stratum_at
+from .uneven import viscous_acceleration, weighted_bilaplacian
 from .walls import H, U, V
 
 COEFFICIENTS = (*coefficients_in(Model), *coefficients_in(Drag))
-# Those that have a plane in `Externals.excesses`, in its order.
+# Those that have a plane in `Externals.fields`, in its order.
 FIELDS = tuple(each.keyword for each in COEFFICIENTS if each.may_be_field)
-_VISCOSITY, _DRAG, _QUADRATIC_DRAG = map(FIELDS.index, ("viscosity", "drag", "quadratic_drag"))
+_VISCOSITY, _DRAG, _QUADRATIC_DRAG, _BOTTOM_DRAG = map(
+    FIELDS.index, ("viscosity", "drag", "quadratic_drag", "bottom_drag")
+)
 
 
 class Coriolis(Term):
@@ -49,8 +55,8 @@ class PlainWind(Term):
 
     @staticmethod
     def acceleration(at: Cells, c: Any) -> Acceleration:
-        inverse_mass = (at.column.layer == 0) / (at.column.density * at.column.stratum.depth)
-        return Acceleration(spread(at.external.zonal_stress * inverse_mass), 0.0, decay=0.0)
+        stress = at.external.zonal_stress * ((at.column.layer == 0) / at.column.density)
+        return Acceleration(_over_mean_depth(at, stress), 0.0, decay=0.0)
 
 
 class AnyWind(Term):
@@ -73,20 +79,20 @@ class AnyWind(Term):
             eastward += external.later * change[0]
             northward += external.later * change[1]
         exposure = _exposure(at, 0, column.layer)
-        inverse_mass = exposure * (1.0 / (column.density * column.stratum.depth))
+        inverse_mass = exposure * _over_mean_depth(at, 1.0 / column.density)
         if at.on.over_local_depth:
             inverse_mass = exposure / (column.density * _stressed_depth(at, exposure))
         return Acceleration(eastward * inverse_mass, northward * inverse_mass, spread(0.0))
 
 
 class Viscosity(Term):
-    """ν∇²u. `low-dissipation` takes it to fourth order, and has the ghost cells for that."""
+    """A uniform ν∇²u. `low-dissipation` has the ghost cells to take it to fourth order."""
 
     name, budget, reach = "viscosity", "viscous_loss", 1
 
     @staticmethod
     def is_used(model: Model) -> bool:
-        return is_on(model.viscosity)
+        return is_on(model.viscosity) and not UnevenViscosity.is_used(model)
 
     @staticmethod
     def fastest_rate(now: Conditions, c: Any) -> Any:
@@ -100,19 +106,20 @@ class Viscosity(Term):
         return Acceleration(du, dv, decay=spread(own_weight(at.around, c.viscosity)))
 
 
-class ExcessViscosity(Term):
-    """∇·(ν∇u), where ν is what a field of viscosity has above its least value."""
+class UnevenViscosity(Term):
+    """The conservative form, or a field of viscosity in either form."""
 
     name, budget, reach = "viscosity", "viscous_loss", 1
+    fastest_rate = staticmethod(Viscosity.fastest_rate)
 
     @staticmethod
     def is_used(model: Model) -> bool:
-        return is_field(model.viscosity)
+        viscosity = model.viscosity
+        return is_field(viscosity) or (is_on(viscosity) and model.has_conservative_viscosity)
 
     @staticmethod
     def acceleration(at: Cells, c: Any) -> Acceleration:
-        du = uneven_diffusion(at.around, at.external.excesses, _VISCOSITY, U, at.j, at.i)
-        dv = uneven_diffusion(at.around, at.external.excesses, _VISCOSITY, V, at.j, at.i)
+        du, dv = viscous_acceleration(at, c.viscosity, _VISCOSITY)
         return Acceleration(du, dv, decay=0.0)
 
 
@@ -129,7 +136,10 @@ class BiharmonicViscosity(Term):
 
     @staticmethod
     def acceleration(at: Cells, c: Any) -> Acceleration:
-        du, dv = bilaplacian(at.around, U, at.j, at.i), bilaplacian(at.around, V, at.j, at.i)
+        if at.on.conservative:
+            du, dv = weighted_bilaplacian(at, U), weighted_bilaplacian(at, V)
+        else:
+            du, dv = bilaplacian(at.around, U, at.j, at.i), bilaplacian(at.around, V, at.j, at.i)
         return Acceleration(-c.biharmonic_viscosity * du, -c.biharmonic_viscosity * dv, decay=0.0)
 
 
@@ -152,33 +162,39 @@ class PlainDrag(Term):
 
 
 class OtherDrag(Term):
-    """Quadratic drag, a field's excess, and the drag on a layer that the one below has bared."""
+    """A stress on the floor, a field of drag, and drag on a layer that the one below has bared."""
 
     name, budget = "drag", "drag_loss"
 
     @staticmethod
     def is_used(model: Model) -> bool:
-        linear, quadratic = model.drag.linear, model.drag.quadratic
-        return is_on(quadratic) or is_field(linear) or (is_on(linear) and _may_bare_layers(model))
+        drag = model.drag
+        is_bared = is_on(drag.linear) and _may_bare_layers(model)
+        return is_on(drag.quadratic) or is_on(drag.bottom) or is_field(drag.linear) or is_bared
 
     @staticmethod
     def fastest_rate(now: Conditions, c: Any) -> Any:
         """Quadratic drag damps a change in the flow at twice the rate at which it slows it."""
+        least = now.least_depths.min() if now.model.layer.outcrops else now.least_depths[-1]
         present = (c.quadratic_drag * now.speeds[-1] / now.depths[-1]).max()
-        return 2 * max(present, c.quadratic_drag.max() * now.expected_speed / now.least_depths[-1])
+        later = c.quadratic_drag.max() * now.expected_speed / least
+        return 2 * max(present, later) + c.bottom_drag / least
 
     @staticmethod
     def acceleration(at: Cells, c: Any) -> Acceleration:
-        column, excesses = at.column, at.external.excesses
+        column, fields = at.column, at.external.fields
         if column.layer < column.deepest and not column.form.outcrops:
             return no_acceleration()
-        rate, quadratic = spread(c.drag * (column.layer < column.deepest)), spread(c.quadratic_drag)
+        rate = spread(c.drag * (column.layer < column.deepest))
+        quadratic, bottom = spread(c.quadratic_drag), spread(c.bottom_drag)
         if at.on.drag_fields:
-            rate = rate + load(excesses, _DRAG, at.j, at.i)
-            quadratic = quadratic + load(excesses, _QUADRATIC_DRAG, at.j, at.i)
+            rate = rate + load(fields, _DRAG, at.j, at.i)
+            quadratic = quadratic + load(fields, _QUADRATIC_DRAG, at.j, at.i)
+            bottom = bottom + load(fields, _BOTTOM_DRAG, at.j, at.i)
         exposure = _exposure(at, column.layer + 1, column.deepest + 1)
-        if at.on.quadratic_drag:
-            rate = rate + quadratic * magnitude(at.u, at.v) / _stressed_depth(at, exposure)
+        if at.on.stress_drag:
+            speed = bottom + quadratic * magnitude(at.u, at.v)
+            rate = rate + speed / _stressed_depth(at, exposure)
         return Acceleration(spread(0.0), spread(0.0), decay=exposure * rate)
 
 
@@ -244,7 +260,7 @@ class Sponge(Term):
 
 # Every model reports these, even where they are zero. The others are reported if they are used.
 USUAL = (
-    *(Coriolis, PlainWind, AnyWind, Viscosity, ExcessViscosity, BiharmonicViscosity),
+    *(Coriolis, PlainWind, AnyWind, Viscosity, UnevenViscosity, BiharmonicViscosity),
     *(PlainDrag, OtherDrag, UsersTendency),
 )
 BUILT_IN = (*USUAL, InterfacialDrag, Sponge)
@@ -254,6 +270,15 @@ PLAIN = (Coriolis, PlainWind, Viscosity, PlainDrag)
 
 def _may_bare_layers(model: Model) -> bool:
     return model.layer.outcrops and model.layer.count > 1
+
+
+@inlined
+def _over_mean_depth(at: Cells, value: Real) -> Real:
+    """Divided by the layer's thickness at rest in each cell, or by what counts as thin."""
+    column, form = at.column, at.column.form
+    if form.bottom and (form.outcrops or not form.layers):
+        return value / larger(rest_at(column.rest, form, at.j, at.i), column.stratum.thin)
+    return spread(value / column.stratum.depth)
 
 
 @inlined

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from riemann_ext.low_froude import is_simple
+
 from ..claw import pyclaw
 from ..equations.ghosts import filled, strip_at
 from ..equations.strata import form_of
@@ -47,12 +49,13 @@ def conditions(solver: Any) -> list[Any]:
 def check_own_boundaries(model: Model, is_parallel: bool) -> None:
     """Refuse a user's boundary function where something would not heed it."""
     has_wide_terms = model.biharmonic_viscosity or any(term.reach for term in model.closures)
-    if is_parallel or model.basin.mask is not None or has_wide_terms:
+    is_conservative = model.viscous_form == "conservative"
+    if is_parallel or model.basin.mask is not None or has_wide_terms or is_conservative:
         raise InputError(
             "a boundary function of your own cannot be combined with MPI, a mask, biharmonic "
-            "viscosity, or a closure that reads other cells"
+            "or conservative viscosity, or a closure that reads other cells"
         )
-    if any(form_of(model)):
+    if not is_simple(form_of(model)):
         raise InputError(
             "a boundary function of your own cannot be combined with several layers, a bottom or "
             "outcrops"

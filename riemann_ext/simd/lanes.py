@@ -114,6 +114,7 @@ for _name, _symbol in {"lt": "<", "le": "<=", "gt": ">", "ge": ">="}.items():
     _define(getattr(operator, _name), TRUTHS, _comparison(_symbol), *_MIXED)
 _define(operator.neg, LANES, _arithmetic("fneg"), (LanesType,))
 _define(abs, LANES, lambda builder, a: _llvm_function(builder, "fabs", a), (LanesType,))
+_define(operator.invert, TRUTHS, ir.IRBuilder.not_, (TruthsType,))
 _define(operator.and_, TRUTHS, ir.IRBuilder.and_, (TruthsType, TruthsType))
 _define(operator.or_, TRUTHS, ir.IRBuilder.or_, (TruthsType, TruthsType))
 
