@@ -43,14 +43,14 @@ class Lines(NamedTuple):
 
 
 @inlined
-def _to_spare(least: Real, most: Real, layer: Stratum) -> Real:
-    return least - larger(most * (1.0 / STEEPEST), layer.thin)
+def _to_spare(least: Real, most: Real, thin: Real) -> Real:
+    return least - larger(most * (1.0 / STEEPEST), thin)
 
 
 @inlined
-def is_thick(left: Real, right: Real, layer: Stratum) -> Truth:
+def is_thick(left: Real, right: Real, thin: Real) -> Truth:
     """Whether the face between cells of these thicknesses is wide open."""
-    return _to_spare(smaller(left, right), larger(left, right), layer) >= 0.0
+    return _to_spare(smaller(left, right), larger(left, right), thin) >= 0.0
 
 
 @inlined
@@ -63,7 +63,7 @@ def thickness_to_spare(start: Line, layer: Stratum, form: Form) -> Real:
         least = smaller(least, smaller(start.left3, start.right3))
     if form.bottom:
         most = larger(most, larger(start.left3, start.right3))
-    return _to_spare(least, most, layer)
+    return _to_spare(least, most, layer.thin)
 
 
 @inlined
@@ -158,21 +158,45 @@ def _near_a_bank(at: Lines, taper: Taper, layer: Stratum, form: Form, damped: bo
 
 
 @inlined
+def _stranded(bank: Real, own: Real, offshore: Real, fall: Real) -> Real:
+    """From three thicknesses up a beach, and how far the middle one's water could fall onto it.
+
+    Each face pushes half of a cell's water. This is the part whose face towards the bank is shut.
+    """
+    return larger(smaller(own - STEEPEST * (bank + larger(fall, 0.0)), offshore - own), 0.0)
+
+
+@inlined
+def _off_a_beach(found: _Passage, at: Lines, layer: Stratum) -> _Passage:
+    """The face offshore opens wider, and pushes that part. Otherwise a shoreline would lag."""
+    h, level, water, steepness = at.h, at.level, at.water, layer.steepness
+    left = _stranded(h.left2, h.left1, h.right1, steepness * (level.left1 - level.left2))
+    right = _stranded(h.right2, h.right1, h.left1, steepness * (level.right1 - level.right2))
+    stranded = (water.left1 * water.right1) * (water.left2 * left + water.right2 * right)
+    is_wet = smaller(at.start.left1, at.start.right1) > layer.dry
+    wider = select(is_wet, stranded, 0.0) / (h.left1 + h.right1 + _TINY)
+    mass = found.mass + 0.5 * wider * (h.left1 * at.normal.left1 + h.right1 * at.normal.right1)
+    return _Passage(mass, found.push, found.rise + wider * (level.right1 - level.left1))
+
+
+@inlined
 def _passage(at: Lines, added: Real, layer: Stratum, form: Form, damped: bool) -> _Passage:
     s, w = at.start, at.water
     h = Line(s[0] * w[0], s[1] * w[1], s[2] * w[2], s[3] * w[3], s[4] * w[4], s[5] * w[5])
     is_open, found = (
-        is_thick(h.left1, h.right1, layer),
+        is_thick(h.left1, h.right1, layer.thin),
         _Passage(spread(0.0), spread(0.0), spread(0.0)),
     )
     # With no bottom, a lake at rest has no banks, and the second order will do.
     if not form.bottom or anywhere(~is_open):
         found = _over_a_bank(at, layer, damped)
     if form.bottom and anywhere(is_open):
-        behind = is_thick(h.left3, h.left2, layer), is_thick(h.left2, h.left1, layer)
-        ahead = is_thick(h.right1, h.right2, layer), is_thick(h.right2, h.right3, layer)
+        behind = is_thick(h.left3, h.left2, layer.thin), is_thick(h.left2, h.left1, layer.thin)
+        ahead = is_thick(h.right1, h.right2, layer.thin), is_thick(h.right2, h.right3, layer.thin)
         taper = taper_of(behind[0], behind[1], is_open, ahead[0], ahead[1])
         found = select(is_open, _near_a_bank(at, taper, layer, form, damped), found)
+    if form.bottom:
+        found = _off_a_beach(found, at, layer)
     return _Passage(found.mass + select(is_open, added, 0.0), found.push, found.rise)
 
 

@@ -26,10 +26,8 @@ from .layout import Arrays, Constants, Job
 def layer_planes(
     a: Arrays, c: Constants, flows: Planes, form: Form, k: int, has_thickness_flux: bool
 ) -> LayerPlanes:
-    flow, rest = (
-        of_layer(flows, planes_per_layer(form), k),
-        of_layer(a.rest, rest_planes_per_layer(form), k),
-    )
+    flow = of_layer(flows, planes_per_layer(form), k)
+    rest = of_layer(a.rest, rest_planes_per_layer(form), k)
     stratum, flux = stratum_at(a.strata, k), of_layer(a.thickness_flux, 2, k)
     speeds = a.coefficients[VISCOSITY] / c.dx, a.coefficients[VISCOSITY] / c.dy
     return LayerPlanes(flow, rest, a.land.planes, stratum, form, flux, has_thickness_flux, speeds)
@@ -75,8 +73,6 @@ def find_levels(
                 for i in range(0, flow.shape[2], WIDTH):
                     so_far = load(flow, k * each + level, j, i)
                     if not m:
-                        so_far = level_at_rest(
-                            of_layer(rest, rest_planes_per_layer(c.form), k), c.form, j, i
-                        )
+                        so_far = level_at_rest(own_rest, c.form, j, i)
                     total = so_far + weight * (load(flow, m * each, j, i) - depth)
                     store(flow, k * each + level, j, i, total)

@@ -1,12 +1,11 @@
 """Where the floor rises through the layers of a lake at rest, worked out once for a run."""
 
-import os
 from typing import Any
 
 import numpy as np
 
 from riemann_ext.simd.planes import GHOSTS
-from riemann_ext.thin import STEEPEST
+from riemann_ext.thin import is_thick
 
 from ..grid import Array, Grid
 from ..model.basin import Basin
@@ -21,24 +20,20 @@ def bank_levels(layers: Stratification, level_depths: Array) -> Array:
     return np.cumsum(gravities[:, None, None] * lifts, axis=0)
 
 
-def shore_faces(basin: Basin, grid: Grid, rest: Array, thin: Array) -> Any:
-    """[layer, axis, y, x] with ghost cells: the east and north faces that see a wall as a bank."""
-    mode, margin = os.environ.get("MODE", "global"), 12
-    water = beyond_the_edges(basin, basin.water(grid), margin)
-    found = np.zeros((len(rest), 2, *water.shape), bool)
-    has = np.zeros(found.shape, bool)
-    for k, h in enumerate(rest):
-        h = beyond_the_edges(basin, h, margin)
-        for n, axis in enumerate((1, 0)):
-            other = np.roll(h, -1, axis)
-            bad = np.minimum(h, other) < np.maximum(np.maximum(h, other) / STEEPEST, thin[k])
-            has[k, n] = bad & water & np.roll(water, -1, axis)
-            found[k, n] = ~all_of(water, range(-2, 4), axis)
-            if mode == "local":
-                found[k, n] &= ~all_of(~has[k, n], range(-6, 7), axis)
-    if mode == "none" or not has.any():
-        found[:] = False
-    if mode == "layer":
-        found &= has.any(axis=(1, 2, 3))[:, None, None, None]
-    inner = slice(margin - GHOSTS, GHOSTS - margin)
-    return found[..., inner, inner]
+def has_banks(basin: Basin, grid: Grid, rest: Array, thin: Array) -> bool:
+    """Whether some face within the water is thin, with these (layer, y, x) thicknesses at rest."""
+    water = beyond_the_edges(basin, basin.water(grid), 1)
+    for depth, least in zip(rest, thin, strict=True):
+        h = beyond_the_edges(basin, depth, 1)
+        for axis in (0, 1):
+            is_inner = water & np.roll(water, 1, axis)
+            if (is_inner & ~is_thick(h, np.roll(h, 1, axis), least)).any():
+                return True
+    return False
+
+
+def faces_near_land(basin: Basin, grid: Grid) -> Any:
+    """[axis, y, x] with ghost cells: east and north faces whose stencils reach land or a wall."""
+    water, inner = beyond_the_edges(basin, basin.water(grid), 2 * GHOSTS), slice(GHOSTS, -GHOSTS)
+    line = range(1 - GHOSTS, GHOSTS + 1)
+    return np.array([~all_of(water, line, axis)[inner, inner] for axis in (1, 0)])

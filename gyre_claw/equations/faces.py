@@ -123,7 +123,7 @@ def flux_through(flux: Callable[[LocalFlow, Any], Any], axis: int) -> Callable[.
         is_open = _is_water(around, j, i) & _is_water(around, j + axis, i + 1 - axis)
         if form.outcrops:
             start = open_line(around.flow, start_plane(form), axis, j, i, 1)
-            is_open = is_open & is_thick(start.left1, start.right1, at.column.stratum)
+            is_open = is_open & is_thick(start.left1, start.right1, at.column.stratum.thin)
         return select(is_open, eastward, 0.0) if axis == X else select(is_open, northward, 0.0)
 
     return inlined(through_face)

@@ -19,7 +19,7 @@ from ..grid import Array, Grid
 from ..model.layers import Stratification
 from ..model.physics import Model
 from ..model.terms import is_field, is_on
-from .banks import bank_levels, shore_faces
+from .banks import bank_levels, faces_near_land, has_banks
 from .walls import H, U, V, beyond_the_edges, cubic_rule, scalar_rule
 
 # A layer's planes that the bottom sets. CELL and FACES are its thickness at rest. If it outcrops,
@@ -74,7 +74,8 @@ def rest_planes(model: Model, grid: Grid, depths: Array) -> Fields:
     water = beyond_the_edges(basin, basin.water(grid), GHOSTS)
     if layer.outcrops:
         rest, banks = model.rest_depths(grid), bank_levels(layer, depths)
-        shores = shore_faces(basin, grid, rest, layer.thin_depths)
+        # Cubic ghost values would spoil the symmetry that keeps a lake with banks at rest.
+        shores = faces_near_land(basin, grid) & has_banks(basin, grid, rest, layer.thin_depths)
         # The top layer's stays negative inside the floor, since its level has no BANK.
         depths = np.array([rest[0] + np.minimum(depths.sum(axis=0), 0.0), *rest[1:]])
     for k, depth in enumerate(depths):
@@ -85,7 +86,7 @@ def rest_planes(model: Model, grid: Grid, depths: Array) -> Fields:
             planes.append(select(is_water, select(water, xp.minimum(own, other), other), own))
         if layer.outcrops:
             gravity = stratum_at(strata_table(layer), k).gravity
-            planes += [np.pad(banks[k] / gravity, GHOSTS), *np.where(shores[k], -1.0, 1.0)]
+            planes += [np.pad(banks[k] / gravity, GHOSTS), *np.where(shores, -1.0, 1.0)]
     return xp.stack(planes)
 
 

@@ -109,8 +109,8 @@ def _slanted_push(
     level = open_line(own.flow, level_plane(own.form), axis, j, i, 1)
     if own.form.outcrops:  # A thin face has no detour. The cell itself is `left1`.
         h, centre = open_line(own.flow, start_plane(own.form), axis, j, i, 1), level.left1
-        before = select(is_thick(h.left2, h.left1, layer), level.left2, centre)
-        after = select(is_thick(h.left1, h.right1, layer), level.right1, centre)
+        before = select(is_thick(h.left2, h.left1, layer.thin), level.left2, centre)
+        after = select(is_thick(h.left1, h.right1, layer.thin), level.right1, centre)
         level = Line(centre, before, centre, after, centre, centre)
     du = layer.gravity * weighted(coasts, pattern, PUSH + axis, level)
     return du, layer.gravity * weighted(coasts, pattern, PUSH + 1 - axis, level)
