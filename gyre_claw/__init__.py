@@ -24,6 +24,7 @@ _EXPORTS = {
     "model.initial": ("InitialState",),
     "model.layers": ("Layer", "Layers"),
     "model.physics": ("BetaPlane", "Drag", "Model", "Tracer"),
+    "model.records": ("NetCDFRecords",),
     "model.relaxation": ("Relaxation",),
     "model.schemes": ("Classic", "LowDissipation", "MPDATA", "SharpClaw", "named_scheme"),
     "model.stochastic": ("StochasticWind",),

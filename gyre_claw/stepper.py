@@ -139,8 +139,7 @@ class Stepper:
     def _members(self, state: Array, t: float, duration: float) -> Array:
         """A checked copy of an ensemble, or of one state as an ensemble of one."""
         require_finite("t", t)
-        if self.model.wind is not None:
-            self.model.wind.check_span(t, t + duration)
+        self.model.check_span(self.grid, t, t + duration)
         if np.ndim(state) != 4:
             return initial_state(self.model, self.grid, state)[None]
         if len(state) == 0:
@@ -154,10 +153,9 @@ class Stepper:
         """
         if self.dt is None or self._passed != (self.dt, duration):
             dt = self._step_for(members, t, duration)
-            model = (
-                self.model
-            )  # These terms' limits depend on the state, and no kernel checks them.
-            varies = is_on(model.drag.quadratic) or model.drag.interfacial or model.closures
+            # These terms' limits depend on the state, and no kernel checks them.
+            drag, closures = self.model.drag, self.model.closures
+            varies = closures or any(map(is_on, (drag.quadratic, drag.bottom, drag.interfacial)))
             if self.dt and self._runs_in_engine and not varies:
                 self._passed = self.dt, duration
             return self._advance_all(members, t, dt, round(duration / dt))

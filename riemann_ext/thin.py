@@ -116,7 +116,9 @@ def _over_a_bank(at: Lines, layer: Stratum, damped: bool) -> _Passage:
     opening = water.left1 * water.right1
     links = water.left2, opening, water.right2
     is_wet = start.left1 > layer.dry, start.right1 > layer.dry
-    h_left, h_right = select(is_wet[0], at.h.left1, 0.0), select(is_wet[1], at.h.right1, 0.0)
+    # A wall's ghost cells may hold a negative h.
+    h_left = select(is_wet[0], larger(at.h.left1, 0.0), 0.0)
+    h_right = select(is_wet[1], larger(at.h.right1, 0.0), 0.0)
     (left, right), (low, high) = _edges(at.h, links), _edges(at.level, links)
     left = select(is_wet[0], larger(left, 0.0), 0.0)
     right = select(is_wet[1], larger(right, 0.0), 0.0)
@@ -149,7 +151,7 @@ def _near_a_bank(at: Lines, taper: Taper, layer: Stratum, form: Form, damped: bo
     if not damped:
         return _Passage(mass, spread(0.0), sharpened(rises, taper))
     depth, speed = 0.5 * (h.left1 + h.right1), 0.5 * abs(u.left1 + u.right1)
-    slow = GRAVITY_WAVE_DAMPING * sqrt(layer.internal_gravity) * sqrt(depth)
+    slow = GRAVITY_WAVE_DAMPING * sqrt(layer.internal_gravity) * sqrt(larger(depth, 0.0))
     ripple = roughness(rises, taper)
     upwinding = speed * (roughness(across(at.departure), taper) if form.layers else ripple)
     push = depth * (slow + speed) * roughness(across(u), taper)

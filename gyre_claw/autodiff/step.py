@@ -18,8 +18,9 @@ from ..equations.cells import Externals
 from ..equations.ghosts import Tilt
 from ..equations.rate import PaddedState, RightHandSide
 from ..equations.sources import field_plane
-from ..equations.stages import RUNGE_KUTTA, decay_factors, first_tracer_axis
+from ..equations.stages import RUNGE_KUTTA, first_tracer_axis
 from ..equations.terms import FIELDS
+from ..equations.tracers import after_sources
 from ..equations.walls import H, U, V, periodic_sides
 from ..grid import Array, Grid
 from ..model.closures import Flow
@@ -146,9 +147,9 @@ class TracedScheme(RightHandSide):
             halfway = self._pass(transport, m, first_axis, True, tracer.diffusivity)
             transport = transport._replace(before=self.mirrored([halfway]))
             concentration = self._pass(transport, 0, 1 - first_axis, False, tracer.diffusivity)
-            kept, exposure = decay_factors(tracer.decay, self.dt)
-            concentration = kept * concentration + exposure * self.tracer_sources[m]
-            amounts.append(concentration * padded.h[tracer.layer])
+            own, fields = self.tracers[m], self.tracer_fields
+            concentration = after_sources(transport, 0, concentration, own, fields, *self.indices)
+            amounts.append(value_of(concentration) * padded.h[tracer.layer])
         return tuple(amounts)
 
     def _pass(

@@ -8,11 +8,12 @@ import numpy as np
 
 from ..errors import InputError, suggestion
 from ..inputs.fields import read_lengths, read_npy
-from ..inputs.wind_file import find_moved
+from ..inputs.records import find_moved
 from ..model.basin import SIDES, Slip
 from ..model.closures import Closure
 from ..model.files import NETCDF_SUFFIXES, NetCDFField
 from ..model.physics import BetaPlane, Drag
+from ..model.records import NetCDFRecords
 from ..model.schemes import Classic
 from ..model.wind_file import NetCDFWind
 from ..units import plain_word, read_quantity
@@ -44,7 +45,7 @@ def build(cls: Any, table: dict[str, Any], folder: Path, base: Any = None, path:
             values[name] = _value(given, settings[name].accepts, folder, old, _join(path, name))
     if callable(values.get("coriolis")) and (basin := values.get("basin", base and base.basin)):
         values["coriolis"] = BetaPlane.of(basin)
-    if cls is NetCDFWind and {"path", "checksum"} <= values.keys():
+    if cls in (NetCDFWind, NetCDFRecords) and {"path", "checksum"} <= values.keys():
         values["path"] = find_moved(values["path"], values["checksum"], folder)
     if base is not None:
         return dataclasses.replace(base, **values)
@@ -98,9 +99,10 @@ def long_form(given: Any, cls: type, path: str) -> dict[str, Any]:
 
 def _from_table(given: dict[str, Any], accepts: Accepts, folder: Path, old: Any, path: str) -> Any:
     if accepts.array and "file" in given:
-        settings = {"path" if key == "file" else key: value for key, value in given.items()}
-        source = build(NetCDFField, settings, folder, None, path)
-        return source if accepts.file else read_lengths(source, path)
+        given = {"path" if key == "file" else key: value for key, value in given.items()}
+        if "kind" not in given:
+            source = build(NetCDFField, given, folder, None, path)
+            return source if accepts.file else read_lengths(source, path)
     table = {key: value for key, value in given.items() if plain_key(key) != "kind"}
     kind = next((given[key] for key in given if key not in table), None)
     family = accepts.table

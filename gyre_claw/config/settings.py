@@ -11,6 +11,7 @@ from ..cases.pollutant import RandomDiscs
 from ..errors import InputError, suggestion
 from ..model.closures import Closure
 from ..model.readable import dimension_of_field
+from ..model.records import NetCDFRecords
 from ..model.schemes import SCHEMES, Scheme
 from ..model.stochastic import StochasticWind
 from ..model.terms import Term
@@ -73,6 +74,7 @@ _FORMULAS = {
     "manufactured-forcing": Forcing,
     "manufactured-field": ExactField,
     "closure": Closure,
+    "records": NetCDFRecords,
 }
 _KINDS = {cls: kind for family in (*_FAMILIES.values(), _FORMULAS) for kind, cls in family.items()}
 
@@ -88,7 +90,7 @@ def is_built_in(value: Any) -> bool:
 def kind_of(value: Any) -> str | None:
     """None where the setting's name already fixes the class. Users' classes go by their names."""
     if is_built_in(value) and not (callable(value) or isinstance(value, tuple(_FAMILIES))):
-        return None
+        return _KINDS.get(type(value))
     return _KINDS.get(type(value)) or functions.name_of(type(value))
 
 

@@ -16,6 +16,7 @@ from .. import __version__
 from ..model.experiment import Experiment
 from ..model.files import NetCDFField
 from ..model.masks import FileMask
+from ..model.relaxation import takes_the_time
 from ..output.record import described_array
 from . import functions
 from .settings import is_built_in, kind_of, own_name, settings_of
@@ -65,6 +66,7 @@ class _Description:
             return int(value) if whole else float(value)  # type: ignore[call-overload]
         # Readers run no formula, not even one of ours, and they need the bottom.
         is_formula = is_built_in(value) and own_name(path) != "bottom"
+        is_formula = is_formula or (path.startswith("model.relaxation") and takes_the_time(value))
         if isinstance(value, NetCDFField) or (callable(value) and accepts.field and not is_formula):
             return self.sampled(value, accepts, path)
         if isinstance(value, FileMask) and value.edges:  # An array alone would lose their places.
@@ -164,6 +166,8 @@ def differences(stored: dict[str, Any], experiment: Experiment, ignored: list[st
 def _compare(first: Any, second: Any, path: str) -> Iterator[str]:
     if first == second:
         return
+    if _is_table(first) and _is_table(second) and first.get("checksum"):
+        second = second | {"path": first.get("path")}  # Its checksum names the file.
     if _is_table(first) and _is_table(second) and first.get("kind") == second.get("kind"):
         for name in first | second:
             yield from _compare(first.get(name), second.get(name), f"{path}.{name}".lstrip("."))

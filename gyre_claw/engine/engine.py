@@ -24,8 +24,9 @@ from .layout import needs_coasts, new_arrays, new_constants, row_bytes
 from .parts import addresses_for, run_band
 from .programs import DT, KIND, SOURCE, TARGET, TIME, Cycle, Kind, Phase
 from .routes import UNBLOCKED, Blocking, Plan, Seams, choose_blocking, cut_at_waits, on_rows, plan
-from .supply import TendencySupply, WindSupply
+from .supply import SpongeSupply, TendencySupply, WindSupply
 from .threads import Team
+from .unpaid import UnpaidSinks
 
 # About 0.1 s of work: the longest that Ctrl-C should wait for a kernel.
 _CELL_PHASES_PER_CALL = 10_000_000
@@ -68,7 +69,12 @@ class Engine:
         self._threads: int | None = 0  # Until `use_threads` is called.
         self._wind = WindSupply(model, grid, window, self.arrays.stress)
         self.tendency = TendencySupply(model, grid, self.arrays, self._flow, self._thicken)
-        self._has_sampled_forcing = self._wind.is_sampled or self.tendency.is_sampled
+        self._sponge = SpongeSupply(model, grid, window, self.arrays.relaxation)
+        supplies = self._wind, self._sponge, self.tendency
+        self._has_sampled_forcing = any(each.is_sampled for each in supplies)
+        self._unpaid: UnpaidSinks | None = None
+        if sources.may_run_dry(model):
+            self._unpaid = UnpaidSinks(model, grid, window, self.arrays.unpaid)
 
     def use_threads(self, threads: int | None) -> None:
         """With None, the count that proves fastest is found as the run goes."""
@@ -103,6 +109,8 @@ class Engine:
             state[k] = plane
         for k in range(self.constants.tracers):
             state[len(planes) + k] = self.arrays.amounts[k]
+        if self._unpaid:
+            self._unpaid.report()
 
     def advance(self, state: Array, phases: Array, steps: int, clock: Clock) -> None:
         """Take a state, in place, through a whole program of a few steps, in one compiled call."""
@@ -232,6 +240,7 @@ class Engine:
                 kind, source, target, _, t, terms, _ = row
                 if Kind.PREDICT <= kind <= Kind.LAST_STAGE:
                     self._wind.sample(t)
+                    self._sponge.sample(t)
                     self.tendency.sample(int(source), int(target), t, int(terms))
                 self._run_compiled(group, clock, leg)
                 for fill in self.ghost_fillers if target != L.NOTHING else ():

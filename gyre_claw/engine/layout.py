@@ -13,6 +13,7 @@ from ..equations import sources, strata, terms, walls
 from ..equations.cells import TENDENCY_PLANES, Switches
 from ..equations.coasts import coasts_for_kernels, has_coasts, no_coasts
 from ..equations.stencils import CoastWeights
+from ..equations.tracers import tracer_tables
 from ..equations.walls import Land
 from ..grid import Array, Grid, Window
 from ..model.physics import Model
@@ -29,7 +30,6 @@ NOTHING = -1
 WALL, PERIODIC, GIVEN = range(3)
 
 CORIOLIS, ZONAL_STRESS = range(2)  # The two lines of `Arrays.rows`.
-DIFFUSIVITY, DECAY, TRACER_LAYER = range(3)  # The columns of `Arrays.tracer_settings`.
 
 
 class Arrays(NamedTuple):
@@ -46,7 +46,8 @@ class Arrays(NamedTuple):
     tendency: Planes
     fields: Planes
     relaxation: Planes
-    tracer_sources: Planes
+    unpaid: Planes  # For each layer, the depth that sinks have asked for in vain.
+    tracer_fields: Planes  # These two are the `tracer_tables`.
     tracer_settings: NDArray[np.float64]
     coefficients: NDArray[np.float64]
     strata: NDArray[np.float64]  # A `strata_table`.
@@ -74,7 +75,6 @@ class Constants(NamedTuple):
     colour: bool
     fourth_order: bool
     has_tilts: bool
-    has_tracer_sources: bool
     thickens: bool  # Whether a term adds water.
 
 
@@ -113,7 +113,6 @@ def new_constants(model: Model, grid: Grid, scheme: Scheme) -> Constants:
         colour=model.colour,
         fourth_order=traits.cubic_ghosts,
         has_tilts=traits.cubic_ghosts and any(model.basin.slip.lengths()),
-        has_tracer_sources=any(tracer.source is not None for tracer in model.tracers),
         # Whether a user's tendency does is known only once it has been called.
         thickens=any(term.thickening for term in used if term is not terms.UsersTendency),
     )
@@ -149,7 +148,7 @@ def new_arrays(model: Model, grid: Grid, window: Window, scheme: Scheme) -> Arra
         flow_rule, flow_depth = strata.ghost_rule(model, grid), GHOSTS
     state_rule = walls.state_rule(model, grid, scheme)[:, np.arange(each) % 3]
     tracer_rule = walls.scalar_rule(each)
-    tracers = [(tracer.diffusivity, tracer.decay, tracer.layer) for tracer in model.tracers]
+    tracer_settings, tracer_fields = tracer_tables(model, grid)
     arrays = Arrays(
         # Ones keep the unused lanes beyond each row away from slow or invalid arithmetic.
         planes=(
@@ -169,8 +168,9 @@ def new_arrays(model: Model, grid: Grid, window: Window, scheme: Scheme) -> Arra
         tendency=planes(TENDENCY_PLANES * c.layers * (model.tendency is not None)),
         fields=holding(sources.field_planes(model, grid)),
         relaxation=planes(RELAXATION_PLANES * c.layers * (model.relaxation is not None)),
-        tracer_sources=planes(c.tracers * c.has_tracer_sources),
-        tracer_settings=np.array(tracers, float).reshape(-1, 3),
+        unpaid=planes(c.layers * sources.may_run_dry(model)),
+        tracer_fields=planes(len(tracer_fields)),
+        tracer_settings=tracer_settings,
         coefficients=np.array(sources.coefficient_values(model)),
         strata=strata.strata_table(model.layer),
         rows=np.array([model.coriolis.at(y), zonal], float),
@@ -186,14 +186,14 @@ def new_arrays(model: Model, grid: Grid, window: Window, scheme: Scheme) -> Arra
         with_ghosts(arrays.tilts)[side, GHOSTS, : len(own)] = own
     if model.relaxation is not None:
         arrays.relaxation[...] = np.concatenate(model.relaxation_planes(grid))[:, *window]
-    if c.has_tracer_sources:
-        arrays.tracer_sources[...] = [source[window] for source in model.tracer_sources(grid)]
+    for k, values in enumerate(tracer_fields):
+        arrays.tracer_fields[k] = values[window]
     return arrays
 
 
 def row_bytes(a: Arrays) -> int:
     """The memory that a step touches for each row of the patch."""
     shape = a.planes[STATE_PLANES].shape[1:]
-    optional = (a.amounts, a.mass_flux, a.rest, a.land.planes, a.tracer_sources, a.thickness_flux)
-    every = (*a.planes, *optional, a.stress, a.tendency, a.fields, a.relaxation)
+    optional = (a.amounts, a.mass_flux, a.rest, a.land.planes, a.tracer_fields, a.thickness_flux)
+    every = (*a.planes, *optional, a.stress, a.tendency, a.fields, a.relaxation, a.unpaid)
     return sum(len(planes) * planes.strides[1] for planes in every if planes.shape[1:] == shape)

@@ -61,6 +61,7 @@ class _Stage(NamedTuple):
     state: Planes
     new_flow: Planes
     mass_flux: Planes
+    unpaid: Planes
     scratch: Scratch
     rows: Any
     land: Land
@@ -175,7 +176,10 @@ def _update_row(
         north = fetch(s.scratch, _face_row(j), k, Face)
         faces = CellFaces(one_west(previous, east), east, south, north)
         old, at = conserved_at(s.state, j, i), cells_at(j, i, external, around, s.column, on)
-        q, gain = plus_tendency(old, s.dt, at, faces, _sources(s, at), own, coasts, True)
+        sources = _sources(s, at)
+        q, gain = plus_tendency(old, s.dt, at, faces, sources, own, coasts, True)
+        if s.last and own.form.outcrops and s.thickens:
+            store(s.unpaid, 0, j, i, load(s.unpaid, 0, j, i) + (gain - s.dt * sources.dh))
         if s.last and not own.form.outcrops:
             h, dt_dn = q.h - gain, max(s.dt / s.dx, s.dt / s.dy)
             excess = (h - old.h) * (h - old.h) - bore_threshold(
@@ -215,6 +219,7 @@ def stage_part(variant: StageVariant) -> Part:
                 of_layer(a.planes[STATE_PLANES], 3, k),
                 of_layer(job.target, planes_per_layer(form), k),
                 of_layer(a.mass_flux, 3, k),
+                of_layer(a.unpaid, 1, k),
                 job.scratch,
                 a.rows,
                 a.land,

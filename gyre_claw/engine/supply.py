@@ -1,4 +1,4 @@
-"""What Python supplies to the kernels as a run goes: a wind that changes, and a user's tendency."""
+"""What Python supplies to the kernels as a run goes: forcing that changes, and a user's tendency."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -61,6 +61,22 @@ class WindSupply:
         for plane, values in zip(self._planes, fields, strict=True):
             plane[...] = values[self._window]
         self._loaded = key
+
+
+class SpongeSupply:
+    """The targets of a relaxation that change in time."""
+
+    def __init__(self, model: Model, grid: Grid, window: Window, planes: Array) -> None:
+        self._window, self._planes, self._loaded = window, planes, 0.0
+        self._targets = model.changing_targets(grid)
+        self.is_sampled = self._targets is not None
+
+    def sample(self, t: float) -> None:
+        """Before each phase that applies source terms."""
+        if self._targets is not None and t != self._loaded:
+            for plane, values in self._targets(t).items():
+                self._planes[plane] = values[self._window]
+            self._loaded = t
 
 
 class TendencySupply:

@@ -4,22 +4,12 @@ from riemann_ext.operators import Real, X, Y, load, spread
 from riemann_ext.simd.jit import inlined, part
 from riemann_ext.simd.lanes import WIDTH
 from riemann_ext.simd.planes import of_layer, store
-from riemann_ext.transport import Transport, above_nothing, edge_velocities, transport
+from riemann_ext.transport import Transport, edge_velocities, transport
 
-from ..equations.stages import decay_factors
 from ..equations.strata import planes_per_layer, stratum_at
+from ..equations.tracers import TracerSettings, after_sources, concentration_of, settings_at
 from ..equations.walls import H
-from .layout import (
-    DECAY,
-    DIFFUSIVITY,
-    NEXT_TRACER_PLANES,
-    STATE_PLANES,
-    TRACER_LAYER,
-    TRACER_PLANES,
-    Arrays,
-    Constants,
-    Job,
-)
+from .layout import NEXT_TRACER_PLANES, STATE_PLANES, TRACER_PLANES, Arrays, Constants, Job
 from .programs import Kind
 
 
@@ -30,21 +20,19 @@ def _carrier(t: Transport, j: int, i: int) -> Real:
 
 
 @inlined
-def _concentrations(a: Arrays, t: Transport, m: int, j: int) -> None:
+def _concentrations(a: Arrays, t: Transport, m: int, own: TracerSettings, j: int) -> None:
     for i in range(0, t.flow.shape[2], WIDTH):
-        carrier = above_nothing(_carrier(t, j, i), t.thin)
-        store(a.planes[TRACER_PLANES], m, j, i, load(a.amounts, m, j, i) / carrier)
+        amount, h = load(a.amounts, m, j, i), _carrier(t, j, i)
+        c = concentration_of(amount, h, t.thin, own, a.tracer_fields, j, i)
+        store(a.planes[TRACER_PLANES], m, j, i, c)
 
 
 @inlined
-def _amounts(a: Arrays, c: Constants, t: Transport, m: int, j: int) -> None:
-    """Integrate decay and source exactly, and write the tracer as a state holds it."""
-    kept, exposure = decay_factors(a.tracer_settings[m, DECAY], t.dt)
+def _amounts(a: Arrays, t: Transport, m: int, own: TracerSettings, j: int) -> None:
+    """End the tracer's step, and write it as a state holds it."""
     for i in range(0, t.flow.shape[2], WIDTH):
-        concentration = kept * load(a.planes[TRACER_PLANES], m, j, i)
-        if c.has_tracer_sources:
-            concentration += exposure * load(a.tracer_sources, m, j, i)
-        store(a.amounts, m, j, i, concentration * _carrier(t, j, i))
+        c = after_sources(t, m, load(t.after, m, j, i), own, a.tracer_fields, j, i)
+        store(a.amounts, m, j, i, c * _carrier(t, j, i))
 
 
 @inlined
@@ -71,21 +59,13 @@ def tracer_phase(a: Arrays, c: Constants, job: Job) -> bool:
             edge_velocities(_transport(a, c, job, k, first), job.first, job.end)
         return True
     for m in range(c.tracers):
-        t = _transport(a, c, job, int(a.tracer_settings[m, TRACER_LAYER]), first)
+        own = settings_at(a.tracer_settings, m)
+        t = _transport(a, c, job, own.layer, first)
         if kind != Kind.CONCENTRATIONS:
-            transport(
-                t,
-                job.scratch,
-                m,
-                axis,
-                first,
-                a.tracer_settings[m, DIFFUSIVITY],
-                job.first,
-                job.end,
-            )
+            transport(t, job.scratch, m, axis, first, own.diffusivity, job.first, job.end)
         for j in range(job.first, job.first if first else job.end):
             if kind != Kind.CONCENTRATIONS:
-                _amounts(a, c, t, m, j)
+                _amounts(a, t, m, own, j)
             # Always from the amounts, so that a restart from a state gives the same bits.
-            _concentrations(a, t, m, j)
+            _concentrations(a, t, m, own, j)
     return True

@@ -14,7 +14,7 @@ from riemann_ext.low_froude import FLUX_UNITS, Face
 from riemann_ext.operators import Fields, Span, X, Y, library_of, load, select
 from riemann_ext.roe import Conserved
 from riemann_ext.simd.planes import GHOSTS
-from riemann_ext.transport import Transport, above_nothing, edge_velocity, tracer_flux
+from riemann_ext.transport import Transport, edge_velocity, tracer_flux
 
 from ..grid import Array, Grid
 from ..model.physics import Model
@@ -27,6 +27,7 @@ from .on_arrays import TermsOnArrays
 from .sources import EVERY_TERM
 from .strata import LayerPlanes
 from .tendency import CellFaces
+from .tracers import added_concentration, concentration_of, field_or, settings_at, tracer_tables
 from .walls import WATER, H, U, V
 
 _NOTHING = Conserved(0.0, 0.0, 0.0)
@@ -53,7 +54,10 @@ class RightHandSide(TermsOnArrays):
 
     def __init__(self, model: Model, grid: Grid) -> None:
         super().__init__(model, grid, grid.whole)
-        self.water, self.tracer_sources = model.basin.water(grid), model.tracer_sources(grid)
+        self.water, self._targets = model.basin.water(grid), model.changing_targets(grid)
+        table, fields = tracer_tables(model, grid)
+        self.tracers = [settings_at(table, m) for m in range(len(table))]
+        self.tracer_fields = self.padded(*fields) if fields else None
         self.coasts = coasts_for_arrays(model, grid) if has_coasts(model, grid) else None
         self.fields = sources.field_planes(model, grid)
         if model.relaxation is not None:
@@ -199,6 +203,8 @@ class RightHandSide(TermsOnArrays):
 
     def _externals(self, padded: PaddedState, t: float) -> Externals:
         velocities = ([load(flow, n, *self.indices) for flow in padded.layers] for n in (U, V))
+        for plane, values in self._targets(t).items() if self._targets else ():
+            load(self.relaxation, plane, *self.indices)[...] = values
         return self.externals(t, [padded.h, *velocities])
 
     def _tilt(self, k: int) -> Tilt | None:
@@ -219,16 +225,21 @@ class RightHandSide(TermsOnArrays):
         tracers, amounts = self.model.tracers, state[self.model.first_tracer :]
         if not tracers:
             return None
-        if not self.model.colour:
-            carriers = [
-                above_nothing(state[3 * t.layer], self.stratum(t.layer).thin) for t in tracers
-            ]
-            amounts = [amount / each for amount, each in zip(amounts, carriers, strict=True)]
-        return self.mirrored(amounts)
+        if self.model.colour:
+            return self.mirrored(amounts)
+        planes = []
+        for amount, own in zip(amounts, self.tracers, strict=True):
+            h, thin = state[3 * own.layer], self.stratum(own.layer).thin
+            planes.append(concentration_of(amount, h, thin, own, self.tracer_fields, *self.indices))
+        return self.mirrored(planes)
 
     def _with_added_water(self, padded: PaddedState, m: int, gain: Any) -> Any:
-        """It has the concentration of the water that is there."""
-        return 0.0 if self.model.colour else gain * load(padded.concentrations, m, *self.indices)
+        if self.model.colour or isinstance(gain, float):
+            return 0.0
+        own, c = self.tracers[m], load(padded.concentrations, m, *self.indices)
+        around, h = self.transport(padded, m, [np.zeros(self.grid.shape)] * 2), padded.h[own.layer]
+        added = added_concentration(around, m, c, h, own, self.tracer_fields, *self.indices)
+        return gain * select(gain > 0.0, added, c)
 
     def _carried(self, padded: PaddedState, m: int, mass_fluxes: list[Array]) -> Array:
         """The limit of a tracer's transport as the step shrinks to nothing."""
@@ -243,12 +254,14 @@ class RightHandSide(TermsOnArrays):
     def _tracer_terms(self, state: Array, padded: PaddedState) -> dict[str, Array]:
         model, still = self.model, [np.zeros(self.grid.shape)] * 2
         terms: dict[str, list[Any]] = {}
-        for m, tracer in enumerate(model.tracers):
-            transport, carrier = self.transport(padded, m, still), padded.h[tracer.layer]
+        for m, own in enumerate(self.tracers):
+            transport, carrier = self.transport(padded, m, still), padded.h[own.layer]
+            decay = field_or(own.decay, self.tracer_fields, own.decay_plane, *self.indices)
+            source = field_or(0.0, self.tracer_fields, own.source_plane, *self.indices)
             for name, rate in {
-                "tracer_diffusion": self._tracer_inflow(transport, m, tracer.diffusivity),
-                "tracer_decay": -tracer.decay * state[model.first_tracer + m],
-                "tracer_source": (1.0 if model.colour else carrier) * self.tracer_sources[m],
+                "tracer_diffusion": self._tracer_inflow(transport, m, own.diffusivity),
+                "tracer_decay": -decay * state[model.first_tracer + m],
+                "tracer_source": (1.0 if model.colour else carrier) * source,
             }.items():
                 terms.setdefault(name, [0.0] * model.first_tracer).append(rate)
         return {name: self.as_state(rates) for name, rates in terms.items()}

@@ -142,6 +142,11 @@ def reads_the_land(model: Model) -> bool:
     return any(each.term.reach for each in in_use(model) if each.term not in terms.PLAIN)
 
 
+def may_run_dry(model: Model) -> bool:
+    """Whether a term may add water to a dry cell, or ask it for some."""
+    return model.layer.outcrops and any(each.term.thickening for each in in_use(model))
+
+
 def field_plane(model: Model, grid: Grid, values: Any) -> Any:
     """A coefficient's values in the water, with ghost cells."""
     return beyond_the_edges(model.basin, select(model.basin.water(grid), values, 0.0))

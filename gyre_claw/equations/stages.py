@@ -1,6 +1,5 @@
 """How each scheme steps in time: its stages, and the tracers' passes that follow them."""
 
-import math
 from typing import Any, NamedTuple
 
 from riemann_ext.operators import Real
@@ -31,11 +30,3 @@ def heun_momentum(h: Real, start: Real, after_two_steps: Real) -> Real:
 def first_tracer_axis(step: Any) -> Any:
     """The two axes take turns to move the tracers first, which makes the splitting second order."""
     return step % 2
-
-
-@inlined
-def decay_factors(decay: float, dt: float) -> tuple[float, float]:
-    """The share of a tracer that a step keeps, and the time for which its source counts."""
-    if decay > 0.0:
-        return math.exp(-decay * dt), -math.expm1(-decay * dt) / decay
-    return 1.0, dt

@@ -76,7 +76,8 @@ def _drag_limited_speed(model: Model, grid: Grid, stress: float) -> float:
     least_f = abs(model.coriolis.at(grid.y)).min()
     drag = model.coefficient_on(grid, "quadratic_drag").max()
     # Rotation turns the flow before it passes twice the Ekman drift.
-    turned = 2 * stress / model.layer.depths[0] / least_f if least_f else math.inf
+    depth = max(model.rest_depths(grid)[0].min(), model.layer.thin_depths[0])
+    turned = 2 * stress / depth / least_f if least_f else math.inf
     return min(turned, math.sqrt(stress / drag)) if drag else 0.0
 
 

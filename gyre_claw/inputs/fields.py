@@ -99,7 +99,7 @@ def read_field(source: Source, grid: Grid, name: str, role: str) -> tuple[Array,
 
 def on_grid(source: Source, variable: FileVariable, grid: Grid, role: str) -> tuple[Array, str]:
     """The same for a variable of a file that is open."""
-    factor, axes = _factor(variable, role), steady_axes(variable)
+    factor, axes = size_as(variable, role), steady_axes(variable)
     # On the run's own shape of grid, a file needs no usable coordinates.
     fits = tuple(axes[way].size if way in axes else 1 for way in "yx") == grid.shape
     onto: Interpolation | Averaging
@@ -127,7 +127,10 @@ def read_lengths(source: Source, name: str) -> Array:
 
 def steady_axes(variable: FileVariable) -> dict[str, Axis]:
     if "t" in (axes := find_axes(variable)):
-        raise variable.error("has several times, but must have one")
+        raise variable.error(
+            "has several times, but must have one. Only a wind, and a sponge's target that is "
+            'given as NetCDFRecords or kind = "records", may change in time'
+        )
     return axes
 
 
@@ -136,7 +139,7 @@ def note_on(path: Any, variable: FileVariable, span: str, *remarks: str) -> str:
     return "; ".join([f"{Path(path).name}: {variable.name}, {span} {units}", *remarks])
 
 
-def _factor(variable: FileVariable, role: str) -> float:
+def size_as(variable: FileVariable, role: str) -> float:
     """What turns its values into the model's. A concentration keeps the file's own units."""
     if role == "h":
         if variable.is_called(r"sea_surface_(height|elevation).*|.*anomaly.*|ssh|zos"):
@@ -145,7 +148,7 @@ def _factor(variable: FileVariable, role: str) -> float:
     if role in ("u", "v"):
         sign = direction_sign(variable, "eastward" if role == "u" else "northward")
         return sign * variable.size_in(VELOCITY)
-    if role in ("bottom", "bottom_drag", "rate", "viscosity", "linear"):
+    if role in ("bottom", "bottom_drag", "rate", "decay", "viscosity", "linear"):
         return variable.size_in(dimension_of(role))
     if role != "source" or not variable.units:
         return 1.0

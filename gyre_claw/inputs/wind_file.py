@@ -1,10 +1,8 @@
 """Finding a wind in a NetCDF file, and keeping a copy of its records."""
 
-import hashlib
 import re
-import tempfile
 from collections.abc import Callable
-from contextlib import AbstractContextManager, suppress
+from contextlib import AbstractContextManager
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,9 +13,10 @@ from numpy.typing import NDArray
 from ..errors import InputError
 from ..grid import Array, Grid
 from ..units import IMPULSE, STRESS, VELOCITY, format_time
-from .axes import Axis, find_axes, read_points
+from .axes import find_axes
 from .fields import note_on, open_fields
 from .interpolation import Interpolation
+from .records import checked_checksum, copied_records, note_on_times
 from .times import Times, read_times
 from .variables import FileVariable, direction_sign, points_up, span_of
 
@@ -36,8 +35,6 @@ _NAMES = {
         r"v_?10m?|10v|vas|v_?wi?nd(_?10m?)?|wind_?[vy]|y_wind|(north|south)ward_wind",
     ),
 }
-_MOST_BYTES_IN_MEMORY = 256e6
-_VALUES_AT_ONCE = 4_000_000
 
 
 class _Component(NamedTuple):
@@ -74,15 +71,7 @@ class WindFile:
         return lru_cache(maxsize=2)(partial(self._record, self._copy(grid)[0]))
 
     def _checked(self) -> str:
-        try:
-            checksum = _checksum(Path(self._wind.path))
-        except OSError as error:
-            raise InputError(f"cannot read the wind {self._wind.path}: {error.strerror}") from None
-        if self.checksum not in (None, checksum):
-            raise InputError(
-                f"the wind {self._wind.path} has changed: its checksum is not {self.checksum}"
-            )
-        return checksum
+        return checked_checksum(f"the wind {self._wind.path}", Path(self._wind.path), self.checksum)
 
     def _open(self) -> AbstractContextManager[dict[str, FileVariable]]:
         return open_fields(
@@ -172,12 +161,10 @@ class WindFile:
             for name, factor, is_speed in components:
                 variable, axes = fields[name], find_axes(fields[name])
                 copy.onto.append(onto := Interpolation(variable, axes, grid, may_stretch=False))
-                records, extremes = _copied(variable, axes, times.order, onto.indices)
+                records, extremes = copied_records(variable, axes, times.order, onto.indices)
                 remarks = ["its sign is reversed"] * (factor < 0)
                 remarks += [f"a 10 m wind, with C = {self._drag_coefficient:g}"] * is_speed
-                if len(records) > 1:
-                    first, last = map(format_time, times.seconds[[0, -1]])
-                    remarks.append(f"{len(records)} records, from {first} to {last}")
+                remarks += note_on_times(times)
                 copy.records.append(records)
                 copy.notes.append(note_on(self._wind.path, variable, span_of(extremes), *remarks))
         return copy
@@ -195,21 +182,6 @@ class WindFile:
         if components[0].is_speed:
             vector *= AIR_DENSITY * self._drag_coefficient * np.hypot(*vector)
         return vector
-
-
-def _checksum(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()[:16]
-
-
-def find_moved(path: Path, checksum: str | None, folder: Path) -> Path:
-    """The file with this checksum: at `path`, or where a move with `folder` would put it."""
-    folder, tails = folder.resolve(), [Path(*path.parts[n:]) for n in range(1, len(path.parts))]
-    for candidate in (path, *(top / tail for top in (folder, *folder.parents) for tail in tails)):
-        with suppress(OSError):
-            if candidate.is_file() and _checksum(candidate) == checksum:
-                return candidate
-    return path
 
 
 def _chosen(
@@ -233,24 +205,3 @@ def _chosen(
             f'wind, with {direction} = "..."'
         )
     return found[0]
-
-
-def _copied(
-    variable: FileVariable, axes: dict[str, Axis], order: NDArray[np.intp], indices: dict[str, Any]
-) -> tuple[NDArray[Any], Array]:
-    """Every record at these points, and their extremes. A large copy goes to a nameless file."""
-    first = read_points(variable, axes, t=order[:1], **indices)
-    shape = (len(order), *first.shape[1:])
-    if len(order) * first.nbytes <= _MOST_BYTES_IN_MEMORY:
-        records = np.empty(shape, first.dtype)
-    else:
-        with tempfile.TemporaryFile() as file:
-            for _ in order:  # A full disk would otherwise show only as a crash.
-                file.write(first.tobytes())
-            records = np.memmap(file, first.dtype, "r+", shape=shape)
-    extremes, block = [], max(1, _VALUES_AT_ONCE * len(order) // variable.stored.size)
-    for start in range(0, len(order), block):
-        values = read_points(variable, axes, t=order[start : start + block], **indices)
-        records[start : start + block] = values
-        extremes += [np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)]
-    return records, np.array(extremes)

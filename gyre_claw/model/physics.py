@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import ChainMap
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -23,7 +24,15 @@ from .files import as_field
 from .layers import GONE, Layer, Layers
 from .readable import readable
 from .relaxation import Relaxation
-from .terms import Coefficient, Term, coefficient, coefficients_in, is_field, read_coefficients
+from .terms import (
+    Coefficient,
+    Term,
+    coefficient,
+    coefficients_in,
+    is_field,
+    is_gridded,
+    read_coefficients,
+)
 from .winds import Wind
 
 _EARTH_ROTATION = 7.292115e-5  # In 1/s.
@@ -85,16 +94,19 @@ class Tracer:
     """A passive concentration C, with a diffusivity (m²/s), a decay rate (1/s) and a source (C/s).
 
     The "conserved" form carries hC. The "colour" form is the paper's: it carries C, and its total
-    drifts. `layer` is the one that carries it, counted from 0 at the top.
+    drifts. `layer` is the one that carries it, counted from 0 at the top. `inflow` is the
+    concentration of any water that a sponge or a source adds, which otherwise has that of the water
+    around it. The decay rate, the source and the inflow may each be a field.
     """
 
     name: str = "tracer"
     initial: Field = 0.0
     diffusivity: float = 0.0
-    decay: float = 0.0
+    decay: Field = 0.0
     source: Field | None = None
     form: str = "conserved"
     layer: int = field(default=0, kw_only=True)
+    inflow: Field | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         if not (isinstance(self.name, str) and re.fullmatch("[A-Za-z][A-Za-z0-9_]*", self.name)):
@@ -104,11 +116,24 @@ class Tracer:
         if self.name in _TAKEN_NAMES:
             raise InputError(f"a tracer cannot be named {self.name!r}: the output uses that name")
         require_not_negative("a tracer's diffusivity", self.diffusivity)
-        require_not_negative("a tracer's decay rate", self.decay)
         require_choice("tracer form", self.form, ("conserved", "colour"))
         require_count("a tracer's layer", self.layer, least=0)
-        for name in ("initial", "source"):
+        for name in ("initial", "decay", "source", "inflow"):
             object.__setattr__(self, name, as_field(getattr(self, name)))
+        if not is_gridded(self.decay):
+            require_not_negative("a tracer's decay rate", self.decay)
+        if self.inflow is not None and self.form == "colour":
+            raise InputError(
+                f'the tracer {self.name!r} has an inflow, so its form must be "conserved"'
+            )
+
+    def on(self, grid: Grid, setting: str) -> Array:
+        """One of its fields on a basin's own grid. It is zero on land."""
+        what = f"the {setting} of {self.name}"
+        values: Array = grid.sample(what, getattr(self, setting), setting) * grid.water
+        if setting == "decay" and values.min() < 0:
+            raise InputError(f"{what} is negative at {grid.place_of(values < 0)}")
+        return values
 
 
 @readable
@@ -272,13 +297,24 @@ class Model:
         assert self.relaxation is not None
         return self.relaxation.planes(self.basin.own(grid), self.rest_depths(grid))
 
+    def changing_targets(self, grid: Grid) -> Callable[[float], dict[int, Array]] | None:
+        """If some of those planes change, the function of time that gives them by their numbers."""
+        sponge, grid, layers = self.relaxation, self.basin.own(grid), self.layer.count
+        if sponge is None or not (names := sponge.changing):
+            return None
+        return lambda t: dict(ChainMap(*(sponge.targets_at(grid, n, layers, t) for n in names)))
+
     def tracer_sources(self, grid: Grid) -> list[Array]:
         """Each tracer's source on the grid. It is zero on land."""
-        fields = {t.name: 0.0 if t.source is None else t.source for t in self.tracers}
-        water = self.basin.water(grid)
-        return [
-            grid.sample(f"the source of {name}", f, "source") * water for name, f in fields.items()
-        ]
+        grid, none = self.basin.own(grid), np.zeros(grid.shape)
+        return [none if each.source is None else each.on(grid, "source") for each in self.tracers]
+
+    def check_span(self, grid: Grid, start: float, end: float) -> None:
+        """Refuse a stretch of time that the records of its forcing do not cover."""
+        if self.wind is not None:
+            self.wind.check_span(start, end)
+        if self.relaxation is not None:
+            self.relaxation.check_span(self.basin.own(grid), start, end)
 
     def call_tendency(self, grid: Grid, t: float, flow: Array) -> list[Array]:
         """The checked result of the user's callback for a flow of [(h, u, v), layer, y, x].

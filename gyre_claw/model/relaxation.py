@@ -1,16 +1,21 @@
 """Sponges: relaxation of the layers towards given fields."""
 
+import inspect
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
 from ..grid import Array, Grid, LayeredField
+from ..units import format_time
 from .files import as_field
 from .readable import readable
+from .records import NetCDFRecords, require_span
 
 # A layer has six planes: the rates of h, u and v, and then the targets of the three.
 RATES, TARGETS, RELAXATION_PLANES = 0, 3, 6
+_TARGET_NAMES = ("h", "u", "v")
 
 
 @readable
@@ -19,8 +24,9 @@ class Relaxation:
     """Draws those of h, u and v that are given towards them, at a `rate` in 1/s.
 
     If none is given, all three are drawn towards rest. With several layers each may be a list from
-    the top, in which None leaves a layer free. Water that is added has the velocity and the
-    concentrations of the water that is there.
+    the top, in which None leaves a layer free. A target may change in time, as a function of
+    (x, y, t) or as `NetCDFRecords`. Water that is added has the velocity of the water that is
+    there, and its concentrations too, unless a tracer has an `inflow`.
     """
 
     rate: LayeredField
@@ -29,26 +35,86 @@ class Relaxation:
     v: LayeredField | None = None
 
     def __post_init__(self) -> None:
-        for name in ("rate", "h", "u", "v"):
+        for name in ("rate", *_TARGET_NAMES):
             object.__setattr__(self, name, as_field(getattr(self, name)))
         if self.rate is None:
             raise InputError("the relaxation needs a rate")
+        if any(map(_changes, _parts(self.rate))):
+            raise InputError(
+                "the relaxation's rate cannot change in time, although its targets can"
+            )
 
     def planes(self, grid: Grid, rest: Array) -> Array:
-        """[layer, plane, y, x]. All are zero on land."""
-        given = {name: getattr(self, name) for name in "huv"}
+        """[layer, plane, y, x], at t = 0. All are zero on land."""
+        given = {name: self._at(grid, name, 0.0) for name in _TARGET_NAMES}
         if all(target is None for target in given.values()):
             given = {"h": list(rest) if len(rest) > 1 else rest[0], "u": 0.0, "v": 0.0}
         planes = np.zeros((len(rest), RELAXATION_PLANES, *grid.shape))
-        rates = grid.sample_layers("the relaxation's rate", self.rate, len(rest), "rate")
+        rates = _sampled(grid, "the relaxation's rate", self.rate, len(rest), "rate")
         for n, (name, field) in enumerate(given.items()):
-            targets = grid.sample_layers(f"the relaxation's {name}", field, len(rest), name)
+            targets = _sampled(grid, f"the relaxation's {name}", field, len(rest), name)
             for layer, rate, target in zip(planes, rates, targets, strict=True):
                 if rate is not None and target is not None:
-                    layer[RATES + n], layer[TARGETS + n] = rate * grid.water, target * grid.water
-        for name, values in (("rate", planes[:, :TARGETS]), ("h", planes[:, TARGETS])):
-            if values.min() < 0:
-                raise InputError(
-                    f"the relaxation's {name} must be zero or more, but falls to {values.min():g}"
-                )
+                    layer[RATES + n], layer[TARGETS + n] = rate, target
         return planes
+
+    @property
+    def changing(self) -> list[str]:
+        """The names of the targets that change in time."""
+        return [name for name in _TARGET_NAMES if any(map(_changes, _parts(getattr(self, name))))]
+
+    def targets_at(self, grid: Grid, name: str, layers: int, t: float) -> dict[int, Array]:
+        """One of those, by the numbers of its planes among those of all the layers."""
+        what = f"the relaxation's {name} at t = {format_time(t)}"
+        targets = _sampled(grid, what, self._at(grid, name, t), layers, name)
+        first = TARGETS + _TARGET_NAMES.index(name)
+        return {first + RELAXATION_PLANES * k: a for k, a in enumerate(targets) if a is not None}
+
+    def check_span(self, grid: Grid, start: float, end: float) -> None:
+        """Refuse a stretch of time that a file's records do not cover."""
+        for name in _TARGET_NAMES:
+            for part in _parts(getattr(self, name)):
+                if isinstance(part, NetCDFRecords):
+                    what, records = f"the relaxation's {name}", part.read(grid, name)
+                    require_span(what, part.path, records.times, start, end)
+                    _require_sign(what, name, records.least)
+
+    def _at(self, grid: Grid, name: str, t: float) -> Any:
+        def now(field: Any) -> Any:
+            if isinstance(field, tuple):
+                return tuple(map(now, field))
+            if isinstance(field, NetCDFRecords):
+                return field.at(grid, name, t)
+            return field(*grid.centres(), t) if takes_the_time(field) else field
+
+        return now(getattr(self, name))
+
+
+def _parts(field: Any) -> tuple[Any, ...]:
+    return field if isinstance(field, tuple) else (field,)
+
+
+def _changes(field: Any) -> bool:
+    return isinstance(field, NetCDFRecords) or takes_the_time(field)
+
+
+def takes_the_time(field: Any) -> bool:
+    """Whether it is a function that needs three arguments, and so cannot be one of (x, y)."""
+    try:
+        parameters = inspect.signature(field).parameters.values()
+    except (TypeError, ValueError):
+        return False
+    by_position = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
+    return sum(p.kind in by_position and p.default is p.empty for p in parameters) == 3
+
+
+def _sampled(grid: Grid, what: str, field: Any, layers: int, name: str) -> list[Array | None]:
+    given = grid.sample_layers(what, field, layers, name)
+    found = [None if values is None else values * grid.water for values in given]
+    _require_sign(what, name, min((a.min() for a in found if a is not None), default=0.0))
+    return found
+
+
+def _require_sign(what: str, name: str, least: float) -> None:
+    if name in ("rate", "h") and least < 0:
+        raise InputError(f"{what} must be zero or more, but falls to {least:g}")

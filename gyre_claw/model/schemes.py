@@ -13,7 +13,7 @@ from ..units import plain_word
 from .closures import held_steps
 from .physics import Model
 from .readable import readable
-from .terms import is_field
+from .terms import is_field, is_on
 
 
 class Feature(Enum):
@@ -99,7 +99,7 @@ class Scheme:
             Feature.CONSERVED_TRACERS: tracers and not model.colour,
             Feature.COLOUR_TRACERS: model.colour,
             Feature.TRACER_SOURCES: any(
-                t.diffusivity or t.decay or t.source is not None for t in tracers
+                t.diffusivity or is_on(t.decay) or t.source is not None for t in tracers
             ),
             Feature.MASK: model.basin.mask is not None,
             Feature.MPI: mpi,

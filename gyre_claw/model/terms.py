@@ -81,10 +81,14 @@ def read_coefficients(owner: Any) -> None:
     for each in coefficients_in(owner):
         value = in_si(each.name, each.value, each.dimension)
         value = as_field(value) if each.may_be_field else value
-        is_gridded = callable(value) or hasattr(value, "on") or np.ndim(value) == 2
-        if not (each.may_be_field and is_gridded):
+        if not (each.may_be_field and is_gridded(value)):
             require_not_negative(f"the {each.noun}", value)
         object.__setattr__(owner, each.name, value)
+
+
+def is_gridded(value: Any) -> bool:
+    """Whether a setting, as it was given, is meant as a field and not as a number."""
+    return callable(value) or hasattr(value, "on") or np.ndim(value) == 2
 
 
 def is_field(value: Any) -> bool:

@@ -6,12 +6,10 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ..errors import InputError, require_choice, require_positive
 from ..grid import Grid
-from ..units import format_time
 from .readable import readable
+from .records import interpolated, require_span, require_within_period
 from .winds import Records, StressSampler, Wind
 
 
@@ -54,10 +52,7 @@ class NetCDFWind(Wind):
         if self.positive is not None:
             require_choice("direction", self.positive, ("up", "down"))
         object.__setattr__(self, "checksum", self._file.checksum)
-        _, times, period = self._file.times
-        if period is not None and np.ptp(times) > period * (1 + 1e-9):
-            span = format_time(np.ptp(times))
-            raise InputError(f"the records of {self.path} span {span}, more than the period")
+        require_within_period(self.path, self._file.times)
 
     @cached_property
     def _file(self) -> Any:
@@ -66,15 +61,7 @@ class NetCDFWind(Wind):
         return WindFile(self)
 
     def check_span(self, start: float, end: float) -> None:
-        _, times, period = self._file.times
-        slack = 1e-6 * (times[-1] - times[0])
-        covered = times[0] - slack <= start and end <= times[-1] + slack
-        if len(times) > 1 and period is None and not covered:
-            has, needs = (" to ".join(map(format_time, t)) for t in (times[[0, -1]], (start, end)))
-            raise InputError(
-                f"the wind {self.path} covers t = {has}, but the run needs {needs}: "
-                "shorten the run, give the wind a period, or check the units of its times"
-            )
+        require_span("the wind", self.path, self._file.times, start, end)
 
     def notes(self, grid: Grid) -> list[str]:
         return list(self._file.notes(grid))
@@ -86,17 +73,4 @@ class NetCDFWind(Wind):
         return self.records(grid).stress
 
     def records(self, grid: Grid) -> Records:
-        record, (_, times, period) = self._file.reader(grid), self._file.times
-        count = len(times)
-        if period is not None and times[0] + period > times[-1]:
-            times = np.append(times, times[0] + period)
-
-        def locate(t: Any) -> tuple[Any, Any]:
-            if count == 1:
-                return np.zeros(np.shape(t), int), np.zeros(np.shape(t))
-            if period is not None:
-                t = times[0] + (t - times[0]) % period
-            n = np.clip(np.searchsorted(times, t, "right") - 1, 0, len(times) - 2)
-            return n, (t - times[n]) / (times[n + 1] - times[n])
-
-        return Records(locate, lambda n: (record(n), record((n + 1) % count) - record(n)))
+        return interpolated(self._file.times, self._file.reader(grid))

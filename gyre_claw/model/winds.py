@@ -25,10 +25,14 @@ class Records(NamedTuple):
     segment: Callable[[int], tuple[Array, Array]]
 
     def stress(self, t: float) -> tuple[Array, Array]:
+        east, north = self.at(t)
+        return east, north
+
+    def at(self, t: float) -> Array:
         number, later = self.locate(t)
         before, change = self.segment(int(number))
-        east, north = before + later * change
-        return east, north
+        values: Array = before + later * change
+        return values
 
 
 @readable

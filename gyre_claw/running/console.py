@@ -20,6 +20,7 @@ from ..model.experiment import Experiment
 from ..model.files import NetCDFField
 from ..model.masks import FileMask
 from ..model.physics import BetaPlane, Model
+from ..model.records import NetCDFRecords
 from ..model.schemes import LowDissipation, Scheme
 from ..model.terms import is_field
 from ..progress import is_watched, progress_bar
@@ -79,7 +80,7 @@ def inputs_read(experiment: Experiment) -> list[tuple[str, str]]:
     model, grid, start = experiment.model, experiment.grid, experiment.initial
     lines = [("wind", note) for note in (model.wind.notes(grid) if model.wind else ())]
     fields = [(f"initial {role}", getattr(start, role, None), role) for role in "huv"]
-    for tracer, role in itertools.product(model.tracers, ("initial", "source")):
+    for tracer, role in itertools.product(model.tracers, ("initial", "decay", "source", "inflow")):
         fields.append((f"{tracer.name}, {role}", getattr(tracer, role), role))
     fields.append(("bottom", model.basin.bottom, "bottom"))
     fields += [(each.noun, each.value, each.name) for each in model.coefficients.values()]
@@ -87,9 +88,11 @@ def inputs_read(experiment: Experiment) -> list[tuple[str, str]]:
         fields.append((f"relaxation {role}", getattr(model.relaxation, role, None), role))
     for name, given, role in fields:
         for k, field in enumerate(given) if isinstance(given, tuple) else [(None, given)]:
+            label = name if k is None else f"{name}, layer {k}"
             if isinstance(field, NetCDFField):
-                label = name if k is None else f"{name}, layer {k}"
                 lines.append((label, field.on(grid, name, role)[1]))
+            elif isinstance(field, NetCDFRecords):
+                lines.append((label, field.read(grid, role).note))
     if model.basin.bottom is not None:
         depths = model.rest_depths(grid).sum(axis=0)[grid.water]
         lines.append(("depth at rest", f"{depths.min():.4g} to {depths.max():.4g} m"))

@@ -144,8 +144,7 @@ def _checked(experiment: Experiment, dt: float, every: float, series_every: floa
         )
     if len(set(schedule.out_steps)) < len(schedule.out_times):
         raise InputError("two of out_times fall on the same time step")
-    if model.wind is not None:
-        model.wind.check_span(0.0, schedule.until)
+    model.check_span(experiment.grid, 0.0, schedule.until)
     return schedule
 
 
@@ -155,7 +154,7 @@ def check_same_run(
     """Refuse to resume a stored run as an experiment that differs from it."""
     saved, may_differ = record.description, ["until"]
     if isinstance(without_noise(experiment.model.wind), NetCDFWind):
-        may_differ += ["model.wind.path", "model.wind.mean.path"]  # Its checksum names the file.
+        may_differ += ["model.wind.path", "model.wind.mean.path"]  # Format 1 has no checksum.
         may_differ += [f"model.wind.{name}" for name in FORMAT_1_WIND if record.format == 1]
     if experiment.start_from is not None and _is_origin(record, experiment):
         may_differ += ["initial", "start_from", "start_frame"]

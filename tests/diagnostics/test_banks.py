@@ -55,7 +55,7 @@ def test_a_tilted_interface_has_its_exact_flow_right_up_to_the_bank():
     u, v = -0.98 * 2e-6 / F, 0.02 * 1e-4 / F
     # Where a bank meets a wall, a line may have too few cells for a slope.
     inside = (abs(x - SIDE / 2) < 0.42 * SIDE) & (abs(y - SIDE / 2) < 0.42 * SIDE)
-    assert ((0.1 < lower) & (lower < 10) & inside).any()
+    assert ((lower > 0.1) & (lower < 10) & inside).any()
     for (thickness, *transport), exact in zip(state, [(u, 0), (u, v)], strict=True):
         for found, speed in zip(transport, exact, strict=True):
             np.testing.assert_allclose(found[inside], speed * thickness[inside], atol=1e-8)

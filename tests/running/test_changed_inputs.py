@@ -11,7 +11,7 @@ import xarray as xr
 from helpers import DX, gyre, stored
 
 import gyre_claw as gc
-from gyre_claw.inputs import wind_file
+from gyre_claw.inputs import records
 
 DAY = gc.DAY
 STRENGTH = 1e-6
@@ -26,7 +26,7 @@ def write_wind(file, strength=0.1):
 
 @pytest.mark.parametrize("bytes_in_memory", [1e9, 0])
 def test_a_wind_file_is_closed_and_may_be_rewritten_during_the_run(bytes_in_memory, monkeypatch):
-    monkeypatch.setattr(wind_file, "_MOST_BYTES_IN_MEMORY", bytes_in_memory)
+    monkeypatch.setattr(records, "_MOST_BYTES_IN_MEMORY", bytes_in_memory)
     stored("calm", gyre(wind=gc.NetCDFWind(write_wind("wind.nc"))), every=DAY)
     wind, unused = gc.NetCDFWind("wind.nc"), gc.NetCDFWind("wind.nc")
     claw = gc.controller(

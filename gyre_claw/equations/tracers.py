@@ -1,0 +1,126 @@
+"""What happens to a tracer within a cell, once it has been carried there:
+
+    ∂(hC)/∂t = ... + w C' + h (S - λ C)
+
+S is its source and λ its rate of decay. w is the water that the terms add, and C' is that water's
+concentration: the tracer's `inflow` if it has one, and otherwise that of the water around.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from riemann_ext.operators import Fields, Index, Real, larger, load, select, smaller, spread
+from riemann_ext.simd.jit import inlined
+from riemann_ext.transport import ADDED_WATER, Transport, above_nothing
+
+from ..grid import Array, Grid
+from ..model.physics import Model
+from ..model.terms import is_field
+from . import sources
+from .walls import WATER, H
+
+_NO_PLANE = -1
+_MOST_DECAY = 40.0  # In e-foldings. What a step would keep beyond this is round-off.
+_DOUBLINGS = 8
+
+
+class TracerSettings(NamedTuple):
+    """One tracer's numbers, and which of the tracers' planes hold its fields, if it has them."""
+
+    layer: int
+    diffusivity: float
+    decay: float
+    dry: float  # The depth up to which a cell of its layer is dry.
+    decay_plane: int
+    source_plane: int
+    inflow_plane: int
+    initial_plane: int  # For water that is added where there is none at all.
+
+
+def tracer_tables(model: Model, grid: Grid) -> tuple[Array, list[Array]]:
+    """A row for each tracer, for `settings_at`, and the (y, x) fields that the rows name."""
+    rows, planes = [], []
+    for tracer in model.tracers:
+        wanted = {
+            "decay": is_field(tracer.decay),
+            "source": tracer.source is not None,
+            "inflow": tracer.inflow is not None,
+            "initial": sources.may_run_dry(model) and not model.colour,
+        }
+        decay = 0.0 if wanted["decay"] else tracer.decay
+        row = [tracer.layer, tracer.diffusivity, decay, model.layer.dry_depths[tracer.layer]]
+        for setting, is_wanted in wanted.items():
+            row.append(len(planes) if is_wanted else _NO_PLANE)
+            planes += [tracer.on(model.basin.own(grid), setting)] if is_wanted else []
+        rows.append(row)
+    return np.array(rows, float).reshape(-1, len(TracerSettings._fields)), planes
+
+
+@inlined
+def settings_at(table: Array, m: int) -> TracerSettings:
+    planes = int(table[m, 4]), int(table[m, 5]), int(table[m, 6]), int(table[m, 7])
+    return TracerSettings(int(table[m, 0]), table[m, 1], table[m, 2], table[m, 3], *planes)
+
+
+@inlined
+def field_or(otherwise: Real, planes: Fields, which: int, j: Index, i: Index) -> Real:
+    return spread(otherwise) if which == _NO_PLANE else load(planes, which, j, i)
+
+
+@inlined
+def concentration_of(
+    amount: Real, h: Real, thin: float, own: TracerSettings, planes: Fields, j: Index, i: Index
+) -> Real:
+    """A cell with no water at all has the tracer's initial concentration."""
+    divisor = above_nothing(h, thin)
+    if own.initial_plane == _NO_PLANE:
+        return amount / divisor
+    return select(h < divisor, load(planes, own.initial_plane, j, i), amount / divisor)
+
+
+@inlined
+def added_concentration(
+    t: Transport, m: int, c: Real, h: Real, own: TracerSettings, planes: Fields, j: Index, i: Index
+) -> Real:
+    """That of water which is added to a cell that has the concentration c and the thickness h."""
+    if own.inflow_plane != _NO_PLANE:
+        return load(planes, own.inflow_plane, j, i)
+    if own.initial_plane == _NO_PLANE:
+        return c
+    water, excess = above_nothing(h, t.thin), spread(0.0)
+    for dj, di in ((0, -1), (0, 1), (-1, 0), (1, 0)):
+        beside = load(t.flow, H, j + dj, i + di) * load(t.water, WATER, j + dj, i + di)
+        water, excess = water + beside, excess + beside * (load(t.before, m, j + dj, i + di) - c)
+    return select(h > own.dry, c, c + excess / water)
+
+
+@inlined
+def after_sources(
+    t: Transport, m: int, c: Real, own: TracerSettings, planes: Fields, j: Index, i: Index
+) -> Real:
+    """The concentration at the end of a step, from that which its transport has left."""
+    if t.has_sources and not t.colour:
+        h, gain = load(t.flow, H, j, i), t.dt * load(t.mass_flux, ADDED_WATER, j, i)
+        share = smaller(larger(gain, 0.0) / above_nothing(h, t.thin), 1.0)
+        c = c + share * (added_concentration(t, m, c, h - gain, own, planes, j, i) - c)
+    kept, exposure = spread(1.0), spread(t.dt)
+    if own.decay > 0.0 or own.decay_plane != _NO_PLANE:
+        kept, exposure = decay_factors(field_or(own.decay, planes, own.decay_plane, j, i), t.dt)
+    return kept * c + exposure * field_or(0.0, planes, own.source_plane, j, i)
+
+
+@inlined
+def decay_factors(decay: Real, dt: float) -> tuple[Real, Real]:
+    """The share of a tracer that a step keeps, and the time for which its source counts.
+
+    Vectors have no exponential. So g(x) = (eˣ - 1) / x comes from its series at a small share of
+    x, and then from g(2x) = g(x) (1 + x g(x) / 2). That is exact to round-off.
+    """
+    x, g = smaller(decay * dt, _MOST_DECAY) * 0.5**_DOUBLINGS, spread(1.0)
+    for n in (7.0, 6.0, 5.0, 4.0, 3.0, 2.0):
+        g = 1.0 + x * g * (1.0 / n)
+    for _ in range(_DOUBLINGS):
+        g, x = g * (1.0 + 0.5 * x * g), 2.0 * x
+    kept = 1.0 / (1.0 + x * g)
+    return kept, dt * g * kept / larger(decay * (dt / _MOST_DECAY), 1.0)

@@ -1,0 +1,99 @@
+"""Fields that change in time, as the records of a NetCDF file give them."""
+
+import os
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, require_positive
+from ..grid import Array, Grid
+from ..units import format_time
+from .readable import readable
+from .winds import Records
+
+
+@readable
+@dataclass(frozen=True)
+class NetCDFRecords:
+    """A target of a `Relaxation`. It is interpolated linearly in space and time.
+
+    `variable` is needed if the file has several. `period`, `start`, `time_units` and `checksum`
+    are as for a `NetCDFWind`.
+    """
+
+    path: str | os.PathLike[str]
+    variable: str | None = None
+    _: KW_ONLY
+    period: float | None = None
+    start: str | None = None
+    time_units: str | None = None
+    checksum: str | None = None
+
+    def __post_init__(self) -> None:
+        from ..inputs.records import checked_checksum
+
+        if not isinstance(self.path, str | os.PathLike):
+            raise InputError(f"records need the path of a NetCDF file, not {self.path!r}")
+        object.__setattr__(self, "path", Path(self.path).expanduser().absolute())
+        if self.period is not None:
+            require_positive("the records' period", self.period)
+        checksum = checked_checksum(f"the records {self.path}", Path(self.path), self.checksum)
+        object.__setattr__(self, "checksum", checksum)
+
+    @cached_property
+    def _copies(self) -> dict[Any, Any]:
+        return {}
+
+    def read(self, grid: Grid, role: str) -> Any:
+        """Its `FieldRecords` as a target, such as "h"."""
+        from ..inputs.records import FieldRecords
+
+        if (key := (grid.setting, role)) not in self._copies:
+            copy = FieldRecords(self, grid, f"the relaxation's {role}", role)
+            require_within_period(self.path, copy.times)
+            self._copies[key] = copy
+        return self._copies[key]
+
+    def at(self, grid: Grid, role: str, t: float) -> Array:
+        copy = self.read(grid, role)
+        return interpolated(copy.times, copy.record).at(t)
+
+
+def require_within_period(path: Any, times: Any) -> None:
+    if times.period is not None and np.ptp(times.seconds) > times.period * (1 + 1e-9):
+        span = format_time(np.ptp(times.seconds))
+        raise InputError(f"the records of {path} span {span}, more than the period")
+
+
+def require_span(what: str, path: Any, times: Any, start: float, end: float) -> None:
+    """Refuse a stretch of time that records at these `Times` do not cover."""
+    _, seconds, period = times
+    slack = 1e-6 * (seconds[-1] - seconds[0])
+    covered = seconds[0] - slack <= start and end <= seconds[-1] + slack
+    if len(seconds) > 1 and period is None and not covered:
+        has, needs = (" to ".join(map(format_time, t)) for t in (seconds[[0, -1]], (start, end)))
+        raise InputError(
+            f"{what} {path} covers t = {has}, but the run needs {needs}: "
+            f"shorten the run, give {what} a period, or check the units of its times"
+        )
+
+
+def interpolated(times: Any, record: Callable[[int], Array]) -> Records:
+    """From the `Times` of numbered records."""
+    (_, seconds, period), count = times, len(times.seconds)
+    if period is not None and seconds[0] + period > seconds[-1]:
+        seconds = np.append(seconds, seconds[0] + period)
+
+    def locate(t: Any) -> tuple[Any, Any]:
+        if count == 1:
+            return np.zeros(np.shape(t), int), np.zeros(np.shape(t))
+        if period is not None:
+            t = seconds[0] + (t - seconds[0]) % period
+        n = np.clip(np.searchsorted(seconds, t, "right") - 1, 0, len(seconds) - 2)
+        return n, (t - seconds[n]) / (seconds[n + 1] - seconds[n])
+
+    return Records(locate, lambda n: (record(n), record((n + 1) % count) - record(n)))
