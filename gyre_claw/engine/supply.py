@@ -1,4 +1,4 @@
-"""What Python supplies to the kernels as a run goes: forcing that changes, and a user's tendency."""
+"""What Python supplies to the kernels as a run goes: changing forcing, and a user's tendency."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
