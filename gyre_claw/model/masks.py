@@ -89,9 +89,7 @@ def as_mask(
     origin, what = getattr(given, "origin", None), "the mask"
     if origin and origin.source:
         if not isinstance(bottom, NetCDFField):
-            bottom = origin.setting[
-                2
-            ]  # The coast stays when a file's bottom gives way to an array.
+            *_, bottom = origin.setting  # The coast stays when an array replaces a file's bottom.
         if origin.setting != (size, corner, _from_same_file(bottom, origin.source)):
             given = origin.source
     if isinstance(given, str | os.PathLike) and Path(given).suffix.lower() in NETCDF_SUFFIXES:
@@ -100,10 +98,8 @@ def as_mask(
         from ..inputs.masks import read_mask
 
         source = given if isinstance(given, NetCDFField) else None
-        what, bottom = (
-            f"the mask {source.path if source else given}",
-            _from_same_file(bottom, source),
-        )
+        what = f"the mask {source.path if source else given}"
+        bottom = _from_same_file(bottom, source)
         given, note, edges, is_up = read_mask(given, size, corner, bottom)
         shared = None if is_up is None else bottom
         origin = _Origin(note, source, (size, corner, bottom), edges, shared, is_up)

@@ -94,7 +94,7 @@ def inputs_read(experiment: Experiment) -> list[tuple[str, str]]:
         depths = model.rest_depths(grid).sum(axis=0)[grid.water]
         lines.append(("depth at rest", f"{depths.min():.4g} to {depths.max():.4g} m"))
     if isinstance(model.basin.mask, FileMask):
-        lines.append(("mask", model.basin.mask.origin.note))
+        lines.append(("mask", model.basin.mask.note_on(grid)))
     if model.basin.mask is not None:
         lines.append(("water", f"{grid.water.mean():.1%} of the cells"))
     return lines

@@ -171,8 +171,9 @@ def test_lakes_are_filled_but_not_a_bay_across_a_periodic_edge():
     assert np.array_equal(depth > 0, sea) and "4 cells filled in 3 lakes, 1600 km2" in note
     sea[0, 5] = True
     channel = gc.Basin(SIDE, SIDE, True, mask=gc.NetCDFField(file, remove_lakes=True))
-    assert np.array_equal((grid := channel.grid(SIDE / 6)).water, sea)
-    assert "3 cells filled in 2 lakes" in channel.mask.note_on(grid)
+    assert np.array_equal(channel.grid(SIDE / 6).water, sea)
+    run = gc.Experiment(model=gc.Model(channel, gc.Layer(SEA, 0.1)), dx=SIDE / 6, until=1.0)
+    assert "3 cells filled in 2 lakes" in dict(inputs_read(run))["mask"]
 
 
 def test_the_coast_survives_copies_and_follows_a_new_bottom():
@@ -213,6 +214,7 @@ def test_the_changes_are_told_stored_repeated_and_resumed(cli):
     values[:, 21:24] = 50
     settings = {"average": True, "least_depth": 400, "greatest_slope": 0.005, "remove_lakes": True}
     grid = basin_of(saved(values), **settings).grid(12e3)
+    water, floor = grid.water, grid.floor
     Path("floor.toml").write_text(SETTINGS)
     told = " ".join(cli("run floor.toml --until 1h --dt 5min --outdir first").split())
     for words in ("averaged", "cells deepened to 400 m", "cells smoothed", "cells filled in"):
@@ -222,7 +224,7 @@ def test_the_changes_are_told_stored_repeated_and_resumed(cli):
     cli("run --resume --until 3h --outdir first")
     cli("run first/run.toml --outdir second")
     first, second = gc.open_run("first"), gc.open_run("second")
-    assert np.array_equal(second.water, grid.water) and np.array_equal(second.bottom, grid.floor)
+    assert np.array_equal(second.water, water) and np.array_equal(second.bottom, floor)
     assert np.array_equal(first.hu[-1], second.hu[-1]) and first.hu[-1].any()
 
 
