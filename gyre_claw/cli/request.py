@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from ..cases import double_gyre, manufactured, pollutant
 from ..config.building import build
 from ..config.options import RUN_OPTIONS, RunOptions
-from ..config.reading import Given, read_experiment, read_toml, split_settings
+from ..config.reading import Given, as_its_writer_meant, read_experiment, read_toml, split_settings
 from ..config.writing import experiment_files
 from ..errors import InputError, require_choice, require_count, suggestion
 from ..model.experiment import Experiment
@@ -142,6 +142,8 @@ def _layered(base: Experiment | None, layers: list[Given]) -> Experiment:
             base = build(Experiment, table, layer.folder, base)
         except InputError as error:
             raise InputError(f"{layer.file}: {error}" if layer.file else str(error)) from None
+        if layer.file and base:
+            base = as_its_writer_meant(base, layer.file)
         if "start_from" in table and "initial" not in table and base:
             base = replace(base, initial=None)
     assert base is not None

@@ -21,7 +21,7 @@ from .settings import class_of, has_kinds, own_name, settings_of, usual_class
 from .values import Accepts, read_path, read_value
 
 # The settings whose text is one of a few choices. Any other text is a name, and keeps its case.
-_CHOICES = frozenset({*Classic.choices, "over", "form", "positive", *SIDES})
+_CHOICES = frozenset({*Classic.choices, "over", "form", "viscous_form", "positive", *SIDES})
 
 
 def build(cls: Any, table: dict[str, Any], folder: Path, base: Any = None, path: str = "") -> Any:
@@ -135,7 +135,8 @@ def _one_of(classes: list[Any], given: dict[str, Any], folder: Path, old: Any, p
     cls = named[0] if named else type(old) if old else classes[0]
     if old is None or type(old) is cls:
         return build(cls, given, folder, old, path)
-    return build(cls, {n: getattr(old, n) for n in shared - keys} | given, folder, None, path)
+    kept = {name: value for name in shared - keys if (value := getattr(old, name)) is not None}
+    return build(cls, kept | given, folder, None, path)
 
 
 def _from_list(given: list[Any], accepts: Accepts, folder: Path, path: str) -> Any:

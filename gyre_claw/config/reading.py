@@ -3,17 +3,20 @@
 import re
 import tomllib
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..errors import InputError, suggestion
 from ..model.experiment import Experiment
 from ..model.schemes import Classic, LowDissipation, named_scheme
+from ..output.releases import read_release, with_defaults_of
 from ..units import plain_word
 from .building import build, long_form, plain_key
 from .options import OPTIONS, Option
 from .settings import settings_of
 from .values import Accepts
+from .writing import WRITTEN_BY
 
 # Those in which editors save plain text. With more to choose from, short files are misread.
 _ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
@@ -36,10 +39,17 @@ def read_experiment(path: str | Path, **wind: str) -> Experiment:
         experiment: Experiment = build(Experiment, document, path.parent)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return experiment
+    return as_its_writer_meant(experiment, path)
 
 
-def read_toml(path: Path) -> dict[str, Any]:
+def as_its_writer_meant(experiment: Experiment, path: Path) -> Experiment:
+    """A file that a release wrote says which, and what it leaves out is as that release had it."""
+    if not (writer := re.search(rf"(?m)^{WRITTEN_BY} \d+\.\d+\.\d+", _read_text(path))):
+        return experiment
+    return replace(experiment, model=with_defaults_of(read_release(writer[0]), experiment.model))
+
+
+def _read_text(path: Path) -> str:
     import chardet  # A run that has no file starts without it.
 
     try:
@@ -49,7 +59,11 @@ def read_toml(path: Path) -> dict[str, Any]:
     found = chardet.detect(data, max_bytes=len(data) + 1, include_encodings=_ENCODINGS)
     if found["encoding"] is None:
         raise InputError(f"{path} is not a text file")
-    text = re.sub(r"\r+\n?", "\n", data.decode(found["encoding"], errors="replace"))
+    return re.sub(r"\r+\n?", "\n", data.decode(found["encoding"], errors="replace"))
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = _read_text(path)
     if needs := re.search(rf"(?m)^{SOLVER_NOTE} (.*)\.$", text):
         raise InputError(
             f"{path} cannot repeat its run, because the script that made it also set the solver's "

@@ -17,12 +17,14 @@ from ..model.experiment import Experiment
 from ..model.files import NetCDFField
 from ..model.masks import FileMask
 from ..output.record import described_array
+from ..output.releases import with_defaults_stated, with_former_settings
 from . import functions
 from .settings import is_built_in, kind_of, own_name, settings_of
 from .values import Accepts
 
+WRITTEN_BY = "# Written by gyre_claw"
 _HEADER = f"""\
-# Written by gyre_claw {__version__}. Numbers are in SI units.
+{WRITTEN_BY} {__version__}. Numbers are in SI units.
 # Repeat this run with: gyre-claw run run.toml --outdir ANOTHER_FOLDER
 
 """
@@ -31,7 +33,8 @@ _HEADER = f"""\
 def describe(experiment: Experiment) -> dict[str, Any]:
     """JSON-able settings, nested like the dataclasses. Equal experiments have equal ones."""
     functions.refuse_run_on_import()
-    return _Description(experiment).table(experiment, "")
+    stated = dataclasses.replace(experiment, model=with_defaults_stated(experiment.model))
+    return _Description(stated).table(stated, "")
 
 
 def experiment_files(experiment: Experiment) -> dict[str, bytes]:
@@ -152,7 +155,7 @@ def _plain_array(value: Any) -> NDArray[Any]:
 
 def differences(stored: dict[str, Any], experiment: Experiment, ignored: list[str]) -> list[str]:
     """A line for each setting that differs, such as 'model.viscosity: 300 against 500'."""
-    first = _Description(experiment).completed(stored, experiment)
+    first = _Description(experiment).completed(with_former_settings(stored), experiment)
     lines = _compare(first, describe(experiment), "")
     return [
         line

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..grid import Grid
+from .releases import Release, release_that_began
 
 FORMAT = 3
 FORMAT_KEY = "gyre_claw_format"
@@ -65,6 +66,11 @@ class Record:
     def shape(self) -> tuple[int, int, int]:
         return len(self.components), *self.grid.shape
 
+    @property
+    def release(self) -> Release:
+        """The one whose numerics began the run. Resuming never changes it."""
+        return release_that_began(self.version, self.description)
+
     @cached_property
     def parameters(self) -> str:
         """One line for each frame to carry. It lacks `until`, which changes when a run goes on."""
@@ -107,7 +113,8 @@ def _checked(record: Record) -> Record:
     counts = all(type(n) is int and n > 0 for n in [*record.shape, *record.logs.values()])
     times = all(record.description[key] > 0 for key in ("dt", "until", "every", "series_every"))
     named = len({each["name"] for each in record.columns}) == record.logs[SERIES] - 1
-    if not (plain and counts and times and named and min(record.grid.dx, record.grid.dy) > 0):
+    spaced = min(record.grid.dx, record.grid.dy) > 0
+    if not (plain and counts and times and named and spaced and record.release):
         raise ValueError("not a valid record")
     return record
 

@@ -27,6 +27,7 @@ from ..units import format_time, in_si
 from . import frames
 from .logs import Log
 from .record import GAUGES, MEANS, WATER_NAME, described_array, read_record
+from .releases import with_former_settings
 
 Folder: TypeAlias = str | os.PathLike[str]
 
@@ -85,7 +86,8 @@ class StoredRun:
     @cached_property
     def model(self) -> Model:
         """As much of the model as the derived fields need. It takes none of the user's code."""
-        model, mask = self.description["model"], None if self.water.all() else self.water
+        model = with_former_settings(self.description)["model"]
+        mask = None if self.water.all() else self.water
         return Model(
             _described(Basin, model["basin"], slip=Slip(), mask=mask, bottom=self._bottom()),
             _described(Layers if "depths" in model["layer"] else Layer, model["layer"]),

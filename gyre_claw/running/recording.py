@@ -17,8 +17,8 @@ from ..equations.time_step import whole_steps
 from ..errors import GyreClawError, InputError
 from ..grid import Array
 from ..model.experiment import Experiment
-from ..model.wind_file import NetCDFWind
 from ..output.claim import Claim
+from ..output.corrections import corrections_since
 from ..output.durable import Content, publish
 from ..output.folder import check_vacant, clear, drop_frames
 from ..output.frames import (
@@ -255,11 +255,6 @@ def resume_run(
             console.alert(
                 f"Warning: a number in the {name} function has changed since {folder} began."
             )
-    if record.format == 1 and isinstance(experiment.model.wind, NetCDFWind):
-        console.warn(
-            "the release that began this run ignored a wind file's upward sign, its months and any "
-            "coordinates not named for their dimension. If yours has those, its wind changes here."
-        )
     for fault in faults:
         console.alert(f"Warning: {fault}; going back to t = {reached}.")
     if until != record.description["until"]:
@@ -269,6 +264,8 @@ def resume_run(
         console.say(f"The run in {folder} is finished. A later --until would extend it.")
     else:
         console.say(f"Resuming {folder} from t = {reached}.")
+        for line in corrections_since(record.release, experiment, record.format):
+            console.alert(f"Warning: since {folder} began, {line}")
         for name in recorder.rewind(restart, keep_checkpoint=frame is None):
             console.alert(f"Warning: the {name} log was cut short, and will have a gap.")
     return Opening(restart, recorder, _advice(folder, record))

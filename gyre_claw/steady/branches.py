@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import nullcontext
 from dataclasses import replace
@@ -19,6 +20,8 @@ from ..model.experiment import Experiment
 from ..model.physics import Model
 from ..model.schemes import LowDissipation
 from ..output.claim import claimed
+from ..output.corrections import corrections_since
+from ..output.releases import with_defaults_of
 from ..units import YEAR, format_time
 from . import storage
 from .arclength import Curve, NoRoot, Point
@@ -71,6 +74,8 @@ def follow_branch(
         require_count("max_points", max_points)
     if shortest_period is not None and not stability:
         raise InputError("shortest_period is for a branch with stability")
+    if options.resume and options.folder and (begun := storage.read_branch(options.folder)):
+        model = with_defaults_of(storage.release_of(begun), model)
     family = _Family(model, parameter_named(parameter), start, stop, dx, dy, stability)
     settings = {"parameter": family.parameter.name, "start": family.start, "stop": family.stop}
     period = period_to_search(family.equations, shortest_period) if stability else None
@@ -152,6 +157,16 @@ class _Family:
         p = (float(point[self.parameter.name]) - self.start) / (self.stop - self.start)
         return np.append(self.equations.vector(point["state"].values), p)
 
+    def is_steady(self, place: Array) -> bool:
+        return bool(rms(self.at(place[-1]).rate(place[:-1])) < 100 * self.equations.tolerance)
+
+    def steady_near(self, point: xr.Dataset) -> Array:
+        """A stored point's place, found again if the numerics have been corrected since."""
+        place = self.place_of(point)
+        if self.is_steady(place):
+            return place
+        return np.append(root_of(self.at(place[-1]), place[:-1]), place[-1])
+
 
 def _to_resume(options: RunOptions, family: _Family, settings: dict[str, Any]) -> xr.Dataset | None:
     stored = storage.read_branch(options.folder) if options.folder else None
@@ -163,8 +178,13 @@ def _to_resume(options: RunOptions, family: _Family, settings: dict[str, Any]) -
             "--overwrite (resume=True or overwrite=True in Python), or choose another folder"
         )
     storage.require_same(options.folder, stored, family.experiment(family.start), settings)
-    last = family.place_of(stored.isel(point=-1))
-    if not rms(family.at(last[-1]).rate(last[:-1])) < 100 * family.equations.tolerance:
+    # Halfway, the parameter does not switch its term off.
+    corrections = corrections_since(
+        storage.release_of(stored), family.experiment(family.value(0.5))
+    )
+    for line in corrections if "tangent" in stored else ():
+        print(f"Warning: since {options.folder} began, {line}", file=sys.stderr)
+    if not (corrections or family.is_steady(family.place_of(stored.isel(point=-1)))):
         raise InputError(
             f"the last state in {options.folder} is not steady in this model: one of the model's "
             "functions has changed, or the file is damaged"
@@ -187,11 +207,11 @@ class _Walk:
         if stored is None:
             place = np.append(root_of(family.at(0.0), guess), 0.0)
         else:
-            place = family.place_of(stored.isel(point=0))
+            place = family.steady_near(stored.isel(point=0))
         try:
             point, length = self._curve.begin(place[:-1]), self._longest / 2
             if stored is not None:
-                place, length = family.place_of(stored.isel(point=-1)), float(stored.next_step)
+                place, length = family.steady_near(stored.isel(point=-1)), float(stored.next_step)
                 point = Point(place, stored.tangent.values, stored.bend.values)
             last = self._station(point)
             if stored is None:

@@ -18,6 +18,7 @@ from ..model.experiment import Experiment
 from ..output.claim import Claim
 from ..output.durable import PARTIAL_PREFIX, publish
 from ..output.record import EXPERIMENT_NAME, RECORD_NAME
+from ..output.releases import Release, release_that_began
 
 BRANCH_NAME = "branch.nc"
 FORMAT_KEY, FORMAT = "gyre_claw_branch", 1
@@ -32,12 +33,17 @@ def read_branch(folder: Path) -> xr.Dataset | None:
         return None
     with suppress(ValueError, TypeError, LookupError):
         branch = xr.load_dataset(path, engine="scipy", decode_timedelta=False)
-        if branch.attrs[FORMAT_KEY] == FORMAT:
+        if branch.attrs[FORMAT_KEY] == FORMAT and release_of(branch):
             return branch.drop_encoding()
     raise InputError(
         f"{path} is damaged, or is not a branch that this release wrote: move it, or choose "
         "another folder"
     )
+
+
+def release_of(branch: xr.Dataset) -> Release:
+    """The one whose numerics began it."""
+    return release_that_began(branch.attrs["source"], json.loads(branch.attrs["parameters"]))
 
 
 def require_same(
