@@ -20,6 +20,7 @@ from ..model.readable import call_repr
 from ..model.schemes import Classic, Scheme, named_scheme
 from ..output.claim import claimed
 from ..output.frames import Restart
+from ..output.releases import with_defaults_of
 from ..output.stored import Folder, StoredRun
 from ..solvers.choosing import new_solver
 from ..solvers.ranks import Ranks, state_array
@@ -29,8 +30,10 @@ from . import edits, planning
 from .callbacks import examine
 from .capacity import check_disk, check_memory, disk_needs
 from .console import Console, inputs_read
+from .energy_watch import LONG_STRETCH, EnergyWatch
 from .holding import hold_again
 from .loop import Loop, StopSignals
+from .monitors import Monitor
 from .observers import Observer
 from .planning import Schedule
 from .recording import Opening, begin_run, memory_run, new_observers, resume_run
@@ -79,10 +82,11 @@ class Controller(pyclaw.Controller):
         self.ranks, self._uses_mpi = _choose_ranks(chosen.mpi), chosen.mpi
         planning.check_experiment(experiment, chosen.mpi)
         check_memory(experiment, self.ranks.count)
-        self._experiment, model, grid = experiment, experiment.model, experiment.grid
+        self._experiment, self._given_model, grid = experiment, experiment.model, experiment.grid
         self._reached: Restart | None = None
 
         stored = planning.run_to_resume(chosen)
+        model = self._take_numerics_of(stored)
         state, self._origin = self._start_state(stored)
         schedule = self._plan(stored, state)
         self.solver: Any = new_solver(model, experiment.scheme, grid, schedule.dt, None, self.ranks)
@@ -129,6 +133,12 @@ class Controller(pyclaw.Controller):
         edits.check_settings(self, self._fixed, self._experiment)
         options = self._options()
         stored, folder = planning.run_to_resume(options), options.folder
+        # The options may have changed since the solver was made. It builds its engine when needed.
+        if (
+            self._reached is None
+            and (model := self._take_numerics_of(stored)) is not self.solver.model
+        ):
+            self.solver.model, self.solver.integrator = model, None
         self._experiment = self._as_edited()
         self._adopt(self._plan(stored, self._whole_state()), options)
         experiment = self.experiment
@@ -184,6 +194,14 @@ class Controller(pyclaw.Controller):
         if self.output_format is None:
             options = replace(options, outdir=None)
         return options if self._reached is None else replace(options, resume=True, overwrite=False)
+
+    def _take_numerics_of(self, stored: StoredRun | None) -> Model:
+        """What the model leaves open is as it was when the stored run began."""
+        model = self._given_model
+        if stored is not None:
+            model = with_defaults_of(stored.record.release, model)
+        self._experiment = replace(self._experiment, model=model)
+        return model
 
     def _start_state(self, stored: StoredRun | None) -> tuple[Array, dict[str, Any] | None]:
         experiment = self._experiment
@@ -269,10 +287,12 @@ class Controller(pyclaw.Controller):
             self.solution,
             schedule,
             observers,
+            self._new_monitors(opening, options),
             opening.recorder,
             console,
             self._keep_frame,
             options.checkpoint_every,
+            f"in {options.folder}, " if options.folder else "",
         )
         try:
             stopped_by = loop.run(opening.restart, signals)
@@ -292,6 +312,16 @@ class Controller(pyclaw.Controller):
                 console.alert(f"Stopped at t = {t}. {opening.advice}".rstrip())
             signals.stop(stopped_by)
         console.finished(schedule)
+
+    def _new_monitors(self, opening: Opening, options: RunOptions) -> list[Monitor]:
+        """Every rank makes the same ones."""
+        monitors: list[Monitor] = []
+        if self._schedule.steps >= LONG_STRETCH:
+            monitors.append(EnergyWatch(self._experiment, self._schedule))
+        if options.folder and opening.recorder and 0 < opening.restart.step < self._schedule.steps:
+            for monitor in monitors:
+                monitor.recall(StoredRun(options.folder))
+        return monitors
 
     def _keep_frame(self) -> None:
         if self.keep_copy:

@@ -13,6 +13,7 @@ from ..solvers.base import Solver
 from ..solvers.ranks import state_array
 from .console import Console
 from .holding import held_closure
+from .monitors import Monitor
 from .observers import Observer, Sample
 from .planning import Schedule
 from .recording import Recorder
@@ -71,10 +72,12 @@ class Loop:
     solution: Any
     schedule: Schedule
     observers: Sequence[Observer]  # Empty if nothing is stored.
+    monitors: Sequence[Monitor]
     recorder: Recorder | None  # The root's.
     console: Console
     on_frame: Callable[[], None]
     checkpoint_every: float
+    warning_prefix: str  # Names the run, which may be one of a batch.
     step: int = 0
     next_frame: int = 0
 
@@ -83,6 +86,7 @@ class Loop:
         self.step, self.next_frame = restart.step, restart.next_frame
         self._watchers = [each for each in self.observers if isinstance(each, PatchObserver)]
         self._samplers = [each for each in self.observers if each not in self._watchers]
+        self._yet_to_warn = list(self.monitors)
         self.solver.watchers = self._watchers
         for watcher in self._watchers:
             watcher.attach(
@@ -114,7 +118,8 @@ class Loop:
         return 0
 
     def _next_stop(self) -> int:
-        samples = ((self.step // o.interval + 1) * o.interval for o in self._samplers)
+        intervals = [o.interval for o in self._samplers] + [m.interval for m in self.monitors]
+        samples = ((self.step // interval + 1) * interval for interval in intervals)
         return min(self.schedule.steps, self.schedule.next_frame(self.step), *samples)
 
     def _march(self, steps: int) -> int:
@@ -159,15 +164,26 @@ class Loop:
     def _observe(self, is_frame: bool) -> None:
         due = [o for o in self._samplers if self.step % o.interval == 0]
         due = list(self.observers) if is_frame else due
-        if not due:
+        is_last = self.step == self.schedule.steps
+        monitors = [m for m in self.monitors if is_last or self.step % m.interval == 0]
+        if not (due or monitors):
             return
         t, part = self.schedule.time(self.step), self.solver.snapshot(self.solution)
-        power = self.solver.power(part, t) if any(o.wants_power for o in due) else None
+        wants_power = monitors or any(o.wants_power for o in due)
+        power = self.solver.power(part, t) if wants_power else None
         state = self.solver.ranks.gather(self.solution, part)
         if power is not None:
             self.solver.note_courant_number(state)
-        if self.recorder is not None and state is not None:
-            self.recorder.observe(due, Sample(t, state, power, is_frame))
+        if state is None:
+            return
+        sample = Sample(t, state, power, is_frame)
+        if self.recorder is not None:
+            self.recorder.observe(due, sample)
+        # One that has warned is still sampled for, since the other ranks do not know that it has.
+        for monitor in monitors:
+            if monitor in self._yet_to_warn and (warning := monitor.check(sample)):
+                self._yet_to_warn.remove(monitor)
+                self.console.alert(f"Warning: {self.warning_prefix}{warning}")
 
     def _save_open_state(self, frame: int | None, next_frame: int) -> None:
         state = self._whole_state()
