@@ -1,0 +1,39 @@
+"""Where the floor rises through the layers of a lake at rest, worked out once for a run."""
+
+from typing import Any
+
+import numpy as np
+
+from riemann_ext.simd.planes import GHOSTS
+from riemann_ext.thin import is_thick
+
+from ..grid import Array, Grid
+from ..model.basin import Basin
+from ..model.layers import Stratification
+from .walls import all_of, beyond_the_edges
+
+
+def bank_levels(layers: Stratification, level_depths: Array) -> Array:
+    """What the floor adds to each layer's pressure, by lifting the interfaces above that layer."""
+    lifts = np.maximum(-np.cumsum(level_depths[::-1], axis=0)[::-1], 0.0)
+    gravities = np.diff(layers.coupling.diagonal(), prepend=layers.coupling[0, 0])
+    return np.cumsum(gravities[:, None, None] * lifts, axis=0)
+
+
+def has_banks(basin: Basin, grid: Grid, rest: Array, thin: Array) -> bool:
+    """Whether some face within the water is thin, with these (layer, y, x) thicknesses at rest."""
+    water = beyond_the_edges(basin, basin.water(grid), 1)
+    for depth, least in zip(rest, thin, strict=True):
+        h = beyond_the_edges(basin, depth, 1)
+        for axis in (0, 1):
+            is_inner = water & np.roll(water, 1, axis)
+            if (is_inner & ~is_thick(h, np.roll(h, 1, axis), least)).any():
+                return True
+    return False
+
+
+def faces_near_land(basin: Basin, grid: Grid) -> Any:
+    """[axis, y, x] with ghost cells: east and north faces whose stencils reach land or a wall."""
+    water, inner = beyond_the_edges(basin, basin.water(grid), 2 * GHOSTS), slice(GHOSTS, -GHOSTS)
+    line = range(1 - GHOSTS, GHOSTS + 1)
+    return np.array([~all_of(water, line, axis)[inner, inner] for axis in (1, 0)])
