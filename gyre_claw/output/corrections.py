@@ -7,7 +7,6 @@ import numpy as np
 
 from ..equations.staircases import STEP_REACH, is_staircase
 from ..equations.walls import beyond_the_edges
-from ..errors import InputError
 from ..model.experiment import Experiment
 from ..model.relaxation import RATES
 from ..model.schemes import LowDissipation
@@ -61,7 +60,7 @@ def _adds_water_to_dry_tracer(run: Experiment) -> bool:
     still[0] = np.reshape(model.layer.depths, (-1, 1, 1))
     try:
         return len(model.call_tendency(grid, 0.0, still)) > 2
-    except (InputError, ArithmeticError):  # It has no value in still water, so it may add some.
+    except Exception:  # It has no value in still water, so it may add some.
         return True
 
 

@@ -4,10 +4,17 @@ import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
+from ..equations import strata
+from ..equations.cells import TENDENCY_PLANES
+from ..equations.terms import FIELDS
 from ..errors import InputError
 from ..machine import available_memory
 from ..model.closures import held_steps
 from ..model.experiment import Experiment
+from ..model.physics import Model
+from ..model.relaxation import RELAXATION_PLANES
+from ..model.schemes import Traits
+from ..model.terms import is_field
 from ..output.folder import bytes_stored
 from ..output.record import FLOATS, GAUGES, MEANS
 from ..units import format_bytes
@@ -17,14 +24,31 @@ from .planning import Schedule
 _ALWAYS_FITS = 100e6  # Bytes of memory.
 _BYTES_A_FLOAT = 200
 _MEANS_BYTES = 400  # For each cell of each layer, at the end of a window.
+_BOTTOM_WORK = 6  # The planes for each layer that its energy takes to work out, over a bottom.
+_LAND_PLANES, _COAST_WORK = 2, 18  # The second are needed while the coasts' weights are found.
 _COPIES = {FLOATS: 2, GAUGES: 8 / 3}  # Other files hold these logs again.
 _BYTES_A_FRAME = 3 * 4096  # Its three small files, each of which takes a block of the disk.
 
 
+def solver_bytes(model: Model, traits: Traits) -> float:
+    """The peak memory of a solver and its samples, for each cell of the grid."""
+    form = strata.form_of(model, traits.cubic_ghosts)
+    per_layer = 2 * (strata.planes_per_layer(form) - 3)  # The engine holds two flows.
+    per_layer += (strata.rest_planes_per_layer(form) + _BOTTOM_WORK) * form.bottom
+    per_layer += TENDENCY_PLANES * (model.tendency is not None)
+    # Each of these planes is made in full, and then copied into the engine.
+    per_layer += 2 * RELAXATION_PLANES * (model.relaxation is not None)
+    shared = 2 * len(FIELDS) * any(is_field(each.value) for each in model.coefficients.values())
+    has_mask = model.basin.mask is not None
+    shared += _LAND_PLANES * bool(shared or has_mask or form.bottom or form.outcrops)
+    shared += _COAST_WORK * (has_mask and traits.cubic_ghosts)
+    layers, tracers = model.layer.count, len(model.tracers)
+    return (traits.flow_bytes + 8 * per_layer) * layers + 8 * shared + traits.tracer_bytes * tracers
+
+
 def check_memory(experiment: Experiment, ranks: int) -> None:
-    grid, model, traits = experiment.grid, experiment.model, experiment.scheme.traits
-    layers = model.layer.count
-    per_cell = (traits.flow_bytes * layers + traits.tracer_bytes * len(model.tracers)) / ranks
+    grid, model, layers = experiment.grid, experiment.model, experiment.model.layer.count
+    per_cell = solver_bytes(model, experiment.scheme.traits) / ranks
     if ranks > 1:  # The root also holds whole states.
         per_cell += 16 * model.components
     per_cell += _MEANS_BYTES * layers if experiment.average_every else 0

@@ -21,7 +21,6 @@ from ..model.files import NetCDFField
 from ..model.masks import FileMask
 from ..model.physics import BetaPlane, Model
 from ..model.schemes import LowDissipation, Scheme
-from ..model.terms import is_field
 from ..progress import is_watched, progress_bar
 from ..units import DAY, YEAR, format_bytes, format_length, format_time
 from .planning import Schedule
@@ -117,7 +116,7 @@ def _doubts(model: Model, scheme: Scheme, grid: Grid) -> Iterator[str]:
     if (cause := _stepped_friction(model, scheme)) and has_slipping_staircase(model, grid):
         yield (
             f"{cause} treats a slanted coast as a staircase, which holds the flow as no slip "
-            "would. For slip there, use low-dissipation with a uniform harmonic viscosity."
+            "would. For slip there, use low-dissipation with harmonic viscosity alone."
         )
     if basin.corner is not None:
         f, true = (plane.at(basin.length / 2) for plane in (model.coriolis, BetaPlane.of(basin)))
@@ -134,7 +133,7 @@ def _stepped_friction(model: Model, scheme: Scheme) -> str | None:
         return scheme.name
     if model.biharmonic_viscosity:
         return "biharmonic viscosity"
-    return "a viscosity field" if is_field(model.viscosity) else None
+    return next((f"the stress of {term.name}" for term in model.closures if term.stress), None)
 
 
 class Console:
