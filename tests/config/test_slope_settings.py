@@ -47,7 +47,7 @@ def test_they_pass_from_a_file_into_a_run_and_its_repeat(lines, thin, cli):
 
 
 def test_a_file_that_no_release_wrote_takes_the_present_defaults():
-    Path("mine.toml").write_text("model.layer.outcrops = true")
+    Path("mine.toml").write_text('scheme = "low-dissipation"\nmodel.layer.outcrops = true')
     model = describe(read_request("mine.toml", {}).experiment)["model"]
     assert (model["viscous_form"], model["layer"]["thin"]) == ("conservative", 10)
 
