@@ -88,7 +88,7 @@ def _pass_of(
     coasts_of = coasts_in if coastal else nothing
 
     def over_cells(a: Arrays, c: Constants, job: Job) -> bool:
-        form, layers = (Form(False, False, False), 1) if simple else (c.form, c.layers)
+        form, layers = (Form(False, False, False, False), 1) if simple else (c.form, c.layers)
         each, on = planes_per_layer(form), Switches(job.terms, *variants)
         values: Any = to_fixed_tuple(a.coefficients, count)  # type: ignore[call-arg]
         for k in range(layers):
@@ -156,7 +156,7 @@ def thickness_flux_pass(chosen: tuple[Listing, ...], variant: PassVariant) -> Pa
 @inlined
 def _heun_rows(a: Arrays, c: Constants, job: Job, kind: int, plain: bool) -> None:
     flow, target, start, dt = job.source, job.target, a.planes[FLOW_PLANES], job.dt
-    column = water_column(a, c, flow, Form(False, False, False), 0)
+    column = water_column(a, c, flow, Form(False, False, False, False), 0)
     values, wind = own_coefficients(a), plain_wind(job)
     if not job.terms & PLAIN_VISCOSITY:  # The conservative form has a pass of its own.
         values = tuple_setitem(values, VISCOSITY, 0.0)
