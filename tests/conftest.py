@@ -8,6 +8,10 @@ from gyre_claw.reproduction import shared, stream_function, table2
 from gyre_claw.units import DAY
 
 
+def pytest_addoption(parser):
+    parser.addoption("--mixtures", type=int, default=0, help="further random mixtures to try")
+
+
 @pytest.fixture(autouse=True)
 def in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

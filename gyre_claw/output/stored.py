@@ -93,7 +93,7 @@ class StoredRun:
             _described(Layers if "depths" in model["layer"] else Layer, model["layer"]),
             _described(BetaPlane, model.get("coriolis", {})),
             tracers=[
-                _described(Tracer, tracer, initial=0.0, source=None)
+                _described(Tracer, tracer, initial=0.0, decay=0.0, source=None, inflow=None)
                 for tracer in model.get("tracers", ())
             ],
         )

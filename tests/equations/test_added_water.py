@@ -112,7 +112,7 @@ def test_records_must_cover_the_run_and_only_a_target_may_change():
     with pytest.raises(gc.InputError, match="rate cannot change in time"):
         gc.Relaxation(tide_at_the_mouth)
     with pytest.raises(gc.InputError, match="several times.*NetCDFRecords"):
-        channel("tide.nc").initial_state()
+        (steady := channel("tide.nc")).advance(steady.initial_state(), 0, "1 h")
     with pytest.raises(gc.InputError, match="initial"):
         stepper_of(tracers=[gc.Tracer(initial=gc.NetCDFRecords("tide.nc"))]).initial_state()
 

@@ -37,12 +37,12 @@ def fluxes(limiter, a, b, c, d):
     depth, flow = Line(3 + a, 3 + b, 3 + c, 3 + d, 3 + a, 3 + b), Line(a, b, c, d, b, a)
     h = Edge(low_froude.face_value(depth), low_froude.half_jump(depth))
     u = Edge(low_froude.face_value(flow), low_froude.half_jump(flow))
-    layer, face = Stratum(3.0, 1.0, 0.5, 2.0, 2.5, 2.1), Reconstruction(h, u, u, u, b, c, d, a, 1.0)
-    smooth = low_froude.low_froude_flux(face, layer, Form(True, True, False), True)
-    one = 1.0 + 0 * a
+    layer, one = Stratum(3.0, 1.0, 0.5, 2.0, 2.5, 2.1), 1.0 + 0 * a
+    face = Reconstruction(h, u, u, u, b, c, d, a, one, b)
+    smooth = low_froude.low_froude_flux(face, layer, Form(True, True, False, False), True)
     wet = Line(one, one, one, one, one, one)
-    lines = thin.Lines(depth, flow, flow, flow, depth, wet)
-    steep = thin.thin_flux(lines, layer, Form(True, True, True), 2.0, 1.0, True)
+    lines = thin.Lines(depth, flow, flow, flow, flow, depth, wet)
+    steep = thin.thin_flux(lines, 0.1 * c, layer, Form(True, True, True, False), 2.0, 1.0, True)
     low = smooth.h + smooth.hu + smooth.hv + steep.h + steep.hu + steep.hv + steep.level
     return leftward.slow + leftward.fast, down.hu + up.hv, low
 

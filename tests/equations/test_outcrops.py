@@ -53,7 +53,7 @@ def test_a_layer_comes_back_when_the_wind_drops():
 
 
 def test_where_no_layer_is_thin_the_option_changes_nothing():
-    model = gyre(tracers=TRACERS, wind=gc.DoubleGyreWind(over="local-depth"))
+    model = gyre(tracers=TRACERS, wind=gc.DoubleGyreWind(over="local-depth"), viscous_form="paper")
     allowed = replace(model, layer=replace(model.layer, outcrops=True))
     first, second = (advance(m, SCHEME, 100 * gc.DAY, dx=DX / 2)[1] for m in (model, allowed))
     assert mismatch(second, first) < 1e-11
@@ -95,7 +95,8 @@ def test_the_kernel_follows_the_rate_while_no_cell_runs_dry():
 
 def test_a_sink_cannot_take_more_than_there_is():
     model = gyre(layer=THIN, tracers=TRACERS, tendency=lambda flow: (0, 0, -1e-4 * (flow.x < 5e5)))
-    last = advance(model, SCHEME, 30 * gc.DAY, dx=DX)[1]
+    with pytest.warns(UserWarning, match="water that was not there"):
+        last = advance(model, SCHEME, 30 * gc.DAY, dx=DX)[1]
     assert 0 <= last[0].min() < 1e-6
     np.testing.assert_allclose(last[3], last[0], rtol=1e-11, atol=1e-14)
 

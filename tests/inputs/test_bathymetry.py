@@ -1,4 +1,4 @@
-"""Real bathymetry: averaging, a coast that agrees with the floor, and what makes it fit for a run."""
+"""Real bathymetry: averaging, a coast that agrees with the floor, and changes for a run."""
 
 import copy
 import pickle

@@ -1,0 +1,148 @@
+"""Random mixtures of all that `low-dissipation` can do, each fixed by its seed."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+import gyre_claw as gc
+
+FEATURES = (
+    *("layers", "bottom", "outcrops", "mask", "slip", "periodic_x", "periodic_y", "rotation"),
+    *("viscosity", "biharmonic", "drag", "fields", "other_form", "sponge", "local_wind"),
+)
+
+
+class View(NamedTuple):
+    """A symmetry of the equations: what it does to a field, and the signs that it gives u and v."""
+
+    field: Callable = lambda a: a
+    signs: tuple[int, int] = (1, 1)
+
+    def state(self, model, q):
+        seen = self.field(q).copy()
+        model.by_layer(seen)[:, 1:] *= np.reshape(self.signs, (2, 1, 1))
+        return seen
+
+
+AS_IT_IS = View()
+MIRRORS = View(lambda a: a[..., ::-1], (-1, 1)), View(lambda a: a[..., ::-1, :], (1, -1))
+SHIFTS = {
+    "periodic_x": View(lambda a: np.roll(a, 3, -1)),
+    "periodic_y": View(lambda a: np.roll(a, 5, -2)),
+}
+
+
+class Mixture:
+    def __init__(self, seed, features=None):
+        random = np.random.default_rng(seed)
+        drawn = {
+            name for name in FEATURES if random.random() < (0.25 if "periodic" in name else 0.55)
+        }
+        self.seed, self.features = seed, drawn if features is None else set(features.split())
+        self.shape, (self.dx, self.dy) = random.integers(10, 20, 2), random.uniform(15e3, 30e3, 2)
+
+    def __repr__(self):
+        return f"{self.seed}-{'-'.join(name for name in FEATURES if name in self.features)}"
+
+    def stepper(self, view=AS_IT_IS, forced=False, dt=None):
+        model = self.model(view, forced)
+        return gc.Stepper(model, "low-dissipation", dx=self.dx, dy=self.dy, dt=dt, threads=1)
+
+    def model(self, view=AS_IT_IS, forced=False):
+        """Unforced, it has no wind, and any sponge draws it towards rest."""
+        random, has = np.random.default_rng([self.seed, 1]), self.features.__contains__
+
+        def number(most):
+            return random.uniform(most / 4, most)
+
+        def field(most):
+            return view.field(random.uniform(most / 4, most, self.shape))
+
+        layer, friction = self._layer(random), field if has("fields") else number
+        basin = self._basin(random, layer, view)
+        tracers = [
+            gc.Tracer("uniform", 3.0, layer=layer.count - 1),
+            gc.Tracer("dye", field(1.0), diffusivity=number(100)),
+        ]
+        stress = [sign * field(0.02) for sign in view.signs]
+        over = "local-depth" if has("local_wind") else "mean-depth"
+        drag = gc.Drag(
+            friction(2e-7),
+            friction(2e-3),
+            bottom=friction(1e-4),
+            interfacial=number(1e-5) * (layer.count > 1),
+        )
+        other_form = "paper" if has("bottom") or has("outcrops") else "conservative"
+        return gc.Model(
+            basin,
+            layer,
+            self._rotation(random, basin, view),
+            gc.FunctionWind(lambda x, y, t: stress, over=over) if forced else None,
+            friction(1000) if has("viscosity") else 0.0,
+            number(2e10) * has("biharmonic"),
+            drag if has("drag") else gc.Drag(),
+            tracers=tracers,
+            relaxation=gc.Relaxation(field(1e-6)) if has("sponge") else None,
+            viscous_form=other_form if has("other_form") and not has("bottom") else None,
+        )
+
+    def _layer(self, random):
+        count, outcrops = random.integers(2, 4), "outcrops" in self.features
+        depths, gravities = random.uniform(200, 600, count), random.uniform(0.01, 0.03, count)
+        if "layers" not in self.features:
+            return gc.Layer(depths[0], gravities[0], outcrops=outcrops)
+        if "bottom" in self.features:
+            return gc.Layers(depths, gravities[1:], 0.1, outcrops=outcrops)
+        return gc.Layers(depths, gravities, outcrops=outcrops)
+
+    def _basin(self, random, layer, view):
+        has, (ny, nx) = self.features.__contains__, self.shape
+        y, x = (np.indices(self.shape) + 0.5) / self.shape[:, None, None]
+        slips = [["no", "free", random.uniform(1e4, 5e4)][n] for n in random.integers(3, size=4)]
+        west_east, south_north = slips[:2][:: view.signs[0]], slips[2:][:: view.signs[1]]
+        # A slanted or a round coast, and an island.
+        water = [x + random.uniform(0.4, 2) * y > 0.5, np.hypot(x - 0.5, y - 0.5) < 0.52][
+            self.seed % 2
+        ]
+        j, i = random.integers(2, 8, 2)
+        water[j : j + 2, i : i + 3] = False
+        # A bowl, a shelf or a ridge, and some roughness. With outcrops it cuts the interfaces.
+        shapes = [
+            np.hypot(x - 0.5, y - 0.5) ** 2,
+            np.maximum(0.5 - x, 0),
+            np.sin(3 * x + 2 * y) ** 2,
+        ]
+        relief = shapes[random.integers(3)] + random.uniform(0, 0.1) * random.random(self.shape)
+        top = (
+            random.uniform(0.5, 1.3) * sum(layer.depths)
+            if has("outcrops")
+            else 0.7 * layer.depths[-1]
+        )
+        return gc.Basin(
+            nx * self.dx,
+            ny * self.dy,
+            has("periodic_x"),
+            has("periodic_y"),
+            gc.Slip(*west_east, *south_north) if has("slip") else "no",
+            view.field(water).copy() if has("mask") else None,
+            bottom=view.field(top * relief / relief.max()).copy() if has("bottom") else None,
+        )
+
+    def _rotation(self, random, basin, view):
+        if "rotation" not in self.features:
+            return gc.BetaPlane()
+        f0, beta = random.uniform(-1e-4, 1e-4), 2e-11 * ("periodic_y" not in self.features)
+        # A mirror turns the sense of rotation round.
+        if view.signs[1] < 0:
+            return gc.BetaPlane(-f0 - beta * basin.length, beta)
+        return gc.BetaPlane(view.signs[0] * f0, view.signs[0] * beta)
+
+    def disturbed(self, stepper, speed):
+        """Rest, with a random flow of this size in m/s. Exact rest would hide an instability."""
+        state, layer = stepper.initial_state(), stepper.model.layer
+        flow = stepper.model.by_layer(state)
+        noise = np.random.default_rng([self.seed, 2]).normal(size=flow[:, 1:].shape)
+        is_wet = flow[:, :1] > layer.dry_depths[:, None, None, None]
+        flow[:, 1:] = speed * noise * flow[:, :1] * is_wet * stepper.grid.water
+        return state

@@ -1,0 +1,106 @@
+"""What physics guarantees, in random mixtures of features. `--mixtures N` tries N more."""
+
+import jax
+import numpy as np
+import pytest
+from helpers import steps_from_the_rate
+from mixtures import MIRRORS, SHIFTS, Mixture
+
+from gyre_claw import autodiff
+from gyre_claw.diagnostics import totals
+
+pytestmark = pytest.mark.slow
+# Each mixture of the first four features has its own kernel, so the usual few are chosen.
+USUAL = [
+    "layers bottom outcrops mask slip rotation viscosity biharmonic drag",
+    "layers bottom outcrops mask slip periodic_x rotation",
+    "layers bottom outcrops mask slip viscosity fields drag sponge local_wind",
+    "bottom outcrops rotation periodic_y slip",
+    "layers bottom mask rotation viscosity fields drag sponge periodic_x",
+    "mask slip rotation viscosity biharmonic other_form local_wind",
+]
+
+
+def pytest_generate_tests(metafunc):
+    chosen = [Mixture(seed, features) for seed, features in enumerate(USUAL)]
+    more = range(len(USUAL), len(USUAL) + metafunc.config.getoption("mixtures"))
+    metafunc.parametrize("mixture", [*chosen, *map(Mixture, more)], ids=repr)
+
+
+def safe_step(mixture):
+    model, cell = mixture.model(), min(mixture.dx, mixture.dy)
+    return min(0.35 * cell / model.layer.wave_speed, 1500.0)
+
+
+def energy(stepper, q):
+    of = q, stepper.model, stepper.grid
+    return sum(totals.kinetic_energies(*of)) + totals.potential_energy(*of)
+
+
+def assert_close(model, first, second, share):
+    """Against the largest change of h, and the largest transport."""
+    a, b = model.by_layer(first), model.by_layer(second)
+    rise = abs(b[:, 1:]).max() / model.layer.mode_speeds[-1]
+    np.testing.assert_allclose(a[:, 0], b[:, 0], rtol=0, atol=share * rise)
+    np.testing.assert_allclose(a[:, 1:], b[:, 1:], rtol=0, atol=share * abs(b[:, 1:]).max())
+
+
+def test_a_lake_stays_at_rest(mixture):
+    stepper = mixture.stepper(dt=safe_step(mixture))
+    rest = stepper.initial_state()
+    end, flow = stepper.advance(rest, 0, 500 * stepper.dt), slice(stepper.model.first_tracer)
+    np.testing.assert_allclose(end[flow], rest[flow], rtol=0, atol=1e-9)
+
+
+def test_a_ripple_loses_energy(mixture):
+    stepper = mixture.stepper(dt=safe_step(mixture))
+    q = mixture.disturbed(stepper, 1e-4)
+    energies = [energy(stepper, q)]
+    for _ in range(5):
+        q = stepper.advance(q, 0, 1000 * stepper.dt)
+        energies.append(energy(stepper, q))
+    # With banks, a sum of heights carries a round-off of about this share of the ripple's energy.
+    assert (np.diff(energies) < 1e-6 * energies[0]).all(), np.array(energies) / energies[0]
+
+
+def test_volumes_and_tracers_are_kept(mixture):
+    kept = Mixture(mixture.seed, " ".join(mixture.features - {"sponge"}))
+    stepper = kept.stepper(forced=True)
+    model, grid, start = stepper.model, stepper.grid, kept.disturbed(stepper, 1e-2)
+    end = stepper.advance(start, 0, "10 d")
+    for total in (totals.volumes, totals.tracer_totals):
+        np.testing.assert_allclose(total(end, model, grid), total(start, model, grid), rtol=1e-12)
+    h, (uniform, dye) = model.by_layer(end)[:, 0], end[model.first_tracer :]
+    np.testing.assert_allclose(uniform, 3 * h[-1] * grid.water, rtol=1e-11, atol=1e-12)
+    assert h.min() >= 0 and dye.min() >= -1e-12 and (dye <= h[0] + 1e-12).all()
+
+
+def test_mirrors_and_shifts_change_nothing(mixture):
+    stepper = mixture.stepper(forced=True, dt=safe_step(mixture))
+    model, start = stepper.model, mixture.disturbed(stepper, 1e-2)
+    end = stepper.advance(start, 0, 40 * stepper.dt)
+    for view in [*MIRRORS, *(SHIFTS[name] for name in SHIFTS.keys() & mixture.features)]:
+        other = mixture.stepper(view, forced=True, dt=stepper.dt)
+        seen = other.advance(view.state(model, start), 0, 40 * stepper.dt)
+        assert_close(model, seen, view.state(model, end), 1e-8)
+        np.testing.assert_allclose(seen[-1], view.field(end[-1]), rtol=0, atol=1e-7)
+
+
+def test_the_kernel_follows_the_rate(mixture):
+    stepper = mixture.stepper(forced=True, dt=safe_step(mixture))
+    start = mixture.disturbed(stepper, 1e-3)
+    expected = steps_from_the_rate(stepper, start, 2)
+    assert_close(stepper.model, stepper.advance(start, 0, 2 * stepper.dt), expected, 1e-8)
+
+
+def test_jax_follows_the_kernel(mixture):
+    """JAX lacks outcrops, so it takes the same mixture without them."""
+    mixture = Mixture(mixture.seed, " ".join(mixture.features - {"outcrops"}))
+    stepper = mixture.stepper(forced=True, dt=safe_step(mixture))
+    start, duration = mixture.disturbed(stepper, 1e-2), 5 * stepper.dt
+    with jax.enable_x64(True):
+        traced = autodiff.Stepper(stepper.model, dx=mixture.dx, dy=mixture.dy, dt=stepper.dt)
+        end = np.array(traced.advance(start, 0, duration))
+    expected = stepper.advance(start, 0, duration)
+    assert_close(stepper.model, end, expected, 1e-9)
+    np.testing.assert_allclose(end[-2:], expected[-2:], rtol=1e-10)
