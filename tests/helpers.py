@@ -56,11 +56,17 @@ def steps_from_the_rate(stepper, q, count, t=0.0):
     def undamped(q, t):
         return sum(term for name, term in stepper.terms(q, t).items() if name != "damping")
 
+    def without_round_off(q):
+        """It can take a dry cell's h just under zero."""
+        h = stepper.model.by_layer(q)[:, 0]
+        h[(h < 0) & (h > -1e-15)] = 0.0
+        return q
+
     dt = stepper.dt
     for now in t + dt * np.arange(count):
-        third = q + dt / 3 * undamped(q, now)
-        half = q + dt / 2 * undamped(third, now + dt / 3)
-        q = q + dt * stepper.rate(half, now + dt / 2)
+        third = without_round_off(q + dt / 3 * undamped(q, now))
+        half = without_round_off(q + dt / 2 * undamped(third, now + dt / 3))
+        q = without_round_off(q + dt * stepper.rate(half, now + dt / 2))
     return q
 
 

@@ -159,7 +159,7 @@ def _heun_rows(a: Arrays, c: Constants, job: Job, kind: int, plain: bool) -> Non
     column = water_column(a, c, flow, Form(False, False, False, False), 0)
     values, wind = own_coefficients(a), plain_wind(job)
     if not job.terms & PLAIN_VISCOSITY:  # The conservative form has a pass of its own.
-        values = tuple_setitem(values, VISCOSITY, 0.0)
+        values = tuple_setitem(values, VISCOSITY, 0.0)  # type: ignore[call-arg]
     for j in range(job.first, job.end):
         external = plain_externals(a.rows, wind, j)
         for i in range(0, flow.shape[2], WIDTH):

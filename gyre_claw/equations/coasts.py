@@ -77,9 +77,7 @@ class _Rows:
         """The cosine between the row and the smooth coast's normal, at the face after each cell."""
         if self._smooth is None:
             return np.ones(len(j))
-        along, across = abs(self._smooth.headings[:, j, i]) + abs(
-            self._smooth.headings[:, j - 1, i]
-        )
+        along, across = self._smooth.headings[:, j, i] + self._smooth.headings[:, j - 1, i]
         return (across + 1e-9) / (np.hypot(along, across) + 1e-9)
 
     def detour(self, j: Indices, i: Indices) -> Array:

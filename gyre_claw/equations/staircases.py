@@ -38,7 +38,7 @@ class SmoothCoast(NamedTuple):
     """Both are [(along y, along x), y, x] in cells, at each cell's north-east corner."""
 
     offsets: Array  # From the smooth coast to the corner. Zero unless it is a step that slips.
-    headings: Array  # Of the smooth coast, at any corner of the land.
+    headings: Array  # Of the smooth coast, without their signs, at any corner of the land.
 
 
 def smooth_coast(water: Any, slips: Any) -> SmoothCoast:
@@ -74,5 +74,7 @@ def smooth_coast(water: Any, slips: Any) -> SmoothCoast:
     is_step &= np.hypot(*offset.T) < _FURTHEST
     coast = SmoothCoast(*np.zeros((2, 2, *water.shape)))
     j, i = ((cell + _LAST_CORNERS[kind]) % water.shape).T
-    coast.offsets[:, j, i], coast.headings[:, j, i] = offset.T * is_step, heading.T
+    # Where two pieces of land touch at a corner, both coasts count.
+    np.add.at(coast.offsets, (slice(None), j, i), offset.T * is_step)
+    np.add.at(coast.headings, (slice(None), j, i), abs(heading.T))
     return coast

@@ -6,9 +6,7 @@ weights that `coasts.py` has worked out.
 
 from typing import Any, NamedTuple
 
-from riemann_ext.low_froude import (
-    Line,
-)
+from riemann_ext.low_froude import Line
 from riemann_ext.operators import (
     Fields,
     Index,
@@ -19,7 +17,7 @@ from riemann_ext.operators import (
     load_along,
 )
 from riemann_ext.simd.jit import compiled_as, inlined
-from riemann_ext.simd.lanes import WIDTH
+from riemann_ext.simd.lanes import WIDTH, one_west
 
 from .walls import U
 
@@ -57,6 +55,18 @@ def is_near_coast(coasts: CoastWeights, j: Index, i: Index) -> bool:
 def weight(coasts: CoastWeights, pattern: Any, slot: int) -> Real:
     axis, j, i = pattern
     return load(coasts.weights[axis], slot, j, i)
+
+
+@compiled_as(inlined(lambda i: i - WIDTH))
+def preceding(i: Index) -> Index:
+    """The cells to the west. Weights are stored by vectors, so a kernel goes back a whole one."""
+    return i - 1
+
+
+@compiled_as(inlined(lambda before, own: one_west(before, own)))
+def western_faces(before: Any, own: Any) -> Any:
+    """From values at the east faces of the `preceding` cells, and at those of the cells' own."""
+    return before
 
 
 @inlined

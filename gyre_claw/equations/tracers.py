@@ -40,7 +40,7 @@ class TracerSettings(NamedTuple):
 
 def tracer_tables(model: Model, grid: Grid) -> tuple[Array, list[Array]]:
     """A row for each tracer, for `settings_at`, and the (y, x) fields that the rows name."""
-    rows, planes = [], []
+    rows, planes = [], list[Array]()
     for tracer in model.tracers:
         wanted = {
             "decay": is_field(tracer.decay),

@@ -6,7 +6,7 @@ from riemann_ext.simd.jit import inlined
 
 from .cells import Cells, thickness_at
 from .friction import LEAST_THICKNESS, Cross, cross_at, weighted_laplacian
-from .stencils import open_line
+from .stencils import open_line, preceding, western_faces
 from .viscous import Grip, grip_of, off_land, shared_thickness, viscous_pull
 from .walls import WATER, U, V
 
@@ -17,7 +17,8 @@ def viscous_acceleration(at: Cells, viscosity: Real, plane: int) -> tuple[Real, 
     around, j, i = at.around, at.j, at.i
     if not around.fourth_order:  # Those schemes take no field.
         return viscosity * _laplacian(at, U, j, i), viscosity * _laplacian(at, V, j, i)
-    west, east = _pull(at, viscosity, plane, X, j, i - 1), _pull(at, viscosity, plane, X, j, i)
+    east = _pull(at, viscosity, plane, X, j, i)
+    west = western_faces(_pull(at, viscosity, plane, X, j, preceding(i)), east)
     south, north = _pull(at, viscosity, plane, Y, j - 1, i), _pull(at, viscosity, plane, Y, j, i)
     x, y = 1.0 / around.dx**2, 1.0 / around.dy**2
     inverse = 1.0 / larger(at.h, LEAST_THICKNESS) if at.on.conservative else spread(1.0)

@@ -1,7 +1,7 @@
 """Numerics that were wrong, and that a stored run cannot keep. Each is a row of one table."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,7 +35,7 @@ def _has_slanted_coast(run: Experiment) -> bool:
     water = beyond_the_edges(basin, basin.water(run.grid), margin)
     beside = [np.roll(water, way, axis) for axis in (1, 0) for way in (1, -1)]
     slipping = [~each for each, slip in zip(beside, basin.slip.lengths(), strict=True) if slip]
-    slanted = water & is_staircase(water) & np.any(slipping, axis=0)
+    slanted: Any = water & is_staircase(water) & np.any(slipping, axis=0)
     return bool(slanted[margin:-margin, margin:-margin].any())
 
 
