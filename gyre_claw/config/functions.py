@@ -16,6 +16,7 @@ from types import ModuleType
 from typing import Any
 
 from ..errors import GyreClawError, InputError
+from ..model.readable import attribute_of
 
 _being_imported: ContextVar[Path | None] = ContextVar("being_imported", default=None)
 
@@ -26,16 +27,16 @@ def name_of(function: Any) -> str:
         return f"{name_of(function.func)}.<partial>"
     if inspect.ismethod(function):
         return f"{name_of(function.__func__)}.<method>"
-    if not hasattr(function, "__qualname__"):
+    if not (name := attribute_of(function, "__qualname__")):
         return f"{name_of(type(function))}.<instance>"
-    module_name = getattr(function, "__module__", None) or "<unknown>"
+    module_name = attribute_of(function, "__module__") or "<unknown>"
     module = sys.modules.get(module_name)
     file = getattr(module, "__file__", None)
     if module_name == "__main__" and not (file and file.endswith(".py")):
         module_name = "<interactive>"
     elif file and (module_name == "__main__" or not _is_installed(module, Path(file))):
         module_name = str(Path(file).resolve())
-    return f"{module_name}:{function.__qualname__}"
+    return f"{module_name}:{name}"
 
 
 def _is_installed(module: ModuleType | None, file: Path) -> bool:

@@ -78,7 +78,7 @@ class _Description:
             return self.table(value, path)
         if isinstance(value, list | tuple) and (not accepts.array or self.by_layer(value, accepts)):
             return self.listed(value, accepts.item, path)
-        if isinstance(value, list | tuple) or hasattr(value, "__array__"):
+        if isinstance(value, list | tuple) or hasattr(type(value), "__array__"):
             return self.array(_plain_array(value), path)
         if isinstance(value, Mapping):
             return {str(k): self.value(v, accepts.item, f"{path}.{k}") for k, v in value.items()}

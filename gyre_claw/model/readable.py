@@ -3,6 +3,7 @@
 import dataclasses
 import re
 import textwrap
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numpy as np
@@ -61,7 +62,15 @@ def _shown(name: str, value: Any) -> str:
         return _bracketed("[", [_shown(name, each) for each in value], "]")
     if isinstance(value, float | int) and not isinstance(value, bool):
         return with_unit(name, value)
-    return getattr(value, "__name__", None) or repr(value)
+    return attribute_of(value, "__name__") or repr(value)
+
+
+def attribute_of(function: Any, name: str) -> str:
+    """Some text that a user's function may have. Its `__getattr__` may raise any error."""
+    with suppress(Exception):
+        if isinstance(text := getattr(function, name), str):
+            return text
+    return ""
 
 
 def _bracketed(opening: str, items: list[str], closing: str) -> str:

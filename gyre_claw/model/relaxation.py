@@ -102,7 +102,7 @@ def takes_the_time(field: Any) -> bool:
     """Whether it is a function that needs three arguments, and so cannot be one of (x, y)."""
     try:
         parameters = inspect.signature(field).parameters.values()
-    except (TypeError, ValueError):
+    except Exception:  # Compiled code has no signature, and an object may raise any error.
         return False
     by_position = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
     return sum(p.kind in by_position and p.default is p.empty for p in parameters) == 3

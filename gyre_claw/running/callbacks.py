@@ -6,7 +6,7 @@ import hashlib
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from numbers import Number
-from types import CodeType
+from types import CodeType, FunctionType, MethodType
 from typing import Any
 
 import numpy as np
@@ -63,8 +63,7 @@ def examine(experiment: Experiment) -> tuple[dict[str, Any], list[str]]:
         if any(_differ(result, _summary(probe, t)) for t, result in results[::2]):
             impure.append(name)
         function = getattr(without_noise(experiment.model.wind), "function", 0)
-        constants = _constants(function if name == "wind" else experiment.model.tendency, set())
-        digest = hashlib.sha256(repr(list(constants)).encode()).hexdigest()[:16]
+        digest = _digest(function if name == "wind" else experiment.model.tendency)
         stored[name] = {"results": [] if name in impure else results, "constants": digest}
     return stored, impure
 
@@ -78,6 +77,13 @@ def changed_results(stored: dict[str, Any], experiment: Experiment) -> list[str]
             _differ(was, _summary(probe, t)) for t, was in stored.get(name, {}).get("results", ())
         )
     ]
+
+
+def _digest(function: Any) -> str:
+    """Of its constants. An object may answer any question with an error, and must still run."""
+    with suppress(Exception):
+        return hashlib.sha256(repr(list(_constants(function, set()))).encode()).hexdigest()[:16]
+    return ""
 
 
 def _constants(value: Any, seen: set[int]) -> Iterator[Any]:
@@ -95,8 +101,11 @@ def _constants(value: Any, seen: set[int]) -> Iterator[Any]:
     elif isinstance(value, tuple):
         for item in value:
             yield from _constants(item, seen)
-    elif isinstance(code := getattr(value, "__code__", None), CodeType):
+    elif isinstance(value, MethodType):
+        yield from _constants(value.__func__, seen)
+    elif isinstance(value, FunctionType):
         seen.add(id(value))
+        code = value.__code__
         cells = zip(code.co_freevars, value.__closure__ or (), strict=True)
         names = {name: value.__globals__.get(name) for name in code.co_names}
         with suppress(ValueError):  # A cell may be empty.
