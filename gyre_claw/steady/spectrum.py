@@ -5,8 +5,12 @@ from a unit vector v, its next unit vector is q(A) v, for a polynomial q whose r
 values. A unit left eigenvector y with the eigenvalue μ therefore has |q(μ)| |y·v| ≤ 1. Since v is
 random, y·v is very unlikely to be tiny, so no eigenvalue hides where |q| is huge. The search goes
 on until that holds over the whole band of frequencies. ARPACK's restarts would lose this bound.
+
+One start sees only one eigenvector of a repeated eigenvalue. So the search is run from further
+starts, until one of them brings no new eigenvector.
 """
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
@@ -23,6 +27,8 @@ _RISK = 1e-3  # The chance, at most, that v all but misses a given eigenvector.
 _ACCURACY, _RESOLUTION = 1e-6, 1e-3  # Of an eigenvalue, as shares of its distance from the shift.
 _STEPS_BETWEEN_LOOKS, _MOST_STEPS, _MOST_SHIFTS = 15, 300, 40
 _FIRST_SHIFT, _CLOSEST_SHIFT = 0.12, 1e-6  # From the axis, as shares of the highest frequency.
+
+Inverse = Callable[[Any], Any]  # It multiplies a vector by A.
 
 
 class Spectrum(NamedTuple):
@@ -75,11 +81,13 @@ class _Ritz(NamedTuple):
         return float(steps[steps < min(doubts, default=math.inf)].max(initial=low))
 
 
-def _arnoldi(equations: Equations, jacobian: Matrix, shift: complex, most: int) -> Iterator[_Ritz]:
-    inverse, most = equations.sparsity.inverse(jacobian, shift), min(most, equations.freedom)
+def _arnoldi(
+    equations: Equations, inverse: Inverse, shift: complex, most: int, seed: int = 0
+) -> Iterator[_Ritz]:
+    most = min(most, equations.freedom)
     basis = np.zeros((most + 1, equations.size), type(shift))
     hessenberg = np.zeros((most + 1, most), type(shift))
-    start = equations.keeping_volume(np.random.default_rng(0).normal(size=equations.size))
+    start = equations.keeping_volume(np.random.default_rng(seed).normal(size=equations.size))
     basis[0] = start / np.linalg.norm(start)
     for m in range(1, most + 1):
         new = inverse(basis[m - 1])
@@ -137,7 +145,8 @@ def _band(
     highest: float,
 ) -> tuple[float, Spectrum]:
     """How far above the frequency `low` one shift can see, and the new modes that it finds."""
-    for ritz in _arnoldi(equations, jacobian, shift, _MOST_STEPS + 4 * count):
+    inverse, most = equations.sparsity.inverse(jacobian, shift), _MOST_STEPS + 4 * count
+    for ritz in _arnoldi(equations, inverse, shift, most):
         # A complex shift sees a real eigenvalue with a trace of a frequency, of either sign.
         values, blur = ritz.values, 100 * _ACCURACY / abs(ritz.roots)
         values = np.where(abs(values.imag) < blur * bool(low), values.real, values)
@@ -154,4 +163,36 @@ def _band(
         if reach == highest:
             break
     chosen = known & (values.real >= floor)
-    return reach, Spectrum(values[chosen], ritz.vectors(chosen))
+    modes = unchecked = Spectrum(values[chosen], ritz.vectors(chosen))
+    for seed in itertools.count(1):
+        # So many copies of a mode that decays are all that can be asked for.
+        if not len(unchecked.values) or (seed > count and unchecked.values.real.max() <= 0):
+            break
+        again = _arnoldi(equations, inverse, shift, most, seed)
+        unchecked = _copies(unchecked.values, modes, again, inverse)
+        modes = Spectrum(*map(np.concatenate, zip(modes, unchecked, strict=True)))
+    return reach, modes
+
+
+def _copies(values: Any, known: Spectrum, search: Iterator[_Ritz], inverse: Inverse) -> Spectrum:
+    """Those of these eigenvalues for which a search from another start finds a new eigenvector."""
+    for ritz in search:
+        roots = 1 / (values - ritz.shift)
+        is_match = ritz.converged & (abs(ritz.roots / roots[:, None] - 1) < 100 * _ACCURACY)
+        if is_match.any(axis=1).all():
+            break
+    found = known
+    for n in np.flatnonzero(is_match.any(axis=1)):
+        vector = ritz.vectors([is_match[n].argmax()])[0]
+        alike = found.vectors[abs((found.values - values[n]) * roots[n]) < _RESOLUTION].T
+        new = vector - alike @ np.linalg.lstsq(alike, vector)[0]
+        # If the eigenvalue is simple, what is left is only error, and is no eigenvector.
+        size, miss = np.linalg.norm(new), np.linalg.norm(_applied(inverse, new) / roots[n] - new)
+        if size > _RESOLUTION and miss < _RESOLUTION * size:
+            found = Spectrum(np.append(found.values, values[n]), np.vstack([found.vectors, vector]))
+    return Spectrum(*(part[len(known.values) :] for part in found))
+
+
+def _applied(inverse: Inverse, vector: Any) -> Any:
+    """A real shift has real factors, which take no complex vector."""
+    return inverse(vector.real.copy()) + 1j * inverse(vector.imag.copy())

@@ -4,6 +4,7 @@ branch.nc              the Dataset so far and, until the branch ends, how it goe
 point-0007/run.toml    an ordinary run from that point, with its state beside it
 """
 
+import hashlib
 import json
 from contextlib import suppress
 from pathlib import Path
@@ -14,6 +15,7 @@ import xarray as xr
 
 from ..config.writing import differences, experiment_files
 from ..errors import InputError
+from ..inputs.fields import read_npy
 from ..model.experiment import Experiment
 from ..output.claim import Claim
 from ..output.durable import PARTIAL_PREFIX, publish
@@ -21,7 +23,9 @@ from ..output.record import EXPERIMENT_NAME, RECORD_NAME
 from ..output.releases import Release, release_that_began
 
 BRANCH_NAME = "branch.nc"
-FORMAT_KEY, FORMAT = "gyre_claw_branch", 1
+FORMAT_KEY, FORMAT = "gyre_claw_branch", 2
+# Format 2 adds this attribute: the file's checksum, taken with the blank in its place.
+_CHECKSUM_KEY, _BLANK = "sha256", "-" * 64
 
 
 def start_file(folder: Path, point: int) -> Path:
@@ -33,12 +37,33 @@ def read_branch(folder: Path) -> xr.Dataset | None:
         return None
     with suppress(ValueError, TypeError, LookupError):
         branch = xr.load_dataset(path, engine="scipy", decode_timedelta=False)
-        if branch.attrs[FORMAT_KEY] == FORMAT and release_of(branch):
-            return branch.drop_encoding()
+        if branch.attrs[FORMAT_KEY] in range(1, FORMAT + 1) and release_of(branch):
+            _require_sound(path, branch)
+            branch.attrs = {k: v for k, v in branch.attrs.items() if k != _CHECKSUM_KEY}
+            return branch.drop_encoding().assign_attrs({FORMAT_KEY: FORMAT})
     raise InputError(
         f"{path} is damaged, or is not a branch that this release wrote: move it, or choose "
         "another folder"
     )
+
+
+def _require_sound(path: Path, branch: xr.Dataset) -> None:
+    """Format 1 has no checksum, but each of its states has a copy in that point's folder."""
+    if branch.attrs[FORMAT_KEY] > 1 or _CHECKSUM_KEY in branch.attrs:
+        stored, checksum = path.read_bytes(), branch.attrs[_CHECKSUM_KEY].encode()
+        if _signed(stored.replace(checksum, _BLANK.encode(), 1)) != stored:
+            raise ValueError("the checksum differs")
+        return
+    if not np.array_equal(branch["h"].values.ravel(), branch["state"].values[:, ::3].ravel()):
+        raise ValueError("its two copies of h differ")
+    for point, state in enumerate(branch["state"].values):
+        copy = start_file(path.parent, point).with_name("run.initial.npy")
+        if copy.exists() and not np.array_equal(read_npy("a point's state", copy), state):
+            raise InputError(f"{path} is damaged at point {point}, or else {copy} is")
+
+
+def _signed(file: bytes) -> bytes:
+    return file.replace(_BLANK.encode(), hashlib.sha256(file).hexdigest().encode(), 1)
 
 
 def release_of(branch: xr.Dataset) -> Release:
@@ -73,7 +98,8 @@ def write_branch(claim: Claim, branch: xr.Dataset, starts: dict[int, Experiment]
         folder = start_file(claim.folder, point).parent
         folder.mkdir(exist_ok=True)
         publish(folder, experiment_files(experiment))
-    publish(claim.folder, {BRANCH_NAME: branch.to_netcdf(engine="scipy")}, claim.check)
+    file = bytes(branch.assign_attrs({_CHECKSUM_KEY: _BLANK}).to_netcdf(engine="scipy"))
+    publish(claim.folder, {BRANCH_NAME: _signed(file)}, claim.check)
 
 
 def _clear(folder: Path) -> None:

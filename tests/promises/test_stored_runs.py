@@ -1,8 +1,8 @@
 """What an earlier release stored opens whole and can be resumed, whatever has been added since.
 
 Each format's folder in tests/stored holds the same experiment, with gauges and means from format 3
-on. The folder `layers` has what else format 3 can hold. The folder `branch` is half of a branch.
-Never write one again.
+on. The folder `layers` has what else format 3 can hold. The folders `branch` and `branch_2` are
+half of a branch in each of its formats. Never write one again.
 """
 
 import json
@@ -18,8 +18,10 @@ import xarray as xr
 from helpers import ROOT, gyre, stored
 
 import gyre_claw as gc
+from gyre_claw.config.reading import read_experiment
 from gyre_claw.diagnostics import derived
 from gyre_claw.output.record import FORMAT
+from gyre_claw.output.stored import StoredRun
 from gyre_claw.running import observers, recording
 
 DYED = gyre(tracers=[gc.Tracer(initial=1.0)])
@@ -67,11 +69,17 @@ def test_a_run_with_layers_opens_whole_resumes_and_repeats(cli):
     np.testing.assert_allclose(volume, series.volume.sel(time=run.time), rtol=1e-14)
     np.testing.assert_allclose(gc.open_gauges("old").u[0, -1], run.u[-1, :, 4, 1], rtol=1e-14)
     cli("export old old.nc")
+    last = StoredRun("old").last_state()
     cli("run old/run.toml --outdir again --until 6d")
-    cli("run --resume --outdir old --until 6d")
+    assert "corrected" in cli("run --resume --outdir old --until 6d")
+    # The flux beside its bank has been corrected, so a repeat is not the same to round-off.
+    model = read_experiment("again/run.toml").model
+    stepper = gc.Stepper(model, "low-dissipation", dx=250e3, dt=7200)
+    resumed = StoredRun("old").last_state()
+    np.testing.assert_allclose(resumed, stepper.advance(last, "3 d", "3 d"), rtol=1e-9, atol=1e-12)
     for opener in (gc.open_run, gc.open_floats, gc.open_means):
         again = opener("again")
-        xr.testing.assert_allclose(opener("old").sel(time=again.time), again, rtol=1e-6, atol=1e-8)
+        assert opener("old").sel(time=again.time).sizes == again.sizes
 
 
 def test_a_later_format_is_refused(old):
@@ -169,8 +177,9 @@ def test_a_first_release_run_goes_on_under_a_wind_that_is_now_ambiguous(cli, mon
     assert gc.open_run("parts").equals(gc.open_run("whole"))
 
 
-def test_a_branch_opens_whole_and_resumes(cli):
-    shutil.copytree(ROOT / "tests/stored/branch", "old")
+@pytest.mark.parametrize("name", ["branch", "branch_2"])
+def test_a_branch_opens_whole_and_resumes(cli, name):
+    shutil.copytree(ROOT / "tests/stored" / name, "old")
     before = xr.load_dataset("old/branch.nc", decode_timedelta=False)
     cli("branch --resume --outdir old")
     case = "double-gyre --dx 250km --viscosity 5e4 --parameter wind-stress --start 0 --stop 0.05"
@@ -181,3 +190,16 @@ def test_a_branch_opens_whole_and_resumes(cli):
     assert resumed.state[:2].equals(before.state) and resumed.sizes["point"] > 2
     np.testing.assert_allclose(resumed.state, again.state, atol=1e-6)
     cli("run old/point-0001/run.toml --outdir run --until 1d")
+
+
+@pytest.mark.parametrize(
+    ("name", "field"), [("branch", "state"), ("branch", "h"), ("branch_2", "growth_rate")]
+)
+def test_damage_inside_a_branch_is_named(cli, name, field):
+    shutil.copytree(ROOT / "tests/stored" / name, "old")
+    file = Path("old/branch.nc")
+    part = xr.load_dataset(file, decode_timedelta=False)[field].values[0].astype(">f8").tobytes()
+    before, _, after = file.read_bytes().rpartition(part[:16])
+    file.write_bytes(damaged := before + bytes(16) + after)
+    assert "branch.nc is damaged" in cli("branch --resume --outdir old", status=2)
+    assert file.read_bytes() == damaged

@@ -16,13 +16,14 @@ def eigenvalues(modes):
     return (modes.growth_rate + 2j * np.pi / modes.period).values
 
 
-def dense_eigenvalues(model, state, dx):
+def dense_eigenvalues(model, state, dx, with_conjugates=False):
     """From one difference for each number of the state, the fastest-growing first."""
     stepper = gc.Stepper(model, gc.LowDissipation(), dx=dx)
     nudges = 1e-4 * np.eye(state.size).reshape(-1, *state.shape)
     change = stepper.rate(state + nudges, 0.0) - stepper.rate(state - nudges, 0.0)
     values = np.linalg.eigvals(change.reshape(state.size, -1) / 2e-4)
-    values = values[(values.imag >= 0) & (abs(values) > 1e-12)]  # A change of volume is no mode.
+    values = values[abs(values) > 1e-12]  # A change of volume is no mode.
+    values = values[with_conjugates | (values.imag >= 0)]
     return values[np.argsort(-values.real)]
 
 
@@ -100,3 +101,17 @@ def test_a_state_of_another_model_is_noticed(state):
         gc.modes(replace(MODEL, viscosity=1100), state, dx=DX, count=1)
     with pytest.raises(gc.InputError, match="has shape"):
         gc.modes(MODEL, state, dx=2 * DX)
+
+
+@pytest.mark.parametrize(("cells", "count"), [(6, 10), (8, 10), (8, 3), (9, 20)])
+def test_every_copy_of_a_repeated_eigenvalue_is_found(cells, count):
+    """A square, periodic f-plane has the same mode in each direction."""
+    basin, drag = gc.Basin(cells * 1e5, cells * 1e5, True, True), gc.Drag(1e-7)
+    model = gc.Model(basin, gc.Layer(500, 0.03), gc.BetaPlane(5e-5), viscosity=5e3, drag=drag)
+    rest = gc.Stepper(model, "low-dissipation", dx=1e5).initial_state()
+    found = gc.modes(model, rest, dx=1e5, count=count)
+    dense = dense_eigenvalues(model, rest, 1e5, with_conjugates=True)
+    dense = dense[abs(dense.imag) < 1e-9]  # The others are inertia-gravity waves.
+    np.testing.assert_allclose(found.growth_rate, dense.real[:count], rtol=1e-4)
+    shapes = found.perturbation.values.reshape(count, -1)
+    assert np.linalg.matrix_rank(shapes, rtol=1e-4) == count
