@@ -7,6 +7,7 @@ channels:
 dependencies:
   - python=3.11
   - c-compiler
+  - cf-units
   - fortran-compiler
   - matplotlib-base
   - netcdf4

@@ -1,7 +1,9 @@
 import os
 import shutil
+import subprocess
 from pathlib import Path
 
+import pytest
 from helpers import ROOT, python, stored
 
 
@@ -21,3 +23,24 @@ def test_a_wheel_runs_outside_the_checkout():
     command = ["run", "double-gyre", "--dx", "125km", "--until", "1d"]
     done = python("site/bin/gyre-claw", *command, env=os.environ | {"PYTHONPATH": "site"})
     assert "Reached t = 1 d" in done.stdout, done.stderr
+
+
+@pytest.mark.parametrize("machine", ["aarch64", "x86_64"])
+def test_on_arm_the_script_takes_cf_units_from_conda(machine):
+    """It has no wheel there. The tools here only say how they were called."""
+    if Path("/usr/include/udunits2.h").exists():
+        pytest.skip("this machine can build cf-units")
+    shutil.copy(ROOT / "gyre", ".")
+    tools = {"uname": f"echo Linux {machine}", "gfortran": "true", "gcc": "true"}
+    tools |= {
+        "micromamba": "echo conda $@; exit 3",
+        "python3": "[ $1 = - ] || { echo $@; exit 3; }",
+    }
+    Path("bin").mkdir()
+    for name, script in tools.items():
+        Path("bin", name).write_text(f"#!/bin/sh\n{script}\n")
+        Path("bin", name).chmod(0o755)
+    path = {"PATH": f"{Path('bin').resolve()}:/usr/bin:/bin"}
+    said = subprocess.run(["./gyre", "demo"], env=path, capture_output=True, text=True).stdout
+    assert ("environment.yml" if machine == "aarch64" else "-m venv") in said
+    assert "- cf-units" in (ROOT / "environment.yml").read_text()
