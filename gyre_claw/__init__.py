@@ -33,6 +33,7 @@ _EXPORTS = {
     "output.datasets": ("open_floats", "open_run", "open_series", "time_statistics"),
     "output.gauges": ("open_gauges",),
     "output.means": ("open_means",),
+    "output.states": ("state_of",),
     "plotting.animation": ("animate",),
     "running.controller": ("Controller", "controller"),
     "running.sweeps": ("sweep",),

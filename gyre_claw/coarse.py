@@ -1,6 +1,6 @@
 """A fine flow as a coarser grid would hold it, and what that grid's equations then miss."""
 
-import os
+import json
 from collections.abc import Callable
 from dataclasses import fields, replace
 from functools import cached_property
@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .config.writing import differences
+from . import __version__
+from .config.writing import describe, differences
 from .diagnostics.banks import coarse_floor, levelled
 from .diagnostics.derived import DERIVED, STORED, free_name, per_depth
-from .diagnostics.labels import MODEL_TIME, grid_coordinates, in_layers, labelled
+from .diagnostics.labels import grid_coordinates, in_layers, labelled, water_variable
 from .diagnostics.regridding import averaged, averaged_in_water
 from .equations.rate import RightHandSide
 from .errors import FlowError, InputError, require_finite, require_instance
@@ -21,7 +22,7 @@ from .model.experiment import Experiment
 from .model.initial import initial_state
 from .model.physics import Drag, Model, Tracer
 from .model.relaxation import Relaxation
-from .output.stored import Folder, StoredRun
+from .output.states import States, states_in
 from .units import format_length, in_si
 
 Described = dict[str, xr.Variable]
@@ -29,9 +30,11 @@ _MOMENT = 1e-4  # Of the time in which a wave crosses a fine cell.
 
 
 def coarse_grain(
-    fine: Array | Folder, model: Model | None = None, *, dx: float, dy: float | None = None
+    fine: Any, model: Model | None = None, *, dx: float, dy: float | None = None
 ) -> xr.Dataset:
-    """The means over coarser cells of a state, which needs its model, or of a run's frames.
+    """The means over coarser cells of a run's frames, or of a state or an ensemble.
+
+    A run is its folder, its Controller or any frames of its Dataset. Arrays need their model.
 
     Each of h, hu, hv and hC is averaged over the water in a cell. Weighted by `water_fraction`,
     their totals are therefore kept. `state` holds them as one array, from which a run can start.
@@ -63,7 +66,7 @@ def coarse_grain(
 
 
 def subgrid_forcing(
-    fine: Array | Folder,
+    fine: Any,
     model: Model,
     *,
     dx: float,
@@ -77,7 +80,7 @@ def subgrid_forcing(
     """
     require_instance("model", model, Model)
     source = _Source(fine, model, dx, dy)
-    if t is not None and source.run is not None:
+    if t is not None and source.given.times.notnull().all():
         raise InputError("a run's frames have their own times: leave out t")
     require_finite("t", t := in_si("t", t or 0.0))
     on_fine = RightHandSide(model, source.fine)
@@ -114,24 +117,16 @@ def subgrid_forcing(
 
 
 class _Source:
-    """A state or a run, on its own grid, and the coarser grid."""
+    """Some states on their own grid, and the coarser grid."""
 
     def __init__(self, fine: Any, model: Model | None, dx: float, dy: float | None) -> None:
-        self.run = StoredRun(fine) if isinstance(fine, str | os.PathLike) else None
-        if self.run is None and (model is None or np.ndim(fine) != 3 or not np.size(fine)):
-            raise InputError("give a run's folder, or one (component, y, x) state and its model")
-        chosen: Any = self.run.model if self.run and model is None else model
-        require_instance("model", chosen, Model)
-        self.model: Model = chosen
-        basin, (ny, nx) = self.model.basin, self.run.grid.shape if self.run else np.shape(fine)[1:]
-        self.fine, self.coarse = basin.grid(basin.width / nx, basin.length / ny), basin.grid(dx, dy)
-        if self.coarse.nx > nx or self.coarse.ny > ny:
+        self.given = given = states_in(fine, model)
+        if model is not None and given.description is not None:
+            _require_same(given)
+        self.model, self.fine, self.coarse = given.model, given.grid, given.model.basin.grid(dx, dy)
+        if self.coarse.nx > self.fine.nx or self.coarse.ny > self.fine.ny:
             cell = " x ".join(map(format_length, (self.fine.dx, self.fine.dy)))
             raise InputError(f"the coarse cells must be at least as large as the fine ones, {cell}")
-        if self.run is None:
-            self._state = initial_state(self.model, self.fine, fine)
-        elif model is not None:
-            _require_same(self.run, model)
         self.fraction = averaged(self.fine.water.astype(float), self.coarse.shape)
 
     def mean(self, values: Array) -> Array:
@@ -190,16 +185,14 @@ class _Source:
             return model
         return replace(model, basin=replace(model.basin, bottom=self.floor))
 
-    def dataset(self, describe: Callable[[Array, float], Described], t: float) -> xr.Dataset:
-        if self.run is None:
-            result = xr.Dataset(describe(self._state, t))
-        else:
-            times, read = self.run.frame_times(), self.run.read
-            self.run.last_frame()  # It refuses a run that has none.
-            records = [xr.Dataset(describe(read(frame), time)) for frame, time in times.items()]
-            result = xr.concat(records, "time").assign_coords(
-                time=("time", [*times.values()], MODEL_TIME)
-            )
+    def dataset(self, fields_of: Callable[[Array, float], Described], t: float) -> xr.Dataset:
+        """`t` is the time of any state that has none."""
+        times = self.given.times.fillna(t)
+        records = [fields_of(self.given.read(n), float(times[n])) for n in np.ndindex(times.shape)]
+        result = xr.Dataset(coords=times.coords, attrs=self._attributes())
+        for name, first in records[0].items():
+            values = np.reshape([each[name].values for each in records], times.shape + first.shape)
+            result[name] = times.dims + first.dims, values, first.attrs
         steady = {"water_fraction": (self.fraction, "1", "share of the cell that is water")}
         if self.model.basin.bottom is not None:
             steady["bottom"] = self.floor, "m", "mean height of the bottom"
@@ -207,11 +200,26 @@ class _Source:
             result[free_name(name, set(map(str, result)), "coarse")] = labelled(
                 ("y", "x"), *described
             )
+        result["water"] = water_variable(self.coarse.water)
         return result.assign_coords(grid_coordinates(self.coarse, self.model.layer.count))
 
+    def _attributes(self) -> dict[str, Any]:
+        """The fine run's settings, but for the size of a cell."""
+        settings = self.given.description or {"model": describe(_experiment(self.given))["model"]}
+        return {
+            "source": f"gyre_claw {__version__}",
+            "parameters": json.dumps(settings | {"dx": self.coarse.dx, "dy": self.coarse.dy}),
+            "fine_dx": self.fine.dx,
+            "fine_dy": self.fine.dy,
+        }
 
-def _require_same(run: StoredRun, model: Model) -> None:
-    experiment = Experiment(model=model, dx=run.grid.dx, dy=run.grid.dy, until=1.0)
-    lines = differences(run.description, experiment, ignored=["model.wind.path"])
+
+def _experiment(given: States) -> Experiment:
+    return Experiment(model=given.model, dx=given.grid.dx, dy=given.grid.dy, until=1.0)
+
+
+def _require_same(given: States) -> None:
+    assert given.description is not None
+    lines = differences(given.description, _experiment(given), ignored=["model.wind.path"])
     if lines := [line for line in lines if line.startswith("model.")]:
-        raise InputError(f"the run in {run.folder} has another model: {'; '.join(lines)}")
+        raise InputError(f"that run has another model: {'; '.join(lines)}")

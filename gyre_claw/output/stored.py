@@ -85,18 +85,7 @@ class StoredRun:
 
     @cached_property
     def model(self) -> Model:
-        """As much of the model as the derived fields need. It takes none of the user's code."""
-        model = with_former_settings(self.description)["model"]
-        mask = None if self.water.all() else self.water
-        return Model(
-            _described(Basin, model["basin"], slip=Slip(), mask=mask, bottom=self._bottom()),
-            _described(Layers if "depths" in model["layer"] else Layer, model["layer"]),
-            _described(BetaPlane, model.get("coriolis", {})),
-            tracers=[
-                _described(Tracer, tracer, initial=0.0, decay=0.0, source=None, inflow=None)
-                for tracer in model.get("tracers", ())
-            ],
-        )
+        return described_model(self.description, self.water, self._bottom())
 
     def _bottom(self) -> Any:
         if not isinstance(bottom := self.description["model"]["basin"].get("bottom"), dict):
@@ -227,6 +216,20 @@ def as_run(source: Source) -> StoredRun:
     if hasattr(source, "frames") and not hasattr(source, "as_run"):
         raise InputError("a stock Controller's frames have no model: use its `frames` and VisClaw")
     return source.as_run() if hasattr(source, "as_run") else StoredRun(source)
+
+
+def described_model(description: dict[str, Any], water: NDArray[np.bool_], bottom: Any) -> Model:
+    """As much of the model as the derived fields need. It takes none of the user's code."""
+    model, mask = with_former_settings(description)["model"], None if water.all() else water
+    return Model(
+        _described(Basin, model["basin"], slip=Slip(), mask=mask, bottom=bottom),
+        _described(Layers if "depths" in model["layer"] else Layer, model["layer"]),
+        _described(BetaPlane, model.get("coriolis", {})),
+        tracers=[
+            _described(Tracer, tracer, initial=0.0, decay=0.0, source=None, inflow=None)
+            for tracer in model.get("tracers", ())
+        ],
+    )
 
 
 def _described(cls: Any, table: dict[str, Any], **instead: Any) -> Any:

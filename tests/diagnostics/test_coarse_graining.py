@@ -1,9 +1,11 @@
 """Coarse-graining keeps totals, and the sub-grid forcing is what the coarse grid misses."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
 import pytest
+import xarray as xr
 from helpers import DX, gyre, noisy_state, stored, tank
 
 import gyre_claw as gc
@@ -91,3 +93,41 @@ def test_as_a_tendency_it_makes_the_coarse_rate_the_fine_one():
 def test_bad_input_is_refused(fine, model, dx, message):
     with pytest.raises(gc.InputError, match=message):
         gc.coarse_grain(fine, model, dx=dx)
+
+
+def test_a_dataset_a_controller_and_an_ensemble_serve_as_the_folder_does():
+    basin = replace(gyre().basin, mask=WATER[::3, ::3], bottom=lambda x, y: x / 1e4)
+    layers, dye = gc.Layers([300, 700], [0.02], 0.05), gc.Tracer("dye", lambda x, y: y, layer=1)
+    model = gyre(basin=basin, layer=layers, tracers=[dye])
+    claw = stored("run", model, "low-dissipation", until="4 d")
+    expected, frames = gc.coarse_grain("run", dx=2 * DX), gc.open_run("run")
+    assert np.array_equal(expected.water, basin.grid(2 * DX).water)
+    settings = json.loads(expected.parameters)
+    assert (settings["dx"], settings["model"]["viscosity"], expected.fine_dx) == (2 * DX, 300, DX)
+    for run in (claw, frames):
+        xr.testing.assert_allclose(gc.coarse_grain(run, dx=2 * DX), expected, rtol=1e-14)
+    last = gc.coarse_grain(gc.open_run("run", dates=True).isel(time=-1), dx=2 * DX)
+    members = gc.coarse_grain(gc.state_of(frames), model, dx=2 * DX)
+    np.testing.assert_allclose(members.state, expected.state, rtol=1e-14)
+    np.testing.assert_allclose(last.state, expected.state[-1], rtol=1e-14)
+    assert members.h.dims == ("member", "layer", "y", "x") and "parameters" in members.attrs
+    forcings = (gc.subgrid_forcing(run, model, dx=2 * DX) for run in (frames, "run"))
+    xr.testing.assert_allclose(*forcings, atol=1e-12)
+    with pytest.raises(gc.InputError, match="whole basin"):
+        gc.coarse_grain(frames.isel(x=slice(4)), dx=2 * DX)
+
+
+@pytest.mark.parametrize("form", ["conserved", "colour"])
+def test_a_frame_gives_its_state(form):
+    model = gyre(tracers=[gc.Tracer("dye", lambda x, y: y / 1e6, form=form)])
+    claw = stored("run", model, keep_copy=True)
+    last, frame = StoredRun("run").last_state(), gc.open_run("run").isel(time=-1)
+    for given in ("run", claw, claw.frames[-1], frame):
+        np.testing.assert_allclose(gc.state_of(given), last, rtol=1e-15)
+    np.testing.assert_allclose(gc.state_of(frame.drop_attrs(), model), last, rtol=1e-15)
+    for broken, message in (
+        (frame.drop_attrs(), "give its model"),
+        (frame.drop_vars("hu"), "lacks hu"),
+    ):
+        with pytest.raises(gc.InputError, match=message):
+            gc.state_of(broken)
