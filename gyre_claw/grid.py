@@ -218,3 +218,8 @@ class Grid:
         if not (isinstance(vector, tuple | list) or np.ndim(vector) == 3) or len(vector) != 2:
             raise InputError(f"{name} must be a pair: its eastward and northward components")
         return self.sample(name, vector[0]), self.sample(name, vector[1])
+
+
+def array_library(values: Any) -> Any:
+    """JAX's NumPy for one of its arrays, and otherwise NumPy. This does not load Numba."""
+    return getattr(values, "__array_namespace__", lambda: np)()

@@ -174,6 +174,20 @@ def in_si(setting: str, value: Any, dimension: Dimension | None = None) -> Any:
     return read_quantity(setting, value, dimension or dimension_of(setting))
 
 
+def split_list(name: str, text: str, dimension: Dimension) -> list[str]:
+    """The items of text such as "1d,5d". In "1,2,3min", the unit may be meant for all of them."""
+    items = text.split(",")
+    *others, last = (_QUANTITY.fullmatch(_plain(item)) for item in items)
+    if last and (size := dimension.size_of(last[2]) or 1.0) != 1.0:
+        for bare in (each[1] for each in others if each and not each[2]):
+            if 0 < read_quantity(name, bare) < max(size, read_quantity(name, last[1])):
+                raise InputError(
+                    f"{name} = {text!r} is ambiguous: the bare number {bare} would be in SI units, "
+                    f"and not in {last[2]}. Give each number its unit"
+                )
+    return items
+
+
 def with_unit(setting: str, value: float) -> str:
     """Python for a setting's number: in a larger unit, where that gives the very same number."""
     dimension = dimension_of(setting)

@@ -1,7 +1,7 @@
 """Checks of what `advance` is given. A traced value shows its shape, but not its numbers."""
 
-from contextlib import suppress
-from dataclasses import replace
+import inspect
+from dataclasses import dataclass, replace
 from typing import Any
 
 import jax
@@ -9,16 +9,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax.tree_util import Partial
 
-from ..errors import InputError, require_count, require_finite, suggestion
+from ..errors import InputError, require_count, require_finite, require_positive, suggestion
 from ..grid import Grid, as_floats
 from ..model.closures import Closure
 from ..model.initial import initial_state
 from ..model.physics import Model
-from ..model.winds import Wind, ZonalWind
+from ..model.winds import ZonalWind
 from ..units import in_si
 
 # Beside those of the coefficients that the terms declare.
-_OTHER_KEYWORDS = ("bottom", "wind_stress", "wind_factor", "tendency")
+GRAVITIES = ("reduced_gravity", "reduced_gravities", "surface_gravity")
+_OTHER_KEYWORDS = ("bottom", "wind_stress", "wind_factor", "tendency", "f0", "beta", *GRAVITIES)
 
 
 def is_traced(value: Any) -> bool:
@@ -26,25 +27,26 @@ def is_traced(value: Any) -> bool:
 
 
 def read_state(model: Model, grid: Grid, state: Any, dtype: Any) -> Any:
-    """A state or an ensemble."""
-    state, shape = _as_array("the state", state, dtype), (model.components, *grid.shape)
+    """A state or an ensemble. One of JAX's arrays stays on its devices."""
+    is_placed, shape = isinstance(state, jax.Array), (model.components, *grid.shape)
+    state = state.astype(dtype) if is_placed else _as_array("the state", state, dtype)
     if state.ndim > 4 or state.shape[-3:] != shape or not state.size:
         raise InputError(
             f"the state has shape {state.shape}, but the model's (component, y, x) is {shape}"
         )
-    for member in () if is_traced(state) else np.reshape(state, (-1, *shape)):
+    for member in () if is_traced(state) else np.asarray(state).reshape(-1, *shape):
         initial_state(model, grid, np.asarray(member))
     return state
 
 
-def read_time(wind: Wind | None, t: Any, duration: float, dtype: Any) -> Any:
+def read_time(model: Model, grid: Grid, t: Any, duration: float, dtype: Any) -> Any:
     t = _as_array("t", in_si("t", t), dtype)
     if t.ndim:
         raise InputError("t must be one number: use jax.vmap for several")
     if not is_traced(t):
         require_finite("t", float(t))
-        if wind is not None:
-            wind.check_span(float(t), float(t) + duration)
+        model.check_span(grid, float(t), float(t) + duration)
+        return t
     return _without_derivative(t)
 
 
@@ -71,24 +73,48 @@ def read_changes(model: Model, grid: Grid, changes: dict[str, Any], dtype: Any) 
         raise InputError(f"advance has no keyword {name!r}: {suggestion(name, keywords)}")
     given = {name: value for name, value in changes.items() if value is not None}
     closure = given.get("tendency", model.tendency)
+    given |= {} if closure is None else {"tendency": closure}
     if isinstance(closure, Closure) and (closure.every or closure.batched):
         raise InputError(
             "autodiff lacks a Closure that is held or batched: give its plain function"
         )
     if "wind_factor" in given and model.wind is None and "wind_stress" not in given:
         raise InputError("wind_factor needs a wind, and the model has none")
+    if {"reduced_gravity", "reduced_gravities"} <= given.keys():
+        raise InputError("give one of reduced_gravity and reduced_gravities")
+    if "surface_gravity" in given and model.layer.surface_gravity is None:
+        raise InputError("the model has no surface_gravity. One layer's is its reduced_gravity")
     return {name: _read(model, grid, name, value, dtype) for name, value in given.items()}
+
+
+@dataclass(frozen=True, eq=False)
+class _Itself:
+    """A function that equals no other. JAX compares them, which an object's own `==` may refuse."""
+
+    function: Any
+
+    def __call__(self, argument: Any) -> Any:
+        return self.function(argument)
+
+    def __eq__(self, other: object) -> bool:
+        mine, its = self.function, getattr(other, "function", None)
+        return mine is its or (inspect.ismethod(mine) and mine == its)  # A method is made anew.
+
+    def __hash__(self) -> int:
+        return 0
 
 
 def _read(model: Model, grid: Grid, name: str, value: Any, dtype: Any) -> Any:
     if name == "tendency" or (name == "wind_stress" and callable(value)):
         if not callable(value):
             raise InputError(f"tendency must be a function of the flow, not {value!r}")
-        return value if isinstance(value, Partial) else Partial(value)
+        return value if isinstance(value, Partial) else Partial(_Itself(value))
     coefficient = model.coefficients.get(name)
     value = _as_array(
         name, in_si(name, value, coefficient.dimension if coefficient else None), dtype
     )
+    if name in GRAVITIES:
+        return _read_gravities(model, name, value)
     may_be_field = coefficient.may_be_field if coefficient else name == "bottom"
     if name == "wind_stress" and not value.ndim and not isinstance(model.wind, ZonalWind):
         raise InputError(
@@ -110,30 +136,21 @@ def _read(model: Model, grid: Grid, name: str, value: Any, dtype: Any) -> Any:
     return value
 
 
+def _read_gravities(model: Model, name: str, value: Any) -> Any:
+    count = 1 if name == "surface_gravity" else len(model.layer.reduced_gravities)
+    if name == "reduced_gravity" and count > 1:
+        raise InputError(f"the model has {count} interfaces: give reduced_gravities")
+    if value.shape != ((count,) if name == "reduced_gravities" else ()):
+        wanted = f"a list of {count}" if name == "reduced_gravities" else "one number"
+        raise InputError(f"{name} must be {wanted}, but has the shape {value.shape}")
+    for each in () if is_traced(value) else np.ravel(value).tolist():
+        require_positive(name, each)
+    return value
+
+
 def _as_array(name: str, value: Any, dtype: Any) -> Any:
     """An array of NumPy's unless it is traced, so that it can be checked even under `jit`."""
     try:
         return jnp.asarray(value, dtype) if is_traced(value) else as_floats(value).astype(dtype)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be numbers, not {value!r}") from None
-
-
-def call_function(name: str, function: Any, argument: Any, shape: tuple[int, ...]) -> list[Any]:
-    """The parts that one of the user's functions returns, each as an array of this shape."""
-    try:
-        result = function(argument)
-    except jax.errors.JAXTypeError as error:
-        raise InputError(f"autodiff needs the {name} to be written with jax.numpy") from error
-
-    def as_array(part: Any, shape: tuple[int, ...]) -> Any:
-        if isinstance(part, list | tuple):  # It has an entry for each layer.
-            part = jnp.stack([as_array(0.0 if a is None else a, shape[1:]) for a in part])
-        return jnp.broadcast_to(jnp.asarray(part, float), shape)
-
-    with suppress(TypeError, ValueError):
-        if len(result) == 2 or (len(result) == 3 and name == "tendency"):
-            return [as_array(part, shape) for part in result]
-    raise InputError(
-        f"the {name} must return a pair, of its eastward and northward parts on the grid's "
-        f"(y, x) of {shape[-2:]}"
-    )

@@ -1,5 +1,6 @@
-"""Noting the first step at which a flow breaks down, and raising that from inside JAX."""
+"""Noting the first step at which a flow breaks down. Nothing can be raised from inside JAX."""
 
+from dataclasses import dataclass, field
 from functools import reduce
 from operator import or_
 from typing import Any
@@ -9,48 +10,73 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..equations.checks import CHECKS, GAPS, Inspection
-from ..errors import FlowError
-from ..grid import Grid
+from ..equations.failures import closure_names, report
 from ..model.schemes import LowDissipation
-from ..units import format_place, format_time
-from .arguments import is_traced
+from ..units import format_place
 from .step import State, TracedScheme
 
 NONE = np.int32(2**31 - 1)
 
 
-def noted(faults: Any, number: Any, scheme: TracedScheme, state: State, rises: State) -> Any:
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Fault:
+    """Whether a run `failed` and, if so, at what `time` in seconds, and at what `x` and `y` in m.
+
+    Each has a value for each member. Outside `jit`, `messages` gives the causes in words.
+    """
+
+    failed: Any
+    time: Any
+    x: Any
+    y: Any
+    check: Any  # Its place in the table of checks.
+    closures: tuple[str, ...] = field(metadata={"static": True})
+
+    def messages(self) -> list[str]:
+        """One for each member that failed."""
+        failed, time, x, y, check = map(np.asarray, jax.tree.leaves(self))
+        lines = []
+        for n in map(tuple, np.argwhere(failed)):
+            (what, _, cause), place = CHECKS[check[n]], format_place(x[n], y[n])
+            who = f"Member {', '.join(map(str, n))}: " if n else ""
+            lines.append(who + report(what, float(time[n]), place, cause, self.closures))
+        return lines
+
+
+def noted(codes: Any, number: Any, scheme: TracedScheme, state: State, rises: State) -> Any:
     """Each cell's first fault, as one code for its step and its place in the table of checks."""
-    layers = [state[n : n + 3] for n in range(0, scheme.model.first_tracer, 3)]
-    traits = LowDissipation().traits
-    seen = Inspection(scheme.model, scheme.grid, traits, scheme.dt, slice(None), layers, rises)
+    model, traits = scheme.model, LowDissipation().traits
+    layers = [state[n : n + 3] for n in range(0, model.first_tracer, 3)]
+    seen = Inspection(
+        model, scheme.grid, traits, scheme.dt, slice(None), layers, scheme.strata, rises
+    )
     for kind, check in enumerate(CHECKS):
         fails = reduce(or_, (finding.fails for finding in check.find(seen)))
         if check is GAPS:
             fails = reduce(or_, (~jnp.isfinite(each) for each in state[3 * len(layers) :]), fails)
-        faults = jnp.minimum(
-            faults, jnp.where(fails & scheme.water, len(CHECKS) * number + kind, NONE)
+        codes = jnp.minimum(
+            codes, jnp.where(fails & scheme.water, len(CHECKS) * number + kind, NONE)
         )
-    return faults
+    return codes
 
 
-def checked(states: Any, faults: Any, t: Any, grid: Grid, dt: float) -> Any:
-    """The same states, unless a fault was noted. An ensemble's faults have an axis of members."""
-    shape = faults.shape
+def first_fault(codes: Any, t: Any, scheme: TracedScheme) -> Fault:
+    """From the cells' codes, for a run that began at the time t."""
+    grid, failed = scheme.grid, codes.min() != NONE
+    number, check = jnp.divmod(codes.min(), len(CHECKS))
+    j, i = jnp.divmod(codes.argmin(), grid.nx)
+    found = t + (number + 1) * scheme.dt, (i + 0.5) * grid.dx, (j + 0.5) * grid.dy
+    time, x, y = (jnp.where(failed, each, jnp.nan).astype(t.dtype) for each in found)
+    return Fault(failed, time, x, y, check, closure_names(scheme.model))
 
-    def check(code: Any, cell: Any, t: Any) -> np.float32:
-        if int(code) == NONE:
-            return np.float32(1)
-        number, kind = divmod(int(code), len(CHECKS))
-        (what, _, cause), (*member, j, i) = CHECKS[kind], np.unravel_index(int(cell), shape)
-        who, when = f"Member {member[0]}: " if member else "", float(t) + (number + 1) * dt
-        where = format_place(grid.x[i], grid.y[j])
-        raise FlowError(f"{who}{what} at t = {format_time(when)}, {where}. Likely cause: {cause}.")
 
-    first = faults.min(), faults.argmin().astype("int32"), t
-    if not is_traced(first):
-        check(*first)
-        return states
-    # The result is a factor of the states, so that JAX cannot drop the check from a gradient.
-    one = jax.ShapeDtypeStruct((), "float32")
-    return states * jax.pure_callback(check, one, *first, vmap_method="sequential")
+def no_fault(states: Any) -> Fault:
+    """That of a state or an ensemble that has taken no step."""
+    nowhere = jnp.full(states.shape[:-3], jnp.nan, states.dtype)
+    return Fault(nowhere < 0, nowhere, nowhere, nowhere, jnp.zeros_like(nowhere, "int32"), ())
+
+
+def spoiled(states: Any, fault: Fault) -> Any:
+    """NaN if the run failed. That is a factor, so that its derivatives are NaN too."""
+    return states * jnp.where(fault.failed, jnp.nan, 1.0).astype(states.dtype)

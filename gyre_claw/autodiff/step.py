@@ -19,17 +19,19 @@ from ..equations.ghosts import Tilt
 from ..equations.rate import PaddedState, RightHandSide
 from ..equations.sources import field_plane
 from ..equations.stages import RUNGE_KUTTA, first_tracer_axis
+from ..equations.strata import strata_table
 from ..equations.terms import FIELDS
 from ..equations.tracers import after_sources
 from ..equations.walls import H, U, V, periodic_sides
 from ..grid import Array, Grid
-from ..model.closures import Flow
 from ..model.physics import Model
 from ..model.relaxation import RELAXATION_PLANES, TARGETS
 from ..model.winds import FunctionWind
-from .arguments import call_function
+from .arguments import GRAVITIES
+from .functions import call_tendency
 from .ghosts import walled
 from .marching import KEPT
+from .parameters import ChangedLayers, rotated_coasts, rotated_tilts
 from .stencils import LazyPlanes, stored, value_of
 
 State = tuple[Any, ...]  # A (y, x) array for each component.
@@ -46,7 +48,7 @@ def _stand_in(model: Model, changes: dict[str, Any]) -> Model:
         model,
         basin=replace(model.basin, bottom=0.0) if "bottom" in changes else model.basin,
         wind=FunctionWind(lambda x, y, t: (0.0, 0.0), over=over) if has_wind else None,
-        tendency=changes.get("tendency", model.tendency),
+        tendency=changes.get("tendency"),
     )
 
 
@@ -68,6 +70,19 @@ class TracedScheme(RightHandSide):
                 self.fields = _with_plane(self.fields, FIELDS.index(keyword), plane)
         if "bottom" in changes:
             self._set_bottom(changes["bottom"])
+        if changes.keys() & GRAVITIES:
+            self.strata = strata_table(ChangedLayers(model.layer, changes))
+        if changes.keys() & {"f0", "beta"}:
+            self._set_rotation(
+                *(changes.get(n, getattr(model.coriolis, n)) for n in ("f0", "beta"))
+            )
+
+    def _set_rotation(self, f0: Any, beta: Any) -> None:
+        """Beside a coast that slips, the level keeps a geostrophic slope, which depends on f."""
+        self.f = f0 + beta * self.grid.y[:, None]
+        self.tilts = rotated_tilts(self.model, self.grid, f0, beta)
+        if self.coasts is not None and self.coasts.slips:
+            self.coasts = rotated_coasts(self.coasts, self.model, self.grid, f0, beta)
 
     def _set_bottom(self, bottom: Any) -> None:
         flat = self.model.level_depths(self.grid)
@@ -99,19 +114,22 @@ class TracedScheme(RightHandSide):
         rest[: self.model.first_tracer : 3] = self.model.layer.depths
         return tuple(map(partial(jnp.where, self.water), state, rest.tolist()))
 
-    def step(self, old: State, number: Any, times: Any, stresses: list[Any]) -> tuple[State, State]:
-        """The state after the step of this number, with these times and winds in its stages.
+    def step(self, old: State, number: Any, times: Any, forcings: list[Any]) -> tuple[State, State]:
+        """The state after the step of this number, with these times and forcings in its stages.
 
         With it comes the rise of each layer by its fluxes alone, which shows a bore.
         """
         first_tracer = self.model.first_tracer
         new, amounts = old[:first_tracer], old[first_tracer:]
         starts = [Conserved(*old[n : n + 3]) for n in range(0, first_tracer, 3)]
-        for n, (stage, stress) in enumerate(zip(RUNGE_KUTTA, stresses, strict=True)):
+        for n, (stage, forcing) in enumerate(zip(RUNGE_KUTTA, forcings, strict=True)):
             padded = self.with_all_ghosts((checkpoint_name(new, KEPT) if n else new) + amounts)
             if n == 0:
                 concentrations = padded.concentrations
-            external, dt = self._traced_externals(padded, times[n], stress), stage.length * self.dt
+            external, dt = (
+                self._traced_externals(padded, times[n], *forcing),
+                stage.length * self.dt,
+            )
             layers = [
                 self.plus_tendency(q, dt, padded, k, external, damped=stage.is_last)
                 for k, q in enumerate(starts)
@@ -128,15 +146,16 @@ class TracedScheme(RightHandSide):
         rises = (h - q.h - gain for h, q, gain in zip(new[::3], starts, gains, strict=True))
         return new + amounts, tuple(rises)
 
-    def _traced_externals(self, padded: PaddedState, t: Any, stress: Any) -> Externals:
-        grid, count = self.grid, len(self.strata)
-        if self.model.tendency is None:
-            return self.externals_from(stress, None)
-        u, v = ([load(f, n, *self.indices).value for f in padded.layers] for n in (U, V))
-        fields: Any = [jnp.stack(a) if count > 1 else a[0] for a in (padded.h, u, v)]
-        flow = Flow(t, *grid.centres(), fields[0], fields[1], fields[2], grid.dx, grid.dy)
-        parts = call_function("tendency", self.model.tendency, flow, (count, *grid.shape))
-        return self.externals_from(stress, parts)
+    def _traced_externals(
+        self, padded: PaddedState, t: Any, stress: Any, targets: dict[int, Any]
+    ) -> Externals:
+        parts, sponge = None, self.relaxation
+        if self.model.tendency is not None:
+            u, v = ([load(f, n, *self.indices).value for f in padded.layers] for n in (U, V))
+            parts = call_tendency(self.model.tendency, self.grid, t, (padded.h, u, v))
+        for plane, values in targets.items():
+            sponge = _with_plane(sponge, plane, jnp.pad(values, GHOSTS))
+        return self.externals_from(stress, parts)._replace(relaxation=sponge)
 
     def _tracers(self, padded: PaddedState, mass_fluxes: list[Any], first_axis: int) -> State:
         """The tracers' amounts, after a pass along each axis, and then decay and sources."""

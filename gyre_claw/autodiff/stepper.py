@@ -1,6 +1,8 @@
 """States in and states out, as a function that JAX can compile, map and differentiate."""
 
 from dataclasses import replace
+from functools import partial
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import jax
@@ -9,15 +11,17 @@ import numpy as np
 
 from ..equations.stages import RUNGE_KUTTA
 from ..equations.time_step import ExpectedFlow, choose_step, divides, expected_flow
-from ..errors import InputError, require_instance, require_not_negative, require_positive
+from ..errors import FlowError, InputError, require_instance, require_not_negative, require_positive
 from ..grid import Array
 from ..model.initial import InitialState, initial_state
 from ..model.physics import Model
 from ..model.schemes import LowDissipation
 from ..model.winds import DoubleGyreWind
 from ..units import format_time, in_si
-from . import failure, winds
+from . import devices, failure
 from .arguments import is_traced, read_changes, read_member, read_state, read_time
+from .forcing import Forcing, RecordTable, record_table
+from .functions import programs
 from .marching import march
 from .step import TracedScheme
 
@@ -26,6 +30,18 @@ class _Schedule(NamedTuple):
     dt: float
     records: int
     steps_apart: int
+
+    def stage_times(self, numbers: Any) -> Any:
+        """Since the start, in the steps of these numbers."""
+        return self.dt * (numbers[..., None] + np.array([stage.time for stage in RUNGE_KUTTA]))
+
+
+class _Shared(NamedTuple):
+    """What all the members of an ensemble are given."""
+
+    t: Any
+    changes: dict[str, Any]
+    wind_records: RecordTable | None
 
 
 class Stepper:
@@ -54,7 +70,8 @@ class Stepper:
         LowDissipation().check(model)
         self.model, self.grid = model, model.basin.grid(dx, dy)
         self.dt, self.dtype = in_si("dt", dt), np.dtype(dtype)
-        self._compiled = jax.jit(self._advance, static_argnames="schedule")
+        self._compiled = jax.jit(self._advance, static_argnames=("schedule", "spread", "key"))
+        self._callback_errors: list[Exception] = []
 
     def initial_state(self, initial: InitialState | None = None) -> Array:
         """The state that `initial` describes: by default, rest."""
@@ -68,21 +85,27 @@ class Stepper:
         *,
         every: float | None = None,
         member: Any = 0,
+        return_fault: bool = False,
         **changes: Any,
-    ) -> jax.Array:
+    ) -> Any:
         """The state or ensemble at `t + duration`. With `every`, one for each such interval.
 
         These keywords replace the model's settings, and the result has derivatives by them:
 
-        - `viscosity`, `drag`, `quadratic_drag` and `bottom`: each a number or a (y, x) array.
-        - `biharmonic_viscosity`, `interfacial_drag`, and NAME_FIELD for a coefficient of one of the
-          model's `closures`.
+        - `viscosity`, `drag`, `quadratic_drag`, `bottom_drag` and `bottom`: each a number or a
+          (y, x) array.
+        - `biharmonic_viscosity`, `interfacial_drag`, `f0`, `beta`, `surface_gravity`, and
+          NAME_FIELD for a coefficient of one of the model's `closures`.
+        - `reduced_gravity`, or a list of `reduced_gravities`.
         - `wind_stress`: a zonal wind's `stress`, or in place of any wind, a (direction, y, x) array
           or a function of the time that gives one.
         - `wind_factor`, which multiplies the wind.
         - `tendency`, written in JAX. Give it weights with `jax.tree_util.Partial`.
 
         `member` is the state's number in an ensemble, for a stochastic wind.
+
+        A run that blows up raises `FlowError`. If it is traced, that member is NaN instead. With
+        `return_fault` it is always NaN, and the result is a pair of the states and a `Fault`.
         """
         if self.dtype == np.float64 and not jax.enable_x64.value:
             raise InputError(
@@ -95,14 +118,31 @@ class Stepper:
         require_not_negative("the duration", duration)
         state = read_state(self.model, self.grid, state, self.dtype)
         changes = read_changes(self.model, self.grid, changes, self.dtype)
-        t = read_time(self.model.wind, t, duration, self.dtype)
+        t = read_time(self.model, self.grid, t, duration, self.dtype)
         if duration == 0 and every is None:
-            return jnp.asarray(state)
+            states = jnp.asarray(state)
+            return (states, failure.no_fault(states)) if return_fault else states
         is_forced = "wind_stress" in changes or "tendency" in changes
         schedule = self._schedule(duration, every, is_forced)
-        states, faults = self._compiled(state, t, read_member(member), changes, schedule=schedule)
-        states = failure.checked(states, faults, t, self.grid, schedule.dt)
-        return states[0] if every is None else states
+        shared = _Shared(t, changes, self._wind_records(t, changes, schedule))
+        key = programs(changes, self.grid, self.model.layer.count, self.dtype)
+        self._callback_errors.clear()
+        states, fault = self._compiled(
+            state, read_member(member), shared, schedule, devices.spread_of(state), key
+        )
+        states = states[0] if every is None else states
+        if not (return_fault or is_traced(states)) and (messages := fault.messages()):
+            raise [*self._callback_errors, FlowError(messages[0])][0]
+        return (states, fault) if return_fault else states
+
+    def _wind_records(
+        self, t: Any, changes: dict[str, Any], schedule: _Schedule
+    ) -> RecordTable | None:
+        wind = None if "wind_stress" in changes else self.model.wind
+        if wind is None or (records := wind.records(self.grid)) is None:
+            return None
+        steps = np.arange(schedule.records * schedule.steps_apart)
+        return record_table(records, t, schedule.stage_times(steps).ravel(), self.dtype)
 
     def _schedule(self, duration: float, every: float | None, is_forced: bool) -> _Schedule:
         model, grid, spans = self.model, self.grid, {"the duration": duration}
@@ -123,39 +163,44 @@ class Stepper:
         return _Schedule(dt, round(duration / every), round(every / dt))
 
     def _advance(
-        self, state: Any, t: Any, member: Any, changes: dict[str, Any], schedule: _Schedule
-    ) -> tuple[Any, Any]:
-        """The records, and each cell's first fault."""
-        if state.ndim == 4:
-            members = member + jnp.arange(len(state), dtype="int32")
-            each = jax.vmap(lambda q, n: self._advance(q, t, n, changes, schedule), out_axes=(1, 0))
-            return each(state, members)
-        # NumPy's constants must not promote float32, and a GPU must not round it further.
-        with jax.enable_x64(self.dtype == np.float64), jax.default_matmul_precision("highest"):
-            return self._march(state, t, member, changes, schedule)
+        self, state: Any, member: Any, shared: _Shared, schedule: _Schedule, spread: Any, key: Any
+    ) -> tuple[Any, failure.Fault]:
+        """The records, and the first fault. A new `key` only makes JAX trace this again."""
+        if spread is not None:
+            local = partial(self._advance, schedule=schedule, spread=None, key=key)
+            return devices.on_each_device(local, spread)(state, member, shared)
+        if state.ndim == 3:
+            return self._march(state, member, shared, schedule)
+        each = jax.vmap(lambda q, n: self._march(q, n, shared, schedule), out_axes=(1, 0))
+        return each(state, member + jnp.arange(len(state), dtype="int32"))
 
     def _march(
-        self, state: Any, t: Any, member: Any, changes: dict[str, Any], schedule: _Schedule
-    ) -> tuple[Any, Any]:
-        dt, records, steps_apart = schedule
-        equations = TracedScheme(self.model, self.grid, dt, changes)
-        history, stress = winds.in_two_parts(self.model.wind, self.grid, changes, member)
+        self, state: Any, member: Any, shared: _Shared, schedule: _Schedule
+    ) -> tuple[Any, failure.Fault]:
+        # NumPy's constants must not promote float32, and a GPU must not round it further.
+        with jax.enable_x64(self.dtype == np.float64), jax.default_matmul_precision("highest"):
+            (t, changes, table), (dt, records, steps_apart) = shared, schedule
+            scheme = TracedScheme(self.model, self.grid, dt, changes)
+            forcing = Forcing(self.model, self.grid, changes, table, member, self._callback_errors)
 
-        def stage_times(numbers: Any) -> Any:
-            return t + dt * (numbers[..., None] + np.array([s.time for s in RUNGE_KUTTA]))
+            def step(now: Any, number: Any, history: Any) -> Any:
+                (old, codes), times = now, t + schedule.stage_times(number)
+                counted = (jnp.round(t / dt) % 2).astype("int32") + number  # From an even step.
+                forcings = [
+                    forcing.at(time, jax.tree.map(itemgetter(n), history))
+                    for n, time in enumerate(times)
+                ]
+                new, rises = scheme.step(old, counted, times, forcings)
+                return new, failure.noted(codes, number, scheme, new, rises)
 
-        def step(now: Any, number: Any, factors: Any) -> Any:
-            (old, faults), times = now, stage_times(number)
-            counted = (jnp.round(t / dt) % 2).astype("int32") + number  # From an even step.
-            new, rises = equations.step(old, counted, times, list(map(stress, times, factors)))
-            return new, failure.noted(faults, number, equations, new, rises)
-
-        (_, faults), states = march(
-            step,
-            forcing=lambda numbers: history(stage_times(numbers)),
-            keep=lambda now: jnp.stack(now[0]),
-            start=(equations.with_resting_land(state), jnp.full(self.grid.shape, failure.NONE)),
-            records=records,
-            steps_apart=steps_apart,
-        )
-        return states, faults
+            start = scheme.with_resting_land(state), jnp.full(self.grid.shape, failure.NONE)
+            (_, codes), states = march(
+                step,
+                forcing=lambda numbers: forcing.history(t + schedule.stage_times(numbers)),
+                keep=lambda now: jnp.stack(now[0]),
+                start=devices.varying_like(start, (state, member, shared)),
+                records=records,
+                steps_apart=steps_apart,
+            )
+            fault = failure.first_fault(codes, t, scheme)
+            return failure.spoiled(states, fault), fault

@@ -44,7 +44,7 @@ def with_paper_step(run: Experiment, paper_dt: float = _PAPER_DT) -> Experiment:
     if run.dt is not None or not isinstance(run.scheme, Classic) or run.initial is not None:
         return run
     run.scheme.check(run.model)
-    durations = (run.until, run.every or min(YEAR, run.until), *run.fixed_times.values())
+    durations = {"until": run.until, "every": run.every or min(YEAR, run.until)} | run.fixed_times
     return replace(run, dt=dividing_step(_longest_step(run, paper_dt), durations))
 
 

@@ -13,6 +13,7 @@ from ..config.reading import Given, as_its_writer_meant, read_experiment, read_t
 from ..config.writing import experiment_files
 from ..errors import InputError, require_choice, require_count, suggestion
 from ..model.experiment import Experiment
+from ..model.stochastic import StochasticWind
 from ..output.durable import publish
 from ..output.folder import holds_frames, run_files
 from ..output.record import EXPERIMENT_NAME
@@ -166,8 +167,12 @@ def _edited(
         tracers = [replace(tracer, form=tracer_form) for tracer in tracers]
     if seed is not None:
         discs = [isinstance(tracer.initial, pollutant.RandomDiscs) for tracer in tracers]
-        if run.floats is None and not any(discs):
-            raise InputError("seed needs something random: floats, or the pollutant case")
+        if isinstance(wind := run.model.wind, StochasticWind):
+            run = replace(run, model=replace(run.model, wind=replace(wind, seed=seed)))
+        elif run.floats is None and not any(discs):
+            raise InputError(
+                "seed needs something random: floats, a stochastic wind, or the pollutant case"
+            )
         run = replace(run, floats=run.floats and replace(run.floats, seed=seed))
         tracers = [
             replace(tracer, initial=replace(tracer.initial, seed=seed)) if random else tracer  # type: ignore[type-var]

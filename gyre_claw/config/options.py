@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..errors import InputError, folder_path, require_count, require_positive
-from ..units import NUMBER, TIME, in_si, plain_word
+from ..units import NUMBER, TIME, dimension_of, in_si, plain_word, split_list
 
 # What an option takes, by the way in which `--help` shows its value.
 _HINTS: dict[str | None, Any] = {
@@ -33,11 +33,13 @@ class Option(NamedTuple):
 
     def listed(self, given: Any) -> Any:
         """Text such as "1d,5d" as a list, if this option takes one. A list stays as it is."""
-        if self.repeats and isinstance(given, str):
-            given = [given]
-        if self.repeats and isinstance(given, list):
-            return [each.split(",") if isinstance(each, str) else each for each in given]
-        return given.split(",") if "," in str(self.value) and isinstance(given, str) else given
+        if self.repeats and isinstance(given, str | list):
+            return [self._items(each) for each in ([given] if isinstance(given, str) else given)]
+        return self._items(given) if "," in str(self.value) else given
+
+    def _items(self, given: Any) -> Any:
+        is_text = isinstance(given, str)
+        return split_list(self.name, given, dimension_of(self.place)) if is_text else given
 
     def read(self, given: Any) -> Any:
         """The value of an option that has no `place`. The others are read as their fields are."""
@@ -125,7 +127,7 @@ GROUPS = {
         Option("mask", "FILE", "an image, NetCDF or .npy file; white is water", "model.basin.mask"),
         Option("bottom", "FILE", "the floor's height, as NetCDF or .npy", "model.basin.bottom"),
         Option("floats", "N", "release this many floats at random", "floats"),
-        Option("seed", "N", "for the floats and the pollutant (default: 0)"),
+        Option("seed", "N", "for the floats, a stochastic wind and the pollutant (default: 0)"),
         Option("tracer_form", "NAME", "conserved (default) or colour, the paper's"),
     ],
 }

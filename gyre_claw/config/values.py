@@ -12,7 +12,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..grid import Array, FileField
-from ..units import NUMBER, Dimension, read_count, read_quantity, read_switch
+from ..units import NUMBER, Dimension, read_count, read_quantity, read_switch, split_list
 
 
 def _class_of_hint(hint: Any) -> Any:
@@ -91,7 +91,7 @@ def read_value(name: str, given: Any, accepts: Accepts) -> Any:
 def read_argument(name: str, given: Any, accepts: Accepts) -> Any:
     """The same for a word of a command line, in which commas part the items of a list."""
     if accepts.sequence and not (accepts.none and given.strip().lower() == "none"):
-        items = given.strip("[]()").split(",")
+        items = split_list(name, given.strip("[]()"), accepts.dimension)
         return tuple(read_argument(name, item.strip(), accepts.item) for item in items)
     return read_value(name, given, accepts)
 

@@ -12,7 +12,7 @@ from ..grid import Grid
 from ..model.layers import GONE
 from ..model.physics import Model
 from ..model.schemes import Traits
-from .strata import strata_table, stratum_at
+from .strata import WAVE_WEIGHT, stratum_at
 
 # A bore changes h by more than this share while a wave crosses one cell. Balanced flow is nearly
 # free of divergence and stays far below it, however coarse the grid.
@@ -64,6 +64,7 @@ class Inspection(NamedTuple):
     dt: float
     rows: Any  # Which of the grid's rows the arrays have.
     layers: Any  # Each layer's h, hu and hv.
+    strata: Any  # The layers' `strata_table`.
     rises: Any  # What the fluxes have added to each layer's h in the step.
 
 
@@ -86,7 +87,7 @@ def _vanished(seen: Inspection) -> list[Finding]:
 
 
 def courant_numbers(seen: Inspection) -> Any:
-    pairs = list(zip(seen.model.layer.wave_weights.tolist(), seen.layers, strict=True))
+    pairs = list(zip(seen.strata[:, WAVE_WEIGHT], seen.layers, strict=True))
     square, east, north = (sum(weight * abs(q[n]) for weight, q in pairs) for n in range(3))
     steps = seen.dt / seen.grid.dx, seen.dt / seen.grid.dy
     return courant_number(square, east, north, *steps, seen.traits.limits.diagonal)
@@ -102,9 +103,9 @@ def _bores(seen: Inspection) -> list[Finding]:
     is_judged = is_judged_for_bores(
         np.arange(grid.ny)[seen.rows, None], grid.ny, has_walls, has_walls
     )
-    strata, dt_dn = strata_table(seen.model.layer), seen.dt / min(grid.dx, grid.dy)
+    dt_dn = seen.dt / min(grid.dx, grid.dy)
     for k, ((h, _, _), rise) in enumerate(zip(seen.layers, seen.rises, strict=True)):
-        layer = stratum_at(strata, k)
+        layer = stratum_at(seen.strata, k)
         threshold = bore_threshold(layer.gravity, layer.depth, h, dt_dn)
         found.append(
             Finding(is_judged & (rise * rise > threshold), is_judged * rise**2 / threshold)
@@ -118,13 +119,13 @@ class Check(NamedTuple):
     usual_cause: str
 
 
-_TOO_LONG = "the step is too long for the flow, a coefficient or a closure; use a shorter dt"
+_TOO_LONG = "the step is too long for the flow or for a coefficient; use a shorter dt"
 # A flow is said to fail the first of these that it does not pass.
 GAPS, VANISHED, TOO_FAST, BORES = CHECKS = (
     Check(
         "The flow became NaN or infinite",
         _gaps,
-        f"the start or a keyword holds a NaN, or {_TOO_LONG}",
+        f"the start or a keyword holds a NaN, the forcing has no value then, or {_TOO_LONG}",
     ),
     Check("The layer's depth vanished", _vanished, f"the layer outcrops, or {_TOO_LONG}"),
     Check("The CFL number passed its limit", _too_fast, _TOO_LONG),

@@ -11,6 +11,7 @@ from ..model.physics import Model
 from ..model.schemes import Classic, Feature, Traits
 from ..units import format_place, format_time
 from .checks import BORES, CHECKS, TOO_FAST, Inspection, courant_numbers
+from .strata import strata_table
 
 _HURRICANE_STRESS = 10.0
 _THIN, _UPWELLED = 0.2, 0.75
@@ -31,7 +32,17 @@ class Scene(NamedTuple):
         *layer, j, i = np.unravel_index(np.argmax(worst), worst.shape)
         place = format_place(self.grid.x[self.window[1]][i], self.grid.y[self.window[0]][j])
         what += f" in layer {layer[0]}" if layer and len(worst) > 1 else ""
-        return FlowError(f"{what} at t = {format_time(self.t)}, {place}. Likely cause: {cause}.")
+        return FlowError(report(what, self.t, place, cause, closure_names(self.model)))
+
+
+def report(what: str, t: float, place: str, cause: str, closures: tuple[str, ...]) -> str:
+    suspects = f" A closure was on, and is a suspect too: {', '.join(closures)}." * bool(closures)
+    return f"{what} at t = {format_time(t)}, {place}. Likely cause: {cause}.{suspects}"
+
+
+def closure_names(model: Model) -> tuple[str, ...]:
+    names = tuple(each.name for each in model.closures)
+    return names if model.tendency is None else ("the tendency callback", *names)
 
 
 def explain(scene: Scene, layers: Array, last_depth: Array) -> FlowError:
@@ -43,7 +54,8 @@ def explain(scene: Scene, layers: Array, last_depth: Array) -> FlowError:
     stops_at_bores, limits = traits.needs_smooth_flow, traits.limits
     rest = model.rest_depths(grid)[:, scene.window[0]][:, :, scene.window[1]]
     with np.errstate(all="ignore"):
-        seen = Inspection(model, grid, traits, scene.dt, scene.window[0], layers, h - last_depth)
+        rows, strata = scene.window[0], strata_table(model.layer)
+        seen = Inspection(model, grid, traits, scene.dt, rows, layers, strata, h - last_depth)
         # The last phase shows only a part of a bore's rise, so a bore is what is left to blame.
         for check in CHECKS if stops_at_bores else CHECKS[: CHECKS.index(BORES)]:
             fails, worst = np.array(check.find(seen), float).swapaxes(0, 1)
@@ -64,8 +76,7 @@ def _cause(scene: Scene, too_fast: bool, thin: bool) -> str:
         stress = np.hypot(*model.wind.sampler(scene.grid)(scene.t)).max()
         if stress > _HURRICANE_STRESS:
             return f"a wind stress of {stress:.3g} N/m², where 0.1 is usual; check its units"
-    callback = ", or check the tendency callback" if model.tendency else ""
-    step = f"the flow has outgrown the step of {format_time(scene.dt)}; use a shorter dt{callback}"
+    step = f"the flow has outgrown the step of {format_time(scene.dt)}; use a shorter dt"
     if model.layer.outcrops:
         return step
     scheme = "" if Feature.OUTCROPS in scene.traits.features else " with low-dissipation"

@@ -76,7 +76,7 @@ def with_ghosts(
         padded = filled(padded, strip_at(side, rule[side], is_periodic))
         if tilt is not None and not is_periodic:
             strip = strip_at(side, TILT_RULE)
-            slopes = np.expand_dims(tilt.slopes[side], 1 - strip.axis)
+            slopes = tilt.slopes[side][:, None] if strip.axis == X else tilt.slopes[side]
             rise = slopes * strip.mixed(padded[V - strip.axis][strip.cells])
             level = (tilt.plane, *strip.ghosts)
             padded = put(padded, level, padded[level] + rise)

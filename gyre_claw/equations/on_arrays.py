@@ -31,6 +31,7 @@ class TermsOnArrays:
             strata.form_of(model, self.fourth_order),
             strata.strata_table(model.layer),
         )
+        self.f = model.coriolis.at(grid.y[window[0], None])
         self.land = walls.land_of(model, grid, window)
         self.terms_in_use, self.switches = sources.in_use(model), sources.switches_of(model)
         self.values: list[Any] = sources.coefficient_values(model)
@@ -58,9 +59,8 @@ class TermsOnArrays:
         if tendency is not None:
             parts = [*tendency, np.zeros(tendency[0].shape)][:TENDENCY_PLANES]
             tendency = self.padded(*(part[k] for k in range(len(self.strata)) for part in parts))
-        f = self.model.coriolis.at(self.grid.y[self.window[0], None])
         stress = None if stress is None else self.padded(*stress)
-        return Externals(f, zonal, 0.0, stress, tendency, self.fields, self.relaxation)
+        return Externals(self.f, zonal, 0.0, stress, tendency, self.fields, self.relaxation)
 
     def cells(
         self, flows: list[Fields], k: int, external: Externals, bits: int = sources.EVERY_TERM

@@ -54,7 +54,7 @@ class RightHandSide(TermsOnArrays):
 
     def __init__(self, model: Model, grid: Grid) -> None:
         super().__init__(model, grid, grid.whole)
-        self.water, self._targets = model.basin.water(grid), model.changing_targets(grid)
+        self.water, self.targets = model.basin.water(grid), model.changing_targets(grid)
         table, fields = tracer_tables(model, grid)
         self.tracers = [settings_at(table, m) for m in range(len(table))]
         self.tracer_fields = self.padded(*fields) if fields else None
@@ -63,10 +63,8 @@ class RightHandSide(TermsOnArrays):
         if model.relaxation is not None:
             self.relaxation = self.padded(*np.concatenate(model.relaxation_planes(grid)))
         self.set_depths(model.level_depths(grid))
-        self._tilts, self._ghost_rule = (
-            walls.wall_tilts(model, grid),
-            strata.ghost_rule(model, grid),
-        )
+        tilts, self._ghost_rule = walls.wall_tilts(model, grid), strata.ghost_rule(model, grid)
+        self.tilts = tilts if any(tilt.any() for tilt in tilts) else None
 
     def set_depths(self, depths: Array) -> None:
         """Take the (layer, y, x) thicknesses under level interfaces, which the bottom sets."""
@@ -203,14 +201,14 @@ class RightHandSide(TermsOnArrays):
 
     def _externals(self, padded: PaddedState, t: float) -> Externals:
         velocities = ([load(flow, n, *self.indices) for flow in padded.layers] for n in (U, V))
-        for plane, values in self._targets(t).items() if self._targets else ():
+        for plane, values in self.targets(t).items() if self.targets else ():
             load(self.relaxation, plane, *self.indices)[...] = values
         return self.externals(t, [padded.h, *velocities])
 
     def _tilt(self, k: int) -> Tilt | None:
-        if not any(tilt.any() for tilt in self._tilts):
+        if self.tilts is None:
             return None
-        slopes = [tilt / self.stratum(k).gravity for tilt in self._tilts]
+        slopes = [tilt / self.stratum(k).gravity for tilt in self.tilts]
         return Tilt(strata.level_plane(self.form), slopes)
 
     def with_ghosts(self, planes: Any, rule: Array, tilt: Tilt | None = None) -> Fields:

@@ -74,7 +74,8 @@ def smooth_coast(water: Any, slips: Any) -> SmoothCoast:
     is_step &= np.hypot(*offset.T) < _FURTHEST
     coast = SmoothCoast(*np.zeros((2, 2, *water.shape)))
     j, i = ((cell + _LAST_CORNERS[kind]) % water.shape).T
+    corners: Any = slice(None), j, i
     # Where two pieces of land touch at a corner, both coasts count.
-    np.add.at(coast.offsets, (slice(None), j, i), offset.T * is_step)
-    np.add.at(coast.headings, (slice(None), j, i), abs(heading.T))
+    np.add.at(coast.offsets, corners, offset.T * is_step)
+    np.add.at(coast.headings, corners, abs(heading.T))
     return coast

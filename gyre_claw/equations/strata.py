@@ -43,14 +43,17 @@ def strata_table(layers: Stratification) -> Array:
 
     The gravities are such that the fastest mode's level is damped at a tenth of its speed.
     """
-    depths, softness = np.array(layers.depths), np.linalg.inv(layers.coupling).diagonal()
-    internal = layers.internal_speed**2 / depths
-    gravity = layers.internal_speed * layers.wave_speed / depths
-    if layers.count == 1:
-        gravity = internal = layers.coupling[0]  # Without the round-off.
+    xp, depths = library_of(layers.coupling), np.array(layers.depths)
+    if layers.count == 1:  # Without the modes' round-off.
+        gravity = internal = layers.coupling[0]
+        softness = 1 / gravity
+    else:
+        internal = layers.internal_speed**2 / depths
+        gravity = layers.internal_speed * layers.wave_speed / depths
+        softness = xp.linalg.inv(layers.coupling).diagonal()
     thin, dry = layers.thin_depths, layers.dry_depths
     strata = Stratum(depths, gravity, internal, gravity * softness, thin, dry)
-    return np.column_stack([*strata, layers.wave_weights, layers.coupling / gravity[:, None]])
+    return xp.column_stack([*strata, layers.wave_weights, layers.coupling / gravity[:, None]])
 
 
 @inlined

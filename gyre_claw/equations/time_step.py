@@ -23,6 +23,7 @@ _UNFORCED_HEADROOM = 1.4
 _EXPECTED_HEADROOM = 1.2
 # In depths at rest. A layer that deepened more would fill under a tenth of the basin.
 _MOST_DEEPENING = 9.0
+_LEAST_TIME, _MOST_NEEDLESS_STEPS = 1e-8, 1e8  # The first is in seconds.
 _SLOWEST_WAVE = 0.01  # As a share of the speed at rest. It keeps 0 / 0 out of a dry cell.
 
 
@@ -187,20 +188,32 @@ def _common_measure(durations: Iterable[float]) -> Fraction:
     return Fraction(math.gcd(*(int(duration * denominator) for duration in exact)), denominator)
 
 
-def dividing_step(longest: float, durations: Iterable[float]) -> float:
-    """A step of at most `longest` that divides each duration: a round one, if one is near."""
-    durations = [duration for duration in durations if duration > 0]
-    measure = _common_measure(durations or [longest])
+def _refuse_tiny_times(longest: float, times: dict[str, float]) -> None:
+    """The step must divide every time, so one that is tiny would make a run endless."""
+    name = min(times, key=times.__getitem__)
+    least, most = times[name], max(times.values())
+    if least < _LEAST_TIME or (least < longest / 1000 and most > _MOST_NEEDLESS_STEPS * least):
+        raise InputError(
+            f"{name} = {format_time(least)} is too short. The step must divide it, and could "
+            f"otherwise be {longest:.3g} s. A bare number is in seconds"
+        )
+
+
+def dividing_step(longest: float, times: dict[str, float]) -> float:
+    """A step of at most `longest` that divides each named time: a round one, if one is near."""
+    _refuse_tiny_times(longest, times)
+    durations = list(times.values())
+    measure = _common_measure(durations)
     if measure < min([longest, *durations]) / 100:
         spans = " and ".join(map(format_time, durations))
         raise InputError(f"no reasonable time step divides both {spans}")
     # Dividing a day too lets a run be extended by any number of days.
     for span in (_common_measure([*durations, DAY]), measure):
-        fewest = math.ceil(span / longest - 1e-9)
+        fewest = max(1, math.ceil(span / longest - 1e-9))
         for count in range(fewest, min(math.floor(span / (0.75 * longest)), fewest + 10**5) + 1):
             if (span / count).denominator == 1:
                 return float(span / count)
-    return float(measure / math.ceil(measure / longest - 1e-9))
+    return float(measure / max(1, math.ceil(measure / longest - 1e-9)))
 
 
 def choose_step(
@@ -218,10 +231,10 @@ def choose_step(
     bounds = step_bounds(model, scheme, grid, state, max(durations.values()), expected)
     safe = min(bound.safe for bound in bounds)
     if dt is None:
-        return dividing_step(safe, durations.values())
+        return dividing_step(safe, durations)
     tightest = min(bounds, key=lambda bound: bound.limit)
     if dt > tightest.limit:
-        works = dividing_step(safe, durations.values())
+        works = dividing_step(safe, durations)
         raise InputError(
             f"dt = {format_time(dt)} is unstable. The largest step that works here, with room for "
             f"the flow to speed up, is {works:.15g} s; the {tightest.name} limit at the start "

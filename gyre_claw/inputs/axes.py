@@ -22,6 +22,8 @@ _DIMENSIONS = {
     "x": r"x.*|n?[xi]|n?lon.*|east.*|projection_x.*",
     "y": r"y(?!ear).*|n?[yj]|n?lat.*|north.*|eta.*|projection_y.*",
 }
+# Degrees west or south. In "degrees" itself, the s is a plural.
+_BACKWARDS = r"(?i:deg\w*?[ _]?(w|west|south|[ _]s))|deg[a-z]*S"
 _CF_AXES = {"T": "t", "X": "x", "longitude": "x", "Y": "y", "latitude": "y"}
 
 
@@ -45,6 +47,8 @@ def _cf_axis(variable: FileVariable) -> str | None:
 
     if " since " in variable.units.lower():
         return "t"
+    if re.fullmatch(_BACKWARDS, variable.units):
+        return "x" if "w" in variable.units.lower() else "y"
     for key, axis in _CF_AXES.items():
         for attribute, values in coordinate_criteria[key].items():
             if variable.says(attribute) in [value.lower() for value in values]:
@@ -134,6 +138,8 @@ def place(
     # Degrees are preferred in a basin that has a place on Earth, and metres in any other.
     coordinate = min(axis.coordinates, key=lambda c: _unsuitability(c, axis, corner is not None))
     values, geographic = positions(axis, coordinate), _is_geographic(coordinate)
+    sign = -1 if geographic and re.fullmatch(_BACKWARDS, coordinate.units) else 1
+    values = None if values is None else sign * values
     stretch_note = f"{coordinate.name} is spread over the basin"
     if geographic and corner is None:
         if not may_stretch:
@@ -150,7 +156,8 @@ def place(
             "longitudes and latitudes first"
         )
     if geographic and corner is not None:
-        return _in_order(*_projected(values, way, size, corner), axis, coordinate)
+        points, degree = _projected(values, way, size, corner)
+        return _in_order(points, sign * degree, axis, coordinate)
     unit, note = coordinate.size_in(LENGTH, "in m or km from the corner, or in degrees"), ""
     if may_stretch and not coordinate.units and not _reaches_both_walls(values, extent):
         if _is_numbering(values):
@@ -203,7 +210,7 @@ def _in_order(points: Array, scale: float, axis: Axis, coordinate: FileVariable)
     if name in coordinate.dataset.variables and coordinate.stored.ndim == 1:
         bounds = FileVariable(coordinate.what, coordinate.dataset, name).read()
         if bounds.shape == (axis.size, 2):
-            reach = scale * np.sort(bounds - coordinate.read()[:, None])[order]
+            reach = np.sort(scale * (bounds - coordinate.read()[:, None]))[order]
             stated = np.r_[points + reach[:, 0], points[-1] + reach[-1, 1]]
             edges = stated if (np.diff(stated) > 0).all() else edges
     return Placed(order, points, edges)

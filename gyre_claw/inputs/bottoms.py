@@ -1,14 +1,12 @@
 """A basin's bottom from a file, and the changes that make real bathymetry fit for a run."""
 
-from pathlib import Path
-
 import numpy as np
 
 from ..grid import Array, Grid
 from ..units import LENGTH
 from .averaging import CellWeights
 from .coastline import counted
-from .fields import BOTTOM_SETTINGS, Source, chosen_as, on_grid, open_fields, refuse_settings
+from .fields import BOTTOM_SETTINGS, Source, chosen_as, on_grid, open_source, refuse_settings
 from .heights import is_elevation
 from .masks import read_pixels
 from .smoothing import smoothed
@@ -26,7 +24,7 @@ def read_bottom(
     """
     is_coast = mask_is_up is not None
     refuse_settings(source, name, "water", *["remove_lakes"] * (not is_coast))
-    with open_fields(f"{name}, {source.path}", Path(source.path), source.variable) as fields:
+    with open_source(f"{name}, {source.path}", source) as fields:
         variable = chosen_as(source, fields, "bottom")
         values, note = on_grid(source, variable, grid, "bottom")
         is_up = _is_up(source, variable, values[grid.water]) if mask_is_up is None else mask_is_up

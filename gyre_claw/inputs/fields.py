@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -15,7 +15,7 @@ from ..units import LENGTH, RATE, TIME, VELOCITY, dimension_of
 from .averaging import Averaging, is_finer
 from .axes import Axis, find_axes, is_coordinate, place, read_points
 from .interpolation import Interpolation
-from .variables import FileVariable, direction_sign, netcdf_path, span_of
+from .variables import FieldVariable, FileVariable, direction_sign, netcdf_path, span_of
 
 # The standard names by which a field is found among several, by its setting.
 _STANDARD_NAMES = {
@@ -35,8 +35,13 @@ Source: TypeAlias = Any  # The `NetCDFField` that describes what to read.
 
 
 @contextmanager
-def open_fields(what: str, file: Path, *named: str | None) -> Iterator[dict[str, FileVariable]]:
-    """The variables of a file that are `named`, or are fields and not coordinates."""
+def open_fields(
+    what: str, file: Path, *named: str | None, units: str | None
+) -> Iterator[dict[str, FileVariable]]:
+    """The variables of a file that are `named`, or are fields and not coordinates.
+
+    Any `units` take the place of their own.
+    """
     import xarray
 
     try:
@@ -56,7 +61,14 @@ def open_fields(what: str, file: Path, *named: str | None) -> Iterator[dict[str,
         fields = [v for v in every if v.name not in linked and not is_coordinate(v)]
         least = 2 if any(v.stored.ndim >= 2 for v in fields) else 1
         fields = [v for v in fields if v.stored.ndim >= least and v.stored.dtype.kind in "biuf"]
-        yield {v.name: v for v in every if v in fields or v.name in named}
+        wanted = (v.name for v in every if v in fields or v.name in named)
+        yield {name: FieldVariable(what, dataset, name, units) for name in wanted}
+
+
+def open_source(
+    what: str, source: Source, *others: str | None
+) -> AbstractContextManager[dict[str, FileVariable]]:
+    return open_fields(what, Path(source.path), source.variable, *others, units=source.units)
 
 
 def _stored_bytes(dataset: Any) -> int:
@@ -93,7 +105,7 @@ def read_field(source: Source, grid: Grid, name: str, role: str) -> tuple[Array,
     refuse_settings(source, name, "water", "remove_lakes", *BOTTOM_SETTINGS)
     if (source.positive, source.sea_level) != (None, None):
         raise InputError(f"{name}: `positive` and `sea_level` are only for a mask or a bottom")
-    with open_fields(f"{name}, {source.path}", Path(source.path), source.variable) as fields:
+    with open_source(f"{name}, {source.path}", source) as fields:
         return on_grid(source, chosen_as(source, fields, role), grid, role)
 
 
@@ -115,7 +127,7 @@ def on_grid(source: Source, variable: FileVariable, grid: Grid, role: str) -> tu
 def read_lengths(source: Source, name: str) -> Array:
     """The variable's own values as lengths in metres, with no grid."""
     refuse_settings(source, name, "average", "remove_lakes", *BOTTOM_SETTINGS)
-    with open_fields(f"{name}, {source.path}", Path(source.path), source.variable) as fields:
+    with open_source(f"{name}, {source.path}", source) as fields:
         variable = chosen(source, fields)
         axes, size = steady_axes(variable), {"x": 1.0, "y": 1.0}
         for axis in axes.values():

@@ -17,7 +17,7 @@ from .fields import (
     chosen,
     chosen_as,
     note_on,
-    open_fields,
+    open_source,
     read_npy,
     refuse_settings,
     steady_axes,
@@ -74,8 +74,8 @@ def read_pixels(variable: FileVariable, size: dict[str, float], corner: Corner |
 def _from_netcdf(
     source: Source, size: dict[str, float], corner: Corner | None, bottom: Source | None
 ) -> MaskReading:
-    what, named = f"the mask {source.path}", (source.variable, bottom and bottom.variable)
-    with open_fields(what, Path(source.path), *named) as fields:
+    what = f"the mask {source.path}"
+    with open_source(what, source, bottom and bottom.variable) as fields:
         if source == bottom:
             variable = chosen_as(source, fields, "bottom")
         else:

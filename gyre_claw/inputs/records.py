@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..grid import Array, Grid
 from ..units import format_time
 from .axes import Axis, find_axes, read_points
-from .fields import Source, chosen_as, note_on, open_fields, size_as
+from .fields import Source, chosen_as, note_on, open_source, size_as
 from .interpolation import Interpolation
 from .times import Times, read_times
 from .variables import FileVariable, span_of
@@ -28,7 +28,7 @@ class FieldRecords:
 
     def __init__(self, source: Source, grid: Grid, what: str, role: str) -> None:
         what, path = f"{what}, {source.path}", Path(source.path)
-        with open_fields(what, path, source.variable) as fields:
+        with open_source(what, source) as fields:
             variable = chosen_as(source, fields, role)
             axes, self._size = find_axes(variable), size_as(variable, role)
             self.times = read_times(

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from datetime import timedelta
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,10 @@ from .axes import Axis, positions
 from .variables import FileVariable
 
 _CALENDARS = {"": "standard", "360": "360_day", "365": "365_day", "no_leap": "noleap"}
+# The calendars whose years are all alike. The others have leap days.
 _YEARS = {"360_day": 360 * DAY, "all_leap": 366 * DAY, "366_day": 366 * DAY}
+_YEARS |= {"noleap": YEAR, "365_day": YEAR}
+_DATE = r"([+-]?\d+-\d\d?-\d\d?)[ T_]*(.*)"
 # Times with no units are seconds, unless they would then fill less than this share of the period.
 _LEAST_SHARE = 0.1
 
@@ -54,9 +58,12 @@ def read_times(
         date = _date(variable, epoch[0], calendar) if epoch else _date(variable, "1-1-1", "noleap")
         seconds = _seconds_of_months(values, date)
     elif (size := TIME.size_in_file(unit)) is not None:
-        seconds = values * (_YEARS.get(calendar, YEAR) if size == YEAR else size)
+        seconds = values * (_year(unit, calendar, bool(epoch)) if size == YEAR else size)
     else:
-        raise time.error(f"is in {units!r}, but must be in seconds, hours, days, months or years")
+        raise time.error(
+            f"is in {units!r}, but must be in seconds, hours, days, months or years. If the file "
+            'has that wrong, give the true ones with time_units = "..."'
+        )
 
     if not units and period is not None and np.ptp(seconds) < _LEAST_SHARE * period:
         raise time.error(
@@ -65,13 +72,33 @@ def read_times(
         )
     if start is not None and not epoch:
         raise time.error(f"holds no dates, so the run cannot start at the date {start!r}")
+    if period is None and "climatology" in time.attrs and np.ptp(seconds) > YEAR / 2:
+        period = _YEARS.get(calendar, YEAR)
     if start is not None:
-        first, last = (_date(variable, text, calendar) for text in (epoch[0], start))
-        seconds = seconds - (last - first).total_seconds()
+        origin, date = (_date(variable, text, calendar) for text in (epoch[0], start))
+        if period is not None and period % YEAR == 0 and calendar not in _YEARS:
+            date = _in_first_cycle(date, origin + timedelta(seconds=seconds[0]), period)
+        seconds = seconds - (date - origin).total_seconds()
     elif epoch:
         seconds = seconds - seconds[0]
-    is_climatology = "climatology" in time.attrs and np.ptp(seconds) > YEAR / 2
-    return Times(order, seconds, period or (_YEARS.get(calendar, YEAR) if is_climatology else None))
+    return Times(order, seconds, period)
+
+
+def _year(unit: str, calendar: str, is_dated: bool) -> float:
+    """Among real dates a year is UDUNITS's, of 365.2422 days. A bare one is the model's."""
+    if "common" in unit.lower() or not (is_dated or calendar in _YEARS):
+        return YEAR
+    return _YEARS.get(calendar) or _in_udunits("year", "s", 1.0)
+
+
+def _in_first_cycle(date: Any, first: Any, period: float) -> Any:
+    """The same day of the year, within a period of the first record's 1 January.
+
+    Otherwise the leap days between the two would shift the seasons.
+    """
+    year = first.year + (date.year - first.year) % round(period / YEAR)
+    with warnings.catch_warnings(action="ignore"):
+        return date.replace(year=year, day=1) + timedelta(days=date.day - 1)
 
 
 def _within_year(time: FileVariable, values: Array, is_months: bool, period: float | None) -> Any:
@@ -108,10 +135,23 @@ def _seconds_into_year(variable: FileVariable, start: str) -> float:
 
 
 def _date(variable: FileVariable, text: str, calendar: str) -> Any:
+    """cftime knows the calendars, but drops an hour without minutes, and some time zones."""
     import cftime
 
     try:
+        if not (parts := re.fullmatch(_DATE, text.strip())):
+            raise ValueError("it must begin as 2001-03-01 does")
+        midnight = "seconds since 2000-01-01"
+        clock = _in_udunits(f"{midnight} {parts[2]}", midnight, 0.0)
         with warnings.catch_warnings(action="ignore"):  # Climatologies often begin in year 0.
-            return cftime.num2date(0, f"days since {text}", calendar, has_year_zero=True)
+            return cftime.num2date(clock, f"seconds since {parts[1]}", calendar, has_year_zero=True)
     except (ValueError, TypeError, KeyError) as error:
-        raise InputError(f"{variable.what}: cannot read the date {text!r}: {error}") from None
+        reason = "its time or zone is unknown" if "UT_" in str(error) else error
+        raise InputError(f"{variable.what}: cannot read the date {text!r}: {reason}") from None
+
+
+def _in_udunits(unit: str, wanted: str, value: float) -> float:
+    import cf_units
+
+    with cf_units.suppress_errors():
+        return float(cf_units.Unit(unit.strip()).convert(value, cf_units.Unit(wanted)))

@@ -25,7 +25,10 @@ class FileVariable:
         self.what, self.dataset, self.name = what, dataset, name
         self.stored = dataset.variables[name]
         self.attrs: dict[str, Any] = self.stored.attrs
-        self.units = "" if self.says("units") in _NO_UNITS else str(self.attrs["units"]).strip()
+
+    @property
+    def units(self) -> str:
+        return "" if self.says("units") in _NO_UNITS else str(self.attrs["units"]).strip()
 
     def says(self, key: str) -> str:
         """An attribute, in lower case."""
@@ -43,8 +46,11 @@ class FileVariable:
     def size_in(self, dimension: Dimension, wanted: str = "") -> float:
         """The factor that gives its values in SI units."""
         if (size := dimension.size_in_file(self.units)) is None:
-            raise self.error(f"is in {self.units!r}, but must be {wanted or dimension.noun}")
+            raise self.wrong_units(self.units, wanted or dimension.noun)
         return size
+
+    def wrong_units(self, units: str, wanted: str) -> InputError:
+        return self.error(f"is in {units!r}, but must be {wanted}")
 
     def read(self, **indices: Any) -> NDArray[Any]:
         """The values at these indices of each dimension, unpacked, with NaN for every gap."""
@@ -82,6 +88,18 @@ class FileVariable:
                 judged = raw if is_packed else values
                 gaps |= is_past(judged, np.asarray(limit).astype(judged.dtype))
         return np.where(gaps | ~(abs(values) < FILL_SIZE), np.nan, values)
+
+
+class FieldVariable(FileVariable):
+    """One that is not a coordinate, and whose units the user may therefore give."""
+
+    def __init__(self, what: str, dataset: Any, name: str, units: str | None) -> None:
+        super().__init__(what, dataset, name)
+        self.attrs = self.attrs | ({} if units is None else {"units": units})
+
+    def wrong_units(self, units: str, wanted: str) -> InputError:
+        advice = 'If the file has that wrong, give the true ones with units = "..."'
+        return InputError(f"{super().wrong_units(units, wanted)}. {advice}")
 
 
 @contextmanager

@@ -79,6 +79,7 @@ class WindFile:
             Path(self._wind.path),
             self._wind.eastward,
             self._wind.northward,
+            units=self._wind.units,
         )
 
     def _find_contents(self) -> tuple[list[_Component], Times]:
@@ -88,6 +89,8 @@ class WindFile:
                 chosen["northward"] = _chosen(
                     self._wind.path, fields, "northward", self._wind.northward
                 )
+            axes = (axis for each in chosen.values() for axis in find_axes(each).values())
+            self.axis_units = [each.units for axis in axes for each in axis.coordinates]
             components = [self._component(each, way) for way, each in chosen.items()]
             first, *others = (
                 read_times(
@@ -122,9 +125,9 @@ class WindFile:
         if not units and (
             variable.is_called(speed) or (says_speed and not variable.is_called(stress))
         ):
-            raise variable.error("seems to be a wind speed, but has no `units`")
+            raise variable.error('seems to be a wind speed, but has no `units`: give units = "m/s"')
         if not units and variable.says("units"):
-            raise variable.error(f"has the units {variable.says('units')!r}, but must be a stress")
+            raise variable.wrong_units(variable.says("units"), "a stress")
         if is_sum != (self._wind.accumulated_over is not None):
             raise variable.error(
                 f"is in {units!r}, so it sums the stress over some time: give that, as in "

@@ -22,7 +22,8 @@ class NetCDFField:
     `variable` is needed if the file has several. The others are for a file that does not say what
     it means: `water` is the value that marks water in a mask, and `positive` is "up" for an
     elevation or "down" for a depth. For a bottom that is measured from the sea's surface,
-    `sea_level` is the height of that surface above the basin's flat level.
+    `sea_level` is the height of that surface above the basin's flat level. `units` replace the
+    file's own.
 
     With `average`, a finer file is averaged over the water in each cell, and not sampled.
     `remove_lakes` makes land of all but the largest body of water. A bottom that has a `sea_level`
@@ -35,6 +36,7 @@ class NetCDFField:
     water: float | None = None
     positive: str | None = None
     sea_level: float | None = None
+    units: str | None = None
     average: bool = False
     least_depth: float | None = None
     greatest_slope: float | None = None
@@ -45,6 +47,7 @@ class NetCDFField:
         if not isinstance(self.path, str | os.PathLike):
             raise InputError(f"a NetCDF field needs the path of a file, not {self.path!r}")
         object.__setattr__(self, "path", Path(self.path).expanduser().absolute())
+        require_units(self.units)
         if self.water is not None:
             require_finite("the value that marks water", self.water)
         if self.sea_level is not None:
@@ -84,6 +87,11 @@ class NetCDFField:
             return read_bottom(self, grid, name)
         values, note = read_bottom(self, grid, name, grid.mask.origin.bottom_is_up)
         return values, "; ".join([note, *grid.mask.changes_on(grid)])
+
+
+def require_units(units: Any) -> None:
+    if units is not None and not (isinstance(units, str) and units.strip()):
+        raise InputError(f'units must be text such as "m" or "N/m2", not {units!r}')
 
 
 def as_field(given: Any) -> Any:

@@ -8,17 +8,18 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, require_finite, require_instance, require_positive
-from ..grid import Array
+from ..grid import Array, array_library
 from .readable import readable
 
 GONE = 1e-3  # Without `outcrops`, a run stops once a layer has only this share of its depth.
 # By default a layer is thin under so many metres, or under this share of its depth if that is less.
 THIN_METRES, THIN_SHARE = 10.0, 0.05
+_MOST_LAYERS = 2000  # Every layer presses on every other, so the work grows as their square.
 _DRY = 2e-3  # The share of that thickness under which it lies still.
 
 
 class Stratification:
-    """What one layer and several have in common."""
+    """What one layer and several have in common. For gradients, its gravities may be JAX's."""
 
     depths: Any
     reduced_gravities: Any
@@ -34,36 +35,38 @@ class Stratification:
     @cached_property
     def coupling(self) -> Array:
         """G, by which layer k's pressure over density is Σ G[k, m] times layer m's thickening."""
-        k, m = np.indices((self.count, self.count))
+        (k, m), xp = np.indices((self.count, self.count)), array_library(self.reduced_gravities)
         if self.surface_gravity is None:
-            return np.cumsum(self.reduced_gravities[::-1])[::-1][np.maximum(k, m)]
-        return np.cumsum([self.surface_gravity, *self.reduced_gravities])[np.minimum(k, m)]
+            return xp.cumsum(self.reduced_gravities[::-1])[::-1][np.maximum(k, m)]
+        return xp.cumsum(xp.append(self.surface_gravity, self.reduced_gravities))[np.minimum(k, m)]
 
     @cached_property
     def _modes(self) -> tuple[Array, Array]:
-        root = np.sqrt(self.depths)
-        squares, shapes = np.linalg.eigh(root[:, None] * self.coupling * root)
+        root, xp = np.sqrt(self.depths), array_library(self.coupling)
+        squares, shapes = xp.linalg.eigh(root[:, None] * self.coupling * root)
         return squares[::-1], shapes[:, ::-1]
 
     @property
     def mode_speeds(self) -> Array:
         """The speed of each vertical mode's gravity waves, in m/s, the fastest first."""
-        return np.sqrt(self._modes[0])
+        return array_library(self.coupling).sqrt(self._modes[0])
 
     @property
     def wave_speed(self) -> float:
-        return float(self.mode_speeds[0])
+        return self.mode_speeds[0]
 
     @property
     def internal_speed(self) -> float:
         """That of the fastest mode that is not the free surface's."""
-        return float(self.mode_speeds[int(self.surface_gravity is not None)])
+        return self.mode_speeds[int(self.surface_gravity is not None)]
 
     @cached_property
     def wave_weights(self) -> Array:
         """The fastest speed's square is the sum of these times the thicknesses, to first order."""
+        if self.count == 1:
+            return self.coupling[0]
         squares, shapes = self._modes
-        return squares[0] * shapes[:, 0] ** 2 / self.depths if self.count > 1 else self.coupling[0]
+        return squares[0] * shapes[:, 0] ** 2 / np.array(self.depths)
 
     @cached_property
     def thin_depths(self) -> Array:
@@ -171,6 +174,8 @@ class Layers(Stratification):
     def _check_counts(self) -> None:
         if not self.depths:
             raise InputError("the layers' depths must list at least one layer")
+        if self.count > _MOST_LAYERS:
+            raise InputError(f"a model may have at most {_MOST_LAYERS} layers, not {self.count}")
         has_floor = self.surface_gravity is not None
         if len(self.reduced_gravities) != self.count - has_floor:
             raise InputError(

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, require_positive
-from ..grid import Array, Grid
+from ..grid import Array, Grid, array_library
 from ..units import format_time
+from .files import require_units
 from .readable import readable
 from .winds import Records
 
@@ -21,8 +22,8 @@ from .winds import Records
 class NetCDFRecords:
     """A target of a `Relaxation`. It is interpolated linearly in space and time.
 
-    `variable` is needed if the file has several. `period`, `start`, `time_units` and `checksum`
-    are as for a `NetCDFWind`.
+    `variable` is needed if the file has several. `period`, `start`, `units`, `time_units` and
+    `checksum` are as for a `NetCDFWind`.
     """
 
     path: str | os.PathLike[str]
@@ -31,6 +32,7 @@ class NetCDFRecords:
     period: float | None = None
     start: str | None = None
     time_units: str | None = None
+    units: str | None = None
     checksum: str | None = None
 
     def __post_init__(self) -> None:
@@ -39,6 +41,7 @@ class NetCDFRecords:
         if not isinstance(self.path, str | os.PathLike):
             raise InputError(f"records need the path of a NetCDF file, not {self.path!r}")
         object.__setattr__(self, "path", Path(self.path).expanduser().absolute())
+        require_units(self.units)
         if self.period is not None:
             require_positive("the records' period", self.period)
         checksum = checked_checksum(f"the records {self.path}", Path(self.path), self.checksum)
@@ -69,12 +72,18 @@ def require_within_period(path: Any, times: Any) -> None:
         raise InputError(f"the records of {path} span {span}, more than the period")
 
 
+def _span_of(times: Any) -> tuple[float, float]:
+    _, seconds, period = times
+    if len(seconds) == 1 or period is not None:
+        return -np.inf, np.inf
+    slack = 1e-6 * (seconds[-1] - seconds[0])
+    return seconds[0] - slack, seconds[-1] + slack
+
+
 def require_span(what: str, path: Any, times: Any, start: float, end: float) -> None:
     """Refuse a stretch of time that records at these `Times` do not cover."""
-    _, seconds, period = times
-    slack = 1e-6 * (seconds[-1] - seconds[0])
-    covered = seconds[0] - slack <= start and end <= seconds[-1] + slack
-    if len(seconds) > 1 and period is None and not covered:
+    (first, last), seconds = _span_of(times), times.seconds
+    if start < first or last < end:
         has, needs = (" to ".join(map(format_time, t)) for t in (seconds[[0, -1]], (start, end)))
         raise InputError(
             f"{what} {path} covers t = {has}, but the run needs {needs}: "
@@ -89,11 +98,16 @@ def interpolated(times: Any, record: Callable[[int], Array]) -> Records:
         seconds = np.append(seconds, seconds[0] + period)
 
     def locate(t: Any) -> tuple[Any, Any]:
+        xp = array_library(t)
         if count == 1:
-            return np.zeros(np.shape(t), int), np.zeros(np.shape(t))
+            return xp.zeros(np.shape(t), int), xp.zeros(np.shape(t))
         if period is not None:
             t = seconds[0] + (t - seconds[0]) % period
-        n = np.clip(np.searchsorted(seconds, t, "right") - 1, 0, len(seconds) - 2)
-        return n, (t - seconds[n]) / (seconds[n + 1] - seconds[n])
+        known = xp.asarray(seconds)
+        n = xp.clip(xp.searchsorted(known, t, side="right") - 1, 0, len(seconds) - 2)
+        return n, (t - known[n]) / (known[n + 1] - known[n])
 
-    return Records(locate, lambda n: (record(n), record((n + 1) % count) - record(n)))
+    def segment(n: int) -> tuple[Array, Array]:
+        return record(n), record((n + 1) % count) - record(n)
+
+    return Records(locate, segment, count, _span_of(times))

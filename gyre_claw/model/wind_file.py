@@ -8,6 +8,7 @@ from typing import Any
 
 from ..errors import InputError, require_choice, require_positive
 from ..grid import Grid
+from .files import require_units
 from .readable import readable
 from .records import interpolated, require_span, require_within_period
 from .winds import Records, StressSampler, Wind
@@ -23,8 +24,9 @@ class NetCDFWind(Wind):
     the `drag_coefficient`, 1.3e-3 by default.
 
     The others say what a file may not: `eastward` and `northward` name its variables, `positive`
-    is "down" for a stress on the sea or "up" for one on the air, `time_units` are those of its
-    times, and `accumulated_over` is the time over which each record sums the stress.
+    is "down" for a stress on the sea or "up" for one on the air, `units` are those of its values
+    and `time_units` those of its times, and `accumulated_over` is the time over which each record
+    sums the stress.
 
     `checksum` is filled in and saved with a run, which knows the file by it.
     """
@@ -40,6 +42,7 @@ class NetCDFWind(Wind):
     time_units: str | None = None
     accumulated_over: float | None = None
     drag_coefficient: float | None = None
+    units: str | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -49,6 +52,7 @@ class NetCDFWind(Wind):
         for name in ("period", "accumulated_over", "drag_coefficient"):
             if getattr(self, name) is not None:
                 require_positive(f"the wind's {name}", getattr(self, name))
+        require_units(self.units)
         if self.positive is not None:
             require_choice("direction", self.positive, ("up", "down"))
         object.__setattr__(self, "checksum", self._file.checksum)
@@ -59,6 +63,10 @@ class NetCDFWind(Wind):
         from ..inputs.wind_file import WindFile
 
         return WindFile(self)
+
+    @property
+    def _axis_units(self) -> list[str]:
+        return [*self._file.axis_units, self.time_units or ""]
 
     def check_span(self, start: float, end: float) -> None:
         require_span("the wind", self.path, self._file.times, start, end)

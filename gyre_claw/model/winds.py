@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from ..errors import InputError, require_choice, require_finite, require_positive
-from ..grid import Array, Grid
+from ..grid import Array, Grid, array_library
 from ..units import YEAR
 from .readable import readable
 
@@ -23,6 +23,8 @@ class Records(NamedTuple):
     locate: Callable[[Any], tuple[Any, Any]]
     # For a record: its (2, y, x) stress, and the change up to the next.
     segment: Callable[[int], tuple[Array, Array]]
+    total: int  # How many there are.
+    span: tuple[float, float]  # The times that they cover.
 
     def stress(self, t: float) -> tuple[Array, Array]:
         east, north = self.at(t)
@@ -92,7 +94,7 @@ class ZonalWind(Wind):
         return float(abs(self.profile(grid)).max()) * (1 + abs(self.seasonal))
 
     def amplitude(self, t: Any) -> Any:
-        return 1.0 + self.seasonal * np.sin(2 * np.pi / self.period * t)
+        return 1.0 + self.seasonal * array_library(t).sin(2 * np.pi / self.period * t)
 
     def sampler(self, grid: Grid) -> StressSampler:
         profile = self.profile(grid)[:, None]

@@ -1,7 +1,8 @@
 """Numerics that were wrong, and that a stored run cannot keep. Each is a row of one table."""
 
+import re
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from ..equations.walls import beyond_the_edges
 from ..model.experiment import Experiment
 from ..model.relaxation import RATES
 from ..model.schemes import LowDissipation
+from ..model.stochastic import without_noise
 from ..model.terms import is_field
 from ..model.wind_file import NetCDFWind
 from .record import FORMAT
@@ -27,6 +29,13 @@ def _has_wind_file(run: Experiment) -> bool:
     return isinstance(run.model.wind, NetCDFWind)
 
 
+def _has_misread_axes(run: Experiment) -> bool:
+    if not isinstance(wind := without_noise(run.model.wind), NetCDFWind):
+        return False
+    units = " ".join(wind._axis_units)
+    return wind.start is not None or bool(re.search(r"(?i)\by\w* since|deg\w*[ _]?w", units))
+
+
 def _has_slanted_coast(run: Experiment) -> bool:
     """Whether water near a step of one cell lies beside a coast or a wall that slips."""
     basin, margin = run.model.basin, STEP_REACH + 2
@@ -35,8 +44,8 @@ def _has_slanted_coast(run: Experiment) -> bool:
     water = beyond_the_edges(basin, basin.water(run.grid), margin)
     beside = [np.roll(water, way, axis) for axis in (1, 0) for way in (1, -1)]
     slipping = [~each for each, slip in zip(beside, basin.slip.lengths(), strict=True) if slip]
-    slanted: Any = water & is_staircase(water) & np.any(slipping, axis=0)
-    return bool(slanted[margin:-margin, margin:-margin].any())
+    slanted = water & is_staircase(water) & np.any(slipping, axis=0)
+    return bool(np.array(slanted, ndmin=2)[margin:-margin, margin:-margin].any())
 
 
 def _has_wind_over_uneven_layer(run: Experiment) -> bool:
@@ -71,6 +80,13 @@ CORRECTIONS = (
         "a wind file's upward sign, its months and any coordinates not named for their dimension "
         "were ignored. If yours has those, its wind changes",
         formats=range(1, 2),
+    ),
+    Correction(
+        (1, 2, 0),
+        _has_misread_axes,
+        "a wind file's leap days could shift a climatology's seasons, its epoch could lose its "
+        "hour or zone, its years were of 365 days, and degrees west were taken for east. If yours "
+        "has those, its wind changes",
     ),
     Correction(
         (1, 2, 0),  # Runs of format 2 may call themselves 1.1.0.

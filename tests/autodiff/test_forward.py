@@ -183,10 +183,11 @@ def test_a_run_that_blows_up_is_reported_as_the_kernel_reports_it():
     )
     assert next(hours) - next(hours) == pytest.approx(DT / 2, abs=DT / 20)
     mapped = jax.jit(jax.vmap(advance))
-    assert np.isfinite(mapped(np.array([0.1, 0.2]))).all()
-    for stress, message in ((8.0, "changed abruptly"), (np.nan, "became NaN")):
-        with pytest.raises(Exception, match=f"FlowError: .*{message}"):
-            mapped(np.array([0.1, stress])).block_until_ready()
+    results = mapped(np.array([0.1, 8.0, np.nan]))
+    assert (
+        np.array_equal(results[0], mapped(np.array([0.1, 0.2, 0.3]))[0])
+        and np.isnan(results[1:]).all()
+    )
 
 
 @pytest.mark.parametrize(
@@ -204,6 +205,10 @@ def test_a_run_that_blows_up_is_reported_as_the_kernel_reports_it():
         ({"tendency": 3}, "must be a function"),
         ({"tendency": lambda flow: np.gradient(flow.h)}, "written with jax.numpy"),
         ({"tendency": lambda flow: flow.u}, "must return a pair"),
+        ({"reduced_gravity": 0}, "must be positive"),
+        ({"reduced_gravities": [0.02, 0.01]}, "a list of 1"),
+        ({"surface_gravity": 1}, "has no surface_gravity"),
+        ({"f0": np.ones(3)}, "one number"),
         ({"every": 3 * DT}, "does not divide the duration"),
         ({"every": DT / 2}, "does not divide every"),
         ({"duration": -1}, "zero or more"),

@@ -65,10 +65,10 @@ def tide_at_the_mouth(x, y, t):
 
 
 def channel(target):
-    """Open to the sea in its first cell, whose centre is 100 km from its head."""
-    dx = 1e5 / 49.5
-    sponge = gc.Relaxation(lambda x, y: 0.02 * (x < dx), h=target)
-    basin = gc.Basin(50 * dx, 4 * dx, periodic_y=True)
+    """It is 100 km long, beyond the ten cells that are the open sea."""
+    dx = 2e3
+    sponge = gc.Relaxation(lambda x, y: 0.02 * (x < 10 * dx), h=target)
+    basin = gc.Basin(60 * dx, 4 * dx, periodic_y=True)
     model = gc.Model(basin, gc.Layer(20, 9.81), drag=gc.Drag(5e-5), relaxation=sponge)
     return gc.Stepper(model, LD, dx=dx)
 
@@ -90,13 +90,13 @@ def test_the_tide_in_a_channel_is_the_exact_one(from_file):
     for n in range(8):
         heights.append(q[0, 0])
         q = stepper.advance(q, (7 + n / 8) * TIDE, TIDE / 8)
-    wave, x = np.fft.rfft(heights, axis=0)[1], stepper.grid.x
-    frequency = 2 * np.pi / TIDE
-    k = frequency / np.sqrt(9.81 * 20) * np.sqrt(1 - 5e-5j / frequency)
-    exact = np.cos(k * (50 * stepper.grid.dx - x))
-    # The sponge leaves a ripple in its neighbours, so the mouth is taken a few cells in.
-    assert wave[-1] / wave[8] == pytest.approx(exact[-1] / exact[8], rel=2e-3)
-    assert wave[-1] / (-0.01j * 4) == pytest.approx(exact[-1] / exact[0], rel=0.03)
+    wave = np.fft.rfft(heights, axis=0)[1]
+    head, mouth = wave[-1], wave[9:11].mean()
+    # These are 1 / cos(kL), where k = (ω / c) √(1 - ir / ω).
+    assert abs(head / mouth) == pytest.approx(1.8063, rel=1e-3)
+    assert np.degrees(np.angle(mouth / head)) == pytest.approx(15.77, abs=0.1)
+    # The sponge lags its target by about 5%, since it must supply the channel's water.
+    assert wave[0] / 4 == pytest.approx(-0.01j, rel=0.1)
 
 
 def test_the_rate_follows_a_changing_target():

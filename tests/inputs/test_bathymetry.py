@@ -189,6 +189,8 @@ def test_the_coast_survives_copies_and_follows_a_new_bottom():
 SETTINGS = f"""
 scheme = "low-dissipation"
 dx = "12 km"
+[model.wind]
+kind = "double-gyre"
 [model.layer]
 depths = [300, 700]
 reduced_gravities = [0.02]

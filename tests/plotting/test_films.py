@@ -44,7 +44,8 @@ def test_the_scales_of_means_and_variances_are_the_seas_own():
         [ax.images[0].get_clim() for ax in frames_figure(beach(wildness), 0, 1).axes if ax.images]
         for wildness in (0.0, 40.0)
     )
-    assert wild == calm != []
+    # The stream function sums the transport across the basin, to which a film truly adds.
+    assert wild[::4] + wild[2::4] + wild[3::4] == calm[::4] + calm[2::4] + calm[3::4] != []
 
 
 def test_films_and_dry_cells_are_painted_over():
