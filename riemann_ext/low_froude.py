@@ -15,7 +15,7 @@ lake at rest, so that is what is damped.
 
 from typing import NamedTuple
 
-from .operators import Real, larger, select, spread, sqrt
+from .operators import Real, larger, product_or_zero, select, spread, sqrt
 from .roe import Conserved, mean_pressure
 from .simd.jit import inlined
 
@@ -125,7 +125,7 @@ def low_froude_flux(at: Reconstruction, layer: Stratum, form: Form, damped: bool
     pressure = mean_pressure(PARTS * layer.gravity, h) if is_simple(form) else spread(0.0)
     heights = at.depth.value, at.level.value, at.rise
     if not damped:
-        return Face(carried, carried * u + h * pressure, carried * v, *heights)
+        return Face(carried, carried * u + product_or_zero(h, pressure), carried * v, *heights)
     root = sqrt(h if is_simple(form) else larger(h, 0.0))
     slow = GRAVITY_WAVE_DAMPING * sqrt(PARTS * layer.internal_gravity) * root
     mass = carried - (slow + abs(u)) * (at.opening * at.depth.jump)

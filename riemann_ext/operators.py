@@ -43,6 +43,12 @@ def library_of(*values: Real) -> Any:
     return np if first is None else first.__array_namespace__()
 
 
+@compiled_as(lanes.product_or_zero)
+def product_or_zero(a: Real, b: Real) -> Real:
+    """a * b, which the compiler drops if it knows that one of them is zero."""
+    return a * b
+
+
 @compiled_as(lanes.sqrt)
 def sqrt(a: Real) -> Real:
     xp = library_of(a)

@@ -9,7 +9,7 @@ In scratch, a face is indexed by the row j and the column k of the cell west or 
 from typing import NamedTuple
 
 from .limiters import MC
-from .operators import Real, Truth, X, Y, anywhere, load, select, spread
+from .operators import Real, Truth, X, Y, anywhere, load, product_or_zero, select, spread
 from .roe import (
     Average,
     Conserved,
@@ -21,6 +21,7 @@ from .roe import (
     leftward_speeds,
     limited_strengths,
     physical_flux,
+    positive_part,
     roe_average,
     rooted,
     speeds,
@@ -220,8 +221,8 @@ def _split_wave(
     strength: Real, correction: Real, leftward: Real, rightward: Real
 ) -> tuple[Real, Real, Real]:
     """One wave's share of the face's flux, and of its leftward and rightward fluctuations."""
-    left = leftward * strength + correction
-    return left - 0.5 * correction, left, rightward * strength - correction
+    left = product_or_zero(leftward, strength) + correction
+    return left - 0.5 * correction, left, product_or_zero(rightward, strength) - correction
 
 
 @inlined
@@ -232,11 +233,12 @@ def _solve_face(s: Step, axis: int, j: int, start: int, k: int, calm: bool) -> _
     correction, speed = fetch(s.scratch, _CORRECTIONS, k, PerWave), speeds(mean)
     (q_left, z_left), (q_right, _) = _neighbours(s, axis, j, start, k)
     leftward = leftward_speeds(s.gravity, q_left, q_right, mean, strength, calm)
-    slow = _split_wave(strength.slow, correction.slow, leftward.slow, speed.slow - leftward.slow)
-    shear = _split_wave(
-        strength.shear, correction.shear, leftward.shear, speed.shear - leftward.shear
-    )
-    fast = _split_wave(strength.fast, correction.fast, leftward.fast, speed.fast - leftward.fast)
+    rightward = positive_part(speed, True)
+    if not calm:
+        rightward = PerWave(speed[0] - leftward[0], speed[1] - leftward[1], speed[2] - leftward[2])
+    slow = _split_wave(strength.slow, correction.slow, leftward.slow, rightward.slow)
+    shear = _split_wave(strength.shear, correction.shear, leftward.shear, rightward.shear)
+    fast = _split_wave(strength.fast, correction.fast, leftward.fast, rightward.fast)
 
     flux = compose(mean, PerWave(slow[0], shear[0], fast[0]))
     flux = added(physical_flux(s.gravity, q_left, z_left), flux)

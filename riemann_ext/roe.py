@@ -7,7 +7,17 @@ have eigenvectors (1, u - c, v), (0, 0, 1) and (1, u + c, v).
 from typing import NamedTuple
 
 from .limiters import limit
-from .operators import Real, Truth, anywhere, larger, select, smaller, sqrt, zero_like
+from .operators import (
+    Real,
+    Truth,
+    anywhere,
+    larger,
+    product_or_zero,
+    select,
+    smaller,
+    sqrt,
+    zero_like,
+)
 from .simd.jit import inlined
 
 
@@ -108,7 +118,7 @@ def compose(mean: Average, strength: PerWave) -> Conserved:
     """The sum of the waves with these strengths."""
     speed = speeds(mean)
     mass = strength.slow + strength.fast
-    normal = strength.slow * speed.slow + strength.fast * speed.fast
+    normal = product_or_zero(strength.slow, speed.slow) + product_or_zero(strength.fast, speed.fast)
     return Conserved(mass, normal, mass * mean.v + strength.shear)
 
 
@@ -119,7 +129,8 @@ def wave_strengths(mean: Average, left: Conserved, right: Conserved) -> PerWave:
 
 @inlined
 def times(a: PerWave, b: PerWave) -> PerWave:
-    return PerWave(a.slow * b.slow, a.shear * b.shear, a.fast * b.fast)
+    slow, fast = product_or_zero(a.slow, b.slow), product_or_zero(a.fast, b.fast)
+    return PerWave(slow, a.shear * b.shear, fast)
 
 
 @inlined

@@ -29,6 +29,7 @@ GYRE = gc.Model(
     gc.SingleGyreWind(STRESS, over="local-depth"),
     viscosity=500,
     drag=gc.Drag(2e-6),
+    viscous_form="paper",
 )
 
 

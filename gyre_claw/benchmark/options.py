@@ -19,7 +19,7 @@ from ..model.schemes import LowDissipation, Scheme
 from ..model.wind_file import NetCDFWind
 from ..model.winds import DoubleGyreWind
 from ..stepper import Stepper
-from ..units import DAY, HOUR, KM, MINUTE
+from ..units import DAY, HOUR, KM, MINUTE, YEAR
 
 _OUTCROPPING = Layer(100.0, 0.03, outcrops=True)
 
@@ -77,11 +77,9 @@ MODEL_CHANGES: dict[str, Callable[[Model, Path], Model]] = {
 
 @cache
 def outcropped() -> Array:
-    """A 100 m layer on 10 km cells, spun up on coarser ones until a fifth of it is under 1 m."""
+    """A 100 m layer on 10 km cells, spun up on coarser ones. A sixth of it is then under 1 m."""
     stepper = Stepper(double_gyre.model(layer=_OUTCROPPING), LowDissipation(), dx=40 * KM, dt=HOUR)
-    state = stepper.initial_state()
-    while (state[0] < 1).mean() < 0.2:
-        state = stepper.advance(state, 0.0, 10 * DAY)
+    state = stepper.advance(stepper.initial_state(), 0.0, 4 * YEAR)
     fine = Stepper(stepper.model, stepper.scheme, dx=10 * KM)
     return fine.advance(state.repeat(4, axis=1).repeat(4, axis=2), 0.0, 10 * DAY)  # To smooth it.
 

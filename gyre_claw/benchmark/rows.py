@@ -189,7 +189,7 @@ def _option_rows() -> dict[str, Row]:
     own = {
         "bottom": ("a bottom", 1.3, 1.1),
         "layers": ("each layer of three", 1.5, 1.2),
-        "outcrops": ("a fifth outcropped", 2, 1.4),
+        "outcrops": ("a sixth outcropped", 2, 1.4),
     }
     low, classic = (replace(plain, steps=1200) for plain in (_LOW_DISSIPATION, _CLASSIC))
     rows = {

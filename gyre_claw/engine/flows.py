@@ -1,7 +1,7 @@
 """From a state's planes to those of its flow, and back."""
 
 from riemann_ext.low_froude import Form
-from riemann_ext.operators import load
+from riemann_ext.operators import load, spread
 from riemann_ext.roe import Conserved
 from riemann_ext.simd.jit import inlined, routine
 from riemann_ext.simd.lanes import WIDTH
@@ -71,8 +71,9 @@ def find_levels(
             for m in range(c.layers):
                 weight, depth = level_share(strata, c.form, k, m)
                 for i in range(0, flow.shape[2], WIDTH):
-                    so_far = load(flow, k * each + level, j, i)
-                    if not m:
-                        so_far = level_at_rest(own_rest, c.form, j, i)
+                    so_far = load(flow, k * each + level, j, i) if m else spread(0.0)
                     total = so_far + weight * (load(flow, m * each, j, i) - depth)
                     store(flow, k * each + level, j, i, total)
+            for i in range(0, flow.shape[2] * (c.form.bottom and c.form.outcrops), WIDTH):
+                total = level_at_rest(own_rest, c.form, j, i) + load(flow, k * each + level, j, i)
+                store(flow, k * each + level, j, i, total)

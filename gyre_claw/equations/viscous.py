@@ -51,9 +51,13 @@ def off_land(cells: Line, water: Line) -> Line:
 
 
 @inlined
-def face_strain(q: Line) -> Real:
-    """The change across the face. Its own change across a cell is the fourth-order curvature."""
-    return 1.25 * (q.right1 - q.left1) - (1 / 12) * (q.right2 - q.left2)
+def face_strain(q: Line, weight: Real = 1.0, plain: Real = 0.0) -> Real:
+    """The change across the face. Its own change across a cell is the fourth-order curvature.
+
+    It is multiplied by `weight`, and `plain` times the two-point change is added.
+    """
+    inner, outer = q.right1 - q.left1, q.right2 - q.left2
+    return (plain + 1.25 * weight) * inner - (weight * (1 / 12)) * outer
 
 
 @inlined
@@ -62,16 +66,16 @@ def viscous_pull(
 ) -> tuple[Real, Real]:
     """κ times the change in the normal and the tangential flow, across the face after (j, i)."""
     u, v = open_line(flow, U + axis, axis, j, i, 1), open_line(flow, V - axis, axis, j, i, 1)
-    strains = face_strain(u), face_strain(v)
+    plain = opening * (grip.near - grip.far)
     if coasts is not None:
         pattern = pattern_at(coasts, axis, j, i)
         if pattern != OPEN:
             strains = weighted(coasts, pattern, STRAIN, u), weighted(coasts, pattern, STRAIN + 1, v)
-    plain = opening * (grip.near - grip.far)
-    return (
-        plain * (u.right1 - u.left1) + grip.far * strains[0],
-        plain * (v.right1 - v.left1) + grip.far * strains[1],
-    )
+            return (
+                plain * (u.right1 - u.left1) + grip.far * strains[0],
+                plain * (v.right1 - v.left1) + grip.far * strains[1],
+            )
+    return face_strain(u, grip.far, plain), face_strain(v, grip.far, plain)
 
 
 @inlined

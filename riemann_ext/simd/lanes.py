@@ -96,9 +96,8 @@ def _llvm_function(builder: Any, name: str, value: Any) -> Any:
     return builder.call(function, [value])
 
 
-def _arithmetic(name: str) -> Callable[..., Any]:
-    # With these flags a product with a constant zero is dropped. Comparisons do not get them.
-    flags = ("contract", "nsz", "nnan")
+def _arithmetic(name: str, *more_flags: str) -> Callable[..., Any]:
+    flags = ("contract", "nsz", *more_flags)
     return lambda builder, *values: getattr(builder, name)(*values, flags=flags)
 
 
@@ -129,6 +128,16 @@ def spread(typing: Any, number: Any) -> Any:
 @compiled_only
 def zero_like(typing: Any, a: Any) -> Any:
     return a(a), lambda context, builder, _, values: ir.Constant(values[0].type, None)
+
+
+@compiled_only
+def product_or_zero(typing: Any, a: Any, b: Any) -> Any:
+    """Only this may assume that there is no NaN, so no health check may use it."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _arithmetic("fmul", "nnan")(builder, *_operands(context, builder, signature, values))
+
+    return _common_type(a, b)(a, b), emit
 
 
 @compiled_only
