@@ -38,6 +38,12 @@ def is_simple(form: Form) -> bool:
     return not (form.bottom or form.layers or form.outcrops)
 
 
+@inlined
+def may_have_banks(form: Form) -> bool:
+    """Whether a layer at rest may meet the floor."""
+    return form.bottom and form.outcrops
+
+
 class Stratum(NamedTuple):
     """One layer's numbers. In a single layer, both gravities are its reduced gravity."""
 
@@ -101,7 +107,7 @@ class Reconstruction(NamedTuple):
     # the face exceed the square of the mean, as matters in a narrow boundary current.
     spread_u: Real
     opening: Real  # 1, or 0 at a wall, which then passes no mass at all.
-    rise: Real  # The level's `face_rise`, where layers outcrop.
+    rise: Real  # The level's `face_rise`, where layers may have banks.
 
 
 class Face(NamedTuple):
@@ -145,8 +151,10 @@ def pressure_push(
     """-h ∇M dt along an axis, where the pressure is not in the flux. In a flat layer both agree."""
     mean = rest + (0.5 / PARTS) * (low.depth + high.depth)
     rise = high.level - low.level if form.layers else high.depth - low.depth
-    if form.outcrops:  # Each face gives its own part, since it may be thin or shut.
-        mean, rise = select(abs(mean - h) < 0.25 * h, mean, h), 0.5 * (low.rise + high.rise)
+    if form.outcrops:
+        mean, rise = select(abs(mean - h) < 0.25 * h, mean, h), high.level - low.level
+    if may_have_banks(form):  # Each face gives its own part, since it may be thin or shut.
+        rise = 0.5 * (low.rise + high.rise)
     return (-layer.gravity / PARTS * dt_dn) * (mean * rise)
 
 

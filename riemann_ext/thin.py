@@ -4,10 +4,14 @@ It has the same low damping, but its edge values are limited and of second order
 face only if it stands above the floor beyond (hydrostatic reconstruction), and the four faces of a
 cell together never take more than it held at the start of the step.
 
-The pressure is the transpose of the mass flux, so that their work cancels. With A for the mean of a
-face's two cells, φ for how open the face is, and S for the sharpening in `tapers.py`,
+Over a bottom, the pressure is the transpose of the mass flux, so that their work cancels. With A
+for the mean of a face's two cells, φ for how open the face is, and S for the sharpening in
+`tapers.py`,
 
     the mass flux is φ S A(hu),    and the force is -h Aᵀ S (φ δM) / dx.
+
+With no bottom, a lake at rest has no thin faces. Both then come from the edge values, which place a
+front more accurately.
 """
 
 from typing import NamedTuple
@@ -106,11 +110,12 @@ def may_overdraw(mass: Real, start: Line, dt_dn: float) -> Truth:
 class _Passage(NamedTuple):
     mass: Real
     push: Real  # The flux of normal momentum that damps it.
-    rise: Real  # That of the level, as far as it pushes the face's two cells.
+    # Over a bottom, the level's rise, as far as it pushes the face's two cells. Or else the level.
+    pressure: Real
 
 
 @inlined
-def _over_a_bank(at: Lines, layer: Stratum, damped: bool) -> _Passage:
+def _over_a_bank(at: Lines, layer: Stratum, form: Form, damped: bool) -> _Passage:
     """Through a face that is thin itself, where S is 1."""
     start, water, u_left, u_right = at.start, at.water, at.normal.left1, at.normal.right1
     opening = water.left1 * water.right1
@@ -122,6 +127,8 @@ def _over_a_bank(at: Lines, layer: Stratum, damped: bool) -> _Passage:
     (left, right), (low, high) = _edges(at.h, links), _edges(at.level, links)
     left = select(is_wet[0], larger(left, 0.0), 0.0)
     right = select(is_wet[1], larger(right, 0.0), 0.0)
+    if not form.bottom:
+        h_left, h_right = left, right
 
     # How deep the water is that can pass each way. Over the mean depth, that is φ.
     step, rise = layer.steepness * (high - low), at.level.right1 - at.level.left1
@@ -130,13 +137,18 @@ def _over_a_bank(at: Lines, layer: Stratum, damped: bool) -> _Passage:
     carried, total = h_left * u_left + h_right * u_right, h_left + h_right
     inverse = opening / (total + _TINY)
     mass = inverse * carried * select(carried > 0.0, rightward, leftward)
-    # The way down is never the narrower, so a flow up a bank can only lose energy by this.
-    pushing = 2.0 * inverse * rise * select(rise < 0.0, rightward, leftward)
+    # The level falls by no more than the water on top of a bank is deep.
+    fall = smaller(larger(step, -left), right)
+    if form.bottom:
+        # The way down is never the narrower, so a flow up a bank can only lose energy by this.
+        pushing = 2.0 * inverse * rise * select(rise < 0.0, rightward, leftward)
+        fall = select(step * rise > 0.0, fall, 0.0)  # Water runs only down the level.
+    else:
+        lower = select(opening > 0.5, smaller(low, high), select(water.left1 > 0.5, low, high))
+        pushing = lower + (0.5 / layer.steepness) * opening * abs(fall)
     if not damped:
         return _Passage(mass, spread(0.0), pushing)
 
-    # Water runs only down the level, and no more of it than stands on top of a bank.
-    fall = select(step * rise > 0.0, smaller(larger(step, -left), right), 0.0)
     slow = opening * (0.5 * GRAVITY_WAVE_DAMPING * sqrt(0.5 * layer.internal_gravity)) * sqrt(total)
     push = slow * smaller(left, right) * (u_left - u_right)
     return _Passage(mass - slow * fall * (1.0 / layer.steepness), push, pushing)
@@ -178,7 +190,7 @@ def _off_a_beach(found: _Passage, at: Lines, layer: Stratum) -> _Passage:
     is_wet = smaller(at.start.left1, at.start.right1) > layer.dry
     wider = select(is_wet, stranded, 0.0) / (h.left1 + h.right1 + _TINY)
     mass = found.mass + 0.5 * wider * (h.left1 * at.normal.left1 + h.right1 * at.normal.right1)
-    return _Passage(mass, found.push, found.rise + wider * (level.right1 - level.left1))
+    return _Passage(mass, found.push, found.pressure + wider * (level.right1 - level.left1))
 
 
 @inlined
@@ -189,9 +201,8 @@ def _passage(at: Lines, added: Real, layer: Stratum, form: Form, damped: bool) -
         is_thick(h.left1, h.right1, layer.thin),
         _Passage(spread(0.0), spread(0.0), spread(0.0)),
     )
-    # With no bottom, a lake at rest has no banks, and the second order will do.
     if not form.bottom or anywhere(~is_open):
-        found = _over_a_bank(at, layer, damped)
+        found = _over_a_bank(at, layer, form, damped)
     if form.bottom and anywhere(is_open):
         behind = is_thick(h.left3, h.left2, layer.thin), is_thick(h.left2, h.left1, layer.thin)
         ahead = is_thick(h.right1, h.right2, layer.thin), is_thick(h.right2, h.right3, layer.thin)
@@ -199,7 +210,7 @@ def _passage(at: Lines, added: Real, layer: Stratum, form: Form, damped: bool) -
         found = select(is_open, _near_a_bank(at, taper, layer, form, damped), found)
     if form.bottom:
         found = _off_a_beach(found, at, layer)
-    return _Passage(found.mass + select(is_open, added, 0.0), found.push, found.rise)
+    return _Passage(found.mass + select(is_open, added, 0.0), found.push, found.pressure)
 
 
 @inlined
@@ -210,7 +221,11 @@ def thin_flux(
 
     `added` is a further mass flux, such as a closure's, which passes if the face itself is thick.
     """
-    (mass, push, rise), start, water = _passage(at, added, layer, form, damped), at.start, at.water
+    (mass, push, pressure), start, water = (
+        _passage(at, added, layer, form, damped),
+        at.start,
+        at.water,
+    )
     if anywhere(may_overdraw(mass, start, dt_dn)):
         mass = mass * smaller(payable_share(mass, at, layer, dt_dn, dt_dm), 1.0)
     rightward = mass > 0.0
@@ -220,9 +235,9 @@ def thin_flux(
         mass * (1.0 / FLUX_UNITS.h),
         (mass * _upwind(at.normal, rightward, smooth) + push) * (1.0 / FLUX_UNITS.hu),
         mass * _upwind(at.tangential, rightward, smooth) * (1.0 / FLUX_UNITS.hv),
-        spread(_NO_DEPTH),
-        spread(0.0),
-        PARTS * rise,
+        spread(_NO_DEPTH) if form.bottom or form.layers else PARTS * pressure,
+        PARTS * pressure,
+        PARTS * pressure,
     )
 
 

@@ -55,9 +55,10 @@ def variational_errors(
 
     def cost(control: jax.Array, forecast: jax.Array, size: float, seen: jax.Array) -> tuple:
         rise = size * pattern * (along_y @ control.reshape(grid.shape) @ along_x.T)
-        states = stepper.advance(balanced(stepper, forecast, rise), 0.0, window, every=CYCLE)
+        start = balanced(stepper, forecast, rise)
+        states, fault = stepper.advance(start, 0.0, window, every=CYCLE, return_fault=True)
         misfit = states.reshape(cycles, -1)[:, observed] - seen
-        return (jnp.sum(control**2) + jnp.sum((misfit / NOISE) ** 2)) / 2, (states, misfit)
+        return (jnp.sum(control**2) + jnp.sum((misfit / NOISE) ** 2)) / 2, (states, misfit, fault)
 
     evaluate = jax.jit(jax.value_and_grad(cost, has_aux=True))
 
@@ -67,12 +68,14 @@ def variational_errors(
 
     forecast, analyses, zero = members.mean(axis=0), [], np.zeros(grid.nx * grid.ny)
     for seen in heights.reshape(-1, cycles, len(observed)):
-        (_, (_, misfit)), _ = evaluate(zero, forecast, 0.0, seen)
+        (_, (_, misfit, _)), _ = evaluate(zero, forecast, 0.0, seen)
         # The size of the forecast's error is what the noise leaves unexplained in its misfit.
         size = float(np.sqrt(max(np.mean(misfit**2) - NOISE**2, (NOISE / 5) ** 2)))
         given, limit = (forecast, size, seen), {"maxiter": iterations}
         best = minimize(cost_and_gradient, zero, given, "L-BFGS-B", jac=True, options=limit)
-        (_, (states, _)), _ = evaluate(best.x, *given)
+        (_, (states, _, fault)), _ = evaluate(best.x, *given)
+        if fault.failed:
+            raise gc.FlowError(fault.messages()[0])
         analyses += list(np.asarray(states))
         forecast = analyses[-1]
     return np.sqrt(np.mean((np.array(analyses) - truths[1:])[:, 0] ** 2, axis=(1, 2)))

@@ -1,6 +1,6 @@
 """From a state's planes to those of its flow, and back."""
 
-from riemann_ext.low_froude import Form
+from riemann_ext.low_froude import Form, may_have_banks
 from riemann_ext.operators import load, spread
 from riemann_ext.roe import Conserved
 from riemann_ext.simd.jit import inlined, routine
@@ -74,6 +74,6 @@ def find_levels(
                     so_far = load(flow, k * each + level, j, i) if m else spread(0.0)
                     total = so_far + weight * (load(flow, m * each, j, i) - depth)
                     store(flow, k * each + level, j, i, total)
-            for i in range(0, flow.shape[2] * (c.form.bottom and c.form.outcrops), WIDTH):
+            for i in range(0, flow.shape[2] * may_have_banks(c.form), WIDTH):
                 total = level_at_rest(own_rest, c.form, j, i) + load(flow, k * each + level, j, i)
                 store(flow, k * each + level, j, i, total)

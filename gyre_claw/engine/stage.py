@@ -3,7 +3,7 @@
 from functools import cache
 from typing import Any, NamedTuple
 
-from riemann_ext.low_froude import FLUX_UNITS, Face, Form, is_simple
+from riemann_ext.low_froude import FLUX_UNITS, Face, Form, is_simple, may_have_banks
 from riemann_ext.operators import Real, X, Y, anywhere, larger, load, spread
 from riemann_ext.roe import Conserved
 from riemann_ext.simd.jit import inlined, part
@@ -114,9 +114,9 @@ def _north_faces(
         stash(s.scratch, _face_row(j), k, face[:3])
         if not is_simple(form):
             stash(s.scratch, _face_row(j) + 3, k, (face.depth,))
-        if form.outcrops:
+        if may_have_banks(form):
             stash(s.scratch, _face_row(j) + 5, k, (face.rise,))
-        elif form.layers:
+        elif form.layers or form.outcrops:
             stash(s.scratch, _face_row(j) + 4, k, (face.level,))
 
 

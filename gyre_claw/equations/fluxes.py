@@ -15,6 +15,7 @@ from riemann_ext.low_froude import (
     face_value,
     half_jump,
     low_froude_flux,
+    may_have_banks,
 )
 from riemann_ext.operators import (
     Fields,
@@ -129,9 +130,9 @@ def _reconstruction(
     normal = _open_edge(flow, U + axis, damped, axis, j, i)
     tangential = _open_edge(flow, V - axis, damped, axis, j, i)
     transport = rest = spread_u = nothing
-    rise = (
-        face_rise(open_line(flow, level_plane(form), axis, j, i, 1)) if form.outcrops else nothing
-    )
+    rise = nothing
+    if may_have_banks(form):
+        rise = face_rise(open_line(flow, level_plane(form), axis, j, i, 1))
     if form.bottom:
         transport = face_value(open_line(flow, transport_plane(form) + axis, axis, j, i, 1))
         rest = load(own.rest, FACES + axis, j, i)
@@ -194,11 +195,11 @@ def _coastal(
     normal = _coastal_edge(coasts, pattern, NORMAL, u, damped)
     tangential = _coastal_edge(coasts, pattern, TANGENTIAL, v, damped)
     carrier = _carrier(flow, U, coasts, pattern, axis, j, i)
-    rise = weighted(coasts, pattern, RISE, heights) if form.outcrops else spread(0.0)
+    rise = weighted(coasts, pattern, RISE, heights) if may_have_banks(form) else spread(0.0)
     if coasts.slips:
         tilt, inverse = _coastal_edge(coasts, pattern, TILT, v, damped), 1.0 / own.layer.gravity
         level = Edge(level.value + inverse * tilt.value, level.jump + inverse * tilt.jump)
-        if form.outcrops:
+        if may_have_banks(form):
             rise = rise + inverse * weighted(coasts, pattern, RISE + 1, v)
     depth, transport, rest, spread_u = level, spread(0.0), spread(0.0), spread(0.0)
     if form.layers:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riemann_ext.low_froude import Form, Stratum
+from riemann_ext.low_froude import Form, Stratum, may_have_banks
 from riemann_ext.operators import Fields, Index, Real, library_of, load, select, spread, store
 from riemann_ext.roe import Conserved
 from riemann_ext.simd.jit import inlined
@@ -19,13 +19,13 @@ from ..grid import Array, Grid
 from ..model.layers import Stratification
 from ..model.physics import Model
 from ..model.terms import is_field, is_on
-from .banks import bank_levels, faces_near_land, has_banks
+from .banks import bank_levels, faces_near_land, has_banks, rotation_on_coasts
 from .walls import H, U, V, beyond_the_edges, cubic_rule, scalar_rule
 
 # A layer's planes that the bottom sets. CELL and FACES are its thickness at rest. If it outcrops,
 # BANK is its level at rest, and SHORE is negative at faces that always take the thin flux. FACES
-# and SHORE have a plane for each axis.
-CELL, FACES, BANK, SHORE = 0, 1, 3, 4
+# and SHORE have a plane for each axis. LOST_ROTATION is `banks.rotation_on_coasts`.
+CELL, FACES, BANK, SHORE, LOST_ROTATION = 0, 1, 3, 4, 6
 # The columns of the table of strata that follow a `Stratum`.
 WAVE_WEIGHT = len(Stratum._fields)
 LEVEL_WEIGHTS = WAVE_WEIGHT + 1
@@ -78,7 +78,9 @@ def rest_planes(model: Model, grid: Grid, depths: Array) -> Fields:
     if layer.outcrops:
         rest, banks = model.rest_depths(grid), bank_levels(layer, depths)
         # Cubic ghost values would spoil the symmetry that keeps a lake with banks at rest.
-        shores = faces_near_land(basin, grid) & has_banks(basin, grid, rest, layer.thin_depths)
+        is_banked = has_banks(basin, grid, rest, layer.thin_depths)
+        shores = faces_near_land(basin, grid) & is_banked
+        lost = np.pad(rotation_on_coasts(model, grid) * is_banked, GHOSTS)
         # The top layer's stays negative inside the floor, since its level has no BANK.
         depths = np.array([rest[0] + np.minimum(depths.sum(axis=0), 0.0), *rest[1:]])
     for k, depth in enumerate(depths):
@@ -89,13 +91,13 @@ def rest_planes(model: Model, grid: Grid, depths: Array) -> Fields:
             planes.append(select(is_water, select(water, xp.minimum(own, other), other), own))
         if layer.outcrops:
             gravity = stratum_at(strata_table(layer), k).gravity
-            planes += [np.pad(banks[k] / gravity, GHOSTS), *np.where(shores, -1.0, 1.0)]
+            planes += [np.pad(banks[k] / gravity, GHOSTS), *np.where(shores, -1.0, 1.0), lost]
     return xp.stack(planes)
 
 
 @inlined
 def rest_planes_per_layer(form: Form) -> int:
-    return SHORE + 2 if form.outcrops else BANK
+    return LOST_ROTATION + 1 if form.outcrops else BANK
 
 
 @inlined
@@ -151,7 +153,7 @@ def rest_at(rest: Fields, form: Form, j: Index, i: Index) -> Real:
 @inlined
 def level_at_rest(rest: Fields, form: Form, j: Index, i: Index) -> Real:
     """Of one of several layers. It is zero unless the layer has grounded there."""
-    return load(rest, BANK, j, i) if form.bottom and form.outcrops else spread(0.0)
+    return load(rest, BANK, j, i) if may_have_banks(form) else spread(0.0)
 
 
 @inlined

@@ -11,7 +11,14 @@ which saves the kernels an addition. So a q of zero and a dt of 1 give the rate 
 import math
 from typing import NamedTuple
 
-from riemann_ext.low_froude import Face, Line, is_simple, less_outflow, pressure_push
+from riemann_ext.low_froude import (
+    Face,
+    Line,
+    is_simple,
+    less_outflow,
+    may_have_banks,
+    pressure_push,
+)
 from riemann_ext.operators import Index, Real, X, Y, larger, load, select, spread
 from riemann_ext.roe import Conserved
 from riemann_ext.simd.jit import inlined
@@ -19,7 +26,7 @@ from riemann_ext.thin import MOST_DRAINED, is_thick
 
 from .cells import Cells
 from .stencils import PUSH, CoastWeights, is_near_coast, open_line, pattern_at, weighted
-from .strata import LayerPlanes, level_plane, rest_at, start_plane
+from .strata import LOST_ROTATION, LayerPlanes, level_plane, rest_at, start_plane
 from .walls import WATER
 
 
@@ -84,6 +91,9 @@ def plus_pressure(
         h = select(load(own.flow, start_plane(form), at.j, at.i) > layer.dry, h, 0.0)
     eastward = pressure_push(faces.west, faces.east, h, rest, layer, form, dt / at.around.dx)
     northward = pressure_push(faces.south, faces.north, h, rest, layer, form, dt / at.around.dy)
+    if may_have_banks(form):
+        turn = (dt * h) * load(own.rest, LOST_ROTATION, at.j, at.i)
+        eastward, northward = eastward - turn * at.v, northward + turn * at.u
     return Conserved(q.h, q.hu + eastward, q.hv + northward)
 
 

@@ -102,8 +102,8 @@ CORRECTIONS = (
     ),
     Correction(
         (1, 2, 0),
-        lambda run: run.model.layer.outcrops,
-        "where a layer outcrops, the flux and the pressure at thin faces made energy. They no "
+        lambda run: run.model.layer.outcrops and run.model.basin.bottom is not None,
+        "where a layer grounds, the flux and the pressure at thin faces made energy. They no "
         "longer do",
     ),
     Correction(

@@ -111,3 +111,16 @@ def test_a_layer_that_grounds_has_no_jet_of_one_cell():
         speeds(model, s.advance(s.initial_state(), 0, "60 d"))[1].max() for s in steppers
     )
     assert coarse < 2 * fine and coarse < 0.1
+
+
+def test_a_geostrophic_current_keeps_its_balance_beside_a_slipping_wall_of_a_banked_lake():
+    basin = gc.Basin(
+        4e4, 4e5, periodic_x=True, slip="free", bottom=lambda x, y: 3e-2 * np.maximum(y - 3.6e5, 0)
+    )
+    model = gc.Model(basin, gc.Layer(1000, 0.1, outcrops=True), gc.BetaPlane(1e-4))
+    stepper = gc.Stepper(model, LD, dx=1e4)
+    rest, u = stepper.initial_state()[0], 0.01
+    h = np.maximum(rest - 1e-4 * u / 0.1 * stepper.grid.y[:, None], 0)
+    terms = stepper.terms(stepper.initial_state(gc.InitialState(h, u)), 0)
+    assert h[-1].max() == 0
+    np.testing.assert_allclose(terms["pressure"][2, :20], -terms["coriolis"][2, :20], rtol=1e-6)

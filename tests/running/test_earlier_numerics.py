@@ -178,11 +178,12 @@ DEEP = gc.Layers([300, 700], [0.02], 0.1)
         ({"basin": basin(bottom=100.0), "wind": None}, []),
         ({"basin": basin(bottom=100.0), "layer": DEEP}, []),  # The wind's layer is still even.
         ({"viscosity": lambda x, y: 300 + 1e-4 * x}, ["field of viscosity"]),
-        (DYED, ["thin faces"]),
-        (DYED | {"relaxation": gc.Relaxation(1e-6)}, ["thin faces", "dry cell"]),
-        (DYED | {"relaxation": gc.Relaxation(1e-6, u=0)}, ["thin faces"]),
-        (DYED | {"tendency": rain}, ["thin faces", "dry cell"]),
-        (DYED | {"tendency": lambda flow: rain(flow)[:2]}, ["thin faces"]),
+        (DYED, []),
+        (DYED | {"basin": basin(bottom=0.0)}, ["thin faces"]),
+        (DYED | {"relaxation": gc.Relaxation(1e-6)}, ["dry cell"]),
+        (DYED | {"relaxation": gc.Relaxation(1e-6, u=0)}, []),
+        (DYED | {"tendency": rain}, ["dry cell"]),
+        (DYED | {"tendency": lambda flow: rain(flow)[:2]}, []),
         ({"tracers": [gc.Tracer()], "tendency": rain}, []),
     ],
 )
