@@ -45,15 +45,15 @@ def _has_slanted_coast(run: Experiment) -> bool:
     beside = [np.roll(water, way, axis) for axis in (1, 0) for way in (1, -1)]
     slipping = [~each for each, slip in zip(beside, basin.slip.lengths(), strict=True) if slip]
     slanted = water & is_staircase(water) & np.any(slipping, axis=0)
-    return bool(np.array(slanted, ndmin=2)[margin:-margin, margin:-margin].any())
+    return bool(slanted[margin:-margin, margin:-margin].any())
 
 
 def _has_wind_over_uneven_layer(run: Experiment) -> bool:
     model, grid = run.model, run.grid
     if model.wind is None or model.wind.over != "mean-depth":
         return False
-    uneven = np.not_equal(model.rest_depths(grid)[:, grid.water].T, model.layer.depths).any(axis=0)
-    return bool(uneven.any() if model.layer.outcrops else uneven[0])
+    uneven = np.not_equal(model.rest_depths(grid)[:, grid.water].T, model.layer.depths)
+    return bool(np.any(uneven if model.layer.outcrops else uneven[:, 0]))
 
 
 def _adds_water_to_dry_tracer(run: Experiment) -> bool:
