@@ -17,6 +17,16 @@ def in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.fixture(scope="module")
+def quick_compiling():
+    """On these small grids, XLA takes far longer to optimise a run than to do it."""
+    import jax
+
+    jax.config.update("jax_disable_most_optimizations", True)
+    yield
+    jax.config.update("jax_disable_most_optimizations", False)
+
+
 @pytest.fixture
 def cli(capsys):
     """Run a command line that must end with `status`, and return what it printed."""

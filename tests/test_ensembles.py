@@ -57,6 +57,7 @@ def test_a_sweep_resumes():
     assert finished.stat().st_mtime_ns == written
 
 
+@pytest.mark.slow
 def test_a_sweep_runs_on_a_dask_cluster():
     from distributed import Client, LocalCluster
 

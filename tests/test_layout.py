@@ -32,6 +32,7 @@ print([name for name in heavy if name in sys.modules])
 """
 
 
+@pytest.mark.slow
 def test_stepper_works_without_clawpack_and_says_which_schemes_need_it():
     done = python("-c", WITHOUT_CLAWPACK)
     assert done.stdout.startswith("Clawpack cannot be imported"), done.stderr

@@ -24,7 +24,11 @@ USUAL = [
 def pytest_generate_tests(metafunc):
     chosen = [Mixture(seed, features) for seed, features in enumerate(USUAL)]
     more = range(len(USUAL), len(USUAL) + metafunc.config.getoption("mixtures"))
-    metafunc.parametrize("mixture", [*chosen, *map(Mixture, more)], ids=repr)
+    every = [*chosen, *map(Mixture, more)]
+    # XLA takes seconds to compile each, so JAX tries one in three.
+    metafunc.parametrize(
+        "mixture", every[2::3] if "jax" in metafunc.function.__name__ else every, ids=repr
+    )
 
 
 def safe_step(mixture):
@@ -100,6 +104,7 @@ def test_the_kernel_follows_the_rate(mixture):
     assert_close(stepper.model, end, expected, 1e-10)
 
 
+@pytest.mark.usefixtures("quick_compiling")
 def test_jax_follows_the_kernel(mixture):
     """JAX lacks outcrops, so it takes the same mixture without them."""
     mixture = Mixture(mixture.seed, " ".join(mixture.features - {"outcrops"}))

@@ -49,7 +49,7 @@ def record_table(records: Records, t: Any, offsets: Array, dtype: Any) -> Record
     return table
 
 
-class Forcing:
+class TracedForcing:
     """It comes in two parts. `history` has no derivatives, and is found for many times at once.
 
     A call back to Python must not raise. It gives NaN, and leaves its error in `errors`.

@@ -20,7 +20,7 @@ from ..model.winds import DoubleGyreWind
 from ..units import format_time, in_si
 from . import devices, failure
 from .arguments import is_traced, read_changes, read_member, read_state, read_time
-from .forcing import Forcing, RecordTable, record_table
+from .forcing import RecordTable, TracedForcing, record_table
 from .functions import programs
 from .marching import march
 from .step import TracedScheme
@@ -181,7 +181,9 @@ class Stepper:
         with jax.enable_x64(self.dtype == np.float64), jax.default_matmul_precision("highest"):
             (t, changes, table), (dt, records, steps_apart) = shared, schedule
             scheme = TracedScheme(self.model, self.grid, dt, changes)
-            forcing = Forcing(self.model, self.grid, changes, table, member, self._callback_errors)
+            forcing = TracedForcing(
+                self.model, self.grid, changes, table, member, self._callback_errors
+            )
 
             def step(now: Any, number: Any, history: Any) -> Any:
                 (old, codes), times = now, t + schedule.stage_times(number)

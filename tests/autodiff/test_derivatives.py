@@ -109,6 +109,7 @@ def moved(case, size, names):
 
 
 @pytest.mark.parametrize("case", ["coasts"], indirect=True)
+@pytest.mark.slow
 def test_the_adjoint_identity(case):
     gradient = case.loss(case.at)[1]
     for name, change in case.along.items():
@@ -119,6 +120,7 @@ def test_the_adjoint_identity(case):
         assert backwards != 0
 
 
+@pytest.mark.slow
 def test_the_taylor_remainder_is_of_second_order(case):
     value, gradient = case.loss(case.at, curvature=1.0)
     slope = sum(np.sum(gradient[name] * change) for name, change in case.along.items())
@@ -127,6 +129,7 @@ def test_the_taylor_remainder_is_of_second_order(case):
     assert -np.diff(np.log10(abs(values - value - sizes * slope))) == pytest.approx(2, abs=0.05)
 
 
+@pytest.mark.slow
 def test_gradients_match_differences_of_the_fast_kernel(case):
     value, gradient = case.loss(case.at)
     assert value == pytest.approx(
@@ -138,6 +141,7 @@ def test_gradients_match_differences_of_the_fast_kernel(case):
         assert np.sum(gradient[name] * change) == pytest.approx(difference, rel=1e-4), name
 
 
+@pytest.mark.slow
 def test_gradients_are_finite_from_rest_and_zero_on_land(case):
     land = ~case.model.basin.grid(DX).water
     for wind in (0, 1):
@@ -148,6 +152,6 @@ def test_gradients_are_finite_from_rest_and_zero_on_land(case):
         assert np.any(gradient["state"]) and np.any(gradient["wind_stress"])
 
 
-def test_the_gradient_of_a_run_that_blows_up_is_an_error(case):
-    with pytest.raises(Exception, match="FlowError: .* at t = "):
-        jax.block_until_ready(case.loss(case.at | {"viscosity": 1e6 * case.at["viscosity"]})[1])
+def test_a_run_that_blows_up_has_no_value_and_no_gradient(case):
+    value, gradient = case.loss(case.at | {"viscosity": 1e6 * case.at["viscosity"]})
+    assert np.isnan(value) and all(np.isnan(each).any() for each in gradient.values())

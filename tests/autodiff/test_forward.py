@@ -102,6 +102,7 @@ def random_stepper(seed, options):
         )
     ),
 )
+@pytest.mark.slow
 def test_200_steps_match_the_fast_kernel(seed, options):
     stepper, random = random_stepper(seed, options)
     start = stepper.initial_state()
@@ -112,6 +113,7 @@ def test_200_steps_match_the_fast_kernel(seed, options):
     assert mismatch(start, expected) > 0.1
 
 
+@pytest.mark.slow
 def test_each_member_has_its_states_along_the_way_in_its_own_wind():
     wind = gc.StochasticWind(noise=0.1, correlation_time="2 d", correlation_length="300 km")
     stepper = autodiff.Stepper(gyre(wind=wind), dx=DX, dt=DT)
@@ -123,6 +125,7 @@ def test_each_member_has_its_states_along_the_way_in_its_own_wind():
         assert max(map(mismatch, members, expected)) < 1e-10 < 0.1 < mismatch(*members)
 
 
+@pytest.mark.slow
 def test_vmap_over_the_time_and_a_wind_written_in_jax():
     def wind(x, y, t):
         return 0.1 * jnp.sin(t / 1e5 + y / 1e6), 0.05
@@ -139,6 +142,7 @@ def test_vmap_over_the_time_and_a_wind_written_in_jax():
         assert mismatch(result, expected) < 1e-10
 
 
+@pytest.mark.slow
 def test_float32_is_float32_and_close():
     stepper = autodiff.Stepper(masked(gyre(), island()), dx=DX, dt=DT, dtype="float32")
     result = stepper.advance(REST, 0.0, 200 * DT)
@@ -151,6 +155,7 @@ def test_float64_is_never_rounded_quietly():
         jax.jit(lambda state: PLAIN.advance(state, 0.0, DT))(REST)
 
 
+@pytest.mark.slow
 def test_it_needs_no_clawpack_and_leaves_jaxs_settings_alone():
     done = python(
         "-c",
@@ -167,6 +172,7 @@ def place_and_time(error):
     return re.search(r"t = (\S+ \w+), x = .* y = \S+ km", str(error.value))
 
 
+@pytest.mark.slow
 def test_a_run_that_blows_up_is_reported_as_the_kernel_reports_it():
     def advance(stress):
         return PLAIN.advance(REST, 0.0, 100 * DT, wind_stress=stress)
@@ -239,6 +245,7 @@ def test_what_it_lacks_is_refused_by_name():
             call()
 
 
+@pytest.mark.slow
 def test_a_reverse_pass_holds_the_root_of_the_steps():
     def states_held(steps):
         def loss(q):

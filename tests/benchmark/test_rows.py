@@ -1,5 +1,7 @@
 """`gyre-claw bench`, with very short runs."""
 
+import pytest
+
 from gyre_claw import benchmark
 
 
@@ -10,6 +12,7 @@ def test_the_benchmark_prints_its_rows(cli, monkeypatch):
     assert "did you mean 'classic'" in cli("bench clasic", status=2)
 
 
+@pytest.mark.slow
 def test_the_benchmark_starts_a_command_with_an_empty_cache_and_then_a_full_one(monkeypatch):
     monkeypatch.setattr(benchmark, "_QUICK_REPEATS", 1)
     assert benchmark.bench("mask-compile", quick=True)["mask-compile"].figure > 0

@@ -27,6 +27,7 @@ def day_146(scheme, km, dt=None):
     return advance(model, scheme, 146 * gc.DAY, dx=km * gc.KM, dt=dt, threads=1)[1][0]
 
 
+@pytest.mark.slow
 def test_low_dissipation_beats_classic_on_half_the_grid():
     fine = day_146(gc.LowDissipation(), 12.5)
     ours = relative_error(day_146(gc.LowDissipation(), 40), fine, 500)

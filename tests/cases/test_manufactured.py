@@ -65,6 +65,7 @@ def test_the_order_in_time(splitting, low, high):
 @pytest.mark.parametrize(
     ("scheme", "order"), [(gc.LowDissipation(), 2), (gc.SharpClaw(), 2), (gc.MPDATA(), 1.8)]
 )
+@pytest.mark.slow
 def test_the_other_schemes_converge(scheme, order):
     coarse, fine = (error(n, scheme, dt=0.1 / n) for n in (20, 40))
     assert math.log2(coarse / fine) > order

@@ -31,6 +31,7 @@ SETTING_UP = ("export PATH=", "./gyre test", "GYRE_MPI=1 ./gyre", "pip install",
 
 
 @pytest.mark.parametrize("title", EXAMPLES)
+@pytest.mark.slow
 def test_an_example_runs(title, cli, request):
     """A block whose first line names a file is saved. Any other is run.
 
@@ -90,7 +91,7 @@ def test_the_table_of_features_is_the_codes():
 
 def test_the_files_that_the_tour_names_exist():
     names = re.findall(r"`([\w/]+(?:\.py|/))`", (ROOT / "docs/development.md").read_text())
-    paths = [f"/{path.relative_to(ROOT)}" for path in ROOT.glob("[gr]*/**/*.py")]
+    paths = [f"/{path.relative_to(ROOT)}" for path in ROOT.glob("[grt]*/**/*.py")]
     assert [name for name in names if not any(f"/{name}" in path for path in paths)] == []
 
 

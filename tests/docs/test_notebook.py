@@ -2,9 +2,11 @@
 
 import nbclient
 import nbformat
+import pytest
 from helpers import ROOT
 
 
+@pytest.mark.slow
 def test_the_tutorial_goes_from_nothing_to_a_movie():
     notebook = nbformat.read(ROOT / "docs/tutorial.ipynb", as_version=4)
     nbclient.execute(notebook, cwd=".", timeout=600)

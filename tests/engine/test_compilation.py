@@ -51,6 +51,7 @@ def arithmetic(assembly, kind):
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="reads x86 assembly")
 @pytest.mark.parametrize("scheme", FAST_SCHEMES, ids=scheme_id)
+@pytest.mark.slow
 def test_the_shipped_loops_are_vector_code_with_no_calls(scheme):
     assembly = shipped_loop(scheme)
     routine = max(assembly.split(".Lfunc_end"), key=lambda code: len(arithmetic(code, "pd")))
@@ -95,6 +96,7 @@ def test_the_cache_knows_every_file_that_is_compiled_into_the_engine(home, entry
     assert not [file for file in hashed if "plotting" in file or "running" in file]
 
 
+@pytest.mark.slow
 class TestTheCache:
     """On a kernel that takes a function and a constant from other folders."""
 

@@ -65,6 +65,7 @@ def test_a_slanted_channel_keeps_the_flow_that_its_slip_allows(rise, run, slip, 
 
 
 @pytest.mark.parametrize("rise", [0, 1, 2])
+@pytest.mark.slow
 def test_a_slip_length_is_the_same_on_a_slanted_coast(rise):
     """A steady push drives Poiseuille's flow, plus what slips."""
     width, nu, slip, along = (

@@ -84,6 +84,7 @@ def test_an_option_that_a_scheme_lacks_is_refused(model, scheme, message):
 
 @pytest.mark.parametrize("scheme", ALL_SCHEMES, ids=scheme_id)
 @pytest.mark.parametrize(("depth", "gravity"), [(5, 0.03), (5, 1e-3), (0.5, 0.1)])
+@pytest.mark.slow
 def test_the_chosen_step_allows_for_quadratic_drag(scheme, depth, gravity):
     model = gc.Model(
         gc.Basin(4e5, 4e5, True, True),

@@ -56,6 +56,7 @@ def on_vectors(limiter, q, result):
 
 
 @pytest.mark.parametrize("limiter", LIMITERS.values())
+@pytest.mark.slow
 def test_floats_vectors_and_arrays_give_the_same_fluxes(limiter):
     inputs, compiled = np.random.default_rng(0).uniform(-1, 1, (4, 1, 64)), np.empty((3, 1, 64))
     on_vectors(limiter, inputs, compiled)
@@ -67,6 +68,7 @@ def test_floats_vectors_and_arrays_give_the_same_fluxes(limiter):
 
 
 @pytest.mark.parametrize("mask", [None, island()], ids=["open", "coasts"])
+@pytest.mark.slow
 def test_jax_gives_the_rate_and_its_derivative_by_the_state(mask):
     dye = gc.Tracer(initial=lambda x, y: np.sin(x / 2e5 + y / 3e5), diffusivity=100)
     physics = {"drag": gc.Drag(1e-7, 1e-3), "biharmonic_viscosity": 1e12, "tracers": [dye]}
@@ -83,6 +85,7 @@ def test_jax_gives_the_rate_and_its_derivative_by_the_state(mask):
     assert np.isfinite(at_rest).all() and at_rest.any()
 
 
+@pytest.mark.slow
 def test_jax_gives_derivatives_by_coefficients_that_are_zero():
     model = gyre(biharmonic_viscosity=1, drag=gc.Drag(1, 1))
     equations, q = RightHandSide(model, model.basin.grid(DX)), noisy_state((16, 8))

@@ -31,6 +31,7 @@ def shelf(**changes):
     ],
     ids=["paper", "strong", "shelf"],
 )
+@pytest.mark.slow
 def test_nothing_is_lost_and_the_chosen_step_lasts(model):
     first, last = advance(model, SCHEME, 4 * gc.YEAR, dx=DX / 2)
     h, kept = last[0], [*range(0, model.first_tracer, 3), -2, -1]
@@ -77,6 +78,7 @@ def test_a_lake_with_dry_banks_stays_at_rest():
     np.testing.assert_allclose(last, first, atol=1e-10)
 
 
+@pytest.mark.slow
 def test_the_kernel_follows_the_rate_while_no_cell_runs_dry():
     model = shelf(
         drag=gc.Drag(1e-7, 1e-3, interfacial=1e-5), wind=gc.DoubleGyreWind(over="local-depth")
@@ -111,6 +113,7 @@ def test_a_dam_break_on_a_dry_bed_converges_to_ritters():
     assert errors[1] < 0.5 * errors[0] < 0.003
 
 
+@pytest.mark.slow
 def test_thackers_bowl_and_parsons_gyre_converge(capsys):
     runpy.run_path(str(ROOT / "runs/outcrops.py"))["main"](cells=10, until=4 * gc.YEAR)
     shares = [float(share) for share in re.findall(r"([\d.]+)%", capsys.readouterr().out)]

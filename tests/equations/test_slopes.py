@@ -28,6 +28,7 @@ def channel(layer, **physics):
 
 @pytest.mark.parametrize("viscosity", [0, 200])
 @pytest.mark.parametrize("top", [700, 1000], ids=["grounded", "dry"])
+@pytest.mark.slow
 def test_a_ripple_beside_a_bank_does_not_grow(top, viscosity):
     def floor(x, y):
         return top * np.clip(1 - x / 2.2e5, 0, 1) * (0.9 + 0.1 * np.cos(y / 5e4))
@@ -98,6 +99,7 @@ def test_the_whole_stress_of_the_wind_and_of_the_floor_acts_on_a_shelf(over, out
     np.testing.assert_allclose(terms["drag"][1], -3e-4 * 0.2, rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_a_layer_that_grounds_has_no_jet_of_one_cell():
     """The deep flow is as fast on a grid twice as fine."""
     basin = gc.Basin(

@@ -14,6 +14,7 @@ import gyre_claw as gc
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
+@pytest.mark.slow
 def test_the_export_and_the_trajectories_follow_cf(cli):
     logs = {"floats": gc.Floats(4), "gauges": [(4e5, 4e5)], "average_every": "5d"}
     stored("out", masked(gyre(tracers=[gc.Tracer(initial=1.0)]), island()), **logs)
@@ -75,6 +76,7 @@ def test_an_export_never_replaces_a_runs_own_file(name, cli):
     assert {path: path.read_bytes() for path in Path("out").iterdir()} == before
 
 
+@pytest.mark.slow
 def test_a_zarr_store_holds_what_the_netcdf_file_does(cli):
     stored("out", masked(gyre(tracers=[gc.Tracer(initial=1.0)]), island()))
     cli("export out out.nc")

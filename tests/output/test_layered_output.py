@@ -84,6 +84,7 @@ def test_the_series_has_each_layers_volume_and_energy(out):
     assert "relaxation_work" not in series
 
 
+@pytest.mark.slow
 def test_the_energy_budget_closes():
     model = over(
         300,
@@ -140,6 +141,7 @@ def test_a_float_in_a_dry_cell_lies_still():
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
+@pytest.mark.slow
 def test_the_export_follows_cf(out, cli):
     cli(f"export {out} out.nc")
     CheckSuite.load_all_available_checkers()
@@ -159,6 +161,7 @@ def dry_pixels(file):
     return (pixels == np.round(255 * np.array(to_rgb(style.DRY)))).all(axis=-1).sum()
 
 
+@pytest.mark.slow
 def test_the_pictures_show_each_layer_and_its_dry_cells(out, cli):
     cli(f"plot {out} --plotdir all --start 12h --fields speed --arrows")
     upper, lower = (dry_pixels(f"all/frame0024fig{n}.png") for n in (0, 1))

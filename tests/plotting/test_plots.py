@@ -24,6 +24,7 @@ class Trap:
         return Path.touch, (Path("unpickled").absolute(),)
 
 
+@pytest.mark.slow
 def test_plot_makes_pages_pictures_and_a_movie_and_loads_no_pickle(cli, monkeypatch):
     monkeypatch.delenv("DISPLAY", raising=False)
     folder = Path("<b>run")

@@ -7,6 +7,7 @@ import pytest
 from helpers import ROOT, python, stored
 
 
+@pytest.mark.slow
 def test_a_wheel_runs_outside_the_checkout():
     for name in ("gyre_claw", "riemann_ext"):
         shutil.copytree(ROOT / name, f"source/{name}", ignore=shutil.ignore_patterns("__pycache__"))

@@ -178,6 +178,7 @@ def test_a_first_release_run_goes_on_under_a_wind_that_is_now_ambiguous(cli, mon
 
 
 @pytest.mark.parametrize("name", ["branch", "branch_2"])
+@pytest.mark.slow
 def test_a_branch_opens_whole_and_resumes(cli, name):
     shutil.copytree(ROOT / "tests/stored" / name, "old")
     before = xr.load_dataset("old/branch.nc", decode_timedelta=False)

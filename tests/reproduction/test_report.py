@@ -2,7 +2,10 @@
 
 from pathlib import Path
 
+import pytest
 
+
+@pytest.mark.slow
 def test_the_report_is_written_and_resumes(cli, tiny_report):
     cli("reproduce table2 --quick --outdir report")
     frame = Path("report/runs/table2-0.1/fort.b0001")

@@ -77,6 +77,7 @@ def test_the_order_and_type_of_a_start_state_do_not_matter():
     assert results("0") == results("1") == results("2")
 
 
+@pytest.mark.slow
 def test_memory_is_flat_over_a_run_ten_times_as_long():
     def peak(days):
         tracemalloc.start()
@@ -89,6 +90,7 @@ def test_memory_is_flat_over_a_run_ten_times_as_long():
     assert peak(60) < 1.5 * peak(6)
 
 
+@pytest.mark.slow
 def test_importing_and_running_leave_logging_and_the_folder_alone():
     script = """
 import logging, sys

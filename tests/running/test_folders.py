@@ -61,6 +61,7 @@ def test_frames_open_in_stock_clawpack():
 
 
 @pytest.mark.filterwarnings("ignore:frames 2 to 9998 are missing")
+@pytest.mark.slow
 def test_frame_10000_is_not_frame_0(cli):
     stored("out", until=2 * gc.DAY)
     run = StoredRun("out")

@@ -164,6 +164,7 @@ def test_what_is_missing_or_damaged_is_named():
         gc.open_means("out").load()
 
 
+@pytest.mark.slow
 def test_they_are_exported_and_plotted(cli):
     stored("out", masked(gyre(), island()), gauges=POINTS[1:], average_every="5d", every="10d")
     cli("export out out.nc")

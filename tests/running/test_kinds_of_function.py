@@ -97,6 +97,7 @@ def test_a_function_may_itself_be(wrap):
 
 
 @pytest.mark.parametrize("compiled", [numba.njit, jax.jit])
+@pytest.mark.slow
 def test_a_wind_may_itself_be_compiled(compiled):
     stored("run", gyre(wind=gc.FunctionWind(compiled(lambda x, y, t: (y / 2e7, 0 * x)))))
     assert gc.open_run("run").hu[-1].any()

@@ -79,6 +79,7 @@ def test_the_limits_of_nested_control_groups(groups, files, monkeypatch):
     assert machine.available_memory() < 3e9
 
 
+@pytest.mark.slow
 def test_a_folder_whose_name_is_not_utf_8_serves_every_command():
     folder = os.fsdecode(b"r\xe9sultats")
     for line in (

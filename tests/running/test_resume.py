@@ -81,12 +81,14 @@ def test_resuming_a_finished_run_changes_nothing(cli):
     assert results("out") == before
 
 
+@pytest.mark.slow
 def test_stops_at_random_moments():
     done = python(ROOT / "tests/kills.py", 10)
     assert "The same bytes" in done.stdout, done.stderr
 
 
 @pytest.mark.parametrize("way", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.slow
 def test_a_live_run_is_locked_readable_and_checkpointed(way, cli):
     stored(None, until=DAY)  # Compile here, and not against the clock.
     line = "run double-gyre --dx 125km --until 1000y --every 1000y --outdir out --quiet"

@@ -26,6 +26,7 @@ def run(name, **arguments):
 
 
 @pytest.mark.skipif(not find_spec("dapper"), reason="needs the assimilation extra")
+@pytest.mark.slow
 def test_4d_var_lowers_the_error():
     Path("dpr_config.yaml").write_text("data_root: $cwd")
     arguments = ["dx=100km", "members=6", "spin_up=10d", "until=20d", "window=10d", "iterations=5"]
@@ -38,18 +39,21 @@ def test_4d_var_lowers_the_error():
     assert fitted < 0.75 * free and "LETKF: " in done.stdout
 
 
+@pytest.mark.slow
 def test_calibration_recovers_other_values_to_2_percent():
     true = {"viscosity": 2000.0, "wind_stress": 0.14}
     found = run("calibration", dx=DX, error=0.01, spin_up=100 * DAY, until=20 * DAY, **true)
     assert found == pytest.approx(list(true.values()), rel=0.02)
 
 
+@pytest.mark.slow
 def test_the_sensitivity_map_predicts_the_fast_kernel():
     predicted, measured = run("sensitivity", dx=DX, spin_up=100 * DAY, until=10 * DAY)
     # The two take steps of different lengths.
     assert predicted == pytest.approx(measured, rel=0.01) and abs(measured) > 1e-4
 
 
+@pytest.mark.slow
 def test_a_coarse_gyre_forgets_its_disturbances():
     exponents = run("predictability", dx=2 * DX, count=2, spin_up=YEAR, until=YEAR, window=YEAR / 5)
     assert -20 < exponents.min() <= exponents.max() < 0
@@ -65,6 +69,7 @@ def test_the_exponents_of_a_linear_map_are_its_eigenvalues():
     assert logarithms[-1] == pytest.approx(np.log([3, 2]))
 
 
+@pytest.mark.slow
 def test_the_closure_learns_and_then_runs_from_the_command_line(cli):
     sizes = {"spin_up": 100 * DAY, "training": 50 * DAY, "testing": 15 * DAY, "lead": 10 * DAY}
     errors = run("closure", dx=DX, reference=DX / 2, iterations=12, **sizes)

@@ -97,6 +97,7 @@ def test_a_script_of_many_runs_refuses_a_runs_option_at_once(monkeypatch, capsys
         ("sharpclaw cells=20", ["2.30e-03"]),
     ],
 )
+@pytest.mark.slow
 def test_our_error_and_the_papers_are_those_in_the_docs(line, errors, run):
     printed = numbers(run(line), "RMS error")
     assert [f"{error:.2e}" for error in printed[: len(errors)]] == errors
@@ -132,6 +133,7 @@ def test_pollutant(form, run):
     assert (abs(drift) < 1e-14) == (form == "conserved")
 
 
+@pytest.mark.slow
 def test_accuracy(run):
     printed = run("accuracy reference=25km coarsen=5 until=5d")
     ours, fine = (
@@ -169,6 +171,7 @@ def test_regimes(run):
 
 
 @pytest.mark.skipif(not find_spec("dapper"), reason="needs the assimilation extra")
+@pytest.mark.slow
 def test_the_filter_halves_the_error(tmp_path):
     (tmp_path / "dpr_config.yaml").write_text("data_root: $cwd")
     arguments = ["dx=50km", "members=12", "spin_up=1y", "until=80d"]
@@ -194,6 +197,7 @@ def test_the_filter_halves_the_error(tmp_path):
         ("unstable_jet", {"speed": 0.4, "dx": 6250}, "grows at", 0.85, 1.05),
     ],
 )
+@pytest.mark.slow
 def test_a_teaching_script_meets_its_exact_answer(name, settings, words, low, high, capsys):
     script(name)["main"](**settings)
     lines = capsys.readouterr().out.splitlines()
@@ -241,6 +245,7 @@ def test_table1_takes_a_limiter(capsys):
     assert errors[0] != errors[1]
 
 
+@pytest.mark.slow
 def test_f_waves_have_under_half_the_papers_error():
     done = python(ROOT / "runs/own_riemann_solver.py", "dx=50km", "until=60d")
     papers, own = (numbers(done.stdout, f"{name} solver:")[0] for name in ("paper's", "f-wave"))

@@ -79,6 +79,7 @@ def last_state(folder):
         (4, "classic", "62.5 km", COASTS),
     ],
 )
+@pytest.mark.slow
 def test_ranks_give_the_serial_result(count, scheme, dx, extra, cli):
     np.save("coasts.npy", island())
     Path("run.toml").write_text(f'{SETTINGS}scheme = "{scheme}"\ndx = "{dx}"\n{extra}')
@@ -101,6 +102,7 @@ def test_ranks_give_the_serial_result(count, scheme, dx, extra, cli):
             assert abs(many[name] - one[name]).max() < 1e-9 * abs(one[name]).max(), name
 
 
+@pytest.mark.slow
 def test_ranks_give_the_serial_bits_where_layers_outcrop_over_a_bottom(cli):
     x, y = gyre().basin.grid(62.5e3).centres()
     np.save("coasts.npy", (x < 3e5 + 0.6 * y) & island((32, 16)))
@@ -117,6 +119,7 @@ def test_ranks_give_the_serial_bits_where_layers_outcrop_over_a_bottom(cli):
 
 
 @pytest.mark.parametrize("scheme", ["classic", "low-dissipation"])
+@pytest.mark.slow
 def test_terms_that_read_diagonals_give_the_serial_result_where_four_patches_meet(scheme, cli):
     np.save("coasts.npy", island())
     terms = ['Corners", rate = 1e-7', 'Strain", area = 1e10']
@@ -134,6 +137,7 @@ def test_terms_that_read_diagonals_give_the_serial_result_where_four_patches_mee
         np.testing.assert_allclose(gc.open_series("many")[name], column, 1e-9, err_msg=name)
 
 
+@pytest.mark.slow
 def test_an_error_on_one_rank_ends_the_job_with_its_message():
     Path("gale.py").write_text("def wind(x, y, t):\n    return 100.0 * (y > 1.7e6), 0.0\n")
     Path("run.toml").write_text('[model.wind]\nkind = "function"\nfunction = "gale.py:wind"')
@@ -143,6 +147,7 @@ def test_an_error_on_one_rank_ends_the_job_with_its_message():
 
 
 @pytest.mark.parametrize("release", [None, "1.1.0"])
+@pytest.mark.slow
 def test_the_plain_script_and_our_parts_serve_petclaw(release):
     """The released script takes Problem B and the walls from gyre_claw."""
     name = "runs/plain_pyclaw.py"

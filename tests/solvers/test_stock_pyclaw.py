@@ -59,6 +59,7 @@ def papers(limiter="mc", kernel="fast", **changes):
 
 
 @pytest.mark.parametrize("release", [None, "1.1.0"])
+@pytest.mark.slow
 def test_the_plain_script_matches_the_fast_kernel(release):
     last = plain(released("runs/plain_pyclaw.py", release) if release else SCRIPT)
     assert mismatch(last[:3], papers()[:3]) < 1e-10
@@ -72,6 +73,7 @@ def test_the_plain_scripts_viscosity_follows_its_boundary_conditions():
 
 
 @pytest.mark.parametrize(("code", "name"), [(0, "none"), (1, "minmod"), ([4] * 4, "mc")])
+@pytest.mark.slow
 def test_limiters_means_the_same_with_a_tracer(code, name):
     expected = papers(name)[:3]
     assert mismatch(plain(limiters=code)[:3], expected) < 1e-10
@@ -97,6 +99,7 @@ def test_a_limiter_that_a_tracer_would_change_is_refused():
         stock(gyre(), rp=roe_solver(0.03, limiter="mc")).run()
 
 
+@pytest.mark.slow
 def test_clawpacks_own_solvers_run_without_the_dye_and_refuse_it():
     clawpacks = import_quietly("riemann").shallow_roe_with_efix_2D
     assert mismatch(plain(dye=0, rp=clawpacks), papers()[:3]) < 1e-10
@@ -108,6 +111,7 @@ def test_clawpacks_own_solvers_run_without_the_dye_and_refuse_it():
         plain(released("runs/plain_pyclaw.py", "1.1.0"), rp=clawpacks)
 
 
+@pytest.mark.slow
 def test_the_plain_script_runs_and_plots_as_pyclaws_examples_do():
     done = python(SCRIPT, "solver_type=sharpclaw", "dx=125e3", "dt=8640", "days=2", "htmlplot=1")
     assert done.returncode == 0, done.stderr

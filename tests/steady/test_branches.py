@@ -41,6 +41,7 @@ def bistable(flow):
     return -(2 * flow.u**3 - 0.9 * flow.u**2 + 0.12 * flow.u), -flow.v
 
 
+@pytest.mark.slow
 def test_it_goes_round_both_folds_of_an_s():
     model = uniform_flow(bistable, wind=UniformWind())
     branch = follow(model, "wind_stress", 0, 0.009)
@@ -53,6 +54,7 @@ def test_it_goes_round_both_folds_of_an_s():
     plot_branches([branch], "branch.png")
 
 
+@pytest.mark.slow
 def test_steady_state_passes_folds_and_finds_unstable_states():
     model = uniform_flow(bistable, wind=UniformWind(0.009))
     assert gc.steady_state(model, dx=1 / 3)[1] == pytest.approx(0.3)
@@ -65,6 +67,7 @@ def test_steady_state_passes_folds_and_finds_unstable_states():
     plot_branches([back], "branch.png")
 
 
+@pytest.mark.slow
 def test_a_hopf_point():
     model = uniform_flow(lambda flow: (0.03 * flow.u, 0.01 * flow.v), coriolis=gc.BetaPlane(0.5))
     branch = follow(replace(model, wind=UniformWind(0.01)), "drag", 0.05, 0, step=0.5)
@@ -74,12 +77,14 @@ def test_a_hopf_point():
     assert list(branch.growing_modes) == list(branch.drag < hopf.drag)
 
 
+@pytest.mark.slow
 def test_a_branch_point():
     model = uniform_flow(lambda flow: (0.03 * flow.u - flow.u**3, -flow.v))
     branch = follow(model, "drag", 0.05, 0, step=0.5)
     assert of_kind(branch, "branch point").drag.values == pytest.approx([0.03], rel=1e-3)
 
 
+@pytest.mark.slow
 def test_each_point_is_steady_at_its_own_asymmetry():
     model = gyre(viscosity=2e4)
     point = follow(model, "asymmetry", 0, -0.5, dx=DX, stability=False, step=1).isel(point=1)
@@ -89,6 +94,7 @@ def test_each_point_is_steady_at_its_own_asymmetry():
     assert abs(gc.open_run("run").h[-1] - point.h).max() < 0.05
 
 
+@pytest.mark.slow
 def test_a_branch_of_layers_is_stored_and_drawn():
     model = gyre(layer=gc.Layers([300, 700], [0.02, 0.01]), viscosity=5e4)
     settings = {"dx": 2 * DX, "step": 4, "outdir": "out", "resume": True}
@@ -98,6 +104,7 @@ def test_a_branch_of_layers_is_stored_and_drawn():
     plot_branches([branch], "branch.png")
 
 
+@pytest.mark.slow
 def test_a_branch_that_ends_says_where_and_is_kept():
     model = tank(1.0, 0.25, periodic="y", viscosity=1.0, wind=UniformWind())
     with pytest.raises(gc.FlowError, match="beyond a wind stress of [12]"):
@@ -105,6 +112,7 @@ def test_a_branch_that_ends_says_where_and_is_kept():
     assert xr.load_dataset("out/branch.nc").wind_stress.max() > 1.8
 
 
+@pytest.mark.slow
 def test_the_command_resumes_after_a_kill(cli):
     printed = cli(f"{COMMAND} --outdir whole")
     assert "periods of 10.6 d and longer" in printed and Path("whole/branch.png").exists()
@@ -130,6 +138,7 @@ def test_the_command_resumes_after_a_kill(cli):
     assert len(list(Path("cut").glob("point-*"))) == points < whole.sizes["point"]
 
 
+@pytest.mark.slow
 def test_resuming_notices_a_changed_function_or_file():
     strength = [0.03]
     model = uniform_flow(lambda flow: (strength[0], 0.0))
@@ -182,6 +191,7 @@ def test_a_parameter_that_the_model_lacks():
         follow(gyre(viscosity=lambda x, y: 1e-3 * x), "viscosity", 300, 400, dx=DX)
 
 
+@pytest.mark.slow
 def test_the_script(capsys):
     runpy.run_path(str(ROOT / "runs/bifurcation.py"))["main"](
         dx=2 * DX, viscosity=5e4, wind_stress=0.01

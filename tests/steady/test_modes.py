@@ -38,6 +38,7 @@ def dense(state):
 
 
 @pytest.mark.parametrize(("count", "period"), [(10, None), (1, "200 d"), (25, "6 h")])
+@pytest.mark.slow
 def test_they_are_the_first_of_a_dense_solve(state, dense, count, period):
     modes = gc.modes(MODEL, state, dx=DX, count=count, shortest_period=period)
     expected = dense[dense.imag < 2 * np.pi / modes.shortest_period][:count]
@@ -45,6 +46,7 @@ def test_they_are_the_first_of_a_dense_solve(state, dense, count, period):
     modes.to_netcdf("modes.nc")
 
 
+@pytest.mark.slow
 def test_those_of_layers_over_a_floor():
     model = replace(MODEL, layer=gc.Layers([500, 1500], [0.03], surface_gravity=9.81))
     model = replace(model, viscosity=1e4, drag=gc.Drag(1e-7))
@@ -55,6 +57,7 @@ def test_those_of_layers_over_a_floor():
     assert modes.u.dims == ("mode", "phase", "layer", "y", "x")
 
 
+@pytest.mark.slow
 def test_a_search_that_needs_many_shifts(state, dense, monkeypatch):
     shifts, arnoldi = [], spectrum._arnoldi
     monkeypatch.setattr(spectrum, "_MOST_STEPS", 30)
@@ -65,6 +68,7 @@ def test_a_search_that_needs_many_shifts(state, dense, monkeypatch):
     assert np.iscomplex(shifts).any()
 
 
+@pytest.mark.slow
 def test_a_fast_mode_is_not_hidden_by_slow_ones():
     """Inertial circles grow here, and a hundred decaying modes lie nearer to zero."""
     model = tank(12, 12, periodic="xy", viscosity=0.01, coriolis=gc.BetaPlane(1.0))
@@ -104,6 +108,7 @@ def test_a_state_of_another_model_is_noticed(state):
 
 
 @pytest.mark.parametrize(("cells", "count"), [(6, 10), (8, 10), (8, 3), (9, 20)])
+@pytest.mark.slow
 def test_every_copy_of_a_repeated_eigenvalue_is_found(cells, count):
     """A square, periodic f-plane has the same mode in each direction."""
     basin, drag = gc.Basin(cells * 1e5, cells * 1e5, True, True), gc.Drag(1e-7)

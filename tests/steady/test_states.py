@@ -32,6 +32,7 @@ def assert_steady(model, state, dx):
     assert abs(sum(terms.values())).max() < 1e-8 * largest
 
 
+@pytest.mark.slow
 def test_a_run_settles_on_it_and_its_mean_is_a_guess():
     state = gc.steady_state(VISCOUS, dx="125 km")
     assert_steady(VISCOUS, state, DX)
@@ -72,6 +73,7 @@ def test_a_tendency_is_ramped_up_too():
     assert gc.steady_state(model, dx=0.25)[1] == pytest.approx(0.2)  # 0.1 u + 2 u² = 0.1
 
 
+@pytest.mark.slow
 def test_a_failure_says_how_far_it_got():
     """A level sea under this wind slopes at 4, so the western end dries at about half of it."""
     model = tank(1.0, 0.25, periodic="y", viscosity=1.0, wind=eastward(4.0))
@@ -80,6 +82,7 @@ def test_a_failure_says_how_far_it_got():
     assert 45 < float(re.search(r"only ([\d.]+)%", str(failure.value))[1]) < 75
 
 
+@pytest.mark.slow
 def test_a_flow_that_speeds_up_for_ever_has_none(monkeypatch):
     monkeypatch.setattr(states, "_MOST_STEPS", 10)
     model = tank(periodic="xy", viscosity=0.1, wind=eastward(0.01))
@@ -106,6 +109,7 @@ JACOBIANS = {
 
 
 @pytest.mark.parametrize("name", JACOBIANS)
+@pytest.mark.slow
 def test_the_jacobian_and_its_factors(name):
     equations = Equations(JACOBIANS[name], DX, None)
     x, direction = np.random.default_rng(2).uniform(-0.005, 0.005, (2, equations.size))
@@ -116,6 +120,7 @@ def test_the_jacobian_and_its_factors(name):
     assert abs(solved - direction).max() < 1e-8
 
 
+@pytest.mark.slow
 def test_a_gyre_round_an_island():
     model = masked(with_basin(slip=gc.Slip.everywhere("free")), island())
     state = gc.steady_state(model, dx=DX)
@@ -132,6 +137,7 @@ def test_a_gyre_round_an_island():
     ],
     ids=["layers", "floor", "ridge"],
 )
+@pytest.mark.slow
 def test_layers_and_a_bottom(model):
     state = gc.steady_state(model, dx=2 * DX)
     assert_steady(model, state, 2 * DX)
@@ -140,6 +146,7 @@ def test_layers_and_a_bottom(model):
     assert abs(state[::3] - rest).max() > 5
 
 
+@pytest.mark.slow
 def test_a_sponge_sets_the_volume_of_its_own_layer_and_lake():
     water = np.ones((4, 9), bool)
     water[:, 4] = False
@@ -150,6 +157,7 @@ def test_a_sponge_sets_the_volume_of_its_own_layer_and_lake():
     assert h[1][water] == pytest.approx(2.0)
 
 
+@pytest.mark.slow
 def test_water_that_moves_between_layers_keeps_its_total():
     def mixing(flow):
         sinking = 0.01 * (flow.h[0] - flow.h[1])
