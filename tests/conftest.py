@@ -1,3 +1,4 @@
+import gc
 from dataclasses import replace
 
 import pytest
@@ -6,6 +7,15 @@ from gyre_claw import reproduction
 from gyre_claw.cli import main
 from gyre_claw.reproduction import shared, stream_function, table2
 from gyre_claw.units import DAY
+
+
+def pytest_configure():
+    """Numba and JAX make millions of lasting objects, which the collector would keep visiting."""
+    gc.set_threshold(100_000, 20, 100)
+
+
+def pytest_unconfigure():
+    gc.freeze()
 
 
 def pytest_addoption(parser):

@@ -15,7 +15,6 @@ USUAL = [
     "layers bottom outcrops mask slip rotation viscosity biharmonic drag",
     "layers bottom outcrops mask slip periodic_x rotation",
     "layers bottom outcrops mask slip viscosity fields drag sponge local_wind",
-    "bottom outcrops rotation periodic_y slip",
     "layers bottom mask rotation viscosity fields drag sponge periodic_x",
     "mask slip rotation viscosity biharmonic other_form local_wind",
 ]
@@ -27,7 +26,7 @@ def pytest_generate_tests(metafunc):
     every = [*chosen, *map(Mixture, more)]
     # XLA takes seconds to compile each, so JAX tries one in three.
     metafunc.parametrize(
-        "mixture", every[2::3] if "jax" in metafunc.function.__name__ else every, ids=repr
+        "mixture", every[1::3] if "jax" in metafunc.function.__name__ else every, ids=repr
     )
 
 

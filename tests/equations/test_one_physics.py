@@ -69,6 +69,7 @@ def test_floats_vectors_and_arrays_give_the_same_fluxes(limiter):
 
 @pytest.mark.parametrize("mask", [None, island()], ids=["open", "coasts"])
 @pytest.mark.slow
+@pytest.mark.usefixtures("quick_compiling")
 def test_jax_gives_the_rate_and_its_derivative_by_the_state(mask):
     dye = gc.Tracer(initial=lambda x, y: np.sin(x / 2e5 + y / 3e5), diffusivity=100)
     physics = {"drag": gc.Drag(1e-7, 1e-3), "biharmonic_viscosity": 1e12, "tracers": [dye]}

@@ -102,6 +102,7 @@ def mixture(name, **changes):
 
 @slow
 @pytest.mark.parametrize("name", MIXTURES)
+@pytest.mark.usefixtures("quick_compiling")
 def test_the_kernel_the_rate_and_jax_agree(name):
     stepper, q = mixture(name, tracers=[DYE])
     kernel, flow = stepper.advance(q, 0, 4 * DT), slice(stepper.model.first_tracer)
@@ -113,6 +114,7 @@ def test_the_kernel_the_rate_and_jax_agree(name):
 
 
 @slow
+@pytest.mark.usefixtures("quick_compiling")
 def test_the_coefficients_are_keywords_of_gradients():
     stepper, q = mixture("channel")
     traced, weights = (
