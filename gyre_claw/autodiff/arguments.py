@@ -17,8 +17,8 @@ from ..model.physics import Model
 from ..model.winds import ZonalWind
 from ..units import in_si
 
-# Beside those of the coefficients that the terms declare.
 GRAVITIES = ("reduced_gravity", "reduced_gravities", "surface_gravity")
+# Beside those of the coefficients that the terms declare.
 _OTHER_KEYWORDS = ("bottom", "wind_stress", "wind_factor", "tendency", "f0", "beta", *GRAVITIES)
 
 
@@ -89,7 +89,7 @@ def read_changes(model: Model, grid: Grid, changes: dict[str, Any], dtype: Any) 
 
 @dataclass(frozen=True, eq=False)
 class _Itself:
-    """A function that equals no other. JAX compares them, which an object's own `==` may refuse."""
+    """A function that JAX compares by its identity, since an object's own `==` may fail."""
 
     function: Any
 

@@ -132,7 +132,7 @@ class Stepper:
         )
         states = states[0] if every is None else states
         if not (return_fault or is_traced(states)) and (messages := fault.messages()):
-            raise [*self._callback_errors, FlowError(messages[0])][0]
+            raise self._callback_errors[0] if self._callback_errors else FlowError(messages[0])
         return (states, fault) if return_fault else states
 
     def _wind_records(

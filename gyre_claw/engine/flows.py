@@ -74,6 +74,8 @@ def find_levels(
                     so_far = load(flow, k * each + level, j, i) if m else spread(0.0)
                     total = so_far + weight * (load(flow, m * each, j, i) - depth)
                     store(flow, k * each + level, j, i, total)
-            for i in range(0, flow.shape[2] * may_have_banks(c.form), WIDTH):
+            if not may_have_banks(c.form):
+                continue
+            for i in range(0, flow.shape[2], WIDTH):
                 total = level_at_rest(own_rest, c.form, j, i) + load(flow, k * each + level, j, i)
                 store(flow, k * each + level, j, i, total)

@@ -44,10 +44,7 @@ class NetCDFField:
     _read: dict[Any, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        if not isinstance(self.path, str | os.PathLike):
-            raise InputError(f"a NetCDF field needs the path of a file, not {self.path!r}")
-        object.__setattr__(self, "path", Path(self.path).expanduser().absolute())
-        require_units(self.units)
+        settle_file(self, f"a NetCDF field needs the path of a file, not {self.path!r}")
         if self.water is not None:
             require_finite("the value that marks water", self.water)
         if self.sea_level is not None:
@@ -89,7 +86,12 @@ class NetCDFField:
         return values, "; ".join([note, *grid.mask.changes_on(grid)])
 
 
-def require_units(units: Any) -> None:
+def settle_file(source: Any, if_no_path: str) -> None:
+    """Check the `path` and the `units` of a file's description, and make the path absolute."""
+    if not isinstance(source.path, str | os.PathLike):
+        raise InputError(if_no_path)
+    object.__setattr__(source, "path", Path(source.path).expanduser().absolute())
+    units = source.units
     if units is not None and not (isinstance(units, str) and units.strip()):
         raise InputError(f'units must be text such as "m" or "N/m2", not {units!r}')
 

@@ -12,7 +12,7 @@ import numpy as np
 from ..errors import InputError, require_positive
 from ..grid import Array, Grid, array_library
 from ..units import format_time
-from .files import require_units
+from .files import settle_file
 from .readable import readable
 from .winds import Records
 
@@ -38,10 +38,7 @@ class NetCDFRecords:
     def __post_init__(self) -> None:
         from ..inputs.records import checked_checksum
 
-        if not isinstance(self.path, str | os.PathLike):
-            raise InputError(f"records need the path of a NetCDF file, not {self.path!r}")
-        object.__setattr__(self, "path", Path(self.path).expanduser().absolute())
-        require_units(self.units)
+        settle_file(self, f"records need the path of a NetCDF file, not {self.path!r}")
         if self.period is not None:
             require_positive("the records' period", self.period)
         checksum = checked_checksum(f"the records {self.path}", Path(self.path), self.checksum)

@@ -3,12 +3,11 @@
 import os
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
-from ..errors import InputError, require_choice, require_positive
+from ..errors import require_choice, require_positive
 from ..grid import Grid
-from .files import require_units
+from .files import settle_file
 from .readable import readable
 from .records import interpolated, require_span, require_within_period
 from .winds import Records, StressSampler, Wind
@@ -46,13 +45,10 @@ class NetCDFWind(Wind):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not isinstance(self.path, str | os.PathLike):
-            raise InputError(f"cannot read the wind {self.path}: it must be a path")
-        object.__setattr__(self, "path", Path(self.path).expanduser().absolute())
+        settle_file(self, f"cannot read the wind {self.path}: it must be a path")
         for name in ("period", "accumulated_over", "drag_coefficient"):
             if getattr(self, name) is not None:
                 require_positive(f"the wind's {name}", getattr(self, name))
-        require_units(self.units)
         if self.positive is not None:
             require_choice("direction", self.positive, ("up", "down"))
         object.__setattr__(self, "checksum", self._file.checksum)
