@@ -17,6 +17,7 @@ from .engine.engine import Engine
 from .engine.integrators import new_integrator
 from .engine.supply import NOT_HELD
 from .equations.rate import RightHandSide
+from .equations.splitting import for_step
 from .equations.time_step import ExpectedFlow, choose_step, expected_flow
 from .errors import (
     FlowError,
@@ -227,7 +228,8 @@ class Stepper:
             its_step, integrator = self._idle.get_nowait()
             if its_step == dt:
                 return integrator
-        model, scheme, grid = self.model, self.scheme, self.grid
+        model, grid = self.model, self.grid
+        scheme = for_step(model, self.scheme, grid, dt)
         if not scheme.traits.needs_pyclaw:
             return new_integrator(Engine(model, scheme, grid, grid.whole), scheme)
         from .solvers.choosing import PyClawIntegrator  # The other schemes work without Clawpack.

@@ -237,7 +237,7 @@ class Engine:
         for start in range(0, len(program), len(route)):
             group = program[start : start + len(route)]
             for leg, row in zip(route, group.tolist(), strict=False):
-                kind, source, target, _, t, terms, _ = row
+                kind, source, target, _, t, terms, *_ = row
                 if Kind.PREDICT <= kind <= Kind.LAST_STAGE:
                     self._wind.sample(t)
                     self._sponge.sample(t)

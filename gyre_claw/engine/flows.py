@@ -39,6 +39,13 @@ def conserved_at(state: Planes, j: int, i: int) -> Conserved:
 
 
 @inlined
+def store_conserved(state: Planes, q: Conserved, j: int, i: int) -> None:
+    store(state, H, j, i, q.h)
+    store(state, U, j, i, q.hu)
+    store(state, V, j, i, q.hv)
+
+
+@inlined
 def to_flow(a: Arrays, c: Constants, job: Job) -> None:
     for k in range(c.layers):
         state, own = of_layer(job.source, 3, k), layer_planes(a, c, job.target, c.form, k, False)

@@ -112,3 +112,16 @@ def fill_ghosts(a: Arrays, c: Constants, which: int, first_row: int, end_row: in
         for k in range(c.layers if has_tilts and a.sides[side] == WALL else 0):
             flow, gravity = of_layer(planes, each, k), stratum_at(a.strata, k).gravity
             _tilt(flow, level_plane(c.form), gravity, side, a.tilts, rows)
+
+
+@inlined
+def wrap_round(a: Arrays, which: int, first_row: int, end_row: int) -> None:
+    """The same at periodic edges alone, for planes whose stencils stop at the walls."""
+    planes, unused = a.planes[which], a.ghost_weights[0, 0, 0]
+    completes = (True, True, first_row < GHOSTS <= end_row, end_row == planes.shape[1])
+    for side in range(4):
+        for k in range(len(planes) if completes[side] and a.sides[side] == PERIODIC else 0):
+            if side < SOUTH:
+                _fill_columns(planes, k, side, PERIODIC, unused, range(first_row, end_row))
+            else:
+                _fill_rows(planes, k, side, PERIODIC, unused, GHOSTS)

@@ -12,6 +12,7 @@ import numpy as np
 from riemann_ext import mpdata
 from riemann_ext.simd.planes import new_planes
 
+from ..equations.splitting import surface_rate
 from ..equations.walls import hyperbolic_rule
 from ..grid import Array
 from ..model.schemes import MPDATA, LowDissipation, Scheme
@@ -79,12 +80,12 @@ class Integrator:
         """A march and its closing take several calls, which on a small grid outlast many steps."""
         key = place, count = steps.start % CHECK_EVERY, len(steps)
         if key not in self._brief_programs:
-            self._brief_programs[key] = np.vstack(self._whole_march(place, count))
+            self._brief_programs[key] = np.vstack(self._whole_march(place, count, clock.dt))
         phases = self._brief_programs[key].copy()
         phases[:, programs.TIME] += steps.start - place
         self.engine.advance(state, phases, count, clock)
 
-    def _whole_march(self, first: int, count: int) -> list[Any]:
+    def _whole_march(self, first: int, count: int, dt: float) -> list[Any]:
         """The rows of a program that loads, checks, advances, closes and checks again."""
         raise NotImplementedError
 
@@ -110,22 +111,43 @@ class RungeKutta(Integrator):
     def march(
         self, state: Array, clock: Clock, steps: range, is_open: bool, watchers: Watchers = ()
     ) -> None:
-        start = programs.runge_kutta_start(steps.start)
-        self.engine.load(state, clock.time(steps.start), clock.dt, [start])
-        self._run(self._cycle(), clock, steps, watchers)
+        self.engine.load(state, clock.time(steps.start), clock.dt, [self._start(steps.start)])
+        self._run(self._cycle(clock.dt), clock, steps, watchers)
         self.engine.store(state)
 
-    def _whole_march(self, first: int, count: int) -> list[Any]:
-        start, end = (programs.runge_kutta_start(step) for step in (first, first + count))
+    def _whole_march(self, first: int, count: int, dt: float) -> list[Any]:
+        start, end = self._start(first), self._start(first + count)
         opening = [*programs.loading(self.model), start, CHECK._replace(source=start.target)]
         closing = CHECK._replace(source=end.target, time=first + count)
-        return [*_at(first, opening), self._cycle().phases(first, count), closing]
+        return [*_at(first, opening), self._cycle(dt).phases(first, count), closing]
 
     def _closed_flow(self, clock: Clock, step: int, watchers: Watchers) -> Array:
-        return self.engine.arrays.planes[programs.flow_sets(step)[0]]
+        return self.engine.arrays.planes[self._start(step).target]
 
-    def _cycle(self) -> Cycle:
+    def _start(self, step: int) -> Phase:
+        """It puts the flow where this step expects it."""
+        return TO_FLOW._replace(target=programs.flow_sets(step)[0])
+
+    def _cycle(self, dt: float) -> Cycle:
         return Cycle(*(programs.runge_kutta(self.model, step) for step in (0, 1)))
+
+
+class SplitExplicit(RungeKutta):
+    """The same, with short steps for the surface wave in each stage."""
+
+    def __init__(self, engine: Engine) -> None:
+        super().__init__(engine)
+        self._cycles: dict[float, Cycle] = {}
+
+    def _start(self, step: int) -> Phase:
+        return TO_FLOW
+
+    def _cycle(self, dt: float) -> Cycle:
+        if dt not in self._cycles:
+            courant = dt * surface_rate(self.model, self.engine.grid)
+            steps = (programs.split_runge_kutta(self.model, step, courant) for step in (0, 1))
+            self._cycles[dt] = Cycle(*steps)
+        return self._cycles[dt]
 
 
 class FractionalSteps(Integrator):
@@ -168,7 +190,7 @@ class WavePropagation(FractionalSteps):
         self._run(self._cycle(1.0), clock, steps, watchers)
         self.engine.store(state)
 
-    def _whole_march(self, first: int, count: int) -> list[Any]:
+    def _whole_march(self, first: int, count: int, dt: float) -> list[Any]:
         closing = [TO_FLOW, CHECK]
         if self.leaves_open:
             closing = [*programs.problem_a(self.model, first + count, 0.5), TO_STATE, CHECK]
@@ -238,7 +260,7 @@ class DonorCells(FractionalSteps):
 def new_integrator(engine: Engine, scheme: Scheme) -> Integrator:
     """A scheme on one of PyClaw's drivers takes only its source terms and its checks from this."""
     if isinstance(scheme, LowDissipation):
-        return RungeKutta(engine)
+        return SplitExplicit(engine) if scheme.split else RungeKutta(engine)
     if isinstance(scheme, MPDATA):
         return DonorCells(engine)
     return WavePropagation(engine, getattr(scheme, "splitting", "godunov"))

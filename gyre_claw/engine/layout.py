@@ -11,8 +11,11 @@ from riemann_ext.simd.planes import GHOSTS, Planes, Scratch, new_planes, with_gh
 
 from ..equations import sources, strata, terms, walls
 from ..equations.cells import TENDENCY_PLANES, Switches
-from ..equations.coasts import coasts_for_kernels, has_coasts, no_coasts
+from ..equations.coasts import coasts_for_kernels, has_coasts, no_coasts, weights_for_kernels
+from ..equations.splitting import surface_wave
 from ..equations.stencils import CoastWeights
+from ..equations.surface import SurfaceWave
+from ..equations.surface_weights import SurfaceWeigher
 from ..equations.tracers import tracer_tables
 from ..equations.walls import Land
 from ..grid import Array, Grid, Window
@@ -22,8 +25,10 @@ from ..model.schemes import Scheme
 from ..model.winds import ZonalWind
 
 # The sets of planes that a phase can read or write. The state's hold (h, hu, hv) for each layer,
-# the flow's hold what `strata.py` describes, and the tracers' hold concentrations.
+# the flow's hold what `strata.py` describes, and the tracers' hold concentrations. The last two
+# are those of a `Surface`.
 STATE_PLANES, FLOW_PLANES, NEXT_FLOW_PLANES, TRACER_PLANES, NEXT_TRACER_PLANES = range(5)
+MOVED_PLANES, LIFTED_PLANES = range(5, 7)
 NOTHING = -1
 
 # What lies beyond a side. Python fills the ghost cells of a GIVEN side between phases.
@@ -35,12 +40,14 @@ CORIOLIS, ZONAL_STRESS = range(2)  # The two lines of `Arrays.rows`.
 class Arrays(NamedTuple):
     """One patch of the grid. An array that the model does not need is a small dummy."""
 
-    planes: tuple[Planes, Planes, Planes, Planes, Planes]
+    planes: tuple[Planes, Planes, Planes, Planes, Planes, Planes, Planes]
     amounts: Planes  # The tracers as a state holds them.
     mass_flux: Planes  # Three planes for each layer, as `Transport` takes them.
     rest: Planes  # Those of `strata.rest_planes`.
     land: Land
     coasts: CoastWeights
+    surface: Planes  # For the short steps: a `Drift`'s start, and the integral of η.
+    surface_weights: CoastWeights
     thickness_flux: Planes  # Two for each layer, as `LayerPlanes` takes them.
     stress: Planes  # These four are the planes of `Externals`.
     tendency: Planes
@@ -76,6 +83,8 @@ class Constants(NamedTuple):
     fourth_order: bool
     has_tilts: bool
     thickens: bool  # Whether a term adds water.
+    is_split: bool
+    surface_wave: SurfaceWave
 
 
 class Job(NamedTuple):
@@ -87,6 +96,7 @@ class Job(NamedTuple):
     scratch: Scratch
     dt: float
     wind: float  # The amplitude of a zonal wind, or how far another is between its records.
+    progress: float  # As in a Phase.
     terms: int  # The bits of the source terms that apply.
     first: int
     end: int
@@ -115,11 +125,18 @@ def new_constants(model: Model, grid: Grid, scheme: Scheme) -> Constants:
         has_tilts=traits.cubic_ghosts and any(model.basin.slip.lengths()),
         # Whether a user's tendency does is known only once it has been called.
         thickens=any(term.thickening for term in used if term is not terms.UsersTendency),
+        is_split=traits.is_split,
+        surface_wave=SurfaceWave(*map(float, surface_wave(model.layer))),
     )
 
 
 def needs_coasts(model: Model, grid: Grid, scheme: Scheme) -> bool:
     return scheme.traits.cubic_ghosts and has_coasts(model, grid)
+
+
+def _surface_weights(model: Model, grid: Grid, window: Window) -> CoastWeights:
+    weigher = SurfaceWeigher(model, grid)
+    return weights_for_kernels(weigher, window, weigher.is_unusual)
 
 
 def new_arrays(model: Model, grid: Grid, window: Window, scheme: Scheme) -> Arrays:
@@ -149,6 +166,7 @@ def new_arrays(model: Model, grid: Grid, window: Window, scheme: Scheme) -> Arra
     state_rule = walls.state_rule(model, grid, scheme)[:, np.arange(each) % 3]
     tracer_rule = walls.scalar_rule(each)
     tracer_settings, tracer_fields = tracer_tables(model, grid)
+    surface_weights = _surface_weights(model, grid, window) if c.is_split else no_coasts()
     arrays = Arrays(
         # Ones keep the unused lanes beyond each row away from slow or invalid arithmetic.
         planes=(
@@ -157,12 +175,16 @@ def new_arrays(model: Model, grid: Grid, window: Window, scheme: Scheme) -> Arra
             planes(each * c.layers, 1.0, stagger=2),
             planes(c.tracers),
             planes(c.tracers),
+            planes(2 * c.is_split),
+            planes(int(c.is_split), stagger=2),
         ),
         amounts=planes(c.tracers),
         mass_flux=planes(3 * c.layers if c.tracers else 0),
         rest=holding(rest),
         land=land._replace(planes=holding(land.planes)),
         coasts=coasts_for_kernels(model, grid, window) if coastal else no_coasts(),
+        surface=planes(4 * c.is_split, stagger=1),
+        surface_weights=surface_weights,
         thickness_flux=planes(2 * c.layers * any(t.thickness_flux for t in model.closures)),
         stress=planes(2 * on.stress_field + 2 * on.stress_records),
         tendency=planes(TENDENCY_PLANES * c.layers * (model.tendency is not None)),
@@ -172,11 +194,11 @@ def new_arrays(model: Model, grid: Grid, window: Window, scheme: Scheme) -> Arra
         tracer_fields=planes(len(tracer_fields)),
         tracer_settings=tracer_settings,
         coefficients=np.array(sources.coefficient_values(model)),
-        strata=strata.strata_table(model.layer),
+        strata=strata.strata_table(model.layer, c.is_split),
         rows=np.array([model.coriolis.at(y), zonal], float),
         tilts=new_planes(4, 2, max(len(y), len(x))),
         sides=np.where(walls.periodic_sides(model.basin), PERIODIC, WALL),
-        ghost_layers=np.array([2, flow_depth, flow_depth, 2, 2]),
+        ghost_layers=np.array([2, flow_depth, flow_depth, 2, 2, GHOSTS, GHOSTS]),
         ghost_weights=np.array([state_rule, flow_rule, flow_rule, tracer_rule, tracer_rule]).copy(
             "C"
         ),
@@ -195,5 +217,14 @@ def row_bytes(a: Arrays) -> int:
     """The memory that a step touches for each row of the patch."""
     shape = a.planes[STATE_PLANES].shape[1:]
     optional = (a.amounts, a.mass_flux, a.rest, a.land.planes, a.tracer_fields, a.thickness_flux)
-    every = (*a.planes, *optional, a.stress, a.tendency, a.fields, a.relaxation, a.unpaid)
+    every = (
+        *a.planes,
+        *optional,
+        a.stress,
+        a.tendency,
+        a.fields,
+        a.relaxation,
+        a.unpaid,
+        a.surface,
+    )
     return sum(len(planes) * planes.strides[1] for planes in every if planes.shape[1:] == shape)

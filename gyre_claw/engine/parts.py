@@ -11,7 +11,7 @@ from riemann_ext.simd.planes import new_scratch
 
 from ..equations.sources import PLAIN, UNEVEN_VISCOSITY, Listing, bits_of, within_cells
 from ..equations.strata import stratum_at
-from . import sources
+from . import sources, surface
 from .layout import STATE_PLANES, Arrays, Constants, Job
 from .phases import Addresses, run_program
 from .programs import Kind
@@ -33,8 +33,13 @@ def part_for(kind: int, c: Constants, coastal: bool, has_thickness_flux: bool = 
     if kind in (Kind.STAGE, Kind.LAST_STAGE):
         square = c.dx == c.dy and not coastal
         plain = square and not within_cells(c.switches.terms, c.form) & ~PLAIN.terms
-        last = kind == Kind.LAST_STAGE
-        return stage_part(StageVariant(c.form, last, coastal, square, plain, has_thickness_flux))
+        last = kind == Kind.LAST_STAGE and not c.is_split
+        variant = StageVariant(c.form, last, c.is_split, coastal, square, plain, has_thickness_flux)
+        return stage_part(variant)
+    if kind >= Kind.SHARE:
+        return surface.share_part(c.form)
+    if kind >= Kind.DEPART:
+        return (surface.depart, surface.lifts, surface.pushes)[kind - Kind.DEPART]
     if kind == Kind.ACCELERATION:
         return sources.coastal_accelerations if coastal else sources.accelerations
     if kind in (Kind.PREDICT, Kind.CORRECT):
@@ -49,7 +54,17 @@ _ENTRY_POINT: list[Callable[..., None]] = []
 
 def example_job(a: Arrays) -> Job:
     return Job(
-        0, a.planes[STATE_PLANES], a.planes[STATE_PLANES], new_scratch(), 0.0, 0.0, 0, 0, 0, False
+        0,
+        a.planes[STATE_PLANES],
+        a.planes[STATE_PLANES],
+        new_scratch(),
+        0.0,
+        0.0,
+        0.0,
+        0,
+        0,
+        0,
+        False,
     )
 
 

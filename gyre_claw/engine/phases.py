@@ -13,10 +13,10 @@ from riemann_ext.simd.jit import call_at, inlined, kernel
 
 from . import layout as L
 from .flows import find_levels, to_flow, to_state
-from .ghosts import fill_ghosts
+from .ghosts import fill_ghosts, wrap_round
 from .health import is_stable, is_wet
 from .layout import Arrays, Constants, Job
-from .programs import DT, KIND, SOURCE, TARGET, TERMS_WANTED, WIND, Kind
+from .programs import DT, KIND, PROGRESS, SOURCE, TARGET, TERMS_WANTED, WIND, Kind
 from .threads import Share, is_stopped, report_failure, wait_for_all
 
 
@@ -54,9 +54,11 @@ def _run_phase(a: Arrays, c: Constants, parts: Addresses, job: Job) -> bool:
         to_state(job)
     elif kind == Kind.CHECK:
         return is_stable(a, c, job)
-    if c.form.layers and (kind == Kind.TO_FLOW or Kind.STAGE <= kind <= Kind.LAST_STAGE):
+    # A split stage's flow is not known until its short steps are shared out.
+    stage, last = (Kind.SHARE, Kind.LAST_SHARE) if c.is_split else (Kind.STAGE, Kind.LAST_STAGE)
+    if c.form.layers and (kind == Kind.TO_FLOW or stage <= kind <= last):
         find_levels(a.strata, a.rest, c, job.target, job.first, job.end)
-    if Kind.TO_FLOW <= kind <= Kind.PROPAGATE or kind == Kind.LAST_STAGE:
+    if Kind.TO_FLOW <= kind <= Kind.PROPAGATE or kind == last:
         depths = job.target if kind == Kind.PROPAGATE else a.planes[L.STATE_PLANES]
         healthy &= is_wet(a.strata, c.form.outcrops, depths, job.first, job.end)
     return healthy
@@ -82,6 +84,7 @@ def run_program(
                     *planes,
                     phase[DT],
                     phase[WIND],
+                    phase[PROGRESS],
                     terms,
                     first,
                     end,
@@ -89,7 +92,9 @@ def run_program(
                 )
                 if not _run_phase(a, c, parts, job):
                     report_failure(share, number, first, end)
-                if which != L.NOTHING:
+                if which >= L.MOVED_PLANES:
+                    wrap_round(a, which, first, end)
+                elif which != L.NOTHING:
                     fill_ghosts(a, c, which, first, end)
             if wait:
                 waits += 1

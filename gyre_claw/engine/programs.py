@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..equations.sources import EVERY_TERM, within_cells
-from ..equations.stages import HEUN_TIMES, RUNGE_KUTTA, first_tracer_axis
+from ..equations.splitting import short_steps
+from ..equations.stages import HEUN_TIMES, RUNGE_KUTTA, Stage, first_tracer_axis
 from ..equations.strata import form_of
 from ..grid import Array
 from ..model.physics import Model
@@ -17,7 +18,7 @@ from . import layout as L
 CHECK_EVERY = 16
 
 # A program has a row for each phase. Its columns are those of `Phase`.
-KIND, SOURCE, TARGET, DT, TIME, TERMS_WANTED, WIND = range(7)
+KIND, SOURCE, TARGET, DT, TIME, TERMS_WANTED, WIND, PROGRESS = range(8)
 
 
 class Kind(IntEnum):
@@ -28,6 +29,8 @@ class Kind(IntEnum):
     PREDICT, CORRECT, ACCELERATION, STAGE, LAST_STAGE = range(5, 10)
     # These act on the tracers.
     CONCENTRATIONS, EDGE_VELOCITIES, FIRST_X, FIRST_Y, SECOND_X, SECOND_Y = range(10, 16)
+    # These are the surface's short steps, which `surface.py` carries out.
+    DEPART, LIFT, PUSH, SHARE, LAST_SHARE = range(16, 21)
 
 
 class Phase(NamedTuple):
@@ -40,6 +43,7 @@ class Phase(NamedTuple):
     time: float = 0.0
     terms: int = EVERY_TERM  # The bits of the source terms that it applies.
     wind: float = 1.0  # As in a Job. The engine fills it in.
+    progress: float = 0.0  # The share of a stage that its short steps have taken.
 
 
 _TRACER_PASSES = (Kind.FIRST_X, Kind.SECOND_Y), (Kind.FIRST_Y, Kind.SECOND_X)
@@ -77,26 +81,50 @@ def flow_sets(step: int) -> tuple[int, int]:
     return (L.NEXT_FLOW_PLANES, L.FLOW_PLANES) if step % 2 else (L.FLOW_PLANES, L.NEXT_FLOW_PLANES)
 
 
-def runge_kutta_start(step: int) -> Phase:
-    return TO_FLOW._replace(target=flow_sets(step)[0])
-
-
 def runge_kutta(model: Model, step: int) -> list[Phase]:
     """The stages, each from one set of the flow's planes to the other, and then the tracers."""
     phases, (source, target) = [], flow_sets(step)
-    terms = within_cells(EVERY_TERM, form_of(model))
-    for length, time, is_last in RUNGE_KUTTA:
-        kind = Kind.LAST_STAGE if is_last else Kind.STAGE
-        phases.append(Phase(kind, source, target, length, time, terms))
+    for stage in RUNGE_KUTTA:
+        phases.append(_stage(model, stage, source, target))
         source, target = target, source
-    if model.tracers and model.basin.bottom is not None:  # They then take h from the state.
-        phases.append(Phase(Kind.FILL, L.STATE_PLANES, L.STATE_PLANES))
-    return phases + tracer_phases(model, step, 1.0, source)
+    return phases + _tracers_after_stages(model, step, source)
+
+
+def split_runge_kutta(model: Model, step: int, surface_courant: float) -> list[Phase]:
+    """Each stage leaves a provisional state in the other planes, and its short steps come back."""
+    phases, flow, provisional = [], L.FLOW_PLANES, L.NEXT_FLOW_PLANES
+    for stage in RUNGE_KUTTA:
+        count = short_steps(stage.length * surface_courant)
+        short = Phase(Kind.DEPART, flow, L.MOVED_PLANES, stage.length / count, stage.time, terms=0)
+        phases += [_stage(model, stage, flow, provisional), short]
+        for done in range(1, count + 1):
+            now = short._replace(progress=done / count)
+            phases += [now._replace(kind=Kind.LIFT, target=L.LIFTED_PLANES)]
+            phases += [now._replace(kind=Kind.PUSH)] * (done < count)
+        kind = Kind.LAST_SHARE if stage.is_last else Kind.SHARE
+        phases.append(
+            Phase(kind, provisional, flow, stage.length, stage.time, 0, progress=1 / count)
+        )
+    return phases + _tracers_after_stages(model, step, flow)
+
+
+def _stage(model: Model, stage: Stage, source: int, target: int) -> Phase:
+    kind, terms = (
+        Kind.LAST_STAGE if stage.is_last else Kind.STAGE,
+        within_cells(EVERY_TERM, form_of(model)),
+    )
+    return Phase(kind, source, target, stage.length, stage.time, terms)
+
+
+def _tracers_after_stages(model: Model, step: int, flow: int) -> list[Phase]:
+    takes_state = bool(model.tracers) and model.basin.bottom is not None  # For its h.
+    filling = [Phase(Kind.FILL, L.STATE_PLANES, L.STATE_PLANES)] * takes_state
+    return filling + tracer_phases(model, step, 1.0, flow)
 
 
 def check_after(phases: Sequence[Phase]) -> Phase:
     """The check of the flow that a step's phases leave."""
-    ends = (phase.target for phase in phases if phase.kind == Kind.LAST_STAGE)
+    ends = (each.target for each in phases[::-1] if each.kind in (Kind.LAST_STAGE, Kind.LAST_SHARE))
     return CHECK._replace(source=next(ends, L.FLOW_PLANES))
 
 

@@ -4,7 +4,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from riemann_ext.low_froude import FLUX_UNITS, Face, Form, is_simple, may_have_banks
-from riemann_ext.operators import Real, X, Y, anywhere, larger, load, spread
+from riemann_ext.operators import Real, X, Y, anywhere, larger, load, smaller, spread
 from riemann_ext.roe import Conserved
 from riemann_ext.simd.jit import inlined, part
 from riemann_ext.simd.lanes import WIDTH, align_stack, first_lanes, one_west
@@ -18,11 +18,12 @@ from ..equations.fluxes import face_flux, shut
 from ..equations.friction import Surroundings
 from ..equations.sources import PLAIN, only, plain_acceleration, within_cells
 from ..equations.stencils import LAND, CoastWeights, pattern_at
-from ..equations.strata import LayerPlanes, planes_per_layer, store_flow
+from ..equations.strata import LayerPlanes, planes_per_layer, start_plane, store_flow
 from ..equations.tendency import CellFaces, Sources, plus_tendency
 from ..equations.walls import EAST, NORTH, SOUTH, WEST, H, Land, U, V
-from .flows import conserved_at, layer_planes
+from .flows import conserved_at, layer_planes, store_conserved
 from .layout import STATE_PLANES, WALL, Arrays, Constants, Job
+from .programs import Kind
 from .sources import (
     Part,
     coasts_in,
@@ -44,6 +45,7 @@ class StageVariant(NamedTuple):
 
     form: Form
     last: bool
+    split: bool  # Its result is then provisional, and is never the last.
     coastal: bool
     square: bool  # On square cells the axes share their weights, which frees registers.
     plain: bool  # Whether the model has only the plain terms.
@@ -73,6 +75,9 @@ class _Stage(NamedTuple):
     dt: float
     wind: float
     last: bool
+    split: bool
+    damped: bool
+    ends_step: bool  # Split or not.
     has_extras: bool
     thickens: bool
     has_tracers: bool
@@ -110,7 +115,7 @@ def _north_faces(
     for k in range(0, n, WIDTH):
         face = shut()
         if not _is_land(coasts, j, start + k):
-            face = face_flux(s.own, coasts, steps, s.last, Y, j, start + k, opening)
+            face = face_flux(s.own, coasts, steps, s.damped, Y, j, start + k, opening)
         stash(s.scratch, _face_row(j), k, face[:3])
         if not is_simple(form):
             stash(s.scratch, _face_row(j) + 3, k, (face.depth,))
@@ -125,7 +130,7 @@ def _east_face(
     s: _Stage, j: int, start: int, k: int, coasts: CoastWeights | None, steps: Steps
 ) -> Face:
     opening = fetch(s.scratch, _OPENING, k, _Opening).share
-    return face_flux(s.own, coasts, steps, s.last, X, j, start + k, opening)
+    return face_flux(s.own, coasts, steps, s.damped, X, j, start + k, opening)
 
 
 @inlined
@@ -139,11 +144,23 @@ def _sources(s: _Stage, at: Cells) -> Sources:
 
 
 @inlined
-def _finish_step(s: _Stage, q: Conserved, faces: CellFaces, gain: Real, j: int, i: int) -> None:
-    """Write the state, and for the tracers all that has changed the thickness."""
-    store(s.state, H, j, i, q.h)
-    store(s.state, U, j, i, q.hu)
-    store(s.state, V, j, i, q.hv)
+def _store_provisional(s: _Stage, q: Conserved, spare: Real, j: int, i: int) -> None:
+    store_conserved(s.new_flow, q, j, i)
+    if s.own.form.outcrops:
+        store(s.new_flow, start_plane(s.own.form), j, i, spare)
+
+
+@inlined
+def _left_to_spare(s: _Stage, start: Real, faces: CellFaces, gain: Real) -> Real:
+    """What is left of the water that a cell began the step with."""
+    along_x = larger(faces.east.h, 0.0) - smaller(faces.west.h, 0.0)
+    along_y = larger(faces.north.h, 0.0) - smaller(faces.south.h, 0.0)
+    return start + smaller(gain, 0.0) - FLUX_UNITS.h * s.dt * (along_x / s.dx + along_y / s.dy)
+
+
+@inlined
+def _note_fluxes(s: _Stage, faces: CellFaces, gain: Real, j: int, i: int) -> None:
+    """For the tracers: all that has changed the thickness."""
     if s.has_tracers:
         store(s.mass_flux, X, j, i, FLUX_UNITS.h * faces.west.h)
         store(s.mass_flux, X, j, i + 1, FLUX_UNITS.h * faces.east.h)
@@ -169,7 +186,10 @@ def _update_row(
         i, previous = start + k, east
         if _is_land(coasts, j, i):
             east, still = shut(), Conserved(load(s.state, H, j, i), spread(0.0), spread(0.0))
-            store_flow(s.new_flow, still, still.h, own, j, i)
+            if s.split:
+                _store_provisional(s, still, still.h, j, i)
+            else:
+                store_flow(s.new_flow, still, still.h, own, j, i)
             continue
         east = _east_face(s, j, start, k, coasts, steps)
         south = fetch(s.scratch, _face_row(j - 1), k, Face)
@@ -178,9 +198,9 @@ def _update_row(
         old, at = conserved_at(s.state, j, i), cells_at(j, i, external, around, s.column, on)
         sources = _sources(s, at)
         q, gain = plus_tendency(old, s.dt, at, faces, sources, own, coasts, True)
-        if s.last and own.form.outcrops and s.thickens:
+        if s.ends_step and own.form.outcrops and s.thickens:
             store(s.unpaid, 0, j, i, load(s.unpaid, 0, j, i) + (gain - s.dt * sources.dh))
-        if s.last and not own.form.outcrops:
+        if s.damped and not own.form.outcrops:
             h, dt_dn = q.h - gain, max(s.dt / s.dx, s.dt / s.dy)
             excess = (h - old.h) * (h - old.h) - bore_threshold(
                 layer.gravity, layer.depth, h, dt_dn
@@ -188,9 +208,14 @@ def _update_row(
             bore, latest = larger(latest, bore), excess
         if steps is not None and anywhere(q.h < larger(0.5 * old.h, layer.thin)):
             q = limit_thin_flow(q, old.h, (at.u, at.v), layer, steps, s.last)
-        store_flow(s.new_flow, q, q.h if s.last else old.h, own, j, i)
+        if s.split:
+            _store_provisional(s, q, _left_to_spare(s, old.h, faces, gain), j, i)
+        else:
+            store_flow(s.new_flow, q, q.h if s.last else old.h, own, j, i)
         if s.last:
-            _finish_step(s, q, faces, gain, j, i)
+            store_conserved(s.state, q, j, i)
+        if s.ends_step:
+            _note_fluxes(s, faces, gain, j, i)
     has_bore = anywhere((bore > 0.0) | ((latest > 0.0) & first_lanes((n - 1) % WIDTH + 1)))
     return not (
         has_bore and is_judged_for_bores(j, s.state.shape[1], s.walls[SOUTH], s.walls[NORTH])
@@ -199,7 +224,9 @@ def _update_row(
 
 @cache
 def stage_part(variant: StageVariant) -> Part:
-    (bottom, layers, outcrops, viscous_faces), last, coastal, square, plain, carries = variant
+    (bottom, layers, outcrops, viscous_faces), last, split, coastal, square, plain, carries = (
+        variant
+    )
     coasts_of = coasts_in if coastal else nothing
     steps_of = inlined(lambda steps: steps) if outcrops else nothing
 
@@ -231,6 +258,9 @@ def stage_part(variant: StageVariant) -> Part:
                 job.dt,
                 plain_wind(job),
                 last,
+                split,
+                last or split,
+                last or (split and job.kind == Kind.LAST_STAGE),
                 job.has_extras and not plain,
                 c.thickens and not plain,
                 c.tracers > 0,

@@ -12,7 +12,7 @@ can add energy. Cubics would be unstable there.
 
 import itertools
 from dataclasses import replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,7 +32,7 @@ from .viscous import face_strain
 from .walls import NARROWEST, all_of, beyond_the_edges
 
 Indices = NDArray[np.intp]
-_MARGIN = REACH + 2 * GHOSTS + WIDTH  # Past all that a vector's stencils depend on.
+MARGIN = REACH + 3 * GHOSTS + WIDTH  # Past all that a vector's stencils depend on.
 _FELT = GHOSTS + 1  # A stencil's weights depend on no land further away, but for a staircase.
 _AT_ONCE = 2000
 # How each component is continued from itself, and how the depth is from the tangential flow.
@@ -51,8 +51,8 @@ def has_coasts(model: Model, grid: Grid) -> bool:
 def has_slipping_staircase(model: Model, grid: Grid) -> bool:
     if model.basin.mask is None or not any(model.basin.slip.lengths()):
         return False
-    water = beyond_the_edges(model.basin, model.basin.water(grid), _MARGIN)
-    return bool(is_staircase(water)[_MARGIN:-_MARGIN, _MARGIN:-_MARGIN].any())
+    water = beyond_the_edges(model.basin, model.basin.water(grid), MARGIN)
+    return bool(is_staircase(water)[MARGIN:-MARGIN, MARGIN:-MARGIN].any())
 
 
 class _Rows:
@@ -61,7 +61,7 @@ class _Rows:
     def __init__(self, model: Model, grid: Grid, axis: int, smooth: SmoothCoast | None) -> None:
         basin, sides = model.basin, (2 * axis, 2 * axis + 1)
         f = np.broadcast_to(model.coriolis.at(grid.y)[:, None], grid.shape)
-        water, f = (beyond_the_edges(basin, a, _MARGIN) for a in (basin.water(grid), f))
+        water, f = (beyond_the_edges(basin, a, MARGIN) for a in (basin.water(grid), f))
         self.water, self._f = (water, f) if axis == X else (water.T, f.T)
         self.is_wide = ~all_of(~all_of(self.water, range(NARROWEST)), range(1 - NARROWEST, 1))
         self._slips = [walls.slip_in_cells(basin, grid)[side] for side in sides]
@@ -172,19 +172,34 @@ class _Rows:
         return np.asarray(self.is_wide[j, i] * (q.right2 - q.left1))
 
 
-class _Weigher:
+class Weigher(Protocol):
+    """The source of a table of weights. Its arrays of cells have a MARGIN."""
+
+    water: Any
+    is_unusual: Any  # Where the weights may differ from the `usual` ones.
+    usual: Array
+    slips: bool
+
+    def weights(self, axis: int, rows: Indices, columns: Indices) -> Array: ...
+
+
+class CoastWeigher:
     def __init__(self, model: Model, grid: Grid) -> None:
         basin, smooth = model.basin, None
         if has_slipping_staircase(model, grid):
-            water = beyond_the_edges(basin, basin.water(grid), _MARGIN)
+            water = beyond_the_edges(basin, basin.water(grid), MARGIN)
             smooth = smooth_coast(water, np.array(basin.slip.lengths()) > 0)
         self.rows = [_Rows(model, grid, axis, smooth) for axis in (X, Y)]
-        self.feels_land = _within(~self.rows[X].water, _FELT)
-        self.slots = 6 * (GROUPS if any(model.basin.slip.lengths()) else TILT)
+        self.water, self.slips = self.rows[X].water, any(basin.slip.lengths())
+        self.is_unusual = within(~self.water, _FELT)
+        small, cell = Grid(NARROWEST, NARROWEST, grid.dx, grid.dy), np.zeros(1, int)
+        endless = replace(model, basin=replace(basin, mask=None, periodic_x=True, periodic_y=True))
+        in_open_water = CoastWeigher(endless, small) if self.is_unusual.any() else self
+        self.usual = in_open_water.weights(X, cell, cell)[:, 0]
 
     def weights(self, axis: int, rows: Indices, columns: Indices) -> Array:
         """[slot, cell], in the order that `stencils.py` gives."""
-        j, i = (np.array([rows, columns]) + _MARGIN)[:: 1 if axis == X else -1]
+        j, i = (np.array([rows, columns]) + MARGIN)[:: 1 if axis == X else -1]
         own, other = self.rows[axis], self.rows[1 - axis]
         line = own.at_faces(j, i, _FLUX, [_DEPTH, _NORMAL, _TANGENTIAL, _TILT])
         edges = face_value(line), half_jump(line)
@@ -196,21 +211,17 @@ class _Weigher:
             *own.rises(j, i, line)[[_DEPTH, _TILT]],
             *(each[_TILT] for each in edges),
         ]
-        if self.slots > 6 * TILT:
+        if self.slips:
             before, after = (0.5 * own.detour(j, n)[:, None] for n in (i - 1, i))
             carriers = PARTS * after * np.c_[[0, 0, 1, 1, 0, 0]]
             carriers[0] += own.normal_flow(j, i, _MASS)
             pushes = before * np.c_[[0, 1, -1, 0, 0, 0]] + after * np.c_[[0, 0, 1, -1, 0, 0]]
             groups += [*carriers, *pushes]
-        return np.concatenate(groups)[: self.slots] + 0.0  # No zero keeps a sign.
-
-    def open_weights(self, model: Model, grid: Grid) -> Array:
-        endless = replace(model.basin, mask=None, periodic_x=True, periodic_y=True)
-        small, cell = Grid(NARROWEST, NARROWEST, grid.dx, grid.dy), np.zeros(1, int)
-        return _Weigher(replace(model, basin=endless), small).weights(X, cell, cell)[:, 0]
+        # With the sum, no zero keeps a sign.
+        return np.concatenate(groups[: GROUPS if self.slips else TILT]) + 0.0
 
 
-def _within(cells: Any, reach: int) -> Any:
+def within(cells: Any, reach: int) -> Any:
     """Those within so many rows and columns of these cells."""
     box = range(-reach, reach + 1)
     return ~all_of(all_of(~cells, box), box, axis=0)
@@ -226,41 +237,49 @@ def _in_blocks(count: int) -> list[slice]:
 
 
 def coasts_for_arrays(model: Model, grid: Grid) -> CoastWeights:
-    weigher, inner = _Weigher(model, grid), (slice(_MARGIN - GHOSTS, GHOSTS - _MARGIN),) * 2
-    water = weigher.rows[X].water
-    inland = _inland(water)[inner]
-    planes = np.multiply.outer([weigher.open_weights(model, grid)] * 2, ~inland)
-    rows, columns = np.nonzero(weigher.feels_land[inner] & ~inland)
-    for axis in (X, Y):
-        for block in _in_blocks(len(rows)):
-            j, i = rows[block], columns[block]
-            planes[axis][:, j, i] = weigher.weights(axis, j - GHOSTS, i - GHOSTS)
-    return CoastWeights(planes, None, weigher.slots > 6 * TILT)
+    return weights_for_arrays(CoastWeigher(model, grid))
 
 
 def coasts_for_kernels(model: Model, grid: Grid, window: Window) -> CoastWeights:
     """A vector that feels only the basin's own walls is OPEN, since ghost cells serve there."""
-    weigher, basin = _Weigher(model, grid), model.basin
+    basin = model.basin
+    land = beyond_the_edges(basin, ~basin.water(grid) | (min(grid.shape) < NARROWEST), MARGIN)
+    reach = _FELT + (STEP_REACH + 1) * has_slipping_staircase(model, grid)
+    return weights_for_kernels(CoastWeigher(model, grid), window, within(land, reach))
+
+
+def weights_for_arrays(weigher: Weigher) -> CoastWeights:
+    inner = (slice(MARGIN - GHOSTS, GHOSTS - MARGIN),) * 2
+    inland = _inland(weigher.water)[inner]
+    planes = np.multiply.outer([weigher.usual] * 2, ~inland)
+    rows, columns = np.nonzero(weigher.is_unusual[inner] & ~inland)
+    for axis in (X, Y):
+        for block in _in_blocks(len(rows)):
+            j, i = rows[block], columns[block]
+            planes[axis][:, j, i] = weigher.weights(axis, j - GHOSTS, i - GHOSTS)
+    return CoastWeights(planes, None, weigher.slips)
+
+
+def weights_for_kernels(weigher: Weigher, window: Window, wanted: Any) -> CoastWeights:
+    """A vector is OPEN unless it has one of the `wanted` cells."""
     rows = np.arange(window[0].start - 1, window[0].stop)
     starts = np.arange(window[1].start - WIDTH, window[1].stop, WIDTH)
     columns = starts[:, None] + np.arange(WIDTH)
     is_used = (columns >= window[1].start - 1) & (columns < window[1].stop)
 
     def in_a_lane(cells: Any) -> Any:
-        return (cells[rows[:, None, None] + _MARGIN, columns + _MARGIN] & is_used).any(axis=2)
+        return (cells[rows[:, None, None] + MARGIN, columns + MARGIN] & is_used).any(axis=2)
 
     # There is land beyond the walls too, but a vector that holds no cell is never LAND.
-    is_land = ~in_a_lane(~_inland(weigher.rows[X].water)) & (rows >= 0)[:, None] & (starts >= 0)
-    land = beyond_the_edges(basin, ~basin.water(grid) | (min(grid.shape) < NARROWEST), _MARGIN)
-    reach = _FELT + (STEP_REACH + 1) * has_slipping_staircase(model, grid)
-    j, v = np.nonzero(in_a_lane(_within(land, reach)) & ~is_land)
+    is_land = ~in_a_lane(~_inland(weigher.water)) & (rows >= 0)[:, None] & (starts >= 0)
+    j, v = np.nonzero(in_a_lane(wanted) & ~is_land)
     patterns = np.array([np.where(is_land, LAND, OPEN)] * 2, np.int32)
-    usual = np.tile(weigher.open_weights(model, grid)[:, None], WIDTH)
+    usual = np.tile(weigher.usual[:, None], WIDTH)
     table, numbers = [usual, usual], dict[bytes, int]()
     for axis, block in itertools.product((X, Y), _in_blocks(len(j))):
         places = j[block], v[block]
         cells = np.array(np.broadcast_arrays(rows[places[0], None], columns[places[1]]))
-        weights, near = np.tile(usual, (len(places[0]), 1, 1)), weigher.feels_land[*cells + _MARGIN]
+        weights, near = np.tile(usual, (len(places[0]), 1, 1)), weigher.is_unusual[*cells + MARGIN]
         weights.swapaxes(1, 2)[near] = weigher.weights(axis, *cells[:, near]).T
         differs = ((weights != usual).any(axis=1) & is_used[places[1]]).any(axis=1)
         for n in np.flatnonzero(differs):
@@ -268,7 +287,7 @@ def coasts_for_kernels(model: Model, grid: Grid, window: Window) -> CoastWeights
                 numbers[key] = len(table)
                 table.append(weights[n].copy())
             patterns[axis, places[0][n], places[1][n]] = numbers[key]
-    return CoastWeights(aligned(np.array(table)), patterns, weigher.slots > 6 * TILT)
+    return CoastWeights(aligned(np.array(table)), patterns, weigher.slips)
 
 
 def no_coasts() -> CoastWeights:

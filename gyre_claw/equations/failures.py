@@ -54,7 +54,7 @@ def explain(scene: Scene, layers: Array, last_depth: Array) -> FlowError:
     stops_at_bores, limits = traits.needs_smooth_flow, traits.limits
     rest = model.rest_depths(grid)[:, scene.window[0]][:, :, scene.window[1]]
     with np.errstate(all="ignore"):
-        rows, strata = scene.window[0], strata_table(model.layer)
+        rows, strata = scene.window[0], strata_table(model.layer, traits.is_split)
         seen = Inspection(model, grid, traits, scene.dt, rows, layers, strata, h - last_depth)
         # The last phase shows only a part of a bore's rise, so a bore is what is left to blame.
         for check in CHECKS if stops_at_bores else CHECKS[: CHECKS.index(BORES)]:

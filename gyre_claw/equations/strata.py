@@ -38,7 +38,7 @@ def form_of(model: Model, fourth_order: bool = True) -> Form:
     return Form(model.basin.bottom is not None, layer.count > 1, layer.outcrops, viscous_faces)
 
 
-def strata_table(layers: Stratification) -> Array:
+def strata_table(layers: Stratification, is_split: bool = False) -> Array:
     """A row for each layer: its `Stratum`, its wave weight, and the weights of its level.
 
     The gravities are such that the fastest mode's level is damped at a tenth of its speed.
@@ -53,7 +53,8 @@ def strata_table(layers: Stratification) -> Array:
         softness = xp.linalg.inv(layers.coupling).diagonal()
     thin, dry = layers.thin_depths, layers.dry_depths
     strata = Stratum(depths, gravity, internal, gravity * softness, thin, dry)
-    return xp.column_stack([*strata, layers.wave_weights, layers.coupling / gravity[:, None]])
+    weights = layers.stepped_weights(is_split)
+    return xp.column_stack([*strata, weights, layers.coupling / gravity[:, None]])
 
 
 @inlined

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from riemann_ext.low_froude import GRAVITY_WAVE_DAMPING, PARTS
+
 from ..errors import InputError, require_positive
 from ..grid import Array, Grid
 from ..model.physics import Model
@@ -15,6 +17,7 @@ from ..model.terms import Conditions, is_on
 from ..units import DAY, format_time
 from .checks import wave_speeds
 from .sources import fastest_rate
+from .splitting import for_step, is_gentle, is_left_open
 
 # In the paper's gyre the fastest wave grows to about 1.6 times its speed at rest.
 _FORCED_HEADROOM = 1.8
@@ -24,6 +27,9 @@ _EXPECTED_HEADROOM = 1.2
 # In depths at rest. A layer that deepened more would fill under a tenth of the basin.
 _MOST_DEEPENING = 9.0
 _LEAST_TIME, _MOST_NEEDLESS_STEPS = 1e-8, 1e8  # The first is in seconds.
+# How fast the shortest waves are damped, in c / dx, on the scale of `Limits.damping`.
+_RIPPLE_RATE = GRAVITY_WAVE_DAMPING * (64 / PARTS) / 1.86
+_SPLITTING_PAYS = 3.0  # A split step costs as much as two or three whole ones.
 _SLOWEST_WAVE = 0.01  # As a share of the speed at rest. It keeps 0 / 0 out of a dry cell.
 
 
@@ -33,12 +39,19 @@ class Bound(NamedTuple):
     safe: float  # This one leaves room for the flow to develop.
 
 
-def courant_rates(model: Model, grid: Grid, state: Array) -> tuple[float, float]:
-    """The largest (|u| + c) / dx and (|v| + c) / dy, of the fastest vertical mode."""
-    fastest, weights = np.zeros(2), model.layer.wave_weights
+def _speed_at_rest(model: Model, is_split: bool) -> float:
+    layer = model.layer
+    return math.sqrt(layer.slow_weights @ layer.depths) if is_split else layer.wave_speed
+
+
+def courant_rates(
+    model: Model, grid: Grid, state: Array, is_split: bool = False
+) -> tuple[float, float]:
+    """The largest (|u| + c) / dx and (|v| + c) / dy, of the fastest mode that takes whole steps."""
+    fastest, weights = np.zeros(2), model.layer.stepped_weights(is_split)
     for rows in range(0, grid.ny, 64):  # In blocks, to keep a large grid's memory down.
         sums = np.einsum("k,kcji->cji", weights, abs(model.by_layer(state)[:, :, rows : rows + 64]))
-        square = np.maximum(sums[0], (_SLOWEST_WAVE * model.layer.wave_speed) ** 2)
+        square = np.maximum(sums[0], (_SLOWEST_WAVE * _speed_at_rest(model, is_split)) ** 2)
         fastest = np.maximum(fastest, np.max(wave_speeds(square, *sums[1:]), axis=(1, 2)))
     return float(fastest[0] / grid.dx), float(fastest[1] / grid.dy)
 
@@ -96,7 +109,9 @@ def _deepening(model: Model, grid: Grid, stress: float) -> float:
     return float(min(2 * rise, _MOST_DEEPENING * depth))
 
 
-def _outcropping_rates(model: Model, grid: Grid, state: Array, deepening: float) -> list[Array]:
+def _outcropping_rates(
+    model: Model, grid: Grid, state: Array, deepening: float, is_split: bool
+) -> list[Array]:
     """Pairs of Courant rates for water that has fallen from its highest level.
 
     Much of the speed of such a layer comes late, as it piles up in a part of the basin.
@@ -111,7 +126,9 @@ def _outcropping_rates(model: Model, grid: Grid, state: Array, deepening: float)
     fall = np.minimum(fall, max(top, head))
     waves = np.sqrt(np.maximum(top - fall, 0.0))
     flow = np.maximum(np.sqrt(2 * fall), 2 * (math.sqrt(top) - waves))  # Steady, or a dam break.
-    if layer.surface_gravity is not None:
+    if is_split and layer.count == 1:
+        waves = _speed_at_rest(model, is_split) + 0 * fall
+    elif layer.surface_gravity is not None and not is_split:
         waves = np.sqrt(np.einsum("k,kji->ji", layer.wave_weights, h).max()) + 0 * fall
     spacings = np.array([grid.dx, grid.dy])
     return [
@@ -127,7 +144,8 @@ def step_bounds(
     duration: float = 0.0,
     expected: ExpectedFlow = _CALM,
 ) -> list[Bound]:
-    limits, rates = scheme.traits.limits, courant_rates(model, grid, state)
+    limits, is_split = scheme.traits.limits, scheme.traits.is_split
+    rates, speed = courant_rates(model, grid, state, is_split), _speed_at_rest(model, is_split)
     forced = any(each is not None for each in (model.wind, model.tendency, model.relaxation))
     rotation = float(np.abs(model.coriolis.at(grid.y)).max())
 
@@ -143,17 +161,21 @@ def step_bounds(
     diffusion = grid.stiffness * max([0, *(tracer.diffusivity for tracer in model.tracers)])
     headroom = _FORCED_HEADROOM if forced else _UNFORCED_HEADROOM
     # The flow speeds up a free surface's waves only by about the speed of the internal ones.
-    headroom = max(1 + (headroom - 1) * layer.internal_speed / layer.wave_speed, _EXPECTED_HEADROOM)
-    later_rates = (
-        _outcropping_rates(model, grid, state, expected.deepening) if layer.outcrops else []
-    )
+    headroom = max(1 + (headroom - 1) * min(layer.internal_speed / speed, 1), _EXPECTED_HEADROOM)
+    later_rates = []
+    if layer.outcrops:
+        later_rates = _outcropping_rates(model, grid, state, expected.deepening, is_split)
     if expected.speed:
-        later_rates.append((expected.speed + layer.wave_speed) / np.array([grid.dx, grid.dy]))
+        later_rates.append((expected.speed + speed) / np.array([grid.dx, grid.dy]))
+    # In one layer, the flux damps the flow as well as the surface at a tenth of the waves' speed.
+    ripples = (
+        _RIPPLE_RATE * layer.wave_speed / min(grid.dx, grid.dy) * is_split * (layer.count == 1)
+    )
     later_waves = max([headroom * waves, *(_EXPECTED_HEADROOM * courant(e) for e in later_rates)])
     # As (name, limit, the rate at the start, the rate to leave room for).
     rules = (
         ("gravity-wave CFL", limits.courant, waves, later_waves),
-        ("viscous and drag", limits.damping, damping, 2 * later_damping),
+        ("viscous and drag", limits.damping, damping + ripples, 2 * later_damping + 1.1 * ripples),
         # Diffusion and advection share the margin that keeps a tracer within its bounds.
         ("tracer diffusion", 0.5, diffusion, 1.5 * diffusion),
     )
@@ -228,13 +250,27 @@ def choose_step(
     """A safe step that divides the named durations, or `dt` itself once it has been checked."""
     if dt is not None:
         require_positive("dt", dt)
-    bounds = step_bounds(model, scheme, grid, state, max(durations.values()), expected)
-    safe = min(bound.safe for bound in bounds)
+
+    def bounds_at(step: float) -> list[Bound]:
+        decided = for_step(model, scheme, grid, step)
+        return step_bounds(model, decided, grid, state, max(durations.values()), expected)
+
+    def safe_step() -> float:
+        whole = min(bound.safe for bound in bounds_at(0.0))
+        if is_left_open(model, scheme) and is_gentle(model, grid, state):
+            split = dividing_step(min(bound.safe for bound in bounds_at(math.inf)), durations)
+            if (
+                split >= _SPLITTING_PAYS * whole
+                and for_step(model, scheme, grid, split).traits.is_split
+            ):
+                return split
+        return dividing_step(whole, durations)
+
     if dt is None:
-        return dividing_step(safe, durations)
-    tightest = min(bounds, key=lambda bound: bound.limit)
+        return safe_step()
+    tightest = min(bounds_at(dt), key=lambda bound: bound.limit)
     if dt > tightest.limit:
-        works = dividing_step(safe, durations)
+        works = safe_step()
         raise InputError(
             f"dt = {format_time(dt)} is unstable. The largest step that works here, with room for "
             f"the flow to speed up, is {works:.15g} s; the {tightest.name} limit at the start "

@@ -15,6 +15,9 @@ GONE = 1e-3  # Without `outcrops`, a run stops once a layer has only this share 
 # By default a layer is thin under so many metres, or under this share of its depth if that is less.
 THIN_METRES, THIN_SHARE = 10.0, 0.05
 _MOST_LAYERS = 2000  # Every layer presses on every other, so the work grows as their square.
+# One layer is water under air from this gravity, in m/s², and this speed of its waves, in m/s.
+_TRUE_GRAVITY, _SURFACE_SPEED = 0.5, 25.0
+_BRISK_CURRENT = 2.0  # In m/s.
 _DRY = 2e-3  # The share of that thickness under which it lies still.
 
 
@@ -60,13 +63,32 @@ class Stratification:
         """That of the fastest mode that is not the free surface's."""
         return self.mode_speeds[int(self.surface_gravity is not None)]
 
+    @property
+    def has_free_surface(self) -> bool:
+        if self.count > 1:
+            return self.surface_gravity is not None
+        return bool(self.coupling[0, 0] >= _TRUE_GRAVITY and self.wave_speed >= _SURFACE_SPEED)
+
     @cached_property
     def wave_weights(self) -> Array:
         """The fastest speed's square is the sum of these times the thicknesses, to first order."""
-        if self.count == 1:
-            return self.coupling[0]
+        return self.coupling[0] if self.count == 1 else self._weights_of(0)
+
+    @cached_property
+    def slow_weights(self) -> Array:
+        """The same for what is left without the surface wave. In one layer, that is the flow."""
+        if self.count > 1:
+            return self._weights_of(1)
+        speed = array_library(self.coupling).minimum(0.1 * self.wave_speed, _BRISK_CURRENT)
+        return speed**2 / np.array(self.depths)
+
+    def _weights_of(self, mode: int) -> Array:
         squares, shapes = self._modes
-        return squares[0] * shapes[:, 0] ** 2 / np.array(self.depths)
+        return squares[mode] * shapes[:, mode] ** 2 / np.array(self.depths)
+
+    def stepped_weights(self, is_split: bool) -> Array:
+        """Those of the fastest motion that a whole step must follow."""
+        return self.slow_weights if is_split else self.wave_weights
 
     @cached_property
     def thin_depths(self) -> Array:

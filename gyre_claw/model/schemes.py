@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from enum import Enum
 from typing import Any, ClassVar, NamedTuple
 
-from ..errors import InputError, require_choice
+from ..errors import InputError, require_choice, require_instance
 from ..units import plain_word
 from .closures import held_steps
 from .physics import Model
@@ -63,6 +63,8 @@ class Traits(NamedTuple):
     cubic_ghosts: bool = False
     # It has no limiter, so it stops at a bore.
     needs_smooth_flow: bool = False
+    # The surface wave takes short steps of its own, so the limits are for the slower motions.
+    is_split: bool = False
 
     def require(self, feature: Feature, scheme: str = "this scheme") -> None:
         if feature not in self.features:
@@ -166,10 +168,25 @@ class Classic(Scheme):
 class LowDissipation(Scheme):
     """Fifth-order upwind fluxes at low Froude number, by the method of lines.
 
-    It is for smooth flow, and stops at a bore.
+    It is for smooth flow, and stops at a bore. With `split`, the surface wave takes short steps of
+    its own, and the step is set by the internal waves and the flow. None splits where that pays.
     """
 
+    split: bool | None = None
+
     name: ClassVar[str] = "low-dissipation"
+
+    def __post_init__(self) -> None:
+        if self.split is not None:
+            require_instance("split", self.split, bool)
+
+    def check(self, model: Model, mpi: bool = False) -> None:
+        super().check(model, mpi)
+        if self.split and model.layer.count > 1 and not model.layer.has_free_surface:
+            raise InputError(
+                "split=True needs a free surface, and these layers lie on a resting abyss: "
+                "give them a surface_gravity, or leave split out"
+            )
 
     @property
     def traits(self) -> Traits:
@@ -177,7 +194,10 @@ class LowDissipation(Scheme):
         # is 1.59 / dx. Its fastest viscous rate, beside a wall, is 1.86 times the five-point one.
         # The Courant limit holds for slow flow: at a Froude number of 1 it is 0.97.
         limits = Limits(courant=1.09, damping=1.35, rotation=1.73, diagonal=True)
-        return Traits(limits, _EVERYTHING, cubic_ghosts=True, needs_smooth_flow=True, **_IN_ENGINE)
+        traits = Traits(
+            limits, _EVERYTHING, cubic_ghosts=True, needs_smooth_flow=True, **_IN_ENGINE
+        )
+        return traits._replace(is_split=bool(self.split))
 
 
 @dataclass(frozen=True)
@@ -218,6 +238,6 @@ def named_scheme(scheme: str | Scheme, **settings: Any) -> Scheme:
         scheme = SCHEMES[name]()
     given = {key: value for key, value in settings.items() if value is not None}
     for key in sorted(given.keys() - vars(scheme).keys()):
-        owner = ": it belongs to classic" if key in Classic.choices else ""
+        owner = next((f": it belongs to {each.name}" for each in VARIANTS if key in vars(each)), "")
         raise InputError(f"{scheme.name} has no setting {key}{owner}")
     return replace(scheme, **given)

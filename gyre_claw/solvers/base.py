@@ -13,6 +13,7 @@ from ..diagnostics.derived import layer_flows
 from ..engine.engine import Clock, Engine, clock_at
 from ..engine.integrators import new_integrator
 from ..engine.watching import Watcher, cut_at_watchers, layer_views
+from ..equations.splitting import for_step
 from ..equations.time_step import courant_rates, whole_steps
 from ..equations.walls import state_rule
 from ..errors import InputError
@@ -48,7 +49,7 @@ class Solver:
         self, model: Model, scheme: Any, grid: Grid, dt: float, threads: int | None, ranks: Ranks
     ) -> None:
         # PyClaw refuses new attributes after its own __init__.
-        self.model, self.scheme, self.grid = model, scheme, grid
+        self.model, self.scheme, self.grid = model, for_step(model, scheme, grid, dt), grid
         self.fixed_dt, self.threads, self.ranks = dt, threads, ranks
         self.is_open = False
         self.integrator: Any = None
@@ -165,7 +166,8 @@ class Solver:
 
     def note_courant_number(self, state: Array | None) -> None:
         """Bring `status["cflmax"]` up to date, from the whole state that the root holds."""
-        rate = 0.0 if state is None else max(courant_rates(self.model, self.grid, state))
+        is_split = self.scheme.traits.is_split
+        rate = 0.0 if state is None else max(courant_rates(self.model, self.grid, state, is_split))
         number = float(self.ranks.total(np.array([rate]))[0]) * self.fixed_dt
         self.status["cflmax"] = max(self.status["cflmax"], number)
 

@@ -105,11 +105,12 @@ class Halo:
             for end, neighbour in enumerate(self._neighbours[axis]):
                 if neighbour != MPI.PROC_NULL:
                     engine.arrays.sides[2 * axis + end] = L.GIVEN
+        sets = [L.STATE_PLANES, L.FLOW_PLANES, L.NEXT_FLOW_PLANES]
+        sets += [L.TRACER_PLANES, L.NEXT_TRACER_PLANES] * bool(engine.constants.tracers)
+        sets += [L.MOVED_PLANES, L.LIFTED_PLANES] * engine.constants.is_split
         swaps = {
             which: [swap for axis in axes for swap in self._swaps(engine, which, axis)]
-            for which in range(
-                L.NEXT_TRACER_PLANES + 1 if engine.constants.tracers else L.TRACER_PLANES
-            )
+            for which in sets
         }
 
         def fill(which: int, t: float) -> None:

@@ -1,0 +1,57 @@
+"""When the surface wave takes short steps of its own, and how many."""
+
+import math
+from dataclasses import replace
+
+from riemann_ext.low_froude import GRAVITY_WAVE_DAMPING
+
+from ..grid import Array, Grid
+from ..model.layers import Stratification
+from ..model.physics import Model
+from ..model.schemes import LowDissipation, Scheme
+from .surface import SurfaceWave
+
+# The short steps' Courant number, over both axes together. They are stable to about 1.04.
+SHORT_COURANT = 1.0
+# They know only the depth at rest. So a surface that starts further from rest than this share of
+# the depth is not split unless that is asked for.
+_GENTLE = 0.02
+
+
+def surface_wave(layers: Stratification) -> SurfaceWave:
+    """Its gravity gives it the speed of the fastest mode, which the rate damps too."""
+    depth, speed = sum(layers.depths), layers.wave_speed
+    return SurfaceWave(speed**2 / depth, depth, GRAVITY_WAVE_DAMPING * speed)
+
+
+def surface_rate(model: Model, grid: Grid) -> float:
+    """The Courant number of the surface wave in the deepest water, for a step of a second."""
+    wave = surface_wave(model.layer)
+    deepest = wave.depth
+    if model.basin.bottom is not None:
+        deepest = model.rest_depths(grid).sum(axis=0)[model.basin.water(grid)].max()
+    return math.sqrt(wave.gravity * deepest) * math.hypot(1 / grid.dx, 1 / grid.dy)
+
+
+def short_steps(courant_number: float) -> int:
+    """How many a stage takes, in which the surface wave has this Courant number."""
+    return max(1, math.ceil(courant_number / SHORT_COURANT - 1e-9))
+
+
+def is_left_open(model: Model, scheme: Scheme) -> bool:
+    """Whether the step decides if the scheme splits."""
+    is_open = isinstance(scheme, LowDissipation) and scheme.split is None
+    return is_open and model.layer.has_free_surface
+
+
+def for_step(model: Model, scheme: Scheme, grid: Grid, dt: float) -> Scheme:
+    """The scheme with that decided. It splits only a step that is too long to take whole."""
+    if not (isinstance(scheme, LowDissipation) and is_left_open(model, scheme)):
+        return scheme
+    return replace(scheme, split=dt * surface_rate(model, grid) > scheme.traits.limits.courant)
+
+
+def is_gentle(model: Model, grid: Grid, state: Array) -> bool:
+    rest, water = model.rest_depths(grid).sum(axis=0), model.basin.water(grid)
+    heights = model.by_layer(state)[:, 0].sum(axis=0) - rest
+    return bool(abs(heights[water]).max() <= _GENTLE * rest[water].max())
