@@ -214,6 +214,18 @@ def _passage(at: Lines, added: Real, layer: Stratum, form: Form, damped: bool) -
 
 
 @inlined
+def openness(at: Lines, layer: Stratum, form: Form) -> tuple[Truth, Real]:
+    """Whether the thin flux takes S A(hu) at a face, and how much of A(hu) it takes besides."""
+    one, none, s, w = spread(1.0), spread(0.0), at.start, at.water
+    moving = Lines(*at[:3], Line(one, one, one, one, one, one), *at[4:])
+    is_open = is_thick(s.left1 * w.left1, s.right1 * w.right1, layer.thin)
+    found = _over_a_bank(moving, layer, form, False)
+    if form.bottom:
+        found = _off_a_beach(select(is_open, _Passage(none, none, none), found), moving, layer)
+    return is_open, 2.0 * found.mass / larger(at.h.left1 + at.h.right1, layer.dry)
+
+
+@inlined
 def thin_flux(
     at: Lines, added: Real, layer: Stratum, form: Form, dt_dn: float, dt_dm: float, damped: bool
 ) -> Face:

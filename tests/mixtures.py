@@ -11,6 +11,7 @@ FEATURES = (
     *("layers", "bottom", "outcrops", "mask", "slip", "periodic_x", "periodic_y", "rotation"),
     *("viscosity", "biharmonic", "drag", "fields", "other_form", "sponge", "local_wind"),
 )
+SPLIT = "true_gravity"  # A free surface, whose wave takes short steps of its own.
 
 
 class View(NamedTuple):
@@ -41,9 +42,12 @@ class Mixture:
         }
         self.seed, self.features = seed, drawn if features is None else set(features.split())
         self.shape, (self.dx, self.dy) = random.integers(10, 20, 2), random.uniform(15e3, 30e3, 2)
+        drawn |= {SPLIT} if random.random() < 0.4 else set()
 
     def __repr__(self):
-        return f"{self.seed}-{'-'.join(name for name in FEATURES if name in self.features)}"
+        return (
+            f"{self.seed}-{'-'.join(name for name in (*FEATURES, SPLIT) if name in self.features)}"
+        )
 
     def stepper(self, view=AS_IT_IS, forced=False, dt=None):
         model = self.model(view, forced)
@@ -90,6 +94,10 @@ class Mixture:
     def _layer(self, random):
         count, outcrops = random.integers(2, 4), "outcrops" in self.features
         depths, gravities = random.uniform(200, 600, count), random.uniform(0.01, 0.03, count)
+        if SPLIT in self.features:
+            depths[-1] *= random.uniform(1, 6)
+            own = slice(None if "layers" in self.features else 1)
+            return gc.Layers(depths[own], gravities[own][1:], 9.81, outcrops=outcrops).simplest()
         if "layers" not in self.features:
             return gc.Layer(depths[0], gravities[0], outcrops=outcrops)
         if "bottom" in self.features:

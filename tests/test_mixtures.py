@@ -4,7 +4,7 @@ import jax
 import numpy as np
 import pytest
 from helpers import steps_from_the_rate
-from mixtures import MIRRORS, SHIFTS, Mixture
+from mixtures import MIRRORS, SHIFTS, SPLIT, Mixture
 
 from gyre_claw import autodiff
 from gyre_claw.diagnostics import totals
@@ -32,6 +32,9 @@ def pytest_generate_tests(metafunc):
 
 def safe_step(mixture):
     model, cell = mixture.model(), min(mixture.dx, mixture.dy)
+    if SPLIT in mixture.features:
+        speed = model.layer.internal_speed / (1 if model.layer.count > 1 else 30)
+        return min(0.35 * cell / speed, 3000.0)
     return min(0.35 * cell / model.layer.wave_speed, 1500.0)
 
 

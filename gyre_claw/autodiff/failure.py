@@ -11,7 +11,6 @@ import numpy as np
 
 from ..equations.checks import CHECKS, GAPS, Inspection
 from ..equations.failures import closure_names, report
-from ..model.schemes import LowDissipation
 from ..units import format_place
 from .step import State, TracedScheme
 
@@ -46,7 +45,7 @@ class Fault:
 
 def noted(codes: Any, number: Any, scheme: TracedScheme, state: State, rises: State) -> Any:
     """Each cell's first fault, as one code for its step and its place in the table of checks."""
-    model, traits = scheme.model, LowDissipation().traits
+    model, traits = scheme.model, scheme.traits
     layers = [state[n : n + 3] for n in range(0, model.first_tracer, 3)]
     seen = Inspection(
         model, scheme.grid, traits, scheme.dt, slice(None), layers, scheme.strata, rises

@@ -26,6 +26,7 @@ from ..equations.walls import H, U, V, periodic_sides
 from ..grid import Array, Grid
 from ..model.physics import Model
 from ..model.relaxation import RELAXATION_PLANES, TARGETS
+from ..model.schemes import Traits
 from ..model.winds import FunctionWind
 from .arguments import GRAVITIES
 from .functions import call_tendency
@@ -33,6 +34,7 @@ from .ghosts import walled
 from .marching import KEPT
 from .parameters import ChangedLayers, rotated_coasts, rotated_tilts
 from .stencils import LazyPlanes, stored, value_of
+from .surface import TracedSurface
 
 State = tuple[Any, ...]  # A (y, x) array for each component.
 
@@ -52,6 +54,10 @@ def _stand_in(model: Model, changes: dict[str, Any]) -> Model:
     )
 
 
+def _by_layer(flow: State) -> list[Conserved]:
+    return [Conserved(*flow[n : n + 3]) for n in range(0, len(flow), 3)]
+
+
 def _with_plane(planes: Any, k: int, plane: Any) -> Any:
     return jnp.asarray(planes).at[k].set(plane)
 
@@ -59,19 +65,23 @@ def _with_plane(planes: Any, k: int, plane: Any) -> Any:
 class TracedScheme(RightHandSide):
     """The right-hand side with some settings changed to JAX's values, on planes of stencils."""
 
-    def __init__(self, model: Model, grid: Grid, dt: float, changes: dict[str, Any]) -> None:
+    def __init__(
+        self, model: Model, traits: Traits, grid: Grid, dt: float, changes: dict[str, Any]
+    ) -> None:
         model = _stand_in(model, changes)
         super().__init__(model, model.basin.own(grid))
-        self.dt = dt
+        self.traits, self.dt = traits, dt
         for n, keyword in enumerate(model.coefficients):
             self.values[n] = changes.get(keyword, self.values[n])
             if np.ndim(self.values[n]):
                 self.values[n], plane = 0.0, field_plane(model, self.grid, self.values[n])
                 self.fields = _with_plane(self.fields, FIELDS.index(keyword), plane)
-        if "bottom" in changes:
-            self._set_bottom(changes["bottom"])
-        if changes.keys() & GRAVITIES:
-            self.strata = strata_table(ChangedLayers(model.layer, changes))
+        depths = self._set_bottom(changes["bottom"]) if "bottom" in changes else None
+        layers = ChangedLayers(model.layer, changes) if changes.keys() & GRAVITIES else model.layer
+        self.strata = strata_table(layers, traits.is_split)
+        if traits.is_split:
+            depths = model.level_depths(self.grid) if depths is None else depths
+            self._surface = TracedSurface(self, layers, depths)
         if changes.keys() & {"f0", "beta"}:
             self._set_rotation(
                 *(changes.get(n, getattr(model.coriolis, n)) for n in ("f0", "beta"))
@@ -84,7 +94,8 @@ class TracedScheme(RightHandSide):
         if self.coasts is not None and self.coasts.slips:
             self.coasts = rotated_coasts(self.coasts, self.model, self.grid, f0, beta)
 
-    def _set_bottom(self, bottom: Any) -> None:
+    def _set_bottom(self, bottom: Any) -> Any:
+        """Returns the thicknesses at rest."""
         flat = self.model.level_depths(self.grid)
         depths = _with_plane(flat, -1, flat[-1] - jnp.where(self.water, bottom, 0.0))
         self.set_depths(depths)
@@ -94,6 +105,7 @@ class TracedScheme(RightHandSide):
             rest = jnp.pad(depths[-1], GHOSTS)
             target = RELAXATION_PLANES * (len(depths) - 1) + TARGETS + H
             self.relaxation = _with_plane(self.relaxation, target, rest)
+        return depths
 
     def stacked(self, planes: list[Any]) -> Fields:
         is_constant = library_of(*planes) is np
@@ -121,9 +133,10 @@ class TracedScheme(RightHandSide):
         """
         first_tracer = self.model.first_tracer
         new, amounts = old[:first_tracer], old[first_tracer:]
-        starts = [Conserved(*old[n : n + 3]) for n in range(0, first_tracer, 3)]
+        starts, is_split = _by_layer(new), self.traits.is_split
         for n, (stage, forcing) in enumerate(zip(RUNGE_KUTTA, forcings, strict=True)):
-            padded = self.with_all_ghosts((checkpoint_name(new, KEPT) if n else new) + amounts)
+            latest = checkpoint_name(new, KEPT) if n else new
+            padded = self.with_all_ghosts(latest + amounts)
             if n == 0:
                 concentrations = padded.concentrations
             external, dt = (
@@ -131,9 +144,11 @@ class TracedScheme(RightHandSide):
                 stage.length * self.dt,
             )
             layers = [
-                self.plus_tendency(q, dt, padded, k, external, damped=stage.is_last)
+                self.plus_tendency(q, dt, padded, k, external, damped=stage.is_last or is_split)
                 for k, q in enumerate(starts)
             ]
+            if is_split:
+                layers = self._surface.corrected(starts, _by_layer(latest), layers, dt)
             new = tuple(stored(part) for layer in layers for part in layer.q)
         gains = [jnp.broadcast_to(value_of(layer.gain), self.grid.shape) for layer in layers]
         if amounts:

@@ -9,13 +9,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from ..equations.splitting import for_step
 from ..equations.stages import RUNGE_KUTTA
 from ..equations.time_step import ExpectedFlow, choose_step, divides, expected_flow
 from ..errors import FlowError, InputError, require_instance, require_not_negative, require_positive
 from ..grid import Array
 from ..model.initial import InitialState, initial_state
 from ..model.physics import Model
-from ..model.schemes import LowDissipation
+from ..model.schemes import LowDissipation, Scheme, named_scheme
 from ..model.winds import DoubleGyreWind
 from ..units import format_time, in_si
 from . import devices, failure
@@ -54,6 +55,7 @@ class Stepper:
     def __init__(
         self,
         model: Model,
+        scheme: Scheme | str = "low-dissipation",
         *,
         dx: float,
         dy: float | None = None,
@@ -67,7 +69,10 @@ class Stepper:
             raise InputError('autodiff lacks colour-equation tracers: use form="conserved"')
         if model.layer.outcrops:
             raise InputError("autodiff lacks layers that outcrop: use outcrops=False")
-        LowDissipation().check(model)
+        self.scheme = named_scheme(scheme)
+        if not isinstance(self.scheme, LowDissipation):
+            raise InputError(f"autodiff has only low-dissipation, and not {self.scheme.name}")
+        self.scheme.check(model)
         self.model, self.grid = model, model.basin.grid(dx, dy)
         self.dt, self.dtype = in_si("dt", dt), np.dtype(dtype)
         self._compiled = jax.jit(self._advance, static_argnames=("schedule", "spread", "key"))
@@ -158,7 +163,7 @@ class Stepper:
             spans["every"] = every
         expected = ExpectedFlow() if self.dt else expected_flow(model, grid, 0.0, duration)
         rest = self.initial_state()
-        dt = choose_step(model, LowDissipation(), grid, rest, self.dt, spans, expected)
+        dt = choose_step(model, self.scheme, grid, rest, self.dt, spans, expected)
         every = every or duration
         return _Schedule(dt, round(duration / every), round(every / dt))
 
@@ -180,7 +185,8 @@ class Stepper:
         # NumPy's constants must not promote float32, and a GPU must not round it further.
         with jax.enable_x64(self.dtype == np.float64), jax.default_matmul_precision("highest"):
             (t, changes, table), (dt, records, steps_apart) = shared, schedule
-            scheme = TracedScheme(self.model, self.grid, dt, changes)
+            traits = for_step(self.model, self.scheme, self.grid, dt).traits
+            scheme = TracedScheme(self.model, traits, self.grid, dt, changes)
             forcing = TracedForcing(
                 self.model, self.grid, changes, table, member, self._callback_errors
             )

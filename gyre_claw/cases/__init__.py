@@ -1,1 +1,1 @@
-"""Ready experiments. Each module has an `experiment(...)` whose defaults are the paper's."""
+"""Ready experiments. Each module has an `experiment(...)` whose defaults are the published ones."""

@@ -85,7 +85,7 @@ def parse(arguments: Sequence[str] | None) -> tuple[str, dict[str, Any]]:
         "source",
         nargs="?",
         metavar="CASE_OR_TOML",
-        help="double-gyre, pollutant, manufactured or a file; --resume needs none",
+        help="double-gyre, pollutant, manufactured, mom6-gyre or a file; --resume needs none",
     )
     run.epilog = "Quantities take units, as in 10km, 6min or 20y. A bare number is SI."
     for title, flags in GROUPS.items():

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..cases import double_gyre, manufactured, pollutant
+from ..cases import double_gyre, manufactured, mom6_gyre, pollutant
 from ..config.building import build
 from ..config.options import RUN_OPTIONS, RunOptions
 from ..config.reading import Given, as_its_writer_meant, read_experiment, read_toml, split_settings
@@ -21,7 +21,12 @@ from ..output.stored import StoredRun
 from ..running.planning import FORMAT_1_WIND, run_to_resume
 from ..units import plain_word
 
-CASES = {"double-gyre": double_gyre, "pollutant": pollutant, "manufactured": manufactured}
+CASES = {
+    "double-gyre": double_gyre,
+    "pollutant": pollutant,
+    "manufactured": manufactured,
+    "mom6-gyre": mom6_gyre,
+}
 SPIN_UP = "spin-up"
 # In a spin-up's folder: the run that is to follow, so that --resume needs only the outdir.
 AFTER_SPIN_UP = "next"
@@ -52,6 +57,11 @@ def read_request(source: str | None, flags: dict[str, Any]) -> Request:
     if stored is None and case is None and not layers[0].has_whole_model:
         case = "double-gyre"
     experiment = _edited(_layered(stored or (CASES[case].BASE if case else None), layers), **words)
+    if "cells" in words and stored is None and case and (base := CASES[case].BASE).dy:
+        is_own = experiment.dy == base.dy  # The case's cells then keep their shape.
+        experiment = (
+            replace(experiment, dy=base.dy * experiment.dx / base.dx) if is_own else experiment
+        )
 
     spin_up = None
     if stored is not None:

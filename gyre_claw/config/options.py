@@ -119,6 +119,9 @@ GROUPS = {
                 "walls": "conservative (default) or paper, which leaks",
             }.items()
         ),
+        Option(
+            "split", "BOOL", "low-dissipation: true or false (default: if it pays)", "scheme.split"
+        ),
     ],
     "physics": [
         Option("viscosity", "NU", "in m2/s (double-gyre: 300)", "model.viscosity"),

@@ -15,6 +15,7 @@ from ..equations.coasts import coasts_for_kernels, has_coasts, no_coasts, weight
 from ..equations.splitting import surface_wave
 from ..equations.stencils import CoastWeights
 from ..equations.surface import SurfaceWave
+from ..equations.surface_banks import USUAL
 from ..equations.surface_weights import SurfaceWeigher
 from ..equations.tracers import tracer_tables
 from ..equations.walls import Land
@@ -25,10 +26,10 @@ from ..model.schemes import Scheme
 from ..model.winds import ZonalWind
 
 # The sets of planes that a phase can read or write. The state's hold (h, hu, hv) for each layer,
-# the flow's hold what `strata.py` describes, and the tracers' hold concentrations. The last two
-# are those of a `Surface`.
+# the flow's hold what `strata.py` describes, and the tracers' hold concentrations.
 STATE_PLANES, FLOW_PLANES, NEXT_FLOW_PLANES, TRACER_PLANES, NEXT_TRACER_PLANES = range(5)
-MOVED_PLANES, LIFTED_PLANES = range(5, 7)
+# For the short steps: the two of a `Surface`, and the gates of layers that outcrop.
+MOVED_PLANES, LIFTED_PLANES, GATE_PLANES = range(5, 8)
 NOTHING = -1
 
 # What lies beyond a side. Python fills the ghost cells of a GIVEN side between phases.
@@ -40,13 +41,13 @@ CORIOLIS, ZONAL_STRESS = range(2)  # The two lines of `Arrays.rows`.
 class Arrays(NamedTuple):
     """One patch of the grid. An array that the model does not need is a small dummy."""
 
-    planes: tuple[Planes, Planes, Planes, Planes, Planes, Planes, Planes]
+    planes: tuple[Planes, ...]
     amounts: Planes  # The tracers as a state holds them.
     mass_flux: Planes  # Three planes for each layer, as `Transport` takes them.
     rest: Planes  # Those of `strata.rest_planes`.
     land: Land
     coasts: CoastWeights
-    surface: Planes  # For the short steps: a `Drift`'s start, and the integral of η.
+    surface: Planes  # For the short steps: the planes that `surface.py` names.
     surface_weights: CoastWeights
     thickness_flux: Planes  # Two for each layer, as `LayerPlanes` takes them.
     stress: Planes  # These four are the planes of `Externals`.
@@ -166,6 +167,7 @@ def new_arrays(model: Model, grid: Grid, window: Window, scheme: Scheme) -> Arra
     state_rule = walls.state_rule(model, grid, scheme)[:, np.arange(each) % 3]
     tracer_rule = walls.scalar_rule(each)
     tracer_settings, tracer_fields = tracer_tables(model, grid)
+    by_layer = c.layers * (c.is_split and c.form.outcrops)
     surface_weights = _surface_weights(model, grid, window) if c.is_split else no_coasts()
     arrays = Arrays(
         # Ones keep the unused lanes beyond each row away from slow or invalid arithmetic.
@@ -175,15 +177,16 @@ def new_arrays(model: Model, grid: Grid, window: Window, scheme: Scheme) -> Arra
             planes(each * c.layers, 1.0, stagger=2),
             planes(c.tracers),
             planes(c.tracers),
-            planes(2 * c.is_split),
+            planes(2 * (by_layer or c.is_split)),
             planes(int(c.is_split), stagger=2),
+            planes(2 * by_layer, -USUAL),
         ),
         amounts=planes(c.tracers),
         mass_flux=planes(3 * c.layers if c.tracers else 0),
         rest=holding(rest),
         land=land._replace(planes=holding(land.planes)),
         coasts=coasts_for_kernels(model, grid, window) if coastal else no_coasts(),
-        surface=planes(4 * c.is_split, stagger=1),
+        surface=planes(3 if by_layer else 4 * c.is_split, stagger=1),
         surface_weights=surface_weights,
         thickness_flux=planes(2 * c.layers * any(t.thickness_flux for t in model.closures)),
         stress=planes(2 * on.stress_field + 2 * on.stress_records),
@@ -198,7 +201,7 @@ def new_arrays(model: Model, grid: Grid, window: Window, scheme: Scheme) -> Arra
         rows=np.array([model.coriolis.at(y), zonal], float),
         tilts=new_planes(4, 2, max(len(y), len(x))),
         sides=np.where(walls.periodic_sides(model.basin), PERIODIC, WALL),
-        ghost_layers=np.array([2, flow_depth, flow_depth, 2, 2, GHOSTS, GHOSTS]),
+        ghost_layers=np.array([2, flow_depth, flow_depth, 2, 2, *[GHOSTS] * 3]),
         ghost_weights=np.array([state_rule, flow_rule, flow_rule, tracer_rule, tracer_rule]).copy(
             "C"
         ),

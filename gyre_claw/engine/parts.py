@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from riemann_ext.low_froude import Form
 from riemann_ext.propagation import Step, propagate
 from riemann_ext.simd.jit import address_of, compiled_for, part
 from riemann_ext.simd.planes import new_scratch
 
 from ..equations.sources import PLAIN, UNEVEN_VISCOSITY, Listing, bits_of, within_cells
 from ..equations.strata import stratum_at
-from . import sources, surface
+from . import sources, surface, surface_banks
 from .layout import STATE_PLANES, Arrays, Constants, Job
 from .phases import Addresses, run_program
 from .programs import Kind
@@ -29,6 +30,16 @@ def waves(a: Arrays, c: Constants, job: Job) -> bool:
     return True
 
 
+def _short_step_part(kind: int, form: Form) -> Part:
+    if not form.outcrops:
+        summed = {Kind.DEPART: surface.depart, Kind.LIFT: surface.lifts, Kind.PUSH: surface.pushes}
+        return summed.get(Kind(kind)) or surface.share_part(form)
+    if kind >= Kind.PUSH:
+        return surface_banks.by_layer_part(form, kind != Kind.PUSH)
+    own = surface_banks.gates, surface_banks.depart_by_layer, surface_banks.lifts_by_layer
+    return own[kind - Kind.GATES]
+
+
 def part_for(kind: int, c: Constants, coastal: bool, has_thickness_flux: bool = False) -> Part:
     if kind in (Kind.STAGE, Kind.LAST_STAGE):
         square = c.dx == c.dy and not coastal
@@ -36,10 +47,8 @@ def part_for(kind: int, c: Constants, coastal: bool, has_thickness_flux: bool = 
         last = kind == Kind.LAST_STAGE and not c.is_split
         variant = StageVariant(c.form, last, c.is_split, coastal, square, plain, has_thickness_flux)
         return stage_part(variant)
-    if kind >= Kind.SHARE:
-        return surface.share_part(c.form)
-    if kind >= Kind.DEPART:
-        return (surface.depart, surface.lifts, surface.pushes)[kind - Kind.DEPART]
+    if kind >= Kind.GATES:
+        return _short_step_part(kind, c.form)
     if kind == Kind.ACCELERATION:
         return sources.coastal_accelerations if coastal else sources.accelerations
     if kind in (Kind.PREDICT, Kind.CORRECT):

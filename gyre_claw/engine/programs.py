@@ -30,7 +30,7 @@ class Kind(IntEnum):
     # These act on the tracers.
     CONCENTRATIONS, EDGE_VELOCITIES, FIRST_X, FIRST_Y, SECOND_X, SECOND_Y = range(10, 16)
     # These are the surface's short steps, which `surface.py` carries out.
-    DEPART, LIFT, PUSH, SHARE, LAST_SHARE = range(16, 21)
+    GATES, DEPART, LIFT, PUSH, SHARE, LAST_SHARE = range(16, 22)
 
 
 class Phase(NamedTuple):
@@ -93,6 +93,8 @@ def runge_kutta(model: Model, step: int) -> list[Phase]:
 def split_runge_kutta(model: Model, step: int, surface_courant: float) -> list[Phase]:
     """Each stage leaves a provisional state in the other planes, and its short steps come back."""
     phases, flow, provisional = [], L.FLOW_PLANES, L.NEXT_FLOW_PLANES
+    if model.layer.outcrops:
+        phases.append(Phase(Kind.GATES, flow, L.GATE_PLANES, terms=0))
     for stage in RUNGE_KUTTA:
         count = short_steps(stage.length * surface_courant)
         short = Phase(Kind.DEPART, flow, L.MOVED_PLANES, stage.length / count, stage.time, terms=0)

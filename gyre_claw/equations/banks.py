@@ -22,21 +22,16 @@ def bank_levels(layers: Stratification, level_depths: Array) -> Array:
     return np.cumsum(gravities[:, None, None] * lifts, axis=0)
 
 
-def thin_cells(basin: Basin, grid: Grid, rest: Array, thin: Array) -> Any:
-    """Those with a thin face within the water, for these (layer, y, x) thicknesses at rest."""
+def has_banks(basin: Basin, grid: Grid, rest: Array, thin: Array) -> bool:
+    """Whether some face within the water is thin, with these (layer, y, x) thicknesses at rest."""
     water = beyond_the_edges(basin, basin.water(grid), 1)
-    found = np.zeros_like(water)
     for depth, least in zip(rest, thin, strict=True):
         h = beyond_the_edges(basin, depth, 1)
         for axis in (0, 1):
             is_inner = water & np.roll(water, 1, axis)
-            is_thin = is_inner & ~is_thick(h, np.roll(h, 1, axis), least)
-            found |= is_thin | np.roll(is_thin, -1, axis)
-    return found[1:-1, 1:-1]
-
-
-def has_banks(basin: Basin, grid: Grid, rest: Array, thin: Array) -> bool:
-    return bool(thin_cells(basin, grid, rest, thin).any())
+            if (is_inner & ~is_thick(h, np.roll(h, 1, axis), least)).any():
+                return True
+    return False
 
 
 def faces_near_land(basin: Basin, grid: Grid) -> Any:

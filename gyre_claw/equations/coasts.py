@@ -32,7 +32,7 @@ from .viscous import face_strain
 from .walls import NARROWEST, all_of, beyond_the_edges
 
 Indices = NDArray[np.intp]
-MARGIN = REACH + 3 * GHOSTS + WIDTH  # Past all that a vector's stencils depend on.
+MARGIN = REACH + 2 * GHOSTS + WIDTH + 1  # Past all that a vector's stencils depend on.
 _FELT = GHOSTS + 1  # A stencil's weights depend on no land further away, but for a staircase.
 _AT_ONCE = 2000
 # How each component is continued from itself, and how the depth is from the tangential flow.

@@ -77,9 +77,7 @@ def face_flux(
     has_thick = has_thin = True
     if steps is not None:
         start = open_line(own.flow, start_plane(own.form), axis, j, i, 1)
-        margin = thickness_to_spare(start, own.layer, own.form)
-        if own.form.bottom:
-            margin = smaller(margin, load(own.rest, SHORE + axis, j, i))
+        margin = thin_margin(own, start, axis, j, i)
         has_thick, has_thin = anywhere(margin >= 0.0), anywhere(margin < 0.0)
     if has_thick:
         at = _reconstruction(own, coasts, damped, axis, j, i, opening)
@@ -92,6 +90,13 @@ def face_flux(
     if own.form.viscous_faces:
         face = with_viscosity(face, own, coasts, axis, j, i, opening)
     return face if axis == X else Face(face.h, face.hv, face.hu, *face[3:])
+
+
+@inlined
+def thin_margin(own: LayerPlanes, start: Line, axis: int, j: Index, i: Index) -> Real:
+    """Negative at a face that takes the thin flux throughout the step."""
+    margin = thickness_to_spare(start, own.layer, own.form)
+    return smaller(margin, load(own.rest, SHORE + axis, j, i)) if own.form.bottom else margin
 
 
 @inlined
@@ -233,7 +238,7 @@ def _or_thin(
     layer, dt_dn, dt_dm = own.layer, steps[axis], steps[1 - axis]
     if not anywhere(larger(start.left1, start.right1) > layer.dry):
         return shut()  # No water crosses, and neither cell is pushed.
-    at, is_thin = _lines(own, start, axis, j, i), margin < 0.0
+    at, is_thin = lines_about(own, start, axis, j, i), margin < 0.0
     if anywhere(margin >= 0.0):
         is_thin = is_thin | (payable_share(FLUX_UNITS.h * face.h, at, layer, dt_dn, dt_dm) < 1.0)
         if not anywhere(is_thin):
@@ -248,7 +253,7 @@ def _or_thin(
 
 
 @inlined
-def _lines(own: LayerPlanes, start: Line, axis: int, j: Index, i: Index) -> Lines:
+def lines_about(own: LayerPlanes, start: Line, axis: int, j: Index, i: Index) -> Lines:
     flow, form = own.flow, own.form
     h = departure = open_line(flow, H, axis, j, i, 1)
     if form.bottom:

@@ -48,7 +48,9 @@ def for_step(model: Model, scheme: Scheme, grid: Grid, dt: float) -> Scheme:
     """The scheme with that decided. It splits only a step that is too long to take whole."""
     if not (isinstance(scheme, LowDissipation) and is_left_open(model, scheme)):
         return scheme
-    return replace(scheme, split=dt * surface_rate(model, grid) > scheme.traits.limits.courant)
+    return replace(
+        scheme, split=bool(dt * surface_rate(model, grid) > scheme.traits.limits.courant)
+    )
 
 
 def is_gentle(model: Model, grid: Grid, state: Array) -> bool:

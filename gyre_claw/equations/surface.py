@@ -10,6 +10,7 @@ where S is the sum of the rates. If the rate is zero, so is every departure, and
 stays steady. The stencils are the rate's own, or what they left of it would still be stiff.
 
 The steps advance the integrals of the departures over time, because the layers need just those.
+Layers that outcrop cannot be summed, and take the faces of `surface_banks.py` instead.
 """
 
 from typing import Any, NamedTuple
@@ -21,11 +22,9 @@ from riemann_ext.operators import (
     Real,
     X,
     Y,
-    larger,
     load,
     load_along,
-    select,
-    smaller,
+    spread,
 )
 from riemann_ext.roe import Conserved
 from riemann_ext.simd.jit import inlined
@@ -36,12 +35,10 @@ from .stencils import OPEN, CoastWeights, open_line, pattern_at, weight, weighte
 # keeps them from resonating with the long step.
 OFF_CENTRING = 0.2
 # The groups of weights for each axis. The first holds the cell's own weight in each of the five
-# that give a cell's change from its neighbours. CARRIED and JUMP are for the face after the cell.
-# Those that take or push the flow across the axis are kept only if a slanted coast slips.
-CENTRES, OUTFLOW, SLOPE, SMOOTHING, CARRIED, JUMP = range(6)
-OUTFLOW_ACROSS, SLOPE_ACROSS, CARRIED_ACROSS, SURFACE_GROUPS = range(6, 10)
-_MOST_SHARED = 0.2  # Of the water that a cell has to spare, through each of its faces.
-_TINY = 1e-30
+# that give a cell's change from its neighbours. CARRIED, JUMP and RISE are for the face after it.
+CENTRES, OUTFLOW, SLOPE, SMOOTHING, CARRIED, JUMP, RISE = range(7)
+# These are kept only if a slanted coast slips. The last begins with the face's two `detours`.
+OUTFLOW_ACROSS, SLOPE_ACROSS, CARRIED_ACROSS, DETOURS, SURFACE_GROUPS = range(7, 12)
 
 
 class SurfaceWave(NamedTuple):
@@ -55,6 +52,7 @@ class Surface(NamedTuple):
 
     moved: Fields  # Of U and of V.
     lifted: Fields  # Of η, taken ahead by the off-centring.
+    gates: Fields  # Of a layer that outcrops.
     weights: CoastWeights
     wave: SurfaceWave
     dx: float
@@ -62,11 +60,21 @@ class Surface(NamedTuple):
     dt: float
 
 
-class Drift(NamedTuple):
-    """The departures at the start of the stage, and what the rate alone adds by its end."""
+class Water(NamedTuple):
+    """The water that is pushed, in some cells."""
 
-    start: Conserved
-    gain: Conserved
+    depth: Real
+    f: Real
+    moved: tuple[Real, Real]  # The integrals of U and V.
+    gained: tuple[Real, Real]  # What the rate alone has so far added to U and V.
+
+
+class Slopes(NamedTuple):
+    """How the surface along an axis pushes along it, pushes across it, and is smoothed."""
+
+    along: Real
+    across: Real
+    smoothing: Real
 
 
 class _Around(NamedTuple):
@@ -99,13 +107,13 @@ def _smoothing(a: _Around) -> Real:
 
 
 @inlined
-def centre_slot(group: int) -> int:
-    return group if group <= SMOOTHING else group - 2
+def _centre_slot(group: int) -> int:
+    return group if group <= SMOOTHING else group - (OUTFLOW_ACROSS - CARRIED)
 
 
 @inlined
 def _weighted_around(s: Surface, pattern: Any, group: int, a: _Around) -> Real:
-    own = weight(s.weights, pattern, centre_slot(group)) * a.centre
+    own = weight(s.weights, pattern, _centre_slot(group)) * a.centre
     return own + weighted(s.weights, pattern, group, a.others)
 
 
@@ -122,16 +130,26 @@ def _outflow(s: Surface, axis: int, j: Index, i: Index) -> Real:
 
 
 @inlined
-def _slopes(s: Surface, axis: int, j: Index, i: Index) -> tuple[Real, Real, Real]:
-    """How the surface along an axis pushes along it, pushes across it, and is smoothed."""
+def _slopes(s: Surface, axis: int, j: Index, i: Index) -> Slopes:
     pattern, lifted = pattern_at(s.weights, axis, j, i), _around(s.lifted, 0, axis, j, i)
-    across = 0.0 * lifted.centre
+    across = spread(0.0)
     if pattern == OPEN:
-        return _change(lifted), across, _smoothing(lifted)
+        return Slopes(_change(lifted), across, _smoothing(lifted))
     if s.weights.slips:
         across = _weighted_around(s, pattern, SLOPE_ACROSS, lifted)
     along = _weighted_around(s, pattern, SLOPE, lifted)
-    return along, across, _weighted_around(s, pattern, SMOOTHING, lifted)
+    return Slopes(along, across, _weighted_around(s, pattern, SMOOTHING, lifted))
+
+
+@inlined
+def outflows(s: Surface, j: Index, i: Index) -> tuple[Real, Real]:
+    """Along x and along y. Like all that a stencil gives, they are in sixtieths."""
+    return _outflow(s, X, j, i), _outflow(s, Y, j, i)
+
+
+@inlined
+def slopes(s: Surface, j: Index, i: Index) -> tuple[Slopes, Slopes]:
+    return _slopes(s, X, j, i), _slopes(s, Y, j, i)
 
 
 @inlined
@@ -141,89 +159,84 @@ def first_integrals(start: Conserved, dt: float) -> Conserved:
 
 
 @inlined
-def lift(s: Surface, integral: Real, drifted: Real, j: Index, i: Index) -> tuple[Real, Real]:
+def lift(
+    s: Surface, integral: Real, drifted: Real, outflow: tuple[Real, Real]
+) -> tuple[Real, Real]:
     """The forward half of a short step: η's new integral, and the same taken ahead."""
-    rise = s.dt * drifted - (s.dt / (PARTS * s.dx)) * _outflow(s, X, j, i)
-    rise = rise - (s.dt / (PARTS * s.dy)) * _outflow(s, Y, j, i)
+    rise = s.dt * drifted - (s.dt / (PARTS * s.dx)) * outflow[X]
+    rise = rise - (s.dt / (PARTS * s.dy)) * outflow[Y]
     integral = integral + rise
     return integral, integral + OFF_CENTRING * rise
 
 
 @inlined
-def by_waves(
-    s: Surface, drift: Drift, share: float, depth: Real, f: Real, j: Index, i: Index
-) -> Conserved:
-    """What the damping has added to η, and the forces to U and V, after a `share` of the stage."""
-    x, y = _slopes(s, X, j, i), _slopes(s, Y, j, i)
+def by_waves(s: Surface, water: Water, slope: tuple[Slopes, Slopes]) -> Conserved:
+    """What the damping has so far added to η, and the forces to U and V."""
+    (x, y), f, gained = slope, water.f, water.gained
     by_dx, by_dy = 1.0 / (PARTS * s.dx), 1.0 / (PARTS * s.dy)
-    eastward, northward = by_dx * x[0], by_dy * y[0]
+    eastward, northward = by_dx * x.along, by_dy * y.along
     if s.weights.slips:
-        eastward, northward = eastward + by_dy * y[1], northward + by_dx * x[1]
-    weight_of_water = s.wave.gravity * depth
-    hu = f * load(s.moved, Y, j, i) - weight_of_water * eastward
-    hv = -(f * load(s.moved, X, j, i)) - weight_of_water * northward
+        eastward, northward = eastward + by_dy * y.across, northward + by_dx * x.across
+    heaviness, speed = s.wave.gravity * water.depth, s.wave.damping_speed
+    hu = f * water.moved[Y] - heaviness * eastward
+    hv = -(f * water.moved[X]) - heaviness * northward
     # The flow's integrals lag by half a short step, which would make inertial waves grow.
     turn = 0.5 * s.dt * f
     return Conserved(
-        (s.wave.damping_speed * by_dx) * x[2] + (s.wave.damping_speed * by_dy) * y[2],
-        hu + turn * (hv + share * drift.gain.hv),
-        hv - turn * (hu + share * drift.gain.hu),
+        (speed * by_dx) * x.smoothing + (speed * by_dy) * y.smoothing,
+        hu + turn * (hv + gained[Y]),
+        hv - turn * (hu + gained[X]),
     )
 
 
 @inlined
-def push(
-    s: Surface, integral: Real, drift: Drift, share: float, waves: Conserved, j: Index, i: Index
-) -> Conserved:
+def push(s: Surface, integral: Real, start: Conserved, water: Water, waves: Conserved) -> Conserved:
     """The backward half of a short step: the new integrals of all three, with η's damped."""
-    start, gain = drift
     return Conserved(
         integral + s.dt * waves.h,
-        load(s.moved, X, j, i) + s.dt * (start.hu + share * gain.hu + waves.hu),
-        load(s.moved, Y, j, i) + s.dt * (start.hv + share * gain.hv + waves.hv),
+        water.moved[X] + s.dt * (start.hu + water.gained[X] + waves.hu),
+        water.moved[Y] + s.dt * (start.hv + water.gained[Y] + waves.hv),
     )
 
 
 @inlined
-def passed_volume(s: Surface, axis: int, j: Index, i: Index) -> Real:
-    """What the waves have sent through a metre of the cell's east or north face."""
-    pattern = pattern_at(s.weights, axis, j, i)
-    along, lifted = open_line(s.moved, axis, axis, j, i, 1), open_line(s.lifted, 0, axis, j, i, 1)
+def water_at(
+    s: Surface, gain: Conserved, share: float, depth: Real, f: Real, j: Index, i: Index
+) -> Water:
+    """After a `share` of a stage, to whose end the rate alone adds `gain`."""
+    moved = load(s.moved, X, j, i), load(s.moved, Y, j, i)
+    return Water(depth, f, moved, (share * gain.hu, share * gain.hv))
+
+
+@inlined
+def carried(s: Surface, axis: int, j: Index, i: Index) -> Real:
+    """The flow's integral at the cell's east or north face."""
+    pattern, along = pattern_at(s.weights, axis, j, i), open_line(s.moved, axis, axis, j, i, 1)
     if pattern == OPEN:
-        carried, jump = face_value(along), half_jump(lifted)
-    else:
-        carried = weighted(s.weights, pattern, CARRIED, along)
-        jump = weighted(s.weights, pattern, JUMP, lifted)
-        if s.weights.slips:
-            across = open_line(s.moved, 1 - axis, axis, j, i, 1)
-            carried = carried + weighted(s.weights, pattern, CARRIED_ACROSS, across)
-    return (1.0 / PARTS) * (carried - s.wave.damping_speed * jump)
+        return face_value(along)
+    found = weighted(s.weights, pattern, CARRIED, along)
+    if s.weights.slips:
+        across = open_line(s.moved, 1 - axis, axis, j, i, 1)
+        found = found + weighted(s.weights, pattern, CARRIED_ACROSS, across)
+    return found
 
 
 @inlined
-def passage(left: Real, right: Real) -> Real:
-    """The layers share a face's volume in proportion to this. A bank passes none."""
-    return larger(smaller(left + right, 4.0 * smaller(left, right)), _TINY)
+def jump(s: Surface, axis: int, j: Index, i: Index) -> Real:
+    """The `half_jump` of η's integral there."""
+    pattern, lifted = pattern_at(s.weights, axis, j, i), open_line(s.lifted, 0, axis, j, i, 1)
+    return half_jump(lifted) if pattern == OPEN else weighted(s.weights, pattern, JUMP, lifted)
 
 
 @inlined
-def within_means(volume: Real, spare_left: Real, spare_right: Real, spacing: float) -> Real:
-    """As much of a layer's volume as the cell that it leaves can pay for."""
-    spare = larger(select(volume > 0.0, spare_left, spare_right), 0.0)
-    most = (_MOST_SHARED * spacing) * spare
-    return larger(smaller(volume, most), -most)
+def volume(s: Surface, flow: Real, step: Real) -> Real:
+    """What has passed through a metre of a face, by what is `carried` there and by its `jump`."""
+    return (1.0 / PARTS) * (flow - s.wave.damping_speed * step)
 
 
 @inlined
-def push_per_metre(waves: Conserved, total: Real, depth: Real) -> tuple[Real, Real]:
-    """The layers share the forces by thickness. Water that has drained away takes its share."""
-    inverse = 1.0 / larger(total, 0.5 * depth + _TINY)
-    return inverse * waves.hu, inverse * waves.hv
-
-
-@inlined
-def with_share(s: Surface, q: Conserved, volumes: Any, du: Real, dv: Real) -> Conserved:
-    """A layer's provisional state, with its push and its volumes from west to north."""
+def with_share(s: Surface, q: Conserved, volumes: Any, hu: Real, hv: Real) -> Conserved:
+    """A layer's provisional state, with its volumes from west to north, and its push."""
     west, east, south, north = volumes
     h = q.h - (east - west) * (1.0 / s.dx) - (north - south) * (1.0 / s.dy)
-    return Conserved(h, q.hu + q.h * du, q.hv + q.h * dv)
+    return Conserved(h, q.hu + hu, q.hv + hv)

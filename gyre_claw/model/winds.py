@@ -115,17 +115,22 @@ class SingleGyreWind(ZonalWind):
 class DoubleGyreWind(ZonalWind):
     """-stress * (cos(2πy/L) + asymmetry * cos(πy/L)), times 1 + seasonal * sin(2πt/period).
 
-    A positive asymmetry strengthens the southern gyre.
+    A positive asymmetry strengthens the southern gyre. An `offset` adds that share of the stress
+    to the whole profile, so with 1 the wind is nowhere westward.
     """
 
     asymmetry: float = field(default=0.0, kw_only=True)
+    offset: float = field(default=0.0, kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         require_finite("the wind's asymmetry", self.asymmetry)
+        require_finite("the wind's offset", self.offset)
 
     def shape(self, northing: Array) -> Array:
-        return -np.cos(2 * np.pi * northing) - self.asymmetry * np.cos(np.pi * northing)
+        return (
+            self.offset - np.cos(2 * np.pi * northing) - self.asymmetry * np.cos(np.pi * northing)
+        )
 
 
 @readable

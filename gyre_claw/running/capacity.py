@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ..equations import strata
 from ..equations.cells import TENDENCY_PLANES
+from ..equations.splitting import is_left_open
 from ..equations.terms import FIELDS
 from ..errors import InputError
 from ..machine import available_memory
@@ -13,7 +14,7 @@ from ..model.closures import held_steps
 from ..model.experiment import Experiment
 from ..model.physics import Model
 from ..model.relaxation import RELAXATION_PLANES
-from ..model.schemes import Traits
+from ..model.schemes import LowDissipation, Traits
 from ..model.terms import is_field
 from ..output.folder import bytes_stored
 from ..output.record import FLOATS, GAUGES, MEANS
@@ -26,6 +27,7 @@ _BYTES_A_FLOAT = 200
 _MEANS_BYTES = 400  # For each cell of each layer, at the end of a window.
 _BOTTOM_WORK = 6  # The planes for each layer that its energy takes to work out, over a bottom.
 _LAND_PLANES, _COAST_WORK = 2, 18  # The second are needed while the coasts' weights are found.
+_SURFACE_PLANES = 7
 _COPIES = {FLOATS: 2, GAUGES: 8 / 3}  # Other files hold these logs again.
 _BYTES_A_FRAME = 3 * 4096  # Its three small files, each of which takes a block of the disk.
 
@@ -42,13 +44,17 @@ def solver_bytes(model: Model, traits: Traits) -> float:
     has_mask = model.basin.mask is not None
     shared += _LAND_PLANES * bool(shared or has_mask or form.bottom or form.outcrops)
     shared += _COAST_WORK * (has_mask and traits.cubic_ghosts)
+    shared += (_SURFACE_PLANES - 3 * form.outcrops) * traits.is_split
+    per_layer += 4 * (traits.is_split and form.outcrops)
     layers, tracers = model.layer.count, len(model.tracers)
     return (traits.flow_bytes + 8 * per_layer) * layers + 8 * shared + traits.tracer_bytes * tracers
 
 
 def check_memory(experiment: Experiment, ranks: int) -> None:
     grid, model, layers = experiment.grid, experiment.model, experiment.model.layer.count
-    per_cell = solver_bytes(model, experiment.scheme.traits) / ranks
+    splits = is_left_open(model, experiment.scheme)  # The step is not yet known.
+    traits = (LowDissipation(split=True) if splits else experiment.scheme).traits
+    per_cell = solver_bytes(model, traits) / ranks
     if ranks > 1:  # The root also holds whole states.
         per_cell += 16 * model.components
     per_cell += _MEANS_BYTES * layers if experiment.average_every else 0

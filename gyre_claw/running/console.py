@@ -14,6 +14,7 @@ import numpy as np
 from riemann_ext.simd.jit import on_first_compilation
 
 from ..equations.coasts import has_slipping_staircase
+from ..equations.splitting import for_step, short_steps, surface_rate
 from ..equations.time_step import courant_rates, expected_flow, step_bounds
 from ..grid import Array, Grid
 from ..model.experiment import Experiment
@@ -181,16 +182,23 @@ class Console:
     ) -> None:
         if self._quiet:
             return
-        model, scheme, grid, dt = experiment.model, experiment.scheme, experiment.grid, schedule.dt
-        settings = ", ".join(f"{name} {value}" for name, value in vars(scheme).items())
+        model, grid, dt = experiment.model, experiment.grid, schedule.dt
+        scheme = for_step(model, experiment.scheme, grid, dt)
+        is_split, chosen = scheme.traits.is_split, vars(scheme).items()
+        settings = ", ".join(f"{name} {value}" for name, value in chosen if name != "split")
         spacing = " x ".join(map(format_length, (grid.dx, grid.dy)))
-        courant = dt * max(courant_rates(model, grid, state))
+        courant = dt * max(courant_rates(model, grid, state, is_split))
         lines = {
             "scheme": f"{scheme.name} ({settings})" if settings else scheme.name,
             "grid": f"{grid.nx} x {grid.ny} cells of {spacing}",
             "time step": f"dt = {format_time(dt)}, CFL {courant:.2f}",
             "duration": f"{format_time(schedule.until)}, {schedule.steps:,} steps",
         }
+        if is_split:
+            count = short_steps(dt * surface_rate(model, grid))
+            lines["surface wave"] = f"split off, in {count} short steps to each step"
+        elif isinstance(scheme, LowDissipation) and model.layer.has_free_surface:
+            lines["surface wave"] = "not split off, so it sets the step"
         scales = _resolved_scales(model, grid)
         lines |= _modes(model, grid) if model.layer.count > 1 else {}
         lines |= {name: _in_cells(*scale) for name, scale in scales.items()}

@@ -5,13 +5,16 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from ..config.options import RunOptions
 from ..config.writing import differences
+from ..equations.splitting import for_step
 from ..equations.time_step import choose_step, divides, expected_flow, whole_steps
 from ..errors import InputError, folder_path, require_instance
 from ..grid import Array
 from ..model.experiment import Experiment
+from ..model.schemes import LowDissipation
 from ..model.stochastic import without_noise
 from ..model.wind_file import NetCDFWind
 from ..output.folder import holds_frames
@@ -162,6 +165,7 @@ def check_same_run(
         may_differ += ["initial"]
     if experiment.dy is None or saved.get("dy") is None:
         may_differ += ["dy"] if experiment.grid.dy == record.grid.dy else []
+    may_differ += ["scheme.split"] * _splits_alike(saved, experiment)
     found = differences(saved, experiment, ignored=may_differ)
     for name in sorted({*record.solver_changes, *solver_changes}):
         was, now = (c.get(name, "unchanged") for c in (record.solver_changes, solver_changes))
@@ -175,6 +179,13 @@ def check_same_run(
             "To change them, begin a new run in another folder. It can start from this one with "
             "--from (start_from in Python)"
         )
+
+
+def _splits_alike(saved: dict[str, Any], experiment: Experiment) -> bool:
+    """One of the two may say outright what the step decides for the other."""
+    schemes = LowDissipation(saved["scheme"].get("split")), experiment.scheme
+    was, now = (for_step(experiment.model, each, experiment.grid, saved["dt"]) for each in schemes)
+    return was.traits.is_split == now.traits.is_split
 
 
 def _is_origin(record: Record, experiment: Experiment) -> bool:

@@ -108,6 +108,7 @@ class Halo:
         sets = [L.STATE_PLANES, L.FLOW_PLANES, L.NEXT_FLOW_PLANES]
         sets += [L.TRACER_PLANES, L.NEXT_TRACER_PLANES] * bool(engine.constants.tracers)
         sets += [L.MOVED_PLANES, L.LIFTED_PLANES] * engine.constants.is_split
+        sets += [L.GATE_PLANES] * (engine.constants.is_split and engine.model.layer.outcrops)
         swaps = {
             which: [swap for axis in axes for swap in self._swaps(engine, which, axis)]
             for which in sets

@@ -1,0 +1,248 @@
+"""The same loops as in `surface.py`, for layers that outcrop and so keep their own flows.
+
+Each layer's departures at the start of the stage take the place of its old flow's u and v.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+from riemann_ext.low_froude import Form
+from riemann_ext.operators import Real, X, Y, anywhere, larger, load, select, spread
+from riemann_ext.roe import Conserved
+from riemann_ext.simd.jit import inlined, part
+from riemann_ext.simd.lanes import WIDTH, align_stack, first_lanes, one_west
+from riemann_ext.simd.planes import Planes, fetch, of_layer, stash, store, tile_width
+from riemann_ext.thin import limit_thin_flow
+
+from ..equations import surface, surface_banks
+from ..equations.stencils import LAND, pattern_at
+from ..equations.strata import (
+    LOST_ROTATION,
+    LayerPlanes,
+    planes_per_layer,
+    start_plane,
+    store_flow,
+    stratum_at,
+)
+from ..equations.surface import Surface, SurfaceWave
+from ..equations.surface_banks import USUAL, Rise, gate_at, slopes_between, within_means
+from ..equations.walls import SOUTH, WEST, U, V
+from . import layout as L
+from .flows import conserved_at, layer_planes
+from .layout import Arrays, Constants, Job
+from .programs import Kind
+from .sources import Part
+from .surface import (
+    INTEGRAL,
+    START,
+    Sides,
+    drift,
+    finish_step,
+    neighbours,
+    store_integrals,
+    store_lift,
+)
+
+_GAIN = START + 1  # In `Arrays.surface`: what the rate alone adds to η.
+
+
+class _Flux(NamedTuple):
+    carried: Real
+
+
+class _Face(NamedTuple):
+    """A `Rise`, and the volume that has passed."""
+
+    along: Real
+    across: Real
+    jump: Real
+    volume: Real
+
+
+@inlined
+def _surface(a: Arrays, c: Constants, k: int, dt: float) -> Surface:
+    """Of layer k, which takes its share of the damping."""
+    gravity, depth, speed = c.surface_wave
+    wave = SurfaceWave(gravity, depth, speed * stratum_at(a.strata, k).depth / depth)
+    moved, lifted = of_layer(a.planes[L.MOVED_PLANES], 2, k), a.planes[L.LIFTED_PLANES]
+    return Surface(
+        moved,
+        lifted,
+        of_layer(a.planes[L.GATE_PLANES], 2, k),
+        a.surface_weights,
+        wave,
+        c.dx,
+        c.dy,
+        dt,
+    )
+
+
+@part
+def gates(a: Arrays, c: Constants, job: Job) -> bool:
+    """At a wall these include the first face, which is otherwise another patch's last."""
+    nx, is_first = job.source.shape[2], job.first == 0 and a.sides[SOUTH] == L.WALL
+    for k in range(c.layers):
+        own, found = layer_planes(a, c, job.source, c.form, k, False), of_layer(job.target, 2, k)
+        for j in range(job.first, job.end):
+            for i in range(-WIDTH * (a.sides[WEST] == L.WALL), nx, WIDTH):
+                is_face = first_lanes(nx - i) & ~first_lanes(-1 - i)
+                store(found, X, j, i, select(is_face, gate_at(own, X, j, i), -USUAL))
+        for j in range(job.first - is_first, job.end):
+            for i in range(0, nx, WIDTH):
+                store(found, Y, j, i, select(first_lanes(nx - i), gate_at(own, Y, j, i), -USUAL))
+    return True
+
+
+@part
+def depart_by_layer(a: Arrays, c: Constants, job: Job) -> bool:
+    for j in range(job.first, job.end):
+        for i in range(0, job.source.shape[2], WIDTH):
+            start = gain = spread(0.0)
+            for k in range(c.layers):
+                own = layer_planes(a, c, job.source, c.form, k, False)
+                departure, more = drift(a, own, k, j, i)
+                start, gain = start + departure.h, gain + more.h
+                store(own.flow, U, j, i, departure.hu)
+                store(own.flow, V, j, i, departure.hv)
+                integrals = surface.first_integrals(Conserved(start, *departure[1:]), job.dt)
+                store_integrals(a, of_layer(job.target, 2, k), integrals, j, i)
+            store(a.surface, START, j, i, start)
+            store(a.surface, _GAIN, j, i, gain)
+    return True
+
+
+@inlined
+def _all_carried(a: Arrays, c: Constants, axis: int, j: int, i: int) -> Real:
+    total = spread(0.0)
+    for k in range(0 if pattern_at(a.surface_weights, axis, j, i) == LAND else c.layers):
+        total += surface_banks.carried(_surface(a, c, k, 0.0), axis, j, i)
+    return total
+
+
+@part
+def lifts_by_layer(a: Arrays, c: Constants, job: Job) -> bool:
+    s, nx = _surface(a, c, 0, job.dt), job.source.shape[2]
+    for start in range(0, nx, tile_width(nx)):
+        columns = range(0, min(tile_width(nx), nx - start), WIDTH)
+        for n in columns:
+            stash(job.scratch, 0, n, (_all_carried(a, c, Y, job.first - 1, start + n),))
+        for j in range(job.first, job.end):
+            east = _all_carried(a, c, X, j, start - WIDTH)
+            for n in columns:
+                i, previous, south = start + n, east, fetch(job.scratch, 0, n, _Flux).carried
+                east, north = _all_carried(a, c, X, j, i), _all_carried(a, c, Y, j, i)
+                stash(job.scratch, 0, n, (north,))
+                drifted = load(a.surface, START, j, i) + job.progress * load(a.surface, _GAIN, j, i)
+                store_lift(a, s, drifted, (east - one_west(previous, east), north - south), j, i)
+    return True
+
+
+@inlined
+def _face(s: Surface, shares: bool, axis: int, j: int, i: int) -> _Face:
+    zero = spread(0.0)
+    if pattern_at(s.weights, axis, j, i) == LAND:
+        return _Face(zero, zero, zero, zero)
+    rise = surface_banks.rise_at(s, axis, j, i)
+    volume = surface.volume(s, surface_banks.carried(s, axis, j, i), rise.jump) if shares else zero
+    return _Face(rise.along, rise.across, rise.jump, volume)
+
+
+@inlined
+def _affordable(
+    s: Surface, volumes: Sides, provisional: Planes, form: Form, j: int, i: int
+) -> Sides:
+    spare, beside = (
+        load(provisional, start_plane(form), j, i),
+        neighbours(provisional, start_plane(form), j, i),
+    )
+    return Sides(
+        within_means(volumes.west, beside.west, spare, s.dx),
+        within_means(volumes.east, spare, beside.east, s.dx),
+        within_means(volumes.south, beside.south, spare, s.dy),
+        within_means(volumes.north, spare, beside.north, s.dy),
+    )
+
+
+@inlined
+def _share(
+    a: Arrays,
+    c: Constants,
+    job: Job,
+    own: LayerPlanes,
+    k: int,
+    waves: Conserved,
+    volumes: Sides,
+    j: int,
+    i: int,
+) -> None:
+    s, layer, last = _surface(a, c, k, job.dt), own.layer, job.kind == Kind.LAST_SHARE
+    provisional = of_layer(job.source, planes_per_layer(own.form), k)
+    before, start = conserved_at(provisional, j, i), load(own.flow, start_plane(own.form), j, i)
+    volumes = _affordable(s, volumes, provisional, own.form, j, i)
+    q = surface.with_share(s, before, volumes, waves.hu, waves.hv)
+    if anywhere(q.h < larger(0.5 * start, layer.thin)):
+        inverse, steps = 1.0 / larger(before.h, 1e-3 * layer.dry), (job.dt / c.dx, job.dt / c.dy)
+        q = limit_thin_flow(
+            q, start, (inverse * before.hu, inverse * before.hv), layer, steps, last
+        )
+    store_flow(own.flow, q, q.h if last else start, own, j, i)
+    if last:
+        finish_step(a, c, k, q, volumes, job.dt, j, i)
+
+
+@inlined
+def _push_or_share(
+    a: Arrays, c: Constants, job: Job, form: Form, shares: bool, k: int, start: int
+) -> None:
+    """In one tile of layer k."""
+    nx, own = job.source.shape[2], layer_planes(a, c, a.planes[L.FLOW_PLANES], form, k, False)
+    dt, share = (job.dt * job.progress, 1.0) if shares else (job.dt, job.progress)
+    s, state = _surface(a, c, k, dt), of_layer(a.planes[L.STATE_PLANES], 3, k)
+    provisional = of_layer(a.planes[L.NEXT_FLOW_PLANES], planes_per_layer(form), k)
+    columns, kept = range(0, min(tile_width(nx), nx - start), WIDTH), job.scratch
+    for n in columns:
+        stash(kept, 0, n, _face(s, shares, Y, job.first - 1, start + n))
+    for j in range(job.first, job.end):
+        east = _face(s, shares, X, j, start - WIDTH)
+        for n in columns:
+            i, previous, south = start + n, east, fetch(kept, 0, n, _Face)
+            east, north = _face(s, shares, X, j, i), _face(s, shares, Y, j, i)
+            stash(kept, 0, n, north)
+            west, h = one_west(previous, east), load(own.flow, start_plane(form), j, i)
+            is_wet, f = first_lanes(nx - i) & (h > own.layer.dry), spread(a.rows[L.CORIOLIS, j])
+            if form.bottom:
+                f -= load(own.rest, LOST_ROTATION, j, i)
+            hu = select(is_wet, load(provisional, U, j, i) - load(state, U, j, i), 0.0)
+            hv = select(is_wet, load(provisional, V, j, i) - load(state, V, j, i), 0.0)
+            is_pushed = is_wet & (load(own.water, 0, j, i) > 0.5)
+            water = surface.water_at(
+                s, Conserved(h, hu, hv), share, select(is_pushed, h, 0.0), f, j, i
+            )
+            slopes = (
+                slopes_between(Rise(*west[:3]), Rise(*east[:3])),
+                slopes_between(Rise(*south[:3]), Rise(*north[:3])),
+            )
+            waves = surface.by_waves(s, water, slopes)
+            if shares:
+                _share(a, c, job, own, k, waves, Sides(west[3], east[3], south[3], north[3]), j, i)
+            else:
+                integral, departure = load(a.surface, INTEGRAL, j, i), conserved_at(own.flow, j, i)
+                store_integrals(
+                    a, s.moved, surface.push(s, integral, departure, water, waves), j, i
+                )
+
+
+@cache
+def by_layer_part(variant: Form, shares: bool) -> Part:
+    """The backward half of a short step or, if it `shares`, the end of the stage."""
+    bottom, layers, _, viscous_faces = variant
+
+    def by_layer(a: Arrays, c: Constants, job: Job) -> bool:
+        align_stack()
+        form, nx = Form(bottom, layers, True, viscous_faces), job.source.shape[2]
+        for k in range(c.layers):
+            for start in range(0, nx, tile_width(nx)):
+                _push_or_share(a, c, job, form, shares, k, start)
+        return True
+
+    return part(by_layer, "by_layer_" + "".join(str(int(flag)) for flag in (*variant, shares)))
