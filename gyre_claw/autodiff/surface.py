@@ -13,7 +13,7 @@ from riemann_ext.simd.planes import GHOSTS
 from ..equations import surface
 from ..equations.coasts import weights_for_arrays
 from ..equations.rate import LayerChange, RightHandSide
-from ..equations.splitting import SHORT_COURANT, short_steps, surface_rate, surface_wave
+from ..equations.splitting import short_steps, surface_rate, surface_wave
 from ..equations.surface import Surface, Water
 from ..equations.surface_weights import SurfaceWeigher
 from ..equations.walls import beyond_the_edges
@@ -69,7 +69,7 @@ class TracedSurface:
         count = most = short_steps(length * self._usual_rate)
         if self._is_changed:  # As many as the kernels would take for the changed model.
             most = short_steps(length * self._usual_rate * _FASTEST_CHANGE)
-            count = jnp.clip(jnp.ceil(length * self._rate / SHORT_COURANT - 1e-9), 1, most)
+            count = jnp.minimum(short_steps(length * self._rate), most)
         dt, cells = length / count, self._scheme.indices
 
         def lifted(integrals: Conserved, share: Any) -> tuple[Any, Surface]:

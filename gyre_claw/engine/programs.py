@@ -98,7 +98,7 @@ def split_runge_kutta(model: Model, step: int, surface_courant: float) -> list[P
     for stage in RUNGE_KUTTA:
         count = short_steps(stage.length * surface_courant)
         short = Phase(Kind.DEPART, flow, L.MOVED_PLANES, stage.length / count, stage.time, terms=0)
-        phases += [_stage(model, stage, flow, provisional), short]
+        phases += [_stage(model, stage, flow, provisional), short._replace(progress=1 / count)]
         for done in range(1, count + 1):
             now = short._replace(progress=done / count)
             phases += [now._replace(kind=Kind.LIFT, target=L.LIFTED_PLANES)]

@@ -61,7 +61,7 @@ def _start(a: Arrays, j: int, i: int) -> Conserved:
 
 
 @inlined
-def _plus(a: Conserved, b: Conserved) -> Conserved:
+def plus(a: Conserved, b: Conserved) -> Conserved:
     return Conserved(a.h + b.h, a.hu + b.hu, a.hv + b.hv)
 
 
@@ -111,7 +111,7 @@ def depart(a: Arrays, c: Constants, job: Job) -> bool:
             for k in range(c.layers):
                 own = layer_planes(a, c, job.source, c.form, k, False)
                 more = drift(a, own, k, j, i)
-                start, gain = _plus(start, more[0]), _plus(gain, more[1])
+                start, gain = plus(start, more[0]), plus(gain, more[1])
                 depth += rest_at(own.rest, c.form, j, i)
             for n in range(3):
                 store(a.surface, START + n, j, i, start[n])

@@ -1,6 +1,6 @@
 """The same loops as in `surface.py`, for layers that outcrop and so keep their own flows.
 
-Each layer's departures at the start of the stage take the place of its old flow's u and v.
+Each layer's depth, and its departures at the start of the stage, replace its old h, u and v.
 """
 
 from functools import cache
@@ -24,11 +24,18 @@ from ..equations.strata import (
     store_flow,
     stratum_at,
 )
-from ..equations.surface import Surface, SurfaceWave
-from ..equations.surface_banks import USUAL, Rise, gate_at, slopes_between, within_means
-from ..equations.walls import SOUTH, WEST, U, V
+from ..equations.surface import Surface, SurfaceWave, Water
+from ..equations.surface_banks import (
+    USUAL,
+    Rise,
+    centred_start,
+    gate_at,
+    slopes_between,
+    within_means,
+)
+from ..equations.walls import SOUTH, WATER, WEST, U, V
 from . import layout as L
-from .flows import conserved_at, layer_planes
+from .flows import conserved_at, layer_planes, store_conserved
 from .layout import Arrays, Constants, Job
 from .programs import Kind
 from .sources import Part
@@ -39,11 +46,13 @@ from .surface import (
     drift,
     finish_step,
     neighbours,
+    plus,
     store_integrals,
     store_lift,
 )
 
-_GAIN = START + 1  # In `Arrays.surface`: what the rate alone adds to η.
+# In `Arrays.surface`: what the rate alone adds to η, and to the depth's mean u and v.
+_GAIN = START + 1
 
 
 class _Flux(NamedTuple):
@@ -93,21 +102,40 @@ def gates(a: Arrays, c: Constants, job: Job) -> bool:
     return True
 
 
+@inlined
+def _depth(own: LayerPlanes, j: int, i: int) -> Real:
+    """Of the water that the short steps push."""
+    h, is_cell = load(own.flow, start_plane(own.form), j, i), first_lanes(own.flow.shape[2] - i)
+    return select(is_cell & (h > own.layer.dry) & (load(own.water, WATER, j, i) > 0.5), h, 0.0)
+
+
 @part
 def depart_by_layer(a: Arrays, c: Constants, job: Job) -> bool:
     for j in range(job.first, job.end):
         for i in range(0, job.source.shape[2], WIDTH):
-            start = gain = spread(0.0)
+            start = total = zero = spread(0.0)
+            gain = Conserved(zero, zero, zero)
             for k in range(c.layers):
                 own = layer_planes(a, c, job.source, c.form, k, False)
                 departure, more = drift(a, own, k, j, i)
-                start, gain = start + departure.h, gain + more.h
-                store(own.flow, U, j, i, departure.hu)
-                store(own.flow, V, j, i, departure.hv)
-                integrals = surface.first_integrals(Conserved(start, *departure[1:]), job.dt)
+                start, gain = start + departure.h, plus(gain, more)
+                total += _depth(own, j, i)
+            inverse = 1.0 / (total)
+            du, dv = select(total > 0.0, (inverse * gain.hu, inverse * gain.hv), (zero, zero))
+            for n, value in enumerate((start, gain.h, du, dv)):
+                store(a.surface, START + n, j, i, value)
+            for k in range(c.layers):
+                own = layer_planes(a, c, job.source, c.form, k, False)
+                (departure, more), h = drift(a, own, k, j, i), _depth(own, j, i)
+                hu = select(
+                    h > 0.0, centred_start(departure.hu, more.hu, h * du, 1.0 / job.progress), 0.0
+                )
+                hv = select(
+                    h > 0.0, centred_start(departure.hv, more.hv, h * dv, 1.0 / job.progress), 0.0
+                )
+                store_conserved(own.flow, Conserved(h, hu, hv), j, i)
+                integrals = surface.first_integrals(Conserved(start, hu, hv), job.dt)
                 store_integrals(a, of_layer(job.target, 2, k), integrals, j, i)
-            store(a.surface, START, j, i, start)
-            store(a.surface, _GAIN, j, i, gain)
     return True
 
 
@@ -208,16 +236,15 @@ def _push_or_share(
             i, previous, south = start + n, east, fetch(kept, 0, n, _Face)
             east, north = _face(s, shares, X, j, i), _face(s, shares, Y, j, i)
             stash(kept, 0, n, north)
-            west, h = one_west(previous, east), load(own.flow, start_plane(form), j, i)
-            is_wet, f = first_lanes(nx - i) & (h > own.layer.dry), spread(a.rows[L.CORIOLIS, j])
+            west, departure = one_west(previous, east), conserved_at(own.flow, j, i)
+            h, f = departure.h, spread(a.rows[L.CORIOLIS, j])
             if form.bottom:
                 f -= load(own.rest, LOST_ROTATION, j, i)
-            hu = select(is_wet, load(provisional, U, j, i) - load(state, U, j, i), 0.0)
-            hv = select(is_wet, load(provisional, V, j, i) - load(state, V, j, i), 0.0)
-            is_pushed = is_wet & (load(own.water, 0, j, i) > 0.5)
-            water = surface.water_at(
-                s, Conserved(h, hu, hv), share, select(is_pushed, h, 0.0), f, j, i
-            )
+            hu = select(h > 0.0, share * (load(provisional, U, j, i) - load(state, U, j, i)), 0.0)
+            hv = select(h > 0.0, share * (load(provisional, V, j, i) - load(state, V, j, i)), 0.0)
+            du, dv = load(a.surface, _GAIN + U, j, i), load(a.surface, _GAIN + V, j, i)
+            moved = load(s.moved, X, j, i), load(s.moved, Y, j, i)
+            water = Water(h, f, moved, (hu, hv), (share * h * du, share * h * dv))
             slopes = (
                 slopes_between(Rise(*west[:3]), Rise(*east[:3])),
                 slopes_between(Rise(*south[:3]), Rise(*north[:3])),
@@ -226,7 +253,7 @@ def _push_or_share(
             if shares:
                 _share(a, c, job, own, k, waves, Sides(west[3], east[3], south[3], north[3]), j, i)
             else:
-                integral, departure = load(a.surface, INTEGRAL, j, i), conserved_at(own.flow, j, i)
+                integral = load(a.surface, INTEGRAL, j, i)
                 store_integrals(
                     a, s.moved, surface.push(s, integral, departure, water, waves), j, i
                 )

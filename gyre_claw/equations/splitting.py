@@ -2,8 +2,12 @@
 
 import math
 from dataclasses import replace
+from typing import Any
+
+import numpy as np
 
 from riemann_ext.low_froude import GRAVITY_WAVE_DAMPING
+from riemann_ext.operators import library_of
 
 from ..grid import Array, Grid
 from ..model.layers import Stratification
@@ -12,7 +16,7 @@ from ..model.schemes import LowDissipation, Scheme
 from .surface import SurfaceWave
 
 # The short steps' Courant number, over both axes together. They are stable to about 1.04.
-SHORT_COURANT = 1.0
+_SHORT_COURANT = 1.0
 # They know only the depth at rest. So a surface that starts further from rest than this share of
 # the depth is not split unless that is asked for.
 _GENTLE = 0.02
@@ -33,9 +37,14 @@ def surface_rate(model: Model, grid: Grid) -> float:
     return math.sqrt(wave.gravity * deepest) * math.hypot(1 / grid.dx, 1 / grid.dy)
 
 
-def short_steps(courant_number: float) -> int:
-    """How many a stage takes, in which the surface wave has this Courant number."""
-    return max(1, math.ceil(courant_number / SHORT_COURANT - 1e-9))
+def short_steps(courant_number: Any) -> Any:
+    """How many a stage takes, in which the surface wave has this Courant number.
+
+    One or two at the limit would not damp the shortest waves enough, so those are halved.
+    """
+    xp, exact = library_of(courant_number), courant_number / _SHORT_COURANT - 1e-9
+    count = xp.maximum(xp.ceil(exact), xp.clip(xp.ceil(2 * exact), 1, 3))
+    return int(count) if xp is np else count
 
 
 def is_left_open(model: Model, scheme: Scheme) -> bool:

@@ -67,6 +67,7 @@ class Water(NamedTuple):
     f: Real
     moved: tuple[Real, Real]  # The integrals of U and V.
     gained: tuple[Real, Real]  # What the rate alone has so far added to U and V.
+    lagging: tuple[Real, Real]  # The part of that which their integrals take half a step late.
 
 
 class Slopes(NamedTuple):
@@ -172,7 +173,7 @@ def lift(
 @inlined
 def by_waves(s: Surface, water: Water, slope: tuple[Slopes, Slopes]) -> Conserved:
     """What the damping has so far added to η, and the forces to U and V."""
-    (x, y), f, gained = slope, water.f, water.gained
+    (x, y), f, lagging = slope, water.f, water.lagging
     by_dx, by_dy = 1.0 / (PARTS * s.dx), 1.0 / (PARTS * s.dy)
     eastward, northward = by_dx * x.along, by_dy * y.along
     if s.weights.slips:
@@ -184,8 +185,8 @@ def by_waves(s: Surface, water: Water, slope: tuple[Slopes, Slopes]) -> Conserve
     turn = 0.5 * s.dt * f
     return Conserved(
         (speed * by_dx) * x.smoothing + (speed * by_dy) * y.smoothing,
-        hu + turn * (hv + gained[Y]),
-        hv - turn * (hu + gained[X]),
+        hu + turn * (hv + lagging[Y]),
+        hv - turn * (hu + lagging[X]),
     )
 
 
@@ -205,7 +206,8 @@ def water_at(
 ) -> Water:
     """After a `share` of a stage, to whose end the rate alone adds `gain`."""
     moved = load(s.moved, X, j, i), load(s.moved, Y, j, i)
-    return Water(depth, f, moved, (share * gain.hu, share * gain.hv))
+    gained = share * gain.hu, share * gain.hv
+    return Water(depth, f, moved, gained, gained)
 
 
 @inlined
