@@ -132,6 +132,8 @@ def _over_a_bank(at: Lines, layer: Stratum, form: Form, damped: bool) -> _Passag
 
     # How deep the water is that can pass each way. Over the mean depth, that is φ.
     step, rise = layer.steepness * (high - low), at.level.right1 - at.level.left1
+    if form.bottom:  # The edges may cross, but water runs only down the level.
+        step = select(step * rise > 0.0, step, 0.0)
     rightward = larger(smaller(right - step, left), 0.0)
     leftward = larger(smaller(left + step, right), 0.0)
     carried, total = h_left * u_left + h_right * u_right, h_left + h_right
@@ -142,7 +144,6 @@ def _over_a_bank(at: Lines, layer: Stratum, form: Form, damped: bool) -> _Passag
     if form.bottom:
         # The way down is never the narrower, so a flow up a bank can only lose energy by this.
         pushing = 2.0 * inverse * rise * select(rise < 0.0, rightward, leftward)
-        fall = select(step * rise > 0.0, fall, 0.0)  # Water runs only down the level.
     else:
         lower = select(opening > 0.5, smaller(low, high), select(water.left1 > 0.5, low, high))
         pushing = lower + (0.5 / layer.steepness) * opening * abs(fall)

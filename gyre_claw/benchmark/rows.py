@@ -19,6 +19,7 @@ from . import gradients, probes, steady
 from .options import InCalls
 from .others import run_baseline, run_shallowwater
 from .probes import PAPER_DT, BesideAJob, OnRanks, Other, Ours, Probe
+from .splitting import GradientDay, ModelDay, PeakBytes, Shared
 
 # Floating-point operations for one cell and one step, from the hot loops' assembly, rounded.
 # A fused multiply-add counts as two, and a minimum, a quotient or a root as one.
@@ -224,6 +225,52 @@ def _against_the_kernel(label: str, probe: Probe, target: Target) -> Row:
     return row._replace(lacks=_lacks_jax, slow=True)
 
 
+def _splitting(label: str, probes: tuple[Probe, Probe], must: float, aim: float) -> Row:
+    """The first probe's speed-up on the second."""
+
+    def detail(own: float, other: float) -> str:
+        return f"{own:.3g} s against {other:.3g} s for a model day"
+
+    return Row(label, probes, lambda own, other: other / own, "x faster", Target(must, aim), detail)
+
+
+def _splitting_rows() -> dict[str, Row]:
+    oceans = {
+        "slope": ("two layers over a slope", 10, 25),
+        "island": ("three layers, ridge and island", 10, 25),
+        "mom6": ("MOM6's gyre at 1/4°", 5, 10),
+        "mitgcm": ("MITgcm's barotropic gyre", 6, 15),
+    }
+    rows = {
+        f"split-{name}": _splitting(
+            f"split, {label}", (ModelDay(name, None), ModelDay(name, False)), *target
+        )
+        for name, (label, *target) in oceans.items()
+    }
+    gradient = _splitting(
+        "split, a gradient at 50 x 100", (GradientDay(None), GradientDay(False)), 5, 15
+    )
+    threads = _splitting("split, two threads against one", (Shared(2), Shared(1)), 1.5, 1.8)
+    ranks = _splitting(
+        "split, two MPI ranks against one", (Shared(ranks=2), Shared(ranks=1)), 1.5, 1.8
+    )
+    return rows | {
+        "split-gradient": gradient._replace(lacks=_lacks_jax, slow=True),
+        "split-threads": threads._replace(lacks=_lacks_cores, slow=True),
+        "split-mpi": ranks._replace(lacks=_lacks_mpi, slow=True),
+        "split-memory": Row(
+            "memory that splitting adds",
+            (PeakBytes(True), PeakBytes(False)),
+            operator.sub,
+            "bytes a cell",
+            Target(60, at_most=True),
+            lambda own, other: f"a peak of {own:.0f} against {other:.0f}, at 1000 x 2000",
+            _on_linux,
+            slow=True,
+        ),
+    }
+
+
 _TRACER_TARGET = Target(50, 30, at_most=True)
 
 ROWS = {
@@ -329,6 +376,7 @@ ROWS = {
         slow=True,
     ),
     **_option_rows(),
+    **_splitting_rows(),
     "short-calls": Row(
         "1000 calls of one step against one call",
         (InCalls(1), InCalls(1000)),
