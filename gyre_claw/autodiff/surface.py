@@ -105,7 +105,9 @@ class TracedSurface:
         j, i = self._scheme.faces(axis)
         before = j - axis, i - (1 - axis)
         passed = value_of(
-            surface.volume(s, surface.carried(s, axis, *before), surface.jump(s, axis, *before))
+            surface.volume(
+                s, surface.carried(s, axis, *before), surface.difference(s, axis, *before)
+            )
         )
         if len(layers) == 1:
             return [passed]

@@ -7,8 +7,8 @@ from riemann_ext.simd.jit import inlined
 from riemann_ext.simd.lanes import WIDTH, first_lanes
 from riemann_ext.simd.planes import GHOSTS, Planes, of_layer, peek, store
 
-from ..equations.strata import level_plane, planes_per_layer, stratum_at
-from ..equations.walls import SOUTH, TILT_RULE, WEST, U, V
+from ..equations.strata import level_plane, planes_per_layer, start_plane, stratum_at
+from ..equations.walls import SOUTH, TILT_RULE, WEST, H, U, V
 from .layout import FLOW_PLANES, NEXT_FLOW_PLANES, PERIODIC, STATE_PLANES, WALL, Arrays, Constants
 
 Weights = tuple[Real, Real, Real]  # Of the three cells nearest to a wall.
@@ -95,15 +95,21 @@ def _tilt(flow: Planes, level: int, gravity: float, side: int, tilts: Planes, ro
 
 @inlined
 def fill_ghosts(a: Arrays, c: Constants, which: int, first_row: int, end_row: int) -> None:
-    """Fill every ghost cell that these rows complete, so that threads never share one."""
+    """Fill every ghost cell that these rows complete, so that threads never share one.
+
+    Of a split stage's provisional state, only one plane is read beyond its own cell.
+    """
     planes, rows, ghosts = a.planes[which], range(first_row, end_row), a.ghost_layers[which]
     each = 3 if which == STATE_PLANES else planes_per_layer(c.form)
     completes = (True, True, first_row < GHOSTS <= end_row, end_row == planes.shape[1])
     has_tilts = c.has_tilts and FLOW_PLANES <= which <= NEXT_FLOW_PLANES
+    first, apart = 0, 1
+    if c.is_split and which == NEXT_FLOW_PLANES:
+        first, apart, has_tilts = start_plane(c.form) if c.form.outcrops else H, each, False
     for side in range(4):
         if not completes[side]:
             continue
-        for k in range(len(planes)):
+        for k in range(first, len(planes), apart):
             rule = a.ghost_weights[which, side, k % each]
             if side < SOUTH:
                 _fill_columns(planes, k, side, a.sides[side], rule, rows)

@@ -154,7 +154,7 @@ def pushes(a: Arrays, c: Constants, job: Job) -> bool:
 def _passed(s: Surface, axis: int, j: int, i: int) -> Real:
     if pattern_at(s.weights, axis, j, i) == LAND:
         return spread(0.0)
-    return surface.volume(s, surface.carried(s, axis, j, i), surface.jump(s, axis, j, i))
+    return surface.volume(s, surface.carried(s, axis, j, i), surface.difference(s, axis, j, i))
 
 
 @inlined

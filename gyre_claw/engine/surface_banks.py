@@ -64,7 +64,7 @@ class _Face(NamedTuple):
 
     along: Real
     across: Real
-    jump: Real
+    difference: Real
     volume: Real
 
 
@@ -171,8 +171,10 @@ def _face(s: Surface, shares: bool, axis: int, j: int, i: int) -> _Face:
     if pattern_at(s.weights, axis, j, i) == LAND:
         return _Face(zero, zero, zero, zero)
     rise = surface_banks.rise_at(s, axis, j, i)
-    volume = surface.volume(s, surface_banks.carried(s, axis, j, i), rise.jump) if shares else zero
-    return _Face(rise.along, rise.across, rise.jump, volume)
+    volume = (
+        surface.volume(s, surface_banks.carried(s, axis, j, i), rise.difference) if shares else zero
+    )
+    return _Face(rise.along, rise.across, rise.difference, volume)
 
 
 @inlined

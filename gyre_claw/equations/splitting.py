@@ -15,8 +15,8 @@ from ..model.physics import Model
 from ..model.schemes import LowDissipation, Scheme
 from .surface import SurfaceWave
 
-# The short steps' Courant number, over both axes together. They are stable to about 1.04.
-_SHORT_COURANT = 1.0
+# The short steps' Courant number, over both axes together. They are stable to about 1.07.
+_SHORT_COURANT = 1.02
 # They know only the depth at rest. So a surface that starts further from rest than this share of
 # the depth is not split unless that is asked for.
 _GENTLE = 0.02

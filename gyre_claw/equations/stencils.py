@@ -51,7 +51,7 @@ def is_near_coast(coasts: CoastWeights, j: Index, i: Index) -> bool:
     return True
 
 
-@compiled_as(inlined(lambda coasts, pattern, slot: load(coasts.weights, pattern, slot, 0)))
+@compiled_as(inlined(lambda coasts, pattern, slot: load(coasts.weights, pattern, 0, slot * WIDTH)))
 def weight(coasts: CoastWeights, pattern: Any, slot: int) -> Real:
     axis, j, i = pattern
     return load(coasts.weights[axis], slot, j, i)

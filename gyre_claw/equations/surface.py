@@ -15,7 +15,7 @@ Layers that outcrop cannot be summed, and take the faces of `surface_banks.py` i
 
 from typing import Any, NamedTuple
 
-from riemann_ext.low_froude import PARTS, Line, face_value, half_jump
+from riemann_ext.low_froude import PARTS, Line, face_value
 from riemann_ext.operators import (
     Fields,
     Index,
@@ -33,12 +33,16 @@ from .stencils import OPEN, CoastWeights, open_line, pattern_at, weight, weighte
 
 # The pressure is taken this share of a short step ahead. That damps the waves a little, which
 # keeps them from resonating with the long step.
-OFF_CENTRING = 0.2
-# The groups of weights for each axis. The first holds the cell's own weight in each of the five
-# that give a cell's change from its neighbours. CARRIED, JUMP and RISE are for the face after it.
-CENTRES, OUTFLOW, SLOPE, SMOOTHING, CARRIED, JUMP, RISE = range(7)
+OFF_CENTRING = 0.15
+# The rate's damping is stiff only in the shortest waves, whose `half_jump` is so many differences.
+JUMP_IN_DIFFERENCES = 16.0
+# The groups of weights for each axis. OUTFLOW and SLOPE give a cell's change from its neighbours,
+# and CARRIED and RISE are for the face after it.
+SINGLES, OUTFLOW, SLOPE, CARRIED, RISE = range(5)
 # These are kept only if a slanted coast slips. The last begins with the face's two `detours`.
-OUTFLOW_ACROSS, SLOPE_ACROSS, CARRIED_ACROSS, DETOURS, SURFACE_GROUPS = range(7, 12)
+OUTFLOW_ACROSS, SLOPE_ACROSS, CARRIED_ACROSS, DETOURS, SURFACE_GROUPS = range(5, 10)
+# The SINGLES: whether the cell's two faces are open, and between them its own four weights.
+_OPEN_BEFORE, _OPEN_AFTER = 0, 5
 
 
 class SurfaceWave(NamedTuple):
@@ -71,11 +75,11 @@ class Water(NamedTuple):
 
 
 class Slopes(NamedTuple):
-    """How the surface along an axis pushes along it, pushes across it, and is smoothed."""
+    """How the surface along an axis pushes along it, and across it, and how it bends."""
 
     along: Real
     across: Real
-    smoothing: Real
+    curvature: Real
 
 
 class _Around(NamedTuple):
@@ -100,21 +104,8 @@ def _change(a: _Around) -> Real:
 
 
 @inlined
-def _smoothing(a: _Around) -> Real:
-    """The change of `half_jump` across the cell."""
-    q = a.others
-    outer = (q.right3 + q.left3) - 6.0 * (q.right2 + q.left2)
-    return outer + 15.0 * (q.right1 + q.left1) - 20.0 * a.centre
-
-
-@inlined
-def _centre_slot(group: int) -> int:
-    return group if group <= SMOOTHING else group - (OUTFLOW_ACROSS - CARRIED)
-
-
-@inlined
 def _weighted_around(s: Surface, pattern: Any, group: int, a: _Around) -> Real:
-    own = weight(s.weights, pattern, _centre_slot(group)) * a.centre
+    own = weight(s.weights, pattern, group if group <= SLOPE else group - 2) * a.centre
     return own + weighted(s.weights, pattern, group, a.others)
 
 
@@ -133,13 +124,17 @@ def _outflow(s: Surface, axis: int, j: Index, i: Index) -> Real:
 @inlined
 def _slopes(s: Surface, axis: int, j: Index, i: Index) -> Slopes:
     pattern, lifted = pattern_at(s.weights, axis, j, i), _around(s.lifted, 0, axis, j, i)
-    across = spread(0.0)
+    across, behind = spread(0.0), lifted.centre - lifted.others.left1
+    ahead = lifted.others.right1 - lifted.centre
     if pattern == OPEN:
-        return Slopes(_change(lifted), across, _smoothing(lifted))
+        return Slopes(_change(lifted), across, ahead - behind)
     if s.weights.slips:
         across = _weighted_around(s, pattern, SLOPE_ACROSS, lifted)
-    along = _weighted_around(s, pattern, SLOPE, lifted)
-    return Slopes(along, across, _weighted_around(s, pattern, SMOOTHING, lifted))
+    ahead, behind = (
+        ahead * weight(s.weights, pattern, _OPEN_AFTER),
+        behind * weight(s.weights, pattern, _OPEN_BEFORE),
+    )
+    return Slopes(_weighted_around(s, pattern, SLOPE, lifted), across, ahead - behind)
 
 
 @inlined
@@ -178,13 +173,13 @@ def by_waves(s: Surface, water: Water, slope: tuple[Slopes, Slopes]) -> Conserve
     eastward, northward = by_dx * x.along, by_dy * y.along
     if s.weights.slips:
         eastward, northward = eastward + by_dy * y.across, northward + by_dx * x.across
-    heaviness, speed = s.wave.gravity * water.depth, s.wave.damping_speed
+    heaviness, speed = s.wave.gravity * water.depth, JUMP_IN_DIFFERENCES * s.wave.damping_speed
     hu = f * water.moved[Y] - heaviness * eastward
     hv = -(f * water.moved[X]) - heaviness * northward
     # The flow's integrals lag by half a short step, which would make inertial waves grow.
     turn = 0.5 * s.dt * f
     return Conserved(
-        (speed * by_dx) * x.smoothing + (speed * by_dy) * y.smoothing,
+        (speed * by_dx) * x.curvature + (speed * by_dy) * y.curvature,
         hu + turn * (hv + lagging[Y]),
         hv - turn * (hu + lagging[X]),
     )
@@ -224,16 +219,17 @@ def carried(s: Surface, axis: int, j: Index, i: Index) -> Real:
 
 
 @inlined
-def jump(s: Surface, axis: int, j: Index, i: Index) -> Real:
-    """The `half_jump` of η's integral there."""
-    pattern, lifted = pattern_at(s.weights, axis, j, i), open_line(s.lifted, 0, axis, j, i, 1)
-    return half_jump(lifted) if pattern == OPEN else weighted(s.weights, pattern, JUMP, lifted)
+def difference(s: Surface, axis: int, j: Index, i: Index) -> Real:
+    """Of η's integral across that face, if it is open."""
+    pattern = pattern_at(s.weights, axis, j, i)
+    found = load_along(s.lifted, 0, axis, j, i, 1) - load(s.lifted, 0, j, i)
+    return found if pattern == OPEN else found * weight(s.weights, pattern, _OPEN_AFTER)
 
 
 @inlined
 def volume(s: Surface, flow: Real, step: Real) -> Real:
-    """What has passed through a metre of a face, by what is `carried` there and by its `jump`."""
-    return (1.0 / PARTS) * (flow - s.wave.damping_speed * step)
+    """What has passed through a metre of a face, from what is `carried` and the `difference`."""
+    return (1.0 / PARTS) * (flow - (JUMP_IN_DIFFERENCES * s.wave.damping_speed) * step)
 
 
 @inlined

@@ -21,7 +21,7 @@ from riemann_ext.operators import (
     spread,
 )
 from riemann_ext.simd.jit import inlined
-from riemann_ext.tapers import Taper, across, between, roughness, sharpened, taper_of
+from riemann_ext.tapers import Taper, across, between, sharpened, taper_of
 from riemann_ext.thin import openness
 
 from . import surface
@@ -41,7 +41,7 @@ class Rise(NamedTuple):
 
     along: Real
     across: Real
-    jump: Real
+    difference: Real
 
 
 @inlined
@@ -104,21 +104,19 @@ def rise_at(s: Surface, axis: int, j: Index, i: Index) -> Rise:
     """Where the face is thin, the push is the transpose of what is `carried`."""
     gate, lifted = load(s.gates, axis, j, i), open_line(s.lifted, 0, axis, j, i, 1)
     is_thin, steps = abs(gate) > USUAL, across(lifted)
-    along = aside = jump = spread(0.0)
+    along = aside = spread(0.0)
     if anywhere(~is_thin):
-        along, jump = _usual_rise(s, lifted, axis, j, i), surface.jump(s, axis, j, i)
+        along = _usual_rise(s, lifted, axis, j, i)
+    plain = larger(abs(gate) - 1.0, 0.0) * steps[2]
     if anywhere(is_thin):
-        push = (abs(gate) - 1.0) * steps[2]
-        ripple = (0.5 * PARTS) * push  # A thin face's damping is upwind, at the most.
+        push = plain
         if anywhere(gate > USUAL):
-            taper = _taper(s.gates, axis, j, i)
-            push = push + select(gate > 0.0, sharpened(steps, taper), 0.0)
-            ripple = select(gate > 0.0, roughness(steps, taper), ripple)
-        along, jump = select(is_thin, PARTS * push, along), select(is_thin, ripple, jump)
+            push = push + select(gate > 0.0, sharpened(steps, _taper(s.gates, axis, j, i)), 0.0)
+        along = select(is_thin, PARTS * push, along)
     if s.weights.slips:
         detours = _detours(s, gate > 0.0, axis, j, i)
         along, aside = along + PARTS * detours[0] * steps[2], PARTS * detours[1] * steps[2]
-    return Rise(along, aside, jump)
+    return Rise(along, aside, select(gate > 0.0, steps[2], plain))
 
 
 @inlined
@@ -134,7 +132,9 @@ def centred_start(start: Real, gain: Real, mean_gain: Real, count: Real) -> Real
 @inlined
 def slopes_between(low: Rise, high: Rise) -> Slopes:
     return Slopes(
-        0.5 * (low.along + high.along), 0.5 * (low.across + high.across), high.jump - low.jump
+        0.5 * (low.along + high.along),
+        0.5 * (low.across + high.across),
+        high.difference - low.difference,
     )
 
 

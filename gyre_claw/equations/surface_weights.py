@@ -12,7 +12,7 @@ from .coasts import MARGIN, CoastWeigher, Indices, has_slipping_staircase, withi
 from .stencils import CARRIER, DEPTH, NORMAL, PUSH, RISE
 from .surface import OUTFLOW_ACROSS, SURFACE_GROUPS
 
-_PASSING = [CARRIER, CARRIER + 1, DEPTH + 1]  # The rate's groups that a shut face does not have.
+_OPENING = stencils.GROUPS  # A group that follows the rate's own: 1 if the face is open.
 
 
 class SurfaceWeigher:
@@ -38,12 +38,15 @@ class SurfaceWeigher:
             rows + MARGIN,
             columns + MARGIN,
         )
-        groups[_PASSING] *= self.water[j, i] & self.water[j + axis, i + 1 - axis]
+        groups[[CARRIER, CARRIER + 1, _OPENING]] *= (
+            self.water[j, i] & self.water[j + axis, i + 1 - axis]
+        )
         return groups
 
     def _groups(self, weights: Array) -> Array:
         """The rate's weights as [group, offset, cell], with the groups that only slip needs."""
-        groups = np.zeros((stencils.GROUPS, 6, weights.shape[-1]))
+        groups = np.zeros((_OPENING + 1, 6, weights.shape[-1]))
+        groups[_OPENING] = 1.0
         groups[: len(weights) // 6] = weights.reshape(len(weights) // 6, *groups.shape[1:])
         if not self._coasts.slips:
             groups[CARRIER] = groups[NORMAL]
@@ -55,13 +58,17 @@ class SurfaceWeigher:
         ahead = np.concatenate([nothing, own], axis=1)
         change = ahead - np.concatenate([before, nothing], axis=1)
         slopes = is_water * (change[DEPTH] - PARTS * ahead[PUSH]), -PARTS * ahead[PUSH + 1]
-        in_cells = [change[CARRIER], slopes[0], change[DEPTH + 1], change[CARRIER + 1], slopes[1]]
+        in_cells = [change[CARRIER], slopes[0], change[CARRIER + 1], slopes[1]]
         centres, others = np.array(in_cells)[:, GHOSTS], np.delete(in_cells, GHOSTS, axis=1)
         detours = np.concatenate([-2 * own[PUSH:, GHOSTS], nothing[:4, 0]])
+        singles = np.concatenate([before[_OPENING, :1], centres, own[_OPENING, :1]])
         groups = [
-            np.concatenate([nothing[0], centres]),
-            *others[:3],
-            *own[[CARRIER, DEPTH + 1, RISE]],
+            singles,
+            *others[:2],
+            own[CARRIER],
+            own[RISE],
+            *others[2:],
+            own[CARRIER + 1],
+            detours,
         ]
-        groups += [*others[3:], own[CARRIER + 1], detours]
         return np.concatenate(groups[: SURFACE_GROUPS if self.slips else OUTFLOW_ACROSS]) + 0.0
