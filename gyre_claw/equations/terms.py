@@ -14,7 +14,19 @@ from typing import Any
 
 import numpy as np
 
-from riemann_ext.operators import Real, larger, load, magnitude, smaller, spread
+from riemann_ext.low_froude import may_have_banks
+from riemann_ext.operators import (
+    Real,
+    X,
+    Y,
+    anywhere,
+    larger,
+    load,
+    magnitude,
+    select,
+    smaller,
+    spread,
+)
 from riemann_ext.simd.jit import inlined
 
 from ..model.physics import Drag, Model
@@ -23,9 +35,9 @@ from ..model.terms import Conditions, Term, coefficients_in, is_field, is_on
 from ..model.winds import ZonalWind
 from .cells import DH_DT, DU_DT, TENDENCY_PLANES, Acceleration, Cells, no_acceleration, vector_at
 from .friction import bilaplacian, neighbours, own_weight
-from .strata import planes_per_layer, rest_at, start_plane, stratum_at
+from .strata import SHORE, planes_per_layer, rest_at, start_plane, stratum_at
 from .uneven import viscous_acceleration, weighted_bilaplacian
-from .walls import H, U, V
+from .walls import WATER, H, U, V
 
 COEFFICIENTS = (*coefficients_in(Model), *coefficients_in(Drag))
 # Those that have a plane in `Externals.fields`, in its order.
@@ -51,7 +63,8 @@ class PlainWind(Term):
     @staticmethod
     def is_used(model: Model) -> bool:
         is_zonal = isinstance(model.wind, ZonalWind) and model.wind.over == "mean-depth"
-        return is_zonal and not _may_bare_layers(model)
+        has_banks = model.layer.outcrops and model.basin.bottom is not None
+        return is_zonal and not (_may_bare_layers(model) or has_banks)
 
     @staticmethod
     def acceleration(at: Cells, c: Any) -> Acceleration:
@@ -78,6 +91,11 @@ class AnyWind(Term):
             change = vector_at(external.stress, 2, at)
             eastward += external.later * change[0]
             northward += external.later * change[1]
+        if may_have_banks(column.form):
+            eastward, northward = (
+                eastward * _off_the_coast(at, X),
+                northward * _off_the_coast(at, Y),
+            )
         exposure = _exposure(at, 0, column.layer)
         inverse_mass = exposure * _over_mean_depth(at, 1.0 / column.density)
         if at.on.over_local_depth:
@@ -279,6 +297,24 @@ def _over_mean_depth(at: Cells, value: Real) -> Real:
     if form.bottom and (form.outcrops or not form.layers):
         return value / larger(rest_at(column.rest, form, at.j, at.i), column.stratum.thin)
     return spread(value / column.stratum.depth)
+
+
+@inlined
+def _off_the_coast(at: Cells, axis: int) -> Real:
+    """The share of a force along an axis that a straight coast does not take up.
+
+    In a lake with banks, the shut face leaves a cell half of the pressure that must balance it.
+    """
+    is_shore, share = load(at.column.rest, SHORE + axis, at.j, at.i) < 0.0, spread(1.0)
+    if not anywhere(is_shore):
+        return share
+    for way in (-1, 1):
+        water, j, i = at.around.land.planes, at.j + way * axis, at.i + way * (1 - axis)
+        beside = load(water, WATER, j - 1 + axis, i - axis) + load(
+            water, WATER, j + 1 - axis, i + axis
+        )
+        share = share - select(is_shore & (beside + load(water, WATER, j, i) < 0.5), 0.5, 0.0)
+    return share
 
 
 @inlined
