@@ -215,15 +215,28 @@ def _passage(at: Lines, added: Real, layer: Stratum, form: Form, damped: bool) -
 
 
 @inlined
-def openness(at: Lines, layer: Stratum, form: Form) -> tuple[Truth, Real]:
-    """Whether the thin flux takes S A(hu) at a face, and how much of A(hu) it takes besides."""
-    one, none, s, w = spread(1.0), spread(0.0), at.start, at.water
-    moving = Lines(*at[:3], Line(one, one, one, one, one, one), *at[4:])
-    is_open = is_thick(s.left1 * w.left1, s.right1 * w.right1, layer.thin)
+def _passing(at: Lines, u: Real, is_open: Truth, layer: Stratum, form: Form) -> Real:
+    """What a uniform flow carries through a face, other than by S."""
+    moving, none = (
+        Lines(
+            at.h, at.departure, at.level, Line(u, u, u, u, u, u), at.tangential, at.start, at.water
+        ),
+        spread(0.0),
+    )
     found = _over_a_bank(moving, layer, form, False)
     if form.bottom:
         found = _off_a_beach(select(is_open, _Passage(none, none, none), found), moving, layer)
-    return is_open, 2.0 * found.mass / larger(at.h.left1 + at.h.right1, layer.dry)
+    return found.mass
+
+
+@inlined
+def openness(at: Lines, layer: Stratum, form: Form) -> tuple[Truth, Real]:
+    """Whether the thin flux takes S A(hu) at a face, and how much of A(hu) it takes besides."""
+    s, w = at.start, at.water
+    is_open = is_thick(s.left1 * w.left1, s.right1 * w.right1, layer.thin)
+    rightward = _passing(at, spread(1.0), is_open, layer, form)
+    both_ways = rightward - _passing(at, spread(-1.0), is_open, layer, form)
+    return is_open, both_ways / larger(at.h.left1 + at.h.right1, layer.dry)
 
 
 @inlined

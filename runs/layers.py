@@ -20,8 +20,7 @@ def setup(
 ) -> gc.Controller:
     model = gc.Model(
         basin=gc.Basin(1000 * gc.KM, 2000 * gc.KM, slip=gc.Slip.everywhere("free")),
-        # A weak surface gravity slows the surface waves, which would otherwise set the step.
-        layer=gc.Layers(depths=[500, 1500], reduced_gravities=[0.02], surface_gravity=0.2),
+        layer=gc.Layers(depths=[500, 1500], reduced_gravities=[0.02], surface_gravity=9.81),
         coriolis=gc.BetaPlane(f0=5e-5, beta=1.875e-11),
         wind=gc.DoubleGyreWind(stress=0.1, asymmetry=0.1),
         viscosity=viscosity,

@@ -17,6 +17,8 @@ USUAL = [
     "layers bottom outcrops mask slip viscosity fields drag sponge local_wind",
     "layers bottom mask rotation viscosity fields drag sponge periodic_x",
     "mask slip rotation viscosity biharmonic other_form local_wind",
+    "layers bottom outcrops mask slip rotation viscosity periodic_y true_gravity",
+    "layers bottom mask slip rotation viscosity drag sponge true_gravity",
 ]
 
 
@@ -26,7 +28,9 @@ def pytest_generate_tests(metafunc):
     every = [*chosen, *map(Mixture, more)]
     # XLA takes seconds to compile each, so JAX tries one in three.
     metafunc.parametrize(
-        "mixture", every[1::3] if "jax" in metafunc.function.__name__ else every, ids=repr
+        "mixture",
+        [*every[1::3], chosen[-1]] if "jax" in metafunc.function.__name__ else every,
+        ids=repr,
     )
 
 
@@ -95,7 +99,9 @@ def test_mirrors_and_shifts_change_nothing(mixture):
 
 def test_the_kernel_follows_the_rate(mixture):
     """A step decides at its start which faces are thin. In a short one, none changes sides."""
-    stepper = mixture.stepper(forced=True, dt=safe_step(mixture) / 100)
+    model, cell = mixture.model(), min(mixture.dx, mixture.dy)
+    dt = min(safe_step(mixture), 0.35 * cell / model.layer.wave_speed) / 100
+    stepper = mixture.stepper(forced=True, dt=dt)
     start = mixture.disturbed(stepper, 1e-3)
     expected = steps_from_the_rate(stepper, start, 1)
     flow, layer = stepper.model.by_layer(expected), stepper.model.layer

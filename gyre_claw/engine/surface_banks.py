@@ -68,6 +68,9 @@ class _Face(NamedTuple):
     volume: Real
 
 
+_FACE_ROWS = len(_Face._fields)  # Of scratch.
+
+
 @inlined
 def _surface(a: Arrays, c: Constants, k: int, dt: float) -> Surface:
     """Of layer k, which takes its share of the damping."""
@@ -152,16 +155,22 @@ def lifts_by_layer(a: Arrays, c: Constants, job: Job) -> bool:
     s, nx = _surface(a, c, 0, job.dt), job.source.shape[2]
     for start in range(0, nx, tile_width(nx)):
         columns = range(0, min(tile_width(nx), nx - start), WIDTH)
-        for n in columns:
-            stash(job.scratch, 0, n, (_all_carried(a, c, Y, job.first - 1, start + n),))
-        for j in range(job.first, job.end):
+        for j in range(job.first - 1, job.end):
+            for n in columns:
+                stash(job.scratch, j & 1, n, (_all_carried(a, c, Y, j, start + n),))
+            if j < job.first:
+                continue
             east = _all_carried(a, c, X, j, start - WIDTH)
             for n in columns:
-                i, previous, south = start + n, east, fetch(job.scratch, 0, n, _Flux).carried
-                east, north = _all_carried(a, c, X, j, i), _all_carried(a, c, Y, j, i)
-                stash(job.scratch, 0, n, (north,))
+                i, previous, east = start + n, east, _all_carried(a, c, X, j, start + n)
+                south, north = (
+                    fetch(job.scratch, ~j & 1, n, _Flux),
+                    fetch(job.scratch, j & 1, n, _Flux),
+                )
                 drifted = load(a.surface, START, j, i) + job.progress * load(a.surface, _GAIN, j, i)
-                store_lift(a, s, drifted, (east - one_west(previous, east), north - south), j, i)
+                store_lift(
+                    a, s, drifted, (east - one_west(previous, east), north[0] - south[0]), j, i
+                )
     return True
 
 
@@ -230,14 +239,16 @@ def _push_or_share(
     s, state = _surface(a, c, k, dt), of_layer(a.planes[L.STATE_PLANES], 3, k)
     provisional = of_layer(a.planes[L.NEXT_FLOW_PLANES], planes_per_layer(form), k)
     columns, kept = range(0, min(tile_width(nx), nx - start), WIDTH), job.scratch
-    for n in columns:
-        stash(kept, 0, n, _face(s, shares, Y, job.first - 1, start + n))
-    for j in range(job.first, job.end):
+    for j in range(job.first - 1, job.end):
+        for n in columns:
+            stash(kept, _FACE_ROWS * (j & 1), n, _face(s, shares, Y, j, start + n))
+        if j < job.first:
+            continue
         east = _face(s, shares, X, j, start - WIDTH)
         for n in columns:
-            i, previous, south = start + n, east, fetch(kept, 0, n, _Face)
-            east, north = _face(s, shares, X, j, i), _face(s, shares, Y, j, i)
-            stash(kept, 0, n, north)
+            i, previous, east = start + n, east, _face(s, shares, X, j, start + n)
+            south = fetch(kept, _FACE_ROWS * (~j & 1), n, _Face)
+            north = fetch(kept, _FACE_ROWS * (j & 1), n, _Face)
             west, departure = one_west(previous, east), conserved_at(own.flow, j, i)
             h, f = departure.h, spread(a.rows[L.CORIOLIS, j])
             if form.bottom:

@@ -155,3 +155,27 @@ def test_gradients_are_finite_from_rest_and_zero_on_land(case):
 def test_a_run_that_blows_up_has_no_value_and_no_gradient(case):
     value, gradient = case.loss(case.at | {"viscosity": 1e6 * case.at["viscosity"]})
     assert np.isnan(value) and all(np.isnan(each).any() for each in gradient.values())
+
+
+@pytest.mark.slow
+def test_the_short_steps_have_the_derivatives_of_the_kernels():
+    """The changed gravity needs more short steps than the model's own."""
+    model = gyre(layer=gc.Layer(4000, 8.0), viscosity=2e4)
+    grid, duration = {"dx": 2.5e5, "dt": 7200.0}, 6 * 7200.0
+
+    def by_the_kernels(gravity):
+        changed = replace(model, layer=replace(model.layer, reduced_gravity=gravity))
+        stepper = gc.Stepper(changed, "low-dissipation", **grid)
+        return (stepper.advance(stepper.initial_state(), 0, duration)[1] ** 2).sum()
+
+    with jax.enable_x64(True):
+        traced = autodiff.Stepper(model, **grid)
+        value, slope = jax.value_and_grad(
+            lambda g: (
+                traced.advance(traced.initial_state(), 0, duration, reduced_gravity=g)[1] ** 2
+            ).sum()
+        )(11.0)
+        assert value == pytest.approx(by_the_kernels(11.0), rel=1e-7)
+        assert slope == pytest.approx(
+            (by_the_kernels(11.05) - by_the_kernels(10.95)) / 0.1, rel=1e-3
+        )

@@ -71,7 +71,7 @@ def test_the_shipped_loops_are_vector_code_with_no_calls(scheme):
         (
             stage,
             stage.stage_part(
-                stage.StageVariant(Form(True, True, True), True, True, False, False, True)
+                stage.StageVariant(Form(True, True, True), True, False, True, False, False, True)
             ),
         ),
         (sources, sources.coastal_accelerations),

@@ -29,6 +29,13 @@ CASES = [
     for scheme, (name, model) in itertools.product(FAST_SCHEMES, MODELS.items())
     if name != "colour" or scheme.name == "classic"
 ]
+for outcrops in (False, True):
+    floor = gc.Basin(**BASIN, periodic_y=outcrops, mask=island(SHAPE), bottom=lambda x, y: x / 500)
+    layers = gc.Layers([500, 400 if outcrops else 900], [0.02], 9.81, outcrops=outcrops)
+    SPLIT = gyre(basin=floor, layer=layers, tracers=[DYE])
+    CASES.append(
+        pytest.param(gc.LowDissipation(), SPLIT, id=f"split-{outcrops}", marks=pytest.mark.slow)
+    )
 
 
 @pytest.fixture
@@ -65,7 +72,7 @@ def test_any_route_gives_the_same_bits(scheme, model, in_chunks_of):
     states = []
     for rows, threads in [(None, 1), (1, 1), (4, 2), (7, 1), (11, 3), (20, 2)]:
         in_chunks_of(rows)
-        start = noisy_state(SHAPE, speed=0.02)
+        start = noisy_state(SHAPE, speed=0.02) if model.layer.count == 1 else None
         states.append(advance(model, scheme, 37 * 600, start, dx=DX, dt=600, threads=threads)[1])
     assert all(np.array_equal(states[0], other) for other in states[1:])
 

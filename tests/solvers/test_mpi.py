@@ -102,13 +102,14 @@ def test_ranks_give_the_serial_result(count, scheme, dx, extra, cli):
             assert abs(many[name] - one[name]).max() < 1e-9 * abs(one[name]).max(), name
 
 
+@pytest.mark.parametrize("gravity", ["0.1", "9.81"])
 @pytest.mark.slow
-def test_ranks_give_the_serial_bits_where_layers_outcrop_over_a_bottom(cli):
+def test_ranks_give_the_serial_bits_where_layers_outcrop_over_a_bottom(gravity, cli):
     x, y = gyre().basin.grid(62.5e3).centres()
     np.save("coasts.npy", (x < 3e5 + 0.6 * y) & island((32, 16)))
     np.save("bottom.npy", 900 * hump(x, y + 4e5))  # It lies across the seam between the ranks.
-    Path("run.toml").write_text(LAYERS)
-    cli("run run.toml --outdir one")
+    Path("run.toml").write_text(LAYERS.replace("gravity = 0.1", f"gravity = {gravity}"))
+    assert ("short steps" in cli("run run.toml --outdir one")) == (gravity == "9.81")
     done = on_ranks(2, "run run.toml --outdir many")
     assert done.returncode == 0, done.stderr
     assert (gc.open_run("one").h[-1, 1] == 0).any()
