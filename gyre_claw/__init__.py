@@ -15,6 +15,8 @@ sys.meta_path.append(MovedModules())
 
 _EXPORTS = {
     "coarse": ("coarse_grain", "subgrid_forcing"),
+    "equations.closures": ("GentMcWilliams", "Leith", "Smagorinsky", "ZannaBolton"),
+    "equations.faces": ("Stress",),
     "errors": ("FlowError", "GyreClawError", "InputError"),
     "model.basin": ("Basin", "Slip"),
     "model.closures": ("Closure", "Flow"),
@@ -28,6 +30,7 @@ _EXPORTS = {
     "model.relaxation": ("Relaxation",),
     "model.schemes": ("Classic", "LowDissipation", "MPDATA", "SharpClaw", "named_scheme"),
     "model.stochastic": ("StochasticWind",),
+    "model.terms": ("Term", "coefficient"),
     "model.wind_file": ("NetCDFWind",),
     "model.winds": ("DoubleGyreWind", "FunctionWind", "SingleGyreWind"),
     "output.datasets": ("open_floats", "open_run", "open_series", "time_statistics"),

@@ -53,8 +53,15 @@ def advance(model, scheme, duration, initial=None, **grid):
 def steps_from_the_rate(stepper, q, count, t=0.0):
     """The low-dissipation scheme's three stages, of which only the last is damped."""
 
-    def undamped(q, t):
-        return sum(term for name, term in stepper.terms(q, t).items() if name != "damping")
+    closures = [each.formulas().name for each in stepper.model.closures if each.stress]
+
+    def rate(q, t, damped=False):
+        """The closures' stresses are those of the step's first state."""
+        terms, by_layer = stepper.terms(q, t), stepper.model.by_layer
+        for name in closures:
+            terms[name] = held[name].copy()
+            by_layer(terms[name])[:] *= by_layer(q)[:, :1] / by_layer(start)[:, :1]
+        return sum(term for name, term in terms.items() if damped or name != "damping")
 
     def without_round_off(q):
         """It can take a dry cell's h just under zero."""
@@ -64,9 +71,11 @@ def steps_from_the_rate(stepper, q, count, t=0.0):
 
     dt = stepper.dt
     for now in t + dt * np.arange(count):
-        third = without_round_off(q + dt / 3 * undamped(q, now))
-        half = without_round_off(q + dt / 2 * undamped(third, now + dt / 3))
-        q = without_round_off(q + dt * stepper.rate(half, now + dt / 2))
+        start, held = q, closures and stepper.terms(q, now)
+        third = without_round_off(q + dt / 3 * rate(q, now))
+        half = without_round_off(q + dt / 2 * rate(third, now + dt / 3))
+        last = rate(half, now + dt / 2, True) if closures else stepper.rate(half, now + dt / 2)
+        q = without_round_off(q + dt * last)
     return q
 
 

@@ -14,7 +14,7 @@ from riemann_ext.roe import Conserved
 from riemann_ext.simd.planes import GHOSTS
 from riemann_ext.transport import Transport, moved, tracer_flux
 
-from ..equations.cells import Externals
+from ..equations.cells import Cells, Externals
 from ..equations.ghosts import Tilt
 from ..equations.rate import PaddedState, RightHandSide
 from ..equations.sources import field_plane
@@ -121,6 +121,11 @@ class TracedScheme(RightHandSide):
         faces, (ny, nx) = LazyPlanes.of([values]), self.grid.shape
         return faces[0, :ny, :nx], faces[0, axis:, 1 - axis :]
 
+    def by_stresses(self, at: Cells) -> tuple[Any, Any]:
+        if at.column.layer not in self._held:
+            self._held[at.column.layer] = super().by_stresses(at)
+        return self._held[at.column.layer]
+
     def with_resting_land(self, state: Any) -> State:
         rest = np.zeros(len(state))
         rest[: self.model.first_tracer : 3] = self.model.layer.depths
@@ -132,6 +137,7 @@ class TracedScheme(RightHandSide):
         With it comes the rise of each layer by its fluxes alone, which shows a bore.
         """
         first_tracer = self.model.first_tracer
+        self._held: dict[int, tuple[Any, Any]] = {}  # Each layer's `by_stresses`, for this step.
         new, amounts = old[:first_tracer], old[first_tracer:]
         starts, is_split = _by_layer(new), self.traits.is_split
         for n, (stage, forcing) in enumerate(zip(RUNGE_KUTTA, forcings, strict=True)):

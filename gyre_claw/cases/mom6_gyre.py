@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..equations.closures import Smagorinsky
 from ..grid import Array
 from ..model.basin import Basin
 from ..model.experiment import Experiment
@@ -42,6 +43,11 @@ def model(**changes: Any) -> Model:
         drag=Drag(bottom=3e-4),
     )
     return replace(theirs, **changes)
+
+
+def eddying_model(**changes: Any) -> Model:
+    """The form of Perezhogin et al. (2024), whose only viscosity is biharmonic Smagorinsky."""
+    return model(**{"viscosity": 0.0, "closures": [Smagorinsky(0.06, biharmonic=True)]} | changes)
 
 
 def spacings(degrees: float) -> dict[str, float]:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from ..cases.manufactured import ExactField, Forcing
 from ..cases.pollutant import RandomDiscs
+from ..equations.closures import GentMcWilliams, Leith, Smagorinsky, ZannaBolton
 from ..errors import InputError, suggestion
 from ..model.closures import Closure
 from ..model.readable import dimension_of_field
@@ -67,7 +68,12 @@ _FAMILIES: dict[Any, dict[str, Any]] = {
         "stochastic": StochasticWind,
     },
     Scheme: SCHEMES,
-    Term: {},
+    Term: {
+        "smagorinsky": Smagorinsky,
+        "leith": Leith,
+        "gent-mcwilliams": GentMcWilliams,
+        "zanna-bolton": ZannaBolton,
+    },
 }
 _FORMULAS = {
     "random-discs": RandomDiscs,
@@ -109,5 +115,7 @@ def class_of(setting: str, kind: Any, family: type | None, folder: Path) -> Any:
 def usual_class(family: type) -> Any:
     """The class of a table that gives no kind: the paper's wind, or the paper's scheme."""
     if family is Term:
-        raise InputError("each of the closures needs a kind, such as 'file.py:Class'")
+        raise InputError(
+            "each of the closures needs a kind, such as 'smagorinsky' or 'file.py:Class'"
+        )
     return next(iter(_FAMILIES[family].values())) if has_kinds(family) else family

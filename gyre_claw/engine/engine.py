@@ -207,6 +207,8 @@ class Engine:
         program[:, DT : TIME + 1] *= clock.dt
         if clock.origin:
             program[:, TIME] += clock.origin
+        if preparing := [each for each in self._terms if each.term.prepare]:
+            program = programs.with_preparations(program, preparing)
         if not self._kinds.issuperset(kinds := program[:, KIND].tolist()):
             self._find_parts(self._kinds.union(map(int, kinds)))
         return program

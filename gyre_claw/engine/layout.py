@@ -30,6 +30,7 @@ from ..model.winds import ZonalWind
 STATE_PLANES, FLOW_PLANES, NEXT_FLOW_PLANES, TRACER_PLANES, NEXT_TRACER_PLANES = range(5)
 # For the short steps: the two of a `Surface`, and the gates of layers that outcrop.
 MOVED_PLANES, LIFTED_PLANES, GATE_PLANES = range(5, 8)
+PREPARED_PLANES, NEXT_PREPARED_PLANES = range(8, 10)  # The fields that closures prepare.
 NOTHING = -1
 
 # What lies beyond a side. Python fills the ghost cells of a GIVEN side between phases.
@@ -50,6 +51,7 @@ class Arrays(NamedTuple):
     surface: Planes  # For the short steps: the planes that `surface.py` names.
     surface_weights: CoastWeights
     thickness_flux: Planes  # Two for each layer, as `LayerPlanes` takes them.
+    by_stresses: Planes  # Each layer's du/dt and dv/dt, by the stresses of its closures.
     stress: Planes  # These four are the planes of `Externals`.
     tendency: Planes
     fields: Planes
@@ -167,6 +169,7 @@ def new_arrays(model: Model, grid: Grid, window: Window, scheme: Scheme) -> Arra
     state_rule = walls.state_rule(model, grid, scheme)[:, np.arange(each) % 3]
     tracer_rule = walls.scalar_rule(each)
     tracer_settings, tracer_fields = tracer_tables(model, grid)
+    prepared = c.layers * sources.prepared_count(model)
     by_layer = c.layers * (c.is_split and c.form.outcrops)
     surface_weights = _surface_weights(model, grid, window) if c.is_split else no_coasts()
     arrays = Arrays(
@@ -180,6 +183,8 @@ def new_arrays(model: Model, grid: Grid, window: Window, scheme: Scheme) -> Arra
             planes(2 * (by_layer or c.is_split)),
             planes(int(c.is_split), stagger=2),
             planes(2 * by_layer, -USUAL),
+            planes(prepared),
+            planes(prepared * any(each.smoothing for each in sources.in_use(model)), stagger=1),
         ),
         amounts=planes(c.tracers),
         mass_flux=planes(3 * c.layers if c.tracers else 0),
@@ -189,6 +194,7 @@ def new_arrays(model: Model, grid: Grid, window: Window, scheme: Scheme) -> Arra
         surface=planes(4 * c.is_split + bool(by_layer), stagger=1),
         surface_weights=surface_weights,
         thickness_flux=planes(2 * c.layers * any(t.thickness_flux for t in model.closures)),
+        by_stresses=planes(2 * c.layers * any(each.stress for each in model.closures)),
         stress=planes(2 * on.stress_field + 2 * on.stress_records),
         tendency=planes(TENDENCY_PLANES * c.layers * (model.tendency is not None)),
         fields=holding(sources.field_planes(model, grid)),
@@ -201,7 +207,7 @@ def new_arrays(model: Model, grid: Grid, window: Window, scheme: Scheme) -> Arra
         rows=np.array([model.coriolis.at(y), zonal], float),
         tilts=new_planes(4, 2, max(len(y), len(x))),
         sides=np.where(walls.periodic_sides(model.basin), PERIODIC, WALL),
-        ghost_layers=np.array([2, flow_depth, flow_depth, 2, 2, *[GHOSTS] * 3]),
+        ghost_layers=np.array([2, flow_depth, flow_depth, 2, 2, *[GHOSTS] * 3, 1, 1]),
         ghost_weights=np.array([state_rule, flow_rule, flow_rule, tracer_rule, tracer_rule]).copy(
             "C"
         ),
@@ -229,5 +235,6 @@ def row_bytes(a: Arrays) -> int:
         a.relaxation,
         a.unpaid,
         a.surface,
+        a.by_stresses,
     )
     return sum(len(planes) * planes.strides[1] for planes in every if planes.shape[1:] == shape)

@@ -12,7 +12,9 @@ from riemann_ext.simd.planes import new_scratch
 
 from ..equations.sources import PLAIN, UNEVEN_VISCOSITY, Listing, bits_of, within_cells
 from ..equations.strata import stratum_at
-from . import sources, surface, surface_banks
+from . import closures, sources, surface, surface_banks
+from .closures import ClosureVariant
+from .compile_errors import compiling
 from .layout import STATE_PLANES, Arrays, Constants, Job
 from .phases import Addresses, run_program
 from .programs import Kind
@@ -92,28 +94,42 @@ def addresses_for(
             _ADDRESSES[function] = address_of(function, (a, c, example_job(a)))
         return _ADDRESSES[function]
 
+    def closure_pass(make: Callable[..., Part], formula: str) -> tuple[int, int]:
+        if not (chosen := tuple(each for each in terms if getattr(each.term, formula))):
+            return 0, 0
+        prepared = sum(len(each.term.prepares) for each in terms)
+        variant = ClosureVariant(c.form, c.switches.has_floor, prepared, len(a.coefficients))
+        with compiling(chosen):
+            return address(make(chosen, variant)), bits_of(chosen)
+
     def pass_for(make: Callable[..., Part], chosen: list[Listing]) -> tuple[int, int]:
         if not chosen:
             return 0, 0
         is_wide = c.fourth_order and bool(bits_of(chosen) & UNEVEN_VISCOSITY)
         on = c.switches._replace(terms=0)
         variant = PassVariant(on, not any(c.form), is_wide, is_wide and coastal)
-        return address(make(tuple(chosen), variant)), bits_of(chosen)
+        with compiling(chosen):
+            return address(make(tuple(chosen), variant)), bits_of(chosen)
 
     extras = [each for each in terms if not each.bit & (PLAIN.terms | given)]
-    accelerating = [each for each in extras if each.term.acceleration or each.term.stress]
+    accelerating = [each for each in extras if each.term.acceleration]
     if Kind.ACCELERATION not in kinds and not within_cells(bits_of(accelerating), c.form):
         accelerating = []  # Only the energy budget needs a pass for a stage's viscous faces.
     thickening = [each for each in terms if each.term.thickening and c.thickens]
-    carrying = [each for each in terms if each.term.thickness_flux]
+    carries = any(each.term.thickness_flux for each in terms)
+    preparations = {Kind.PREPARE: closures.preparing_pass, Kind.SMOOTH: closures.smoothing_pass}
     by_kind = np.zeros(len(Kind), np.int64)
     for kind in kinds - set(range(Kind.PROPAGATE)):
-        by_kind[kind] = address(part_for(kind, c, coastal, bool(carrying)))
+        if kind in preparations:
+            by_kind[kind], _ = closure_pass(preparations[Kind(kind)], "prepare")
+        else:
+            by_kind[kind] = address(part_for(kind, c, coastal, carries))
     return Addresses(
         by_kind,
         pass_for(sources.acceleration_pass, accelerating),
+        closure_pass(closures.stress_pass, "stress"),
         pass_for(sources.thickening_pass, thickening),
-        pass_for(sources.thickness_flux_pass, carrying),
+        closure_pass(closures.thickness_flux_pass, "thickness_flux"),
         given,
     )
 

@@ -24,6 +24,7 @@ class Addresses(NamedTuple):
     by_kind: NDArray[np.int64]
     # For the terms that are not plain: each pass, and the bits of the terms that it applies.
     acceleration: tuple[int, int]
+    stress: tuple[int, int]
     thickening: tuple[int, int]
     thickness_flux: tuple[int, int]
     given: int  # The bit of a term that Python leaves in the target, and that so needs no pass.
@@ -32,12 +33,14 @@ class Addresses(NamedTuple):
 @inlined
 def _apply_extras(a: Arrays, c: Constants, parts: Addresses, job: Job) -> Job:
     """Run the passes of the terms that are not plain, for the phase to pick up their results."""
-    for address, bits in (parts.acceleration, parts.thickening, parts.thickness_flux):
+    for address, bits in (parts.thickening, parts.thickness_flux):
         if job.terms & bits:
             call_at(address, (a, c, job))
-    _, accelerating = parts.acceleration
-    has_extras = job.has_extras or job.terms & accelerating != 0
-    return Job(*job[:-1], has_extras)
+    for address, bits in (parts.acceleration, parts.stress):
+        if job.terms & bits:
+            call_at(address, (a, c, job))
+            job = Job(*job[:-1], True)
+    return job
 
 
 @inlined

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..equations.sources import EVERY_TERM, within_cells
+from ..equations.sources import EVERY_TERM, Listing, bits_of, within_cells
 from ..equations.splitting import short_steps
 from ..equations.stages import HEUN_TIMES, RUNGE_KUTTA, Stage, first_tracer_axis
 from ..equations.strata import form_of
@@ -31,6 +31,8 @@ class Kind(IntEnum):
     CONCENTRATIONS, EDGE_VELOCITIES, FIRST_X, FIRST_Y, SECOND_X, SECOND_Y = range(10, 16)
     # These are the surface's short steps, which `surface.py` carries out.
     GATES, DEPART, LIFT, PUSH, SHARE, LAST_SHARE = range(16, 22)
+    # These go before each phase that evaluates a closure which prepares fields.
+    PREPARE, SMOOTH = range(22, 24)
 
 
 class Phase(NamedTuple):
@@ -43,7 +45,9 @@ class Phase(NamedTuple):
     time: float = 0.0
     terms: int = EVERY_TERM  # The bits of the source terms that it applies.
     wind: float = 1.0  # As in a Job. The engine fills it in.
-    progress: float = 0.0  # The share of a stage that its short steps have taken.
+    progress: float = (
+        0.0  # How far a step's stages, a stage's short steps or a smoothing have come.
+    )
 
 
 _TRACER_PASSES = (Kind.FIRST_X, Kind.SECOND_Y), (Kind.FIRST_Y, Kind.SECOND_X)
@@ -115,7 +119,7 @@ def _stage(model: Model, stage: Stage, source: int, target: int) -> Phase:
         Kind.LAST_STAGE if stage.is_last else Kind.STAGE,
         within_cells(EVERY_TERM, form_of(model)),
     )
-    return Phase(kind, source, target, stage.length, stage.time, terms)
+    return Phase(kind, source, target, stage.length, stage.time, terms, progress=stage.time)
 
 
 def _tracers_after_stages(model: Model, step: int, flow: int) -> list[Phase]:
@@ -128,6 +132,23 @@ def check_after(phases: Sequence[Phase]) -> Phase:
     """The check of the flow that a step's phases leave."""
     ends = (each.target for each in phases[::-1] if each.kind in (Kind.LAST_STAGE, Kind.LAST_SHARE))
     return CHECK._replace(source=next(ends, L.FLOW_PLANES))
+
+
+def with_preparations(program: Array, terms: Sequence[Listing]) -> Array:
+    """The program, with the phases that these terms need before they are evaluated."""
+    kinds, smoothing = program[:, KIND], max(each.smoothing for each in terms)
+    in_every_stage = bits_of([each for each in terms if each.term.thickness_flux])
+    bits = program[:, TERMS_WANTED].astype(int) & np.where(
+        program[:, PROGRESS], in_every_stage, bits_of(terms)
+    )
+    needs = (kinds >= Kind.PREDICT) & (kinds <= Kind.LAST_STAGE) & (bits != 0)
+    counts = 1 + needs * (1 + smoothing)
+    longer, ends = np.repeat(program, counts, axis=0), np.cumsum(counts)[needs] - 1
+    for to_come in range(smoothing + 1):
+        kind = Kind.PREPARE if to_come == smoothing else Kind.SMOOTH
+        settings = kind, L.PREPARED_PLANES + to_come % 2, to_come
+        longer[(ends - 1 - to_come)[:, None], [KIND, TARGET, PROGRESS]] = settings
+    return longer
 
 
 def loading(model: Model) -> list[Phase]:

@@ -8,7 +8,7 @@ from numba.cpython.unsafe.tuple import tuple_setitem
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from riemann_ext.low_froude import Form
-from riemann_ext.operators import X, Y, anywhere, load
+from riemann_ext.operators import anywhere, load
 from riemann_ext.simd.jit import inlined, part
 from riemann_ext.simd.lanes import WIDTH, align_stack
 from riemann_ext.simd.planes import Planes, of_layer, store
@@ -28,7 +28,6 @@ from ..equations.sources import (
 from ..equations.stages import heun_momentum
 from ..equations.stencils import CoastWeights
 from ..equations.strata import planes_per_layer, rest_planes_per_layer, stratum_at
-from ..equations.terms import BUILT_IN
 from ..equations.walls import NEAR_LAND, H, U, V
 from .layout import CORIOLIS, FLOW_PLANES, ZONAL_STRESS, Arrays, Constants, Job
 from .programs import Kind
@@ -44,7 +43,9 @@ def own_coefficients(a: Arrays) -> Any:
 
 @inlined
 def plain_externals(rows: Any, wind: float, j: int) -> Externals:
-    return Externals(rows[CORIOLIS, j], wind * rows[ZONAL_STRESS, j], 0.0, None, None, None, None)
+    return Externals(
+        rows[CORIOLIS, j], wind * rows[ZONAL_STRESS, j], 0.0, None, None, None, None, None
+    )
 
 
 @inlined
@@ -79,10 +80,16 @@ class PassVariant(NamedTuple):
     coastal: bool
 
 
-def _pass_of(
-    name: str, apply: Any, chosen: tuple[Listing, ...], variant: PassVariant, back: int = 0
-) -> Part:
-    """A part that calls `apply` for each vector of each layer, from `back` rows before its own."""
+def named_part(loop: Any, name: str, chosen: tuple[Listing, ...], flags: Any) -> Part:
+    """The loop for some terms, cached under all that it was made for."""
+    terms = (f"{e.term.__name__}{e.bit}_{e.first}_{e.first_prepared}_{e.smoothing}" for e in chosen)
+    # A user's closure may be defined anywhere, even in a notebook, so the cache could miss an edit.
+    is_ours = all(each.term.__module__.startswith("gyre_claw.") for each in chosen)
+    return part(loop, "_".join([name, *terms, "".join(str(int(f)) for f in flags)]), cached=is_ours)
+
+
+def _pass_of(name: str, apply: Any, chosen: tuple[Listing, ...], variant: PassVariant) -> Part:
+    """A part that calls `apply` for each vector of each layer."""
     (_, *others), simple, fourth_order, coastal = variant
     variants, count = tuple(others), max(each.first + len(each.keywords) for each in chosen)
     coasts_of = coasts_in if coastal else nothing
@@ -95,19 +102,15 @@ def _pass_of(
             flow, target = of_layer(job.source, each, k), of_layer(job.target, each, k)
             around = Surroundings(flow, c.dx, c.dy, a.land, c.masked, fourth_order, coasts_of(a))
             column = water_column(a, c, job.source, form, k)
-            for j in range(job.first - back, job.end):
-                f, zonal = plain_externals(a.rows, job.wind, max(j, 0))[:2]
-                planes = a.stress, a.tendency, a.fields, a.relaxation
+            for j in range(job.first, job.end):
+                f, zonal = plain_externals(a.rows, job.wind, j)[:2]
+                planes = a.stress, a.tendency, a.fields, a.relaxation, None
                 external = Externals(f, zonal, job.wind, *planes)
-                for i in range(-back * WIDTH, flow.shape[2], WIDTH):
+                for i in range(0, flow.shape[2], WIDTH):
                     apply(cells_at(j, i, external, around, column, on), values, target, a, job)
         return True
 
-    words = [name, *(each.term.__name__ for each in chosen)]
-    flags = "".join(str(int(flag)) for flag in (*variants, *variant[1:]))
-    # A closure may be defined anywhere, even in a notebook, so the cache could miss an edit to it.
-    is_built_in = all(each.term in BUILT_IN for each in chosen)
-    return part(over_cells, "_".join([*words, flags]), cached=is_built_in)
+    return named_part(over_cells, name, chosen, (*variants, *variant[1:]))
 
 
 @cache
@@ -136,21 +139,6 @@ def thickening_pass(chosen: tuple[Listing, ...], variant: PassVariant) -> Part:
         store(target, H, at.j, at.i, in_water(at, thickening(at, values)))
 
     return _pass_of("thicken", apply, chosen, variant)
-
-
-@cache
-def thickness_flux_pass(chosen: tuple[Listing, ...], variant: PassVariant) -> Part:
-    """It leaves their flux through each cell's east and north face in `Arrays.thickness_flux`."""
-    eastward, northward = (sources.thickness_flux_of(chosen, axis) for axis in (X, Y))
-
-    @inlined
-    def apply(at: Cells, values: Any, target: Planes, a: Arrays, job: Job) -> None:
-        planes = of_layer(a.thickness_flux, 2, at.column.layer)
-        if at.j >= job.first:
-            store(planes, X, at.j, at.i, eastward(at, values))
-        store(planes, Y, at.j, at.i, northward(at, values))
-
-    return _pass_of("carry", apply, chosen, variant, back=1)
 
 
 @inlined

@@ -40,6 +40,7 @@ class Externals(NamedTuple):
     tendency: Fields  # What the user's callback returned, for each layer.
     fields: Fields  # A plane for each coefficient that may be a field. It is zero for a number.
     relaxation: Fields  # The planes of each layer, as `Relaxation.planes` gives them.
+    prepared: Fields  # The fields that this layer's closures have prepared.
 
 
 class WaterColumn(NamedTuple):
@@ -66,6 +67,7 @@ class Switches(NamedTuple):
     stress_drag: bool = False  # Whether the floor has a stress: quadratic, or linear.
     viscosity_field: bool = False
     conservative: bool = False
+    has_floor: bool = False
 
 
 class Cells(NamedTuple):

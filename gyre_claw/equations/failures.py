@@ -41,7 +41,7 @@ def report(what: str, t: float, place: str, cause: str, closures: tuple[str, ...
 
 
 def closure_names(model: Model) -> tuple[str, ...]:
-    names = tuple(each.name for each in model.closures)
+    names = tuple(each.formulas().name for each in model.closures)
     return names if model.tendency is None else ("the tendency callback", *names)
 
 

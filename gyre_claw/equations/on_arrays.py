@@ -5,13 +5,15 @@ from typing import Any
 import numpy as np
 
 from riemann_ext.low_froude import Stratum
-from riemann_ext.operators import Fields, Real, Span, library_of
+from riemann_ext.operators import Fields, Real, Span, X, Y, library_of
 from riemann_ext.simd.planes import GHOSTS
 
+from ..errors import InputError
 from ..grid import Array, Grid, Window
 from ..model.physics import Model
 from . import sources, strata, walls
 from .cells import TENDENCY_PLANES, Cells, Externals, WaterColumn, cells_at
+from .faces import acceleration_between, smoothed
 from .friction import Surroundings
 from .stencils import CoastWeights
 from .tendency import Sources
@@ -60,7 +62,7 @@ class TermsOnArrays:
             parts = [*tendency, np.zeros(tendency[0].shape)][:TENDENCY_PLANES]
             tendency = self.padded(*(part[k] for k in range(len(self.strata)) for part in parts))
         stress = None if stress is None else self.padded(*stress)
-        return Externals(self.f, zonal, 0.0, stress, tendency, self.fields, self.relaxation)
+        return Externals(self.f, zonal, 0.0, stress, tendency, self.fields, self.relaxation, None)
 
     def cells(
         self, flows: list[Fields], k: int, external: Externals, bits: int = sources.EVERY_TERM
@@ -81,12 +83,60 @@ class TermsOnArrays:
             strata=self.strata,
         )
         j, i = self.indices
-        return cells_at(j, i, external, around, column, sources.only(bits, self.switches))
+        at = cells_at(j, i, external, around, column, sources.only(bits, self.switches))
+        return at._replace(external=external._replace(prepared=self._prepared(at)))
+
+    def _prepared(self, at: Cells) -> Fields:
+        planes = []
+        for each in self.terms_in_use:
+            if each.term.prepare and each.bit & at.on.terms:
+                found = sources.preparation_of(each)(at, self.values)
+                for _ in range(each.smoothing):
+                    rough = self._wrapped(found)
+                    found = [smoothed(at, rough, n) for n in range(len(found))]
+                planes += [0.0] * (each.first_prepared - len(planes)) + list(found)
+        return self._wrapped(planes) if planes else None
+
+    def _wrapped(self, fields: Any) -> Fields:
+        """With ghost cells, which only a periodic edge fills."""
+        if self.shape != self.grid.shape:
+            raise InputError("a closure that prepares fields needs our own solvers to run on MPI")
+        whole = (library_of(a).broadcast_to(a, self.shape) for a in fields)
+        return self.stacked([walls.beyond_the_edges(self.model.basin, a) for a in whole])
 
     def sources_at(self, at: Cells) -> Sources:
-        du, dv = sources.acceleration_of(self.terms_in_use)(at, self.values)
-        thickens = any(each.term.thickening for each in self.terms_in_use)
-        return Sources(du, dv, sources.thickening_of(self.terms_in_use)(at, self.values), thickens)
+        used, (x, y) = self.terms_in_use, self.by_stresses(at)
+        du, dv = sources.acceleration_of(used)(at, self.values)
+        thickens = any(each.term.thickening for each in used)
+        return Sources(du + x, dv + y, sources.thickening_of(used)(at, self.values), thickens)
+
+    def by_stresses(self, at: Cells) -> tuple[Real, Real]:
+        """du/dt and dv/dt."""
+        if not any(each.term.stress and each.bit & at.on.terms for each in self.terms_in_use):
+            return 0.0, 0.0
+        sides: list[Any] = []
+        for axis in (X, Y):
+            pulls = sources.pull_of(self.terms_in_use, axis)(
+                self.before_faces(at, axis), self.values
+            )
+            sides += zip(*(self.ends(each, axis) for each in pulls), strict=True)
+        return acceleration_between(at, *sides)
+
+    def faces(self, axis: int) -> tuple[Span, Span]:
+        """Every face across an axis, each as the cell whose west or south face it is."""
+        return Span(0, self.shape[0] + axis), Span(0, self.shape[1] + 1 - axis)
+
+    def before_faces(self, at: Cells, axis: int) -> Cells:
+        """The same faces, each as the cell whose east or north face it is."""
+        (j, i), f = self.faces(axis), at.external.f
+        if axis == Y:
+            f = f[0] + (f[1] - f[0]) * (np.arange(len(f) + 1)[:, None] - 0.5)
+        external = at.external._replace(f=f)
+        return cells_at(j - axis, i - (1 - axis), external, at.around, at.column, at.on)
+
+    def ends(self, values: Array, axis: int) -> tuple[Array, Array]:
+        """The values on each cell's lower and upper face."""
+        return (values[:, :-1], values[:, 1:]) if axis == X else (values[:-1], values[1:])
 
     def padded(self, *fields: Array) -> Fields:
         """Values on cells or on faces, with zeros for ghost cells."""

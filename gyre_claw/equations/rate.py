@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from riemann_ext.low_froude import FLUX_UNITS, Face
-from riemann_ext.operators import Fields, Span, X, Y, library_of, load, select
+from riemann_ext.operators import Fields, X, Y, library_of, load, select
 from riemann_ext.roe import Conserved
 from riemann_ext.simd.planes import GHOSTS
 from riemann_ext.transport import Transport, edge_velocity, tracer_flux
@@ -19,7 +19,7 @@ from riemann_ext.transport import Transport, edge_velocity, tracer_flux
 from ..grid import Array, Grid
 from ..model.physics import Model
 from . import sources, strata, tendency, walls
-from .cells import Cells, Externals, cells_at
+from .cells import Cells, Externals
 from .coasts import coasts_for_arrays, has_coasts
 from .fluxes import face_flux
 from .ghosts import Tilt, with_ghosts
@@ -152,8 +152,7 @@ class RightHandSide(TermsOnArrays):
 
     def _thickness_flux(self, at: Cells, axis: int) -> Array:
         """A plane with ghost cells, of what crosses each cell's east or north face."""
-        j, i = self.faces(axis)
-        before = cells_at(j - axis, i - (1 - axis), at.external, at.around, at.column, at.on)
+        before = self.before_faces(at, axis)
         flux = sources.thickness_flux_of(self.terms_in_use, axis)(before, self.values)
         widths = ((GHOSTS - axis, GHOSTS), (GHOSTS - 1 + axis, GHOSTS))
         plane: Array = library_of(flux).pad(flux, widths)
@@ -292,14 +291,6 @@ class RightHandSide(TermsOnArrays):
     def _inflow(self, fluxes: list[Array]) -> Array:
         (west, east), (south, north) = self.ends(fluxes[X], X), self.ends(fluxes[Y], Y)
         return (west - east) / self.grid.dx + (south - north) / self.grid.dy
-
-    def faces(self, axis: int) -> tuple[Span, Span]:
-        """Every face across an axis, each as the cell whose west or south face it is."""
-        return Span(0, self.grid.ny + axis), Span(0, self.grid.nx + 1 - axis)
-
-    def ends(self, values: Array, axis: int) -> tuple[Array, Array]:
-        """The values on each cell's lower and upper face."""
-        return (values[:, :-1], values[:, 1:]) if axis == X else (values[:-1], values[1:])
 
     def as_state(self, components: list[Any]) -> Array:
         """An array shaped like a state, which is zero on land."""

@@ -17,11 +17,19 @@ from riemann_ext.simd.jit import inlined
 from ..errors import InputError
 from ..grid import Array, Grid
 from ..model.physics import Model
-from ..model.terms import Conditions, Term, coefficients_in, is_field, is_on
+from ..model.terms import (
+    LIKENESSES,
+    MOST_PREPARED,
+    Conditions,
+    Term,
+    coefficients_in,
+    is_field,
+    is_on,
+)
 from ..model.winds import ZonalWind
 from . import terms
 from .cells import Acceleration, Cells, Switches, no_acceleration
-from .faces import acceleration_by, flux_through
+from .faces import flux_through, in_cells, pull_through
 from .walls import beyond_the_edges
 
 # The other parts of `Stepper.terms`.
@@ -45,6 +53,8 @@ class Listing(NamedTuple):
     bit: int
     keywords: tuple[str, ...]  # The names that its formulas give their coefficients.
     first: int  # Where these begin among all the model's.
+    first_prepared: int = 0  # The same for the fields that it prepares.
+    smoothing: int = 0
 
 
 _KEYWORDS = tuple(each.keyword for each in terms.COEFFICIENTS)
@@ -55,13 +65,14 @@ OWN_COEFFICIENTS = len(_KEYWORDS)  # Before those of any closure.
 
 def listings(model: Model) -> tuple[Listing, ...]:
     """The built-in terms, whether they are on or not, and then the model's closures."""
-    found, first = list(_BUILT_IN), OWN_COEFFICIENTS
+    found, first, prepared = list(_BUILT_IN), OWN_COEFFICIENTS, 0
     for closure in model.closures:
-        if closure.name in (*_TAKEN_NAMES, *(each.term.name for each in found)):
-            raise InputError(f"two terms are named {closure.name!r}: each needs a name of its own")
-        names = tuple(each.name for each in coefficients_in(closure))
-        found.append(Listing(type(closure), 1 << len(found), names, first))
-        first += len(names)
+        term, names = closure.formulas(), tuple(each.name for each in coefficients_in(closure))
+        if term.name in (*_TAKEN_NAMES, *(each.term.name for each in found)):
+            raise InputError(f"two terms are named {term.name!r}: each needs a name of its own")
+        smoothing = getattr(closure, "smoothing", 0)
+        found.append(Listing(term, 1 << len(found), names, first, prepared, smoothing))
+        first, prepared = first + len(names), prepared + len(term.prepares)
     if first != len(model.coefficients):
         raise InputError("two coefficients have the same keyword: rename a closure or its field")
     if len(found) > _MOST_TERMS:
@@ -105,6 +116,7 @@ def switches_of(model: Model) -> Switches:
         stress_drag=is_on(model.drag.quadratic) or is_on(model.drag.bottom),
         viscosity_field=is_field(model.viscosity),
         conservative=model.has_conservative_viscosity,
+        has_floor=model.has_floor,
     )
 
 
@@ -171,7 +183,7 @@ def fastest_rate(now: Conditions) -> float:
     values = [now.model.coefficient_on(now.grid, keyword) for keyword in now.model.coefficients]
     rates = (
         term.fastest_rate(now, _named(keywords)(*values[first : first + len(keywords)]))
-        for term, _, keywords, first in in_use(now.model)
+        for term, _, keywords, first, *_ in in_use(now.model)
     )
     return float(np.max(sum(rates)))
 
@@ -183,9 +195,11 @@ def _named(keywords: tuple[str, ...]) -> Any:
 
 @cache
 def acceleration_of(chosen: tuple[Listing, ...]) -> Formula:
-    """The function of (cells, all the coefficients) that gives these terms' du/dt and dv/dt."""
+    """The function of (cells, all the coefficients) that gives these terms' du/dt and dv/dt.
+
+    That leaves out their stresses, which come from `pull_of`.
+    """
     formulas = [(each, _compiled(each.term.acceleration)) for each in chosen]
-    formulas += [(e, acceleration_by(_compiled(e.term.stress))) for e in chosen if e.term.stress]
     total = _sum_of(formulas, _no_acceleration, _added_accelerations)
 
     def net(at: Cells, values: Any) -> tuple[Real, Real]:
@@ -204,8 +218,33 @@ def thickening_of(chosen: tuple[Listing, ...]) -> Formula:
 @cache
 def thickness_flux_of(chosen: tuple[Listing, ...], axis: int) -> Formula:
     """The same for their flux through each cell's east or north face."""
-    fluxes = ((each, _compiled(each.term.thickness_flux)) for each in chosen)
-    return _sum_of([(e, flux_through(flux, axis)) for e, flux in fluxes if flux], _zero, _added)
+    fluxes = [(e, _on_faces(flux_through, e.term.thickness_flux, e, axis)) for e in chosen]
+    return _sum_of(fluxes, _zero, _added)
+
+
+@cache
+def pull_of(chosen: tuple[Listing, ...], axis: int) -> Formula:
+    """The same for the force of their stresses through that face."""
+    pulls = [(each, _on_faces(pull_through, each.term.stress, each, axis)) for each in chosen]
+    return _sum_of(pulls, _no_pull, _added_pulls)
+
+
+def _on_faces(wrap: Callable[..., Any], formula: Any, listing: Listing, axis: int) -> Any:
+    likes = (*map(LIKENESSES.index, listing.term.prepares), *[-1] * MOST_PREPARED)[:MOST_PREPARED]
+    return formula and wrap(_compiled(formula), axis, listing.first_prepared, likes)
+
+
+@cache
+def preparation_of(listing: Listing) -> Formula:
+    """The function of (cells, all the coefficients) that gives one term's prepared fields."""
+    prepare, named = in_cells(_compiled(listing.term.prepare)), _named(listing.keywords)
+    first, end = listing.first, listing.first + len(listing.keywords)
+    return inlined(lambda at, values: prepare(at, named(*values[first:end])))
+
+
+def prepared_count(model: Model) -> int:
+    """How many fields each layer's closures prepare."""
+    return sum(len(closure.formulas().prepares) for closure in model.closures)
 
 
 @cache
@@ -217,7 +256,7 @@ def _sum_of(formulas: list[tuple[Listing, Any]], nothing: Formula, add: Any) -> 
     """One function that adds up those which are on. Compiled code cannot loop over functions."""
     if not formulas:
         return nothing
-    others, ((_, bit, keywords, first), formula) = (
+    others, ((_, bit, keywords, first, *_), formula) = (
         _sum_of(formulas[:-1], nothing, add),
         formulas[-1],
     )
@@ -240,6 +279,16 @@ def _no_acceleration(at: Cells, values: Any) -> Acceleration:
 @inlined
 def _added_accelerations(a: Acceleration, b: Acceleration) -> Acceleration:
     return Acceleration(a.x + b.x, a.y + b.y, a.decay + b.decay)
+
+
+@inlined
+def _no_pull(at: Cells, values: Any) -> tuple[Real, Real]:
+    return spread(0.0), spread(0.0)
+
+
+@inlined
+def _added_pulls(a: tuple[Real, Real], b: tuple[Real, Real]) -> tuple[Real, Real]:
+    return a[0] + b[0], a[1] + b[1]
 
 
 @inlined

@@ -16,7 +16,7 @@ class Stage(NamedTuple):
 
 # The tableau of `low-dissipation`, by Wicker and Skamarock. Only the last stage is damped, and only
 # its fluxes move the tracers. The damping is of fifth order in dx, so the others can do without it,
-# and then cost half as much.
+# and then cost half as much. The stresses of closures are found in the first stage, and then held.
 RUNGE_KUTTA = (Stage(1 / 3, time=0.0), Stage(1 / 2, time=1 / 3), Stage(1.0, 1 / 2, is_last=True))
 # Problem B takes two Euler steps, at these times. Heun's method is then `heun_momentum`.
 HEUN_TIMES = (0.0, 1.0)

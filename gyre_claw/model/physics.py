@@ -177,6 +177,13 @@ class Model:
         self._check_layers()
         self._check_tracers()
         self._check_closures()
+        for closure in self.closures:
+            closure.check(self)
+
+    @property
+    def has_floor(self) -> bool:
+        """Whether the deepest layer lies on a floor, and not on a resting abyss."""
+        return self.basin.bottom is not None or self.layer.has_free_surface
 
     def _check_closures(self) -> None:
         if not isinstance(self.closures, list | tuple):

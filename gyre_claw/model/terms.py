@@ -4,7 +4,7 @@ The model's own terms are in `equations/terms.py`. docs/development.md shows how
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import MISSING, dataclass, field, fields, replace
 from numbers import Real
 from typing import Any, ClassVar, NamedTuple
 
@@ -16,6 +16,9 @@ from ..units import Dimension, dimension_in, in_si
 from .files import as_field
 
 LONGEST_REACH = 3  # In cells. The kernels have no more ghost cells than this.
+# What a prepared field may be like, when a wall mirrors it.
+LIKENESSES, MOST_PREPARED = ("h", "u", "v", "vorticity"), 3
+_FASTEST_CURRENT = 1.0  # In m/s. A flow at rest is expected to reach it, unless its waves are slow.
 
 
 def coefficient(
@@ -25,16 +28,23 @@ def coefficient(
     noun: str = "",
     may_be_field: bool = False,
     kw_only: bool = False,
+    required: bool = False,
 ) -> Any:
-    """Declare a field of a dataclass as a coefficient in these SI units, with a default of zero.
+    """Declare a field of a dataclass as a coefficient in these SI `units`, such as "m2/s".
+
+    Unless it is `required`, its default is zero.
 
     The field's name is its key in a TOML file. `keyword` names it in formulas and for gradients,
     and `noun` in messages, where that name would not do.
     """
     declared = {"keyword": keyword, "noun": noun, "may_be_field": may_be_field}
-    return field(
-        default=0.0, kw_only=kw_only, metadata=declared | {"dimension": dimension_in(units)}
-    )
+    metadata = declared | {"dimension": dimension_in(units)}
+    return field(default=MISSING if required else 0.0, kw_only=kw_only, metadata=metadata)
+
+
+def setting(default: Any) -> Any:
+    """Declare a field of a `Term` that its formulas do not see, such as its `smoothing`."""
+    return field(default=default, metadata={"is_setting": True})
 
 
 class Coefficient(NamedTuple):
@@ -61,7 +71,7 @@ class Coefficient(NamedTuple):
 
 def coefficients_in(owner: Any, *path: str | int) -> Iterator[Coefficient]:
     """Those that a dataclass, or an instance of one, declares. A term's carry the term's name."""
-    prefix = f"{owner.name}_" if isinstance(owner, Term) else ""
+    prefix = f"{owner.formulas().name}_" if isinstance(owner, Term) else ""
     for each in fields(owner):
         if declared := each.metadata.get("dimension") and each.metadata:
             keyword = declared["keyword"] or prefix + each.name
@@ -125,6 +135,14 @@ class Conditions(NamedTuple):
         layers = self.model.by_layer(self.state)
         return np.hypot(layers[:, 1], layers[:, 2]) / self.depths
 
+    @property
+    def shear(self) -> float:
+        """In 1/s: that of the fastest current, present or to come, if it ends within a cell."""
+        later = min(self.model.layer.internal_speed / 4, _FASTEST_CURRENT)
+        is_thick = self.depths > 2 * self.model.layer.thin_depths[:, None, None]
+        speed = max((self.speeds * is_thick).max(), self.expected_speed, later)
+        return float(speed / min(self.grid.dx, self.grid.dy))
+
 
 @dataclass(frozen=True)
 class Term:
@@ -145,6 +163,17 @@ class Term:
     # Of the `LocalFlow` at a face: a `Stress`, and an (eastward, northward) flux in m²/s.
     stress: ClassVar[Callable[..., Any] | None] = None
     thickness_flux: ClassVar[Callable[..., Any] | None] = None
+    # Of the `CellFlow`: fields that those two then find at each face, with their slopes. Each is
+    # first smoothed `smoothing` times, if the term has such a setting.
+    prepare: ClassVar[Callable[..., Any] | None] = None
+    prepares: ClassVar[tuple[str, ...]] = ()  # What each is like: one of the LIKENESSES.
+
+    def formulas(self) -> type["Term"]:
+        """The class that has its name and its formulas. A `setting` may choose another."""
+        return type(self)
+
+    def check(self, model: Any) -> None:
+        """Refuse a model on which it could not act."""
 
     @staticmethod
     def is_used(model: Any) -> object:
@@ -166,7 +195,13 @@ class Term:
             raise InputError(f"{kind} has no acceleration, thickening, stress or thickness_flux")
         if self.reach not in range(on_faces, LONGEST_REACH + 1):
             raise InputError(f"{kind}'s reach must be from {on_faces:d} to {LONGEST_REACH} cells")
+        count, are_known = len(self.prepares), set(self.prepares) <= set(LIKENESSES)
+        if bool(self.prepare) != bool(count) or count > MOST_PREPARED or not are_known:
+            raise InputError(
+                f"{kind} must have both `prepare` and `prepares`, which lists up to "
+                f"{MOST_PREPARED} of {', '.join(map(repr, LIKENESSES))}"
+            )
         numbers = [each.name for each in coefficients_in(self) if not each.may_be_field]
-        if numbers != [each.name for each in fields(self)]:
+        if numbers != [each.name for each in fields(self) if "is_setting" not in each.metadata]:
             raise InputError(f"each field of {kind} must be a number made by `coefficient`")
         read_coefficients(self)

@@ -4,7 +4,7 @@ import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..equations import strata
+from ..equations import sources, strata
 from ..equations.cells import TENDENCY_PLANES
 from ..equations.splitting import is_left_open
 from ..equations.terms import FIELDS
@@ -38,6 +38,7 @@ def solver_bytes(model: Model, traits: Traits) -> float:
     per_layer = 2 * (strata.planes_per_layer(form) - 3)  # The engine holds two flows.
     per_layer += (strata.rest_planes_per_layer(form) + _BOTTOM_WORK) * form.bottom
     per_layer += TENDENCY_PLANES * (model.tendency is not None)
+    per_layer += 2 * sources.prepared_count(model) + 2 * bool(model.closures)
     # Each of these planes is made in full, and then copied into the engine.
     per_layer += 2 * RELAXATION_PLANES * (model.relaxation is not None)
     shared = 2 * len(FIELDS) * any(is_field(each.value) for each in model.coefficients.values())

@@ -137,7 +137,7 @@ def _stepped_friction(model: Model, scheme: Scheme) -> str | None:
         return scheme.name
     if model.biharmonic_viscosity:
         return "biharmonic viscosity"
-    return next((f"the stress of {term.name}" for term in model.closures if term.stress), None)
+    return next((f"the stress of {e.formulas().name}" for e in model.closures if e.stress), None)
 
 
 class Console:

@@ -9,6 +9,7 @@ import numpy as np
 from ..claw import import_quietly
 from ..engine import layout as L
 from ..engine.engine import Engine
+from ..equations.sources import in_use, prepared_count
 from ..equations.walls import NARROWEST
 from ..errors import InputError
 from ..grid import Array, Grid, Window
@@ -109,6 +110,8 @@ class Halo:
         sets += [L.TRACER_PLANES, L.NEXT_TRACER_PLANES] * bool(engine.constants.tracers)
         sets += [L.MOVED_PLANES, L.LIFTED_PLANES] * engine.constants.is_split
         sets += [L.GATE_PLANES] * (engine.constants.is_split and engine.model.layer.outcrops)
+        sets += [L.PREPARED_PLANES] * bool(prepared_count(engine.model))
+        sets += [L.NEXT_PREPARED_PLANES] * any(each.smoothing for each in in_use(engine.model))
         swaps = {
             which: [swap for axis in axes for swap in self._swaps(engine, which, axis)]
             for which in sets

@@ -76,7 +76,7 @@ def test_every_scheme_fills_the_ghost_cells_that_a_term_reaches(scheme, periodic
 def test_a_stress_meets_walls_corners_and_coasts_alike(scheme, mask, slip, periodic_x):
     model = gyre(basin=basin(periodic_x=periodic_x, slip=slip, mask=mask), closures=[STRAIN])
     twin = strain_twin(STRAIN.area, WATER if mask is None else mask, periodic_x, slip == "free")
-    assert_same_effect(model, twin, scheme)
+    assert_same_effect(model, gc.Closure(twin, every=1 if scheme == LD else None), scheme)
 
 
 MIXTURES = {
@@ -278,7 +278,11 @@ def test_a_term_reads_as_far_as_it_declares(term):
         on=at.on._replace(terms=sources.EVERY_TERM),
     )
     chosen = tuple(each for each in sources.listings(model) if each.term is term)
-    for total in (sources.acceleration_of(chosen), sources.thickening_of(chosen)):
+    for total in (
+        sources.acceleration_of(chosen),
+        sources.thickening_of(chosen),
+        sources.pull_of(chosen, 0),
+    ):
         total(at, equations.values)
     assert max(flow.reach, flows.reach) == term.reach
 
