@@ -65,6 +65,8 @@ def suggestion(word: Any, known: Iterable[str]) -> str:
     """The end of a message about an unknown word."""
     options = list(known)
     close = difflib.get_close_matches(str(word).lower(), options, n=1)
+    if sum(str(word).lower() in each.split("-") for each in options) > 1:  # It could be several.
+        close = []
     return f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(options)}"
 
 

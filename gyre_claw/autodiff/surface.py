@@ -44,7 +44,7 @@ class TracedSurface:
         provisional = [Conserved(*map(stored, layer.q)) for layer in layers]
         start, gain = _summed(old, latest), _summed(provisional, old)
         s, scheme = self._integrated(start, gain, dt), self._scheme
-        _, waves = self._waves(s, gain, 1.0)
+        _, waves = self._waves(s)
         total = sum(q.h for q in provisional)
         du, dv = value_of(waves.hu) / total, value_of(waves.hv) / total
         along_x, along_y = (self._volumes(s, provisional, axis) for axis in (X, Y))
@@ -59,9 +59,9 @@ class TracedSurface:
             for layer, q, x, y in zip(layers, provisional, along_x, along_y, strict=True)
         ]
 
-    def _waves(self, s: Surface, gain: Conserved, share: Any) -> tuple[Water, Conserved]:
+    def _waves(self, s: Surface) -> tuple[Water, Conserved]:
         cells = self._scheme.indices
-        water = surface.water_at(s, gain, share, self._depth, self._scheme.f, *cells)
+        water = surface.water_at(s, self._depth, self._scheme.f, *cells)
         return water, surface.by_waves(s, water, surface.slopes(s, *cells))
 
     def _integrated(self, start: Conserved, gain: Conserved, length: float) -> Surface:
@@ -72,25 +72,26 @@ class TracedSurface:
             count = jnp.minimum(short_steps(length * self._rate), most)
         dt, cells = length / count, self._scheme.indices
 
-        def lifted(integrals: Conserved, share: Any) -> tuple[Any, Surface]:
-            s = self._surface(integrals, dt)
-            outflow = surface.outflows(s, *cells)
-            integral, ahead = surface.lift(s, integrals.h, start.h + share * gain.h, outflow)
-            return integral, s._replace(lifted=self._padded(ahead))
+        def short_step(now: tuple[Conserved, Any], done: Any) -> tuple[Conserved, Any]:
+            (integrals, _), share = now, done / count
+            s, drifted = self._surface(integrals, dt), start.h + (share - 0.5 / count) * gain.h
+            integral, ahead = surface.lift(s, integrals.h, drifted, surface.outflows(s, *cells))
+            s = s._replace(lifted=self._padded(ahead := stored(ahead)))
+            flow = start.hu + share * gain.hu, start.hv + share * gain.hv
+            pushed = surface.push(s, integral, flow, *self._waves(s), 1 - 0.5 * (done == count))
+            return Conserved(*map(stored, pushed)), ahead
 
-        def short_step(integrals: Conserved, done: Any) -> Conserved:
-            integral, s = lifted(integrals, share := done / count)
-            pushed = surface.push(s, integral, start, *self._waves(s, gain, share))
-            return Conserved(*map(stored, pushed))
-
-        def if_wanted(integrals: Conserved, done: Any) -> tuple[Conserved, None]:
+        def if_wanted(now: tuple[Conserved, Any], done: Any) -> tuple[Any, None]:
             if self._is_changed:
-                return lax.cond(done < count, short_step, lambda q, _: q, integrals, done), None
-            return short_step(integrals, done), None
+                return lax.cond(done <= count, short_step, lambda now, _: now, now, done), None
+            return short_step(now, done), None
 
-        numbers = jnp.arange(1, most, dtype=start.h.dtype)
-        integrals, _ = lax.scan(if_wanted, surface.first_integrals(start, dt), numbers)
-        return lifted(integrals, 1.0)[1]
+        first, numbers = (
+            surface.first_integrals(start, dt),
+            jnp.arange(1, most + 1, dtype=start.h.dtype),
+        )
+        (integrals, ahead), _ = lax.scan(if_wanted, (first, first.h), numbers)
+        return self._surface(integrals, dt)._replace(lifted=self._padded(ahead))
 
     def _surface(self, integrals: Conserved, dt: Any) -> Surface:
         grid, moved = self._scheme.grid, self._padded(integrals.hu, integrals.hv)

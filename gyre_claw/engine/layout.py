@@ -191,7 +191,7 @@ def new_arrays(model: Model, grid: Grid, window: Window, scheme: Scheme) -> Arra
         rest=holding(rest),
         land=land._replace(planes=holding(land.planes)),
         coasts=coasts_for_kernels(model, grid, window) if coastal else no_coasts(),
-        surface=planes(4 * c.is_split + bool(by_layer), stagger=1),
+        surface=planes(3 if by_layer else 4 * c.is_split, stagger=1),
         surface_weights=surface_weights,
         thickness_flux=planes(2 * c.layers * any(t.thickness_flux for t in model.closures)),
         by_stresses=planes(2 * c.layers * any(each.stress for each in model.closures)),

@@ -102,15 +102,14 @@ def split_runge_kutta(model: Model, step: int, surface_courant: float) -> list[P
     for stage in RUNGE_KUTTA:
         count = short_steps(stage.length * surface_courant)
         short = Phase(Kind.DEPART, flow, L.MOVED_PLANES, stage.length / count, stage.time, terms=0)
-        phases += [_stage(model, stage, flow, provisional), short._replace(progress=1 / count)]
+        phases += [_stage(model, stage, flow, provisional), short]
         for done in range(1, count + 1):
-            now = short._replace(progress=done / count)
-            phases += [now._replace(kind=Kind.LIFT, target=L.LIFTED_PLANES)]
-            phases += [now._replace(kind=Kind.PUSH)] * (done < count)
+            lift = short._replace(
+                kind=Kind.LIFT, target=L.LIFTED_PLANES, progress=(done - 0.5) / count
+            )
+            phases += [lift, short._replace(kind=Kind.PUSH, progress=done / count)]
         kind = Kind.LAST_SHARE if stage.is_last else Kind.SHARE
-        phases.append(
-            Phase(kind, provisional, flow, stage.length, stage.time, 0, progress=1 / count)
-        )
+        phases.append(Phase(kind, provisional, flow, stage.length, stage.time, terms=0))
     return phases + _tracers_after_stages(model, step, flow)
 
 

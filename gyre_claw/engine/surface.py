@@ -46,22 +46,34 @@ def _surface(a: Arrays, c: Constants, dt: float) -> Surface:
 
 
 @inlined
-def _water(a: Arrays, c: Constants, s: Surface, share: float, j: int, i: int) -> Water:
+def _water(a: Arrays, c: Constants, s: Surface, j: int, i: int) -> Water:
     borrowed = a.planes[L.FLOW_PLANES]
     depth = load(borrowed, _DEPTH, j, i) if c.form.bottom else spread(c.surface_wave.depth)
-    return surface.water_at(
-        s, conserved_at(borrowed, j, i), share, depth, a.rows[L.CORIOLIS, j], j, i
-    )
+    return surface.water_at(s, depth, a.rows[L.CORIOLIS, j], j, i)
 
 
 @inlined
-def _start(a: Arrays, j: int, i: int) -> Conserved:
-    own = a.surface
-    return Conserved(load(own, START, j, i), load(own, START + U, j, i), load(own, START + V, j, i))
+def _drifted(a: Arrays, job: Job, k: int, j: int, i: int) -> Real:
+    return load(a.surface, START + k, j, i) + job.progress * load(job.source, k, j, i)
 
 
 @inlined
-def plus(a: Conserved, b: Conserved) -> Conserved:
+def store_push(
+    a: Arrays,
+    s: Surface,
+    job: Job,
+    drifted: tuple[Real, Real],
+    water: Water,
+    waves: Conserved,
+    j: int,
+    i: int,
+) -> None:
+    integral, length = load(a.surface, INTEGRAL, j, i), 0.5 if job.progress == 1.0 else 1.0
+    store_integrals(a, s.moved, surface.push(s, integral, drifted, water, waves, length), j, i)
+
+
+@inlined
+def _plus(a: Conserved, b: Conserved) -> Conserved:
     return Conserved(a.h + b.h, a.hu + b.hu, a.hv + b.hv)
 
 
@@ -111,7 +123,7 @@ def depart(a: Arrays, c: Constants, job: Job) -> bool:
             for k in range(c.layers):
                 own = layer_planes(a, c, job.source, c.form, k, False)
                 more = drift(a, own, k, j, i)
-                start, gain = plus(start, more[0]), plus(gain, more[1])
+                start, gain = _plus(start, more[0]), _plus(gain, more[1])
                 depth += rest_at(own.rest, c.form, j, i)
             for n in range(3):
                 store(a.surface, START + n, j, i, start[n])
@@ -128,8 +140,7 @@ def lifts(a: Arrays, c: Constants, job: Job) -> bool:
     for j in range(job.first, job.end):
         for i in range(0, job.source.shape[2], WIDTH):
             if pattern_at(s.weights, X, j, i) != LAND:
-                drifted = load(a.surface, START, j, i) + job.progress * load(job.source, H, j, i)
-                store_lift(a, s, drifted, surface.outflows(s, j, i), j, i)
+                store_lift(a, s, _drifted(a, job, H, j, i), surface.outflows(s, j, i), j, i)
     return True
 
 
@@ -139,13 +150,19 @@ def pushes(a: Arrays, c: Constants, job: Job) -> bool:
     for j in range(job.first, job.end):
         for i in range(0, job.source.shape[2], WIDTH):
             if pattern_at(s.weights, X, j, i) != LAND:
-                water, integral = (
-                    _water(a, c, s, job.progress, j, i),
-                    load(a.surface, INTEGRAL, j, i),
+                water, drifted = (
+                    _water(a, c, s, j, i),
+                    (_drifted(a, job, U, j, i), _drifted(a, job, V, j, i)),
                 )
-                waves = surface.by_waves(s, water, surface.slopes(s, j, i))
-                store_integrals(
-                    a, s.moved, surface.push(s, integral, _start(a, j, i), water, waves), j, i
+                store_push(
+                    a,
+                    s,
+                    job,
+                    drifted,
+                    water,
+                    surface.by_waves(s, water, surface.slopes(s, j, i)),
+                    j,
+                    i,
                 )
     return True
 
@@ -214,7 +231,7 @@ def share_part(variant: Form) -> Part:
 
     def share(a: Arrays, c: Constants, job: Job) -> bool:
         align_stack()
-        form, s = Form(bottom, layers, False, viscous_faces), _surface(a, c, job.dt * job.progress)
+        form, s = Form(bottom, layers, False, viscous_faces), _surface(a, c, job.dt)
         each, zero = planes_per_layer(form), spread(0.0)
         for j in range(job.first, job.end):
             east = _passed(s, X, j, -WIDTH)
@@ -226,7 +243,7 @@ def share_part(variant: Form) -> Part:
                 shares, total = _per_depth(volumes, job.source, each, j, i)
                 waves = Conserved(zero, zero, zero)
                 if pattern_at(s.weights, X, j, i) != LAND:
-                    waves = surface.by_waves(s, _water(a, c, s, 1.0, j, i), surface.slopes(s, j, i))
+                    waves = surface.by_waves(s, _water(a, c, s, j, i), surface.slopes(s, j, i))
                 for k in range(c.layers if layers else 1):
                     provisional, part_of_push = of_layer(job.source, each, k), spread(1.0)
                     q = conserved_at(provisional, j, i)

@@ -24,11 +24,10 @@ from ..equations.strata import (
     store_flow,
     stratum_at,
 )
-from ..equations.surface import Surface, SurfaceWave, Water
+from ..equations.surface import Surface, SurfaceWave
 from ..equations.surface_banks import (
     USUAL,
     Rise,
-    centred_start,
     gate_at,
     slopes_between,
     within_means,
@@ -40,19 +39,17 @@ from .layout import Arrays, Constants, Job
 from .programs import Kind
 from .sources import Part
 from .surface import (
-    INTEGRAL,
     START,
     Sides,
     drift,
     finish_step,
     neighbours,
-    plus,
     store_integrals,
     store_lift,
+    store_push,
 )
 
-# In `Arrays.surface`: what the rate alone adds to η, and to the depth's mean u and v.
-_GAIN = START + 1
+_GAIN = START + 1  # In `Arrays.surface`: what the rate alone adds to η.
 
 
 class _Flux(NamedTuple):
@@ -116,29 +113,17 @@ def _depth(own: LayerPlanes, j: int, i: int) -> Real:
 def depart_by_layer(a: Arrays, c: Constants, job: Job) -> bool:
     for j in range(job.first, job.end):
         for i in range(0, job.source.shape[2], WIDTH):
-            start = total = zero = spread(0.0)
-            gain = Conserved(zero, zero, zero)
-            for k in range(c.layers):
-                own = layer_planes(a, c, job.source, c.form, k, False)
-                departure, more = drift(a, own, k, j, i)
-                start, gain = start + departure.h, plus(gain, more)
-                total += _depth(own, j, i)
-            inverse = 1.0 / (total)
-            du, dv = select(total > 0.0, (inverse * gain.hu, inverse * gain.hv), (zero, zero))
-            for n, value in enumerate((start, gain.h, du, dv)):
-                store(a.surface, START + n, j, i, value)
+            start = gain = spread(0.0)
             for k in range(c.layers):
                 own = layer_planes(a, c, job.source, c.form, k, False)
                 (departure, more), h = drift(a, own, k, j, i), _depth(own, j, i)
-                hu = select(
-                    h > 0.0, centred_start(departure.hu, more.hu, h * du, 1.0 / job.progress), 0.0
-                )
-                hv = select(
-                    h > 0.0, centred_start(departure.hv, more.hv, h * dv, 1.0 / job.progress), 0.0
-                )
+                start, gain = start + departure.h, gain + more.h
+                hu, hv = select(h > 0.0, departure.hu, 0.0), select(h > 0.0, departure.hv, 0.0)
                 store_conserved(own.flow, Conserved(h, hu, hv), j, i)
                 integrals = surface.first_integrals(Conserved(start, hu, hv), job.dt)
                 store_integrals(a, of_layer(job.target, 2, k), integrals, j, i)
+            store(a.surface, START, j, i, start)
+            store(a.surface, _GAIN, j, i, gain)
     return True
 
 
@@ -235,8 +220,7 @@ def _push_or_share(
 ) -> None:
     """In one tile of layer k."""
     nx, own = job.source.shape[2], layer_planes(a, c, a.planes[L.FLOW_PLANES], form, k, False)
-    dt, share = (job.dt * job.progress, 1.0) if shares else (job.dt, job.progress)
-    s, state = _surface(a, c, k, dt), of_layer(a.planes[L.STATE_PLANES], 3, k)
+    s, state = _surface(a, c, k, job.dt), of_layer(a.planes[L.STATE_PLANES], 3, k)
     provisional = of_layer(a.planes[L.NEXT_FLOW_PLANES], planes_per_layer(form), k)
     columns, kept = range(0, min(tile_width(nx), nx - start), WIDTH), job.scratch
     for j in range(job.first - 1, job.end):
@@ -253,11 +237,7 @@ def _push_or_share(
             h, f = departure.h, spread(a.rows[L.CORIOLIS, j])
             if form.bottom:
                 f -= load(own.rest, LOST_ROTATION, j, i)
-            hu = select(h > 0.0, share * (load(provisional, U, j, i) - load(state, U, j, i)), 0.0)
-            hv = select(h > 0.0, share * (load(provisional, V, j, i) - load(state, V, j, i)), 0.0)
-            du, dv = load(a.surface, _GAIN + U, j, i), load(a.surface, _GAIN + V, j, i)
-            moved = load(s.moved, X, j, i), load(s.moved, Y, j, i)
-            water = Water(h, f, moved, (hu, hv), (share * h * du, share * h * dv))
+            water = surface.water_at(s, h, f, j, i)
             slopes = (
                 slopes_between(Rise(*west[:3]), Rise(*east[:3])),
                 slopes_between(Rise(*south[:3]), Rise(*north[:3])),
@@ -265,16 +245,17 @@ def _push_or_share(
             waves = surface.by_waves(s, water, slopes)
             if shares:
                 _share(a, c, job, own, k, waves, Sides(west[3], east[3], south[3], north[3]), j, i)
-            else:
-                integral = load(a.surface, INTEGRAL, j, i)
-                store_integrals(
-                    a, s.moved, surface.push(s, integral, departure, water, waves), j, i
-                )
+                continue
+            hu = departure.hu + job.progress * (load(provisional, U, j, i) - load(state, U, j, i))
+            hv = departure.hv + job.progress * (load(provisional, V, j, i) - load(state, V, j, i))
+            store_push(
+                a, s, job, (select(h > 0.0, hu, 0.0), select(h > 0.0, hv, 0.0)), water, waves, j, i
+            )
 
 
 @cache
 def by_layer_part(variant: Form, shares: bool) -> Part:
-    """The backward half of a short step or, if it `shares`, the end of the stage."""
+    """The push of a short step or, if it `shares`, the end of the stage."""
     bottom, layers, _, viscous_faces = variant
 
     def by_layer(a: Arrays, c: Constants, job: Job) -> bool:

@@ -20,6 +20,8 @@ _SHORT_COURANT = 1.02
 # They know only the depth at rest. So a surface that starts further from rest than this share of
 # the depth is not split unless that is asked for.
 _GENTLE = 0.02
+# Nor is one whose gravity is under so many times the reduced ones, whose wave has shear.
+_DISTINCT = 20.0
 
 
 def surface_wave(layers: Stratification) -> SurfaceWave:
@@ -50,7 +52,11 @@ def short_steps(courant_number: Any) -> Any:
 def is_left_open(model: Model, scheme: Scheme) -> bool:
     """Whether the step decides if the scheme splits."""
     is_open = isinstance(scheme, LowDissipation) and scheme.split is None
-    return is_open and model.layer.has_free_surface
+    layer = model.layer
+    is_distinct = (
+        layer.count == 1 or _DISTINCT * sum(layer.reduced_gravities) <= layer.coupling[0, 0]
+    )
+    return bool(is_open and layer.has_free_surface and is_distinct)
 
 
 def for_step(model: Model, scheme: Scheme, grid: Grid, dt: float) -> Scheme:

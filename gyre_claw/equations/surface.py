@@ -9,7 +9,8 @@ meanwhile is then added. For the departures (η, U, V) of the depth's sums from 
 where S is the sum of the rates. If the rate is zero, so is every departure, and a steady state
 stays steady. The stencils are the rate's own, or what they left of it would still be stiff.
 
-The steps advance the integrals of the departures over time, because the layers need just those.
+The steps are those of leapfrog, with η at the half steps. They advance the departures' integrals
+over time, because the layers need just those.
 Layers that outcrop cannot be summed, and take the faces of `surface_banks.py` instead.
 """
 
@@ -70,8 +71,6 @@ class Water(NamedTuple):
     depth: Real
     f: Real
     moved: tuple[Real, Real]  # The integrals of U and V.
-    gained: tuple[Real, Real]  # What the rate alone has so far added to U and V.
-    lagging: tuple[Real, Real]  # The part of that which their integrals take half a step late.
 
 
 class Slopes(NamedTuple):
@@ -151,14 +150,14 @@ def slopes(s: Surface, j: Index, i: Index) -> tuple[Slopes, Slopes]:
 @inlined
 def first_integrals(start: Conserved, dt: float) -> Conserved:
     """The integrals with which a stage's first `lift` begins."""
-    return Conserved(-OFF_CENTRING * dt * start.h, dt * start.hu, dt * start.hv)
+    return Conserved(-OFF_CENTRING * dt * start.h, 0.5 * dt * start.hu, 0.5 * dt * start.hv)
 
 
 @inlined
 def lift(
     s: Surface, integral: Real, drifted: Real, outflow: tuple[Real, Real]
 ) -> tuple[Real, Real]:
-    """The forward half of a short step: η's new integral, and the same taken ahead."""
+    """η's new integral, and the same taken ahead. The rate alone would have `drifted` it so far."""
     rise = s.dt * drifted - (s.dt / (PARTS * s.dx)) * outflow[X]
     rise = rise - (s.dt / (PARTS * s.dy)) * outflow[Y]
     integral = integral + rise
@@ -168,41 +167,41 @@ def lift(
 @inlined
 def by_waves(s: Surface, water: Water, slope: tuple[Slopes, Slopes]) -> Conserved:
     """What the damping has so far added to η, and the forces to U and V."""
-    (x, y), f, lagging = slope, water.f, water.lagging
+    (x, y), f = slope, water.f
     by_dx, by_dy = 1.0 / (PARTS * s.dx), 1.0 / (PARTS * s.dy)
     eastward, northward = by_dx * x.along, by_dy * y.along
     if s.weights.slips:
         eastward, northward = eastward + by_dy * y.across, northward + by_dx * x.across
     heaviness, speed = s.wave.gravity * water.depth, JUMP_IN_DIFFERENCES * s.wave.damping_speed
-    hu = f * water.moved[Y] - heaviness * eastward
-    hv = -(f * water.moved[X]) - heaviness * northward
-    # The flow's integrals lag by half a short step, which would make inertial waves grow.
-    turn = 0.5 * s.dt * f
     return Conserved(
         (speed * by_dx) * x.curvature + (speed * by_dy) * y.curvature,
-        hu + turn * (hv + lagging[Y]),
-        hv - turn * (hu + lagging[X]),
+        f * water.moved[Y] - heaviness * eastward,
+        -(f * water.moved[X]) - heaviness * northward,
     )
 
 
 @inlined
-def push(s: Surface, integral: Real, start: Conserved, water: Water, waves: Conserved) -> Conserved:
-    """The backward half of a short step: the new integrals of all three, with η's damped."""
+def push(
+    s: Surface,
+    integral: Real,
+    drifted: tuple[Real, Real],
+    water: Water,
+    waves: Conserved,
+    length: Real,
+) -> Conserved:
+    """The new integrals of all three, with η's damped. The last push has a `length` of a half."""
+    hu, hv = drifted[X] + waves.hu, drifted[Y] + waves.hv
+    turn = 0.5 * s.dt * water.f  # For the half step that the flow's integrals are behind.
     return Conserved(
         integral + s.dt * waves.h,
-        water.moved[X] + s.dt * (start.hu + water.gained[X] + waves.hu),
-        water.moved[Y] + s.dt * (start.hv + water.gained[Y] + waves.hv),
+        water.moved[X] + (length * s.dt) * (hu + turn * hv),
+        water.moved[Y] + (length * s.dt) * (hv - turn * hu),
     )
 
 
 @inlined
-def water_at(
-    s: Surface, gain: Conserved, share: float, depth: Real, f: Real, j: Index, i: Index
-) -> Water:
-    """After a `share` of a stage, to whose end the rate alone adds `gain`."""
-    moved = load(s.moved, X, j, i), load(s.moved, Y, j, i)
-    gained = share * gain.hu, share * gain.hv
-    return Water(depth, f, moved, gained, gained)
+def water_at(s: Surface, depth: Real, f: Real, j: Index, i: Index) -> Water:
+    return Water(depth, f, (load(s.moved, X, j, i), load(s.moved, Y, j, i)))
 
 
 @inlined

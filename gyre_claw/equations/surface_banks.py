@@ -120,16 +120,6 @@ def rise_at(s: Surface, axis: int, j: Index, i: Index) -> Rise:
 
 
 @inlined
-def centred_start(start: Real, gain: Real, mean_gain: Real, count: Real) -> Real:
-    """A layer's first departure, with half a short step of its gain beyond the depth's mean.
-
-    The short steps leave the interfaces' pull as it is, so a lag in the shear would make the
-    internal waves grow.
-    """
-    return start + (0.5 / count) * (gain - mean_gain)
-
-
-@inlined
 def slopes_between(low: Rise, high: Rise) -> Slopes:
     return Slopes(
         0.5 * (low.along + high.along),

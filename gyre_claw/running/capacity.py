@@ -45,7 +45,7 @@ def solver_bytes(model: Model, traits: Traits) -> float:
     has_mask = model.basin.mask is not None
     shared += _LAND_PLANES * bool(shared or has_mask or form.bottom or form.outcrops)
     shared += _COAST_WORK * (has_mask and traits.cubic_ghosts)
-    shared += (_SURFACE_PLANES - form.outcrops) * traits.is_split
+    shared += (_SURFACE_PLANES - 3 * form.outcrops) * traits.is_split
     per_layer += 4 * (traits.is_split and form.outcrops)
     layers, tracers = model.layer.count, len(model.tracers)
     return (traits.flow_bytes + 8 * per_layer) * layers + 8 * shared + traits.tracer_bytes * tracers

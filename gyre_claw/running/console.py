@@ -70,7 +70,7 @@ def _resolved_scales(model: Model, grid: Grid) -> dict[str, tuple[float, float]]
             "Stommel width": dragged * _in_the_west("drag", model, grid) / beta,
         }
         widest = max(widths, key=widths.__getitem__)  # It sets the western boundary current.
-        if widths[widest] or model.wind is not None:
+        if widths[widest] or (model.wind is not None and not model.closures):
             scales[widest] = widths[widest], grid.dx
     return scales
 

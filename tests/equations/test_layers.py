@@ -56,8 +56,9 @@ def test_each_mode_travels_at_its_speed(layers, gravities):
         wave = 1e-3 * shape[:, None, None] * np.cos(k * model.basin.grid(2.5e4).centres()[0])
         depths = np.reshape(layers.depths, (2, 1, 1))
         start, duration = gc.InitialState(h=depths + wave, u=c * wave / depths), round(3e5 / c, -2)
-        first, last = advance(model, SCHEME, duration, start, dx=2.5e4)
-        assert phase_speed(first[0], last[0], duration, k) == pytest.approx(c, rel=1e-4)
+        for split, error in ((False, 1e-4), (None, 1e-2)):
+            first, last = advance(model, gc.LowDissipation(split), duration, start, dx=2.5e4)
+            assert phase_speed(first[0], last[0], duration, k) == pytest.approx(c, rel=error)
 
 
 def test_phillips_instability_grows_at_its_rate():
