@@ -114,8 +114,6 @@ def test_the_kernel_follows_the_rate(mixture):
 
 @pytest.mark.usefixtures("quick_compiling")
 def test_jax_follows_the_kernel(mixture):
-    """JAX lacks outcrops, so it takes the same mixture without them."""
-    mixture = Mixture(mixture.seed, " ".join(mixture.features - {"outcrops"}))
     stepper = mixture.stepper(forced=True, dt=safe_step(mixture))
     start, duration = mixture.disturbed(stepper, 1e-2), 5 * stepper.dt
     with jax.enable_x64(True):

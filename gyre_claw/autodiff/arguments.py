@@ -19,7 +19,16 @@ from ..units import in_si
 
 GRAVITIES = ("reduced_gravity", "reduced_gravities", "surface_gravity")
 # Beside those of the coefficients that the terms declare.
-_OTHER_KEYWORDS = ("bottom", "wind_stress", "wind_factor", "tendency", "f0", "beta", *GRAVITIES)
+_OTHER_KEYWORDS = (
+    "bottom",
+    "wind_stress",
+    "wind_factor",
+    "tendency",
+    "closures",
+    "f0",
+    "beta",
+    *GRAVITIES,
+)
 
 
 def is_traced(value: Any) -> bool:
@@ -82,6 +91,10 @@ def read_changes(model: Model, grid: Grid, changes: dict[str, Any], dtype: Any) 
         raise InputError("wind_factor needs a wind, and the model has none")
     if {"reduced_gravity", "reduced_gravities"} <= given.keys():
         raise InputError("give one of reduced_gravity and reduced_gravities")
+    if model.layer.outcrops and (model.basin.bottom is not None or "bottom" in given):
+        # The banks of the lake at rest are found beforehand, and depend on these.
+        for name in given.keys() & {"bottom", "f0", "beta", *GRAVITIES}:
+            raise InputError(f"autodiff lacks {name} where layers outcrop over a bottom")
     if "surface_gravity" in given and model.layer.surface_gravity is None:
         raise InputError("the model has no surface_gravity. One layer's is its reduced_gravity")
     return {name: _read(model, grid, name, value, dtype) for name, value in given.items()}

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..equations.checks import CHECKS, GAPS, Inspection
+from ..equations.checks import BORES, CHECKS, GAPS, Inspection
 from ..equations.failures import closure_names, report
 from ..units import format_place
 from .step import State, TracedScheme
@@ -50,7 +50,7 @@ def noted(codes: Any, number: Any, scheme: TracedScheme, state: State, rises: St
     seen = Inspection(
         model, scheme.grid, traits, scheme.dt, slice(None), layers, scheme.strata, rises
     )
-    for kind, check in enumerate(CHECKS):
+    for kind, check in enumerate(CHECKS[: CHECKS.index(BORES)] if model.layer.outcrops else CHECKS):
         fails = reduce(or_, (finding.fails for finding in check.find(seen)))
         if check is GAPS:
             fails = reduce(or_, (~jnp.isfinite(each) for each in state[3 * len(layers) :]), fails)

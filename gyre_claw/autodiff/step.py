@@ -12,14 +12,16 @@ from jax.ad_checkpoint import checkpoint_name
 from riemann_ext.operators import Fields, X, Y, library_of, load
 from riemann_ext.roe import Conserved
 from riemann_ext.simd.planes import GHOSTS
+from riemann_ext.thin import limit_thin_flow
 from riemann_ext.transport import Transport, moved, tracer_flux
 
 from ..equations.cells import Cells, Externals
 from ..equations.ghosts import Tilt
-from ..equations.rate import PaddedState, RightHandSide
+from ..equations.rate import LayerChange, PaddedState, RightHandSide
 from ..equations.sources import field_plane
 from ..equations.stages import RUNGE_KUTTA, first_tracer_axis
 from ..equations.strata import strata_table
+from ..equations.surface_banks import limited
 from ..equations.terms import FIELDS
 from ..equations.tracers import after_sources
 from ..equations.walls import H, U, V, periodic_sides
@@ -35,6 +37,7 @@ from .marching import KEPT
 from .parameters import ChangedLayers, rotated_coasts, rotated_tilts
 from .stencils import LazyPlanes, stored, value_of
 from .surface import TracedSurface
+from .surface_banks import TracedBanks
 
 State = tuple[Any, ...]  # A (y, x) array for each component.
 
@@ -81,7 +84,9 @@ class TracedScheme(RightHandSide):
         self.strata = strata_table(layers, traits.is_split)
         if traits.is_split:
             depths = model.level_depths(self.grid) if depths is None else depths
-            self._surface = TracedSurface(self, layers, depths)
+            self._surface = (TracedBanks if self.form.outcrops else TracedSurface)(
+                self, layers, depths
+            )
         if changes.keys() & {"f0", "beta"}:
             self._set_rotation(
                 *(changes.get(n, getattr(model.coriolis, n)) for n in ("f0", "beta"))
@@ -142,19 +147,20 @@ class TracedScheme(RightHandSide):
         starts, is_split = _by_layer(new), self.traits.is_split
         for n, (stage, forcing) in enumerate(zip(RUNGE_KUTTA, forcings, strict=True)):
             latest = checkpoint_name(new, KEPT) if n else new
-            padded = self.with_all_ghosts(latest + amounts)
+            padded = self.with_all_ghosts(latest + amounts, old)
             if n == 0:
                 concentrations = padded.concentrations
             external, dt = (
                 self._traced_externals(padded, times[n], *forcing),
                 stage.length * self.dt,
             )
-            layers = [
-                self.plus_tendency(q, dt, padded, k, external, damped=stage.is_last or is_split)
-                for k, q in enumerate(starts)
-            ]
+            layers = self._stage(starts, padded, external, dt, stage.is_last)
             if is_split:
-                layers = self._surface.corrected(starts, _by_layer(latest), layers, dt)
+                if n == 0:
+                    self._surface.begin_step(padded)
+                layers = self._with_short_steps(
+                    starts, _by_layer(latest), layers, dt, stage.is_last
+                )
             new = tuple(stored(part) for layer in layers for part in layer.q)
         gains = [jnp.broadcast_to(value_of(layer.gain), self.grid.shape) for layer in layers]
         if amounts:
@@ -166,6 +172,58 @@ class TracedScheme(RightHandSide):
             amounts = lax.switch(first_tracer_axis(number), orders)
         rises = (h - q.h - gain for h, q, gain in zip(new[::3], starts, gains, strict=True))
         return new + amounts, tuple(rises)
+
+    def _stage(
+        self,
+        starts: list[Conserved],
+        padded: PaddedState,
+        external: Externals,
+        dt: float,
+        is_last: bool,
+    ) -> list[LayerChange]:
+        """Split, its result is provisional."""
+        is_split, steps, layers = self.traits.is_split, (dt / self.grid.dx, dt / self.grid.dy), []
+        for k, start in enumerate(starts):
+            layer = self.plus_tendency(
+                start, dt, padded, k, external, is_last or is_split, is_step=True
+            )
+            if self.form.outcrops:
+                flow = (
+                    load(padded.layers[k], U, *self.indices),
+                    load(padded.layers[k], V, *self.indices),
+                )
+                q = Conserved(*map(stored, layer.q))
+                layer = layer._replace(
+                    q=limit_thin_flow(
+                        q, start.h, flow, self.stratum(k), steps, is_last and not is_split
+                    )
+                )
+            layers.append(layer)
+        return layers
+
+    def _with_short_steps(
+        self,
+        starts: list[Conserved],
+        latest: list[Conserved],
+        provisional: list[LayerChange],
+        dt: float,
+        is_last: bool,
+    ) -> list[LayerChange]:
+        layers, steps = (
+            self._surface.corrected(starts, latest, provisional, dt),
+            (dt / self.grid.dx, dt / self.grid.dy),
+        )
+        for k, start in enumerate(starts if self.form.outcrops else ()):
+            q = limited(
+                Conserved(*map(stored, layers[k].q)),
+                provisional[k].q,
+                start.h,
+                self.stratum(k),
+                steps,
+                is_last,
+            )
+            layers[k] = layers[k]._replace(q=q)
+        return layers
 
     def _traced_externals(
         self, padded: PaddedState, t: Any, stress: Any, targets: dict[int, Any]

@@ -67,8 +67,8 @@ class Stepper:
             raise InputError(f'dtype must be "float64" or "float32", not {dtype!r}')
         if model.colour:
             raise InputError('autodiff lacks colour-equation tracers: use form="conserved"')
-        if model.layer.outcrops:
-            raise InputError("autodiff lacks layers that outcrop: use outcrops=False")
+        if model.layer.outcrops and np.dtype(dtype) != np.float64:
+            raise InputError("layers that outcrop need float64, since a dry cell's film is so thin")
         self.scheme = named_scheme(scheme)
         if not isinstance(self.scheme, LowDissipation):
             raise InputError(f"autodiff has only low-dissipation, and not {self.scheme.name}")
@@ -77,6 +77,7 @@ class Stepper:
         self.dt, self.dtype = in_si("dt", dt), np.dtype(dtype)
         self._compiled = jax.jit(self._advance, static_argnames=("schedule", "spread", "key"))
         self._callback_errors: list[Exception] = []
+        self._others: dict[Any, Stepper] = {}  # For other lists of closures.
 
     def initial_state(self, initial: InitialState | None = None) -> Array:
         """The state that `initial` describes: by default, rest."""
@@ -105,6 +106,7 @@ class Stepper:
         - `wind_stress`: a zonal wind's `stress`, or in place of any wind, a (direction, y, x) array
           or a function of the time that gives one.
         - `wind_factor`, which multiplies the wind.
+        - `closures`, in place of the model's. Their coefficients may be JAX's values.
         - `tendency`, written in JAX. Give it weights with `jax.tree_util.Partial`.
 
         `member` is the state's number in an ensemble, for a stochastic wind.
@@ -117,6 +119,12 @@ class Stepper:
                 "JAX would round float64 to float32. Call jax.config.update('jax_enable_x64', True)"
                 " first, or make the Stepper with dtype='float32'"
             )
+        if (closures := changes.pop("closures", None)) is not None:
+            other, values = self._with_closures(closures)
+            for name in values.keys() & changes.keys():
+                raise InputError(f"{name} is given both as a keyword and among the closures")
+            settings: Any = {"every": every, "member": member, "return_fault": return_fault}
+            return other.advance(state, t, duration, **settings | values | changes)
         duration, every = in_si("duration", duration), in_si("every", every)
         if is_traced(duration) or is_traced(every):
             raise InputError("the duration and `every` count the steps, so they cannot be traced")
@@ -139,6 +147,26 @@ class Stepper:
         if not (return_fault or is_traced(states)) and (messages := fault.messages()):
             raise self._callback_errors[0] if self._callback_errors else FlowError(messages[0])
         return (states, fault) if return_fault else states
+
+    def _with_closures(self, closures: Any) -> tuple["Stepper", dict[str, Any]]:
+        """A stepper that has their formulas, and their coefficients as its keywords.
+
+        Its step is for the model's own coefficients, so that it cannot depend on traced ones.
+        """
+        model = given = replace(self.model, closures=closures)
+        values = {
+            name: each.value
+            for name, each in given.coefficients.items()
+            if each.path[0] == "closures"
+        }
+        for name in values:
+            own = self.model.coefficients.get(name)
+            model = given.coefficients[name].set_in(model, own.value if own else 0.0)
+        if model.closures not in self._others:
+            grid = {"dx": self.grid.dx, "dy": self.grid.dy}
+            self._others[model.closures] = Stepper(model, self.scheme, **grid, dtype=self.dtype)
+        self._others[model.closures].dt = self.dt
+        return self._others[model.closures], values
 
     def _wind_records(
         self, t: Any, changes: dict[str, Any], schedule: _Schedule

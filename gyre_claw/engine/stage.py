@@ -4,7 +4,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from riemann_ext.low_froude import FLUX_UNITS, Face, Form, is_simple, may_have_banks
-from riemann_ext.operators import Real, X, Y, anywhere, larger, load, smaller, spread
+from riemann_ext.operators import Real, X, Y, anywhere, larger, load, spread
 from riemann_ext.roe import Conserved
 from riemann_ext.simd.jit import inlined, part
 from riemann_ext.simd.lanes import WIDTH, align_stack, first_lanes, one_west
@@ -19,6 +19,7 @@ from ..equations.friction import Surroundings
 from ..equations.sources import PLAIN, only, plain_acceleration, within_cells
 from ..equations.stencils import LAND, CoastWeights, pattern_at
 from ..equations.strata import LayerPlanes, planes_per_layer, start_plane, store_flow
+from ..equations.surface_banks import left_to_spare
 from ..equations.tendency import CellFaces, Sources, plus_tendency
 from ..equations.walls import EAST, NORTH, SOUTH, WEST, H, Land, U, V
 from .flows import conserved_at, layer_planes, store_conserved
@@ -152,10 +153,8 @@ def _store_provisional(s: _Stage, q: Conserved, spare: Real, j: int, i: int) -> 
 
 @inlined
 def _left_to_spare(s: _Stage, start: Real, faces: CellFaces, gain: Real) -> Real:
-    """What is left of the water that a cell began the step with."""
-    along_x = larger(faces.east.h, 0.0) - smaller(faces.west.h, 0.0)
-    along_y = larger(faces.north.h, 0.0) - smaller(faces.south.h, 0.0)
-    return start + smaller(gain, 0.0) - FLUX_UNITS.h * s.dt * (along_x / s.dx + along_y / s.dy)
+    fluxes, dt = (faces.west.h, faces.east.h, faces.south.h, faces.north.h), FLUX_UNITS.h * s.dt
+    return left_to_spare(start, fluxes, gain, dt / s.dx, dt / s.dy)
 
 
 @inlined

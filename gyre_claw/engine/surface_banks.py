@@ -12,7 +12,6 @@ from riemann_ext.roe import Conserved
 from riemann_ext.simd.jit import inlined, part
 from riemann_ext.simd.lanes import WIDTH, align_stack, first_lanes, one_west
 from riemann_ext.simd.planes import Planes, fetch, of_layer, stash, store, tile_width
-from riemann_ext.thin import limit_thin_flow
 
 from ..equations import surface, surface_banks
 from ..equations.stencils import LAND, pattern_at
@@ -24,7 +23,7 @@ from ..equations.strata import (
     store_flow,
     stratum_at,
 )
-from ..equations.surface import Surface, SurfaceWave
+from ..equations.surface import Surface
 from ..equations.surface_banks import (
     USUAL,
     Rise,
@@ -70,9 +69,7 @@ _FACE_ROWS = len(_Face._fields)  # Of scratch.
 
 @inlined
 def _surface(a: Arrays, c: Constants, k: int, dt: float) -> Surface:
-    """Of layer k, which takes its share of the damping."""
-    gravity, depth, speed = c.surface_wave
-    wave = SurfaceWave(gravity, depth, speed * stratum_at(a.strata, k).depth / depth)
+    wave = surface_banks.wave_of(c.surface_wave, stratum_at(a.strata, k))
     moved, lifted = of_layer(a.planes[L.MOVED_PLANES], 2, k), a.planes[L.LIFTED_PLANES]
     return Surface(
         moved,
@@ -205,10 +202,7 @@ def _share(
     volumes = _affordable(s, volumes, provisional, own.form, j, i)
     q = surface.with_share(s, before, volumes, waves.hu, waves.hv)
     if anywhere(q.h < larger(0.5 * start, layer.thin)):
-        inverse, steps = 1.0 / larger(before.h, 1e-3 * layer.dry), (job.dt / c.dx, job.dt / c.dy)
-        q = limit_thin_flow(
-            q, start, (inverse * before.hu, inverse * before.hv), layer, steps, last
-        )
+        q = surface_banks.limited(q, before, start, layer, (job.dt / c.dx, job.dt / c.dy), last)
     store_flow(own.flow, q, q.h if last else start, own, j, i)
     if last:
         finish_step(a, c, k, q, volumes, job.dt, j, i)

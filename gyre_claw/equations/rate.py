@@ -99,14 +99,13 @@ class RightHandSide(TermsOnArrays):
         found["damping"] = self._rate(padded, external, bits, damped=True) - so_far
         return found | self._tracer_terms(state, padded)
 
-    def with_all_ghosts(self, state: Any) -> PaddedState:
-        """The state may also be a list of its components."""
+    def with_all_ghosts(self, state: Any, start: Any = None) -> PaddedState:
+        """The state may also be a list of its components. Within a step, give its `start` too."""
         form, first, layers = self.form, self.model.first_tracer, range(len(self.strata))
         flows: list[Any] = [[None] * strata.planes_per_layer(form) for _ in layers]
         for k, planes in enumerate(flows):
-            q, own = Conserved(*state[3 * k : 3 * k + 3]), self._planes(None, k)
-            with np.errstate(divide="ignore", over="ignore"):  # A dry cell's quotient is not used.
-                strata.store_flow(planes, q, q.h, own, *self.indices)
+            q, own = Conserved(*state[3 * k : 3 * k + 3]), self.layer_planes(None, k)
+            strata.store_flow(planes, q, q.h if start is None else start[3 * k], own, *self.indices)
         for k in layers if form.layers else ():
             shares = enumerate(strata.level_share(self.strata, form, k, m) for m in layers)
             level = sum(weight * (flows[m][H] - depth) for m, (weight, depth) in shares)
@@ -124,12 +123,13 @@ class RightHandSide(TermsOnArrays):
         external: Externals,
         damped: bool,
         bits: int = EVERY_TERM,
+        is_step: bool = False,
     ) -> LayerChange:
-        """q plus dt times the rate of layer k, with these of the terms."""
+        """q plus dt times the rate of layer k, with these of the terms. A step drains no cell."""
         at, own = self._layer(padded, k, external, bits)
-        faces, mass_fluxes = self._faces(own, damped)
+        faces, mass_fluxes = self._faces(own, damped, dt * is_step)
         q, gain = tendency.plus_tendency(
-            q, dt, at, faces, self.sources_at(at), own, self.coasts, is_step=False
+            q, dt, at, faces, self.sources_at(at), own, self.coasts, is_step
         )
         return LayerChange(q, mass_fluxes, gain)
 
@@ -137,7 +137,7 @@ class RightHandSide(TermsOnArrays):
         self, padded: PaddedState, k: int, external: Externals, bits: int
     ) -> tuple[Cells, LayerPlanes]:
         at = self.cells(padded.layers, k, external, sources.within_cells(bits, self.form))
-        own = self._planes(padded.layers[k], k)
+        own = self.layer_planes(padded.layers[k], k)
         if self.form.viscous_faces and bits & sources.UNEVEN_VISCOSITY:
             viscosity = self.values[sources.VISCOSITY]
             own = own._replace(viscous_speeds=(viscosity / self.grid.dx, viscosity / self.grid.dy))
@@ -146,7 +146,7 @@ class RightHandSide(TermsOnArrays):
             own = own._replace(thickness_flux=self.stacked(fluxes), has_thickness_flux=True)
         return at._replace(h=padded.h[k]), own
 
-    def _planes(self, flow: Fields, k: int) -> LayerPlanes:
+    def layer_planes(self, flow: Fields, k: int) -> LayerPlanes:
         water, stratum = self.land.planes, self.stratum(k)
         return LayerPlanes(flow, self.rest[k], water, stratum, self.form, None, False, (0.0, 0.0))
 
@@ -158,9 +158,11 @@ class RightHandSide(TermsOnArrays):
         plane: Array = library_of(flux).pad(flux, widths)
         return plane
 
-    def _faces(self, own: LayerPlanes, damped: bool) -> tuple[CellFaces, list[Any]]:
+    def _faces(
+        self, own: LayerPlanes, damped: bool, dt: float = 0.0
+    ) -> tuple[CellFaces, list[Any]]:
         """Each cell's four faces, and the mass flux along each axis."""
-        steps = (0.0, 0.0) if self.form.outcrops else None
+        steps = (dt / self.grid.dx, dt / self.grid.dy) if self.form.outcrops else None
         sides, mass_fluxes = [], []
         for axis in (X, Y):
             j, i = self.faces(axis)

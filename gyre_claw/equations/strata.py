@@ -10,7 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from riemann_ext.low_froude import Form, Stratum, may_have_banks
-from riemann_ext.operators import Fields, Index, Real, library_of, load, select, spread, store
+from riemann_ext.operators import (
+    Fields,
+    Index,
+    Real,
+    larger,
+    library_of,
+    load,
+    select,
+    spread,
+    store,
+)
 from riemann_ext.roe import Conserved
 from riemann_ext.simd.jit import inlined
 from riemann_ext.simd.planes import GHOSTS
@@ -162,9 +172,12 @@ def store_flow(
     planes: Fields, q: Conserved, start: Real, own: LayerPlanes, j: Index, i: Index
 ) -> None:
     """Write all of a layer's planes but its level. `start` is h at the start of the step."""
-    form, rest, inverse = own.form, rest_at(own.rest, own.form, j, i), 1.0 / q.h
-    if form.outcrops:  # No step drains a wet cell to this.
-        inverse = select(q.h > 1e-3 * own.layer.dry, inverse, 0.0)
+    form, rest = own.form, rest_at(own.rest, own.form, j, i)
+    if form.outcrops:
+        least = 1e-3 * own.layer.dry  # No step drains a wet cell to this.
+        inverse = select(q.h > least, 1.0 / larger(q.h, least), 0.0)
+    else:
+        inverse = 1.0 / q.h
     u, v = inverse * q.hu, inverse * q.hv
     store(planes, H, j, i, q.h - rest)
     store(planes, U, j, i, u)

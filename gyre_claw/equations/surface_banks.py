@@ -5,9 +5,9 @@ own waves. So each layer keeps its own flow, and its faces are as open as `thin.
 the start of the step.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from riemann_ext.low_froude import PARTS, Line, face_rise
+from riemann_ext.low_froude import PARTS, Line, Stratum, face_rise
 from riemann_ext.operators import (
     Fields,
     Index,
@@ -20,15 +20,16 @@ from riemann_ext.operators import (
     smaller,
     spread,
 )
+from riemann_ext.roe import Conserved
 from riemann_ext.simd.jit import inlined
 from riemann_ext.tapers import Taper, across, between, sharpened, taper_of
-from riemann_ext.thin import openness
+from riemann_ext.thin import limit_thin_flow, openness
 
 from . import surface
 from .fluxes import lines_about, thin_margin
 from .stencils import OPEN, open_line, pattern_at, weight, weighted
 from .strata import LayerPlanes, start_plane
-from .surface import DETOURS, RISE, Slopes, Surface
+from .surface import DETOURS, RISE, Slopes, Surface, SurfaceWave
 
 # A face's *gate* is positive if the face is thick. Its size is USUAL if the face takes the usual
 # flux, and otherwise 1 more than its share of the plain mean.
@@ -125,6 +126,39 @@ def slopes_between(low: Rise, high: Rise) -> Slopes:
         0.5 * (low.along + high.along),
         0.5 * (low.across + high.across),
         high.difference - low.difference,
+    )
+
+
+@inlined
+def wave_of(wave: SurfaceWave, layer: Stratum) -> SurfaceWave:
+    """A layer takes its share of the damping."""
+    return SurfaceWave(wave.gravity, wave.depth, wave.damping_speed * layer.depth / wave.depth)
+
+
+@inlined
+def left_to_spare(start: Real, fluxes: Any, gain: Real, dt_dx: float, dt_dy: float) -> Real:
+    """Of the water that a cell began the step with, after its fluxes from west to north."""
+    west, east, south, north = fluxes
+    along_x, along_y = (
+        larger(east, 0.0) - smaller(west, 0.0),
+        larger(north, 0.0) - smaller(south, 0.0),
+    )
+    return start + smaller(gain, 0.0) - (dt_dx * along_x + dt_dy * along_y)
+
+
+@inlined
+def limited(
+    q: Conserved,
+    provisional: Conserved,
+    start: Real,
+    layer: Stratum,
+    steps: tuple[float, float],
+    last: bool,
+) -> Conserved:
+    """A layer's state after its share of the short steps, with its thin flow limited again."""
+    inverse = 1.0 / larger(provisional.h, 1e-3 * layer.dry)
+    return limit_thin_flow(
+        q, start, (inverse * provisional.hu, inverse * provisional.hv), layer, steps, last
     )
 
 

@@ -1,6 +1,6 @@
 """How a term of the equations is declared, and its coefficients.
 
-The model's own terms are in `equations/terms.py`. docs/development.md shows how to add one.
+The model's own terms are in `equations/terms.py`. docs/closures.md shows how to add one.
 """
 
 from collections.abc import Callable, Iterator
@@ -11,7 +11,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from ..errors import InputError, require_not_negative
-from ..grid import Array, Grid
+from ..grid import Array, Grid, array_library
 from ..units import Dimension, dimension_in, in_si
 from .files import as_field
 
@@ -89,6 +89,8 @@ def coefficients_in(owner: Any, *path: str | int) -> Iterator[Coefficient]:
 def read_coefficients(owner: Any) -> None:
     """Turn text into numbers, and check them. A field is checked once there is a grid."""
     for each in coefficients_in(owner):
+        if isinstance(owner, Term) and array_library(each.value) is not np:
+            continue  # One of JAX's values, which `autodiff` checks.
         value = in_si(each.name, each.value, each.dimension)
         value = as_field(value) if each.may_be_field else value
         if not (each.may_be_field and is_gridded(value)):

@@ -1,4 +1,4 @@
-"""The term that docs/development.md shows, and a later release that has it built in."""
+"""The term that docs/closures.md shows, and a later release that has it built in."""
 
 import os
 import re
@@ -39,7 +39,7 @@ def edit(name, old, new):
 def test_a_flux_of_thickness_takes_three_files_and_leaves_stored_runs_working():
     shutil.copytree(ROOT / "gyre_claw", "gyre_claw", ignore=shutil.ignore_patterns("__pycache__"))
     shutil.copytree(ROOT / "tests/stored/format_1", "old")
-    page = (ROOT / "docs/development.md").read_text()
+    page = (ROOT / "docs/closures.md").read_text()
     term = re.search(r"```python\n# diffusion.py\n(.*?)```", page, re.DOTALL)[1]
     Path("gyre_claw/equations/diffusion.py").write_text(term)
     edit(
