@@ -15,6 +15,7 @@ sys.meta_path.append(MovedModules())
 
 _EXPORTS = {
     "coarse": ("coarse_grain", "subgrid_forcing"),
+    "diagnostics.spectra": ("isotropic_spectrum",),
     "equations.closures": ("GentMcWilliams", "Leith", "Smagorinsky", "ZannaBolton"),
     "equations.faces": ("Stress",),
     "errors": ("FlowError", "GyreClawError", "InputError"),
@@ -40,6 +41,7 @@ _EXPORTS = {
     "plotting.animation": ("animate",),
     "running.controller": ("Controller", "controller"),
     "running.sweeps": ("sweep",),
+    "scores": ("climate_scores",),
     "solvers.stock": ("dq_src", "step_source", "walls"),
     "steady.branches": ("follow_branch",),
     "steady.stability": ("modes",),

@@ -12,6 +12,8 @@ FEATURES = (
     *("viscosity", "biharmonic", "drag", "fields", "other_form", "sponge", "local_wind"),
 )
 SPLIT = "true_gravity"  # A free surface, whose wave takes short steps of its own.
+CLOSURES = "closures"
+STRESSES = [gc.Smagorinsky(0.06, biharmonic=True), gc.Leith(1.0), gc.ZannaBolton(0.5, smoothing=2)]
 
 
 class View(NamedTuple):
@@ -43,11 +45,11 @@ class Mixture:
         self.seed, self.features = seed, drawn if features is None else set(features.split())
         self.shape, (self.dx, self.dy) = random.integers(10, 20, 2), random.uniform(15e3, 30e3, 2)
         drawn |= {SPLIT} if random.random() < 0.4 else set()
+        drawn |= {CLOSURES} if random.random() < 0.3 else set()
 
     def __repr__(self):
-        return (
-            f"{self.seed}-{'-'.join(name for name in (*FEATURES, SPLIT) if name in self.features)}"
-        )
+        names = (name for name in (*FEATURES, SPLIT, CLOSURES) if name in self.features)
+        return f"{self.seed}-{'-'.join(names)}"
 
     def stepper(self, view=AS_IT_IS, forced=False, dt=None):
         model = self.model(view, forced)
@@ -78,6 +80,8 @@ class Mixture:
             interfacial=number(1e-5) * (layer.count > 1),
         )
         other_form = "paper" if has("bottom") or has("outcrops") else "conservative"
+        has_interface = layer.count > 1 or not (has("bottom") or has(SPLIT))
+        closures = STRESSES + [gc.GentMcWilliams(500)] * has_interface
         return gc.Model(
             basin,
             layer,
@@ -88,6 +92,7 @@ class Mixture:
             drag if has("drag") else gc.Drag(),
             tracers=tracers,
             relaxation=gc.Relaxation(field(1e-6)) if has("sponge") else None,
+            closures=closures if has(CLOSURES) else (),
             viscous_form=other_form if has("other_form") and not has("bottom") else None,
         )
 

@@ -17,7 +17,7 @@ USUAL = [
     "layers bottom outcrops mask slip viscosity fields drag sponge local_wind",
     "layers bottom mask rotation viscosity fields drag sponge periodic_x",
     "mask slip rotation viscosity biharmonic other_form local_wind",
-    "layers bottom outcrops mask slip rotation viscosity periodic_y true_gravity",
+    "layers bottom outcrops mask slip rotation viscosity periodic_y true_gravity closures",
     "layers bottom mask slip rotation viscosity drag sponge true_gravity",
 ]
 

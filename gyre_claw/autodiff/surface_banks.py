@@ -1,5 +1,7 @@
 """The same short steps as in `surface.py`, for layers that outcrop. Each is a group of its own."""
 
+from functools import reduce
+from operator import add
 from typing import Any
 
 import jax.numpy as jnp
@@ -56,7 +58,8 @@ class TracedBanks(TracedSurface):
     def outflows(self, surfaces: list[Surface]) -> tuple[Any, Any]:
         (west, east), (south, north) = (
             self.scheme.ends(
-                sum(surface_banks.carried(s, axis, *self.before(axis)) for s in surfaces), axis
+                reduce(add, (surface_banks.carried(s, axis, *self.before(axis)) for s in surfaces)),
+                axis,
             )
             for axis in (X, Y)
         )

@@ -9,13 +9,18 @@ from typing import Any
 
 import numpy as np
 
+from riemann_ext.operators import magnitude
+
 from ..cases import double_gyre
+from ..equations.closures import GentMcWilliams, Leith, Smagorinsky, ZannaBolton
+from ..equations.faces import LocalFlow, Stress
 from ..grid import Array
 from ..model.basin import Slip
 from ..model.closures import Closure, Flow
 from ..model.layers import Layer, Layers
 from ..model.physics import Drag, Model
 from ..model.schemes import LowDissipation, Scheme
+from ..model.terms import Term, coefficient
 from ..model.wind_file import NetCDFWind
 from ..model.winds import DoubleGyreWind
 from ..stepper import Stepper
@@ -57,6 +62,24 @@ def _together(model: Model, folder: Path) -> Model:
     return _in_basin(forced, mask=coasts(), slip=Slip.everywhere("free"))
 
 
+@dataclass(frozen=True)
+class OwnSmagorinsky(Term):
+    """As a user would write it."""
+
+    name, reach = "own_smagorinsky", 1
+    c: float = coefficient()
+
+    @staticmethod
+    def stress(flow: LocalFlow, own: Any) -> Stress:
+        stretch, shear = flow.u_x - flow.v_y, flow.u_y + flow.v_x
+        viscosity = own.c * flow.dx * flow.dy * magnitude(stretch, shear)
+        return Stress(viscosity * stretch, viscosity * shear, -viscosity * stretch)
+
+
+def _with(closure: Term) -> Callable[[Model, Path], Model]:
+    return lambda model, _: replace(model, closures=[closure])
+
+
 # Each changes the paper's model, and may write a file in a folder.
 MODEL_CHANGES: dict[str, Callable[[Model, Path], Model]] = {
     "": lambda model, _: model,
@@ -72,6 +95,13 @@ MODEL_CHANGES: dict[str, Callable[[Model, Path], Model]] = {
     "bottom": lambda model, _: _in_basin(model, bottom=lambda x, y: 1e-4 * x),
     "layers": lambda model, _: replace(model, layer=Layers([300, 300, 400], [0.02, 0.01, 0.005])),
     "outcrops": lambda model, _: replace(model, layer=_OUTCROPPING),
+    "smagorinsky": _with(Smagorinsky(0.15)),
+    "own-smagorinsky": _with(OwnSmagorinsky(0.15)),
+    "biharmonic-smagorinsky": _with(Smagorinsky(0.06, biharmonic=True)),
+    "leith": _with(Leith(1.0)),
+    "gent-mcwilliams": _with(GentMcWilliams(1000.0)),
+    "zanna-bolton": _with(ZannaBolton(0.3)),
+    "smoothed-zanna-bolton": _with(ZannaBolton(1.0, smoothing=4)),
 }
 
 

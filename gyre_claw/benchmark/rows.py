@@ -191,6 +191,11 @@ def _option_rows() -> dict[str, Row]:
         "bottom": ("a bottom", 1.3, 1.1),
         "layers": ("each layer of three", 1.5, 1.2),
         "outcrops": ("a sixth outcropped", 2, 1.4),
+        "smagorinsky": ("Smagorinsky", 1.7, 1.25),
+        "leith": ("Leith", 1.7, 1.25),
+        "gent-mcwilliams": ("Gent-McWilliams", 1.7, 1.25),
+        "biharmonic-smagorinsky": ("biharmonic Smagorinsky", 2.2, 1.6),
+        "zanna-bolton": ("Zanna-Bolton", 2.2, 1.6),
     }
     low, classic = (replace(plain, steps=1200) for plain in (_LOW_DISSIPATION, _CLASSIC))
     rows = {
@@ -199,6 +204,11 @@ def _option_rows() -> dict[str, Row]:
         )
         for name, (label, must, aim) in (shared | own).items()
     }
+    smoothed, built_in = "smoothed-zanna-bolton", replace(low, option="smagorinsky")
+    rows[smoothed] = _option(smoothed, "Zanna-Bolton, smoothed", low, None)
+    rows["own-smagorinsky"] = _option(
+        "own-smagorinsky", "a copy of Smagorinsky", built_in, Target(1.05, 1, at_most=True)
+    )
     return rows | {
         f"classic-{n}": _option(n, label, classic, None) for n, (label, *_) in shared.items()
     }

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..equations.closures import Smagorinsky
 from ..grid import Array
-from ..model.basin import Basin
+from ..model.basin import Basin, Slip
 from ..model.experiment import Experiment
 from ..model.layers import Layers
 from ..model.physics import BetaPlane, Drag, Model
@@ -35,7 +35,7 @@ def model(**changes: Any) -> Model:
     """MOM6's model, with any of `Model`'s fields changed."""
     f, beta = 2 * _ROTATION * np.array([np.sin(_LATITUDE), np.cos(_LATITUDE) / _RADIUS])
     theirs = Model(
-        basin=Basin(_WIDTH, _LENGTH, slip="free", bottom=bottom),
+        basin=Basin(_WIDTH, _LENGTH, slip=Slip.everywhere("free"), bottom=bottom),
         layer=Layers([1000.0, 1000.0], [0.0098], 0.98, density=1035.0, outcrops=True),
         coriolis=BetaPlane(f0=float(f - beta * _LENGTH / 2), beta=float(beta)),
         wind=DoubleGyreWind(stress=0.1, offset=1.0, over="local-depth"),
@@ -50,7 +50,7 @@ def eddying_model(**changes: Any) -> Model:
     return model(**{"viscosity": 0.0, "closures": [Smagorinsky(0.06, biharmonic=True)]} | changes)
 
 
-def spacings(degrees: float) -> dict[str, float]:
+def spacings(degrees: float) -> dict[str, Any]:
     """The `dx` and `dy` of cells that span so many degrees, such as 1/4."""
     return {"dx": _WIDTH / 22 * degrees, "dy": _LENGTH / 20 * degrees}
 

@@ -61,6 +61,14 @@ def add_sample(faces: Array, state: Array, basin: FloatBasin, dx: float, dy: flo
             west, i = i, index(column if column < nx else 0)
 
 
+def add_to_sample(faces: Array, basin: FloatBasin, u: Array, v: Array) -> None:
+    """Add to the later sample these flows through west and south faces, in cells a second."""
+    water = basin.water.reshape(basin.ny + 2, basin.nx + 2)
+    later = faces.reshape(*water.shape, PER_CELL)[..., 1:]
+    later[..., _U] += water * np.pad(u, 1, "wrap")
+    later[..., _V] += water * np.pad(v, 1, "wrap")
+
+
 @inlined
 def _between(low: Real, high: Real, weight: Real) -> Real:
     return low + weight * (high - low)

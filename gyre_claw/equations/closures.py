@@ -33,7 +33,10 @@ class Smagorinsky(Term):
     """A viscosity ν = c L² √(D² + S²), after Smagorinsky (1963). The usual `c` is 0.15.
 
     If `biharmonic`, ν₄ = c L⁴ √(D² + S²) acts on -∇²u instead, after Griffies and Hallberg (2000).
-    The usual `c` is then 0.06. `c` has no unit.
+
+    Args:
+        c: The coefficient, which has no unit. With `biharmonic`, the usual one is 0.06.
+        biharmonic: Whether it is the biharmonic form.
     """
 
     c: float = coefficient(required=True)
@@ -78,7 +81,11 @@ class BiharmonicSmagorinsky(Term):
 
 @dataclass(frozen=True)
 class Leith(Term):
-    """A viscosity ν = c L³ |∇Z| / π³, after Leith (1996). `c` has no unit, and is usually 1."""
+    """A viscosity ν = c L³ |∇Z| / π³, after Leith (1996).
+
+    Args:
+        c: The coefficient, which has no unit. The usual one is 1.
+    """
 
     c: float = coefficient(required=True)
 
@@ -104,9 +111,11 @@ class Leith(Term):
 class GentMcWilliams(Term):
     """Each interface's height diffuses, after Gent and McWilliams (1990).
 
-    `diffusivity` is in m²/s, and is usually about 1000. The flux of a layer is that times the slope
-    below it less the slope above it. So no water column gains or loses, and the potential energy
-    can only fall.
+    The flux of a layer is the diffusivity times the slope below it less the slope above it. So no
+    water column gains or loses, and the potential energy can only fall.
+
+    Args:
+        diffusivity: In m²/s. The usual one is about 1000.
     """
 
     diffusivity: float = coefficient("m2/s", required=True)
@@ -131,9 +140,12 @@ class GentMcWilliams(Term):
 class ZannaBolton(Term):
     """The stress that Zanna and Bolton (2020) found from data, which can give energy back.
 
-    With κ = -c dx dy and E = (Z² + D² + S²) / 2, it is κ(E - ZD), κZS and κ(E + ZD). The usual `c`,
-    which has no unit, is 0.3 to 0.5. With four passes of `smoothing`, as in Perezhogin et al.
-    (2024), it is 0.5 to 1.5.
+    With κ = -c dx dy and E = (Z² + D² + S²) / 2, it is κ(E - ZD), κZS and κ(E + ZD).
+
+    Args:
+        c: The coefficient, which has no unit. The usual one is 0.3 to 0.5 or, with four passes of
+            smoothing as in Perezhogin et al. (2024), 0.5 to 1.5.
+        smoothing: The number of times that the stress is filtered, up to 16.
     """
 
     c: float = coefficient(required=True)

@@ -88,7 +88,13 @@ class CellFlow(NamedTuple):
 
 
 class Stress(NamedTuple):
-    """The symmetric tensor T, in m²/s², whose acceleration is ∇·(hT) / h."""
+    """The symmetric tensor T, whose acceleration is ∇·(hT) / h.
+
+    Args:
+        xx: The eastward pull across a line of constant x, over the density, in m²/s².
+        xy: The northward pull across that line, in m²/s².
+        yy: The northward pull across a line of constant y, in m²/s².
+    """
 
     xx: Real
     xy: Real

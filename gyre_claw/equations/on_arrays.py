@@ -87,7 +87,7 @@ class TermsOnArrays:
         return at._replace(external=external._replace(prepared=self._prepared(at)))
 
     def _prepared(self, at: Cells) -> Fields:
-        planes = []
+        planes: list[Any] = []
         for each in self.terms_in_use:
             if each.term.prepare and each.bit & at.on.terms:
                 found = sources.preparation_of(each)(at, self.values)

@@ -71,8 +71,8 @@ class RightHandSide(TermsOnArrays):
         planes = strata.rest_planes(self.model, self.grid, depths)
         self.rest = list(planes.reshape(len(depths), -1, *planes.shape[1:]))
 
-    def rate(self, state: Array, t: float) -> Array:
-        padded = self.with_all_ghosts(state)
+    def rate(self, state: Array, t: float, start: Array | None = None) -> Array:
+        padded = self.with_all_ghosts(state, start)
         flow = self._rate(padded, self._externals(padded, t), EVERY_TERM, damped=True)
         return sum(self._tracer_terms(state, padded).values(), flow)
 
@@ -149,6 +149,16 @@ class RightHandSide(TermsOnArrays):
     def layer_planes(self, flow: Fields, k: int) -> LayerPlanes:
         water, stratum = self.land.planes, self.stratum(k)
         return LayerPlanes(flow, self.rest[k], water, stratum, self.form, None, False, (0.0, 0.0))
+
+    def closure_velocities(self, state: Array, k: int) -> list[Array]:
+        """What the closures' flux of thickness adds to u on west faces, and to v on south faces."""
+        padded, found = self.with_all_ghosts(state), []
+        at = self.cells(padded.layers, k, self.externals_from(None, None))
+        for axis in (X, Y):
+            flux = load(self._thickness_flux(at, axis)[None], 0, at.j - axis, at.i - (1 - axis))
+            h = (padded.h[k] + np.roll(padded.h[k], 1, 1 - axis)) / 2
+            found.append(np.divide(flux, h, out=np.zeros_like(h), where=h > 0))
+        return found
 
     def _thickness_flux(self, at: Cells, axis: int) -> Array:
         """A plane with ghost cells, of what crosses each cell's east or north face."""

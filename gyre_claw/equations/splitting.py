@@ -59,7 +59,7 @@ def is_left_open(model: Model, scheme: Scheme) -> bool:
     return bool(is_open and layer.has_free_surface and is_distinct)
 
 
-def for_step(model: Model, scheme: Scheme, grid: Grid, dt: float) -> Scheme:
+def for_step(model: Model, scheme: Any, grid: Grid, dt: float) -> Any:
     """The scheme with that decided. It splits only a step that is too long to take whole."""
     if not (isinstance(scheme, LowDissipation) and is_left_open(model, scheme)):
         return scheme

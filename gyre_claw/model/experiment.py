@@ -28,13 +28,22 @@ from .schemes import Classic, Scheme, named_scheme
 class Experiment:
     """A run from t = 0 to `until`, in metres and seconds. Threads and folders are no part of it.
 
-    There is a frame `every` year by default, and one at the end. The time series has a sample
-    every `series_every`. Without `dt`, a safe step that divides these times is chosen. The run
-    begins at rest, from `initial`, or from a frame of the run in the folder `start_from`, which
-    is its last frame unless `start_frame` gives another.
-
-    `out_times` lists the times of frames, in place of one a year. `gauges` lists each (x, y) at
-    which the flow is logged every few steps. Means are accumulated over each `average_every`.
+    Args:
+        model: The physics.
+        scheme: The numerical method, or its name.
+        dx: The cells' size from west to east, in metres. It must divide the basin's width.
+        dy: Their size from south to north, in metres. By default it is `dx`.
+        dt: The time step, in seconds. By default a safe one is chosen, which divides the times.
+        until: The time at which the run ends, in seconds. There is always a frame then.
+        every: The time between frames, in seconds. By default it is a year.
+        series_every: The time between the samples of the time series, in seconds.
+        initial: The state to begin from, or its description. By default it is rest.
+        start_from: The folder of another run, on any grid, whose frame is the state to begin from.
+        start_frame: The number of that frame. By default it is the last.
+        floats: Floats that drift with the flow.
+        out_times: The times of frames in seconds, in place of one a year.
+        gauges: Each (x, y), in metres, at which the flow is logged every few steps.
+        average_every: The length in seconds of each window over which means are accumulated.
     """
 
     model: Model

@@ -30,12 +30,15 @@ def coefficient(
     kw_only: bool = False,
     required: bool = False,
 ) -> Any:
-    """Declare a field of a dataclass as a coefficient in these SI `units`, such as "m2/s".
+    """Declare a field of a dataclass as a coefficient. The field's name is its key in a TOML file.
 
-    Unless it is `required`, its default is zero.
-
-    The field's name is its key in a TOML file. `keyword` names it in formulas and for gradients,
-    and `noun` in messages, where that name would not do.
+    Args:
+        units: Its SI units, such as "m2/s". By default it has none.
+        keyword: Its name in formulas and for gradients, where the field's name would not do.
+        noun: Its name in messages, likewise.
+        may_be_field: Whether it may vary over the basin. A closure's may not.
+        kw_only: Whether it must be given by name.
+        required: Whether it must be given. Otherwise its default is zero.
     """
     declared = {"keyword": keyword, "noun": noun, "may_be_field": may_be_field}
     metadata = declared | {"dimension": dimension_in(units)}

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..diagnostics import derived, totals
-from ..engine.floats import PER_CELL, FloatBasin, add_sample, advect
+from ..engine.floats import PER_CELL, FloatBasin, add_sample, add_to_sample, advect
 from ..equations import sources
+from ..equations.rate import RightHandSide
 from ..equations.time_step import whole_steps
 from ..equations.walls import slip_in_cells
 from ..grid import Array, Grid
@@ -149,6 +150,8 @@ class Drift(Observer):
         self._grid, self._dt = grid, dt
         self._layer, self._dry = floats.layer, derived.dry_depth(model, floats.layer)
         self._float_basin = _float_basin(model, grid)
+        is_carried = any(each.formulas().thickness_flux for each in model.closures)
+        self._equations = RightHandSide(model, grid) if is_carried else None
         self._release = floats.positions(model, grid)
         self.width = 1 + self._release.size
         self._cell = np.array([[grid.dx], [grid.dy]])
@@ -171,6 +174,9 @@ class Drift(Observer):
         if self._dry:
             state = np.where(state[0] > self._dry, state, [[[self._dry]], [[0.0]], [[0.0]]])
         add_sample(faces, state, self._float_basin, float(grid.dx), float(grid.dy))
+        if self._equations is not None:
+            u, v = self._equations.closure_velocities(sample.state, self._layer)
+            add_to_sample(faces, self._float_basin, u / grid.dx, v / grid.dy)
         if step > self._step:
             advect(positions, faces, self._float_basin, float((step - self._step) * self._dt))
         if is_due:

@@ -62,11 +62,6 @@ class Equations:
                 "steady states and modes are those of the flow alone: give the model without its "
                 "tracers. A run with tracers can start from the result"
             )
-        if model.layer.outcrops:
-            raise InputError(
-                "steady states and modes need layers that cover the basin, because the rate has no "
-                "derivative where one vanishes: give the model without outcrops=True"
-            )
         self.model, self.grid = model, model.basin.grid(in_si("dx", dx), in_si("dy", dy))
         check_factor_memory(model, self.grid, with_modes)
         self._right = RightHandSide(model, self.grid)
@@ -77,6 +72,8 @@ class Equations:
         scales = np.ravel([model.layer.coupling.diagonal() ** -0.5, roots, roots], order="F")
         self._scales = scales * model.layer.depths[0] / scales[0]
         self.size = len(scales) * int(self.water.sum())
+        self._pinned, self._pins = np.zeros(self.size, bool), np.zeros(self.size)
+        self._start: Array | None = None
         self._random = np.random.default_rng(0)
         self._rough = self._roughness()
         self._require_constant_forcing()
@@ -96,6 +93,24 @@ class Equations:
         other = copy.copy(self)
         other.sparsity = self.sparsity
         other.model, other._right = model, RightHandSide(model, self.grid)
+        return other
+
+    def about(self, x: Array, may_flood: bool = False) -> "Equations":
+        """The same, with the cells that are dry at x held still, and held dry unless `may_flood`.
+
+        The rate has no derivative there. In its place, each of these values is drawn back to x.
+        """
+        if not self.model.layer.outcrops:
+            return self
+        is_dry = self.state(x)[::3] <= self.model.layer.dry_depths[:, None, None]
+        pinned = np.stack([is_dry & (not may_flood), is_dry, is_dry], axis=1)
+        other = copy.copy(self)
+        other.sparsity = self.sparsity
+        other._pinned, other._pins = self.packed(np.concatenate(pinned)) > 0, x
+        other._start = self.state(x)  # It decides which faces are thin.
+        volumes = self._volumes @ sparse.diags_array(1.0 - other._pinned)
+        sizes = np.sqrt((volumes**2).sum(axis=1))
+        other._volumes = (sparse.diags_array(1 / np.where(sizes, sizes, 1)) @ volumes)[sizes > 0]
         return other
 
     def _require_constant_forcing(self) -> None:
@@ -139,15 +154,21 @@ class Equations:
 
     @cached_property
     def sparsity(self) -> Sparsity:
-        return Sparsity(self.rate, self._rough, self.water, self._periodic)
+        flood = np.zeros_like(self.rest)  # A dry cell would hide its links.
+        flood[::3] = self.model.layer.outcrops * self.rest[::3].max()
+        return Sparsity(self.rate, self._rough + self.packed(flood), self.water, self._periodic)
 
     def rate(self, x: Array) -> Array:
-        """It is NaN where a layer has no depth."""
-        state = self.state(x)
-        if not state[::3].min() > 0:
+        """It is NaN if a layer that cannot outcrop has no depth."""
+        has_pins = self.model.layer.outcrops
+        state = self.state(np.where(self._pinned, self._pins, x) if has_pins else x)
+        if not (has_pins or state[::3].min() > 0):
             return np.full_like(x, np.nan)
         with np.errstate(all="ignore"):
-            return self.packed(self._right.rate(state, 0.0))
+            rate = self.packed(self._right.rate(state, 0.0, self._start))
+        if self._pinned.any():
+            rate[self._pinned] = self.fastest * (self._pins - x)[self._pinned]
+        return rate
 
     def packed(self, fields: Array) -> Array:
         return np.asarray(fields[:, self.water].T / self._scales).ravel()

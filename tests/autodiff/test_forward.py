@@ -234,7 +234,7 @@ def test_what_it_lacks_is_refused_by_name():
     blowing = gyre(wind=gc.FunctionWind(lambda x, y, t: (0.1, 0.0)))
     for message, call in {
         "colour": lambda: autodiff.Stepper(gyre(tracers=[gc.Tracer(form="colour")]), dx=DX),
-        "outcrop": lambda: autodiff.Stepper(gyre(layer=outcropping), dx=DX),
+        "outcrop": lambda: autodiff.Stepper(gyre(layer=outcropping), dx=DX, dtype="float32"),
         "dtype": lambda: autodiff.Stepper(gyre(), dx=DX, dtype="float16"),
         "unstable": lambda: autodiff.Stepper(gyre(), dx=DX, dt="1 d").advance(REST, 0, gc.DAY),
         "zonal": lambda: autodiff.Stepper(blowing, dx=DX).advance(REST, 0, DT, wind_stress=0.1),

@@ -47,7 +47,7 @@ def test_a_flux_of_thickness_takes_three_files_and_leaves_stored_runs_working():
         '    "errors":',
         '    "equations.diffusion": ("ThicknessDiffusion",),\n    "errors":',
     )
-    edit("config/settings.py", "Term: {}", 'Term: {"thickness-diffusion": ThicknessDiffusion}')
+    edit("config/settings.py", "Term: {", 'Term: {"thickness-diffusion": ThicknessDiffusion,')
     edit(
         "config/settings.py", "from ..errors", "from ..equations.diffusion import *\nfrom ..errors"
     )

@@ -49,6 +49,13 @@ tracers = [{ initial = "bottom.npy", layer = 1 }]
 drag = { linear = 1e-7, interfacial = 1e-4 }
 relaxation.rate = 1e-7
 """
+STANDARD_CLOSURES = """closures = [
+    { kind = "smagorinsky", c = 0.06, biharmonic = true },
+    { kind = "leith", c = 1 },
+    { kind = "zanna-bolton", c = 0.5, smoothing = 2 },
+    { kind = "gent-mcwilliams", diffusivity = "500 m2/s" },
+]
+"""
 ON_PETCLAW = """
 import numpy
 claw = setup(dx=125e3, dt=3600, days=5)
@@ -108,7 +115,8 @@ def test_ranks_give_the_serial_bits_where_layers_outcrop_over_a_bottom(gravity, 
     x, y = gyre().basin.grid(62.5e3).centres()
     np.save("coasts.npy", (x < 3e5 + 0.6 * y) & island((32, 16)))
     np.save("bottom.npy", 900 * hump(x, y + 4e5))  # It lies across the seam between the ranks.
-    Path("run.toml").write_text(LAYERS.replace("gravity = 0.1", f"gravity = {gravity}"))
+    settings = LAYERS + STANDARD_CLOSURES * (gravity == "9.81")
+    Path("run.toml").write_text(settings.replace("gravity = 0.1", f"gravity = {gravity}"))
     assert ("short steps" in cli("run run.toml --outdir one")) == (gravity == "9.81")
     done = on_ranks(2, "run run.toml --outdir many")
     assert done.returncode == 0, done.stderr

@@ -187,7 +187,6 @@ REFUSED = [
     (lambda: gyre(wind=gc.FunctionWind(lambda x, y, t: (0.1 * (t > 9e8), 0))), "constant in time"),
     (lambda: gyre(tendency=lambda flow: (1e-9 * np.sin(flow.t), 0.0)), "constant in time"),
     (lambda: gyre(tendency=lambda flow: (-1e-9 * flow.u.mean(), 0.0)), "no further than"),
-    (lambda: gyre(layer=gc.Layer(500, 0.03, outcrops=True)), "without outcrops=True"),
     (lambda: gyre(tracers=[gc.Tracer()]), "without its tracers"),
 ]
 
