@@ -106,6 +106,7 @@ GROUPS = {
         Option("series_every", "TIME", "time between samples of the time series", "series_every"),
         Option("out_times", "T,T,...", "the times of frames, in place of one a year", "out_times"),
         Option("average_every", "TIME", "accumulate means over windows this long", "average_every"),
+        Option("average_terms", None, "those means include the equations' terms", "average_terms"),
         Option("gauge", "X,Y", "log h, u and v at this place; may be repeated", "gauges"),
     ],
     "scheme": [

@@ -44,6 +44,8 @@ class Experiment:
         out_times: The times of frames in seconds, in place of one a year.
         gauges: Each (x, y), in metres, at which the flow is logged every few steps.
         average_every: The length in seconds of each window over which means are accumulated.
+        average_terms: Whether those means include each term of the equations. It needs
+            `low-dissipation`.
     """
 
     model: Model
@@ -61,6 +63,7 @@ class Experiment:
     out_times: Sequence[float] = ()
     gauges: Sequence[Sequence[float]] = ()
     average_every: float | None = None
+    average_terms: bool = False
 
     def __post_init__(self) -> None:
         require_instance("model", self.model, Model)
@@ -69,6 +72,7 @@ class Experiment:
         for name in ("dt", "every", "series_every", "average_every"):
             if getattr(self, name) is not None:
                 require_positive(name, getattr(self, name))
+        require_instance("average_terms", self.average_terms, bool)
         if self.start_frame is not None:
             require_count("start_frame", self.start_frame, least=0)
         if self.floats is not None:

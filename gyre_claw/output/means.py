@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import product
 
 import numpy as np
 import xarray as xr
@@ -10,7 +11,7 @@ from ..diagnostics.derived import DERIVED, STORED
 from ..grid import Array
 from .datasets import lazy_variable, run_dataset, with_dates
 from .logs import Log
-from .record import MEANS, MOMENTS
+from .record import MEANS, MOMENTS, TERM_MEAN
 from .stored import Source, StoredRun, as_run
 
 # The MOMENTS by name, each with the dimensions of h.
@@ -34,6 +35,8 @@ ATTRIBUTES = {
     name: (each := (STORED | DERIVED)[name]).attributes | {"long_name": f"mean {each.long_name}"}
     for name in ("h", "u", "v", *_LINEAR)
 } | {name: {"units": units, "long_name": words} for name, (_, units, words) in _EDDIES.items()}
+
+_RATES = {"dh_dt": "m s-1", "dhu_dt": "m2 s-2", "dhv_dt": "m2 s-2"}
 
 
 def statistic(run: StoredRun, name: str, moments: Moments) -> Array:
@@ -66,21 +69,37 @@ def open_means(folder: Source, dates: bool | str = False) -> xr.Dataset:
     """Means and eddy statistics on (time, y, x), with a record for each whole window so far.
 
     `time` is the middle of a window, and `start` and `end` are its ends in seconds. Several layers
-    add their dimension.
+    add their dimension. A run with `average_terms` also has each term's mean part of the rates,
+    such as `dhu_dt_pressure`.
+
+    Args:
+        folder: The run's folder, or its Controller.
+        dates: Whether `time` is in dates and not in seconds, as for `open_run`.
     """
     run = as_run(folder)
     log, length = run.log(MEANS), run.description["average_every"]
-    sizes = {"time": len(log.times)} | run.sizes()
+    terms = {name: run.log(name) for name in run.record.logs if name.startswith(TERM_MEAN)}
+    times = log.times[: min(len(each.times) for each in (log, *terms.values()))]
+    sizes = {"time": len(times)} | run.sizes()
 
     def read(name: str, window: int) -> Array:
         return statistic(run, name, read_moments(run, log, [window]))
+
+    def read_rate(term: Log, component: int, window: int) -> Array:
+        planes = term.read(window).reshape(-1, len(_RATES), *run.grid.shape)[:, component]
+        return planes if len(run.layers) > 1 else planes[0]
 
     fields = {
         name: lazy_variable(sizes, partial(read, name), attributes)
         for name, attributes in ATTRIBUTES.items()
     }
+    for (name, term), (n, rate) in product(terms.items(), enumerate(_RATES)):
+        name = name.removeprefix(TERM_MEAN)
+        words = f"mean {rate.replace('_', '/')} by {name.replace('_', ' ')}"
+        attributes = {"units": _RATES[rate], "long_name": words}
+        fields[f"{rate}_{name}"] = lazy_variable(sizes, partial(read_rate, term, n), attributes)
     ends = {
-        name: ("time", times, {"units": "s", "long_name": f"{name} of the window"})
-        for name, times in (("start", log.times - length), ("end", log.times))
+        name: ("time", each, {"units": "s", "long_name": f"{name} of the window"})
+        for name, each in (("start", times - length), ("end", times))
     }
-    return with_dates(run_dataset(run, fields, **ends), log.times - length / 2, dates)
+    return with_dates(run_dataset(run, fields, **ends), times - length / 2, dates)

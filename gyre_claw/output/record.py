@@ -14,10 +14,11 @@ from ..errors import InputError
 from ..grid import Grid
 from .releases import Release, release_that_began
 
-FORMAT = 3
+FORMAT = 4
 FORMAT_KEY = "gyre_claw_format"
 RECORD_NAME, EXPERIMENT_NAME, WATER_NAME = "run.json", "run.toml", "water.npy"
 SERIES, FLOATS, GAUGES, MEANS = "series", "floats", "gauges", "means"  # The logs.
+TERM_MEAN = "mean_"  # With a term's name after it, the log of that term's means.
 # The planes in a row of the means: three means, and then the covariances of these pairs.
 MOMENTS = ("h", "u", "v", "hh", "uu", "vv", "uv", "hu", "hv")
 TRAJECTORIES_NAME = "floats.nc"

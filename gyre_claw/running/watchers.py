@@ -26,7 +26,7 @@ from .planning import Schedule
 # The most steps and radians between samples of the means. At π, the square of an inertial
 # oscillation would be caught in the same phase each time.
 _SPARSEST = 32, 0.9 * np.pi
-_FEWEST_SAMPLES = 15  # In a window of the means, if it has that many steps.
+FEWEST_SAMPLES = 15  # In a window of the means, if it has that many steps.
 
 
 class PatchObserver(Observer):
@@ -121,7 +121,7 @@ class Means(PatchObserver):
         self._length, grid = experiment.average_every, experiment.grid
         self.steps_per_row = self._window = whole_steps(self._length, schedule.dt, "average_every")
         most = most_steps_between_samples(experiment.model, grid, schedule.dt, *_SPARSEST)
-        self._spacing = max(1, min(most, self._window // _FEWEST_SAMPLES))
+        self._spacing = max(1, min(most, self._window // FEWEST_SAMPLES))
         self._layers = experiment.model.layer.count
         self.width = 1 + len(MOMENTS) * self._layers * grid.nx * grid.ny
         self.memory = (3 + len(MOMENTS)) * self._layers * grid.nx * grid.ny

@@ -1,7 +1,7 @@
 """What an earlier release stored opens whole and can be resumed, whatever has been added since.
 
 Each format's folder in tests/stored holds the same experiment, with gauges and means from format 3
-on. The folder `layers` has what else format 3 can hold. The folders `branch` and `branch_2` are
+on. The folder `terms` has what format 4 adds, and `layers` has what else format 3 can hold. The folders `branch` and `branch_2` are
 half of a branch in each of its formats. Never write one again.
 """
 
@@ -80,6 +80,16 @@ def test_a_run_with_layers_opens_whole_resumes_and_repeats(cli):
     for opener in (gc.open_run, gc.open_floats, gc.open_means):
         again = opener("again")
         assert opener("old").sel(time=again.time).sizes == again.sizes
+
+
+def test_a_run_with_means_of_its_terms_opens_whole_resumes_and_repeats(cli):
+    shutil.copytree(ROOT / "tests/stored/terms", "old")
+    means = gc.open_means("old")
+    stress = -0.11 * np.cos(2 * np.pi * means.y / 2e6)
+    np.testing.assert_allclose(means.dhu_dt_wind, means.h * stress / (1000 * 500), rtol=1e-4)
+    cli("run old/run.toml --outdir again --until 6d")
+    cli("run --resume --outdir old --until 6d")
+    xr.testing.assert_allclose(gc.open_means("old"), gc.open_means("again"), rtol=1e-7, atol=1e-13)
 
 
 def test_a_later_format_is_refused(old):

@@ -1,4 +1,4 @@
-"""The five scripts that use gradients, at small sizes."""
+"""The scripts that use gradients, at small sizes."""
 
 import os
 import runpy
@@ -77,3 +77,13 @@ def test_the_closure_learns_and_then_runs_from_the_command_line(cli):
     assert learned < 0.95 * min(given, tuned)
     cli("run _output_closure/learned.toml --until 2d")
     assert gc.open_series("_output").tendency_work[-1] != 0
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("quick_compiling")
+def test_the_study_of_closures_fits_and_scores_one(capsys):
+    sizes = {"degrees": (2, 1), "until": 200 * DAY, "spin_up": 10 * DAY, "lead": DAY}
+    scores = run("eddy_closures", closures=["gent-mcwilliams"], forecasts=1, iterations=1, **sizes)
+    assert scores.measure.size == 4 and np.isfinite(scores).all() and (scores < 1).all()
+    assert abs(scores.sel(closure="gent-mcwilliams")).min() > 0
+    assert "Fitted gent-mcwilliams" in capsys.readouterr().out
