@@ -4,7 +4,7 @@
 2. Fit each closure's coefficient by gradient, so that coarse forecasts follow the finest run.
 3. Run each on the coarsest grid, with its usual and its fitted coefficient, and score its climate.
 
-A run's climate is its last `until` / 2. The finest run begins from the middle of the one before it,
+A run's climate is its last `window`. The finest run begins from the middle of the one before it,
 and the fit sees only its first `spin_up`, which is no part of its climate. The study takes about
 an hour of CPU time, and goes on from where it was stopped. It needs pip install '.[autodiff]'.
 
@@ -51,19 +51,19 @@ def experiment(degrees: float, until: float, shares: dict | None = None) -> gc.E
     return mom6_gyre.experiment(degrees, model=model, **times)
 
 
-def ladder(degrees: list[float], until: float, spin_up: float) -> dict[str, gc.Experiment]:
+def ladder(degrees: list[float], until: float, finest_until: float) -> dict[str, gc.Experiment]:
     runs = {f"degrees_{each:g}": experiment(each, until) for each in degrees}
     *_, before, finest = runs
-    shorter = {"until": spin_up + until / 2, "start_from": before, "start_frame": 100}
+    shorter = {"until": finest_until, "start_from": before, "start_frame": 100}
     return runs | {finest: replace(runs[finest], **shorter)}
 
 
-def climate(records: xr.Dataset, span: float) -> xr.Dataset:
-    return records.sel(time=records.time > records.time[-1] - span)
+def climate(records: xr.Dataset, window: float) -> xr.Dataset:
+    return records.sel(time=records.time > records.time[-1] - window)
 
 
-def energies(folder: Path, span: float) -> list[float]:
-    means = climate(gc.open_series(folder), span).mean()
+def energies(folder: Path, window: float) -> list[float]:
+    means = climate(gc.open_series(folder), window).mean()
     return [float(means[name]) / 1e15 for name in ("kinetic_energy", "potential_energy")]
 
 
@@ -104,13 +104,15 @@ def fit(names: list[str], fine: xr.Dataset, degrees: list[float], lead: float, s
     return fitted
 
 
-def draw(folders: dict[str, Path], span: float, scores: xr.DataArray, file: Path) -> None:
+def draw(folders: dict[str, Path], window: float, scores: xr.DataArray, file: Path) -> None:
     with style.paper_style():
         figure = style.new_figure(10, 7)
         top, bottom = figure.subfigures(2, 1, height_ratios=[3, 4])
         best = str(scores.sel(measure="surface_height").idxmax().item())
         maps = {name: gc.open_means(folders[name]) for name in ("no closure", best, "fine")}
-        heights = [climate(m, span).height_anomaly.sum("layer").mean("time") for m in maps.values()]
+        heights = [
+            climate(m, window).height_anomaly.sum("layer").mean("time") for m in maps.values()
+        ]
         top_axes, most = top.subplots(1, 3, sharey=True), max(abs(h).max() for h in heights)
         for ax, name, h in zip(top_axes, maps, heights, strict=True):
             colours = {"cmap": "RdBu_r", "vmin": -most, "vmax": most}
@@ -120,7 +122,7 @@ def draw(folders: dict[str, Path], span: float, scores: xr.DataArray, file: Path
         top.colorbar(image, ax=top_axes, label="Mean surface height (m)")
         spectra, table = bottom.subplots(1, 2)
         for name, folder in folders.items():
-            run = climate(gc.open_run(folder), span)
+            run = climate(gc.open_run(folder), window)
             spectrum = (
                 gc.isotropic_spectrum(run.u.sel(layer=0), run.v.sel(layer=0)).mean("time") / 2
             )
@@ -143,23 +145,26 @@ def main(
     degrees: tuple[float, ...] = (1 / 2, 1 / 4, 1 / 8),
     until: float = 20 * gc.YEAR,
     spin_up: float = 2 * gc.YEAR,
+    window: float = 5 * gc.YEAR,
     closures: tuple[str, ...] = tuple(CLOSURES),
     lead: float = 10 * gc.DAY,
     forecasts: int = 6,
     iterations: int = 3,
     outdir: Path = Path("_output_eddy_closures"),
 ) -> xr.DataArray:
-    degrees, span = sorted(set(degrees), reverse=True), until / 2
+    degrees = sorted(set(degrees), reverse=True)
     if len(degrees) < 2 or not closures or set(closures) - set(CLOSURES):
         raise gc.InputError(f"give two or more degrees, and closures from {', '.join(CLOSURES)}")
     if not 0 < lead < spin_up / 2 or min(forecasts, iterations) < 1:
         raise gc.InputError("give a lead under half of spin_up, and some forecasts and iterations")
-    grids = run_experiments(ladder(degrees, until, spin_up), outdir)
+    if not until / 20 <= window <= until:
+        raise gc.InputError("the window must be from a twentieth of until to all of it")
+    grids = run_experiments(ladder(degrees, until, spin_up + window), outdir)
     print("Cells     Kinetic energy (published)   Potential energy (published), in 1e15 J")
     for size, outcome in zip(degrees, (grids[f"degrees_{d:g}"] for d in degrees), strict=True):
         if outcome.failure:
             raise gc.FlowError(outcome.failure)
-        pairs = zip(energies(outcome.folder, span), PUBLISHED.get(size, "--"), strict=True)
+        pairs = zip(energies(outcome.folder, window), PUBLISHED.get(size, "--"), strict=True)
         print(f"{size:<6g}°", *(f"{ours:17.1f} ({theirs})".ljust(29) for ours, theirs in pairs))
     print("The published 1/64° run has {} and {}.".format(*PUBLISHED[1 / 64]))
 
@@ -174,17 +179,17 @@ def main(
     names = {label: "{}_{:g}".format(*next(iter(s.items()))) for label, s in shares.items()}
     runs = {names[label]: experiment(degrees[0], until, s) for label, s in shares.items()}
     outcomes, folders = run_experiments(runs, outdir), {"fine": fine, "no closure": coarse}
-    references, scores = [climate(gc.open_run(each), span) for each in (fine, coarse)], {}
+    references, scores = [climate(gc.open_run(each), window) for each in (fine, coarse)], {}
     for label in sorted(shares):
         folder, _, failure = outcomes[names[label]]
         if failure:
             print(f"{label} has no score. {failure}")
             continue
         folders[label] = folder
-        scores[label] = gc.climate_scores(climate(gc.open_run(folder), span), *references).score
+        scores[label] = gc.climate_scores(climate(gc.open_run(folder), window), *references).score
     table = xr.concat(scores.values(), xr.Variable("closure", list(scores)))
     print(table.to_pandas().round(2).to_string())
-    draw(folders, span, table, outdir / "eddy_closures.png")
+    draw(folders, window, table, outdir / "eddy_closures.png")
     print(f"Wrote {outdir / 'eddy_closures.png'}")
     return table
 

@@ -1,8 +1,8 @@
 """What an earlier release stored opens whole and can be resumed, whatever has been added since.
 
 Each format's folder in tests/stored holds the same experiment, with gauges and means from format 3
-on. The folder `terms` has what format 4 adds, and `layers` has what else format 3 can hold. The folders `branch` and `branch_2` are
-half of a branch in each of its formats. Never write one again.
+on. The folder `layers` has what else format 3 can hold, and `terms` what format 4 adds. The folders
+`branch` and `branch_2` are half of a branch in each of its formats. Never write one again.
 """
 
 import json

@@ -82,7 +82,8 @@ def test_the_closure_learns_and_then_runs_from_the_command_line(cli):
 @pytest.mark.slow
 @pytest.mark.usefixtures("quick_compiling")
 def test_the_study_of_closures_fits_and_scores_one(capsys):
-    sizes = {"degrees": (2, 1), "until": 200 * DAY, "spin_up": 10 * DAY, "lead": DAY}
+    sizes = {"degrees": (2, 1), "until": 200 * DAY, "spin_up": 4 * DAY, "window": 20 * DAY}
+    sizes["lead"] = DAY / 2
     scores = run("eddy_closures", closures=["gent-mcwilliams"], forecasts=1, iterations=1, **sizes)
     assert scores.measure.size == 4 and np.isfinite(scores).all() and (scores < 1).all()
     assert abs(scores.sel(closure="gent-mcwilliams")).min() > 0
