@@ -34,8 +34,6 @@ def coarse_grain(
 ) -> xr.Dataset:
     """The means over coarser cells of a run's frames, or of a state or an ensemble.
 
-    A run is its folder, its Controller or any frames of its Dataset. Arrays need their model.
-
     Each of h, hu, hv and hC is averaged over the water in a cell. Weighted by `water_fraction`,
     their totals are therefore kept. `state` holds them as one array, from which a run can start.
 
@@ -43,6 +41,13 @@ def coarse_grain(
     end, a cell in which an interface meets the floor at rest passes some water to the layers above.
     It keeps its total depth and each layer's velocity and concentrations, but not each layer's
     totals. All other cells keep those too, and so does every cell of a single layer.
+
+    Args:
+        fine: A state, an ensemble, or a run as its folder, its Controller or any frames of its
+            Dataset.
+        model: The model of a state or an ensemble. A run needs none.
+        dx: The width of a coarse cell, in m.
+        dy: The length of a coarse cell from south to north, in m. By default it is `dx`.
     """
     source = _Source(fine, model, dx, dy)
     model = source.model
@@ -76,7 +81,15 @@ def subgrid_forcing(
     """The coarse-grained `rate` of a state or a run, less the `rate` of its coarse-grained state.
 
     With it added, the coarse equations would follow the fine flow. `du_dt`, `dv_dt` and `dh_dt` are
-    what a `tendency` would have to return for that. `t` is a state's time, which is 0 by default.
+    what a `tendency` would have to return for that.
+
+    Args:
+        fine: A state, an ensemble or a run, as for `coarse_grain`.
+        model: Its model.
+        dx: The width of a coarse cell, in m.
+        dy: The length of a coarse cell from south to north, in m. By default it is `dx`.
+        t: The time of a state or an ensemble, in s. It is 0 by default. A run's frames have their
+            own times.
     """
     require_instance("model", model, Model)
     source = _Source(fine, model, dx, dy)

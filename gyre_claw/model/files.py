@@ -19,15 +19,19 @@ NETCDF_SUFFIXES = (".nc", ".nc4", ".cdf", ".netcdf")
 class NetCDFField:
     """A variable of a NetCDF file, for a mask, a bottom or any other field.
 
-    `variable` is needed if the file has several. The others are for a file that does not say what
-    it means: `water` is the value that marks water in a mask, and `positive` is "up" for an
-    elevation or "down" for a depth. For a bottom that is measured from the sea's surface,
-    `sea_level` is the height of that surface above the basin's flat level. `units` replace the
-    file's own.
-
-    With `average`, a finer file is averaged over the water in each cell, and not sampled.
-    `remove_lakes` makes land of all but the largest body of water. A bottom that has a `sea_level`
-    may be deepened to a `least_depth`, and smoothed to a `greatest_slope`, which is rise over run.
+    Args:
+        path: The file.
+        variable: The variable's name. It is needed if the file has several.
+        water: The value that marks water in a mask, if the file does not say.
+        positive: "up" for an elevation or "down" for a depth, if the file does not say.
+        sea_level: For a bottom that is measured from the sea's surface, the height of that surface
+            above the basin's flat level, in m.
+        units: The variable's units, such as "km", in place of the file's own.
+        average: Whether a finer file is averaged over the water in each cell, and not sampled.
+        least_depth: The depth to which shallower water is deepened, in m. It is for a bottom that
+            has a `sea_level`.
+        greatest_slope: The slope to which a steeper bottom is smoothed, as rise over run.
+        remove_lakes: Whether a mask makes land of all but its largest body of water.
     """
 
     path: str | os.PathLike[str]

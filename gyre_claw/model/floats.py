@@ -19,11 +19,16 @@ _MOST = 2**31 - 1  # floats.nc numbers them in 32 bits.
 @readable
 @dataclass(frozen=True)
 class Floats:
-    """`count` floats scattered over the water by `seed`, or one at each `x` and `y`, in metres.
+    """Floats that drift with the flow. Give either a `count`, or both `x` and `y`.
 
-    Their positions are stored at the multiples of `every`, which the time step must divide. By
-    default they are stored about once a day, and at each frame. They drift in one `layer`, counted
-    from 0 at the top.
+    Args:
+        count: How many to scatter over the water at random.
+        seed: The seed that decides where those start.
+        x: Each float's distance from the western edge at the start, in m.
+        y: Each float's distance from the southern edge at the start, in m.
+        every: The time between stored positions, in s. The time step must divide it. By default
+            they are stored about once a day, and at each frame.
+        layer: The layer that carries them, counted from 0 at the top.
     """
 
     count: int | None = None

@@ -16,10 +16,17 @@ from .slopes import extended, gradient
 @readable
 @dataclass(frozen=True)
 class InitialState:
-    """Depth and velocity, each a number, a (y, x) array, a function of (x, y) or a NetCDF file.
+    """The flow from which a run starts. By default the layers are level and at rest.
 
-    With several layers, each may be a list from the top. By default the layers are level and at
-    rest. With `geostrophic`, the flow that balances their slopes is added to u and v.
+    Each of h, u and v is a field: a number, a (y, x) array, a function of (x, y) or a NetCDF file.
+    With several layers, each may be a list from the top, with a field or None for each layer.
+
+    Args:
+        h: The thickness, in m.
+        u: The eastward velocity, in m/s.
+        v: The northward velocity, in m/s.
+        geostrophic: Whether to add to u and v the flow that balances the slopes of h. That needs a
+            Coriolis parameter that is nowhere zero.
     """
 
     h: LayeredField | None = None

@@ -125,10 +125,16 @@ class Stratification:
 @readable
 @dataclass(frozen=True)
 class Layer(Stratification):
-    """One moving layer: its depth at rest, its reduced gravity and its density.
+    """One moving layer, over a resting abyss or on a floor.
 
-    With `outcrops`, it may thin to nothing and come back. It then counts as thin under `thin`
-    metres: by default 10 m, or 5% of its depth if that is less.
+    Args:
+        depth: Its thickness at rest, in m.
+        reduced_gravity: The gravity that acts on its interface, in m/s². For water under air, give
+            the true gravity.
+        density: Its density, in kg/m³.
+        outcrops: Whether it may thin to nothing and come back.
+        thin: With `outcrops`, the thickness under which it counts as thin, in m. By default that is
+            10 m, or 5% of its depth if that is less.
     """
 
     depth: float
@@ -156,11 +162,18 @@ class Layer(Stratification):
 @readable
 @dataclass(frozen=True)
 class Layers(Stratification):
-    """Layers from the top. Each reduced gravity belongs to the interface under its layer.
+    """Several moving layers, over a resting abyss or between a free surface and a floor.
 
-    Over a resting abyss, n layers have n of them. With a `surface_gravity` they have n - 1, and lie
-    between a free surface and a floor. With `outcrops`, each may thin to nothing and come back.
-    `thin` is then as for a `Layer`, and may also be a list.
+    Args:
+        depths: Each layer's thickness at rest, from the top, in m.
+        reduced_gravities: That of the interface under each layer, in m/s². Over an abyss, n layers
+            have n of them. Over a floor they have n - 1.
+        surface_gravity: The gravity at the free surface, in m/s². With it the layers lie on a
+            floor, and without it on an abyss.
+        density: The reference density of all the layers, in kg/m³.
+        outcrops: Whether each layer may thin to nothing and come back.
+        thin: With `outcrops`, the thickness under which a layer counts as thin, in m, or a list
+            with one for each. By default it is 10 m, or 5% of the layer's depth if that is less.
     """
 
     depths: Sequence[float]

@@ -47,7 +47,12 @@ _TAKEN_NAMES = frozenset(
 @readable
 @dataclass(frozen=True)
 class BetaPlane:
-    """The Coriolis parameter f0 + beta * y, with y = 0 at the southern edge."""
+    """The Coriolis parameter f0 + beta * y, with y = 0 at the southern edge.
+
+    Args:
+        f0: Its value at the southern edge, in 1/s.
+        beta: Its northward gradient, in 1/(m s).
+    """
 
     f0: float = 0.0
     beta: float = 0.0
@@ -58,7 +63,11 @@ class BetaPlane:
 
     @classmethod
     def of(cls, basin: Basin) -> "BetaPlane":
-        """The plane that touches the Earth at the middle of a basin that has a latitude."""
+        """The plane that touches the Earth at the middle of a basin.
+
+        Args:
+            basin: A basin that has a longitude and a latitude.
+        """
         if basin.corner is None:
             raise InputError("the basin needs a longitude and a latitude to give its beta plane")
         middle = math.radians(middle_latitude(basin.corner, basin.length))
@@ -74,9 +83,13 @@ class BetaPlane:
 class Drag:
     """The deepest layer slows by (linear + (bottom + quadratic * |u|) / h) * u.
 
-    `linear` is in 1/s, `bottom` is in m/s, and `quadratic` has no units. Each may be a field.
-    Between two layers, the stress over density is `interfacial`, in m/s, times the difference of
-    their velocities.
+    Args:
+        linear: The rate at which the flow decays, in 1/s. It may be a field.
+        quadratic: The drag coefficient, which has no units. It may be a field.
+        interfacial: The friction between two layers, in m/s. Their stress over density is this
+            times the difference of their velocities.
+        bottom: The friction on the floor, in m/s. The stress over density is this times the
+            velocity. It may be a field.
     """
 
     linear: Field = coefficient("1/s", keyword="drag", noun="linear drag", may_be_field=True)
@@ -91,12 +104,19 @@ class Drag:
 @readable
 @dataclass(frozen=True)
 class Tracer:
-    """A passive concentration C, with a diffusivity (m²/s), a decay rate (1/s) and a source (C/s).
+    """A passive concentration C, in any units.
 
-    The "conserved" form carries hC. The "colour" form is the paper's: it carries C, and its total
-    drifts. `layer` is the one that carries it, counted from 0 at the top. `inflow` is the
-    concentration of any water that a sponge or a source adds, which otherwise has that of the water
-    around it. The decay rate, the source and the inflow may each be a field.
+    Args:
+        name: Its name in the output: a letter, and then letters, digits or underscores.
+        initial: C at the start, as a field.
+        diffusivity: Its diffusivity, in m²/s.
+        decay: Its rate of decay, in 1/s. It may be a field.
+        source: The rate at which C grows, in its own units per second. It may be a field.
+        form: "conserved" carries hC. "colour" is the paper's form, which carries C and lets its
+            total drift.
+        layer: The layer that carries it, counted from 0 at the top.
+        inflow: C in any water that a sponge or a source adds, as a field. Without it, that water
+            has the concentration of the water around it.
     """
 
     name: str = "tracer"
@@ -139,15 +159,28 @@ class Tracer:
 @readable
 @dataclass(frozen=True)
 class Model:
-    """Everything that is solved.
+    """All of the physics: what is solved, on whatever grid and by whatever scheme.
 
-    `viscosity` is in m²/s, and may be a field. `biharmonic_viscosity` is in m⁴/s. `tendency(flow)`
-    may return an extra (du/dt, dv/dt) or (du/dt, dv/dt, dh/dt). It is called in every Runge-Kutta
-    stage, unless it is a `Closure` that asks otherwise, and must be pure. `closures` lists any
-    further terms, which are compiled into the kernels.
+    A number is in SI units, and text may carry a unit, as in "20 km". A field is a number, a (y, x)
+    array, a function of (x, y) in m, or a NetCDF file.
 
-    The `viscous_form` "paper" is h ν∇²u, and "conservative" is ∇·(hν∇u). The default is the second
-    with a bottom or outcrops, and otherwise the first.
+    Args:
+        basin: The basin, with its coasts and its bottom.
+        layer: The moving `Layer`, or several `Layers`.
+        coriolis: The rotation. By default there is none.
+        wind: The wind on the top layer, such as a `DoubleGyreWind`, or None.
+        viscosity: The horizontal viscosity ν, in m²/s. It may be a field.
+        biharmonic_viscosity: The coefficient of -∇⁴u, in m⁴/s.
+        drag: The friction on the floor and between layers. By default there is none.
+        tendency: A pure function of a `Flow` that returns a further (du/dt, dv/dt) in m/s², and
+            perhaps dh/dt in m/s as a third. It is called in every Runge-Kutta stage, unless it is a
+            `Closure` that asks otherwise.
+        tracers: A list of `Tracer`.
+        relaxation: A sponge, or None.
+        closures: A list of further terms, such as `Smagorinsky`. They are compiled into the
+            kernels, and add up.
+        viscous_form: "paper" is h ν∇²u, and "conservative" is ∇·(hν∇u). The default is the second
+            with a bottom or outcrops, and otherwise the first.
     """
 
     basin: Basin

@@ -20,10 +20,18 @@ from .winds import Records
 @readable
 @dataclass(frozen=True)
 class NetCDFRecords:
-    """A target of a `Relaxation`. It is interpolated linearly in space and time.
+    """A target of a `Relaxation`, from a file. It is interpolated linearly in space and time.
 
-    `variable` is needed if the file has several. `period`, `start`, `units`, `time_units` and
-    `checksum` are as for a `NetCDFWind`.
+    Args:
+        path: The NetCDF file.
+        variable: The variable's name. It is needed if the file has several.
+        period: The time after which the records repeat, in s. Without it they must cover the whole
+            run.
+        start: The date at t = 0, such as "2001-03-01", if the records are dated. By default it is
+            the first record's.
+        time_units: The units of the times, such as "days", if the file does not say.
+        units: The variable's units, such as "cm", in place of the file's own.
+        checksum: Leave this out. It is filled in and saved with a run, which knows the file by it.
     """
 
     path: str | os.PathLike[str]

@@ -21,12 +21,20 @@ _TARGET_NAMES = ("h", "u", "v")
 @readable
 @dataclass(frozen=True)
 class Relaxation:
-    """Draws those of h, u and v that are given towards them, at a `rate` in 1/s.
+    """A sponge, which draws those of h, u and v that are given towards them.
 
-    If none is given, all three are drawn towards rest. With several layers each may be a list from
-    the top, in which None leaves a layer free. A target may change in time, as a function of
-    (x, y, t) or as `NetCDFRecords`. Water that is added has the velocity of the water that is
-    there, and its concentrations too, unless a tracer has an `inflow`.
+    If none is given, all three are drawn towards rest. Each argument is a field or, with several
+    layers, a list from the top in which None leaves a layer free. A target may also change in time,
+    as a function of (x, y, t) or as `NetCDFRecords`.
+
+    Water that is added has the velocity of the water that is there, and its concentrations too,
+    unless a tracer has an `inflow`.
+
+    Args:
+        rate: How fast the flow is drawn, in 1/s.
+        h: The target of the thickness, in m.
+        u: The target of the eastward velocity, in m/s.
+        v: The target of the northward velocity, in m/s.
     """
 
     rate: LayeredField

@@ -125,8 +125,14 @@ class Scheme:
 class Classic(Scheme):
     """Kuang and Lee's fractional steps: wave propagation, then the source terms.
 
-    `walls="paper"` is the paper's literal ghost-cell rule, which leaks. The two kernels give the
-    same flow to round-off.
+    Args:
+        limiter: The limiter of the waves: "none", "minmod", "superbee", "vanleer" or "mc".
+        splitting: "strang" takes half a step of the waves on either side of the source terms, and
+            "godunov" takes a whole step before them.
+        walls: "conservative" lets no water through. "paper" is the paper's literal rule for ghost
+            cells, which leaks.
+        kernel: "fast" is our compiled loops, and "pyclaw" is PyClaw's Fortran driver. The two give
+            the same flow to round-off.
     """
 
     limiter: str = "mc"
@@ -168,8 +174,11 @@ class Classic(Scheme):
 class LowDissipation(Scheme):
     """Fifth-order upwind fluxes at low Froude number, by the method of lines.
 
-    It is for smooth flow, and stops at a bore. With `split`, the surface wave takes short steps of
-    its own, and the step is set by the internal waves and the flow. None splits where that pays.
+    It is for smooth flow, and stops at a bore.
+
+    Args:
+        split: Whether the surface wave takes short steps of its own, so that the internal waves and
+            the flow set the time step. None splits where that pays.
     """
 
     split: bool | None = None
@@ -232,7 +241,13 @@ SCHEMES = {scheme.name: type(scheme) for scheme in VARIANTS}
 
 
 def named_scheme(scheme: str | Scheme, **settings: Any) -> Scheme:
-    """The scheme that `--scheme` would choose, with those of the settings that are not None."""
+    """The scheme that `--scheme` would choose.
+
+    Args:
+        scheme: "classic", "low-dissipation", "sharpclaw" or "mpdata", or a scheme to vary.
+        **settings: Arguments of that scheme's class, such as `limiter`. Any that is None is left as
+            it is.
+    """
     if not isinstance(scheme, Scheme):
         require_choice("scheme", name := plain_word(scheme), SCHEMES)
         scheme = SCHEMES[name]()

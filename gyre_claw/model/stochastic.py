@@ -27,14 +27,22 @@ _REACH = 4
 @readable
 @dataclass(frozen=True)
 class StochasticWind(Wind):
-    """A `mean` wind, or none, plus Gaussian noise in each component of the stress.
+    """A mean wind, or none, plus Gaussian noise in each component of the stress.
 
-    `noise` is the standard deviation in N/m². The correlation over a distance r and a time s is
-    exp(-(r / correlation_length)² - (s / correlation_time)²).
+    The noise's correlation over a distance r and a time s is exp(-(r / correlation_length)² - (s /
+    correlation_time)²). It is a function of place and time that `seed` and `member` fix. So a run
+    resumes with the same bits, and meets the same weather on any grid and with any step.
 
-    The stress is a function of place and time that `seed` and `member` fix. So a run resumes with
-    the same bits, and meets the same weather on any grid and with any step. In an ensemble, each
-    state has the wind of the next `member`.
+    Args:
+        mean: Any other wind, or None.
+        noise: The noise's standard deviation, in N/m².
+        correlation_time: The time over which its correlation falls to 1/e, in s.
+        correlation_length: The distance over which it does so, in m. It must be at least a cell.
+        seed: The seed of the random numbers.
+        member: Which of that seed's independent winds this is. In an ensemble, each state has the
+            wind of the next member.
+        over: What the stress accelerates. "mean-depth" is the thickness at rest, as in the paper,
+            and "local-depth" is the present thickness. It must be the same as the mean wind's.
     """
 
     mean: Wind | None = None

@@ -18,16 +18,24 @@ from .winds import Records, StressSampler, Wind
 class NetCDFWind(Wind):
     """Stress, or 10 m wind, from a NetCDF file. It is interpolated linearly in space and time.
 
-    With a `period`, the records repeat. If they are dated, t = 0 is the date `start`, such as
-    "2001-03-01", or else the first record. A 10 m wind U gives the stress 1.22 C |U| U, where C is
-    the `drag_coefficient`, 1.3e-3 by default.
-
-    The others say what a file may not: `eastward` and `northward` name its variables, `positive`
-    is "down" for a stress on the sea or "up" for one on the air, `units` are those of its values
-    and `time_units` those of its times, and `accumulated_over` is the time over which each record
-    sums the stress.
-
-    `checksum` is filled in and saved with a run, which knows the file by it.
+    Args:
+        path: The file.
+        eastward: The name of the eastward variable, if it is not one of the usual names.
+        northward: The same for the northward variable.
+        period: The time after which the records repeat, in s. Without it they must cover the whole
+            run.
+        start: The date at t = 0, such as "2001-03-01", if the records are dated. By default it is
+            the first record's.
+        checksum: Leave this out. It is filled in and saved with a run, which knows the file by it.
+        positive: "down" for a stress on the sea or "up" for one on the air, if the file does not
+            say.
+        time_units: The units of the times, such as "days", if the file does not say.
+        accumulated_over: The time over which each record sums the stress, in s, if it does.
+        drag_coefficient: The C by which a 10 m wind U gives the stress 1.22 kg/m³ × C |U| U. It has
+            no units, and is 1.3e-3 by default.
+        units: The units of the values, such as "dyn/cm2", in place of the file's own.
+        over: What the stress accelerates. "mean-depth" is the thickness at rest, as in the paper,
+            and "local-depth" is the present thickness.
     """
 
     path: str | os.PathLike[str]

@@ -104,7 +104,17 @@ class ZonalWind(Wind):
 @readable
 @dataclass(frozen=True)
 class SingleGyreWind(ZonalWind):
-    """-stress * cos(πy/L), times 1 + seasonal * sin(2πt/period)."""
+    """A zonal wind that drives one clockwise gyre.
+
+    In a basin of length L, it is -stress * cos(πy/L), times 1 + seasonal * sin(2πt/period).
+
+    Args:
+        stress: The amplitude of the eastward stress, in N/m².
+        seasonal: The share by which the stress swings over each period.
+        period: The period of that swing, in s. By default it is a year.
+        over: What the stress accelerates. "mean-depth" is the thickness at rest, as in the paper,
+            and "local-depth" is the present thickness.
+    """
 
     def shape(self, northing: Array) -> Array:
         return -np.cos(np.pi * northing)
@@ -113,10 +123,21 @@ class SingleGyreWind(ZonalWind):
 @readable
 @dataclass(frozen=True)
 class DoubleGyreWind(ZonalWind):
-    """-stress * (cos(2πy/L) + asymmetry * cos(πy/L)), times 1 + seasonal * sin(2πt/period).
+    """The paper's zonal wind, which drives two gyres.
 
-    A positive asymmetry strengthens the southern gyre. An `offset` adds that share of the stress
-    to the whole profile, so with 1 the wind is nowhere westward.
+    In a basin of length L, it is stress * (offset - cos(2πy/L) - asymmetry * cos(πy/L)), times 1 +
+    seasonal * sin(2πt/period).
+
+    Args:
+        stress: The amplitude of the eastward stress, in N/m².
+        seasonal: The share by which the stress swings over each period.
+        period: The period of that swing, in s. By default it is a year.
+        asymmetry: The share of a single gyre's wind that is added. If it is positive, it
+            strengthens the southern gyre.
+        offset: The share of the stress that is added everywhere. With 1, the wind is nowhere
+            westward.
+        over: What the stress accelerates. "mean-depth" is the thickness at rest, as in the paper,
+            and "local-depth" is the present thickness.
     """
 
     asymmetry: float = field(default=0.0, kw_only=True)
@@ -136,9 +157,14 @@ class DoubleGyreWind(ZonalWind):
 @readable
 @dataclass(frozen=True)
 class FunctionWind(Wind):
-    """`function(x, y, t)` returns the eastward and northward stress at (y, x) arrays of points.
+    """Any wind, as a Python function.
 
-    It must be pure: the same arguments always give the same result.
+    Args:
+        function: `function(x, y, t)` returns the eastward and the northward stress, in N/m². x and
+            y are (y, x) arrays in m, and t is in s. It must be pure: the same arguments always give
+            the same result.
+        over: What the stress accelerates. "mean-depth" is the thickness at rest, as in the paper,
+            and "local-depth" is the present thickness.
     """
 
     function: Callable[[Array, Array, float], Any]

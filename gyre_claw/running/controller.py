@@ -1,13 +1,11 @@
 """PyClaw's Controller, with a `run` that counts whole steps and never loses its work."""
 
 import copy
-import inspect
 import tempfile
-from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from ..claw import pyclaw
 from ..config.options import RUN_OPTIONS, RunOptions
@@ -32,6 +30,7 @@ from .capacity import check_disk, check_memory, disk_needs
 from .console import Console, inputs_read
 from .energy_watch import LONG_STRETCH, EnergyWatch
 from .holding import hold_again
+from .keywords import with_fields_of
 from .loop import Loop, StopSignals
 from .monitors import Monitor
 from .observers import Observer
@@ -39,32 +38,20 @@ from .planning import Schedule
 from .recording import Opening, begin_run, memory_run, new_observers, resume_run
 from .seeding import start_state
 
-Function = TypeVar("Function", bound=Callable[..., Any])
 
-
-def _with_fields_of(*classes: type) -> Callable[[Function], Function]:
-    """Show a function's last parameter, `**settings`, as the fields of these dataclasses."""
-
-    def show(function: Any) -> Any:
-        signature = inspect.signature(function)
-        own = dict(list(signature.parameters.items())[:-1])
-        more = {k: p for cls in classes for k, p in inspect.signature(cls).parameters.items()}
-        parameters = [*own.values(), *(p for name, p in more.items() if name not in own)]
-        function.__signature__ = signature.replace(parameters=parameters)
-        return function
-
-    return show
-
-
+@with_fields_of(RunOptions)
 class Controller(pyclaw.Controller):
     """Runs an experiment. Nothing is written until `run` is called, nor at all with `outdir=None`.
 
     As in PyClaw, the output times, the gauges, the solver's settings and `solution.state.q` may be
     changed before `run`. So may the options, other than `mpi`. What cannot be honoured is refused.
     A second `run` goes on to a later `tfinal`.
+
+    Args:
+        experiment: What to run.
+        keep_copy: Whether to keep each frame in memory too, in the Controller's `frames`.
     """
 
-    @_with_fields_of(RunOptions)
     def __init__(
         self,
         experiment: Experiment,
@@ -102,7 +89,11 @@ class Controller(pyclaw.Controller):
         return call_repr("Controller", {"experiment": self.experiment, "outdir": self.outdir})
 
     def add_gauges(self, gauge_coords: Any) -> None:
-        """Log h, u and v at each (x, y). PyClaw's `grid.add_gauges` does the same."""
+        """Log h, u and v at some places. PyClaw's `grid.add_gauges` does the same.
+
+        Args:
+            gauge_coords: A list of places (x, y), in m from the south-west corner.
+        """
         self._requests(gauge_coords)
 
     def as_run(self) -> StoredRun:
@@ -129,7 +120,11 @@ class Controller(pyclaw.Controller):
         self.checkpoint_every: float = seconds
 
     def run(self, signals: StopSignals | None = None) -> dict[str, Any]:
-        """Run to `tfinal`, and return the solver's status. The runs of a batch share `signals`."""
+        """Run to `tfinal`, and return the solver's status.
+
+        Args:
+            signals: Leave this out. The runs of a batch share it, so that Ctrl-C stops them all.
+        """
         edits.check_settings(self, self._fixed, self._experiment)
         options = self._options()
         stored, folder = planning.run_to_resume(options), options.folder
@@ -360,11 +355,18 @@ def _choose_ranks(mpi: bool) -> Ranks:
     return mpi_ranks()
 
 
-@_with_fields_of(Experiment, RunOptions)
+@with_fields_of(Experiment, RunOptions)
 def controller(
     model: Model, scheme: Scheme | str | None = None, *, keep_copy: bool = False, **settings: Any
 ) -> Controller:
-    """An unrun `Controller`, from the fields of an `Experiment` and the options of a run."""
+    """An unrun `Controller`, from the fields of an `Experiment` and the options of a run.
+
+    Call its `run` to carry the experiment out. A length or a time may also be text with a unit,
+    such as "20 km" or "5 y".
+
+    Args:
+        keep_copy: Whether to keep each frame in memory too, in the Controller's `frames`.
+    """
     options = {name: settings.pop(name) for name in RUN_OPTIONS if name in settings}
     experiment = Experiment(model=model, scheme=named_scheme(scheme or Classic()), **settings)
     return Controller(experiment, keep_copy=keep_copy, **options)

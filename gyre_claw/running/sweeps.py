@@ -32,14 +32,24 @@ def sweep(
     executor: Executor | None = None,
     quiet: bool = False,
 ) -> xr.Dataset:
-    """Run `setup(**point)`, an unrun Controller, at every combination of the parameters' values.
+    """Run every combination of some parameters' values, and join the results in one Dataset.
 
-    `measure(folder)` gives a Dataset or a dict for each run, and the result joins them along one
-    dimension for each parameter. Where a flow broke down, the values are NaN and `failure` has the
-    message. Called again, it goes on where it stopped, and runs only the points that are new.
-    It says which points it took from before, and `reused` marks them.
+    The Dataset has a dimension for each parameter. Where a flow broke down, its values are NaN and
+    `failure` has the message. Called again, a sweep goes on where it stopped, and runs only the
+    points that are new. It says which points it took from before, and `reused` marks them.
 
-    The runs share out `jobs` threads, or go to the workers of a `concurrent.futures` executor.
+    Args:
+        setup: A function that takes one value of each parameter by keyword, and returns an unrun
+            Controller.
+        parameters: The values of each parameter, by its name. They are numbers or words, and reach
+            `setup` as they are.
+        outdir: The folder in which each run gets a folder of its own.
+        measure: A function of a run's folder that returns a Dataset or a dict. By default it gives
+            the run's time series.
+        jobs: The number of threads that the runs share. By default there is one for each core.
+        executor: A `concurrent.futures` executor, whose workers then take the runs. It cannot be
+            given with `jobs`.
+        quiet: Whether to leave out the reports of progress.
     """
     if executor is not None and (jobs is not None or not isinstance(executor, Executor)):
         raise InputError(

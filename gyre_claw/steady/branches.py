@@ -56,13 +56,29 @@ def follow_branch(
     overwrite: bool = False,
     quiet: bool = False,
 ) -> xr.Dataset:
-    """Follow steady states as "wind_stress", "viscosity", "drag" or "asymmetry" changes.
+    """Follow steady states as one parameter changes, and return them as a Dataset.
 
-    The first is `steady_state` at the value `start`, from any `guess`. The branch goes round folds,
-    and ends when it reaches `stop` or comes back to `start`. Its bifurcations are points of the
-    result, with their `kind`. Without `stability` there are no modes, and only folds are found.
-    `step` is the longest step, as a share of the range. No step begins once there are `max_points`.
-    With an `outdir`, each step is stored, and `resume` goes on from the last.
+    The branch goes round folds, and ends when it reaches `stop` or comes back to `start`. Its
+    bifurcations are points of the result, with their `kind`.
+
+    Args:
+        model: The model, whose own value of the parameter is replaced.
+        parameter: "wind_stress" (N/m²), "viscosity" (m²/s), "drag" (the linear one, in 1/s) or the
+            wind's "asymmetry" (no units).
+        start: The parameter's first value, in those units.
+        stop: Its last value, in those units.
+        dx: The width of a cell, in m.
+        dy: The length of a cell from south to north, in m. By default it is `dx`.
+        guess: A guess at the first state, as for `steady_state`.
+        stability: Whether to find each state's modes. Without them, the only bifurcations that are
+            found are folds.
+        shortest_period: The shortest period that the search for modes covers, in s, as for `modes`.
+        step: The longest step, as a share of the range from `start` to `stop`.
+        max_points: No step begins once there are this many points.
+        outdir: A folder in which each step is stored. By default nothing is stored.
+        resume: Whether to go on with the branch in that folder.
+        overwrite: Whether to replace the branch in that folder.
+        quiet: Whether to leave out the line that is printed for each point.
     """
     options = RunOptions(outdir=outdir, resume=resume, overwrite=overwrite, quiet=quiet)
     if outdir is None and (resume or overwrite):

@@ -27,13 +27,20 @@ def modes(
     count: int = 10,
     shortest_period: float | None = None,
 ) -> xr.Dataset:
-    """The `count` least stable modes of a steady state, and any more that grow.
+    """The least stable modes of a steady state.
 
     The result has `growth_rate` (1/s), `period` (s) and the fields on `mode`, the fastest-growing
     first. A conjugate pair is one mode, and a mode that does not oscillate has an infinite period.
-    The search covers every period from `shortest_period` up, which is also an attribute of the
-    result. By default it is ten inertial periods, or twice the slowest gravity wave's time to
-    cross the basin if that is shorter.
+
+    Args:
+        model: The model in which the state is steady.
+        state: The state, as `steady_state` gives it.
+        dx: The width of a cell, in m.
+        dy: The length of a cell from south to north, in m. By default it is `dx`.
+        count: How many modes to find. Any more that grow are given too.
+        shortest_period: The search covers every period from this one up, in s. By default it is ten
+            inertial periods, or twice the slowest gravity wave's time to cross the basin if that is
+            shorter. The result has it as an attribute.
     """
     require_count("count", count)
     equations = Equations(model, dx, dy, with_modes=True)

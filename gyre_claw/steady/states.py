@@ -21,9 +21,15 @@ _FIRST_STEP, _MOST_STEPS = 0.1, 200
 def steady_state(model: Model, *, dx: float, dy: float | None = None, guess: Any = None) -> Array:
     """A state, stable or not, at which the rate of `LowDissipation` vanishes.
 
-    `guess` is a state, an InitialState, or a Dataset with h, u and v or their means. The result
-    has its volume, in each layer and body of water. With no guess, the result is the first state
-    that is met as the forcing is ramped up from rest. If none is found, a FlowError says so.
+    If none is found, a `FlowError` says how far the search got.
+
+    Args:
+        model: A model whose forcing is steady.
+        dx: The width of a cell, in m.
+        dy: The length of a cell from south to north, in m. By default it is `dx`.
+        guess: A state, an `InitialState`, or a Dataset with h, u and v or their means. The result
+            has its volume, in each layer and body of water. With no guess, the result is the first
+            state that is met as the forcing is ramped up from rest.
     """
     equations = Equations(model, dx, dy)
     return equations.state(root_of(equations, None if guess is None else equations.vector(guess)))
