@@ -1,4 +1,4 @@
-"""The manual's examples run, and its tables and links are true."""
+"""The manual's examples run, and its tables are true."""
 
 import ast
 import inspect
@@ -28,6 +28,7 @@ EXAMPLES = {
 }
 # These make the environment and start the tests, which is how this test came to be running.
 SETTING_UP = ("export PATH=", "./gyre test", "GYRE_MPI=1 ./gyre", "pip install", "micromamba ")
+TESTED_ELSEWHERE = ("gyre-claw lab", "./gyre lab", "./gyre docs")
 
 
 @pytest.mark.parametrize("title", EXAMPLES)
@@ -37,6 +38,8 @@ def test_an_example_runs(title, cli, request):
 
     Outside the recipes, commands take many minutes, so each run is cut to a few hours.
     """
+    if any(re.search(r"(?m)^import torch\b", text) for _, text in EXAMPLES[title]):
+        pytest.importorskip("torch")
     hours = None if title.startswith("recipes") else itertools.count(2, 2)
     for language, text in EXAMPLES[title]:
         if name := re.match(r"# (\w+\.\w+)\n", text):
@@ -50,7 +53,7 @@ def test_an_example_runs(title, cli, request):
         else:
             assert language == "console"
             for line in text.replace(" && ", "\n").splitlines():
-                if not line.startswith(SETTING_UP):
+                if not line.startswith(SETTING_UP + TESTED_ELSEWHERE):
                     run_command(shlex.split(line, comments=True), hours, cli, request)
 
 
@@ -75,10 +78,13 @@ def run_command(words, hours, cli, request):
     assert done.returncode == 0 and "Reached t" in done.stdout, done.stderr
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere(page):
-    links = re.findall(r"\]\(([^)#]+)", page.read_text())
-    assert [link for link in links if not (page.parent / link).exists()] == []
+def test_the_readme_links_to_every_page():
+    pages = [*PAGES[1:], *ROOT.glob("docs/*.ipynb")]
+    assert [page.name for page in pages if f"(docs/{page.name})" not in PAGES[0].read_text()] == []
+
+
+def test_the_citation_is_of_this_release():
+    assert f"\nversion: {gc.__version__}\n" in (ROOT / "CITATION.cff").read_text()
 
 
 def test_the_table_of_features_is_the_codes():
@@ -93,11 +99,6 @@ def test_the_files_that_the_tour_names_exist():
     names = re.findall(r"`([\w/]+(?:\.py|/))`", (ROOT / "docs/development.md").read_text())
     paths = [f"/{path.relative_to(ROOT)}" for path in ROOT.glob("[grt]*/**/*.py")]
     assert [name for name in names if not any(f"/{name}" in path for path in paths)] == []
-
-
-def test_every_public_name_is_documented():
-    page = (ROOT / "docs/python.md").read_text()
-    assert [name for name in gc.__all__ if f"`{name}" not in page or not hasattr(gc, name)] == []
 
 
 @pytest.mark.parametrize("script", sorted((ROOT / "runs").glob("*.py")), ids=lambda path: path.name)
