@@ -24,7 +24,7 @@ myst_enable_extensions = ["dollarmath"]
 myst_fence_as_directive = ["math"]
 myst_heading_anchors = 4
 html_math_renderer = "mathml"
-smartquotes = False  # It would turn the two hyphens of a flag into a dash.
+smartquotes_action = "D"  # Quotes stay straight, as Python needs them.
 
 nb_execution_mode, nb_execution_timeout = "force", 600
 nb_execution_in_temp = nb_execution_raise_on_error = nb_merge_streams = True
@@ -32,4 +32,4 @@ nb_output_stderr = "warn"
 
 default_role = "code"
 add_module_names = autodoc_inherit_docstrings = False
-autodoc_typehints, autodoc_preserve_defaults = "none", True
+autodoc_typehints = "none"

@@ -26,9 +26,8 @@ def parameters_of(documented):
 
 
 def dimension(documented, parameter):
-    """That which the model itself reads it in. An integer or a word has none."""
-    kind = str(parameter.annotation)
-    if "float" not in kind and re.search(r"\b(int|str|bool)\b", kind):
+    """That in which the model itself reads it. A count, a word or a `Drag` has none."""
+    if not re.search(r"\bfloat(64)?\b|Any$|_empty", str(parameter.annotation)):
         return NUMBER
     fields = dataclasses.fields(documented) if dataclasses.is_dataclass(documented) else ()
     declared = {field.name: field.metadata.get("dimension") for field in fields}
@@ -92,9 +91,8 @@ def test_a_poor_docstring_is_found_out():
     ]
 
 
-def test_the_help_of_controller_is_that_of_the_classes_that_take_its_keywords():
-    assert (
-        gc.Experiment.__doc__.split("Args:")[1].split()[:8]
-        == (gc.controller.__doc__.split("Args:")[1].split()[:8])
-    )
-    assert "checkpoint_every: Wall-clock time between checkpoints, in s" in gc.controller.__doc__
+def test_controller_explains_its_keywords_in_the_words_of_their_classes():
+    explained = gc.controller.__doc__
+    for line in inspect.getdoc(gc.Experiment).split("\nArgs:\n")[1].splitlines():
+        assert line in explained
+    assert "checkpoint_every: Wall-clock time between checkpoints, in s" in explained

@@ -64,6 +64,6 @@ def test_each_kind_of_broken_link_fails_the_build():
         Path("sources", name).write_text(text)
     done = build("sources")
     warnings = [line for line in done.stderr.splitlines() if "WARNING" in line]
-    faults = ["'lost'", "no-heading", "nowhere", "runs/lost", "LOST", "lost.png", "unlisted.md"]
+    faults = ["lost.md", "no-heading", "nowhere", "runs/lost", "LOST", "lost.png", "unlisted.md"]
     assert done.returncode == 1 and len(warnings) == len(faults), done.stderr
     assert [fault for fault in faults if not any(fault in line for line in warnings)] == []
