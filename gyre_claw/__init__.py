@@ -3,7 +3,7 @@
 The names below are the public API. Each is imported on first use, so `--help` stays instant.
 """
 
-import importlib
+import importlib.util
 import sys
 from typing import Any
 
@@ -34,11 +34,13 @@ _EXPORTS = {
     "model.wind_file": ("NetCDFWind",),
     "model.winds": ("DoubleGyreWind", "FunctionWind", "SingleGyreWind"),
     "output.datasets": ("open_floats", "open_run", "open_series", "time_statistics"),
+    "output.display": ("for_plotting",),
     "output.gauges": ("open_gauges",),
     "output.means": ("open_means",),
     "output.states": ("state_of",),
     "plotting.animation": ("animate",),
     "running.controller": ("Controller", "controller"),
+    "running.stepped": ("run_of",),
     "running.sweeps": ("sweep",),
     "solvers.stock": ("dq_src", "step_source", "walls"),
     "steady.branches": ("follow_branch",),
@@ -61,4 +63,6 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    # `help` fetches every name, and these cannot be imported without Clawpack.
+    absent = () if importlib.util.find_spec("clawpack") else ("Controller", "controller", "sweep")
+    return [*(name for name in __all__ if name not in absent), "__version__"]

@@ -3,9 +3,31 @@
 import importlib
 import logging
 import logging.config
+import sys
 from typing import Any
 
 from .errors import GyreClawError
+
+
+class ClawpackMissing(GyreClawError, ImportError):
+    """It is often raised by a script's imports, where nothing of ours can catch it."""
+
+    def _render_traceback_(self) -> list[str]:
+        """What a notebook shows."""
+        return [str(self)]
+
+
+def _end_without_traceback() -> None:
+    """If nothing catches a ClawpackMissing, print only its message."""
+    usual = sys.excepthook
+
+    def show(kind: Any, error: BaseException, traceback: Any) -> None:
+        if isinstance(error, ClawpackMissing):
+            print(f"error: {error}", file=sys.stderr)
+        else:
+            usual(kind, error, traceback)
+
+    sys.excepthook = show
 
 
 def import_quietly(name: str) -> Any:
@@ -26,7 +48,10 @@ def import_quietly(name: str) -> Any:
 try:
     pyclaw: Any = import_quietly("pyclaw")
 except ModuleNotFoundError as missing:
-    raise GyreClawError(
-        f"Clawpack cannot be imported ({missing}). Install gfortran, then `pip install clawpack`; "
-        "or build the environment in environment.yml, which brings its own compiler."
+    _end_without_traceback()
+    raise ClawpackMissing(
+        f"Clawpack cannot be imported ({missing}), and this needs its PyClaw. To get it, install "
+        "gfortran and run `pip install .` in gyre_claw's folder, or build the environment in "
+        "environment.yml, which brings its own compiler. On Windows, do that in WSL. Stepper and "
+        "the lab work without Clawpack: see docs/installing.md."
     ) from None

@@ -6,6 +6,7 @@ import re
 import unicodedata
 from contextlib import suppress
 from decimal import Decimal, DecimalException
+from importlib.util import find_spec
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
@@ -57,12 +58,26 @@ class Dimension(NamedTuple):
         """The same for a file, which may also use any spelling that UDUNITS knows."""
         if (size := self.size_of(unit)) is not None:
             return size
-        import cf_units
-
+        of_files = (LENGTH, TIME, STRESS, VELOCITY, RATE, _DIFFUSIVITY)
+        if not find_spec("cf_units") and any(each.size_of(unit) for each in of_files):
+            return None
+        cf_units = udunits(unit)
         with suppress(ValueError), cf_units.suppress_errors():
             zero, one = (cf_units.Unit(unit).convert(value, self.si) for value in (0.0, 1.0))
             return float(one) if zero == 0 else None  # UDUNITS also converts to reciprocals.
         return None
+
+
+def udunits(text: str) -> Any:
+    """cf-units, to read this text of a file. Where it has no wheel, an install may lack it."""
+    try:
+        import cf_units
+    except ModuleNotFoundError:
+        raise InputError(
+            f"reading {text!r} needs the package cf-units. Take it from conda-forge, or install "
+            "UDUNITS and a C compiler, and then `pip install cf-units`"
+        ) from None
+    return cf_units
 
 
 def _dimension(noun: str, example: str, sizes: dict[str, float], si: str = "") -> Dimension:

@@ -11,6 +11,8 @@ from collections.abc import Callable
 
 from ..errors import GyreClawError, InputError
 
+_SIGPIPE = 13  # Windows has no such signal.
+
 
 def guarded(program: str, action: Callable[[], object]) -> int:
     """Do `action` and give the exit status: 2 for bad input, 1 for a failure, 128 + a signal."""
@@ -26,7 +28,7 @@ def guarded(program: str, action: Callable[[], object]) -> int:
     except BrokenPipeError:
         # Python flushes once more as it exits, and would complain again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        status, message = 128 + signal.SIGPIPE, ""
+        status, message = 128 + _SIGPIPE, ""
     except KeyboardInterrupt as interrupt:
         status, message = 128 + signal.SIGINT, f"{program}: {str(interrupt) or 'interrupted'}"
     except GyreClawError as error:

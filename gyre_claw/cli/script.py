@@ -29,10 +29,14 @@ def run_script(
 
     A value is read by its parameter's annotation or default, with units. As in PyClaw, a bare key
     means key=true, `htmlplot` draws the pictures afterwards, and `iplot` steps through them.
-    `report` gets the finished Controller. A run's options go to `setup` if it names them or takes
-    `**options`, and are otherwise set on the Controller.
+    A run's options go to `setup` if it names them or takes `**options`, and are otherwise set on
+    the Controller.
 
-    The pictures use this `setplot`, the Controller's, or a function of that name in the script.
+    Args:
+        setup: A function that returns an unrun Controller, or that does all the work itself.
+        report: A function that is given the finished Controller.
+        setplot: VisClaw's description of the pictures. By default it is the Controller's, or a
+            function of that name in the script.
     """
     if status := guarded(
         Path(sys.argv[0]).name, lambda: _run(setup, report, setplot, sys.argv[1:])

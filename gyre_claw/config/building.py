@@ -1,6 +1,7 @@
 """From the tables of a settings file to the dataclasses, led by their annotations."""
 
 import dataclasses
+import re
 from pathlib import Path
 from typing import Any
 
@@ -157,7 +158,7 @@ def _from_list(given: list[Any], accepts: Accepts, folder: Path, path: str) -> A
 def _from_name(given: str, accepts: Accepts, folder: Path, path: str) -> Any:
     """The file or function that the text names, if it names one."""
     suffix = Path(given.strip()).suffix.lower()
-    if accepts.path:
+    if accepts.path and not (accepts.function and _names_a_function(given, folder, path)):
         return _file(given, folder, path)
     if (accepts.array or accepts.anything) and suffix == ".npy":
         return read_npy(path, _file(given, folder, path))
@@ -168,6 +169,12 @@ def _from_name(given: str, accepts: Accepts, folder: Path, path: str) -> Any:
     if accepts.anything and given.endswith(".<instance>"):
         return functions.load(path, given, folder)
     return None
+
+
+def _names_a_function(given: str, folder: Path, path: str) -> bool:
+    """For a setting that also takes a file, whose path may have a colon too."""
+    looks_so = re.fullmatch(r".+\.py(:.*)?|\w[\w.]+:[\w.]+", given.strip())
+    return bool(looks_so) and not (":" in given and _file(given, folder, path).is_file())
 
 
 def _file(given: Any, folder: Path, path: str) -> Path:

@@ -67,6 +67,8 @@ class _Description:
         if isinstance(value, Real):
             whole = isinstance(value, Integral) and (accepts.count or not accepts.number)
             return int(value) if whole else float(value)  # type: ignore[call-overload]
+        if path == "model.basin.mask" and callable(value):
+            return self.array(self.experiment.grid.water, path)
         # Readers run no formula, not even one of ours, and they need the bottom.
         is_formula = is_built_in(value) and own_name(path) != "bottom"
         is_formula = is_formula or (path.startswith("model.relaxation") and takes_the_time(value))

@@ -1,12 +1,15 @@
 """Threads that share one program: the barrier at which they wait, and how many of them to use."""
 
+import ctypes
 import os
+import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
+from llvmlite import binding
 from numba import types
 from numpy.typing import NDArray
 
@@ -22,7 +25,18 @@ ARRIVALS, STOP_AFTER = 0, 16
 # sooner, a competing job would get a whole time slice at every wait.
 _SPINS_BEFORE_YIELDING = 100_000
 
-_sched_yield = types.ExternalFunction("sched_yield", types.int32())
+
+def _yielding() -> Any:
+    """The system's call that gives up a time slice. Cached code finds it again by our name."""
+    if sys.platform == "win32":
+        function = ctypes.windll.kernel32.SwitchToThread
+    else:
+        function = ctypes.CDLL(None).sched_yield
+    binding.add_symbol("gyre_claw_yield", ctypes.cast(function, ctypes.c_void_p).value)
+    return types.ExternalFunction("gyre_claw_yield", types.int32())
+
+
+_yield_the_core = _yielding()
 
 
 class Share(NamedTuple):
@@ -94,7 +108,7 @@ def wait_for_all(share: Share, phase: int, waits: int) -> None:
     while _read(signals, ARRIVALS) < waits * share.threads and not is_stopped(signals, phase):
         spins += 1
         if spins > _SPINS_BEFORE_YIELDING:
-            _sched_yield()
+            _yield_the_core()
 
 
 Band = Callable[[Share], None]

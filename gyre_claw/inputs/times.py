@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..grid import Array
-from ..units import DAY, TIME, YEAR, format_time
+from ..units import DAY, TIME, YEAR, format_time, udunits
 from .axes import Axis, positions
 from .variables import FileVariable
 
@@ -142,7 +142,8 @@ def _date(variable: FileVariable, text: str, calendar: str) -> Any:
         if not (parts := re.fullmatch(_DATE, text.strip())):
             raise ValueError("it must begin as 2001-03-01 does")
         midnight = "seconds since 2000-01-01"
-        clock = _in_udunits(f"{midnight} {parts[2]}", midnight, 0.0)
+        is_midnight = parts[2] in ("", "00:00:00")
+        clock = 0.0 if is_midnight else _in_udunits(f"{midnight} {parts[2]}", midnight, 0.0)
         with warnings.catch_warnings(action="ignore"):  # Climatologies often begin in year 0.
             return cftime.num2date(clock, f"seconds since {parts[1]}", calendar, has_year_zero=True)
     except (ValueError, TypeError, KeyError) as error:
@@ -151,7 +152,6 @@ def _date(variable: FileVariable, text: str, calendar: str) -> Any:
 
 
 def _in_udunits(unit: str, wanted: str, value: float) -> float:
-    import cf_units
-
+    cf_units = udunits(unit)
     with cf_units.suppress_errors():
         return float(cf_units.Unit(unit.strip()).convert(value, cf_units.Unit(wanted)))

@@ -2,7 +2,9 @@
 
 import math
 import os
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,10 +18,10 @@ from ..errors import (
     require_not_negative,
     require_positive,
 )
-from ..grid import Corner, Field, FileField, Grid, middle_latitude
+from ..grid import Array, Corner, Field, FileField, Grid, middle_latitude
 from ..units import format_length, in_si
 from .files import as_field
-from .masks import as_mask
+from .masks import as_mask, sampled_mask
 from .readable import readable
 
 SIDES = ("west", "east", "south", "north")
@@ -32,7 +34,11 @@ _FEWEST_CELLS = 3
 class Slip:
     """How each wall holds the flow along it: "no", "free", or a slip length b, with u = b du/dn.
 
-    `west` applies to every coast that has land to its west, and so on.
+    Args:
+        west: For every wall or coast that has land to its west. A slip length is in metres.
+        east: The same, where the land is to the east.
+        south: The same, where the land is to the south.
+        north: The same, where the land is to the north.
     """
 
     west: float | str = "no"
@@ -50,9 +56,15 @@ class Slip:
 
     @classmethod
     def everywhere(cls, slip: float | str) -> "Slip":
+        """The same on all four sides.
+
+        Args:
+            slip: "no", "free", or a slip length in metres.
+        """
         return cls(slip, slip, slip, slip)
 
     def lengths(self) -> list[float]:
+        """The slip lengths in metres: west, east, south and north. Free slip has infinity."""
         values = (getattr(self, side) for side in SIDES)
         return [_SLIP_LENGTHS[v] if isinstance(v, str) else float(v) for v in values]
 
@@ -60,16 +72,22 @@ class Slip:
 @readable
 @dataclass(frozen=True)
 class Basin:
-    """A rectangle `width` from west to east and `length` from south to north, in metres.
+    """A rectangle of sea, out of which a mask may cut coasts and islands.
 
-    `mask` cuts coasts and islands out of it: a (y, x) array that is true in water, or the path of
-    an image or a NetCDF file. It may have any resolution.
-
-    `longitude` and `latitude` are those of the south-west corner, in degrees. They place files that
-    have geographic coordinates.
-
-    `bottom` is the floor's height above its flat level, in metres. The deepest layer at rest is its
-    depth less this. If one variable of a file is both the mask and the bottom, the two agree.
+    Args:
+        width: The distance from west to east, in metres.
+        length: The distance from south to north, in metres.
+        periodic_x: Whether the western edge is joined to the eastern one, in place of two walls.
+        periodic_y: Whether the southern edge is joined to the northern one.
+        slip: How the walls and coasts hold the flow: a `Slip`, or "no" or "free" for all of them.
+        mask: Where the water is. It is a (y, x) array of any resolution that is true in water, the
+            path of an image or a NetCDF file, or a function of the cell centres x and y in metres.
+        longitude: That of the south-west corner, in degrees east. With `latitude`, it places
+            files that have geographic coordinates.
+        latitude: That of the south-west corner, in degrees north.
+        bottom: The floor's height above its flat level, in metres: a number, an array, a file or a
+            function of x and y. The deepest layer at rest is its depth less this. If one variable
+            of a file is both the mask and the bottom, the two agree.
     """
 
     width: float
@@ -77,7 +95,9 @@ class Basin:
     periodic_x: bool = False
     periodic_y: bool = False
     slip: Slip = Slip()
-    mask: NDArray[Any] | str | os.PathLike[str] | FileField | None = None
+    mask: (
+        NDArray[Any] | Callable[[Array, Array], Any] | str | os.PathLike[str] | FileField | None
+    ) = None
     longitude: float | None = None
     latitude: float | None = None
     bottom: Field | None = None
@@ -93,7 +113,7 @@ class Basin:
         if (self.longitude, self.latitude) != (None, None):
             self._check_corner()
         object.__setattr__(self, "bottom", as_field(self.bottom))
-        if self.mask is not None:
+        if self.mask is not None and not callable(self.mask):
             size = {"x": self.width, "y": self.length}
             object.__setattr__(self, "mask", as_mask(self.mask, size, self.corner, self.bottom))
 
@@ -111,32 +131,57 @@ class Basin:
 
     @property
     def corner(self) -> Corner | None:
+        """The south-west corner's longitude and latitude in degrees, if they were given."""
         if self.longitude is None or self.latitude is None:
             return None
         return Corner(self.longitude, self.latitude)
 
     def grid(self, dx: float, dy: float | None = None) -> Grid:
-        """The grid with this spacing, which must divide the basin. `dy` defaults to `dx`."""
+        """The grid with this spacing, which must divide the basin.
+
+        Args:
+            dx: The cells' width, in metres.
+            dy: The cells' length from south to north, in metres. By default it is `dx`.
+        """
         dx, dy = in_si("dx", dx), in_si("dy", dy)
         nx = _cell_count("dx", dx, "width", self.width)
         ny = _cell_count(
             "dx" if dy is None else "dy", dx if dy is None else dy, "length", self.length
         )
-        setting = self.corner, self.mask, self.bottom, (self.periodic_x, self.periodic_y)
-        return Grid(nx, ny, self.width / nx, self.length / ny, *setting)
+        return self._placed(Grid(nx, ny, self.width / nx, self.length / ny))
 
     def water(self, grid: Grid) -> NDArray[np.bool_]:
-        """Which cells are water."""
+        """Which cells are water, as a (y, x) array.
+
+        Args:
+            grid: The cells, which must tile this basin.
+        """
         return self.own(grid).water
 
     def own(self, grid: Grid) -> Grid:
-        """A grid of the same cells that knows this basin's mask and bottom."""
-        if grid.mask is self.mask and grid.bottom is self.bottom:
-            return grid
-        periodic = self.periodic_x, self.periodic_y
-        return replace(
-            grid, corner=self.corner, mask=self.mask, bottom=self.bottom, periodic=periodic
-        )
+        """A grid of the same cells that knows this basin's mask and bottom.
+
+        Args:
+            grid: The cells, which must tile this basin.
+        """
+        is_own = grid.mask is self._mask_for(grid) and grid.bottom is self.bottom
+        return grid if is_own else self._placed(grid)
+
+    def _placed(self, grid: Grid) -> Grid:
+        mask, periodic = self._mask_for(grid), (self.periodic_x, self.periodic_y)
+        return replace(grid, corner=self.corner, mask=mask, bottom=self.bottom, periodic=periodic)
+
+    def _mask_for(self, grid: Grid) -> Any:
+        """A grid's mask is always an array, so a function is called once for each grid."""
+        if not callable(self.mask):
+            return self.mask
+        if grid not in self._sampled_masks:
+            self._sampled_masks[grid] = sampled_mask(self.mask, grid)
+        return self._sampled_masks[grid]
+
+    @cached_property
+    def _sampled_masks(self) -> dict[Grid, NDArray[np.bool_]]:
+        return {}
 
 
 def _cell_count(name: str, spacing: float, side: str, extent: float) -> int:

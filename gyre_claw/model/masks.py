@@ -1,6 +1,7 @@
-"""Land masks, from arrays and files: true is water, and row 0 is the southernmost."""
+"""Land masks, from arrays, functions and files: true is water, and row 0 is the southernmost."""
 
 import os
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -107,7 +108,7 @@ def as_mask(
         is_plain = getattr(given, "dtype", None) == np.bool_
         values: Any = np.ma.filled(np.ma.asarray(given, dtype=bool if is_plain else np.float32), 0)
     except (TypeError, ValueError):
-        raise InputError(f"{what} must be a path, or an array that is true in water") from None
+        raise InputError(f"{what} must be a path, a function, or an array that is true in water") from None
     if values.ndim != 2 or not values.size:
         raise InputError(f"{what} must be a (y, x) array, but has shape {values.shape}")
     mask = np.asarray(water_shares(what, values) >= 0.5)
@@ -115,6 +116,22 @@ def as_mask(
         raise InputError(f"{what} has no water: white or true is water")
     mask.flags.writeable = False
     return _file_mask(mask, origin) if origin else mask
+
+
+def sampled_mask(function: Callable[[Array, Array], Any], grid: Grid) -> NDArray[np.bool_]:
+    """A function's mask, with a pixel for each cell."""
+    given = function(*grid.centres())
+    try:
+        if np.ndim(given) == 1 or np.asarray(given).dtype.kind not in "biuf":
+            raise ValueError
+        cells = np.broadcast_to(np.ma.filled(given, 0), grid.shape)
+    except ValueError:
+        found = f"the shape {given.shape}" if isinstance(given, np.ndarray) else repr(given)[:40]
+        raise InputError(
+            f"the mask's function must give an array of the shape {grid.shape} that is true in "
+            f"water, but gave {found}"
+        ) from None
+    return as_mask(cells, grid.size, None)
 
 
 def _from_same_file(bottom: Any, mask: NetCDFField | None) -> NetCDFField | None:

@@ -1,19 +1,20 @@
 """A live run's hold on its folder."""
 
 import errno
-import fcntl
 import os
 import socket
+import sys
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple
 
 from ..errors import GyreClawError, InputError
 
 LOCK_NAME = ".gyre_claw.lock"
 _NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.EINVAL)
+_BEYOND_THE_MARK = 2**20  # Windows lets no one else read the bytes that are locked.
 
 
 class Claim(NamedTuple):
@@ -44,18 +45,36 @@ def claimed(folder: Path) -> Iterator[Claim]:
         raise InputError(f"cannot write to the folder {folder}: {reason}") from None
     with os.fdopen(descriptor, "r+b", buffering=0) as file:
         try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            _lock(file)
         except OSError as error:
             if error.errno not in _NO_LOCKS:
                 raise InputError(f"another run is writing to {folder} right now") from None
             _refuse_unless_abandoned(folder, file.read().decode(errors="replace").split())
         try:
             file.truncate(0)
-            os.pwrite(descriptor, mark, 0)
+            file.seek(0)
+            file.write(mark)
             yield Claim(folder.absolute(), mark)
         finally:
-            if os.pread(descriptor, len(mark), 0) == mark:
+            file.seek(0)
+            if file.read(len(mark)) == mark:
                 file.truncate(0)
+
+
+def _lock(file: BinaryIO) -> None:
+    """Raise OSError if another holds the file. The lock lasts until it is closed."""
+    if sys.platform == "win32":
+        import msvcrt
+
+        file.seek(_BEYOND_THE_MARK)
+        try:
+            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+        finally:
+            file.seek(0)
+    else:
+        import fcntl
+
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
 
 
 def _refuse_unless_abandoned(folder: Path, owner: list[str]) -> None:

@@ -30,8 +30,10 @@ def open_run(folder: Source, dates: bool | str = False) -> xr.Dataset:
 
     With several layers they are on (time, layer, y, x), but for the tracers.
 
-    `folder` may also be a Controller that has run. Time is in seconds, unless `dates` is true or
-    is the date of t = 0, such as "2001-01-01". Dates let `resample` and `groupby` work.
+    Args:
+        folder: The run's folder, its Controller, or the result of `run_of`.
+        dates: False gives time in seconds. True, or the date of t = 0 such as "2001-01-01", gives
+            dates in a year of 365 days, which let `resample` and `groupby` work.
     """
     run = xr.open_dataset(as_run(folder), engine=_RunBackend, cache=False)  # type: ignore[arg-type]
     return with_dates(run, run.time.values, dates)
@@ -111,7 +113,12 @@ class _RunBackend(BackendEntrypoint):
 
 
 def open_series(folder: Source, dates: bool | str = False) -> xr.Dataset:
-    """The time series logged so far, with the energy budget's remainder."""
+    """The time series logged so far, with the energy budget's remainder.
+
+    Args:
+        folder: The run's folder, or its Controller.
+        dates: False gives time in seconds. True, or the date of t = 0, gives dates.
+    """
     run = as_run(folder)
     log = run.log(SERIES)
     time, logged = log.times, np.array(log.read().T, order="C")
@@ -146,7 +153,12 @@ def energy_gains(series: xr.Dataset) -> dict[str, Array]:
 
 
 def open_floats(folder: Source, dates: bool | str = False) -> xr.Dataset:
-    """The positions logged so far: `x` and `y` in metres on (trajectory, time), read when used."""
+    """The positions logged so far: `x` and `y` in metres on (trajectory, time), read when used.
+
+    Args:
+        folder: The run's folder, or its Controller.
+        dates: False gives time in seconds. True, or the date of t = 0, gives dates.
+    """
     run = as_run(folder)
     log = run.log(FLOATS)
     sizes = {"time": len(log.times), "trajectory": log.width // 2}
@@ -180,6 +192,12 @@ def time_statistics(
     Each frame is weighted by the time that is nearer to it than to any other, and the two at the
     ends as if their spacing went on. So evenly spaced frames weigh the same. The variance is the
     population's. Frames are read one at a time.
+
+    Args:
+        folder: The run's folder, its Controller, or the result of `run_of`.
+        start: The window's first time, in seconds. By default it is the run's start.
+        end: The window's last time, in seconds. By default it is that of the last frame.
+        fields: The names of the fields, as in `open_run`. By default they are all of them.
     """
     run = as_run(folder)
     names, frames = run.field_names(fields), run.frames_between(start, end)

@@ -39,7 +39,7 @@ def publish(
 
 
 def _sync_names(folder: Path) -> None:
-    with suppress(OSError):  # Some network file systems cannot sync a folder.
+    with suppress(OSError):  # Windows and some network file systems cannot sync a folder.
         descriptor = os.open(folder, os.O_RDONLY)
         try:
             os.fsync(descriptor)

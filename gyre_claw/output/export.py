@@ -77,8 +77,14 @@ def export(
 ) -> Path:
     """Write the frames so far and the logs to `file`, which appears whole or not at all.
 
-    `fields` names the fields to write: by default all. Frames are read one at a time. A name that
-    ends in .zarr gets a Zarr store, and any other a NetCDF file.
+    Frames are read one at a time.
+
+    Args:
+        folder: The run's folder.
+        file: The path to write. A name that ends in .zarr gets a Zarr store, and any other a
+            NetCDF file.
+        fields: The names of the fields to write. By default they are all of them.
+        overwrite: Whether to replace a file or a store that exists.
     """
     run, target = StoredRun(folder), Path(file)
     names = run.field_names(fields)

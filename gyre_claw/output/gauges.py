@@ -14,6 +14,10 @@ def open_gauges(folder: Source, dates: bool | str = False) -> xr.Dataset:
     """`h`, `u` and `v` on (gauge, time), in the cell that holds each gauge.
 
     With several layers, they are on (gauge, time, layer).
+
+    Args:
+        folder: The run's folder, or its Controller.
+        dates: False gives time in seconds. True, or the date of t = 0, gives dates.
     """
     run = as_run(folder)
     log, points = run.log(GAUGES), np.array(run.description["gauges"])

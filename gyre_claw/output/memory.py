@@ -48,6 +48,8 @@ class MemoryRun(StoredRun):
 
     def write(self, folder: Path) -> StoredRun:
         """Put the frames into an empty folder, for tools that read only files."""
+        if not self.record.components:
+            raise InputError("VisClaw cannot draw a Stepper's states: leave out the setplot")
         publish(folder, {RECORD_NAME: self.record.encode(), **self._files})
         for number, (t, state) in enumerate(self._frames):
             step = round(t / self.description["dt"])

@@ -31,10 +31,11 @@ class States(NamedTuple):
 def state_of(frame: Any, model: Model | None = None) -> Array:
     """The (component, y, x) state in a frame, as `Stepper` and `initial=` take it.
 
-    The frame may be one of a run's Dataset, such as `open_run(folder).isel(time=-1)`, or one of a
-    Controller's `frames`. A folder or a Controller gives its last. A Dataset that has further
-    dimensions gives a state for each place along them. One that has lost its attributes needs the
-    `model`.
+    Args:
+        frame: One of a run's Dataset, such as `open_run(folder).isel(time=-1)`, or one of a
+            Controller's `frames`. A folder or a Controller gives its last. A Dataset that has
+            further dimensions gives a state for each place along them.
+        model: The frame's model, for a Dataset that has lost its attributes.
     """
     if hasattr(frame, "q") and not isinstance(frame, xr.Dataset):
         return np.array(np.swapaxes(frame.q, 1, 2), order="C")

@@ -22,6 +22,11 @@ class Animation:
     mp4: bytes = field(repr=False)
 
     def save(self, file: str | os.PathLike[str]) -> None:
+        """Write the movie as MP4.
+
+        Args:
+            file: The path to write. A file that exists is replaced.
+        """
         Path(file).write_bytes(self.mp4)
 
     def _repr_html_(self) -> str:
@@ -38,7 +43,17 @@ def animate(
     end: float | None = None,
     max_frames: int = MOST_FRAMES,
 ) -> Animation:
-    """A movie of a run's folder or its Controller. A notebook plays it, and `save` writes it."""
+    """A movie of a run. A notebook plays it, and `save` writes it.
+
+    Args:
+        folder: The run's folder, its Controller, or the result of `run_of`.
+        fields: The name of a field of `open_run`, or several names to map side by side.
+        layers: The layers to map, counted from 0 at the top. By default they are all of them.
+        arrows: Whether to draw the velocity as arrows.
+        start: The first time to draw, in seconds. By default it is the run's start.
+        end: The last time to draw, in seconds. By default it is that of the last frame.
+        max_frames: The most frames to draw. More are thinned evenly.
+    """
     require_count("max_frames", max_frames)
     run = as_run(folder)
     frames = thinned(run.frames_between(start, end), max_frames)

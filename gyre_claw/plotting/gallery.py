@@ -41,11 +41,20 @@ def plot_run(
 ) -> Path:
     """Draw a run from `start` to `end` seconds into `plotdir`, and return its index page.
 
-    `plotdir` is `_plots` in the run's folder by default. More than `max_frames` frames are thinned
-    evenly. Without `start`, means and variances leave out the first half, as spin-up. `layers` are
-    those to map, counted from 0 at the top: by default, all.
+    Without `start`, means and variances leave out the first half, as spin-up.
 
-    With a `setplot`, which is a function or a file, VisClaw draws its figures in place of ours.
+    Args:
+        folder: The run's folder, its Controller, or the result of `run_of`.
+        plotdir: The pictures' folder. By default it is `_plots` in the run's folder.
+        start: The first time to draw, in seconds. By default it is the run's start.
+        end: The last time to draw, in seconds. By default it is that of the last frame.
+        max_frames: The most frames to draw. More are thinned evenly.
+        fields: The names of the fields to map. By default they are the height anomaly, the stream
+            function, the speed, the vorticity and the tracers.
+        layers: The layers to map, counted from 0 at the top. By default they are all of them.
+        arrows: Whether to draw the velocity as arrows.
+        setplot: A function or a file, by which VisClaw draws its figures in place of ours.
+        quiet: Whether to print nothing.
     """
     require_count("max_frames", max_frames)
     if setplot is not None and (fields is not None or layers is not None or arrows):

@@ -1,15 +1,14 @@
-"""VisClaw's HTML pages, for pictures that are drawn already."""
+"""VisClaw's HTML pages, for pictures that are drawn already, or one plain page without it."""
 
 import contextlib
 import html
 import io
 import os
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import matplotlib
-
-from ..claw import import_quietly
 
 INDEX = "_PlotIndex.html"
 MOVIE = "movie.mp4"
@@ -30,6 +29,10 @@ def write_pages(
     folder: Path, title: str, times: dict[int, float], figures: list[str], others: dict[str, str]
 ) -> None:
     """`times` is by frame number, `figures` are titles, and `others` are file names by title."""
+    if not find_spec("clawpack"):
+        return _write_plain_index(folder, title, others)
+    from ..claw import import_quietly
+
     with matplotlib.rc_context():  # Importing VisClaw changes Matplotlib's settings.
         data, plotpages = import_quietly("visclaw.data"), import_quietly("visclaw.plotpages")
     plotdata = data.ClawPlotData()
@@ -48,6 +51,18 @@ def write_pages(
     for page in folder.glob("frame*.html"):
         # Each names its picture by a full path, which holds only while it is a draft.
         page.write_text(page.read_text().replace(source, ""))
+    _show_movie(folder / INDEX)
+
+
+def _write_plain_index(folder: Path, title: str, others: dict[str, str]) -> None:
+    pictures = (
+        f'<h2>{_as_text(name)}</h2>\n<img src="{file}" alt="" style="max-width: 100%">'
+        for name, file in others.items()
+        if file != MOVIE
+    )
+    note = "<p>Pages for each frame need Clawpack's VisClaw: see docs/installing.md.</p>"
+    lines = ["<!DOCTYPE html>", "<body>", f"<h1>{_as_text(title)}</h1>", note, *pictures, "</body>"]
+    (folder / INDEX).write_text("\n".join(lines))
     _show_movie(folder / INDEX)
 
 
