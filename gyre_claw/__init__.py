@@ -64,5 +64,6 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     # `help` fetches every name, and these cannot be imported without Clawpack.
-    absent = () if importlib.util.find_spec("clawpack") else ("Controller", "controller", "sweep")
-    return [*(name for name in __all__ if name not in absent), "__version__"]
+    on_pyclaw = ("running.controller", "running.sweeps", "solvers.stock")
+    absent = () if importlib.util.find_spec("clawpack") else on_pyclaw
+    return [*(name for name in __all__ if _MODULES[name] not in absent), "__version__"]

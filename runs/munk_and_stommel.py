@@ -6,7 +6,10 @@ Under a stress -τ cos(πy/L), the steady transport of a linear gyre is ψ = X(x
 
 X is zero on the western and eastern walls. With viscosity, so is X'.
 
-    python runs/munk_and_stommel.py dx=20km
+`beta` is β in 1/(m s), and `wind_stress` is τ in N/m². Stommel's gyre has the `drag` r in 1/s, and
+Munk's has the `viscosity` ν in m²/s. A strong wind takes the flow away from this linear theory.
+
+    python runs/munk_and_stommel.py dx=20km beta=1e-11 wind_stress=0.01 viscosity=8000
 """
 
 import numpy as np
@@ -15,16 +18,15 @@ import gyre_claw as gc
 from gyre_claw.cli.script import run_script
 from gyre_claw.plotting import style
 
-SIZE, STRESS, BETA = 1200 * gc.KM, 0.005, 2e-11
-FRICTIONS = {"Stommel": (1.5e-6, 0.0), "Munk": (0.0, 5000.0)}  # r in 1/s, and ν in m²/s.
+SIZE = 1200 * gc.KM
 
 
-def exact(x, drag, viscosity):
+def exact(x, beta, stress, drag, viscosity):
     """X in Sv: a constant, and one exponential for each condition at the walls."""
     k = np.pi / SIZE
     damping = drag * k**2 + viscosity * k**4
-    rates = np.roots([-viscosity, 0, drag + 2 * viscosity * k**2, BETA, -damping])
-    constant = STRESS * k / 1000 / damping
+    rates = np.roots([-viscosity, 0, drag + 2 * viscosity * k**2, beta, -damping])
+    constant = stress * k / 1000 / damping
 
     def modes(x):
         return np.exp(rates * (np.reshape(x, (-1, 1)) - SIZE * (rates.real > 0)))
@@ -34,40 +36,47 @@ def exact(x, drag, viscosity):
     return (constant + modes(x) @ weights).real / gc.SVERDRUP
 
 
-def spin_up(drag, viscosity, dx, until):
+def spin_up(beta, stress, drag, viscosity, dx, until):
     sides = "no" if viscosity else "free"
     model = gc.Model(
         basin=gc.Basin(SIZE, SIZE, slip=gc.Slip(sides, sides, "free", "free")),
         layer=gc.Layer(depth=500, reduced_gravity=0.1, density=1000),
-        coriolis=gc.BetaPlane(f0=3e-5, beta=BETA),
-        wind=gc.SingleGyreWind(STRESS),
+        coriolis=gc.BetaPlane(f0=3e-5, beta=beta),
+        wind=gc.SingleGyreWind(stress),
         viscosity=viscosity,
         drag=gc.Drag(drag),
     )
-    claw = gc.controller(
-        model, "low-dissipation", dx=dx, until=until, outdir=None, keep_copy=True, quiet=True
-    )
-    claw.run()
-    return claw.experiment.grid, gc.open_run(claw).stream_function[-1].values
+    stepper = gc.Stepper(model, "low-dissipation", dx=dx)
+    state = stepper.advance(stepper.initial_state(), 0, until)
+    run = gc.open_run(gc.run_of(stepper, [state], [until]))
+    return stepper.grid, run.stream_function[-1].values
 
 
 def main(
-    dx: float = 25 * gc.KM, until: float = gc.YEAR, picture: str = "munk_and_stommel.png"
+    dx: float = 25 * gc.KM,
+    until: float = gc.YEAR,
+    picture: str = "munk_and_stommel.png",
+    beta: float = 2e-11,
+    wind_stress: float = 0.005,
+    viscosity: float = 5000.0,
+    drag: float = 1.5e-6,
 ) -> None:
+    if min(viscosity, drag) <= 0 or wind_stress == 0:
+        raise gc.InputError("a steady gyre needs a wind_stress, and a positive viscosity and drag")
+    frictions = {"Stommel": (drag, 0.0), "Munk": (0.0, viscosity)}
     with style.paper_style():
         figure = style.new_figure(10, 3.2)
         *maps, section = figure.subplots(1, 3, width_ratios=(1, 1, 1.3))
-        for ax, (name, friction) in zip(maps, FRICTIONS.items(), strict=True):
-            grid, psi = spin_up(*friction, dx, until)
-            truth = exact(grid.x, *friction) * np.sin(np.pi * grid.y[:, None] / SIZE)
-            style.draw_map(
-                ax, grid, psi, limits=(-1, 1), contours=np.arange(0.1, 1, 0.1), title=name
-            )
+        for ax, (name, friction) in zip(maps, frictions.items(), strict=True):
+            physics = beta, wind_stress, *friction
+            grid, psi = spin_up(*physics, dx, until)
+            truth = exact(grid.x, *physics) * np.sin(np.pi * grid.y[:, None] / SIZE)
+            tenths = np.sign(wind_stress) * np.arange(0.1, 1, 0.1) * abs(psi).max()
+            style.draw_map(ax, grid, psi, contours=np.sort(tenths), title=name)
             section.plot(grid.x / gc.KM, psi[grid.ny // 2], "o", markersize=3, label=name)
             (line,) = section.plot(grid.x / gc.KM, truth[grid.ny // 2], "k", linewidth=0.7)
-            print(
-                f"{name}: ψ is within {abs(psi - truth).max() / truth.max():.1%} of the exact one."
-            )
+            error = abs(psi - truth).max() / abs(truth).max()
+            print(f"{name}: ψ is within {error:.1%} of the exact one.")
         line.set_label("exact")
         section.set(xlabel="x (km)", ylabel="ψ across the middle (Sv)")
         section.legend()

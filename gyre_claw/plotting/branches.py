@@ -25,7 +25,12 @@ _MOST_MAPS = 7
 
 
 def plot_branches(branches: Sequence[xr.Dataset], file: str | os.PathLike[str]) -> None:
-    """Draw results of `follow_branch` that share a parameter and a grid. Maps are of layer 0."""
+    """Draw results of `follow_branch` that share a parameter and a grid. Maps are of layer 0.
+
+    Args:
+        branches: The Datasets, one for each branch.
+        file: The picture's path. Its suffix chooses the format.
+    """
     first = branches[0]
     grid = Grid(first.sizes["x"], first.sizes["y"], 2 * float(first.x[0]), 2 * float(first.y[0]))
     rows = 1 + all("growth_rate" in branch for branch in branches)

@@ -99,7 +99,12 @@ def time_label(t: float, grid: Grid) -> str:
 
 
 def new_figure(width: float, height: float) -> Figure:
-    """A figure of this size in inches, which lays itself out."""
+    """A figure of this size in inches, which lays itself out.
+
+    Args:
+        width: The figure's width, in inches.
+        height: The figure's height, in inches.
+    """
     figure = Figure((width, height), dpi=DPI, layout="constrained")
     FigureCanvasAgg(figure)
     return figure
@@ -115,7 +120,14 @@ def map_size(grid: Grid, longest: float = 4.0) -> tuple[float, float]:
 def map_figure(
     grid: Grid, rows: int = 1, columns: int = 1, size: float = 4.0
 ) -> tuple[Figure, Any]:
-    """A figure with a (rows, columns) array of axes, shaped for maps and a colour bar."""
+    """A figure with a (rows, columns) array of axes, shaped for maps and a colour bar.
+
+    Args:
+        grid: The cells of the maps, which give them their shape.
+        rows: The number of rows of maps.
+        columns: The number of maps in a row.
+        size: About the length of a map's longer side, in inches.
+    """
     width, height = map_size(grid, size)
     figure = new_figure(columns * (width + 0.25) + 1.4, rows * (height + 0.35) + 0.5)
     figure.set_layout_engine("compressed")
@@ -135,7 +147,12 @@ def symmetric_limits(*fields: Array) -> tuple[float, float]:
 
 
 def round_limits(low: float, high: float) -> tuple[float, float]:
-    """The range, widened a little to round numbers. It is never empty."""
+    """The range, widened a little to round numbers. It is never empty.
+
+    Args:
+        low: The least value to hold, in any unit.
+        high: The greatest value to hold, in the same unit.
+    """
     if high - low <= 1e-9 * max(abs(low), abs(high)):
         margin = 0.1 * abs(low)
         return (low - margin, high + margin) if margin else (0.0, 1.0)
@@ -207,7 +224,18 @@ def draw_map(
     water: NDArray[np.bool_] | None = None,
     title: str = "",
 ) -> Any:
-    """Draw a (y, x) field, with lines at the levels `contours`. Returns the image."""
+    """Draw a (y, x) field, with lines at the levels `contours`. Returns the image.
+
+    Args:
+        ax: The axes to draw on.
+        grid: The field's cells.
+        values: The field, in any unit.
+        limits: The colour scale's ends, in that unit. By default they are symmetric about zero.
+        cmap: The name of one of Matplotlib's colour maps.
+        contours: The increasing levels of the lines, in the field's unit.
+        water: A (y, x) array that is true in water. The other cells are drawn as land.
+        title: The text above the map.
+    """
     low, high = limits or symmetric_limits(values)
     image = ax.imshow(values, cmap, vmin=low, vmax=high, **_placement(ax, grid, "antialiased"))
     draw_contours(ax, grid, values, contours)
@@ -228,8 +256,22 @@ def _placement(ax: Axes, grid: Grid, interpolation: str) -> dict[str, Any]:
 
 
 def add_colour_bar(figure: Figure, image: Any, axes: Any, label: str) -> None:
+    """Put one colour bar beside some maps.
+
+    Args:
+        figure: The figure that holds them.
+        image: What `draw_map` returned for one of them.
+        axes: The maps' axes.
+        label: The quantity and its unit.
+    """
     figure.colorbar(image, ax=axes, label=label, aspect=30, pad=0.03)
 
 
 def save(figure: Figure, path: str | os.PathLike[str]) -> None:
+    """Write a figure at the project's resolution.
+
+    Args:
+        figure: The figure.
+        path: The file's path. Its suffix chooses the format.
+    """
     figure.savefig(path, dpi=DPI)

@@ -118,7 +118,11 @@ def run_experiments(
 ) -> dict[str, Outcome]:
     """Run or resume each experiment in `root`/NAME, on `workers` cores, the longest first.
 
-    An experiment's `start_from` is the name of another.
+    Args:
+        experiments: The experiments by name. One's `start_from` is the name of another.
+        root: The folder that holds a folder for each run.
+        workers: How many run at once. By default there is one for each core.
+        quiet: Whether to show no progress.
     """
     root = folder_path("outdir", root)
 

@@ -26,6 +26,9 @@ def step_source(model: Model) -> Callable[[Any, Any, float], None]:
     """Problem B as a `ClawSolver2D.step_source`: Heun's method on all the model's source terms.
 
     It changes hu and hv, and leaves h and any further fields alone.
+
+    Args:
+        model: The model whose terms these are. What a stock solver cannot do is refused.
     """
     terms_for = _terms_by_solver(model)
 
@@ -41,7 +44,11 @@ def step_source(model: Model) -> Callable[[Any, Any, float], None]:
 
 
 def dq_src(model: Model) -> Callable[[Any, Any, float], Array]:
-    """The same terms as a `SharpClawSolver2D.dq_src`, which returns dt times their rate."""
+    """The same terms as a `SharpClawSolver2D.dq_src`, which returns dt times their rate.
+
+    Args:
+        model: The model whose terms these are. What a stock solver cannot do is refused.
+    """
     terms_for = _terms_by_solver(model)
 
     def dq_src(solver: Any, state: Any, dt: float) -> Array:
@@ -59,6 +66,9 @@ def walls(model: Model) -> tuple[Callable[..., None], Callable[..., None]]:
     """The basin's edges as `(user_bc_lower, user_bc_upper)`, for `all_bcs = pyclaw.BC.custom`.
 
     A wall lets nothing through. Its friction belongs to the viscosity, in `step_source`.
+
+    Args:
+        model: The model whose walls these are. What a stock solver cannot do is refused.
     """
     _check(model)
     Classic(kernel="pyclaw").check(model)
