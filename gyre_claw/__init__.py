@@ -18,6 +18,7 @@ _EXPORTS = {
     "equations.closures": ("GentMcWilliams", "Leith", "Smagorinsky", "ZannaBolton"),
     "equations.faces": ("Stress",),
     "errors": ("FlowError", "GyreClawError", "InputError"),
+    "laboratory": ("lab",),
     "model.basin": ("Basin", "Slip"),
     "model.closures": ("Closure", "Flow"),
     "model.experiment": ("Experiment",),

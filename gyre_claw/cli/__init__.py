@@ -51,8 +51,16 @@ def _bench(rows: Sequence[str] = (), quick: bool = False) -> None:
     bench(rows, quick=quick)
 
 
+def _lab(dx: str | None = None, port: int | None = None, no_browser: bool = False) -> None:
+    from ..laboratory import lab
+    from ..units import in_si
+
+    lab(dx=in_si("dx", dx)).serve(port, browser=not no_browser)
+
+
 # Each takes the options that were given.
 _COMMANDS: dict[str, Any] = {
+    "lab": _lab,
     "run": _run,
     "plot": _plot,
     "export": _export,

@@ -1,0 +1,72 @@
+"""The loop that makes frames, only while a browser is there to show them."""
+
+import asyncio
+import time
+from collections.abc import Callable
+from typing import Any
+
+from bokeh.models import CustomJS, Range1d
+
+_FRAME_SECONDS = 1 / 15
+_LONGEST_FRAME = 0.1  # In seconds. A slower machine slows the flow, and not the frames.
+_MOST_UNSEEN = 4  # Frames on their way to the browser. With no limit, a slow one would fall behind.
+_PATIENCE = 1.0  # In seconds.
+# A hidden tab gets no animation frames, so its simulation waits.
+_ACKNOWLEDGE = "const sent = frames.end; requestAnimationFrame(() => { frames.start = sent })"
+
+
+class FrameLoop:
+    """Calls `work(seconds)` on a thread and then `show()`, for as long as `has_work()`.
+
+    `seconds` is the wall-clock time that the frame stands for. If the work takes long, `on_delay()`
+    is called meanwhile. The loop begins when the browser has laid out `plot`.
+    """
+
+    def __init__(
+        self,
+        plot: Any,
+        has_work: Callable[[], bool],
+        work: Callable[[float], None],
+        show: Callable[[], None],
+        on_delay: Callable[[], None],
+        on_page: Callable[[Callable[[], None]], None],
+    ) -> None:
+        self._has_work, self._work, self._show = has_work, work, show
+        self._on_delay, self._on_page = on_delay, on_page
+        self._task: asyncio.Task[None] | None = None
+        # From the last frame that the browser has drawn to the last that was sent.
+        self._frames = Range1d(start=-_MOST_UNSEEN, end=0, name="frames")
+        acknowledge = CustomJS(args={"frames": self._frames}, code=_ACKNOWLEDGE)
+        plot.js_on_change("inner_width", acknowledge)
+        self._frames.js_on_change("end", acknowledge)
+        self._frames.on_change("start", lambda attr, old, new: self.wake())
+
+    def wake(self) -> None:
+        """Call this whenever there may be new work."""
+        if self._task is None or self._task.done():
+            self._task = asyncio.get_running_loop().create_task(self._run())
+
+    async def _run(self) -> None:
+        seconds = _FRAME_SECONDS
+        while self._has_work() and self._frames.end - self._frames.start < _MOST_UNSEEN:
+            began = time.monotonic()
+            work = asyncio.ensure_future(asyncio.to_thread(self._work, seconds))
+            if not (await asyncio.wait([work], timeout=_PATIENCE))[0]:
+                self._on_page(self._on_delay)
+            await work
+            await self._send()
+            await asyncio.sleep(max(0.0, began + _FRAME_SECONDS - time.monotonic()))
+            seconds = min(time.monotonic() - began, _LONGEST_FRAME)
+
+    async def _send(self) -> None:
+        sent = asyncio.Event()
+
+        def send() -> None:
+            try:
+                self._show()
+                self._frames.end += 1
+            finally:
+                sent.set()
+
+        self._on_page(send)
+        await sent.wait()

@@ -1,0 +1,257 @@
+"""A model that runs while it is being changed. Nothing here knows of widgets."""
+
+import math
+from collections import deque
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..diagnostics.derived import free_name, variables
+from ..diagnostics.totals import kinetic_energies, potential_energy
+from ..equations.splitting import for_step
+from ..equations.time_step import choose_step, expected_flow, step_bounds
+from ..errors import FlowError, InputError, require_instance
+from ..grid import Array, Grid
+from ..model.initial import initial_state
+from ..model.physics import Model, Tracer
+from ..model.schemes import LowDissipation, Scheme
+from ..model.winds import DoubleGyreWind
+from ..stepper import Stepper
+from ..units import DAY, KM, YEAR, format_length
+from .dials import DIALS
+from .remoulding import remoulded
+
+Point = tuple[float, float]  # x and y, in metres.
+
+_USUAL_SPACING, _USUAL_CELLS = 20 * KM, 5000
+# One call of `advance` does at most this much, so that a short step cannot freeze the page.
+_MOST_CELL_STEPS, _MOST_STEPS = 4_000_000, 1000
+_COURANT_SHARE = 0.8  # Of the longest step that the waves allow.
+_BRUSH_CELLS = 2.6  # The radius of a stroke.
+_MOST_SAMPLES, _MOST_UNDOS = 400, 30
+_ONE_CHANGE = 30 * DAY  # Changes of one kind that follow each other so closely are undone together.
+_LEAST_VISCOSITY = 1e-20  # In m²/s.
+_THINNED = 0.4  # Of the depth at rest.
+
+
+class Moment(NamedTuple):
+    """All that `undo` brings back. No part of it is ever changed in place."""
+
+    model: Model  # With a tracer for each dye.
+    state: Array
+    t: float = 0.0
+    # Rows of a time in seconds, and the kinetic and the potential energy in joules.
+    energies: tuple[tuple[float, float, float], ...] = ()
+
+
+class Simulation:
+    """A change that cannot be made raises InputError, and then leaves everything as it was."""
+
+    def __init__(self, model: Model, dx: float | None = None, dy: float | None = None) -> None:
+        require_instance("model", model, Model)
+        self._grid = _grid_for(model, dx, dy)
+        self._own_tracers = len(model.tracers)
+        self.now = self._sampled(Moment(model, initial_state(model, self._grid)))
+        if model.wind is not None:
+            model.wind.sampler(self._grid)(0.0)  # It may refuse the grid.
+        self.scheme: Scheme = LowDissipation()
+        self.scheme.check(model)
+        # Decided once, since a slider that changed the choice would need other kernels.
+        self.scheme = for_step(model, self.scheme, self._grid, self.safe_step(self.now))
+        self._stepper: tuple[Model, Stepper] | None = None
+        self._undos: deque[Moment] = deque(maxlen=_MOST_UNDOS)
+        self._last_change = "", 0.0
+
+    @property
+    def grid(self) -> Grid:
+        self._grid = self.now.model.basin.own(self._grid)
+        return self._grid
+
+    @property
+    def model(self) -> Model:
+        """The present settings, with any drawn land and without the dye."""
+        return replace(self.now.model, tracers=self.now.model.tracers[: self._own_tracers])
+
+    @property
+    def can_undo(self) -> bool:
+        return bool(self._undos)
+
+    def safe_step(self, moment: Moment) -> float:
+        """The step that a run from this moment would take."""
+        model, grid = moment.model, moment.model.basin.own(self._grid)
+        expected = expected_flow(model, grid, moment.t, moment.t + YEAR)
+        return choose_step(model, self.scheme, grid, moment.state, None, {"a day": DAY}, expected)
+
+    def compile(self) -> None:
+        """Take one step with dye and discard it, so that nothing later waits for the compiler."""
+        self._stepped(self._with_dye(0), 0.0)
+
+    def advance(self, duration: float) -> None:
+        """Go on for about this many seconds, or for fewer if that is much work.
+
+        If the flow breaks, it stays as it was, and a FlowError says why in plain words.
+        """
+        try:
+            self.now = self._sampled(self._stepped(self.now, duration))
+        except FlowError as error:
+            raise FlowError(self._why_it_broke()) from error
+
+    def turn(self, dial: str, value: float) -> None:
+        """Give one of `DIALS` this value, in SI units."""
+        if DIALS[dial].read(self.now.model) is None:
+            raise InputError(f"this model's {dial} is not a single number")
+        self._remould(dial, DIALS[dial].write(self.now.model, value))
+
+    def draw_land(self, start: Point, end: Point) -> None:
+        self._set_water(self.grid.water & ~self._stroke(start, end))
+
+    def erase_land(self, start: Point, end: Point) -> None:
+        self._set_water(self.grid.water | self._stroke(start, end))
+
+    def drop_dye(self, start: Point, end: Point, layer: int = 0) -> None:
+        moment = self._with_dye(layer)
+        model, state = moment.model, moment.state.copy()
+        full = np.ones(self.grid.shape) if model.colour else state[3 * layer]
+        plane = model.first_tracer + self._dyes(model)[layer]
+        np.copyto(state[plane], full, where=self._stroke(start, end) & self.grid.water)
+        self._change("dye", moment._replace(state=state))
+
+    def reset(self) -> None:
+        """Start again from rest, with the present settings and land."""
+        model = self.model
+        self._change("reset", self._sampled(Moment(model, initial_state(model, self.grid))))
+
+    def undo(self) -> None:
+        """Go back to the settings and the flow just before the last change."""
+        if self._undos:
+            self.now, self._last_change = self._undos.pop(), ("", 0.0)
+
+    def field(self, name: str, layer: int = 0) -> Array:
+        """One of a run's fields, in its own units. It is NaN on land."""
+        model, variable = self.now.model, variables(self.now.model)[name]
+        values = variable.formula(
+            self.now.state, model, self.grid, layer if variable.layer is None else variable.layer
+        )
+        return np.where(self.grid.water, values, np.nan)
+
+    def dye(self, layer: int = 0) -> Array | None:
+        """Its concentration, which is 1 where it was dropped, or None if the layer has none."""
+        number = self._dyes(self.now.model).get(layer)
+        return None if number is None else self.field(self.now.model.tracers[number].name, layer)
+
+    def _dyes(self, model: Model) -> dict[int, int]:
+        """By layer, the number of the tracer that is its dye."""
+        return {each.layer: k for k, each in enumerate(model.tracers) if k >= self._own_tracers}
+
+    def _with_dye(self, layer: int) -> Moment:
+        model = self.now.model
+        if layer in self._dyes(model):
+            return self.now
+        name = free_name("dye", variables(model), "lab")
+        dye = Tracer(name, form="colour" if model.colour else "conserved", layer=layer)
+        model = replace(model, tracers=[*model.tracers, dye])
+        return self.now._replace(model=model, state=initial_state(model, self.grid, self.now.state))
+
+    def _stroke(self, start: Point, end: Point) -> NDArray[np.bool_]:
+        """The cells that a round brush covers on its way between two points."""
+        grid = self.grid
+        x, y = grid.centres()
+        places = (x - start[0]) / grid.dx + 1j * (y - start[1]) / grid.dy
+        way = complex((end[0] - start[0]) / grid.dx, (end[1] - start[1]) / grid.dy)
+        nearest = way * np.clip((places / way).real, 0, 1) if way else 0
+        return abs(places - nearest) <= _BRUSH_CELLS
+
+    def _set_water(self, water: NDArray[np.bool_]) -> None:
+        if not water.any():
+            raise InputError("that would leave no water")
+        if (water != self.grid.water).any():
+            model = self.now.model
+            self._remould("land", replace(model, basin=replace(model.basin, mask=water)))
+
+    def _remould(self, kind: str, model: Model) -> None:
+        state = remoulded(self.now.state, self.now.model, model, self.grid)
+        self._change(kind, self.now._replace(model=model, state=state))
+
+    def _change(self, kind: str, moment: Moment) -> None:
+        last_kind, last_time = self._last_change
+        if kind != last_kind or self.now.t - last_time > _ONE_CHANGE:
+            self._undos.append(self.now)
+        self.now, self._last_change = moment, (kind, moment.t)
+
+    def _stepped(self, moment: Moment, duration: float) -> Moment:
+        """The step is chosen anew each time, so it needs less room to spare than a run's does."""
+        if self._stepper is None or self._stepper[0] is not moment.model:
+            model, grid = _in_one_form(moment.model), self.grid
+            stepper = Stepper(model, self.scheme, dx=grid.dx, dy=grid.dy, threads=1)
+            self._stepper = moment.model, stepper
+        stepper = self._stepper[1]
+        waves, *others = step_bounds(stepper.model, self.scheme, stepper.grid, moment.state)
+        longest = min([max(waves.safe, _COURANT_SHARE * waves.limit), *(b.safe for b in others)])
+        dt = stepper.dt or 0.0
+        if not 0.9 * longest <= dt <= longest:  # Each new step needs a new engine.
+            dt = 0.95 * longest
+        try:
+            return _marched(stepper, moment, duration, dt)
+        except FlowError:
+            return _marched(stepper, moment, duration, min(dt, self.safe_step(moment)) / 2)
+
+    def _sampled(self, moment: Moment) -> Moment:
+        """With its energy added to the series, which stays short and evenly spaced."""
+        flow: Any = moment.state, moment.model, moment.model.basin.own(self._grid)
+        rows = moment.energies
+        if len(rows) > 2 and rows[-1][0] - rows[-2][0] < moment.t / _MOST_SAMPLES:
+            rows = rows[:-1]
+        if len(rows) > _MOST_SAMPLES:
+            rows = rows[::2]
+        row = moment.t, sum(kinetic_energies(*flow)), potential_energy(*flow)
+        return moment._replace(energies=(*rows, row))
+
+    def _why_it_broke(self) -> str:
+        model, grid = self.now.model, self.grid
+        h = model.by_layer(self.now.state)[:, 0]
+        thinned = (h < _THINNED * model.rest_depths(grid)).any(axis=0)
+        if thinned.any() and not model.layer.outcrops:
+            return (
+                "The flow has thinned a layer to almost nothing, and the model cannot follow that. "
+                "A weaker wind, a deeper layer or more viscosity would help."
+            )
+        return (
+            f"The flow has become too fast or too rough for cells of {format_length(grid.dx)}. "
+            "A weaker wind or more viscosity would help."
+        )
+
+
+def _marched(stepper: Stepper, moment: Moment, duration: float, dt: float) -> Moment:
+    cells, stepper.dt = moment.state[0].size * moment.model.layer.count, dt
+    steps = max(1, min(math.ceil(duration / dt), _MOST_CELL_STEPS // cells, _MOST_STEPS))
+    state = stepper.advance(moment.state, moment.t, steps * dt)
+    return moment._replace(state=state, t=moment.t + steps * dt)
+
+
+def _grid_for(model: Model, dx: float | None, dy: float | None) -> Grid:
+    """By default the cells are about 20 km wide, unless they would be very few or many."""
+    basin = model.basin
+    if dx is not None:
+        return basin.grid(dx, dy)
+    if dy is not None:
+        raise InputError("give dx as well as dy")
+    spacing = math.sqrt(basin.width * basin.length / _USUAL_CELLS)
+    if 0.5 <= spacing / _USUAL_SPACING <= 1.5:
+        spacing = _USUAL_SPACING
+    return basin.grid(
+        *(side / max(8, round(side / spacing)) for side in (basin.width, basin.length))
+    )
+
+
+def _in_one_form(model: Model) -> Model:
+    """The same equations, with a mask, a wind and a viscosity, even if these do nothing.
+
+    Kernels are compiled for the terms that a model has. So no change in the lab needs new ones.
+    """
+    if model.basin.mask is None:
+        model = replace(model, basin=replace(model.basin, mask=np.ones((1, 1), bool)))
+    if DIALS["viscosity"].read(model) == 0:
+        model = replace(model, viscosity=_LEAST_VISCOSITY)
+    return replace(model, wind=model.wind or DoubleGyreWind(0.0))
