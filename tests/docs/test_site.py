@@ -49,6 +49,7 @@ def test_the_site_builds_with_no_broken_link():
 @pytest.mark.slow
 def test_each_kind_of_broken_link_fails_the_build():
     sound = "[a](other.md#its-heading) [b](../runs/one.py) [c](#home) [d](../LICENSE)"
+    sound += " [e](../package/two.py)"
     broken = ["lost.md", "other.md#no-heading", "#nowhere", "../runs/lost.py", "../LOST"]
     links = " ".join(f"[e]({target})" for target in broken)
     files = {
@@ -57,6 +58,7 @@ def test_each_kind_of_broken_link_fails_the_build():
         "docs/other.md": "# Other\n\n## Its heading\n",
         "docs/unlisted.md": "# Unlisted\n",
         "runs/one.py": "print(1)\n",
+        "package/two.py": "print(2)\n",
         "LICENSE": "",
     }
     for name, text in files.items():
