@@ -175,9 +175,11 @@ class Basin:
         """A grid's mask is always an array, so a function is called once for each grid."""
         if not callable(self.mask):
             return self.mask
-        if grid not in self._sampled_masks:
-            self._sampled_masks[grid] = sampled_mask(self.mask, grid)
-        return self._sampled_masks[grid]
+        # The grid itself may be only a sample of the cells.
+        whole = Grid(round(self.width / grid.dx), round(self.length / grid.dy), grid.dx, grid.dy)
+        if whole not in self._sampled_masks:
+            self._sampled_masks[whole] = sampled_mask(self.mask, whole)
+        return self._sampled_masks[whole]
 
     @cached_property
     def _sampled_masks(self) -> dict[Grid, NDArray[np.bool_]]:
