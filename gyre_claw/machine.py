@@ -44,7 +44,9 @@ def available_memory() -> int:
 
     process = psutil.Process()
     used = process.memory_info()
-    limits = [psutil.virtual_memory().available + psutil.swap_memory().free]
+    limits = [psutil.virtual_memory().available]
+    with suppress(RuntimeError):  # Windows may have its performance counters turned off.
+        limits[0] += psutil.swap_memory().free
     for group in _groups("memory"):
         stated = _numbers(group, "memory.max") + _numbers(group, "memory.limit_in_bytes")
         limits += [limit - used.rss for limit in stated]

@@ -7,7 +7,8 @@ Under a stress -τ cos(πy/L), the steady transport of a linear gyre is ψ = X(x
 X is zero on the western and eastern walls. With viscosity, so is X'.
 
 `beta` is β in 1/(m s), and `wind_stress` is τ in N/m². Stommel's gyre has the `drag` r in 1/s, and
-Munk's has the `viscosity` ν in m²/s. A strong wind takes the flow away from this linear theory.
+Munk's has the `viscosity` ν in m²/s. A strong wind takes the flow away from this linear theory,
+and a small β needs a later `until` to settle.
 
     python runs/munk_and_stommel.py dx=20km beta=1e-11 wind_stress=0.01 viscosity=8000
 """
@@ -64,6 +65,10 @@ def main(
     if min(viscosity, drag) <= 0 or wind_stress == 0:
         raise gc.InputError("a steady gyre needs a wind_stress, and a positive viscosity and drag")
     frictions = {"Stommel": (drag, 0.0), "Munk": (0.0, viscosity)}
+    x = np.linspace(0, SIZE, 200)
+    peak = max(abs(exact(x, beta, wind_stress, *each)).max() for each in frictions.values())
+    top = style.round_limits(0, 1.4 * peak)[1]  # One scale for both, with room for the model.
+    levels = np.sort(np.sign(wind_stress) * top * np.arange(0.1, 1, 0.1))
     with style.paper_style():
         figure = style.new_figure(10, 3.2)
         *maps, section = figure.subplots(1, 3, width_ratios=(1, 1, 1.3))
@@ -71,8 +76,7 @@ def main(
             physics = beta, wind_stress, *friction
             grid, psi = spin_up(*physics, dx, until)
             truth = exact(grid.x, *physics) * np.sin(np.pi * grid.y[:, None] / SIZE)
-            tenths = np.sign(wind_stress) * np.arange(0.1, 1, 0.1) * abs(psi).max()
-            style.draw_map(ax, grid, psi, contours=np.sort(tenths), title=name)
+            style.draw_map(ax, grid, psi, limits=(-top, top), contours=levels, title=name)
             section.plot(grid.x / gc.KM, psi[grid.ny // 2], "o", markersize=3, label=name)
             (line,) = section.plot(grid.x / gc.KM, truth[grid.ny // 2], "k", linewidth=0.7)
             error = abs(psi - truth).max() / abs(truth).max()

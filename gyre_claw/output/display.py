@@ -29,7 +29,10 @@ def for_plotting(data: xr.Dataset) -> xr.Dataset:
     shown = data.copy()
     for name, (si, unit, size) in _CONVERSIONS.items():
         if (old := data.variables.get(name)) is not None and old.attrs.get("units") == si:
-            shown[name] = old.dims, old.values / size, old.attrs | {"units": unit}
+            values = old.values / size
+            if name in data.coords and not (values % 1).any():
+                values = values.astype(int)  # Or else xarray's title would say 3e+03 for 3000.
+            shown[name] = old.dims, values, old.attrs | {"units": unit}
     if (water := data.variables.get("water")) is not None and not water.all():
         for key, field in data.data_vars.items():
             if key != "water" and field.dtype.kind == "f" and set(water.dims) <= set(field.dims):

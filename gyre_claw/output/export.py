@@ -91,7 +91,9 @@ def export(
     run.frames_between(None, None)  # It refuses a run that has none.
     _refuse_a_runs_file(target, run)
     if _is_zarr(target) and not find_spec("zarr"):
-        raise InputError("writing Zarr needs an extra: pip install '.[zarr]'")
+        raise InputError(
+            'writing Zarr needs an extra: pip install ".[zarr]", or "./no-compiler[zarr]"'
+        )
     with _draft_of(target, overwrite) as draft:
         (_write_zarr if _is_zarr(target) else _write_netcdf)(cf_dataset(run, names), draft)
     return target

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from helpers import DX, ROOT, gyre, island, masked, noisy_state, stored
+from matplotlib.figure import Figure
 
 import gyre_claw as gc
 from gyre_claw.output.stored import StoredRun
@@ -26,6 +27,14 @@ def test_maps_are_in_km_and_days_with_land_blank(opened):
         assert np.array_equal(shown[name], data[name].where(data.water), equal_nan=True)
         assert shown[name].attrs == data[name].attrs
     xr.testing.assert_identical(gc.for_plotting(shown), shown)
+
+
+def test_a_title_gives_whole_days_in_full():
+    stepper = gc.Stepper(gyre(), dx=DX)
+    run = gc.open_run(gc.run_of(stepper, [stepper.initial_state()], ["3000 days"]))
+    ax = Figure().subplots()
+    gc.for_plotting(run).h[0].plot(ax=ax)
+    assert (ax.get_title(), ax.get_xlabel()) == ("time = 3000 [days]", "distance east [km]")
 
 
 def test_only_the_frame_that_is_used_is_read(monkeypatch):

@@ -2,6 +2,8 @@
 
 import json
 import pydoc
+import re
+import runpy
 import subprocess
 import sys
 from importlib.util import find_spec
@@ -45,13 +47,20 @@ def test_the_fast_kernels_step_alike_on_one_thread_and_on_two(scheme):
     assert np.array_equal(one, two)
 
 
-def test_the_tutorial_runs(capsys):
+def test_the_tutorial_runs():
     cells = json.loads((ROOT / "docs/tutorial.ipynb").read_bytes())["cells"]
     names = {}
     for cell in (each for each in cells if each["cell_type"] == "code"):
         exec("".join(cell["source"]), names)
     interior = names["section"](names["run"]).sel(x=slice(400, 800)).mean()
     assert interior == pytest.approx(names["sverdrup"], rel=0.1)
+
+
+def test_the_gyres_of_munk_and_stommel_follow_their_settings(capsys):
+    script = runpy.run_path(str(ROOT / "runs/munk_and_stommel.py"))
+    script["main"](6e4, 200 * gc.DAY, beta=1e-11, wind_stress=-0.01, viscosity=2e4, drag=1e-6)
+    errors = re.findall(r"within (\S+)%", capsys.readouterr().out)
+    assert len(errors) == 2 and max(map(float, errors)) < 5
 
 
 def test_a_gradient_is_that_of_a_nearly_linear_flow():
