@@ -108,7 +108,9 @@ def as_mask(
         is_plain = getattr(given, "dtype", None) == np.bool_
         values: Any = np.ma.filled(np.ma.asarray(given, dtype=bool if is_plain else np.float32), 0)
     except (TypeError, ValueError):
-        raise InputError(f"{what} must be a path, a function, or an array that is true in water") from None
+        raise InputError(
+            f"{what} must be a path, a function, or an array that is true in water"
+        ) from None
     if values.ndim != 2 or not values.size:
         raise InputError(f"{what} must be a (y, x) array, but has shape {values.shape}")
     mask = np.asarray(water_shares(what, values) >= 0.5)

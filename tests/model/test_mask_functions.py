@@ -77,7 +77,9 @@ def test_a_flag_or_a_file_names_it(source, cli):
     cli(f"run {source} {FLAGS} --until 2d --outdir out")
     shutil.rmtree("case")
     cli("run out/run.toml --outdir again")
-    assert np.array_equal(gc.open_run("out").water, cells(16)) and results("again") == results("out")
+    assert np.array_equal(gc.open_run("out").water, cells(16)) and results("again") == results(
+        "out"
+    )
 
 
 def test_a_picture_may_still_have_a_colon_in_its_name(cli):

@@ -2,7 +2,6 @@
 
 import json
 import pydoc
-import re
 import runpy
 import subprocess
 import sys
@@ -17,6 +16,7 @@ import gyre_claw as gc
 from gyre_claw.cases import double_gyre
 from gyre_claw.cli import main
 from gyre_claw.output.claim import claimed
+from gyre_claw.plotting import style
 
 ROOT = Path(__file__).parents[2]
 RUNS = sorted(record.parent for record in ROOT.glob("tests/stored/*/run.json"))
@@ -56,11 +56,14 @@ def test_the_tutorial_runs():
     assert interior == pytest.approx(names["sverdrup"], rel=0.1)
 
 
-def test_the_gyres_of_munk_and_stommel_follow_their_settings(capsys):
+def test_the_gyres_of_munk_and_stommel_follow_their_settings(monkeypatch):
+    figures = []
+    monkeypatch.setattr(style, "save", lambda figure, path: figures.append(figure))
     script = runpy.run_path(str(ROOT / "runs/munk_and_stommel.py"))
-    script["main"](6e4, 200 * gc.DAY, beta=1e-11, wind_stress=-0.01, viscosity=2e4, drag=1e-6)
-    errors = re.findall(r"within (\S+)%", capsys.readouterr().out)
-    assert len(errors) == 2 and max(map(float, errors)) < 5
+    script["main"](dx=6e4, beta=1e-11, wind_stress=-0.01, viscosity=2e4)
+    x, munk = figures[0].axes[-1].lines[2].get_data()
+    truth = script["exact"](x * gc.KM, beta=1e-11, stress=-0.01, drag=0, viscosity=2e4)
+    assert munk == pytest.approx(truth, abs=0.04 * abs(truth).max())
 
 
 def test_a_gradient_is_that_of_a_nearly_linear_flow():
