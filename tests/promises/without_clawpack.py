@@ -2,6 +2,7 @@
 
 import json
 import pydoc
+import runpy
 import subprocess
 import sys
 from importlib.util import find_spec
@@ -15,6 +16,7 @@ import gyre_claw as gc
 from gyre_claw.cases import double_gyre
 from gyre_claw.cli import main
 from gyre_claw.output.claim import claimed
+from gyre_claw.plotting import style
 
 ROOT = Path(__file__).parents[2]
 RUNS = sorted(record.parent for record in ROOT.glob("tests/stored/*/run.json"))
@@ -45,13 +47,23 @@ def test_the_fast_kernels_step_alike_on_one_thread_and_on_two(scheme):
     assert np.array_equal(one, two)
 
 
-def test_the_tutorial_runs(capsys):
+def test_the_tutorial_runs():
     cells = json.loads((ROOT / "docs/tutorial.ipynb").read_bytes())["cells"]
     names = {}
     for cell in (each for each in cells if each["cell_type"] == "code"):
         exec("".join(cell["source"]), names)
     interior = names["section"](names["run"]).sel(x=slice(400, 800)).mean()
     assert interior == pytest.approx(names["sverdrup"], rel=0.1)
+
+
+def test_the_gyres_of_munk_and_stommel_follow_their_settings(monkeypatch):
+    figures = []
+    monkeypatch.setattr(style, "save", lambda figure, path: figures.append(figure))
+    script = runpy.run_path(str(ROOT / "runs/munk_and_stommel.py"))
+    script["main"](dx=6e4, beta=1e-11, wind_stress=-0.01, viscosity=2e4)
+    x, munk = figures[0].axes[-1].lines[2].get_data()
+    truth = script["exact"](x * gc.KM, beta=1e-11, stress=-0.01, drag=0, viscosity=2e4)
+    assert munk == pytest.approx(truth, abs=0.04 * abs(truth).max())
 
 
 def test_a_gradient_is_that_of_a_nearly_linear_flow():
