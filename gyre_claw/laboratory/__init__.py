@@ -46,7 +46,7 @@ class Lab:
         import panel
         from IPython.display import display
 
-        panel.extension(inline=True)  # So the scripts come with the output, and need no internet.
+        panel.extension(inline=True)  # Inline scripts need no internet.
         display(self._new_layout())
 
     def __repr__(self) -> str:

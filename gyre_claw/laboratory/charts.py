@@ -54,6 +54,11 @@ def _held(limit: float, needed: float) -> float:
     return limit if limit / 3 < needed <= limit else _round_above(needed)
 
 
+def _new_source(*columns: str, name: str) -> Any:
+    """If it were syncable, a notebook would send every frame back to Python."""
+    return ColumnDataSource({column: [] for column in columns}, name=name, syncable=False)
+
+
 def _plain_figure(**options: Any) -> Any:
     plot = figure(tools="", toolbar_location=None, **options)
     plot.axis.axis_label_text_font_style = "normal"
@@ -64,8 +69,10 @@ class FlowMap:
     """One field in colours, with the land in grey and any dye in green."""
 
     def __init__(self) -> None:
-        self.source = ColumnDataSource({"field": [], "dye": []}, name="map")
-        self._colours = LinearColorMapper(_PALETTES[True], low=-1, high=1, nan_color=_LAND)
+        self._source = _new_source("field", "dye", name="map")
+        self._colours = LinearColorMapper(
+            _PALETTES[True], low=-1, high=1, nan_color=_LAND, syncable=False
+        )
         self._bar = ColorBar(
             color_mapper=self._colours,
             ticker=BasicTicker(desired_num_ticks=4),
@@ -75,8 +82,8 @@ class FlowMap:
             title_text_font_style="normal",
         )
         self.plot = plot = _plain_figure(
-            x_range=Range1d(),
-            y_range=Range1d(),
+            x_range=Range1d(syncable=False),
+            y_range=Range1d(syncable=False),
             x_axis_label="x (km)",
             y_axis_label="y (km)",
             min_border_right=16,
@@ -86,7 +93,7 @@ class FlowMap:
         plot.add_layout(self._bar, "above")
         dye = LinearColorMapper(_DYE, low=0, high=1, nan_color="#00000000")
         self._images = [
-            plot.image(name, 0, 0, 1, 1, source=self.source, color_mapper=colours)
+            plot.image(name, 0, 0, 1, 1, source=self._source, color_mapper=colours)
             for name, colours in (("field", self._colours), ("dye", dye))
         ]
         tips = "@field{0.[000]} at x = $x{0} km, y = $y{0} km"
@@ -116,15 +123,15 @@ class FlowMap:
             self._colours.update(palette=_PALETTES[signed], low=-high * signed, high=high)
             self._bar.title = look.title
         dye = np.zeros((1, 1)) if dye is None else dye
-        self.source.data = {"field": [field.astype("f4")], "dye": [dye.astype("f4")]}
+        self._source.data = {"field": [field.astype("f4")], "dye": [dye.astype("f4")]}
 
 
 class EnergyChart:
     def __init__(self) -> None:
-        self._source = ColumnDataSource({"day": [], "kinetic": [], "potential": []}, name="energy")
+        self._source = _new_source("day", "kinetic", "potential", name="energy")
         self.plot = plot = _plain_figure(
-            x_range=Range1d(),
-            y_range=Range1d(),
+            x_range=Range1d(syncable=False),
+            y_range=Range1d(syncable=False),
             x_axis_label="Time (days)",
             width=320,
             height=220,

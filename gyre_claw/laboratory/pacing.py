@@ -12,7 +12,7 @@ _LONGEST_FRAME = 0.1  # In seconds. A slower machine slows the flow, and not the
 _MOST_UNSEEN = 4  # Frames on their way to the browser. With no limit, a slow one would fall behind.
 _PATIENCE = 1.0  # In seconds.
 # A hidden tab gets no animation frames, so its simulation waits.
-_ACKNOWLEDGE = "const sent = frames.end; requestAnimationFrame(() => { frames.start = sent })"
+_ACKNOWLEDGE = "const count = sent.end; requestAnimationFrame(() => { drawn.end = count })"
 
 
 class FrameLoop:
@@ -34,12 +34,18 @@ class FrameLoop:
         self._has_work, self._work, self._show = has_work, work, show
         self._on_delay, self._on_page = on_delay, on_page
         self._task: asyncio.Task[None] | None = None
-        # From the last frame that the browser has drawn to the last that was sent.
-        self._frames = Range1d(start=-_MOST_UNSEEN, end=0, name="frames")
-        acknowledge = CustomJS(args={"frames": self._frames}, code=_ACKNOWLEDGE)
+        # Two counters of frames, as the ends of ranges. Only the browser moves the second.
+        self._sent = Range1d(end=0, syncable=False)
+        self._drawn = Range1d(end=-_MOST_UNSEEN, name="drawn")
+        acknowledge = CustomJS(args={"sent": self._sent, "drawn": self._drawn}, code=_ACKNOWLEDGE)
         plot.js_on_change("inner_width", acknowledge)
-        self._frames.js_on_change("end", acknowledge)
-        self._frames.on_change("start", lambda attr, old, new: self.wake())
+        self._sent.js_on_change("end", acknowledge)
+        self._drawn.on_change("end", lambda attr, old, new: self.wake())
+
+    @property
+    def count(self) -> int:
+        """Of the frames so far."""
+        return int(self._sent.end)
 
     def wake(self) -> None:
         """Call this whenever there may be new work."""
@@ -48,7 +54,7 @@ class FrameLoop:
 
     async def _run(self) -> None:
         seconds = _FRAME_SECONDS
-        while self._has_work() and self._frames.end - self._frames.start < _MOST_UNSEEN:
+        while self._has_work() and self._sent.end - self._drawn.end < _MOST_UNSEEN:
             began = time.monotonic()
             work = asyncio.ensure_future(asyncio.to_thread(self._work, seconds))
             if not (await asyncio.wait([work], timeout=_PATIENCE))[0]:
@@ -63,8 +69,8 @@ class FrameLoop:
 
         def send() -> None:
             try:
+                self._sent.end += 1
                 self._show()
-                self._frames.end += 1
             finally:
                 sent.set()
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import panel as pn
 from bokeh import events
+from panel.io.notebook import block_comm
 
 from ..errors import FlowError, GyreClawError, InputError
 from ..units import DAY, KM
@@ -20,6 +21,7 @@ from .saving import FILE_NAME, settings_file
 from .simulation import Point, Simulation
 
 _WIDTH = 300  # Of the controls, in pixels.
+_FRAMES_PER_CHART = 3  # The energy changes slowly, and costs a browser as much as the map.
 _DYE, _LAND, _ERASE = "Drop dye", "Draw land", "Erase land"
 _WAY_BACK = "Undo takes back your last change, and Reset starts from rest with these settings."
 _WAITING = "Please wait. A new kind of model is compiled once, which takes up to a minute."
@@ -99,10 +101,14 @@ class LabPage:
 
     def _laid_out(self) -> Any:
         """Three columns, which wrap in a narrow window."""
+        # In a notebook, `autodispatch` drops the widgets' events that arrive with a chart's.
+        flow, energy = (
+            pn.pane.Bokeh(c.plot, autodispatch=False) for c in (self._map, self._energy)
+        )
         hint = pn.pane.HTML("Click or drag on the map to:", margin=(5, 10, 0, 10))
         buttons = pn.Row(self._pause, self._reset, self._undo, margin=(0, 5))
         return pn.FlexBox(
-            pn.Column(self._day, pn.pane.Bokeh(self._map.plot), self._notice),
+            pn.Column(self._day, flow, self._notice),
             pn.Column(
                 buttons,
                 self._preset,
@@ -113,9 +119,7 @@ class LabPage:
                 hint,
                 self._brush,
             ),
-            pn.Column(
-                pn.pane.Bokeh(self._energy.plot), self._widths, self._save, self._why_not_saved
-            ),
+            pn.Column(energy, self._widths, self._save, self._why_not_saved),
         )
 
     def _queue(self, action: Callable[[], None]) -> None:
@@ -194,7 +198,8 @@ class LabPage:
         if self._document and self._document.session_context:
             self._document.add_next_tick_callback(change)
         else:
-            change()
+            with block_comm():  # One message for the whole frame.
+                change()
             pn.io.push_notebook(self.layout)
 
     def _say_wait(self) -> None:
@@ -216,7 +221,8 @@ class LabPage:
         finally:
             self._is_syncing = False
         self._map.show(LOOKS[name], simulation.field(name, layer), simulation.dye(layer))
-        self._energy.show(simulation.now.energies)
+        if self._loop.count % _FRAMES_PER_CHART == 0 or not self._has_work():
+            self._energy.show(simulation.now.energies)
         self._day.object = readouts.day(simulation)
         self._pause.label = "Resume" if self._is_paused or self._is_broken else "Pause"
         self._undo.disabled = not simulation.can_undo

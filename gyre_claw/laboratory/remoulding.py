@@ -12,7 +12,7 @@ from ..model.physics import Model
 
 # The flow is calmed over about this many cells around a new coast. A current that met it at full
 # speed would throw up a bore.
-_CALMED_CELLS = 4.0
+_CALMED_CELLS = 6.0
 
 
 def remoulded(state: Array, old: Model, new: Model, grid: Grid) -> Array:

@@ -1,6 +1,7 @@
 """The lab's web server, which only this machine can reach."""
 
 import asyncio
+import signal
 import socket
 import threading
 import webbrowser
@@ -32,7 +33,7 @@ def serve(new_page: Callable[[], Any], port: int | None, browser: bool) -> None:
         return new_page()
 
     origins = [f"{host}:{port}" for host in (_LOOPBACK, "localhost")]
-    loop = IOLoop(make_current=False)
+    loop, on_interrupt = IOLoop(make_current=False), signal.getsignal(signal.SIGINT)
     try:
         server = get_server(titled_page, port, _LOOPBACK, origins, loop)
     except OSError as error:
@@ -43,6 +44,7 @@ def serve(new_page: Callable[[], Any], port: int | None, browser: bool) -> None:
     if browser:  # Some browsers keep `open` waiting until they close.
         threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
     loop.start()  # Panel stops it on Ctrl-C.
+    signal.signal(signal.SIGINT, on_interrupt)
     server.stop()
 
 

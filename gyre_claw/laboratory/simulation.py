@@ -1,6 +1,7 @@
 """A model that runs while it is being changed. Nothing here knows of widgets."""
 
 import math
+import time
 from collections import deque
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -26,8 +27,8 @@ from .remoulding import remoulded
 Point = tuple[float, float]  # x and y, in metres.
 
 _USUAL_SPACING, _USUAL_CELLS = 20 * KM, 5000
-# One call of `advance` does at most this much, so that a short step cannot freeze the page.
-_MOST_CELL_STEPS, _MOST_STEPS = 4_000_000, 1000
+# In seconds. `advance` takes no more steps than fit in this, so a costly model freezes no page.
+_LONGEST_WAIT = 0.08
 _COURANT_SHARE = 0.8  # Of the longest step that the waves allow.
 _BRUSH_CELLS = 2.6  # The radius of a stroke.
 _MOST_SAMPLES, _MOST_UNDOS = 400, 30
@@ -61,6 +62,7 @@ class Simulation:
         # Decided once, since a slider that changed the choice would need other kernels.
         self.scheme = for_step(model, self.scheme, self._grid, self.safe_step(self.now))
         self._stepper: tuple[Model, Stepper] | None = None
+        self._most_steps = 1
         self._undos: deque[Moment] = deque(maxlen=_MOST_UNDOS)
         self._last_change = "", 0.0
 
@@ -193,9 +195,16 @@ class Simulation:
         if not 0.9 * longest <= dt <= longest:  # Each new step needs a new engine.
             dt = 0.95 * longest
         try:
-            return _marched(stepper, moment, duration, dt)
+            return self._marched(stepper, moment, duration, dt)
         except FlowError:
-            return _marched(stepper, moment, duration, min(dt, self.safe_step(moment)) / 2)
+            return self._marched(stepper, moment, duration, min(dt, self.safe_step(moment)) / 2)
+
+    def _marched(self, stepper: Stepper, moment: Moment, duration: float, dt: float) -> Moment:
+        stepper.dt, began = dt, time.perf_counter()
+        steps = max(1, min(math.ceil(duration / dt), self._most_steps))
+        state = stepper.advance(moment.state, moment.t, steps * dt)
+        self._most_steps = math.ceil(steps * _LONGEST_WAIT / (time.perf_counter() - began))
+        return moment._replace(state=state, t=moment.t + steps * dt)
 
     def _sampled(self, moment: Moment) -> Moment:
         """With its energy added to the series, which stays short and evenly spaced."""
@@ -221,13 +230,6 @@ class Simulation:
             f"The flow has become too fast or too rough for cells of {format_length(grid.dx)}. "
             "A weaker wind or more viscosity would help."
         )
-
-
-def _marched(stepper: Stepper, moment: Moment, duration: float, dt: float) -> Moment:
-    cells, stepper.dt = moment.state[0].size * moment.model.layer.count, dt
-    steps = max(1, min(math.ceil(duration / dt), _MOST_CELL_STEPS // cells, _MOST_STEPS))
-    state = stepper.advance(moment.state, moment.t, steps * dt)
-    return moment._replace(state=state, t=moment.t + steps * dt)
 
 
 def _grid_for(model: Model, dx: float | None, dy: float | None) -> Grid:
