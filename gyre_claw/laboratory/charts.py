@@ -8,6 +8,7 @@ from bokeh.models import (
     BasicTicker,
     ColorBar,
     ColumnDataSource,
+    CustomJS,
     HoverTool,
     LinearColorMapper,
     Range1d,
@@ -37,7 +38,7 @@ _BANDS = 21  # So few that their edges serve as contours.
 # By whether the field has both signs.
 _PALETTES = {True: interp_palette(RdBu11, _BANDS), False: linear_palette(Magma256[::-1], _BANDS)}
 _LAND = "#8c8474"
-_DYE = [f"#00a03c{round(235 * share**0.6):02x}" for share in np.linspace(0, 1, 64)]
+_DYE = [f"#00a03c{round(235 * share**0.75):02x}" for share in np.linspace(0, 1, 64)]
 _LONGEST_SIDE, _SHORTEST_SIDE = 520, 120  # Of the map, in pixels.
 _ENERGY_UNITS = {"PJ": 1e15, "TJ": 1e12, "GJ": 1e9, "MJ": 1e6, "kJ": 1e3, "J": 1.0}
 
@@ -96,8 +97,11 @@ class FlowMap:
             plot.image(name, 0, 0, 1, 1, source=self._source, color_mapper=colours)
             for name, colours in (("field", self._colours), ("dye", dye))
         ]
-        tips = "@field{0.[000]} at x = $x{0} km, y = $y{0} km"
-        plot.add_tools(HoverTool(renderers=self._images[:1], tooltips=tips))
+        in_water = {"@field": CustomJS(code="export default (_, tool, {value}) => !isNaN(value)")}
+        tips = "@field{%.3g} at ($x{0}, $y{0}) km"
+        hover = HoverTool(tooltips=tips, formatters={"@field": "printf"}, filters=in_water)
+        hover.renderers = self._images[:1]
+        plot.add_tools(hover)
 
     def fit(self, grid: Grid) -> None:
         width, length = (side / KM for side in grid.size.values())

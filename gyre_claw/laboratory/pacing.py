@@ -11,8 +11,17 @@ _FRAME_SECONDS = 1 / 15
 _LONGEST_FRAME = 0.1  # In seconds. A slower machine slows the flow, and not the frames.
 _MOST_UNSEEN = 4  # Frames on their way to the browser. With no limit, a slow one would fall behind.
 _PATIENCE = 1.0  # In seconds.
-# A hidden tab gets no animation frames, so its simulation waits.
-_ACKNOWLEDGE = "const count = sent.end; requestAnimationFrame(() => { drawn.end = count })"
+# The simulation waits in a hidden tab, which gets no animation frames, and in a notebook's output
+# that has been taken off the page.
+_ACKNOWLEDGE = """
+const count = sent.end
+sent.element ??= cb_context.index.find_one(plot)?.el
+function acknowledge() {
+    if (sent.element?.isConnected === false) setTimeout(acknowledge, 500)
+    else drawn.end = Math.max(drawn.end, count)
+}
+requestAnimationFrame(acknowledge)
+"""
 
 
 class FrameLoop:
@@ -37,7 +46,8 @@ class FrameLoop:
         # Two counters of frames, as the ends of ranges. Only the browser moves the second.
         self._sent = Range1d(end=0, syncable=False)
         self._drawn = Range1d(end=-_MOST_UNSEEN, name="drawn")
-        acknowledge = CustomJS(args={"sent": self._sent, "drawn": self._drawn}, code=_ACKNOWLEDGE)
+        models = {"plot": plot, "sent": self._sent, "drawn": self._drawn}
+        acknowledge = CustomJS(args=models, code=_ACKNOWLEDGE)
         plot.js_on_change("inner_width", acknowledge)
         self._sent.js_on_change("end", acknowledge)
         self._drawn.on_change("end", lambda attr, old, new: self.wake())

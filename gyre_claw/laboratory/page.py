@@ -61,7 +61,7 @@ class LabPage:
         self._reset, self._undo = (
             widgets.Button(label=each, **third) for each in ("Reset", "Undo")
         )
-        self._sliders = {
+        self._sliders: dict[str, Any] = {
             name: widgets.FloatSlider(
                 label=dial.label,
                 step=dial.step,
@@ -71,7 +71,7 @@ class LabPage:
             )
             for name, dial in DIALS.items()
         }
-        self._pace = widgets.IntSlider(
+        self._pace: Any = widgets.IntSlider(
             label="Pace (days a second)", start=5, end=150, step=5, value=75, width=_WIDTH
         )
         titles = {look.title: name for name, look in LOOKS.items()}
@@ -107,20 +107,13 @@ class LabPage:
         )
         hint = pn.pane.HTML("Click or drag on the map to:", margin=(5, 10, 0, 10))
         buttons = pn.Row(self._pause, self._reset, self._undo, margin=(0, 5))
-        return pn.FlexBox(
-            pn.Column(self._day, flow, self._notice),
-            pn.Column(
-                buttons,
-                self._preset,
-                *self._sliders.values(),
-                self._pace,
-                self._field,
-                self._layer,
-                hint,
-                self._brush,
-            ),
+        choices = self._pace, self._field, self._layer, hint, self._brush
+        beside_the_map = pn.FlexBox(
+            pn.Column(buttons, self._preset, *self._sliders.values(), *choices),
             pn.Column(energy, self._widths, self._save, self._why_not_saved),
+            styles={"flex": f"1 1 {_WIDTH + 30}px"},
         )
+        return pn.FlexBox(pn.Column(self._day, flow, self._notice), beside_the_map)
 
     def _queue(self, action: Callable[[], None]) -> None:
         if not self._is_syncing:

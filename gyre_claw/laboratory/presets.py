@@ -16,7 +16,10 @@ _MUNK = model(
     viscosity=3000.0,
 )
 _STOMMEL = replace(
-    _MUNK, basin=replace(_PAPER.basin, slip="free"), viscosity=0.0, drag=Drag(linear=1e-6)
+    _MUNK,
+    basin=replace(_PAPER.basin, slip=Slip.everywhere("free")),
+    viscosity=0.0,
+    drag=Drag(linear=1e-6),
 )
 
 PRESETS = {

@@ -1,6 +1,7 @@
 """The lab's web server, which only this machine can reach."""
 
 import asyncio
+import logging
 import signal
 import socket
 import threading
@@ -38,6 +39,10 @@ def serve(new_page: Callable[[], Any], port: int | None, browser: bool) -> None:
         server = get_server(titled_page, port, _LOOPBACK, origins, loop)
     except OSError as error:
         raise InputError(f"cannot listen on port {port}: {error.strerror}") from None
+    # A tab that closes while it runs always misses some frames.
+    logging.getLogger("bokeh.server.views.ws").addFilter(
+        lambda record: "connection was closed" not in record.getMessage()
+    )
     server.start()
     url = f"http://{origins[0]}"
     print(f"The lab is at {url} until you press Ctrl-C.", flush=True)

@@ -30,7 +30,7 @@ _USUAL_SPACING, _USUAL_CELLS = 20 * KM, 5000
 # In seconds. `advance` takes no more steps than fit in this, so a costly model freezes no page.
 _LONGEST_WAIT = 0.08
 _COURANT_SHARE = 0.8  # Of the longest step that the waves allow.
-_BRUSH_CELLS = 2.6  # The radius of a stroke.
+_LAND_BRUSH, _DYE_BRUSH = 2.6, 4.5  # Their radii, in cells.
 _MOST_SAMPLES, _MOST_UNDOS = 400, 30
 _ONE_CHANGE = 30 * DAY  # Changes of one kind that follow each other so closely are undone together.
 _LEAST_VISCOSITY = 1e-20  # In m²/s.
@@ -117,7 +117,7 @@ class Simulation:
         model, state = moment.model, moment.state.copy()
         full = np.ones(self.grid.shape) if model.colour else state[3 * layer]
         plane = model.first_tracer + self._dyes(model)[layer]
-        np.copyto(state[plane], full, where=self._stroke(start, end) & self.grid.water)
+        np.copyto(state[plane], full, where=self._stroke(start, end, _DYE_BRUSH) & self.grid.water)
         self._change("dye", moment._replace(state=state))
 
     def reset(self) -> None:
@@ -156,14 +156,14 @@ class Simulation:
         model = replace(model, tracers=[*model.tracers, dye])
         return self.now._replace(model=model, state=initial_state(model, self.grid, self.now.state))
 
-    def _stroke(self, start: Point, end: Point) -> NDArray[np.bool_]:
+    def _stroke(self, start: Point, end: Point, radius: float = _LAND_BRUSH) -> NDArray[np.bool_]:
         """The cells that a round brush covers on its way between two points."""
         grid = self.grid
         x, y = grid.centres()
         places = (x - start[0]) / grid.dx + 1j * (y - start[1]) / grid.dy
         way = complex((end[0] - start[0]) / grid.dx, (end[1] - start[1]) / grid.dy)
         nearest = way * np.clip((places / way).real, 0, 1) if way else 0
-        return abs(places - nearest) <= _BRUSH_CELLS
+        return abs(places - nearest) <= radius
 
     def _set_water(self, water: NDArray[np.bool_]) -> None:
         if not water.any():

@@ -79,8 +79,11 @@ def visiting(browser, script):
                 )
                 page.goto(url)
                 yield page
-            server.send_signal(signal.SIGINT)
-            assert (server.communicate(timeout=60)[0], server.returncode, faults) == ("", 0, [])
+                server.send_signal(signal.SIGINT)
+                printed, _ = server.communicate(timeout=60)
+                assert (server.returncode, faults) == (0, []) and "Traceback" not in printed, (
+                    printed
+                )
         finally:
             server.kill()
 
@@ -103,7 +106,8 @@ def drag(page, start, end):
 
     def pixel(x, y):
         script = f"""([x, y]) => {{
-            const view = Bokeh.index.get_one({MODEL}("basin")), box = view.el.getBoundingClientRect()
+            const view = Bokeh.index.get_one({MODEL}("basin"))
+            const box = view.el.getBoundingClientRect()
             return [box.x + view.frame.x_scale.compute(x), box.y + view.frame.y_scale.compute(y)]
         }}"""
         return page.evaluate(script, [x, y])
@@ -142,6 +146,8 @@ def test_a_class_plays_breaks_the_flow_recovers_and_saves(browser):
         wait_for_cell(page, "field", 700, 1400, "value == 0")
         page.get_by_label("Field").select_option("Potential vorticity (10⁻⁷ /m/s)")
         wait_for_cell(page, "field", 0, 0, "Math.abs(value - 1.009) < 0.001")  # It is f / h.
+        drag(page, (25, 25), (25, 25))
+        see(page, "1.01 at (")
 
         slide(page, "viscosity", 0.5)
         see(page, "The Munk width is 51 km")

@@ -76,7 +76,7 @@ def test_a_wall_across_the_gyre_keeps_the_dye_on_its_side_until_it_is_erased():
     simulation = spun_up(days=200)
     wall = (0, 7e5), (1e6, 7e5)
     simulation.draw_land(*wall)
-    simulation.drop_dye((0, 4e5), (1e6, 4e5))
+    simulation.drop_dye((0, 5e5), (1e6, 5e5))
     total = simulation.now.state[3].sum()
     dye = run_to(simulation, 300).dye()
     assert np.isnan(dye[11:17]).all() and not dye[17:].any() and dye[:4].max() > 0.1
