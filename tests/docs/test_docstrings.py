@@ -35,11 +35,11 @@ def dimension(documented, parameter):
 
 
 def gives_unit(text, dimension):
-    """The unit may also be that of another parameter, as in "in those units"."""
+    """It may also be another parameter's, as in "in those units", or a figure's inches."""
     runs = re.findall(r"\b(?:in|In) (\S+)( \S+)?|\((\S+)\)", text)
     words = [each for a, b, c in runs for each in (a, a + b, c) if each]
     is_named = any(dimension.size_of(word.strip(".,;:")) == 1 for word in words)
-    return is_named or bool(re.search(r"\bunits?\b", text))
+    return is_named or bool(re.search(r"\b(units?|inches|The same)\b", text))
 
 
 def faults(documented):

@@ -1,5 +1,6 @@
 """The site that `./gyre docs` builds."""
 
+import html
 import json
 import re
 from pathlib import Path
@@ -40,8 +41,12 @@ def test_the_site_builds_with_no_broken_link():
     assert 'href="api.html#gyre_claw.Layer"' in page("docs/python.html")
 
     cells = json.loads(Path("_site/jupyter_execute/docs/tutorial.ipynb").read_text())["cells"]
-    shown = [output.get("data", {}) for cell in cells for output in cell.get("outputs", ())]
-    pictures = sum("image/png" in each for each in shown)
+    outputs = [output for cell in cells for output in cell.get("outputs", ())]
+    printed = "".join(line for output in outputs for line in output.get("text", ()))
+    theory, model = map(float, re.findall(r"is (\S+) m²/s", printed))  # Sverdrup's transport
+    assert theory == -7.9 and model == pytest.approx(theory, rel=0.1)
+    assert "Model(\n    basin=Basin(width='1000 km'" in html.unescape(page("docs/tutorial.html"))
+    pictures = sum("image/png" in output.get("data", ()) for output in outputs)
     assert page("docs/tutorial.html").count('src="../_images/') == pictures >= 3
     assert "<video" in page("docs/tutorial.html")
 
