@@ -18,9 +18,7 @@ class Lab:
 
     def __init__(self, model: Model | None, dx: float | None, dy: float | None) -> None:
         if find_spec("panel") is None:
-            raise GyreClawError(
-                'the lab needs Panel. In the project\'s folder, run: pip install ".[lab]"'
-            )
+            raise GyreClawError("the lab needs the `lab` extra. Get it with: pip install panel")
         cells = (dx, dy) if model is None else ()
         own = {} if model is None else {"Your model": partial(Simulation, model, dx, dy)}
         self._presets = own | {name: partial(Simulation, m, *cells) for name, m in PRESETS.items()}

@@ -61,7 +61,7 @@ class LabPage:
         self._reset, self._undo = (
             widgets.Button(label=each, **third) for each in ("Reset", "Undo")
         )
-        self._sliders: dict[str, Any] = {
+        self._sliders = {
             name: widgets.FloatSlider(
                 label=dial.label,
                 step=dial.step,
@@ -71,7 +71,7 @@ class LabPage:
             )
             for name, dial in DIALS.items()
         }
-        self._pace: Any = widgets.IntSlider(
+        self._pace = widgets.IntSlider(
             label="Pace (days a second)", start=5, end=150, step=5, value=75, width=_WIDTH
         )
         titles = {look.title: name for name, look in LOOKS.items()}

@@ -157,7 +157,7 @@ def test_a_class_plays_breaks_the_flow_recovers_and_saves(browser):
         water = np.array(saved["basin"]["mask"])
         assert saved["viscosity"] == 2500 and water[[22, 28, 36], 14].tolist() == [0, 1, 0]
 
-        slide(page, "wind", 0.99)
+        slide(page, "wind", 0.5)
         slide(page, "depth", 0.01)
         press(page, "Resume")
         see(page, "Undo takes back your last change")

@@ -203,4 +203,4 @@ def test_bad_input_is_refused_before_there_is_a_page(arguments, words):
 
 def test_without_the_extra_it_says_how_to_get_it(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "panel", None)
-    assert 'pip install ".[lab]"' in cli("lab", status=1)
+    assert "pip install panel" in cli("lab", status=1)
