@@ -17,7 +17,7 @@ def with_fields_of(*classes: type) -> Callable[[Target], Target]:
     """
 
     def show(target: Any) -> Any:
-        function = target.__init__ if inspect.isclass(target) else target
+        function: Any = target.__init__ if inspect.isclass(target) else target
         signature = inspect.signature(function)
         own = dict(list(signature.parameters.items())[:-1])
         more = {k: p for cls in classes for k, p in inspect.signature(cls).parameters.items()}
