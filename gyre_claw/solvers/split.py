@@ -14,6 +14,7 @@ from riemann_ext.tracers import passive_tracers
 from ..claw import pyclaw
 from ..errors import InputError
 from ..grid import Array
+from ..model.schemes import Classic
 from .base import Solver
 from .ranks import state_array
 from .settings import refusal
@@ -92,6 +93,7 @@ class SplitSolver(Solver, pyclaw.ClawSolver2D):
 class ClassicSolver(SplitSolver):
     """Under the fast kernel `rp` is None. A user's own there hands Problem A to PyClaw's driver."""
 
+    scheme: Classic
     honours = SplitSolver.honours | {
         *("rp", "limiters", "order", "transverse_waves", "dimensional_split")
     }
