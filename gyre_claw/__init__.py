@@ -3,7 +3,7 @@
 The names below are the public API. Each is imported on first use, so `--help` stays instant.
 """
 
-import importlib
+import importlib.util
 import sys
 from typing import Any
 
@@ -19,6 +19,7 @@ _EXPORTS = {
     "equations.closures": ("GentMcWilliams", "Leith", "Smagorinsky", "ZannaBolton"),
     "equations.faces": ("Stress",),
     "errors": ("FlowError", "GyreClawError", "InputError"),
+    "laboratory": ("lab",),
     "model.basin": ("Basin", "Slip"),
     "model.closures": ("Closure", "Flow"),
     "model.experiment": ("Experiment",),
@@ -35,11 +36,13 @@ _EXPORTS = {
     "model.wind_file": ("NetCDFWind",),
     "model.winds": ("DoubleGyreWind", "FunctionWind", "SingleGyreWind"),
     "output.datasets": ("open_floats", "open_run", "open_series", "time_statistics"),
+    "output.display": ("for_plotting",),
     "output.gauges": ("open_gauges",),
     "output.means": ("open_means",),
     "output.states": ("state_of",),
     "plotting.animation": ("animate",),
     "running.controller": ("Controller", "controller"),
+    "running.stepped": ("run_of",),
     "running.sweeps": ("sweep",),
     "scores": ("climate_scores",),
     "solvers.stock": ("dq_src", "step_source", "walls"),
@@ -63,4 +66,7 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    # `help` fetches every name, and these cannot be imported without Clawpack.
+    on_pyclaw = ("running.controller", "running.sweeps", "solvers.stock")
+    absent = () if importlib.util.find_spec("clawpack") else on_pyclaw
+    return [*(name for name in __all__ if _MODULES[name] not in absent), "__version__"]

@@ -77,15 +77,23 @@ def export(
 ) -> Path:
     """Write the frames so far and the logs to `file`, which appears whole or not at all.
 
-    `fields` names the fields to write: by default all. Frames are read one at a time. A name that
-    ends in .zarr gets a Zarr store, and any other a NetCDF file.
+    Frames are read one at a time.
+
+    Args:
+        folder: The run's folder.
+        file: The path to write. A name that ends in .zarr gets a Zarr store, and any other a
+            NetCDF file.
+        fields: The names of the fields to write. By default they are all of them.
+        overwrite: Whether to replace a file or a store that exists.
     """
     run, target = StoredRun(folder), Path(file)
     names = run.field_names(fields)
     run.frames_between(None, None)  # It refuses a run that has none.
     _refuse_a_runs_file(target, run)
     if _is_zarr(target) and not find_spec("zarr"):
-        raise InputError("writing Zarr needs an extra: pip install '.[zarr]'")
+        raise InputError(
+            'writing Zarr needs an extra: pip install ".[zarr]", or "./no-compiler[zarr]"'
+        )
     with _draft_of(target, overwrite) as draft:
         (_write_zarr if _is_zarr(target) else _write_netcdf)(cf_dataset(run, names), draft)
     return target
