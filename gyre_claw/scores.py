@@ -49,7 +49,7 @@ def climate_scores(run: Any, fine: Any, baseline: Any) -> xr.Dataset:
     grid, finer, its_grid = (each.grid for each in given)
     if its_grid != grid:
         raise InputError("the run and its baseline must have the same grid")
-    if not np.allclose(*(list(each.size.values()) for each in (grid, finer))):
+    if not np.allclose(list(grid.size.values()), list(finer.size.values())):
         raise InputError("the fine run's basin has another size")
     if finer.nx < grid.nx or finer.ny < grid.ny:
         raise InputError(

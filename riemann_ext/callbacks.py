@@ -175,10 +175,13 @@ _solver = cache(RoeSolver)
 def roe_solver(gravity: float, *, limiter: str = "none", colour: bool = False) -> RoeSolver:
     """Roe's solver with an entropy fix, for `ClawSolver2D` or `SharpClawSolver2D`.
 
-    The state is (h, hu, hv), and `carry_tracers` adds any number of tracers hC. With `colour` they
-    are concentrations C, advected by the mean of the velocities beside each face.
+    The state is (h, hu, hv), and `carry_tracers` adds any number of tracers hC.
 
-    With a `limiter` it limits its own waves, and PyClaw's `solver.limiters` must then be 0.
+    Args:
+        gravity: The gravity or the reduced gravity, in m/s² if the state is in SI units.
+        colour: Whether the tracers are concentrations C, advected by the mean of the velocities
+            beside each face.
+        limiter: The name of a limiter for its own waves. PyClaw's `solver.limiters` must then be 0.
     """
     if not (math.isfinite(gravity) and gravity > 0):
         raise ValueError(f"gravity must be positive and finite, not {gravity}")

@@ -18,9 +18,13 @@ def pyclaw_solver(function: Callable[..., Any], *, fwave: bool = False, num_aux:
     `function(left, right)` gets two tuples of h, hu, hv and the first `num_aux` aux values. Each is
     turned so that u runs from left to right, and v lies a quarter turn anticlockwise from it. The
     function returns a tuple of waves, each a tuple of three numbers, and a tuple of their speeds.
-    With `fwave`, the waves add up to the jump in the flux, and otherwise to that in the state.
 
     Numba compiles it. There is no transverse solver, so the solver splits by dimension.
+
+    Args:
+        function: The Riemann solver at one face.
+        fwave: Whether the waves add up to the jump in the flux, and not to that in the state.
+        num_aux: The number of aux values that it reads.
     """
     from clawpack import pyclaw
 

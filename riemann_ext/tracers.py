@@ -14,7 +14,12 @@ from .limiters import LIMITERS, NONE
 
 
 def carry_tracers(solver: Any, count: int) -> None:
-    """Give a `ClawSolver2D` or a `SharpClawSolver2D` so many fields hC after (h, hu, hv)."""
+    """Give a PyClaw solver some fields hC after (h, hu, hv).
+
+    Args:
+        solver: A `ClawSolver2D` or a `SharpClawSolver2D` that has our `roe_solver`.
+        count: The number of tracers.
+    """
     if count != int(count) or count < 0:
         raise ValueError(f"the number of tracers must be a whole number, 0 or more, not {count!r}")
     if not count:

@@ -20,16 +20,22 @@ NONE = np.int32(2**31 - 1)
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Fault:
-    """Whether a run `failed` and, if so, at what `time` in seconds, and at what `x` and `y` in m.
+    """Whether, when and where a run failed. Each field has a value for each member.
 
-    Each has a value for each member. Outside `jit`, `messages` gives the causes in words.
+    Args:
+        failed: Whether it failed.
+        time: When it did, in seconds.
+        x: How far east, in metres.
+        y: How far north, in metres.
+        check: The number of the check that failed. Outside `jit`, `messages` puts it in words.
+        closures: The names of the model's closures, for those messages.
     """
 
     failed: Any
     time: Any
     x: Any
     y: Any
-    check: Any  # Its place in the table of checks.
+    check: Any
     closures: tuple[str, ...] = field(metadata={"static": True})
 
     def messages(self) -> list[str]:

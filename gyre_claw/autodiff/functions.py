@@ -9,7 +9,8 @@ import jax.numpy as jnp
 
 from ..errors import InputError
 from ..grid import Grid
-from ..model.closures import Flow
+from ..model.closures import Flow, lasting_fields
+from ..model.physics import Model
 
 
 def call_function(name: str, function: Any, argument: Any, shape: tuple[int, ...]) -> list[Any]:
@@ -33,15 +34,15 @@ def call_function(name: str, function: Any, argument: Any, shape: tuple[int, ...
     )
 
 
-def call_tendency(function: Any, grid: Grid, t: Any, flow: Any) -> list[Any]:
+def call_tendency(function: Any, lasting: dict[str, Any], t: Any, flow: Any) -> list[Any]:
     """For a flow of [(h, u, v), layer, y, x], each of whose parts may be a list."""
     count = len(flow[0])
     fields: Any = [jnp.stack(list(a)) if count > 1 else a[0] for a in flow]
-    seen = Flow(t, *grid.centres(), fields[0], fields[1], fields[2], grid.dx, grid.dy)
-    return call_function("tendency", function, seen, (count, *grid.shape))
+    seen = Flow(t=t, h=fields[0], u=fields[1], v=fields[2], **lasting)
+    return call_function("tendency", function, seen, (count, *seen.x.shape))
 
 
-def programs(changes: dict[str, Any], grid: Grid, layers: int, dtype: Any) -> object:
+def programs(changes: dict[str, Any], model: Model, grid: Grid, dtype: Any) -> object:
     """A key for what these functions now compute, with any weights that they hold.
 
     JAX knows a function by its identity, and would answer with the weights that it first saw. The
@@ -51,11 +52,14 @@ def programs(changes: dict[str, Any], grid: Grid, layers: int, dtype: Any) -> ob
 
     def call_all(functions: dict[str, Any], t: Any, flow: Any) -> Any:
         tendency, wind = map(functions.get, ("tendency", "wind_stress"))
-        return tendency and call_tendency(tendency, grid, t, flow), wind and wind(t)
+        lasting = lasting_fields(model, grid)
+        return tendency and call_tendency(tendency, lasting, t, flow), wind and wind(t)
 
     if not functions:
         return None
-    t, flow = (jax.ShapeDtypeStruct(shape, dtype) for shape in ((), (3, layers, *grid.shape)))
+    t, flow = (
+        jax.ShapeDtypeStruct(shape, dtype) for shape in ((), (3, model.layer.count, *grid.shape))
+    )
     # A function that holds traced values has no text. Any true error comes again in the run.
     with suppress(Exception):
         shapes = jax.tree.map(

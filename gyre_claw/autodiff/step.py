@@ -26,6 +26,7 @@ from ..equations.terms import FIELDS
 from ..equations.tracers import after_sources
 from ..equations.walls import H, U, V, periodic_sides
 from ..grid import Array, Grid
+from ..model.closures import lasting_fields
 from ..model.physics import Model
 from ..model.relaxation import RELAXATION_PLANES, TARGETS
 from ..model.schemes import Traits
@@ -73,7 +74,7 @@ class TracedScheme(RightHandSide):
     ) -> None:
         model = _stand_in(model, changes)
         super().__init__(model, model.basin.own(grid))
-        self.traits, self.dt = traits, dt
+        self.traits, self.dt, self._lasting = traits, dt, lasting_fields(model, grid)
         for n, keyword in enumerate(model.coefficients):
             self.values[n] = changes.get(keyword, self.values[n])
             if np.ndim(self.values[n]):
@@ -95,6 +96,7 @@ class TracedScheme(RightHandSide):
     def _set_rotation(self, f0: Any, beta: Any) -> None:
         """Beside a coast that slips, the level keeps a geostrophic slope, which depends on f."""
         self.f = f0 + beta * self.grid.y[:, None]
+        self._lasting["f"] = jnp.broadcast_to(self.f, self.shape)
         self.tilts = rotated_tilts(self.model, self.grid, f0, beta)
         if self.coasts is not None and self.coasts.slips:
             self.coasts = rotated_coasts(self.coasts, self.model, self.grid, f0, beta)
@@ -102,7 +104,8 @@ class TracedScheme(RightHandSide):
     def _set_bottom(self, bottom: Any) -> Any:
         """Returns the thicknesses at rest."""
         flat = self.model.level_depths(self.grid)
-        depths = _with_plane(flat, -1, flat[-1] - jnp.where(self.water, bottom, 0.0))
+        self._lasting["bottom"] = bottom = jnp.where(self.water, bottom, 0.0)
+        depths = _with_plane(flat, -1, flat[-1] - bottom)
         self.set_depths(depths)
         sponge = self.model.relaxation
         if sponge is not None and all(target is None for target in (sponge.h, sponge.u, sponge.v)):
@@ -231,7 +234,7 @@ class TracedScheme(RightHandSide):
         parts, sponge = None, self.relaxation
         if self.model.tendency is not None:
             u, v = ([load(f, n, *self.indices).value for f in padded.layers] for n in (U, V))
-            parts = call_tendency(self.model.tendency, self.grid, t, (padded.h, u, v))
+            parts = call_tendency(self.model.tendency, self._lasting, t, (padded.h, u, v))
         for plane, values in targets.items():
             sponge = _with_plane(sponge, plane, jnp.pad(values, GHOSTS))
         return self.externals_from(stress, parts)._replace(relaxation=sponge)

@@ -48,8 +48,14 @@ class _Shared(NamedTuple):
 class Stepper:
     """A model on a grid, ready to advance states under `jit`, `grad`, `jvp` and `vmap`.
 
-    It computes in `dtype`, which is "float64" or "float32". The first needs JAX's 64-bit mode.
-    Without `dt`, each call takes a step that divides its duration, and is safe from rest.
+    Args:
+        model: The physics.
+        scheme: It is always `low-dissipation`, so give it only to choose its `split`.
+        dx: The width of a cell, in metres.
+        dy: Its length from south to north, in metres. By default it is `dx`.
+        dt: The time step, in seconds. By default each call takes one that divides its duration, and
+            is safe from rest.
+        dtype: "float64", which needs JAX's 64-bit mode, or "float32".
     """
 
     def __init__(
@@ -80,7 +86,11 @@ class Stepper:
         self._others: dict[Any, Stepper] = {}  # For other lists of closures.
 
     def initial_state(self, initial: InitialState | None = None) -> Array:
-        """The state that `initial` describes: by default, rest."""
+        """A (component, y, x) state to begin from.
+
+        Args:
+            initial: Its fields. By default it is rest.
+        """
         return initial_state(self.model, self.grid, initial)
 
     def advance(
@@ -94,7 +104,7 @@ class Stepper:
         return_fault: bool = False,
         **changes: Any,
     ) -> Any:
-        """The state or ensemble at `t + duration`. With `every`, one for each such interval.
+        """The state or ensemble at `t + duration`.
 
         These keywords replace the model's settings, and the result has derivatives by them:
 
@@ -109,10 +119,18 @@ class Stepper:
         - `closures`, in place of the model's. Their coefficients may be JAX's values.
         - `tendency`, written in JAX. Give it weights with `jax.tree_util.Partial`.
 
-        `member` is the state's number in an ensemble, for a stochastic wind.
+        A run that blows up raises `FlowError`. If it is traced, that member is NaN instead.
 
-        A run that blows up raises `FlowError`. If it is traced, that member is NaN instead. With
-        `return_fault` it is always NaN, and the result is a pair of the states and a `Fault`.
+        Args:
+            state: A (component, y, x) state, or an ensemble of them along a first axis.
+            t: Its time, in seconds.
+            duration: How long to advance it, in seconds.
+            every: An interval in seconds. With it, the result has the state after each such
+                interval, along a new first axis.
+            member: The state's number in an ensemble, for a stochastic wind.
+            return_fault: Whether to return a pair of the states and a `Fault`. A member that blows
+                up is then always NaN.
+            **changes: The keywords above, in SI units.
         """
         if self.dtype == np.float64 and not jax.enable_x64.value:
             raise InputError(
@@ -138,7 +156,7 @@ class Stepper:
         is_forced = "wind_stress" in changes or "tendency" in changes
         schedule = self._schedule(duration, every, is_forced)
         shared = _Shared(t, changes, self._wind_records(t, changes, schedule))
-        key = programs(changes, self.grid, self.model.layer.count, self.dtype)
+        key = programs(changes, self.model, self.grid, self.dtype)
         self._callback_errors.clear()
         states, fault = self._compiled(
             state, read_member(member), shared, schedule, devices.spread_of(state), key

@@ -24,7 +24,7 @@ from .stencils import LazyPlanes, stored, value_of
 _FASTEST_CHANGE = 1.25
 
 
-class Drift(NamedTuple):
+class SurfaceDrift(NamedTuple):
     """Some layers' departures at the start of a stage, and what the rate alone adds by its end."""
 
     start: Conserved
@@ -59,7 +59,7 @@ class TracedSurface:
         """The layers after a stage of this length, from their provisional states."""
         provisional = [Conserved(*map(stored, layer.q)) for layer in layers]
         pairs = zip(old, latest, provisional, strict=True)
-        drifts = [Drift(_less(q, now), _less(after, q)) for q, now, after in pairs]
+        drifts = [SurfaceDrift(_less(q, now), _less(after, q)) for q, now, after in pairs]
         surfaces, ends = self._integrated(drifts, dt), self.scheme.ends
         shares = self.shares(surfaces, old, provisional, layers, dt)
         return [
@@ -71,8 +71,8 @@ class TracedSurface:
             for layer, q, (x, y, hu, hv) in zip(layers, provisional, shares, strict=True)
         ]
 
-    def grouped(self, drifts: list[Drift]) -> list[Drift]:
-        return [Drift(*map(_total, zip(*drifts, strict=True)))]
+    def grouped(self, drifts: list[SurfaceDrift]) -> list[SurfaceDrift]:
+        return [SurfaceDrift(*map(_total, zip(*drifts, strict=True)))]
 
     def of_group(self, s: Surface, group: int) -> Surface:
         return s
@@ -130,14 +130,14 @@ class TracedSurface:
         )
         return [self.of_group(s, group) for group, s in enumerate(every)]
 
-    def _integrated(self, drifts: list[Drift], length: float) -> list[Surface]:
+    def _integrated(self, drifts: list[SurfaceDrift], length: float) -> list[Surface]:
         """Each group's integrals at the end of a stage."""
         count = most = short_steps(length * self._usual_rate)
         if self._is_changed:  # As many as the kernels would take for the changed model.
             most = short_steps(length * self._usual_rate * _FASTEST_CHANGE)
             count = jnp.minimum(short_steps(length * self._rate), most)
         dt, groups = length / count, self.grouped(drifts)
-        whole = Drift(*map(_total, zip(*drifts, strict=True)))
+        whole = SurfaceDrift(*map(_total, zip(*drifts, strict=True)))
 
         def short_step(now: _Integrals, done: Any) -> _Integrals:
             share, surfaces, moved = done / count, self._surfaces(now, dt), []

@@ -17,7 +17,7 @@ from ..equations.surface import Slopes, Surface, Water
 from ..equations.surface_banks import USUAL, Rise
 from ..equations.walls import periodic_sides
 from .stencils import LazyPlanes, stored, value_of
-from .surface import Drift, TracedSurface
+from .surface import SurfaceDrift, TracedSurface
 
 
 class TracedBanks(TracedSurface):
@@ -40,9 +40,11 @@ class TracedBanks(TracedSurface):
             gates = jnp.pad(gates, widths, **edges)
         return gates
 
-    def grouped(self, drifts: list[Drift]) -> list[Drift]:
+    def grouped(self, drifts: list[SurfaceDrift]) -> list[SurfaceDrift]:
         return [
-            Drift(*(Conserved(*(stored(jnp.where(h > 0.0, a, 0.0)) for a in q)) for q in drift))
+            SurfaceDrift(
+                *(Conserved(*(stored(jnp.where(h > 0.0, a, 0.0)) for a in q)) for q in drift)
+            )
             for drift, h in zip(drifts, self._depths, strict=True)
         ]
 

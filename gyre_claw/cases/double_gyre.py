@@ -19,7 +19,11 @@ _PAPER_DT = 6 * MINUTE
 
 
 def model(**changes: Any) -> Model:
-    """The paper's model, with any of `Model`'s fields changed."""
+    """The paper's model.
+
+    Args:
+        **changes: Any of `Model`'s fields, in their own units.
+    """
     paper = Model(
         basin=Basin(width=1000 * KM, length=2000 * KM),
         layer=Layer(depth=500.0, reduced_gravity=0.03, density=1000.0),
@@ -34,12 +38,22 @@ BASE = Experiment(model=model(), dx=_PAPER_DX, until=20 * YEAR)
 
 
 def experiment(scheme: Scheme | None = None, **changes: Any) -> Experiment:
-    """The paper's run, with any of `Experiment`'s fields changed."""
+    """The paper's run.
+
+    Args:
+        scheme: The numerical method. By default it is the paper's.
+        **changes: Any of `Experiment`'s fields, in their own units.
+    """
     return with_paper_step(replace(BASE, scheme=scheme or Classic(), **changes))
 
 
 def with_paper_step(run: Experiment, paper_dt: float = _PAPER_DT) -> Experiment:
-    """Give `classic` the paper's step, unless a step is given, since its answer depends on it."""
+    """Give `classic` the paper's step, unless a step is given, since its answer depends on it.
+
+    Args:
+        run: The experiment.
+        paper_dt: The step on the paper's 10 km cells, in seconds.
+    """
     # A start that is not at rest may need a shorter step.
     if run.dt is not None or not isinstance(run.scheme, Classic) or run.initial is not None:
         return run

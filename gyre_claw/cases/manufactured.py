@@ -126,14 +126,29 @@ BASE = _untimed(Forcing())
 def experiment(
     cells: int = 40, scheme: Scheme | None = None, forcing: Forcing | None = None, **changes: Any
 ) -> Experiment:
-    """The flow on `cells` by `cells`. The defaults are Table 1's: no limiter, and its step."""
+    """The flow of the paper's tables, which has no units.
+
+    Args:
+        cells: The number of cells along each side.
+        scheme: The numerical method. By default it is Table 1's, with no limiter.
+        forcing: The flow's amplitudes and its Reynolds, Rossby and Froude numbers. By default they
+            are Table 1's.
+        **changes: Any of `Experiment`'s fields, in their own units.
+    """
     require_count("cells", cells, 3)
     run = _untimed(forcing or Forcing())
     return with_paper_step(replace(run, dx=1 / cells, scheme=scheme or run.scheme, **changes))
 
 
 def errors(state: Array, t: float, forcing: Forcing | None = None) -> dict[str, float]:
-    """The RMS errors of h, u and v in a (component, y, x) state, at the cell centres."""
+    """The RMS errors of h, u and v, at the cell centres.
+
+    Args:
+        state: A (component, y, x) state.
+        t: Its time, which has no unit.
+        forcing: The flow's amplitudes and its Reynolds, Rossby and Froude numbers. By default they
+            are Table 1's.
+    """
     _, ny, nx = state.shape
     centres = Grid(nx, ny, 1 / nx, 1 / ny).centres()
     amplitude = (forcing or Forcing()).amplitude(t)

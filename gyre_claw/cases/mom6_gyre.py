@@ -32,7 +32,11 @@ def bottom(x: Array, y: Array) -> Array:
 
 
 def model(**changes: Any) -> Model:
-    """MOM6's model, with any of `Model`'s fields changed."""
+    """MOM6's model.
+
+    Args:
+        **changes: Any of `Model`'s fields, in their own units.
+    """
     f, beta = 2 * _ROTATION * np.array([np.sin(_LATITUDE), np.cos(_LATITUDE) / _RADIUS])
     theirs = Model(
         basin=Basin(_WIDTH, _LENGTH, slip=Slip.everywhere("free"), bottom=bottom),
@@ -46,12 +50,20 @@ def model(**changes: Any) -> Model:
 
 
 def eddying_model(**changes: Any) -> Model:
-    """The form of Perezhogin et al. (2024), whose only viscosity is biharmonic Smagorinsky."""
+    """The form of Perezhogin et al. (2024), whose only viscosity is biharmonic Smagorinsky.
+
+    Args:
+        **changes: Any of `Model`'s fields, in their own units.
+    """
     return model(**{"viscosity": 0.0, "closures": [Smagorinsky(0.06, biharmonic=True)]} | changes)
 
 
 def spacings(degrees: float) -> dict[str, Any]:
-    """The `dx` and `dy` of cells that span so many degrees, such as 1/4."""
+    """The `dx` and `dy` of the cells, in metres.
+
+    Args:
+        degrees: The size of a cell in MOM6's grid, in degrees, such as 1/4.
+    """
     return {"dx": _WIDTH / 22 * degrees, "dy": _LENGTH / 20 * degrees}
 
 
@@ -61,7 +73,12 @@ BASE = Experiment(
 
 
 def experiment(degrees: float = 1 / 2, **changes: Any) -> Experiment:
-    """A year from rest, with any of `Experiment`'s fields changed."""
+    """A year from rest.
+
+    Args:
+        degrees: The size of a cell in MOM6's grid, in degrees, such as 1/4.
+        **changes: Any of `Experiment`'s fields, in their own units.
+    """
     return replace(BASE, **spacings(degrees) | changes)
 
 

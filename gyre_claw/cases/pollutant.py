@@ -33,7 +33,12 @@ class RandomDiscs:
 
 
 def model(form: str = "conserved", seed: int = 0) -> Model:
-    """The paper's gyre with a tracer. `form="colour"` is the paper's own transport equation."""
+    """The paper's gyre with a tracer.
+
+    Args:
+        form: `"conserved"`, or `"colour"` for the paper's own transport equation.
+        seed: The seed of the random discs in which the tracer starts.
+    """
     return double_gyre.model(tracers=[Tracer(initial=RandomDiscs(seed), form=form)])
 
 
@@ -45,7 +50,12 @@ def with_paper_step(run: Experiment) -> Experiment:
 
 
 def experiment(scheme: Scheme | None = None, **changes: Any) -> Experiment:
-    """The release. Its `start_from` should be a run such as `spin_up` makes."""
+    """The release. Its `start_from` should be a run such as `spin_up` makes.
+
+    Args:
+        scheme: The numerical method. By default it is the paper's.
+        **changes: Any of `Experiment`'s fields, in their own units.
+    """
     return with_paper_step(replace(BASE, scheme=scheme or Classic(), **changes))
 
 

@@ -16,7 +16,7 @@ from ..equations.cells import DH_DT, DU_DT, TENDENCY_PLANES
 from ..equations.sources import TENDENCY
 from ..equations.walls import U
 from ..grid import FILL_SIZE, Array, Grid, Window
-from ..model.closures import ask_tendency, checked_tendency, held_steps
+from ..model.closures import ask_tendency, checked_tendency, held_steps, lasting_fields
 from ..model.physics import Model
 from ..model.winds import ZonalWind
 from .layout import Arrays
@@ -94,6 +94,7 @@ class TendencySupply:
         thicken: Callable[[], None],
     ) -> None:
         self._model, self._grid, self._arrays = model, grid, arrays
+        self._lasting = {} if model.tendency is None else lasting_fields(model, grid)
         self._flow_in, self._thicken, self._thickens = flow_in, thicken, False
         self.function: Any = model.tendency  # An ensemble may put a batched call in its place.
         self.steps = held_steps(model.tendency)
@@ -130,7 +131,7 @@ class TendencySupply:
     def _call(self, source: int, t: float, planes: Planes, first: int) -> None:
         """Leave du/dt in each layer's `first` plane, and dv/dt in the next."""
         grid, layers = self._grid, self._model.layer.count
-        result = ask_tendency(self.function, grid, t, self._flow_in(source))
+        result = ask_tendency(self.function, self._lasting, t, self._flow_in(source))
         is_usual = layers == 1 and not self._thickens and _is_pair_of_fields(result, grid)
         if not (is_usual and _copy_pair(result[0][None], result[1][None], planes, first)):
             self._put(checked_tendency(result, grid, t, layers), planes, first)

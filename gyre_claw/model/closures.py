@@ -16,6 +16,19 @@ class Flow:
     """What a `tendency` callback sees: read-only (y, x) arrays, valid only during the call.
 
     With several layers, h, u and v are (layer, y, x).
+
+    Args:
+        t: The time, in seconds.
+        x: How far east each cell's centre is, in metres.
+        y: How far north it is, in metres.
+        h: The thickness, in metres.
+        u: The eastward velocity, in m/s.
+        v: The northward velocity, in m/s.
+        dx: The width of a cell, in metres.
+        dy: Its length from south to north, in metres.
+        mask: Whether each cell is water.
+        bottom: The floor's height above its flat level, in metres. It is zero if there is none.
+        f: The Coriolis parameter, in 1/s.
     """
 
     t: float
@@ -26,16 +39,23 @@ class Flow:
     v: Array
     dx: float
     dy: float
+    mask: Any = None
+    bottom: Any = None
+    f: Any = None
 
 
 @readable
 @dataclass(frozen=True)
 class Closure:
-    """A tendency that is called once in `every` so many steps, and held in between.
+    """A tendency that is held over some steps, or that takes a whole ensemble at once.
 
-    With `every=None` it is called in each stage, as a plain function is. A `batched` function takes
-    all the members of an ensemble in one call. Its h, u and v, and each array that it returns, then
-    have a first axis of members, which has length 1 in a single run.
+    Args:
+        function: The tendency, which is given a `Flow`.
+        every: The number of steps between its calls. By default it is called in each stage, as a
+            plain function is.
+        batched: Whether it takes all the members of an ensemble in one call. Its h, u and v, and
+            each array that it returns, then have a first axis of members, which has length 1 in a
+            single run.
     """
 
     function: Callable[[Flow], Any]
@@ -73,11 +93,19 @@ def held_steps(tendency: Any) -> int | None:
     return tendency.every if isinstance(tendency, Closure) else None
 
 
-def ask_tendency(tendency: Any, grid: Grid, t: float, flow: Array) -> Any:
+def lasting_fields(model: Any, grid: Grid) -> dict[str, Any]:
+    """Those of a `Flow` that never change in a run."""
+    grid, (x, y) = model.basin.own(grid), grid.centres()
+    f = np.broadcast_to(model.coriolis.at(grid.y[:, None]), grid.shape)
+    basin = {"mask": grid.water, "bottom": grid.floor, "f": f}
+    return {"x": x, "y": y, "dx": grid.dx, "dy": grid.dy} | basin
+
+
+def ask_tendency(tendency: Any, lasting: dict[str, Any], t: float, flow: Array) -> Any:
     """Whatever it returns for a flow of [(h, u, v), layer, y, x]."""
     flow = flow.view() if flow.shape[1] > 1 else flow[:, 0]
     flow.flags.writeable = False
-    return tendency(Flow(t, *grid.centres(), flow[0], flow[1], flow[2], grid.dx, grid.dy))
+    return tendency(Flow(t=t, h=flow[0], u=flow[1], v=flow[2], **lasting))
 
 
 def checked_tendency(result: Any, grid: Grid, t: float, layers: int) -> list[Array]:

@@ -85,6 +85,7 @@ class Experiment:
 
     @property
     def grid(self) -> Grid:
+        """The basin's grid, with these cells."""
         return self.model.basin.grid(self.dx, self.dy)
 
     @property

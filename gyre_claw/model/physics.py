@@ -19,7 +19,7 @@ from ..errors import (
 )
 from ..grid import EARTH_RADIUS, Array, Field, Grid, Window, middle_latitude
 from .basin import Basin
-from .closures import Flow, ask_tendency, checked_tendency
+from .closures import Flow, ask_tendency, checked_tendency, lasting_fields
 from .files import as_field
 from .layers import GONE, Layer, Layers
 from .readable import readable
@@ -361,5 +361,5 @@ class Model:
 
         It has du/dt, dv/dt and perhaps dh/dt, each of which broadcasts to (layer, y, x).
         """
-        result = ask_tendency(self.tendency, grid, t, flow)
+        result = ask_tendency(self.tendency, lasting_fields(self, grid), t, flow)
         return checked_tendency(result, grid, t, self.layer.count)

@@ -15,7 +15,11 @@ _RELEASE_DAYS = 50
 
 
 def experiment(cells: int) -> Experiment:
-    """Its time error is of third order, so it can take longer steps than Table 1's."""
+    """Its time error is of third order, so it can take longer steps than Table 1's.
+
+    Args:
+        cells: The number of cells along each side.
+    """
     return manufactured.experiment(cells, SharpClaw(), dt=1 / (cells * max(15, cells // 5)))
 
 

@@ -24,6 +24,11 @@ def forcing(eta: float) -> manufactured.Forcing:
 
 
 def experiment(eta: float) -> Experiment:
+    """The manufactured flow of Table 2.
+
+    Args:
+        eta: The steady part of its amplitude, which has no units. The rest oscillates.
+    """
     return manufactured.experiment(50, forcing=forcing(eta), until=UNTIL, every=UNTIL)
 
 

@@ -137,6 +137,11 @@ class _Family:
         dy: float | None,
         with_modes: bool,
     ) -> None:
+        if model.layer.outcrops:
+            raise InputError(
+                "a branch cannot be followed with outcrops, since the rate jumps where a cell "
+                "dries: call steady_state for each value, with the last state as its guess"
+            )
         self.model, self.parameter = model, parameter
         self._run = Experiment(model=model, scheme=LowDissipation(), dx=dx, dy=dy, until=YEAR)
         self.start, self.stop = parameter.read("start", start), parameter.read("stop", stop)

@@ -20,6 +20,7 @@ _SLACK = 100  # A film on a bank drains ever more slowly, so the last digits wou
 
 def settled(equations: Equations, x: Array) -> Array:
     """The root that is reached from x, with its volumes."""
+    x = _with_water_enough(equations, x)
     near, jacobian, length = equations.about(x, may_flood=True), None, _FIRST
     for _ in range(_MOST_STEPS):
         if rms(rate := near.rate(x)) <= _SLACK * equations.tolerance:

@@ -46,6 +46,7 @@ def modes(
     equations = Equations(model, dx, dy, with_modes=True)
     period, x = period_to_search(equations, shortest_period), equations.vector(state)
     forcing = rms(equations.rate(np.zeros_like(x)))
+    equations = equations.about(x)
     if rms(equations.rate(x)) > max(_NEARLY_STEADY * forcing, 100 * equations.tolerance):
         warnings.warn(
             "this state is not steady in this model, so its modes describe only the first instant",

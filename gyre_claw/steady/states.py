@@ -14,6 +14,7 @@ from ..model.winds import FunctionWind
 from .arclength import Curve, NoRoot
 from .equations import Equations
 from .jacobian import Rate
+from .settling import settled
 
 _FIRST_STEP, _MOST_STEPS = 0.1, 200
 
@@ -36,6 +37,8 @@ def steady_state(model: Model, *, dx: float, dy: float | None = None, guess: Any
 
 
 def root_of(equations: Equations, guess: Array | None) -> Array:
+    if equations.model.layer.outcrops:
+        return settled(equations, np.zeros(equations.size) if guess is None else guess)
     if guess is None:
         return _ramped(equations)
     # Take away the guess's own rate, which makes it a root, and then put that back by degrees.

@@ -162,3 +162,29 @@ def test_records_in_the_kernel_are_the_sampled_wind(scheme):
     assert (
         mismatch(*(advance(m, scheme, 70 * DT, dx=DX, dt=DT)[1] for m in (model, sampled))) < 1e-11
     )
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("quick_compiling")
+def test_a_tendency_sees_the_mask_the_bottom_and_f_on_every_path():
+    import jax
+    from layered import hump, over
+
+    from gyre_claw import autodiff
+
+    def by_flow(flow):
+        return 1e-9 * flow.bottom * flow.mask, 1e-3 * flow.f
+
+    stepper = gc.Stepper(over(300, tendency=by_flow), "low-dissipation", dx=DX, dt=600)
+    (x, y), rest, water = stepper.grid.centres(), stepper.initial_state(), stepper.grid.water
+    du, dv = 3e-7 * hump(x, y), 1e-3 * (5e-5 + 1.875e-11 * y)
+    term = stepper.terms(rest, 0)["tendency"]
+    np.testing.assert_allclose(term[1:3], 300 * np.array([du, dv]) * water)
+    fixed = replace(stepper.model, tendency=lambda flow: (du, dv))
+    expected = gc.Stepper(fixed, "low-dissipation", dx=DX, dt=600).advance(rest, 0, 600)
+    np.testing.assert_allclose(stepper.advance(rest, 0, 600), expected, atol=1e-12)
+    with jax.enable_x64(True):
+        traced = autodiff.Stepper(over(0), dx=DX, dt=600).advance(
+            rest, 0, 600, tendency=by_flow, bottom=300 * hump(x, y)
+        )
+    np.testing.assert_allclose(traced, expected, atol=1e-10)
