@@ -44,7 +44,16 @@ class Stepper:
     """A model on a grid, ready to advance states.
 
     A state is a (component, y, x) array of h, hu, hv and the tracers; an ensemble has a leading
-    axis of members. Without `dt`, each call takes a safe step that divides its duration.
+    axis of members.
+
+    Args:
+        model: The physics.
+        scheme: The numerical method, or its name. By default it is `Classic`.
+        dx: The width of a cell, in metres.
+        dy: Its length from south to north, in metres. By default it is `dx`.
+        dt: The time step, in seconds. By default each call takes a safe one that divides its
+            duration.
+        threads: The most threads to use. By default it is as many as prove fastest.
     """
 
     def __init__(
@@ -81,11 +90,21 @@ class Stepper:
         vars(self).update(state, _idle=queue.SimpleQueue())
 
     def initial_state(self, initial: InitialState | None = None) -> Array:
-        """The state that `initial` describes: by default, rest."""
+        """A (component, y, x) state to begin from.
+
+        Args:
+            initial: Its fields. By default it is rest.
+        """
         return initial_state(self.model, self.grid, initial)
 
     def advance(self, state: Array, t: float, duration: float) -> Array:
-        """The state or ensemble at `t + duration`, as a new array. Members share out the cores."""
+        """The state or ensemble at `t + duration`, as a new array. Members share out the cores.
+
+        Args:
+            state: A (component, y, x) state, or an ensemble of them along a first axis.
+            t: Its time, in seconds.
+            duration: How long to advance it, in seconds.
+        """
         t, duration = in_si("t", t), in_si("duration", duration)
         require_not_negative("the duration", duration)
         members = self._members(state, t, duration)
@@ -94,7 +113,12 @@ class Stepper:
         return members if np.ndim(state) == 4 else members[0]
 
     def rate(self, state: Array, t: float) -> Array:
-        """dq/dt of `LowDissipation` at time `t`, shaped like the state or the ensemble."""
+        """dq/dt of `LowDissipation` at time `t`, shaped like the state or the ensemble.
+
+        Args:
+            state: A (component, y, x) state, or an ensemble of them along a first axis.
+            t: Its time, in seconds.
+        """
         return self._evaluate(lambda own, q, t: {"rate": own.rate(q, t)}, state, t)["rate"]
 
     def terms(self, state: Array, t: float) -> dict[str, Array]:
@@ -103,6 +127,10 @@ class Stepper:
         They are transport, pressure, coriolis, wind, viscosity, drag, tendency and damping. A model
         with tracers also has tracer_diffusion, tracer_decay and tracer_source, and one that has
         interfacial_drag or relaxation has a term of that name.
+
+        Args:
+            state: A (component, y, x) state, or an ensemble of them along a first axis.
+            t: Its time, in seconds.
         """
         return self._evaluate(RightHandSide.terms, state, t)
 

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from .. import __version__
-from ..diagnostics.derived import DERIVED, STORED, stream_function
+from ..diagnostics.derived import DERIVED, STORED, per_depth, stream_function
 from ..diagnostics.labels import grid_coordinates, in_layers, labelled, water_variable
 from ..diagnostics.totals import gyre_transports
 from ..grid import Array
@@ -49,7 +49,7 @@ def modes_dataset(equations: Equations, x: Array, spectrum: Spectrum) -> xr.Data
     state = equations.state(x)
     changes = np.array([_phases(equations, vector) for vector in spectrum.vectors])
     h, dh = state[::3], changes[:, :, ::3]
-    du, dv = ((changes[:, :, k::3] - state[k::3] / h * dh) / h for k in (1, 2))
+    du, dv = (per_depth(changes[:, :, k::3] - per_depth(state[k::3], h) * dh, h) for k in (1, 2))
     data = _eigenvalues(spectrum.values)
     for name, change in {"h": dh, "u": du, "v": dv}.items():
         units, words = _FIELDS[name].units, f"change of {_FIELDS[name].long_name}"
