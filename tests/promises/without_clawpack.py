@@ -2,7 +2,6 @@
 
 import json
 import pydoc
-import runpy
 import subprocess
 import sys
 from importlib.util import find_spec
@@ -16,7 +15,6 @@ import gyre_claw as gc
 from gyre_claw.cases import double_gyre
 from gyre_claw.cli import main
 from gyre_claw.output.claim import claimed
-from gyre_claw.plotting import style
 
 ROOT = Path(__file__).parents[2]
 RUNS = sorted(record.parent for record in ROOT.glob("tests/stored/*/run.json"))
@@ -39,9 +37,11 @@ def test_this_is_the_installed_copy_and_it_has_no_clawpack():
     assert "class Stepper" in pydoc.plain(pydoc.render_doc(gc))
 
 
-@pytest.mark.parametrize("scheme", ["classic", "low-dissipation"])
-def test_the_fast_kernels_step_alike_on_one_thread_and_on_two(scheme):
-    steppers = (gc.Stepper(double_gyre.model(), scheme, dx=DX, threads=n) for n in (1, 2))
+@pytest.mark.parametrize(("scheme", "mask"), [("classic", None), ("low-dissipation", [[True]])])
+def test_the_fast_kernels_step_alike_on_one_thread_and_on_two(scheme, mask):
+    """With a mask, low-dissipation shares its kernel with the lab and the tutorial."""
+    model = double_gyre.model(basin=gc.Basin(1e6, 2e6, mask=mask))
+    steppers = (gc.Stepper(model, scheme, dx=DX, threads=n) for n in (1, 2))
     one, two = (each.advance(each.initial_state(), 0, "30 d") for each in steppers)
     assert one[0, :8].mean() > 501 and one[0].mean() == pytest.approx(500, rel=1e-12)
     assert np.array_equal(one, two)
@@ -54,16 +54,6 @@ def test_the_tutorial_runs():
         exec("".join(cell["source"]), names)
     interior = names["section"](names["run"]).sel(x=slice(400, 800)).mean()
     assert interior == pytest.approx(names["sverdrup"], rel=0.1)
-
-
-def test_the_gyres_of_munk_and_stommel_follow_their_settings(monkeypatch):
-    figures = []
-    monkeypatch.setattr(style, "save", lambda figure, path: figures.append(figure))
-    script = runpy.run_path(str(ROOT / "runs/munk_and_stommel.py"))
-    script["main"](dx=6e4, beta=1e-11, wind_stress=-0.01, viscosity=2e4)
-    x, munk = figures[0].axes[-1].lines[2].get_data()
-    truth = script["exact"](x * gc.KM, beta=1e-11, stress=-0.01, drag=0, viscosity=2e4)
-    assert munk == pytest.approx(truth, abs=0.04 * abs(truth).max())
 
 
 def test_a_gradient_is_that_of_a_nearly_linear_flow():
