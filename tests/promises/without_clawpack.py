@@ -37,11 +37,10 @@ def test_this_is_the_installed_copy_and_it_has_no_clawpack():
     assert "class Stepper" in pydoc.plain(pydoc.render_doc(gc))
 
 
-@pytest.mark.parametrize(("scheme", "mask"), [("classic", None), ("low-dissipation", [[True]])])
-def test_the_fast_kernels_step_alike_on_one_thread_and_on_two(scheme, mask):
-    """With a mask, low-dissipation shares its kernel with the lab and the tutorial."""
-    model = double_gyre.model(basin=gc.Basin(1e6, 2e6, mask=mask))
-    steppers = (gc.Stepper(model, scheme, dx=DX, threads=n) for n in (1, 2))
+def test_the_fast_kernels_step_alike_on_one_thread_and_on_two():
+    """With a mask, they are those of the lab and the tutorial. `test_layout.py` has the others."""
+    model = double_gyre.model(basin=gc.Basin(1e6, 2e6, mask=[[True]]))
+    steppers = (gc.Stepper(model, "low-dissipation", dx=DX, threads=n) for n in (1, 2))
     one, two = (each.advance(each.initial_state(), 0, "30 d") for each in steppers)
     assert one[0, :8].mean() > 501 and one[0].mean() == pytest.approx(500, rel=1e-12)
     assert np.array_equal(one, two)
