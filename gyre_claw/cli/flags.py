@@ -49,7 +49,13 @@ _REPRODUCE = (
     _QUIET,
 )
 _BENCH = (Option("quick", None, "shorter runs, and only the quicker rows"),)
+_LAB = (
+    Option("dx", "VALUE", "cell size (default: 20km)"),
+    Option("port", "N", "the port to listen on (default: any free one)"),
+    Option("no_browser", None, "only print the page's address"),
+)
 _FLAGS = {
+    "lab": _LAB,
     "plot": _PLOT,
     "export": _EXPORT,
     "branch": _BRANCH,
@@ -80,6 +86,7 @@ def parse(arguments: Sequence[str] | None) -> tuple[str, dict[str, Any]]:
         _add_flags(subparser, _FLAGS.get(name, ()))
         return subparser
 
+    command("lab", "play with a live gyre in the browser")
     run = command("run", "run a ready case or a TOML file")
     run.add_argument(
         "source",

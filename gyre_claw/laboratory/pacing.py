@@ -38,7 +38,7 @@ class FrameLoop:
         work: Callable[[float], None],
         show: Callable[[], None],
         on_delay: Callable[[], None],
-        on_page: Callable[[Callable[[], None]], None],
+        on_page: Callable[[Callable[[], Any]], None],
     ) -> None:
         self._has_work, self._work, self._show = has_work, work, show
         self._on_delay, self._on_page = on_delay, on_page
@@ -59,8 +59,15 @@ class FrameLoop:
 
     def wake(self) -> None:
         """Call this whenever there may be new work."""
+        try:
+            loop = asyncio.get_running_loop()
+        except RuntimeError:  # From Bokeh 3.10, only a callback that is async runs on the loop.
+            return self._on_page(self._wake_on_the_loop)
         if self._task is None or self._task.done():
-            self._task = asyncio.get_running_loop().create_task(self._run())
+            self._task = loop.create_task(self._run())
+
+    async def _wake_on_the_loop(self) -> None:
+        self.wake()
 
     async def _run(self) -> None:
         seconds = _FRAME_SECONDS
@@ -75,14 +82,14 @@ class FrameLoop:
             seconds = min(time.monotonic() - began, _LONGEST_FRAME)
 
     async def _send(self) -> None:
-        sent = asyncio.Event()
+        sent, loop = asyncio.Event(), asyncio.get_running_loop()
 
         def send() -> None:
             try:
                 self._sent.end += 1
                 self._show()
             finally:
-                sent.set()
+                loop.call_soon_threadsafe(sent.set)
 
         self._on_page(send)
         await sent.wait()

@@ -43,14 +43,16 @@ def serve(new_page: Callable[[], Any], port: int | None, browser: bool) -> None:
     logging.getLogger("bokeh.server.views.ws").addFilter(
         lambda record: "connection was closed" not in record.getMessage()
     )
+    # Only some releases of Panel do this themselves.
+    signal.signal(signal.SIGINT, lambda *_: loop.asyncio_loop.call_soon_threadsafe(loop.stop))
     server.start()
     url = f"http://{origins[0]}"
     print(f"The lab is at {url} until you press Ctrl-C.", flush=True)
     if browser:  # Some browsers keep `open` waiting until they close.
         threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
-    loop.start()  # Panel stops it on Ctrl-C.
+    loop.start()
     signal.signal(signal.SIGINT, on_interrupt)
-    server.stop()
+    server.unlisten()  # `stop` would hand the last messages to sessions that it has destroyed.
 
 
 def _is_in_event_loop() -> bool:

@@ -10,7 +10,7 @@ from ..diagnostics.derived import free_name
 from ..diagnostics.labels import DISTANCES, labelled
 from .datasets import open_floats, open_run, open_series
 from .gauges import open_gauges
-from .means import ATTRIBUTES, open_means
+from .means import open_means
 from .record import GAUGES, MEANS
 from .stored import StoredRun
 
@@ -83,12 +83,13 @@ def _add(data: xr.Dataset, log: xr.Dataset, names: dict[str, str], prefix: str) 
 
 
 def _add_means(data: xr.Dataset, means: xr.Dataset) -> None:
+    statistics = [str(name) for name in means if "time" in means[name].dims]
     means["bounds"] = ("time", "ends"), np.column_stack([means.start, means.end])
     names = {"time": "mean_time", "bounds": "mean_bounds", "ends": "ends"}
-    for name, attributes in ATTRIBUTES.items():
-        names[name] = f"mean_{name}" if attributes["long_name"].startswith("mean") else name
+    for name in statistics:
+        names[name] = f"mean_{name}" if means[name].long_name.startswith("mean") else name
     if free := _add(data, means, names, "run"):
         data[free["time"]].attrs["bounds"] = free["bounds"]
-        for name in ATTRIBUTES:
+        for name in statistics:
             method = "variance" if "variance" in name else "mean"
             data[free[name]].attrs["cell_methods"] = f"{free['time']}: {method}"

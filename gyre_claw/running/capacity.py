@@ -17,13 +17,14 @@ from ..model.relaxation import RELAXATION_PLANES
 from ..model.schemes import LowDissipation, Traits
 from ..model.terms import is_field
 from ..output.folder import bytes_stored
-from ..output.record import FLOATS, GAUGES, MEANS
+from ..output.record import FLOATS, GAUGES, MEANS, TERM_MEAN
 from ..units import format_bytes
 from .observers import Observer
 from .planning import Schedule
 
 _ALWAYS_FITS = 100e6  # Bytes of memory.
 _BYTES_A_FLOAT = 200
+_TERMS_BYTES = 1000  # For each cell of each layer, while the terms are sampled.
 _MEANS_BYTES = 400  # For each cell of each layer, at the end of a window.
 _BOTTOM_WORK = 6  # The planes for each layer that its energy takes to work out, over a bottom.
 _LAND_PLANES, _COAST_WORK = 2, 18  # The second are needed while the coasts' weights are found.
@@ -59,6 +60,7 @@ def check_memory(experiment: Experiment, ranks: int) -> None:
     if ranks > 1:  # The root also holds whole states.
         per_cell += 16 * model.components
     per_cell += _MEANS_BYTES * layers if experiment.average_every else 0
+    per_cell += _TERMS_BYTES * layers * experiment.average_terms
     floats = (experiment.floats.count or 0) if experiment.floats else 0
     for_cells, for_floats = per_cell * grid.nx * grid.ny, _BYTES_A_FLOAT * floats
     needed = for_cells + for_floats
@@ -96,6 +98,7 @@ def check_disk(folder: Path, needs: dict[str, float]) -> None:
     total, free = sum(needs.values()), shutil.disk_usage(existing).free
     if total > free and total > (free := free + bytes_stored(folder)):
         largest = max(needs, key=needs.__getitem__)
+        largest = MEANS if largest.startswith(TERM_MEAN) else largest
         settings = {"frames": "every", FLOATS: "floats.every", MEANS: "average_every"}
         cure = f"a longer {settings.get(largest, 'series_every')}"
         raise InputError(

@@ -90,6 +90,10 @@ def check_experiment(experiment: Experiment, mpi: bool) -> None:
         raise InputError("give either an initial state or a run to start from, not both")
     if experiment.start_frame is not None and experiment.start_from is None:
         raise InputError("start_frame needs a run to start from")
+    if experiment.average_terms and not experiment.average_every:
+        raise InputError("average_terms needs average_every, which is the length of its windows")
+    if experiment.average_terms and not isinstance(experiment.scheme, LowDissipation):
+        raise InputError(f"average_terms needs low-dissipation, and not {experiment.scheme.name}")
     experiment.scheme.check(experiment.model, mpi)
 
 

@@ -47,6 +47,7 @@ from ..units import format_time
 from .console import Console
 from .observers import Drift, Observer, Sample, Series
 from .planning import Schedule, check_same_run
+from .term_means import term_means
 from .watchers import Gauges, Means
 
 
@@ -126,11 +127,13 @@ def new_observers(
     model, grid, dt = experiment.model, experiment.grid, schedule.dt
     interval = whole_steps(schedule.series_every, dt, "series_every")
     series = Series(model, grid, interval, stored.record.columns if stored else None)
+    logs = stored.record.logs if stored else None
     return [
         series,
         *([Drift(experiment.floats, model, grid, dt)] if experiment.floats else []),
         *([Gauges(experiment, schedule)] if experiment.gauges else []),
         *([Means(experiment, schedule)] if experiment.average_every else []),
+        *(term_means(experiment, schedule, logs) if experiment.average_terms else []),
     ]
 
 

@@ -33,7 +33,7 @@ def rms(values: Any) -> float:
 
 def factor_entries(model: Model, grid: Grid) -> float:
     """About how many numbers the Jacobian's factors hold. They grow as n log n."""
-    share = 1.0 if model.basin.mask is None else np.asarray(model.basin.mask).mean()
+    share = 1.0 if model.basin.mask is None else model.basin.water(grid).mean()
     across = min(grid.shape) * (1 + model.basin.periodic_x + model.basin.periodic_y)
     return float(share * grid.nx * grid.ny * model.components**2 * 60 * math.log2(1 + across / 5))
 

@@ -46,6 +46,16 @@ def test_the_fast_kernels_step_alike_on_one_thread_and_on_two():
     assert np.array_equal(one, two)
 
 
+def test_the_lab_builds_its_page_and_steps():
+    from gyre_claw.laboratory.simulation import Simulation
+
+    assert gc.lab(dx=DX)._new_layout().get_root().references()
+    simulation = Simulation(double_gyre.model(), DX)
+    for _ in range(5):
+        simulation.advance(gc.DAY)
+    assert simulation.now.t > 0 and simulation.field("speed").max() > 1e-4
+
+
 def test_the_tutorial_runs():
     cells = json.loads((ROOT / "docs/tutorial.ipynb").read_bytes())["cells"]
     names = {}

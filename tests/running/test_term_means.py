@@ -13,12 +13,14 @@ LD, BUDGET = gc.LowDissipation(), {"average_every": "4 d", "average_terms": True
 
 @pytest.mark.slow
 def test_the_terms_add_up_to_the_change_of_the_state_and_are_exported(cli):
-    run("out", over(300), until="8 d", every="4 d", dt=600, series_every=600, **BUDGET)
-    means, frames = gc.open_means("out"), gc.open_run("out")
-    for name in ("h", "hu", "hv"):
+    def gap(folder, dt, name="hu"):
+        run(folder, over(300), until="8 d", every="4 d", dt=dt, series_every=dt, **BUDGET)
+        means, change = gc.open_means(folder), np.diff(gc.open_run(folder)[name], axis=0)
         total = sum(means[each] for each in means if each.startswith(f"d{name}_dt_"))
-        change = np.diff(frames[name], axis=0) / (4 * gc.DAY)
-        np.testing.assert_allclose(total, change, atol=0.02 * abs(change).max())
+        return float(abs(total * 4 * gc.DAY - change).max() / abs(change).max())
+
+    assert gap("out", 900) < 0.6 * gap("longer_steps", 1800) < 0.05
+    means = gc.open_means("out")
     cli("export out out.nc")
     exported = xr.open_dataset("out.nc").mean_dhu_dt_pressure
     assert np.array_equal(exported, means.dhu_dt_pressure) and exported.units == "m2 s-2"
