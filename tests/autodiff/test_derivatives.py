@@ -177,5 +177,5 @@ def test_the_short_steps_have_the_derivatives_of_the_kernels():
         )(11.0)
         assert value == pytest.approx(by_the_kernels(11.0), rel=1e-7)
         assert slope == pytest.approx(
-            (by_the_kernels(11.05) - by_the_kernels(10.95)) / 0.1, rel=1e-3
+            (by_the_kernels(11.01) - by_the_kernels(10.99)) / 0.02, rel=1e-3
         )
