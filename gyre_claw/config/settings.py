@@ -107,7 +107,8 @@ def class_of(setting: str, kind: Any, family: type | None, folder: Path) -> Any:
         return functions.load(setting, kind, folder)
     word = plain_word(kind)
     if word not in known:
-        advice = suggestion(word, known) if known else "name its class, as in 'file.py:Class'"
+        advice = suggestion(word, known)
+        advice += " (for your own, name its class, as in 'file.py:Class')" * (family is Term)
         raise InputError(f"unknown {setting} {kind!r}: {advice}")
     return known[word]
 

@@ -98,7 +98,7 @@ CORRECTIONS = (
         (1, 2, 0),
         _has_slanted_coast,
         "a slanted coast that slips was not mirror-symmetric. It now is",
-        formats=range(3, 4),
+        formats=range(3, FORMAT + 1),
     ),
     Correction(
         (1, 2, 0),

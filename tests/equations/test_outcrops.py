@@ -35,7 +35,8 @@ def shelf(**changes):
 def test_nothing_is_lost_and_the_chosen_step_lasts(model):
     first, last = advance(model, SCHEME, 4 * gc.YEAR, dx=DX / 2)
     h, kept = last[0], [*range(0, model.first_tracer, 3), -2, -1]
-    assert last[: model.first_tracer : 3].min() >= 0 and ((h < 1) & (first[0] > 50)).mean() > 0.05
+    is_bared = (h < model.layer.thin_depths[0]) & (first[0] > 50)
+    assert last[: model.first_tracer : 3].min() >= 0 and is_bared.mean() > 0.05
     np.testing.assert_allclose(
         last[kept].sum(axis=(1, 2)), first[kept].sum(axis=(1, 2)), rtol=1e-13
     )
