@@ -10,6 +10,7 @@ import pytest
 
 import gyre_claw as gc
 from gyre_claw.cases import double_gyre
+from gyre_claw.diagnostics.derived import per_depth
 
 ROOT = Path(__file__).parent.parent
 RELEASES = {"1.0.0": "f9a0b58", "1.1.0": "e234065"}
@@ -60,7 +61,7 @@ def steps_from_the_rate(stepper, q, count, t=0.0):
         terms, by_layer = stepper.terms(q, t), stepper.model.by_layer
         for name in closures:
             terms[name] = held[name].copy()
-            by_layer(terms[name])[:] *= by_layer(q)[:, :1] / by_layer(start)[:, :1]
+            by_layer(terms[name])[:] *= per_depth(by_layer(q)[:, :1], by_layer(start)[:, :1])
         return sum(term for name, term in terms.items() if damped or name != "damping")
 
     def without_round_off(q):

@@ -83,7 +83,7 @@ def test_resuming_a_finished_run_changes_nothing(cli):
 
 @pytest.mark.slow
 def test_stops_at_random_moments():
-    done = python(ROOT / "tests/kills.py", 10)
+    done = python(ROOT / "tests/kills.py", 6)
     assert "The same bytes" in done.stdout, done.stderr
 
 

@@ -22,7 +22,7 @@ SCRIPTS = {
     *("sharpclaw", "accuracy", "climate", "lyapunov", "regimes", "assimilation", "bifurcation"),
     *("plain_pyclaw", "geostrophic_adjustment", "kelvin_wave", "drifting_eddy", "unstable_jet"),
     *("munk_and_stommel", "layers", "outcrops", "own_riemann_solver"),
-    *("variational", "calibration", "sensitivity", "predictability", "closure"),
+    *("variational", "calibration", "sensitivity", "predictability", "closure", "eddy_closures"),
 }
 
 
