@@ -6,7 +6,7 @@
 
 A run's climate is its last `window`. The finest run begins from the middle of the one before it,
 and the fit sees only its first `spin_up`, which is no part of its climate. The study takes about
-an hour of CPU time, and goes on from where it was stopped. It needs pip install '.[autodiff]'.
+two hours of CPU time, and goes on from where it was stopped. It needs pip install '.[autodiff]'.
 
     python runs/eddy_closures.py degrees=0.5,0.25,0.125 until=20y
 """
