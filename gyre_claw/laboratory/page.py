@@ -9,6 +9,7 @@ from typing import Any
 
 import panel as pn
 from bokeh import events
+from bokeh.models import RadioButtonGroup
 from panel.io.notebook import block_comm
 
 from ..errors import FlowError, GyreClawError, InputError
@@ -22,7 +23,7 @@ from .simulation import Point, Simulation
 
 _WIDTH = 300  # Of the controls, in pixels.
 _FRAMES_PER_CHART = 3  # The energy changes slowly, and costs a browser as much as the map.
-_DYE, _LAND, _ERASE = "Drop dye", "Draw land", "Erase land"
+_BRUSHES = _DYE, _LAND, _ERASE = "Drop dye", "Draw land", "Erase land"
 _WAY_BACK = "Undo takes back your last change, and Reset starts from rest with these settings."
 _WAITING = "Please wait. A new kind of model is compiled once, which takes up to a minute."
 _NOTICE = "padding: 8px 12px; border-left: 4px solid #d55e00; background: #fdf0e6; color: #222"
@@ -77,7 +78,10 @@ class LabPage:
         titles = {look.title: name for name, look in LOOKS.items()}
         self._field = widgets.Select(label="Field", options=titles, width=_WIDTH)
         self._layer = widgets.Select(label="Layer", width=_WIDTH)
-        self._brush = widgets.RadioButtonGroup(options=[_DYE, _LAND, _ERASE], width=_WIDTH)
+        # Panel delays its own widgets' changes, so a quick click would still get the old brush.
+        self._brush = RadioButtonGroup(
+            labels=list(_BRUSHES), active=0, width=_WIDTH, margin=(5, 10)
+        )
         self._save = widgets.FileDownload(
             callback=self._settings, filename=FILE_NAME, label="Save settings as TOML", width=_WIDTH
         )
@@ -102,12 +106,11 @@ class LabPage:
     def _laid_out(self) -> Any:
         """Three columns, which wrap in a narrow window."""
         # In a notebook, `autodispatch` drops the widgets' events that arrive with a chart's.
-        flow, energy = (
-            pn.pane.Bokeh(c.plot, autodispatch=False) for c in (self._map, self._energy)
-        )
+        models = self._map.plot, self._energy.plot, self._brush
+        flow, energy, brush = (pn.pane.Bokeh(each, autodispatch=False) for each in models)
         hint = pn.pane.HTML("Click or drag on the map to:", margin=(5, 10, 0, 10))
         buttons = pn.Row(self._pause, self._reset, self._undo, margin=(0, 5))
-        choices = self._pace, self._field, self._layer, hint, self._brush
+        choices = self._pace, self._field, self._layer, hint, brush
         beside_the_map = pn.FlexBox(
             pn.Column(buttons, self._preset, *self._sliders.values(), *choices),
             pn.Column(energy, self._widths, self._save, self._why_not_saved),
@@ -128,7 +131,7 @@ class LabPage:
     def _on_pointer(self, event: Any) -> None:
         point = event.x * KM, event.y * KM
         start, self._pen = self._pen if isinstance(event, events.Pan) else point, point
-        self._queue(partial(self._paint, self._brush.value, start, point))
+        self._queue(partial(self._paint, _BRUSHES[self._brush.active], start, point))
 
     def _settings(self) -> io.StringIO:
         return io.StringIO(settings_file(self.simulation))
