@@ -38,7 +38,7 @@ def safe_step(mixture):
     model, cell = mixture.model(), min(mixture.dx, mixture.dy)
     if SPLIT in mixture.features:
         speed = model.layer.internal_speed / (1 if model.layer.count > 1 else 30)
-        return min(0.35 * cell / speed, 3000.0)
+        return min(0.35 * cell / speed, 1500.0 if model.closures else 3000.0)
     return min(0.35 * cell / model.layer.wave_speed, 1500.0)
 
 
