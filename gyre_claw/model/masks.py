@@ -11,7 +11,10 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..grid import Array, Corner, Grid, water_shares
+from ..machine import available_memory
 from .files import NETCDF_SUFFIXES, NetCDFField
+
+_BYTES_A_CELL = 32  # For the arrays that a mask's function makes. Any run needs more.
 
 
 @dataclass(frozen=True)
@@ -122,6 +125,12 @@ def as_mask(
 
 def sampled_mask(function: Callable[[Array, Array], Any], grid: Grid) -> NDArray[np.bool_]:
     """A function's mask, with a pixel for each cell."""
+    # A grid is made before a run's memory is checked.
+    if _BYTES_A_CELL * grid.nx * grid.ny > available_memory():
+        raise InputError(
+            f"the mask's function cannot be sampled on {grid.nx:.10g} x {grid.ny:.10g} cells in "
+            "the memory that is available: use a larger dx (a bare number is in metres)"
+        )
     given = function(*grid.centres())
     try:
         if np.ndim(given) == 1 or np.asarray(given).dtype.kind not in "biuf":

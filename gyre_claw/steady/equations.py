@@ -24,6 +24,7 @@ from .jacobian import Sparsity, derivative, linked
 _TIMES = np.geomspace(1e-3, 997 * YEAR, 40).tolist()
 _RESIDUAL = 1e-13  # Of the rate that a disturbance of size 1 has. Round-off is about 1e-16.
 _BYTES_AN_ENTRY = 20  # With all else that Newton's method holds. Modes need as much again.
+_SAMPLED_CELLS = 1000  # A side. The mask of a grid that is too large may itself not fit in memory.
 _MOST_ENTRIES = 2**31  # SuperLU counts in 32 bits.
 
 
@@ -33,7 +34,9 @@ def rms(values: Any) -> float:
 
 def factor_entries(model: Model, grid: Grid) -> float:
     """About how many numbers the Jacobian's factors hold. They grow as n log n."""
-    share = 1.0 if model.basin.mask is None else model.basin.water(grid).mean()
+    basin = model.basin
+    nx, ny = min(grid.nx, _SAMPLED_CELLS), min(grid.ny, _SAMPLED_CELLS)
+    share = basin.water(basin.grid(basin.width / nx, basin.length / ny)).mean()
     across = min(grid.shape) * (1 + model.basin.periodic_x + model.basin.periodic_y)
     return float(share * grid.nx * grid.ny * model.components**2 * 60 * math.log2(1 + across / 5))
 

@@ -203,3 +203,9 @@ def test_a_grid_that_cannot_fit_is_refused_at_once(monkeypatch):
     monkeypatch.setattr(steady_equations, "available_memory", lambda: 5e8)
     with pytest.raises(gc.InputError, match="only 500 MB is available"):
         gc.steady_state(gyre(), dx="10 km")
+
+
+@pytest.mark.parametrize("mask", [np.eye(4) == 0, lambda x, y: x < y])
+def test_a_grid_that_is_far_too_fine_is_refused_before_its_mask_is_made(mask):
+    with pytest.raises(gc.InputError, match="use a larger dx"):
+        gc.steady_state(gyre(basin=gc.Basin(1e6, 2e6, mask=mask)), dx=1)
