@@ -74,8 +74,9 @@ def _climate(states: States, coarse: Grid) -> _Climate:
     weights, places = model.layer.coupling[0], grid_coordinates(grid)
     weights = weights / (weights[0] if model.has_floor else _GRAVITY)
     height, spectrum, kinetic, potential = np.zeros(grid.shape), np.zeros(1), [], []
+    rest = model.rest_depths(grid)
     for state in map(states.read, np.ndindex(states.times.shape)):
-        height += np.tensordot(weights, model.by_layer(state)[:, 0] - model.rest_depths(grid), 1)
+        height += np.tensordot(weights, model.by_layer(state)[:, 0] - rest, 1)
         kinetic.append(sum(totals.kinetic_energies(state, model, grid)))
         potential.append(totals.potential_energy(state, model, grid))
         flow = (xr.DataArray(f(state, model, grid), places) for f in (derived.u, derived.v))

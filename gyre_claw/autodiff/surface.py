@@ -105,9 +105,8 @@ class TracedSurface:
             before, after = self.before(axis), self.scheme.faces(axis)
             flow, step = surface.carried(s, axis, *before), surface.difference(s, axis, *before)
             depths = [value_of(load(h, k, *before) + load(h, k, *after)) for k in range(len(h))]
-            volumes.append(
-                [value_of(surface.volume(s, flow, step)) * (d / sum(depths)) for d in depths]
-            )
+            passed, whole = value_of(surface.volume(s, flow, step)), sum(depths)
+            volumes.append([passed * (each / whole) for each in depths])
         return [(x, y, q.h * du, q.h * dv) for x, y, q in zip(*volumes, provisional, strict=True)]
 
     def before(self, axis: int) -> tuple[Any, Any]:

@@ -210,6 +210,11 @@ def most_steps_between_samples(
     return max(1, int(min(steps, angle / rotation) if rotation else steps))
 
 
+def largest_divisor(steps: int, most: int) -> int:
+    """The longest interval, of at most so many steps, that divides these steps."""
+    return max(interval for interval in range(1, most + 1) if steps % interval == 0)
+
+
 def _drift_intervals(every: float | None, model: Model, grid: Grid, dt: float) -> tuple[int, int]:
     """The number of steps between samples, and between rows of the log."""
     most = most_steps_between_samples(model, grid, dt)
@@ -217,7 +222,7 @@ def _drift_intervals(every: float | None, model: Model, grid: Grid, dt: float) -
         per_row = max(1, round(DAY / dt))
     else:
         per_row = whole_steps(every, dt, "the time between float positions")
-    interval = max(steps for steps in range(1, most + 1) if per_row % steps == 0)
+    interval = largest_divisor(per_row, most)
     if every is None and interval < 0.7 * most:
         return most, most * max(1, round(per_row / most))
     return interval, per_row

@@ -10,7 +10,7 @@ from ..grid import Array
 from ..model.experiment import Experiment
 from ..model.initial import initial_state
 from ..output.record import TERM_MEAN
-from .observers import Observer, Sample
+from .observers import Observer, Sample, largest_divisor
 from .planning import Schedule
 from .watchers import FEWEST_SAMPLES
 
@@ -35,7 +35,7 @@ class TermMean(Observer):
         self._dt, self._length = schedule.dt, experiment.average_every
         self.steps_per_row = window = whole_steps(self._length, self._dt, "average_every")
         most = min(round(schedule.series_every / self._dt), max(1, window // FEWEST_SAMPLES))
-        self.interval = max(steps for steps in range(1, most + 1) if window % steps == 0)
+        self.interval = largest_divisor(window, most)
         self._sum = np.zeros((experiment.model.first_tracer, *experiment.grid.shape))
         self.width, self.memory = 1 + self._sum.size, self._sum.size
 

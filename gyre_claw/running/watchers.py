@@ -20,7 +20,7 @@ from ..grid import Array
 from ..model.experiment import Experiment
 from ..output.record import GAUGES, MEANS, MOMENTS
 from ..solvers.base import Solver
-from .observers import Observer, Sample, most_steps_between_samples
+from .observers import Observer, Sample, largest_divisor, most_steps_between_samples
 from .planning import Schedule
 
 # The most steps and radians between samples of the means. At π, the square of an inertial
@@ -64,7 +64,7 @@ class Gauges(PatchObserver):
         self._schedule, self._cells = schedule, np.array(experiment.gauge_cells()).T
         most = most_steps_between_samples(experiment.model, experiment.grid, schedule.dt)
         # If it divides the time between frames, the rows are evenly spaced.
-        even = max(steps for steps in range(1, most + 1) if schedule.frame_steps % steps == 0)
+        even = largest_divisor(schedule.frame_steps, most)
         self.steps_per_row = even if even >= min(0.6 * most, schedule.frame_steps) else most
         self._model, self._grid = experiment.model, experiment.grid
         self.width = 1 + self._model.first_tracer * len(experiment.gauges)
