@@ -102,14 +102,31 @@ def load(fields: Fields, k: int, j: Index, i: Index) -> Real:
 
 @compiled_as(planes.store)
 def store(fields: Fields, k: int, j: Index, i: Index, value: Real) -> None:
-    """Write component k there. From Python, `fields` is a list that takes each plane whole."""
+    """Write component k there. From Python, `fields` takes each plane whole."""
     fields[k] = value
+
+
+@compiled_as(planes.store)
+def store_beyond(fields: Fields, k: int, j: Index, i: Index, value: Real) -> None:
+    """The same one cell further on. A whole plane gets that last line from its ghost cells."""
+
+
+@compiled_as(inlined(lambda axis, j, i: lanes.spread(j) if axis == Y else lanes.columns_from(i)))
+def numbers_along(axis: int, j: Index, i: Index) -> Real:
+    """The number of each cell's column or row."""
+    return np.arange(j.start, j.stop)[:, None] if axis == Y else np.arange(i.start, i.stop)[None]
 
 
 @compiled_as(planes.load_along)
 def load_along(fields: Fields, k: int, axis: int, j: Index, i: Index, cells: int) -> Real:
     """The same, a few `cells` further along an axis."""
     return load(fields, k, j + axis * cells, i + (1 - axis) * cells)
+
+
+@inlined
+def clipped(a: Real) -> Real:
+    """Held between 0 and 1."""
+    return smaller(larger(a, 0.0), 1.0)
 
 
 @inlined

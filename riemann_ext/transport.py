@@ -8,22 +8,19 @@ appears. With edge velocities for mass fluxes, and unit thickness, it solves the
 from typing import NamedTuple
 
 from .limiters import monotonised_central
-from .operators import Index, Real, X, Y, larger, load, select, smaller, spread
-from .simd.jit import inlined, routine
-from .simd.lanes import WIDTH
-from .simd.planes import Planes, Scratch, fetch, stash, store, tile_width
+from .operators import Fields, Index, Real, X, larger, load, select, smaller, spread
+from .simd.jit import inlined
 
 ADDED_WATER = 2  # The plane of `mass_flux` that follows those of the two axes.
 
 
 class Transport(NamedTuple):
-    """What one pass reads and writes."""
+    """What one pass reads."""
 
-    before: Planes  # Concentrations, with two ghost layers filled.
-    after: Planes
-    flow: Planes  # Its first plane is h at the end of the step, with one ghost layer filled.
-    mass_flux: Planes  # Along each axis, and then what sources add to h in a second.
-    water: Planes
+    before: Fields  # Concentrations, with two ghost layers filled.
+    flow: Fields  # Its first plane is h at the end of the step, with one ghost layer filled.
+    mass_flux: Fields  # Along each axis, and then what sources add to h in a second.
+    water: Fields
     masked: bool
     colour: bool
     dt: float
@@ -34,17 +31,13 @@ class Transport(NamedTuple):
     thin: float  # A tracer is upwinded, and does not diffuse, where h is under this.
 
 
-class _Flux(NamedTuple):
-    tracer: Real
-
-
 @inlined
-def tracer_flux(t: Transport, m: int, axis: int, j: Index, i: Index, diffusivity: float) -> Real:
-    """The flux of tracer `m` through the west or south face of cell (j, i)."""
+def tracer_flux(t: Transport, axis: int, j: Index, i: Index, diffusivity: float) -> Real:
+    """The flux of the tracer through the west or south face of cell (j, i)."""
     dj, di = axis, 1 - axis
     spacing = t.dx if axis == X else t.dy
-    far_left, left = load(t.before, m, j - 2 * dj, i - 2 * di), load(t.before, m, j - dj, i - di)
-    right, far_right = load(t.before, m, j, i), load(t.before, m, j + dj, i + di)
+    far_left, left = load(t.before, 0, j - 2 * dj, i - 2 * di), load(t.before, 0, j - dj, i - di)
+    right, far_right = load(t.before, 0, j, i), load(t.before, 0, j + dj, i + di)
     behind, across, ahead = left - far_left, right - left, far_right - right
     if t.masked:
         behind = behind * load(t.water, 0, j - 2 * dj, i - 2 * di)
@@ -94,56 +87,9 @@ def above_nothing(h: Real, thin: float) -> Real:
 
 
 @inlined
-def moved(t: Transport, m: int, axis: int, first: bool, j: Index, i: Index, loss: Real) -> Real:
+def moved(t: Transport, axis: int, first: bool, j: Index, i: Index, loss: Real) -> Real:
     """The concentration after this pass, given the difference of its fluxes across the cell."""
     outflow = load(t.mass_flux, axis, j + axis, i + 1 - axis) - load(t.mass_flux, axis, j, i)
-    c = load(t.before, m, j, i)
+    c = load(t.before, 0, j, i)
     rate = t.dt / (t.dx if axis == X else t.dy) / _thickness(t, axis, first, j, i)
     return c - rate * (loss - c * outflow)
-
-
-@inlined
-def _update(t: Transport, m: int, axis: int, first: bool, j: int, i: int, loss: Real) -> None:
-    store(t.after, m, j, i, moved(t, m, axis, first, j, i, loss))
-
-
-@routine
-def transport(
-    t: Transport,
-    scratch: Scratch,
-    m: int,
-    axis: int,
-    first: bool,
-    diffusivity: float,
-    first_row: int,
-    end_row: int,
-) -> None:
-    """Move tracer `m` along one axis, as the first or the second pass of a step."""
-    nx = t.flow.shape[2]
-    width = tile_width(nx)
-    for start in range(0, nx, width):
-        n = min(width, nx - start)
-        if axis == X:
-            for j in range(first_row, end_row):
-                for k in range(0, n + 1, WIDTH):
-                    stash(scratch, 0, k, (tracer_flux(t, m, X, j, start + k, diffusivity),))
-                for k in range(0, n, WIDTH):
-                    west, east = fetch(scratch, 0, k, _Flux), fetch(scratch, 0, k + 1, _Flux)
-                    _update(t, m, X, first, j, start + k, east.tracer - west.tracer)
-            continue
-        for j in range(first_row, end_row + 1):
-            for k in range(0, n, WIDTH):
-                stash(scratch, j % 2, k, (tracer_flux(t, m, Y, j, start + k, diffusivity),))
-            for k in range(0, n if j > first_row else 0, WIDTH):
-                south = fetch(scratch, (j - 1) % 2, k, _Flux)
-                north = fetch(scratch, j % 2, k, _Flux)
-                _update(t, m, Y, first, j - 1, start + k, north.tracer - south.tracer)
-
-
-@routine
-def edge_velocities(t: Transport, first_row: int, end_row: int) -> None:
-    """Put each face's `edge_velocity` in place of its mass flux."""
-    for axis in (X, Y):
-        for j in range(first_row, end_row + axis):
-            for i in range(0, t.flow.shape[2] + 1 - axis, WIDTH):
-                store(t.mass_flux, axis, j, i, edge_velocity(t, axis, j, i))

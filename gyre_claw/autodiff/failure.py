@@ -54,7 +54,7 @@ def noted(codes: Any, number: Any, scheme: TracedScheme, state: State, rises: St
     model, traits = scheme.model, scheme.traits
     layers = [state[n : n + 3] for n in range(0, model.first_tracer, 3)]
     seen = Inspection(
-        model, scheme.grid, traits, scheme.dt, slice(None), layers, scheme.strata, rises
+        model, scheme.grid, traits, scheme.dt, slice(None), layers, scheme.settings.strata, rises
     )
     for kind, check in enumerate(CHECKS[: CHECKS.index(BORES)] if model.layer.outcrops else CHECKS):
         fails = reduce(or_, (finding.fails for finding in check.find(seen)))

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from functools import reduce
 from typing import Any
 
+import numpy as np
+
 from riemann_ext.simd.planes import GHOSTS
 
 from ..equations.ghosts import Strip, filled, put, strip_at, with_margin
@@ -21,9 +23,12 @@ class _Strips:
     each: list[Strip]
 
 
-def walled(plane: Any, rule: Array, periodic: list[bool]) -> Any:
-    """A plane with ghost cells, by a [side, ghost, cell] rule."""
-    strips = list(map(strip_at, range(4), rule, periodic))
+def walled(plane: Any, rule: Array | None, periodic: list[bool]) -> Any:
+    """A plane with ghost cells, by a [side, ghost, cell] rule. With none, a wall's are zero."""
+    rules = np.zeros((4, GHOSTS, GHOSTS)) if rule is None else rule
+    strips = [
+        strip_at(n, rules[n], periodic[n]) for n in range(4) if periodic[n] or rule is not None
+    ]
     return _WALLED.bind(stored(plane), strips=_Strips(strips))
 
 

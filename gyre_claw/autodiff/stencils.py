@@ -2,12 +2,12 @@
 
 JAX reverses a slice by padding, and XLA then repeats all that went before for each padded copy.
 That makes a plain gradient of a stencil code some ten times too slow. So the physics is handed
-`LazyPlanes`, from which a load gives a `Stencil`. Sums, constant factors and choices at coasts only
+lazy planes, from which a load gives a `Stencil`. Sums, constant factors and choices at coasts only
 change a stencil's weights, and cost nothing when the model runs. Whatever is not linear takes the
 stencil's `value`, which is one operation whose transpose is another stencil.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -18,6 +18,10 @@ import numpy as np
 from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
+
+from riemann_ext.simd.planes import GHOSTS
+
+from ..equations.on_arrays import Plane
 
 # A loop that reads too many arrays is not vectorised. So a longer sum has a loop of its own.
 _FUSED_TAPS = 4
@@ -120,40 +124,33 @@ def value_of(a: Any) -> Any:
     return a.value if isinstance(a, Stencil) else a
 
 
-@dataclass(frozen=True, eq=False)
-class _Plane:
-    """An array that can be a key."""
+class LazyPlane(Plane):
+    """A load from it gives a `Stencil`. The same load gives the same one, so it is found once."""
 
-    values: Any
+    def __init__(self, inner: Any, pad: Callable[[], Any]) -> None:
+        super().__init__(inner, pad)
+        self._windows: dict[tuple[int, ...], Stencil] = {}
 
+    def __copy__(self) -> "LazyPlane":
+        other = LazyPlane(self.inner, self._pad)
+        vars(other).update(vars(self), _windows={})
+        return other
 
-@dataclass(frozen=True)
-class LazyPlanes:
-    """A (component, row, column) array, as far as the right-hand side can tell."""
+    def window(self, rows: slice, columns: slice) -> "Stencil":
+        key = rows.start, columns.start, rows.stop - rows.start, columns.stop - columns.start
+        return self._windows.setdefault(key, Stencil({(self, *key[:2]): 1.0}, (key[2], key[3])))
 
-    planes: list[_Plane]
-
-    @classmethod
-    def of(cls, arrays: Iterable[Any]) -> "LazyPlanes":
-        return cls([_Plane(stored(values)) for values in arrays])
-
-    def __len__(self) -> int:
-        return len(self.planes)
-
-    def __getitem__(self, key: tuple[int, slice, slice]) -> "Stencil":
-        plane = self.planes[key[0]]
-        j, i = (range(n)[part] for n, part in zip(plane.values.shape, key[1:], strict=True))
-        return Stencil({(plane, j.start, i.start): 1.0}, (len(j), len(i)))
-
-    def __array_namespace__(self) -> Any:
-        return _Library()
+    def weighted_sum(self, taps: _Taps) -> Any:
+        if list(taps.weights) == [(GHOSTS, GHOSTS)] and taps.shape == self.inner.shape:
+            return self.inner * np.asarray(taps.weights[GHOSTS, GHOSTS], self.inner.dtype)
+        return _WEIGHTED_SUM.bind(self.padded, taps=taps)
 
 
 @dataclass(frozen=True, eq=False)
 class Stencil:
     """A weighted sum of windows of planes, not yet worked out."""
 
-    weights: dict[tuple[_Plane, int, int], Any]
+    weights: dict[tuple[LazyPlane, int, int], Any]
     shape: tuple[int, int]
 
     __array_ufunc__ = None  # NumPy then leaves arithmetic with a stencil to the stencil.
@@ -161,13 +158,10 @@ class Stencil:
 
     @cached_property
     def value(self) -> Any:
-        by_plane: dict[_Plane, dict[tuple[int, int], Any]] = {}
+        by_plane: dict[LazyPlane, dict[tuple[int, int], Any]] = {}
         for (plane, j, i), weight in self.weights.items():
             by_plane.setdefault(plane, {})[j, i] = _compact(weight)
-        parts = [
-            _WEIGHTED_SUM.bind(plane.values, taps=_Taps(weights, self.shape))
-            for plane, weights in by_plane.items()
-        ]
+        parts = [plane.weighted_sum(_Taps(each, self.shape)) for plane, each in by_plane.items()]
         total = sum(parts[1:], parts[0]) if parts else jnp.zeros(self.shape)
         return stored(total) if len(self.weights) > _FUSED_TAPS else total
 
@@ -231,9 +225,6 @@ class _Library:
 
     def __getattr__(self, name: str) -> Callable[..., Any]:
         return lambda *arguments: getattr(jnp, name)(*jax.tree.map(value_of, arguments))
-
-    def concatenate(self, parts: list[LazyPlanes]) -> LazyPlanes:
-        return LazyPlanes([plane for part in parts for plane in part.planes])
 
     def where(self, condition: Any, a: Any, b: Any) -> Any:
         if _is_constant(condition) and all(isinstance(x, Stencil) or _is_zero(x) for x in (a, b)):

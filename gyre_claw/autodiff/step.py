@@ -1,5 +1,6 @@
-"""One time step on JAX arrays, from the right-hand side and the tracer passes of the kernels."""
+"""The passes of `equations/step.py` on JAX's arrays, with some settings changed to JAX's values."""
 
+import math
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -9,38 +10,35 @@ import numpy as np
 from jax import lax
 from jax.ad_checkpoint import checkpoint_name
 
-from riemann_ext.operators import Fields, X, Y, library_of, load
-from riemann_ext.roe import Conserved
-from riemann_ext.simd.planes import GHOSTS
-from riemann_ext.thin import limit_thin_flow
-from riemann_ext.transport import Transport, moved, tracer_flux
+from riemann_ext.operators import library_of
+from riemann_ext.transport import ADDED_WATER
 
-from ..equations.cells import Cells, Externals
-from ..equations.ghosts import Tilt
-from ..equations.rate import LayerChange, PaddedState, RightHandSide
-from ..equations.sources import field_plane
-from ..equations.stages import RUNGE_KUTTA, first_tracer_axis
-from ..equations.strata import strata_table
-from ..equations.surface_banks import limited
+from ..equations import layout
+from ..equations.geometry import rows_of
+from ..equations.on_arrays import Plane, Sheaf
+from ..equations.rate import RightHandSide
+from ..equations.sources import OWN_COEFFICIENTS, coefficient_values, field_plane
+from ..equations.splitting import short_steps, short_steps_of
 from ..equations.terms import FIELDS
-from ..equations.tracers import after_sources
-from ..equations.walls import H, U, V, periodic_sides
+from ..equations.walls import FLOOR, H, periodic_sides
+from ..equations.work import Phase, Repeat
 from ..grid import Array, Grid
 from ..model.closures import lasting_fields
+from ..model.layers import Stratification
 from ..model.physics import Model
-from ..model.relaxation import RELAXATION_PLANES, TARGETS
-from ..model.schemes import Traits
+from ..model.relaxation import TARGETS
+from ..model.schemes import Scheme
 from ..model.winds import FunctionWind
 from .arguments import GRAVITIES
 from .functions import call_tendency
 from .ghosts import walled
 from .marching import KEPT
-from .parameters import ChangedLayers, rotated_coasts, rotated_tilts
-from .stencils import LazyPlanes, stored, value_of
-from .surface import TracedSurface
-from .surface_banks import TracedBanks
+from .stencils import LazyPlane, stored
 
 State = tuple[Any, ...]  # A (y, x) array for each component.
+
+# A keyword may make the surface wave this many times as fast as the model's own.
+_FASTEST_CHANGE = 1.25
 
 
 def _stand_in(model: Model, changes: dict[str, Any]) -> Model:
@@ -58,81 +56,105 @@ def _stand_in(model: Model, changes: dict[str, Any]) -> Model:
     )
 
 
-def _by_layer(flow: State) -> list[Conserved]:
-    return [Conserved(*flow[n : n + 3]) for n in range(0, len(flow), 3)]
+class _ChangedLayers(Stratification):
+    """A model's layers, with other gravities."""
 
-
-def _with_plane(planes: Any, k: int, plane: Any) -> Any:
-    return jnp.asarray(planes).at[k].set(plane)
+    def __init__(self, layers: Stratification, changes: dict[str, Any]) -> None:
+        self.depths, self.outcrops, self.thin = layers.depths, layers.outcrops, layers.thin
+        self.surface_gravity = changes.get("surface_gravity", layers.surface_gravity)
+        given = changes.get("reduced_gravity", changes.get("reduced_gravities"))
+        self.reduced_gravities = jnp.ravel(
+            jnp.asarray(layers.reduced_gravities if given is None else given)
+        )
 
 
 class TracedScheme(RightHandSide):
-    """The right-hand side with some settings changed to JAX's values, on planes of stencils."""
-
     def __init__(
-        self, model: Model, traits: Traits, grid: Grid, dt: float, changes: dict[str, Any]
+        self, model: Model, scheme: Scheme, grid: Grid, dt: float, changes: dict[str, Any]
     ) -> None:
-        model = _stand_in(model, changes)
-        super().__init__(model, model.basin.own(grid))
-        self.traits, self.dt, self._lasting = traits, dt, lasting_fields(model, grid)
-        for n, keyword in enumerate(model.coefficients):
-            self.values[n] = changes.get(keyword, self.values[n])
-            if np.ndim(self.values[n]):
-                self.values[n], plane = 0.0, field_plane(model, self.grid, self.values[n])
-                self.fields = _with_plane(self.fields, FIELDS.index(keyword), plane)
-        depths = self._set_bottom(changes["bottom"]) if "bottom" in changes else None
-        layers = ChangedLayers(model.layer, changes) if changes.keys() & GRAVITIES else model.layer
-        self.strata = strata_table(layers, traits.is_split)
-        if traits.is_split:
-            depths = model.level_depths(self.grid) if depths is None else depths
-            self._surface = (TracedBanks if self.form.outcrops else TracedSurface)(
-                self, layers, depths
-            )
+        own, model = model, _stand_in(model, changes)
+        super().__init__(model, model.basin.own(grid), scheme)
+        self.traits, self.dt, self._lasting = scheme.traits, dt, lasting_fields(model, grid)
+        self._set_coefficients(changes)
+        depths, f = model.level_depths(self.grid), model.coriolis.at(grid.y)
+        if "bottom" in changes:
+            depths = self._set_bottom(depths, changes["bottom"])
+        if changes.keys() & GRAVITIES:
+            layers, has_surface = _ChangedLayers(model.layer, changes), model.layer.has_free_surface
+            self._change(**layout.layer_settings(layers, self.form.is_split, has_surface))
         if changes.keys() & {"f0", "beta"}:
-            self._set_rotation(
-                *(changes.get(n, getattr(model.coriolis, n)) for n in ("f0", "beta"))
+            f = self._set_rotation(
+                *(changes.get(n, getattr(own.coriolis, n)) for n in ("f0", "beta"))
             )
+        self._short_steps = self._most_steps = short_steps_of(own, grid, dt)
+        if changes.keys() & {
+            "bottom",
+            "f0",
+            "beta",
+            *GRAVITIES,
+        }:  # As many as the kernels would take.
+            deepest = (depths.sum(axis=0) * self.water).max()
+            rate = (self.settings.surface_gravity * deepest) ** 0.5 * math.hypot(
+                1 / grid.dx, 1 / grid.dy
+            )
+            self._short_steps = partial(
+                short_steps, *lax.stop_gradient((dt * rate, dt * abs(f).max()))
+            )
+            self._most_steps = short_steps_of(own, grid, _FASTEST_CHANGE * dt)
 
-    def _set_rotation(self, f0: Any, beta: Any) -> None:
-        """Beside a coast that slips, the level keeps a geostrophic slope, which depends on f."""
-        self.f = f0 + beta * self.grid.y[:, None]
-        self._lasting["f"] = jnp.broadcast_to(self.f, self.shape)
-        self.tilts = rotated_tilts(self.model, self.grid, f0, beta)
-        if self.coasts is not None and self.coasts.slips:
-            self.coasts = rotated_coasts(self.coasts, self.model, self.grid, f0, beta)
+    def _change(self, **settings: Any) -> None:
+        self.settings = self.settings._replace(**settings)
 
-    def _set_bottom(self, bottom: Any) -> Any:
+    def _set_coefficients(self, changes: dict[str, Any]) -> None:
+        values: list[Any] = coefficient_values(self.model)
+        for n, keyword in enumerate(self.model.coefficients):
+            values[n] = changes.get(keyword, values[n])
+            if np.ndim(values[n]):
+                values[n], plane = 0.0, field_plane(self.model, self.grid, values[n])
+                self.sets["fields"][0].planes[FIELDS.index(keyword)] = self.given(plane)
+        self._change(values=values[:OWN_COEFFICIENTS], closure_values=values[OWN_COEFFICIENTS:])
+
+    def _set_rotation(self, f0: Any, beta: Any) -> Any:
+        f = f0 + beta * self.grid.y
+        self._change(rows=rows_of(self.grid, f0, beta))
+        self._lasting["f"], self.tilts = jnp.broadcast_to(f[:, None], self.shape), self.tilts_for(f)
+        return f
+
+    def _set_bottom(self, flat: Array, bottom: Any) -> Any:
         """Returns the thicknesses at rest."""
-        flat = self.model.level_depths(self.grid)
         self._lasting["bottom"] = bottom = jnp.where(self.water, bottom, 0.0)
-        depths = _with_plane(flat, -1, flat[-1] - bottom)
-        self.set_depths(depths)
+        depths = jnp.asarray(flat).at[-1].add(-bottom)
+        rest, floor = layout.bottom_planes(self.model, depths, depths)
+        self.give("rest", rest)
+        self.sets["land"][0].planes[FLOOR] = self.given(floor)
+        self.run(self.steps.lasting())
         sponge = self.model.relaxation
         if sponge is not None and all(target is None for target in (sponge.h, sponge.u, sponge.v)):
             # It draws the layers towards rest, which has moved.
-            rest = jnp.pad(depths[-1], GHOSTS)
-            target = RELAXATION_PLANES * (len(depths) - 1) + TARGETS + H
-            self.relaxation = _with_plane(self.relaxation, target, rest)
+            self.sets["relaxation"][len(depths) - 1][TARGETS + H] = depths[-1]
         return depths
 
-    def stacked(self, planes: list[Any]) -> Fields:
-        is_constant = library_of(*planes) is np
-        return np.stack(planes) if is_constant else LazyPlanes.of(planes)
+    def new_plane(self, inner: Any, pad: Any) -> Plane:
+        return Plane(inner, pad) if library_of(inner) is np else LazyPlane(inner, pad)
 
-    def with_ghosts(self, planes: Any, rule: Array, tilt: Tilt | None = None) -> Fields:
-        if tilt is not None:
-            return LazyPlanes.of(super().with_ghosts(planes, rule, tilt))  # It mixes the planes.
-        periodic = periodic_sides(self.model.basin)
-        return LazyPlanes.of(walled(a, rule[:, k], periodic) for k, a in enumerate(planes))
+    def plane(self, values: Any, name: str, k: int, among: Sheaf) -> Plane:
+        if library_of(values) is not np:
+            values = stored(library_of(values).broadcast_to(values, self.shape))
+        return super().plane(values, name, k, among)
+
+    def with_ghosts(self, plane: Any, rule: Array | None) -> Any:
+        if library_of(plane) is np:
+            return super().with_ghosts(plane, rule)
+        return walled(plane, rule, periodic_sides(self.model.basin))
 
     def ends(self, values: Any, axis: int) -> tuple[Any, Any]:
-        faces, (ny, nx) = LazyPlanes.of([values]), self.grid.shape
-        return faces[0, :ny, :nx], faces[0, axis:, 1 - axis :]
-
-    def by_stresses(self, at: Cells) -> tuple[Any, Any]:
-        if at.column.layer not in self._held:
-            self._held[at.column.layer] = super().by_stresses(at)
-        return self._held[at.column.layer]
+        if library_of(values) is np:
+            return super().ends(values, axis)
+        (ny, nx), faces = self.shape, stored(values)
+        window = LazyPlane(faces, lambda: faces).window
+        return window(slice(0, ny), slice(0, nx)), window(
+            *np.s_[axis : ny + axis, 1 - axis : nx + 1 - axis]
+        )
 
     def with_resting_land(self, state: Any) -> State:
         rest = np.zeros(len(state))
@@ -144,117 +166,61 @@ class TracedScheme(RightHandSide):
 
         With it comes the rise of each layer by its fluxes alone, which shows a bore.
         """
-        first_tracer = self.model.first_tracer
-        self._held: dict[int, tuple[Any, Any]] = {}  # Each layer's `by_stresses`, for this step.
-        new, amounts = old[:first_tracer], old[first_tracer:]
-        starts, is_split = _by_layer(new), self.traits.is_split
-        for n, (stage, forcing) in enumerate(zip(RUNGE_KUTTA, forcings, strict=True)):
-            latest = checkpoint_name(new, KEPT) if n else new
-            padded = self.with_all_ghosts(latest + amounts, old)
-            if n == 0:
-                concentrations = padded.concentrations
-            external, dt = (
-                self._traced_externals(padded, times[n], *forcing),
-                stage.length * self.dt,
-            )
-            layers = self._stage(starts, padded, external, dt, stage.is_last)
-            if is_split:
-                if n == 0:
-                    self._surface.begin_step(padded)
-                layers = self._with_short_steps(
-                    starts, _by_layer(latest), layers, dt, stage.is_last
-                )
-            new = tuple(stored(part) for layer in layers for part in layer.q)
-        gains = [jnp.broadcast_to(value_of(layer.gain), self.grid.shape) for layer in layers]
-        if amounts:
-            at_the_end = PaddedState(new[::3], [], concentrations)
-            flows = [
-                [*a.mass_fluxes, gain / self.dt] for a, gain in zip(layers, gains, strict=True)
-            ]
-            orders = [partial(self._tracers, at_the_end, flows, axis) for axis in (X, Y)]
-            amounts = lax.switch(first_tracer_axis(number), orders)
-        rises = (h - q.h - gain for h, q, gain in zip(new[::3], starts, gains, strict=True))
-        return new + amounts, tuple(rises)
-
-    def _stage(
-        self,
-        starts: list[Conserved],
-        padded: PaddedState,
-        external: Externals,
-        dt: float,
-        is_last: bool,
-    ) -> list[LayerChange]:
-        """Split, its result is provisional."""
-        is_split, steps, layers = self.traits.is_split, (dt / self.grid.dx, dt / self.grid.dy), []
-        for k, start in enumerate(starts):
-            layer = self.plus_tendency(
-                start, dt, padded, k, external, is_last or is_split, is_step=True
-            )
-            if self.form.outcrops:
-                flow = (
-                    load(padded.layers[k], U, *self.indices),
-                    load(padded.layers[k], V, *self.indices),
-                )
-                q = Conserved(*map(stored, layer.q))
-                layer = layer._replace(
-                    q=limit_thin_flow(
-                        q, start.h, flow, self.stratum(k), steps, is_last and not is_split
-                    )
-                )
-            layers.append(layer)
-        return layers
-
-    def _with_short_steps(
-        self,
-        starts: list[Conserved],
-        latest: list[Conserved],
-        provisional: list[LayerChange],
-        dt: float,
-        is_last: bool,
-    ) -> list[LayerChange]:
-        layers, steps = (
-            self._surface.corrected(starts, latest, provisional, dt),
-            (dt / self.grid.dx, dt / self.grid.dy),
+        own, stages, layers = (
+            self.fork(),
+            zip(times, forcings, strict=True),
+            range(self.settings.layers),
         )
-        for k, start in enumerate(starts if self.form.outcrops else ()):
-            q = limited(
-                Conserved(*map(stored, layers[k].q)),
-                provisional[k].q,
-                start.h,
-                self.stratum(k),
-                steps,
-                is_last,
-            )
-            layers[k] = layers[k]._replace(q=q)
-        return layers
+        own.take_state(old, is_opened=False)
+        for each in self.steps.runge_kutta(0, self._short_steps):
+            if isinstance(each, Repeat):
+                own._repeat(each)
+                continue
+            if each.job.begins_stage:
+                own._begin_stage(each, *next(stages))
+            own.run([each], self.dt)
+        new = tuple(part for k in layers for part in own.values("state", k, range(3)))
+        rises = [new[3 * k] - old[3 * k] for k in layers]
+        for k in layers if self.settings.thickens else ():
+            rises[k] -= self.dt * own.values("mass_flux", k, [ADDED_WATER])[0]
+        orders = [partial(own._tracers_after, first_axis) for first_axis in (0, 1)]
+        return new + (lax.switch(number % 2, orders) if self.model.tracers else ()), tuple(rises)
 
-    def _traced_externals(
-        self, padded: PaddedState, t: Any, stress: Any, targets: dict[int, Any]
-    ) -> Externals:
-        parts, sponge = None, self.relaxation
+    def _begin_stage(self, phase: Phase, t: Any, forcing: Any) -> None:
+        name, tendency = ("flow", "next_flow")[phase.job.side], None
+        layers = self.sets[name][: self.settings.layers]
+        for planes in () if phase.job.is_first else layers:
+            for n, plane in list(planes.planes.items()):
+                planes[n] = checkpoint_name(plane.inner, KEPT)
         if self.model.tendency is not None:
-            u, v = ([load(f, n, *self.indices).value for f in padded.layers] for n in (U, V))
-            parts = call_tendency(self.model.tendency, self._lasting, t, (padded.h, u, v))
-        for plane, values in targets.items():
-            sponge = _with_plane(sponge, plane, jnp.pad(values, GHOSTS))
-        return self.externals_from(stress, parts)._replace(relaxation=sponge)
+            flow = [[planes.planes[n].inner for planes in layers] for n in range(3)]
+            tendency = call_tendency(self.model.tendency, self._lasting, t, flow)
+        self.take_forcing(forcing[0], tendency, forcing[1])
 
-    def _tracers(self, padded: PaddedState, mass_fluxes: list[Any], first_axis: int) -> State:
-        """The tracers' amounts, after a pass along each axis, and then decay and sources."""
-        amounts = []
-        for m, tracer in enumerate(self.model.tracers):
-            transport = self.transport(padded, m, mass_fluxes[tracer.layer])
-            transport = transport._replace(dt=self.dt, has_sources=True)
-            halfway = self._pass(transport, m, first_axis, True, tracer.diffusivity)
-            transport = transport._replace(before=self.mirrored([halfway]))
-            concentration = self._pass(transport, 0, 1 - first_axis, False, tracer.diffusivity)
-            own, fields = self.tracers[m], self.tracer_fields
-            concentration = after_sources(transport, 0, concentration, own, fields, *self.indices)
-            amounts.append(value_of(concentration) * padded.h[tracer.layer])
-        return tuple(amounts)
+    def _repeat(self, repeat: Repeat) -> None:
+        job = repeat.phases[0].job
+        places = [(name, n) for name in repeat.carries for n in self.sets[name][0].planes]
 
-    def _pass(
-        self, transport: Transport, m: int, axis: int, first: bool, diffusivity: float
-    ) -> Any:
-        low, high = self.ends(tracer_flux(transport, m, axis, *self.faces(axis), diffusivity), axis)
-        return stored(moved(transport, m, axis, first, *self.indices, high - low))
+        def one_round(carried: list[Any], done: Any) -> list[Any]:
+            own = self.fork()
+            for (name, n), values in zip(places, carried, strict=True):
+                own.sets[name][0][n] = values
+            own.run(
+                (Phase(what, job._replace(progress=done)) for what, job in repeat.phases), self.dt
+            )
+            return [own.values(name, 0, [n])[0] for name, n in places]
+
+        def if_wanted(carried: list[Any], done: Any) -> tuple[list[Any], None]:
+            if self._short_steps is self._most_steps:
+                return one_round(carried, done), None
+            return lax.cond(done < job.count, one_round, lambda same, _: same, carried, done), None
+
+        first = [self.values(name, 0, [n])[0] for name, n in places]
+        rounds = jnp.arange(1, int(self._most_steps(job.dt)[0]), dtype=first[0].dtype)
+        for (name, n), values in zip(places, lax.scan(if_wanted, first, rounds)[0], strict=True):
+            self.sets[name][0][n] = values
+
+    def _tracers_after(self, number: int) -> State:
+        own = self.fork()
+        own.run(self.steps.tracers(number, side=1), self.dt)
+        return tuple(own.values("amounts", m, [0])[0] for m in range(len(self.model.tracers)))

@@ -6,7 +6,6 @@ from contextlib import contextmanager
 
 from numba.core.errors import NumbaError, UnsupportedBytecodeError
 
-from ..equations.sources import Listing
 from ..errors import InputError
 
 _COLOURS = re.compile(r"\x1b\[[0-9;]*m")
@@ -17,12 +16,11 @@ _CAUSES = re.compile(
 
 
 @contextmanager
-def compiling(terms: Sequence[Listing]) -> Iterator[None]:
+def compiling(kinds: Sequence[type]) -> Iterator[None]:
     """Numba's own message runs to hundreds of lines, and the cause is its innermost one."""
     try:
         yield
     except (NumbaError, UnsupportedBytecodeError) as error:
-        kinds = [each.term for each in terms if not each.term.__module__.startswith("gyre_claw.")]
         if not kinds:
             raise
         text = _COLOURS.sub("", str(error))

@@ -1,33 +1,34 @@
 """The engine: one patch's arrays, and the running of programs on them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from riemann_ext.operators import X, Y
 from riemann_ext.simd.planes import with_ghosts
 
 from ..equations import sources
+from ..equations.checks import CHECK_SPEEDS
 from ..equations.failures import Scene, explain
-from ..equations.sources import TENDENCY, Listing
-from ..equations.strata import CELL, rest_planes_per_layer
+from ..equations.flows import TO_FLOW, TO_STATE
+from ..equations.sources import Listing
+from ..equations.step import Steps
 from ..equations.walls import SOUTH, H, U, V
+from ..equations.work import EVERY_TERM, Phase, Repeat, Settings
 from ..errors import FlowError
 from ..grid import Array, Grid, Window
 from ..model.physics import Model
 from ..model.schemes import Feature, Scheme
-from . import layout as L
-from . import programs
-from .layout import needs_coasts, new_arrays, new_constants, row_bytes
-from .parts import addresses_for, run_band
-from .programs import DT, KIND, SOURCE, TARGET, TIME, Cycle, Kind, Phase
+from .loops import NOTHING, WAVES
+from .patch import GIVEN, SETS, WALL, new_patch
+from .programs import PASS_AT, Cycle, Program, program_of, run_band
 from .routes import UNBLOCKED, Blocking, Plan, Seams, choose_blocking, cut_at_waits, on_rows, plan
-from .supply import SpongeSupply, TendencySupply, WindSupply
+from .supply import SpongeSupply, TendencySupply, UnpaidSinks, WindSupply
 from .threads import Team
-from .unpaid import UnpaidSinks
 
+FLOWS = "flow", "next_flow"  # The sets on each side.
 # About 0.1 s of work: the longest that Ctrl-C should wait for a kernel.
 _CELL_PHASES_PER_CALL = 10_000_000
 # On a busy machine each phase can lose a time slice, so a trial of more threads must be short.
@@ -56,72 +57,91 @@ class Engine:
 
     def __init__(self, model: Model, scheme: Scheme, grid: Grid, window: Window) -> None:
         self.model, self.grid, self.window, self._traits = model, grid, window, scheme.traits
-        self.constants = new_constants(model, grid, scheme)
-        self.arrays = new_arrays(model, grid, window, scheme)
+        self.patch = patch = self._own_patch = new_patch(model, scheme, grid, window)
+        spans = zip(SETS, patch.edges.sets.tolist(), strict=True)
+        self.planes = {name: patch.block[first:end] for name, (first, end, *_) in spans}
         self._terms, self._budget = sources.in_use(model), sources.budget(model)
-        self._coastal, self._kinds = needs_coasts(model, grid, scheme), frozenset[int]()
         # Each is called as (set of planes, time) after a phase, to fill the GIVEN sides.
-        self.ghost_fillers: list[Callable[[int, float], None]] = []
+        self.ghost_fillers: list[Callable[[str, float], None]] = []
         # Set if the fillers only swap rows with other ranks, to the fewest rows that a rank has.
         # All ranks then take routes of the same length, so that none keeps another waiting.
         self.rows_per_rank: int | None = None
-        self._row_bytes = row_bytes(self.arrays)
         self._threads: int | None = 0  # Until `use_threads` is called.
-        self._wind = WindSupply(model, grid, window, self.arrays.stress)
-        self.tendency = TendencySupply(model, grid, self.arrays, self._flow, self._thicken)
-        self._sponge = SpongeSupply(model, grid, window, self.arrays.relaxation)
+        self._wind = WindSupply(model, grid, window, self.planes["wind"])
+        self.tendency = TendencySupply(model, grid, self.planes, self._flow, self._thicken)
+        self._sponge = SpongeSupply(model, grid, window, self.planes["relaxation"])
         supplies = self._wind, self._sponge, self.tendency
         self._has_sampled_forcing = any(each.is_sampled for each in supplies)
-        self._unpaid: UnpaidSinks | None = None
-        if sources.may_run_dry(model):
-            self._unpaid = UnpaidSinks(model, grid, window, self.arrays.unpaid)
+        self._unpaid = UnpaidSinks(model, grid, window, self.planes["unpaid"])
+        self.steps = steps = Steps(model, self.settings.form, self.tendency.is_sampled)
+        self.loading = [*steps.lasting(), *steps.loading()]
+        self._programs: dict[Any, Program] = {}
+
+    @property
+    def settings(self) -> Settings:
+        return self.patch.model
+
+    def change(self, **settings: Any) -> None:
+        """Replace some settings for which no pass is compiled."""
+        self.patch = self.patch._replace(model=self.settings._replace(**settings))
+
+    def hand_over(self, sides: Sequence[bool]) -> None:
+        """From now on the fillers have these sides, and the others are the model's own."""
+        own = self._own_patch
+        edges = own.edges._replace(sides=np.where(sides, GIVEN, own.edges.sides))
+        self.patch = self.patch._replace(edges=edges)
+        self.change(walls=tuple(np.where(sides, [-np.inf, np.inf] * 2, own.model.walls).tolist()))
 
     def use_threads(self, threads: int | None) -> None:
         """With None, the count that proves fastest is found as the run goes."""
         if threads != self._threads:
-            _, ny, nx = self.arrays.planes[L.STATE_PLANES].shape
+            _, ny, nx = self.patch.block.shape
             self._threads, self._team = threads, Team(ny, nx, threads)
 
     def limit_courant_number(self, limit: float) -> None:
         """Stop at this one, in place of the scheme's own."""
         self._traits = self._traits._replace(limits=self._traits.limits._replace(courant=limit))
-        self.constants = self.constants._replace(courant_limit=float(limit))
+        self.change(courant_limit=float(limit))
 
-    def padded(self, which: int) -> Array:
+    def ghost_layers(self, name: str) -> int:
+        return int(self.patch.edges.sets[SETS.index(name), 2])
+
+    def padded(self, name: str) -> Array:
         """A set of planes, with the ghost layers that the kernels read."""
-        return with_ghosts(self.arrays.planes[which], self.arrays.ghost_layers[which])
+        return with_ghosts(self.planes[name], self.ghost_layers(name))
+
+    def program(self, phases: Sequence[Phase | Repeat]) -> Program:
+        if (key := tuple(phases)) not in self._programs:
+            self._programs[key] = program_of(phases, self.patch)
+        return self._programs[key]
 
     def load(self, state: Array, t: float, dt: float = 0.0, then: Sequence[Phase] = ()) -> None:
         """Copy a state in, and `then` run some phases of a step from it, all in one call."""
         self._take(state)
-        loading = programs.loading(self.model)[: 1 + bool(self.constants.tracers)]
-        self.run([*loading, *then], Clock(t, dt))
+        self.run(self.program([*self.loading, *then]), Clock(t, dt))
 
     def _take(self, state: Array) -> None:
-        planes = self.arrays.planes[L.STATE_PLANES]
+        planes = self.planes["state"]
         planes[...] = state[: len(planes)]
-        if self.constants.tracers:
-            self.arrays.amounts[...] = state[len(planes) :]
+        if self.settings.tracers:
+            self.planes["amounts"][...] = state[len(planes) :]
 
     def store(self, state: Array) -> None:
-        planes = self.arrays.planes[L.STATE_PLANES]
-        for k, plane in enumerate(planes):
+        amounts = self.planes["amounts"][: self.settings.tracers]
+        for k, plane in enumerate([*self.planes["state"], *amounts]):
             state[k] = plane
-        for k in range(self.constants.tracers):
-            state[len(planes) + k] = self.arrays.amounts[k]
-        if self._unpaid:
-            self._unpaid.report()
+        self._unpaid.report()
 
-    def advance(self, state: Array, phases: Array, steps: int, clock: Clock) -> None:
+    def advance(self, state: Array, program: Program, steps: int, clock: Clock) -> None:
         """Take a state, in place, through a whole program of a few steps, in one compiled call."""
         self._take(state)
-        self._team.timed(steps, self.run, phases, clock)
+        self._team.timed(steps, self.run, program, clock)
         self.store(state)
-        if self.constants.tracers:
-            self._check_tracers(state, clock.origin + clock.dt * phases[-1, TIME], clock.dt)
+        if self.settings.tracers:
+            self._check_tracers(state, clock.origin + clock.dt * program[-1]["time"], clock.dt)
 
     def run_steps(self, cycle: Cycle, clock: Clock, first_step: int, count: int) -> None:
-        phases = _CELL_PHASES_PER_CALL // (self.grid.nx * self.grid.ny * self.constants.layers)
+        phases = _CELL_PHASES_PER_CALL // (self.grid.nx * self.grid.ny * self.settings.layers)
         if self._team.has_choice:
             phases = min(phases, _PHASES_PER_TRIAL)
         calls = -(-count // max(1, phases // len(cycle)))
@@ -131,25 +151,27 @@ class Engine:
                 end - done, self.run, cycle.phases(first_step + done, end - done), clock
             )
 
-    def run(self, phases: Sequence[Phase] | Array, clock: Clock) -> None:
-        """Run phases on the loaded state. Raises FlowError if one fails its check."""
-        pieces = self._wind.pieces(self._program(phases, clock))
+    def run(self, program: Program, clock: Clock) -> None:
+        """Run a program on the loaded state. Raises FlowError if a phase fails its check."""
+        pieces = self._wind.pieces(_in_seconds(program, clock))
         if self.tendency.steps:
             pieces = (part for piece in pieces for part in self.tendency.pieces(piece, clock.dt))
+        if self._has_sampled_forcing:
+            pieces = (part for piece in pieces for part in self._sampled_stages(piece))
         division = self._division()
         for piece in pieces:
-            if self.ghost_fillers or self._has_sampled_forcing:
+            if self.ghost_fillers:
                 self._run_phase_by_phase(piece, clock, cut_at_waits(*division))
             else:
                 self._run_compiled(piece, clock, plan(*division))
 
-    def run_on_rows(self, phases: Sequence[Phase], clock: Clock, rows: tuple[int, ...]) -> None:
+    def run_on_rows(self, program: Program, clock: Clock, rows: tuple[int, ...]) -> None:
         """The same on a few rows alone. Only the first phase may read beyond its own row."""
-        self._run_compiled(self._program(phases, clock), clock, on_rows(len(phases), rows))
+        self._run_compiled(_in_seconds(program, clock), clock, on_rows(len(program), rows))
 
     def check(self, state: Array, t: float, dt: float) -> None:
         """Raise FlowError unless a step of `dt` from this state is safe."""
-        self.load(state, t, dt, [programs.TO_FLOW, programs.CHECK])
+        self.load(state, t, dt, [*self.steps.to_flow(), Phase(CHECK_SPEEDS)])
         self._check_tracers(state, t, dt)
 
     def _check_tracers(self, state: Array, t: float, dt: float) -> None:
@@ -161,12 +183,12 @@ class Engine:
 
     def acceleration(self, state: Array, t: float, dt: float) -> Array:
         """(du/dt, dv/dt) from all the source terms: a view, valid until the next call."""
-        self.load(state, t, dt, [programs.TO_FLOW, programs.ACCELERATION])
-        return self.arrays.planes[L.NEXT_FLOW_PLANES][1:3]
+        self.load(state, t, dt, [*self.steps.to_flow(), *self.steps.rate(EVERY_TERM)])
+        return self.planes["next_flow"][U : V + 1]
 
     def power(self, state: Array, t: float) -> dict[str, float]:
         """The watts with which the terms feed the energy of this patch, by column of the budget."""
-        self.load(state, t, then=[programs.TO_FLOW])
+        self.load(state, t, then=[*self.steps.to_flow(), *self.steps.opening()])
         layers = self.model.by_layer(state)
         scale = self.model.layer.density * self.grid.dx * self.grid.dy
         return {name: scale * self._power(each, layers, t) for name, each in self._budget.items()}
@@ -174,94 +196,85 @@ class Engine:
     def _power(self, chosen: Sequence[Listing], layers: Array, t: float) -> float:
         if not (used := [each for each in chosen if each in self._terms]):
             return 0.0
-        self.run([programs.ACCELERATION._replace(terms=sources.bits_of(used))], Clock(t, 0.0))
-        rates = self._by_layer(L.NEXT_FLOW_PLANES)
-        power = np.einsum("kcji,kcji->", layers[:, U:], rates[:, U : V + 1])
-        if self.constants.thickens and any(each.term.thickening for each in used):
-            kinetic = 0.5 * (self._by_layer(L.FLOW_PLANES)[:, U : V + 1] ** 2).sum(axis=1)
-            power += np.einsum("kji,kji->", kinetic + self._pressures(layers), rates[:, H])
-        if any(each.term.thickness_flux for each in used):
-            fluxes = with_ghosts(self.arrays.thickness_flux, 1)[:, :-1, :-1]
-            outflow = np.diff(fluxes[X::2, 1:], axis=2) / self.grid.dx
-            outflow += np.diff(fluxes[Y::2, :, 1:], axis=1) / self.grid.dy
-            power -= np.einsum("kji,kji->", self._pressures(layers), outflow)
+        self.run(self.program(self.steps.rate(sources.bits_of(used))), Clock(t, 0.0))
+        rates, flow = (self._by_layer(name)[:, :3] for name in FLOWS[::-1])
+        weights = flow if self.settings.form.fourth_order else layers
+        power = np.einsum("kcji,kcji->", weights[:, U:], rates[:, U:])
+        if any(
+            e.term.thickness_flux or (e.term.thickening and self.settings.thickens) for e in used
+        ):
+            pressures = self.model.pressures(layers[:, H], self.grid, self.window)
+            power += np.einsum(
+                "kji,kji->", pressures - 0.5 * (flow[:, U:] ** 2).sum(1), rates[:, H]
+            )
         return float(power)
 
-    def _pressures(self, layers: Array) -> Array:
-        return self.model.pressures(layers[:, H], self.grid, self.window)
+    def _by_layer(self, name: str) -> Array:
+        planes = self.planes[name]
+        return planes.reshape(self.settings.layers, -1, *planes.shape[1:])
 
-    def _by_layer(self, which: int) -> Array:
-        planes = self.arrays.planes[which]
-        return planes.reshape(self.constants.layers, -1, *planes.shape[1:])
-
-    def _flow(self, which: int) -> Array:
-        """Each layer's first three planes, as [plane, layer, y, x], with the whole thickness."""
-        flow = self._by_layer(which)[:, :3].swapaxes(0, 1)
-        if self.constants.form.bottom and which != L.STATE_PLANES:
-            flow = flow.copy()
-            flow[H] += self.arrays.rest[CELL :: rest_planes_per_layer(self.constants.form)]
-        return flow
-
-    def _program(self, phases: Sequence[Phase] | Array, clock: Clock) -> Array:
-        program = np.array(phases, float)
-        program[:, DT : TIME + 1] *= clock.dt
-        if clock.origin:
-            program[:, TIME] += clock.origin
-        if preparing := [each for each in self._terms if each.term.prepare]:
-            program = programs.with_preparations(program, preparing)
-        if not self._kinds.issuperset(kinds := program[:, KIND].tolist()):
-            self._find_parts(self._kinds.union(map(int, kinds)))
-        return program
-
-    def _find_parts(self, kinds: frozenset[int]) -> None:
-        given = TENDENCY * self.tendency.is_sampled
-        self._parts = addresses_for(
-            kinds, self.arrays, self.constants, self._coastal, self._terms, given
-        )
-        self._kinds = kinds
+    def _flow(self, side: int) -> Array:
+        """As [(h, u, v), layer, y, x]."""
+        return self._by_layer(FLOWS[side])[:, :3].swapaxes(0, 1)
 
     def _thicken(self) -> None:
         """From now on, apply a rate of thickness too."""
         self._traits.require(Feature.THICKNESS_TENDENCY)
-        self.constants = self.constants._replace(thickens=True)
-        self._find_parts(self._kinds)
+        self.change(thickens=True)
 
     def _division(self) -> tuple[int, Seams, int, Blocking]:
-        ny, threads = self.arrays.planes[L.STATE_PLANES].shape[1], self._team.threads
-        south, north = (side != L.WALL for side in self.arrays.sides.tolist()[SOUTH:])
-        rows = self.rows_per_rank if self.ghost_fillers else ny
-        if rows is None or self._has_sampled_forcing:  # Python needs the whole flow at one phase.
-            return ny, (south, north), threads, UNBLOCKED
-        return ny, (south, north), threads, choose_blocking(rows // threads, self._row_bytes)
+        block, threads = self.patch.block, self._team.threads
+        south, north = (side != WALL for side in self.patch.edges.sides.tolist()[SOUTH:])
+        rows, blocking = self.rows_per_rank if self.ghost_fillers else block.shape[1], UNBLOCKED
+        if rows is not None:  # A user's wall needs the whole flow at one phase.
+            blocking = choose_blocking(rows // threads, len(block) * block.strides[1])
+        return block.shape[1], (south, north), threads, blocking
 
-    def _run_phase_by_phase(self, program: Array, clock: Clock, route: Sequence[Plan]) -> None:
+    def _sampled_stages(self, program: Program) -> Iterator[Program]:
+        """Cut a program before each stage, and give that its forcing."""
+        starts = np.flatnonzero(program["begins_stage"]).tolist()
+        for first, end in pairwise([*sorted({0, *starts}), len(program)]):
+            if (phase := program[first])["begins_stage"]:
+                t = float(phase["time"])
+                self._wind.sample(t)
+                self._sponge.sample(t)
+                self.tendency.sample(phase["side"], t, phase["terms"])
+            yield program[first:end]
+
+    def _run_phase_by_phase(self, program: Program, clock: Clock, route: Sequence[Plan]) -> None:
         """Return to Python after each phase."""
         for start in range(0, len(program), len(route)):
             group = program[start : start + len(route)]
-            for leg, row in zip(route, group.tolist(), strict=False):
-                kind, source, target, _, t, terms, *_ = row
-                if Kind.PREDICT <= kind <= Kind.LAST_STAGE:
-                    self._wind.sample(t)
-                    self._sponge.sample(t)
-                    self.tendency.sample(int(source), int(target), t, int(terms))
+            for leg, which, t in zip(route, group["fills"], group["time"].tolist(), strict=False):
                 self._run_compiled(group, clock, leg)
-                for fill in self.ghost_fillers if target != L.NOTHING else ():
-                    fill(int(target), t)
+                for fill in self.ghost_fillers if which != NOTHING else ():
+                    fill(SETS[which], t)
 
-    def _run_compiled(self, program: Array, clock: Clock, routes: Plan) -> None:
-        band = partial(run_band, self.arrays, self.constants, self._parts, program)
-        if failure := self._team.run(band, len(program), routes):
+    def _run_compiled(self, program: Program, clock: Clock, routes: Plan) -> None:
+        if failure := self._team.run(partial(run_band, self.patch, program), len(program), routes):
             raise self._explained(program[failure.phase], failure.rows, clock.dt)
 
-    def _explained(self, phase: Array, rows: Any, dt: float) -> FlowError:
-        source, target = int(phase[SOURCE]), int(phase[TARGET])
-        failed = source if target in (L.NOTHING, L.STATE_PLANES) else target
-        h, *others = self._flow(failed)[:, :, rows]
+    def _explained(self, phase: Any, rows: Any, dt: float) -> FlowError:
+        name, side = PASS_AT[phase["part"]].name, phase["side"]
+        writes_flow = name not in (CHECK_SPEEDS.name, TO_STATE.name)
+        before = self._flow(side)[H]
+        if name in (WAVES.name, TO_FLOW.name):
+            before = self._by_layer("state")[:, H]
+        h, *others = self._flow(side ^ writes_flow)[:, :, rows]
         with np.errstate(all="ignore"):
-            momenta = others if failed == L.STATE_PLANES else [h * each for each in others]
+            state = np.stack([h, *(h * each for each in others)], axis=1)
         window = self.window[0].start + rows, self.window[1]
-        scene = self._scene(phase[TIME], dt)._replace(window=window)
-        return explain(scene, np.stack([h, *momenta], axis=1), self._flow(source)[H][:, rows])
+        return explain(
+            self._scene(phase["time"], dt)._replace(window=window), state, before[:, rows]
+        )
 
     def _scene(self, t: float, dt: float) -> Scene:
         return Scene(self.model, self.grid, self.window, t, dt, self._traits)
+
+
+def _in_seconds(program: Program, clock: Clock) -> Program:
+    scaled = program.copy()
+    times = scaled.view(float).reshape(len(scaled), program.itemsize // 8)[:, :3]  # dt, time, lead.
+    times *= clock.dt
+    times[:, 1] += clock.origin
+    return scaled

@@ -5,12 +5,12 @@ from typing import Any
 from riemann_ext.operators import Real, load, select
 from riemann_ext.simd.jit import inlined
 from riemann_ext.simd.lanes import WIDTH, first_lanes
-from riemann_ext.simd.planes import GHOSTS, Planes, of_layer, peek, store
+from riemann_ext.simd.planes import GHOSTS, Planes, peek, store
 
-from ..equations.strata import level_plane, planes_per_layer, start_plane, stratum_at
 from ..equations.walls import SOUTH, TILT_RULE, WEST, H, U, V
-from .layout import FLOW_PLANES, NEXT_FLOW_PLANES, PERIODIC, STATE_PLANES, WALL, Arrays, Constants
+from .patch import NO_RULE, PERIODIC, SETS, WALL, Edges
 
+_LAST_FLOW = SETS.index("next_flow")
 Weights = tuple[Real, Real, Real]  # Of the three cells nearest to a wall.
 
 
@@ -76,58 +76,38 @@ def _fill_rows(planes: Planes, k: int, side: int, kind: int, rule: Any, ghosts: 
 
 
 @inlined
-def _tilt(flow: Planes, level: int, gravity: float, side: int, tilts: Planes, rows: range) -> None:
-    """Give a layer's level its geostrophic slope at a wall that slips."""
-    (_, ny, nx), inverse = flow.shape, 1.0 / gravity
+def _tilt(planes: Planes, first: int, side: int, tilts: Planes, rows: range) -> None:
+    """Give the thickness of a flow its geostrophic slope at a wall that slips."""
+    (_, ny, nx), h = planes.shape, first + H
     if side < SOUTH:
         i, by_lane = -WIDTH if side == WEST else nx, _weights_by_lane(TILT_RULE, side)
         for j in rows:
-            rise = inverse * peek(tilts, side, 0, j) * _from_columns(flow, V, side, by_lane, j)
-            store(flow, level, j, i, load(flow, level, j, i) + rise)
+            rise = peek(tilts, side, 0, j) * _from_columns(planes, first + V, side, by_lane, j)
+            store(planes, h, j, i, load(planes, h, j, i) + rise)
         return
     for ghost in range(GHOSTS):
         j = -1 - ghost if side == SOUTH else ny + ghost
         weights = TILT_RULE[ghost, 0], TILT_RULE[ghost, 1], TILT_RULE[ghost, 2]
         for i in range(-WIDTH, nx + GHOSTS, WIDTH):
-            rise = inverse * load(tilts, side, 0, i) * _from_rows(flow, U, side, weights, i)
-            store(flow, level, j, i, load(flow, level, j, i) + rise)
+            rise = load(tilts, side, 0, i) * _from_rows(planes, first + U, side, weights, i)
+            store(planes, h, j, i, load(planes, h, j, i) + rise)
 
 
 @inlined
-def fill_ghosts(a: Arrays, c: Constants, which: int, first_row: int, end_row: int) -> None:
-    """Fill every ghost cell that these rows complete, so that threads never share one.
-
-    Of a split stage's provisional state, only one plane is read beyond its own cell.
-    """
-    planes, rows, ghosts = a.planes[which], range(first_row, end_row), a.ghost_layers[which]
-    each = 3 if which == STATE_PLANES else planes_per_layer(c.form)
+def fill_ghosts(planes: Planes, edges: Edges, which: int, first_row: int, end_row: int) -> None:
+    """Fill every ghost cell of a set that these rows complete, so that threads never share one."""
+    own, rows = edges.sets[which], range(first_row, end_row)
+    first, end, ghosts, number = own[0], own[1], own[2], own[3]
     completes = (True, True, first_row < GHOSTS <= end_row, end_row == planes.shape[1])
-    has_tilts = c.has_tilts and FLOW_PLANES <= which <= NEXT_FLOW_PLANES
-    first, apart = 0, 1
-    if c.is_split and which == NEXT_FLOW_PLANES:
-        first, apart, has_tilts = start_plane(c.form) if c.form.outcrops else H, each, False
     for side in range(4):
-        if not completes[side]:
+        kind = edges.sides[side]
+        if not completes[side] or (kind == WALL and number == NO_RULE):
             continue
-        for k in range(first, len(planes), apart):
-            rule = a.ghost_weights[which, side, k % each]
+        for k in range(first, end):
+            rule = edges.rules[number, side, (k - first) % 3]
             if side < SOUTH:
-                _fill_columns(planes, k, side, a.sides[side], rule, rows)
+                _fill_columns(planes, k, side, kind, rule, rows)
             else:
-                _fill_rows(planes, k, side, a.sides[side], rule, ghosts)
-        for k in range(c.layers if has_tilts and a.sides[side] == WALL else 0):
-            flow, gravity = of_layer(planes, each, k), stratum_at(a.strata, k).gravity
-            _tilt(flow, level_plane(c.form), gravity, side, a.tilts, rows)
-
-
-@inlined
-def wrap_round(a: Arrays, which: int, first_row: int, end_row: int) -> None:
-    """The same at periodic edges alone, for planes whose stencils stop at the walls."""
-    planes, unused = a.planes[which], a.ghost_weights[0, 0, 0]
-    completes = (True, True, first_row < GHOSTS <= end_row, end_row == planes.shape[1])
-    for side in range(4):
-        for k in range(len(planes) if completes[side] and a.sides[side] == PERIODIC else 0):
-            if side < SOUTH:
-                _fill_columns(planes, k, side, PERIODIC, unused, range(first_row, end_row))
-            else:
-                _fill_rows(planes, k, side, PERIODIC, unused, GHOSTS)
+                _fill_rows(planes, k, side, kind, rule, ghosts)
+        if edges.has_tilts and which <= _LAST_FLOW and kind == WALL:
+            _tilt(planes, first, side, edges.tilts, rows)

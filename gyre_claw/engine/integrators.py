@@ -5,23 +5,25 @@ They advance (component, y, x) arrays in place. `Stepper` uses them so, and PyCl
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
 from riemann_ext import mpdata
 from riemann_ext.simd.planes import new_planes
 
-from ..equations.splitting import surface_rate
+from ..equations.checks import CHECK_SPEEDS
+from ..equations.flows import FILL_STATE, TO_STATE
+from ..equations.splitting import short_steps_of
 from ..equations.walls import hyperbolic_rule
+from ..equations.work import Job, Phase
 from ..grid import Array
 from ..model.schemes import MPDATA, LowDissipation, Scheme
-from . import layout as L
-from . import programs
-from .engine import Clock, Engine, clock_at
-from .programs import CHECK, CHECK_EVERY, PROBLEM_B, TO_FLOW, TO_STATE, Cycle, Kind, Phase
+from .engine import FLOWS, Clock, Engine, clock_at
+from .loops import WAVES
+from .programs import CHECK_EVERY, Cycle, Program, later
 from .watching import Watcher, cut_at_watchers, layer_views
 
+_CHECK = Phase(CHECK_SPEEDS)
 # About 0.2 s of work. After each such march, a member checks whether it was told to stop.
 _CELL_STEPS_PER_MARCH = 8_000_000
 _BRIEF_STEPS = 64  # Up to this many are taken in one compiled call, with all their checks.
@@ -45,8 +47,9 @@ class Integrator:
     has_brief_programs = True
 
     def __init__(self, engine: Engine) -> None:
-        self.engine, self.model = engine, engine.model
-        self._brief_programs: dict[tuple[int, int], Array] = {}
+        self.engine, self.model, self.steps = engine, engine.model, engine.steps
+        self._brief_programs: dict[tuple[int, int], Program] = {}
+        self._cycles: dict[float, Cycle] = {}
 
     def march(
         self, state: Array, clock: Clock, steps: range, is_open: bool, watchers: Watchers = ()
@@ -80,14 +83,17 @@ class Integrator:
         """A march and its closing take several calls, which on a small grid outlast many steps."""
         key = place, count = steps.start % CHECK_EVERY, len(steps)
         if key not in self._brief_programs:
-            self._brief_programs[key] = np.vstack(self._whole_march(place, count, clock.dt))
-        phases = self._brief_programs[key].copy()
-        phases[:, programs.TIME] += steps.start - place
-        self.engine.advance(state, phases, count, clock)
+            self._brief_programs[key] = np.concatenate(self._whole_march(place, count, clock.dt))
+        self.engine.advance(
+            state, later(self._brief_programs[key], steps.start - place), count, clock
+        )
 
-    def _whole_march(self, first: int, count: int, dt: float) -> list[Any]:
+    def _whole_march(self, first: int, count: int, dt: float) -> list[Program]:
         """The rows of a program that loads, checks, advances, closes and checks again."""
         raise NotImplementedError
+
+    def _at(self, step: int, phases: Sequence[Phase]) -> Program:
+        return later(self.engine.program(phases), step)
 
     def _run(self, cycle: Cycle, clock: Clock, steps: range, watchers: Watchers) -> None:
         engine = self.engine
@@ -95,10 +101,8 @@ class Integrator:
             engine.run_steps(cycle, clock, stretch.start, len(stretch))
             if due:
                 flow = self._closed_flow(clock, stretch.stop, due)
-                # Over a bottom, the flow's own h is only the departure from rest.
-                h = engine.arrays.planes[L.STATE_PLANES] if engine.constants.form.bottom else flow
                 for watcher in due:
-                    watcher.see(stretch.stop, layer_views(h, flow, self.model.layer.count))
+                    watcher.see(stretch.stop, layer_views(flow, flow, self.model.layer.count))
 
     def _closed_flow(self, clock: Clock, step: int, watchers: Watchers) -> Array:
         """The true (h, u, v) after a step, at least in the rows that these watchers read."""
@@ -106,48 +110,41 @@ class Integrator:
 
 
 class RungeKutta(Integrator):
-    """`low-dissipation`, whose source terms are part of each stage."""
+    """`low-dissipation`. A step leaves the flow on the other side, so the two take turns."""
 
     def march(
         self, state: Array, clock: Clock, steps: range, is_open: bool, watchers: Watchers = ()
     ) -> None:
-        self.engine.load(state, clock.time(steps.start), clock.dt, [self._start(steps.start)])
+        self.engine.load(
+            state, clock.time(steps.start), clock.dt, self.steps.to_flow(steps.start % 2)
+        )
         self._run(self._cycle(clock.dt), clock, steps, watchers)
         self.engine.store(state)
 
-    def _whole_march(self, first: int, count: int, dt: float) -> list[Any]:
-        start, end = self._start(first), self._start(first + count)
-        opening = [*programs.loading(self.model), start, CHECK._replace(source=start.target)]
-        closing = CHECK._replace(source=end.target, time=first + count)
-        return [*_at(first, opening), self._cycle(dt).phases(first, count), closing]
+    def _whole_march(self, first: int, count: int, dt: float) -> list[Program]:
+        opening = [*self.engine.loading, *self.steps.to_flow(first % 2), _check_before(first)]
+        closing = self._at(first + count, [_check_before(first + count)])
+        return [self._at(first, opening), self._cycle(dt).phases(first, count), closing]
 
     def _closed_flow(self, clock: Clock, step: int, watchers: Watchers) -> Array:
-        return self.engine.arrays.planes[self._start(step).target]
-
-    def _start(self, step: int) -> Phase:
-        """It puts the flow where this step expects it."""
-        return TO_FLOW._replace(target=programs.flow_sets(step)[0])
-
-    def _cycle(self, dt: float) -> Cycle:
-        return Cycle(*(programs.runge_kutta(self.model, step) for step in (0, 1)))
-
-
-class SplitExplicit(RungeKutta):
-    """The same, with short steps for the surface wave in each stage."""
-
-    def __init__(self, engine: Engine) -> None:
-        super().__init__(engine)
-        self._cycles: dict[float, Cycle] = {}
-
-    def _start(self, step: int) -> Phase:
-        return TO_FLOW
+        return self.engine.planes[FLOWS[step % 2]]
 
     def _cycle(self, dt: float) -> Cycle:
         if dt not in self._cycles:
-            courant = dt * surface_rate(self.model, self.engine.grid)
-            steps = (programs.split_runge_kutta(self.model, step, courant) for step in (0, 1))
-            self._cycles[dt] = Cycle(*steps)
+            model, steps = self.model, self.steps
+            counts = short_steps_of(model, self.engine.grid, dt)
+            even, odd = (
+                [*steps.runge_kutta(n, counts), *steps.tracers(n, side=1 - n), _check_before(n + 1)]
+                for n in (0, 1)
+            )
+            # No check of the thickness stops layers that outcrop, before their trouble has spread.
+            check_every = 1 if model.layer.outcrops else CHECK_EVERY
+            self._cycles[dt] = Cycle(*map(self.engine.program, (even, odd)), check_every)
         return self._cycles[dt]
+
+
+def _check_before(step: int) -> Phase:
+    return Phase(CHECK_SPEEDS, Job(side=step % 2))
 
 
 class FractionalSteps(Integrator):
@@ -156,6 +153,7 @@ class FractionalSteps(Integrator):
     def __init__(self, engine: Engine, splitting: str) -> None:
         super().__init__(engine)
         self.leaves_open = splitting == "strang"
+        self._to_flow, self._problem_b = self.steps.to_flow(), self.steps.problem_b()
 
     def next_length(self, is_open: bool) -> float:
         """The share of a step for which Problem A runs next."""
@@ -165,7 +163,7 @@ class FractionalSteps(Integrator):
         raise NotImplementedError
 
     def problem_b(self, state: Array, t: float, dt: float) -> None:
-        self.engine.load(state, t, dt, [TO_FLOW, *PROBLEM_B])
+        self.engine.load(state, t, dt, [*self._to_flow, *self._problem_b])
         self.engine.store(state)
 
     def close(self, state: Array, result: Array, t: float, dt: float) -> None:
@@ -176,8 +174,7 @@ class WavePropagation(FractionalSteps):
     """`classic`, on the fast kernel."""
 
     def problem_a(self, state: Array, result: Array, t: float, dt: float, length: float) -> None:
-        phases = programs.problem_a(self.model, clock_at(t, dt)[1], length)
-        self.engine.load(state, t, dt, [*phases, TO_STATE])
+        self.engine.load(state, t, dt, [*self._waves(clock_at(t, dt)[1], length), Phase(TO_STATE)])
         self.engine.store(result)
 
     def march(
@@ -190,30 +187,38 @@ class WavePropagation(FractionalSteps):
         self._run(self._cycle(1.0), clock, steps, watchers)
         self.engine.store(state)
 
-    def _whole_march(self, first: int, count: int, dt: float) -> list[Any]:
-        closing = [TO_FLOW, CHECK]
+    def _whole_march(self, first: int, count: int, dt: float) -> list[Program]:
+        closing = [*self._to_flow, _CHECK]
         if self.leaves_open:
-            closing = [*programs.problem_a(self.model, first + count, 0.5), TO_STATE, CHECK]
+            closing = [*self._waves(first + count, 0.5), Phase(TO_STATE), _CHECK]
         return [
-            *_at(first, [*programs.loading(self.model), TO_FLOW, CHECK]),
+            self._at(first, [*self.engine.loading, *self._to_flow, _CHECK]),
             self._cycle(self.next_length(is_open=False)).phases(first, 1),
             self._cycle(1.0).phases(first + 1, count - 1),
-            *_at(first + count, closing),
+            self._at(first + count, closing),
         ]
 
     def _closed_flow(self, clock: Clock, step: int, watchers: Watchers) -> Array:
         """The planes of the flow are free between steps, so the state can be closed into them."""
-        closing = programs.problem_a(self.model, step, 0.5)[0] if self.leaves_open else TO_FLOW
+        closing = self.engine.program(
+            self._waves(step, 0.5)[:1] if self.leaves_open else self._to_flow
+        )
         now = Clock(clock.time(step), clock.dt)
         if any(watcher.rows is None for watcher in watchers):
-            self.engine.run([closing], now)
+            self.engine.run(closing, now)
         elif rows := tuple(row for watcher in watchers for row in watcher.rows or ()):
-            self.engine.run_on_rows([closing], now, rows)
-        return self.engine.arrays.planes[closing.target]
+            self.engine.run_on_rows(closing, now, rows)
+        return self.engine.planes["flow"]
 
     def _cycle(self, length: float) -> Cycle:
-        steps = (programs.problem_a(self.model, step, length) for step in (0, 1))
-        return Cycle(*([*phases, *PROBLEM_B] for phases in steps))
+        if length not in self._cycles:
+            steps = ([*self._waves(n, length), *self._problem_b, _CHECK] for n in (0, 1))
+            self._cycles[length] = Cycle(*map(self.engine.program, steps))
+        return self._cycles[length]
+
+    def _waves(self, step: int, length: float) -> list[Phase]:
+        """Problem A, from the state to the flow on side 0."""
+        return [Phase(WAVES, Job(length, side=1)), *self.steps.tracers(step, length)]
 
 
 class DonorCells(FractionalSteps):
@@ -225,7 +230,7 @@ class DonorCells(FractionalSteps):
         super().__init__(engine, "strang")
         model, grid = engine.model, engine.grid
         self._work = mpdata.Work(
-            courant=engine.arrays.planes[L.NEXT_FLOW_PLANES],
+            courant=engine.planes["next_flow"],
             fluxes=new_planes(3, 1, grid.nx),
             gravity=model.layer.reduced_gravities[0],
             dx=float(grid.dx),
@@ -247,24 +252,20 @@ class DonorCells(FractionalSteps):
         self.engine.load(state, clock.time(steps.start))
         for step in steps:
             self._transport(self.next_length(is_open or step > steps.start) * clock.dt)
-            checks = () if step % CHECK_EVERY else (TO_FLOW, CHECK)
-            phases = [Phase(Kind.FILL, L.FLOW_PLANES, L.FLOW_PLANES), *PROBLEM_B, *checks]
-            self.engine.run(_at(step, phases), clock)
+            checks = () if step % CHECK_EVERY else (*self._to_flow, _CHECK)
+            phases = [Phase(FILL_STATE._replace(fills="flow")), *self._problem_b, *checks]
+            self.engine.run(self._at(step, phases), clock)
         self.engine.store(state)
 
     def _transport(self, dt: float) -> None:
-        planes = self.engine.arrays.planes
-        mpdata.advance(self._work, planes[L.STATE_PLANES], planes[L.FLOW_PLANES], float(dt))
+        planes = self.engine.planes
+        mpdata.advance(self._work, planes["state"], planes["flow"], float(dt))
 
 
 def new_integrator(engine: Engine, scheme: Scheme) -> Integrator:
     """A scheme on one of PyClaw's drivers takes only its source terms and its checks from this."""
     if isinstance(scheme, LowDissipation):
-        return SplitExplicit(engine) if scheme.split else RungeKutta(engine)
+        return RungeKutta(engine)
     if isinstance(scheme, MPDATA):
         return DonorCells(engine)
     return WavePropagation(engine, getattr(scheme, "splitting", "godunov"))
-
-
-def _at(step: int, phases: Sequence[Phase]) -> list[Phase]:
-    return [phase._replace(time=step + phase.time) for phase in phases]

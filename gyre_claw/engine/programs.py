@@ -1,184 +1,126 @@
-"""The programs of phases that make up each scheme's time step."""
+"""Programs: arrays with a row for each phase, and the one entry point that runs them on a band."""
 
-from collections.abc import Sequence
-from enum import IntEnum
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from operator import attrgetter
+from typing import Any, TypeAlias
 
+import numba
 import numpy as np
+from numpy.typing import NDArray
 
-from ..equations.sources import EVERY_TERM, Listing, bits_of, within_cells
-from ..equations.splitting import short_steps
-from ..equations.stages import HEUN_TIMES, RUNGE_KUTTA, Stage, first_tracer_axis
-from ..equations.strata import form_of
-from ..grid import Array
-from ..model.physics import Model
-from . import layout as L
+from riemann_ext.simd.jit import address_of, call_at, compiled_for, kernel
+from riemann_ext.simd.planes import new_scratch
+from riemann_ext.simd.references import ReferenceType, referred
 
-# The check of the CFL number is slow, so it runs only once in this many steps.
+from ..equations.work import Pass, Phase, Repeat
+from .compile_errors import compiling
+from .ghosts import fill_ghosts
+from .loops import NOTHING, PHASE, Band, Part, part_for
+from .patch import SETS, Patch
+from .threads import Share, is_stopped, report_failure, wait_for_all
+
+Program: TypeAlias = NDArray[Any]  # Of PHASE.
+
+# The check of the CFL number is slow, so it may run only once in this many steps.
 CHECK_EVERY = 16
-
-# A program has a row for each phase. Its columns are those of `Phase`.
-KIND, SOURCE, TARGET, DT, TIME, TERMS_WANTED, WIND, PROGRESS = range(8)
-
-
-class Kind(IntEnum):
-    """What a phase does. `phases.py` carries each one out."""
-
-    FILL, TO_FLOW, TO_STATE, CHECK, PROPAGATE = range(5)
-    # These evaluate the source terms.
-    PREDICT, CORRECT, ACCELERATION, STAGE, LAST_STAGE = range(5, 10)
-    # These act on the tracers.
-    CONCENTRATIONS, EDGE_VELOCITIES, FIRST_X, FIRST_Y, SECOND_X, SECOND_Y = range(10, 16)
-    # These are the surface's short steps, which `surface.py` carries out.
-    GATES, DEPART, LIFT, PUSH, SHARE, LAST_SHARE = range(16, 22)
-    # These go before each phase that evaluates a closure which prepares fields.
-    PREPARE, SMOOTH = range(22, 24)
+# The types of the arguments never change, so each function is looked up only once.
+_ADDRESSES: dict[Part, int] = {}
+_ENTRY_POINT: list[Callable[..., None]] = []
+PASS_AT: dict[int, Pass] = {}  # By the address of its part.
 
 
-class Phase(NamedTuple):
-    """A row of a program, with its length and its time in units of the step."""
+def program_of(phases: Sequence[Phase | Repeat], patch: Patch) -> Program:
+    """Compile, or find in the cache, all that these phases need."""
+    return np.array([_row(*phase, patch) for phase in _unrolled(phases)], PHASE)
 
-    kind: int
-    source: int
-    target: int
-    length: float = 1.0
-    time: float = 0.0
-    terms: int = EVERY_TERM  # The bits of the source terms that it applies.
-    wind: float = 1.0  # As in a Job. The engine fills it in.
-    progress: float = (
-        0.0  # How far a step's stages, a stage's short steps or a smoothing have come.
+
+def _unrolled(phases: Sequence[Phase | Repeat]) -> Iterator[Phase]:
+    for each in phases:
+        if isinstance(each, Phase):
+            yield each
+            continue
+        for done in range(1, int(each.phases[0].job.count)):
+            yield from (Phase(what, job._replace(progress=done)) for what, job in each.phases)
+
+
+def _row(what: Pass, job: Any, patch: Patch) -> tuple[Any, ...]:
+    constants = tuple(
+        attrgetter(n)(job if n in job._fields else patch.model) for n in what.constants.split()
     )
+    function = part_for(what._replace(fills=""), constants)
+    if function not in _ADDRESSES:
+        kinds = (
+            numba.typeof(patch),
+            numba.from_dtype(PHASE),
+            numba.typeof(Band(0, 0, new_scratch())),
+        )
+        with compiling(what.users_terms):
+            _ADDRESSES[function] = address_of(function, (ReferenceType(kinds[0]), *kinds[1:]))
+        PASS_AT[_ADDRESSES[function]] = what
+    fills = SETS.index(what.fills) if what.fills else NOTHING
+    fills = fills ^ job.side if what.fills.endswith("flow") else fills
+    return *job._replace(terms=job.terms & patch.model.terms), _ADDRESSES[function], fills
 
 
-_TRACER_PASSES = (Kind.FIRST_X, Kind.SECOND_Y), (Kind.FIRST_Y, Kind.SECOND_X)
-TO_FLOW = Phase(Kind.TO_FLOW, L.STATE_PLANES, L.FLOW_PLANES)
-TO_STATE = Phase(Kind.TO_STATE, L.FLOW_PLANES, L.STATE_PLANES)
-CHECK = Phase(Kind.CHECK, L.FLOW_PLANES, L.NOTHING)
-ACCELERATION = Phase(Kind.ACCELERATION, L.FLOW_PLANES, L.NEXT_FLOW_PLANES)
-PROBLEM_B = (
-    Phase(Kind.PREDICT, L.FLOW_PLANES, L.NEXT_FLOW_PLANES, time=HEUN_TIMES[0]),
-    Phase(Kind.CORRECT, L.NEXT_FLOW_PLANES, L.STATE_PLANES, time=HEUN_TIMES[1]),
-)
+@kernel
+def run_program(patch: Patch, program: Program, share: Share) -> None:
+    """Follow this thread's route through the program, up to the first phase that fails a check."""
+    waits, own = 0, referred(patch)
+    for start in range(0, len(program), share.phases):
+        for task in share.route:
+            number, first, end, wait = start + task[0], task[1], task[2], task[3]
+            if number >= len(program) or is_stopped(share.signals, number):
+                continue
+            if first < end:
+                phase = program[number]
+                if not call_at(phase.part, (own, phase, Band(first, end, share.scratch))):
+                    report_failure(share, number, first, end)
+                if phase.fills != NOTHING:
+                    fill_ghosts(own.block, own.edges, phase.fills, first, end)
+            if wait:
+                waits += 1
+                wait_for_all(share, number, waits)
 
 
-def tracer_phases(model: Model, step: int, length: float, flow: int = L.FLOW_PLANES) -> list[Phase]:
-    if not model.tracers:
-        return []
-    first, second = _TRACER_PASSES[first_tracer_axis(step)]
-    return [
-        *([Phase(Kind.EDGE_VELOCITIES, flow, L.NOTHING)] if model.colour else []),
-        Phase(first, flow, L.NEXT_TRACER_PLANES, length),
-        Phase(second, flow, L.TRACER_PLANES, length),
-    ]
+def run_band(*arguments: Any) -> None:
+    """`run_program`, without Numba's look at the arguments' types, which outlasts a small phase."""
+    if not _ENTRY_POINT:
+        _ENTRY_POINT.append(
+            compiled_for(run_program, tuple(map(numba.typeof, arguments))).entry_point
+        )
+    _ENTRY_POINT[0](*arguments)
 
 
-def problem_a(model: Model, step: int, length: float) -> list[Phase]:
-    """From STATE_PLANES to FLOW_PLANES."""
-    return [
-        Phase(Kind.PROPAGATE, L.STATE_PLANES, L.FLOW_PLANES, length),
-        *tracer_phases(model, step, length),
-    ]
-
-
-def flow_sets(step: int) -> tuple[int, int]:
-    """A step of three stages leaves its result in the other set of planes, so the two alternate."""
-    return (L.NEXT_FLOW_PLANES, L.FLOW_PLANES) if step % 2 else (L.FLOW_PLANES, L.NEXT_FLOW_PLANES)
-
-
-def runge_kutta(model: Model, step: int) -> list[Phase]:
-    """The stages, each from one set of the flow's planes to the other, and then the tracers."""
-    phases, (source, target) = [], flow_sets(step)
-    for stage in RUNGE_KUTTA:
-        phases.append(_stage(model, stage, source, target))
-        source, target = target, source
-    return phases + _tracers_after_stages(model, step, source)
-
-
-def split_runge_kutta(model: Model, step: int, surface_courant: float) -> list[Phase]:
-    """Each stage leaves a provisional state in the other planes, and its short steps come back."""
-    phases, flow, provisional = [], L.FLOW_PLANES, L.NEXT_FLOW_PLANES
-    if model.layer.outcrops:
-        phases.append(Phase(Kind.GATES, flow, L.GATE_PLANES, terms=0))
-    for stage in RUNGE_KUTTA:
-        count = short_steps(stage.length * surface_courant)
-        short = Phase(Kind.DEPART, flow, L.MOVED_PLANES, stage.length / count, stage.time, terms=0)
-        phases += [_stage(model, stage, flow, provisional), short]
-        for done in range(1, count + 1):
-            lift = short._replace(
-                kind=Kind.LIFT, target=L.LIFTED_PLANES, progress=(done - 0.5) / count
-            )
-            phases += [lift, short._replace(kind=Kind.PUSH, progress=done / count)]
-        kind = Kind.LAST_SHARE if stage.is_last else Kind.SHARE
-        phases.append(Phase(kind, provisional, flow, stage.length, stage.time, terms=0))
-    return phases + _tracers_after_stages(model, step, flow)
-
-
-def _stage(model: Model, stage: Stage, source: int, target: int) -> Phase:
-    kind, terms = (
-        Kind.LAST_STAGE if stage.is_last else Kind.STAGE,
-        within_cells(EVERY_TERM, form_of(model)),
-    )
-    return Phase(kind, source, target, stage.length, stage.time, terms, progress=stage.time)
-
-
-def _tracers_after_stages(model: Model, step: int, flow: int) -> list[Phase]:
-    takes_state = bool(model.tracers) and model.basin.bottom is not None  # For its h.
-    filling = [Phase(Kind.FILL, L.STATE_PLANES, L.STATE_PLANES)] * takes_state
-    return filling + tracer_phases(model, step, 1.0, flow)
-
-
-def check_after(phases: Sequence[Phase]) -> Phase:
-    """The check of the flow that a step's phases leave."""
-    ends = (each.target for each in phases[::-1] if each.kind in (Kind.LAST_STAGE, Kind.LAST_SHARE))
-    return CHECK._replace(source=next(ends, L.FLOW_PLANES))
-
-
-def with_preparations(program: Array, terms: Sequence[Listing]) -> Array:
-    """The program, with the phases that these terms need before they are evaluated."""
-    kinds, smoothing = program[:, KIND], max(each.smoothing for each in terms)
-    in_every_stage = bits_of([each for each in terms if each.term.thickness_flux])
-    bits = program[:, TERMS_WANTED].astype(int) & np.where(
-        program[:, PROGRESS], in_every_stage, bits_of(terms)
-    )
-    needs = (kinds >= Kind.PREDICT) & (kinds <= Kind.LAST_STAGE) & (bits != 0)
-    counts = 1 + needs * (1 + smoothing)
-    longer, ends = np.repeat(program, counts, axis=0), np.cumsum(counts)[needs] - 1
-    for to_come in range(smoothing + 1):
-        kind = Kind.PREPARE if to_come == smoothing else Kind.SMOOTH
-        settings = kind, L.PREPARED_PLANES + to_come % 2, to_come
-        longer[(ends - 1 - to_come)[:, None], [KIND, TARGET, PROGRESS]] = settings
-    return longer
-
-
-def loading(model: Model) -> list[Phase]:
-    """What follows the copying of a state into the engine."""
-    tracers = [Phase(Kind.CONCENTRATIONS, L.STATE_PLANES, L.TRACER_PLANES)] if model.tracers else []
-    return [Phase(Kind.FILL, L.STATE_PLANES, L.STATE_PLANES), *tracers]
+def later(program: Program, steps: Any) -> Program:
+    moved = program.copy()
+    moved["time"] += steps
+    return moved
 
 
 class Cycle:
-    """The program for any run of whole steps, from the phases of an even and an odd one."""
+    """The program for any run of whole steps, from those of an even and an odd one.
 
-    def __init__(self, even: Sequence[Phase], odd: Sequence[Phase]) -> None:
-        self._steps = np.array([[*step, check_after(step)] for step in (even, odd)], dtype=float)
-        self._made: dict[tuple[int, int], tuple[Array, Array]] = {}
+    Each of the two ends with a check, which is kept in one step of every `check_every`.
+    """
+
+    def __init__(self, even: Program, odd: Program, check_every: int = CHECK_EVERY) -> None:
+        self._steps, self._check_every = np.array([even, odd]), check_every
+        self._made: dict[tuple[int, int], tuple[Program, Any]] = {}
 
     def __len__(self) -> int:
         return self._steps.shape[1] - 1
 
-    def phases(self, first_step: int, count: int) -> Array:
-        """Rows like `Phase`, with times counted in steps from step 0."""
+    def phases(self, first_step: int, count: int) -> Program:
+        """With times counted in steps from step 0."""
         stretch = first_step % CHECK_EVERY, count
         rows, steps = self._made.get(stretch) or self._new_rows(*stretch)
         if count <= 2 * CHECK_EVERY:  # Between a watcher's samples, the same short ones recur.
             self._made[stretch] = rows, steps
-        program = rows.copy()
-        program[:, TIME] += steps + first_step
-        return program
+        return later(rows, steps + first_step)
 
-    def _new_rows(self, place: int, count: int) -> tuple[Array, Array]:
+    def _new_rows(self, place: int, count: int) -> tuple[Program, Any]:
         """With times counted from each row's own step, and how many steps come before that."""
         steps = np.arange(place, place + count)
         wanted = np.ones((count, len(self) + 1), bool)
-        wanted[:, -1] = steps % CHECK_EVERY == 0
+        wanted[:, -1] = steps % self._check_every == 0
         return self._steps[steps % 2][wanted], np.nonzero(wanted)[0].astype(float)

@@ -1,6 +1,7 @@
 """What Python supplies to the kernels as a run goes: changing forcing, and a user's tendency."""
 
 import math
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import Any
@@ -19,8 +20,8 @@ from ..grid import FILL_SIZE, Array, Grid, Window
 from ..model.closures import ask_tendency, checked_tendency, held_steps, lasting_fields
 from ..model.physics import Model
 from ..model.winds import ZonalWind
-from .layout import Arrays
-from .programs import TIME, WIND, Kind
+from ..units import format_place
+from .programs import Program
 
 NOT_HELD = -(2**53)
 
@@ -37,15 +38,15 @@ class WindSupply:
         self._loaded: float = np.nan  # The time or the record that the planes hold.
         self.is_sampled = self._stress is not None
 
-    def pieces(self, program: Array) -> Iterable[Array]:
-        """Fill in a program's WIND, and cut it where the planes must change."""
+    def pieces(self, program: Program) -> Iterable[Program]:
+        """Fill in a program's winds, and cut it where the planes must change."""
         if self._seasonal:
-            program[:, WIND] = self._seasonal.amplitude(program[:, TIME])
+            program["wind"] = self._seasonal.amplitude(program["time"])
         return self._under_each_record(program) if self._records else [program]
 
-    def _under_each_record(self, program: Array) -> Iterator[Array]:
+    def _under_each_record(self, program: Program) -> Iterator[Program]:
         assert self._records is not None
-        numbers, program[:, WIND] = self._records.locate(program[:, TIME])
+        numbers, program["wind"] = self._records.locate(program["time"])
         for first, end in pairwise([0, *np.flatnonzero(np.diff(numbers)) + 1, len(program)]):
             if numbers[first] != self._loaded:
                 before, change = self._records.segment(int(numbers[first]))
@@ -53,12 +54,12 @@ class WindSupply:
             yield program[first:end]
 
     def sample(self, t: float) -> None:
-        """Before each phase that applies source terms."""
+        """Before each stage."""
         if self._stress is not None and t != self._loaded:
             self._load(self._stress(t), t)
 
     def _load(self, fields: Sequence[Array], key: float) -> None:
-        for plane, values in zip(self._planes, fields, strict=True):
+        for plane, values in zip(self._planes, fields, strict=False):
             plane[...] = values[self._window]
         self._loaded = key
 
@@ -72,7 +73,7 @@ class SpongeSupply:
         self.is_sampled = self._targets is not None
 
     def sample(self, t: float) -> None:
-        """Before each phase that applies source terms."""
+        """Before each stage."""
         if self._targets is not None and t != self._loaded:
             for plane, values in self._targets(t).items():
                 self._planes[plane] = values[self._window]
@@ -82,18 +83,19 @@ class SpongeSupply:
 class TendencySupply:
     """Calls a tendency in every stage, or holds a closure's result over a stretch of steps.
 
-    `flow_in` gives the flow in a set of planes, and `thicken` is told of a rate of thickness.
+    `flow_in` gives the flow on a side, and `thicken` is told of a rate of thickness.
     """
 
     def __init__(
         self,
         model: Model,
         grid: Grid,
-        arrays: Arrays,
+        planes: dict[str, Array],
         flow_in: Callable[[int], Array],
         thicken: Callable[[], None],
     ) -> None:
-        self._model, self._grid, self._arrays = model, grid, arrays
+        self._model, self._grid = model, grid
+        self._held, self._extras = planes["tendency"], planes["extras"]
         self._lasting = {} if model.tendency is None else lasting_fields(model, grid)
         self._flow_in, self._thicken, self._thickens = flow_in, thicken, False
         self.function: Any = model.tendency  # An ensemble may put a batched call in its place.
@@ -101,37 +103,38 @@ class TendencySupply:
         self.stretch = NOT_HELD  # Which stretch of that many steps the planes hold it for.
         self.is_sampled = model.tendency is not None and not self.steps
 
-    def pieces(self, program: Array, dt: float) -> Iterator[Array]:
+    def pieces(self, program: Program, dt: float) -> Iterator[Program]:
         """Cut a program where a held closure is due, which is before a step's first sources."""
         assert self.steps is not None
         first = 0
-        for row, (kind, source, _, _, t, *_) in enumerate(program.tolist()):
-            if kind in (Kind.PREDICT, Kind.STAGE):
+        for row in np.flatnonzero(program["begins_stage"]).tolist():
+            phase, t = program[row], float(program[row]["time"])
+            if not phase["is_last"]:
                 stretch = math.floor(t / dt + 1e-6) // self.steps
-            elif kind == Kind.ACCELERATION and self.stretch == NOT_HELD:
+            elif phase["is_rate"] and self.stretch == NOT_HELD:
                 stretch = NOT_HELD  # For the budget, before the first step.
             else:
                 continue
             if stretch != self.stretch or stretch == NOT_HELD:
                 if row > first:
                     yield program[first:row]
-                self._call(int(source), t, self._arrays.tendency, DU_DT)
+                self._call(phase["side"], t, self._held, DU_DT)
                 self.stretch, first = stretch, row
         yield program[first:]
 
-    def sample(self, source: int, target: int, t: float, terms: int) -> None:
-        """Before each phase that applies source terms. That phase finds it in its own target."""
+    def sample(self, side: int, t: float, terms: int) -> None:
+        """Before each stage, which finds it among the extras."""
         if self.is_sampled and terms & TENDENCY:
-            self._call(source, t, self._arrays.planes[target], U)
+            self._call(side, t, self._extras, U)
 
     def hold(self, parts: Sequence[Array]) -> None:
         """Take a held closure's du/dt, dv/dt and perhaps dh/dt."""
-        self._put(parts, self._arrays.tendency, DU_DT)
+        self._put(parts, self._held, DU_DT)
 
-    def _call(self, source: int, t: float, planes: Planes, first: int) -> None:
+    def _call(self, side: int, t: float, planes: Planes, first: int) -> None:
         """Leave du/dt in each layer's `first` plane, and dv/dt in the next."""
         grid, layers = self._grid, self._model.layer.count
-        result = ask_tendency(self.function, self._lasting, t, self._flow_in(source))
+        result = ask_tendency(self.function, self._lasting, t, self._flow_in(side))
         is_usual = layers == 1 and not self._thickens and _is_pair_of_fields(result, grid)
         if not (is_usual and _copy_pair(result[0][None], result[1][None], planes, first)):
             self._put(checked_tendency(result, grid, t, layers), planes, first)
@@ -143,7 +146,7 @@ class TendencySupply:
             self._thicken()
             self._thickens = True
         if self._thickens:
-            self._arrays.tendency[DH_DT::TENDENCY_PLANES] = parts[2] if len(parts) > 2 else 0.0
+            self._held[DH_DT::TENDENCY_PLANES] = parts[2] if len(parts) > 2 else 0.0
 
 
 def _is_pair_of_fields(result: Any, grid: Grid) -> bool:
@@ -166,3 +169,28 @@ def _copy_pair(du: Array, dv: Array, planes: Planes, first: int) -> bool:
             store(planes, first + 1, j, i, v)
             gaps = select(abs(u) + abs(v) < FILL_SIZE, gaps, 1.0)
     return not anywhere(gaps > 0.0)
+
+
+class UnpaidSinks:
+    """Reports water that a sink has asked of a layer which had none to give.
+
+    It warns once some cell owes more than a dry cell holds, and again at each tenfold rise.
+    """
+
+    def __init__(self, model: Model, grid: Grid, window: Window, depths: Array) -> None:
+        self._grid, self._window, self._depths = grid, window, depths
+        self._dry, self._reported = model.layer.dry_depths[:, None, None], 0.0
+
+    def report(self) -> None:
+        depths, grid = self._depths, self._grid
+        volume = float(depths.sum()) * grid.dx * grid.dy if len(depths) else 0.0
+        if volume > 10 * self._reported and (depths > self._dry).any():
+            layer, j, i = np.unravel_index(depths.argmax(), depths.shape)
+            place = format_place(grid.x[self._window[1]][i], grid.y[self._window[0]][j])
+            self._reported = volume
+            warnings.warn(
+                f"a sink has so far asked for {volume:.3g} m³ of water that was not there, most of "
+                f"all from layer {layer} at {place}. If another layer was given that water, it is "
+                "new water. Let the sink fade as its layer thins",
+                stacklevel=2,
+            )

@@ -1,4 +1,4 @@
 """The discrete equations, written once for the kernels, for NumPy and for JAX.
 
-`tendency` takes a cell from its faces to its rate of change, and is the place to start reading.
+`step` lists the passes that make up a time step, and is the place to start reading.
 """

@@ -6,14 +6,13 @@ a whole layer, whose indices are then each a `Span`.
 
 from typing import NamedTuple
 
-from riemann_ext.low_froude import Form, Stratum
-from riemann_ext.operators import Fields, Index, Real, load, select, spread
+from riemann_ext.operators import Fields, Index, Real, X, Y, load, select, spread, store
 from riemann_ext.simd.jit import inlined
 
 from ..grid import Array
 from .friction import Surroundings
-from .strata import rest_at
-from .walls import WATER, H, U, V
+from .walls import WATER, H, Land, U, V
+from .work import EVERY_TERM, Form, Stratum, Switches, Work
 
 # A layer's planes of `Externals.tendency`.
 DU_DT, DV_DT, DH_DT, TENDENCY_PLANES = range(4)
@@ -37,9 +36,9 @@ class Externals(NamedTuple):
     zonal_stress: Real
     later: Real  # How far the wind has come from one of its records to the next.
     stress: Fields  # For a wind that is not zonal, and then its change up to the next record.
-    tendency: Fields  # What the user's callback returned, for each layer.
+    tendency: Fields  # What the user's callback returned, for this layer.
     fields: Fields  # A plane for each coefficient that may be a field. It is zero for a number.
-    relaxation: Fields  # The planes of each layer, as `Relaxation.planes` gives them.
+    relaxation: Fields  # This layer's planes, as `Relaxation.planes` gives them.
     prepared: Fields  # The fields that this layer's closures have prepared.
 
 
@@ -52,22 +51,8 @@ class WaterColumn(NamedTuple):
     density: Real
     form: Form
     rest: Fields  # This layer's planes of its thickness at rest.
-    flows: Fields  # The planes of every layer's flow.
+    flows: Fields  # Every layer's planes, as `flows[k]`.
     strata: Array  # Every layer's numbers, for `stratum_at`.
-
-
-class Switches(NamedTuple):
-    """Which terms are on, and which of their variants."""
-
-    terms: int  # The sum of their bits.
-    stress_field: bool = False
-    stress_records: bool = False
-    over_local_depth: bool = False
-    drag_fields: bool = False
-    stress_drag: bool = False  # Whether the floor has a stress: quadratic, or linear.
-    viscosity_field: bool = False
-    conservative: bool = False
-    has_floor: bool = False
 
 
 class Cells(NamedTuple):
@@ -80,19 +65,58 @@ class Cells(NamedTuple):
     around: Surroundings
     column: WaterColumn
     on: Switches
+    terms: int  # The bits of those that apply.
 
 
 @inlined
-def cells_at(
-    j: Index, i: Index, external: Externals, around: Surroundings, column: WaterColumn, on: Switches
-) -> Cells:
-    u, v = load(around.flow, U, j, i), load(around.flow, V, j, i)
-    return Cells(thickness_at(around, column, j, i), u, v, j, i, external, around, column, on)
+def cells_with(w: Work, f: Real, terms: int, j: Index, i: Index) -> Cells:
+    planes, model, job, k = w.planes, w.model, w.job, w.k
+    flow, zonal = planes.flow[k], job.wind * w.row.zonal_stress
+    forcing = planes.wind, planes.tendency[k], planes.fields, planes.relaxation[k]
+    external = Externals(f, zonal, job.wind, *forcing, planes.prepared[k])
+    # On square cells the axes share their weights, which frees registers.
+    dx, dy = w.row.dx, w.row.dx if model.is_square else w.row.dy
+    land = Land(planes.land, model.mirror)
+    around = Surroundings(flow, dx, dy, land, model.masked, model.form.fourth_order)
+    deepest = model.layers - 1 if model.form.layers else 0
+    layers = planes.rest[k], planes.flow, model.strata
+    column = WaterColumn(k, deepest, w.layer, model.density, model.form, *layers)
+    h, u, v = load(flow, H, j, i), load(flow, U, j, i), load(flow, V, j, i)
+    return Cells(h, u, v, j, i, external, around, column, model.on, terms)
 
 
 @inlined
-def thickness_at(around: Surroundings, column: WaterColumn, j: Index, i: Index) -> Real:
-    return load(around.flow, H, j, i) + rest_at(column.rest, column.form, j, i)
+def cells_at(w: Work, j: Index, i: Index) -> Cells:
+    return cells_with(w, w.row.f, w.job.terms, j, i)
+
+
+@inlined
+def plain_cells(w: Work, j: Index, i: Index) -> Cells:
+    """For the plain terms. One that a model lacks adds zero, and a step is faster with no branches."""
+    return cells_with(w, w.row.f, w.job.terms if w.job.is_rate else EVERY_TERM, j, i)
+
+
+@inlined
+def add_acceleration(w: Work, du: Real, dv: Real, j: Index, i: Index) -> None:
+    extras = w.planes.extras[w.k]
+    if w.job.has_extras:
+        du, dv = du + load(extras, U, j, i), dv + load(extras, V, j, i)
+    store(extras, U, j, i, du)
+    store(extras, V, j, i, dv)
+
+
+@inlined
+def plus_extras(w: Work, own: tuple[Real, Real], j: Index, i: Index) -> tuple[Real, Real]:
+    """An acceleration, with what the terms' own passes have left."""
+    job, extras, stresses = w.job, w.planes.extras[w.k], w.planes.stresses[w.k]
+    if job.is_bare or not (job.has_extras or job.has_stresses):
+        return own
+    du = dv = spread(0.0)
+    if job.has_extras:
+        du, dv = load(extras, U, j, i), load(extras, V, j, i)
+    if job.has_stresses:
+        du, dv = du + load(stresses, X, j, i), dv + load(stresses, Y, j, i)
+    return own[X] + du, own[Y] + dv
 
 
 @inlined

@@ -1,18 +1,34 @@
-"""The table of checks that a flow must pass. The kernels test the same formulas on vectors."""
+"""The table of checks that a flow must pass. The passes test the same formulas as they go."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from riemann_ext.operators import Real, larger, library_of, magnitude, sqrt
+from riemann_ext.operators import (
+    Index,
+    Real,
+    Truth,
+    Y,
+    anywhere,
+    larger,
+    library_of,
+    load,
+    magnitude,
+    numbers_along,
+    smaller,
+    spread,
+    sqrt,
+)
 from riemann_ext.simd.jit import inlined
 
 from ..grid import Grid
 from ..model.layers import GONE
 from ..model.physics import Model
 from ..model.schemes import Traits
-from .strata import WAVE_WEIGHT, stratum_at
+from .strata import stratum_at
+from .walls import NORTH, SOUTH, H, U, V
+from .work import Each, Pass, Work
 
 # A bore changes h by more than this share while a wave crosses one cell. Balanced flow is nearly
 # free of divergence and stays far below it, however coarse the grid.
@@ -34,9 +50,9 @@ def bore_threshold(gravity: Real, depth: Real, h: Real, dt_dn: float) -> Real:
 
 
 @inlined
-def is_judged_for_bores(j: Any, ny: int, southern_wall: bool, northern_wall: bool) -> Any:
+def is_judged_for_bores(j: Real, southern_wall: float, northern_wall: float) -> Truth:
     """In a corner, wind drift can look like a bore. So the rows along the walls are not judged."""
-    return (j >= int(southern_wall)) & (j < ny - int(northern_wall))
+    return (j > southern_wall + 1) & (j < northern_wall)
 
 
 @inlined
@@ -53,6 +69,49 @@ def courant_number(
     eastward, northward = wave_speeds(abs(square) + _TINY, east, north)
     along_x, along_y = eastward * dt_dx, northward * dt_dy
     return magnitude(along_x, along_y) if diagonal else larger(along_x, along_y)
+
+
+@inlined
+def nowhere() -> Truth:
+    return spread(0.0) > 0.0
+
+
+@inlined
+def has_vanished(w: Work, h: Real) -> Truth:
+    """Any NaN reaches h within a step, and fails this too."""
+    return ~(h > least_depth(w.layer.depth, w.model.form.outcrops))
+
+
+@inlined
+def has_failed(w: Work, h: Real, start: Real, j: Index, i: Index) -> Truth:
+    """For a step of `low-dissipation`, whose fluxes have taken the thickness from `start` to h."""
+    if w.model.form.outcrops:
+        return has_vanished(w, h)
+    walls, dt_dn = w.model.walls, w.job.dt / smaller(w.row.dx, w.row.dy)
+    is_bore = (h - start) * (h - start) > bore_threshold(w.layer.gravity, w.layer.depth, h, dt_dn)
+    is_judged = is_judged_for_bores(numbers_along(Y, j, i), walls[SOUTH], walls[NORTH])
+    return has_vanished(w, h) | (is_bore & is_judged)
+
+
+@inlined
+def _is_too_fast(w: Work, j: Index, i: Index) -> Truth:
+    """A NaN fails too. A film counts as if its flow were spread over what is `thin`."""
+    model, dt_dx, dt_dy = w.model, w.job.dt / w.row.dx, w.job.dt / w.row.dy
+    square = east = north = speeds = spread(0.0)
+    for k in range(model.layers):
+        flow, layer = w.planes.flow[k], stratum_at(model.strata, k)
+        h, u, v = abs(load(flow, H, j, i)), abs(load(flow, U, j, i)), abs(load(flow, V, j, i))
+        square, speeds = square + layer.weight * larger(layer.thin, h), speeds + (u + v)
+        east, north = east + (layer.weight * h) * u, north + (layer.weight * h) * v
+    reach = magnitude(dt_dx, dt_dy) if model.diagonal else larger(dt_dx, dt_dy)
+    room = model.courant_limit / reach - speeds  # Most cells pass by this, which needs no root.
+    if not anywhere(~(square < room * abs(room))):
+        return nowhere()
+    number = courant_number(square, east, north, dt_dx, dt_dy, model.diagonal)
+    return ~((speeds >= 0.0) & (number <= model.courant_limit))
+
+
+CHECK_SPEEDS = Pass("check_speeds", _is_too_fast, each=Each.COLUMN)
 
 
 class Inspection(NamedTuple):
@@ -87,8 +146,9 @@ def _vanished(seen: Inspection) -> list[Finding]:
 
 
 def courant_numbers(seen: Inspection) -> Any:
-    pairs = list(zip(seen.strata[:, WAVE_WEIGHT], seen.layers, strict=True))
-    square, east, north = (sum(weight * abs(q[n]) for weight, q in pairs) for n in range(3))
+    pairs = [(stratum_at(seen.strata, k), q) for k, q in enumerate(seen.layers)]
+    square = sum(layer.weight * larger(abs(q[H]), layer.thin) for layer, q in pairs)
+    east, north = (sum(layer.weight * abs(q[n]) for layer, q in pairs) for n in (U, V))
     steps = seen.dt / seen.grid.dx, seen.dt / seen.grid.dy
     return courant_number(square, east, north, *steps, seen.traits.limits.diagonal)
 
@@ -99,10 +159,9 @@ def _too_fast(seen: Inspection) -> list[Finding]:
 
 
 def _bores(seen: Inspection) -> list[Finding]:
-    grid, has_walls, found = seen.grid, not seen.model.basin.periodic_y, []
-    is_judged = is_judged_for_bores(
-        np.arange(grid.ny)[seen.rows, None], grid.ny, has_walls, has_walls
-    )
+    grid, found = seen.grid, []
+    walls = (-np.inf, np.inf) if seen.model.basin.periodic_y else (-1, grid.ny - 1)
+    is_judged = is_judged_for_bores(np.arange(grid.ny)[seen.rows, None], *walls)
     dt_dn = seen.dt / min(grid.dx, grid.dy)
     for k, ((h, _, _), rise) in enumerate(zip(seen.layers, seen.rises, strict=True)):
         layer = stratum_at(seen.strata, k)

@@ -151,7 +151,7 @@ class ZannaBolton(Term):
     c: float = coefficient(required=True)
     smoothing: int = setting(0)
 
-    name, reach, prepares = "zanna_bolton", 1, ("h", "vorticity", "h")
+    name, reach, prepares = "zanna_bolton", 1, ("h", "odd", "h")
 
     def __post_init__(self) -> None:
         require_count("the passes of smoothing", self.smoothing, 0)

@@ -23,15 +23,18 @@ from riemann_ext.operators import (
     spread,
 )
 from riemann_ext.simd.jit import inlined
-from riemann_ext.thin import is_thick
 
 from ..model.terms import LIKENESSES
-from .cells import Cells, thickness_at
+from .cells import Cells, cells_with
+from .flows import POTENTIAL
 from .friction import LEAST_THICKNESS
-from .strata import LEVEL_WEIGHTS, level_plane, planes_per_layer, start_plane, stratum_at
+from .strata import REST, stratum_at
 from .walls import NEAR_LAND, WATER, H, U, V
+from .work import Sides, Work
 
-_VORTICITY = LIKENESSES.index("vorticity")  # The others are numbered as H, U and V are.
+# The other likenesses are numbered as H, U and V are.
+_VORTICITY, _ODD = LIKENESSES.index("vorticity"), LIKENESSES.index("odd")
+_STEEPEST = 3.0  # A layer is also thin beside a cell that is more than this many times as thick.
 
 
 class Sloped(NamedTuple):
@@ -45,8 +48,8 @@ class Sloped(NamedTuple):
 class LocalFlow(NamedTuple):
     """The flow at a face, with its slopes. Those of h are of its departure from rest.
 
-    `above` and `below` are the slopes of the layer's two interfaces. They are zero for the surface,
-    for the floor, and where a layer on either side is thin.
+    `above` and `below` are the slopes of the layer's two interfaces. They are zero for the surface
+    and for the floor. Where the next layer is thin, the interface is that to the one beyond it.
     """
 
     h: Real  # The harmonic mean of the face's two cells, so that it vanishes with either.
@@ -119,9 +122,23 @@ def _is_near_land(at: Cells) -> bool:
 
 
 @inlined
-def _start(at: Cells, layer: int, j: Index, i: Index) -> Real:
-    form = at.column.form
-    return load(at.column.flows, layer * planes_per_layer(form) + start_plane(form), j, i)
+def at_faces(w: Work, axis: int, j: Index, i: Index) -> Cells:
+    """The cells, with the f of their east or north faces."""
+    return cells_with(w, w.row.f if axis == X else w.row.north_f, w.job.terms, j, i)
+
+
+@inlined
+def _thickness(at: Cells, layer: int, j: Index, i: Index) -> Real:
+    return load(at.column.flows[layer], H, j, i)
+
+
+@inlined
+def _mirror(at: Cells, like: int, side: int) -> Real:
+    """The factor of a field's image in a wall on that side."""
+    mirror = at.around.land.mirror
+    if like == _VORTICITY:
+        return -mirror[side, V - side // 2]
+    return -1.0 if like == _ODD else mirror[side, like]
 
 
 @inlined
@@ -130,12 +147,10 @@ def _or_image(
 ) -> Real:
     """The value at (j, i), as a cell with `own` sees it on that side."""
     if at.column.form.outcrops:
-        value = select(_start(at, at.column.layer, j, i) > at.column.stratum.thin, value, own)
+        value = select(_thickness(at, at.column.layer, j, i) > at.column.stratum.thin, value, own)
     if not field.walled:
         return value
-    mirror = at.around.land.mirror
-    factor = -mirror[side, V - side // 2] if field.like == _VORTICITY else mirror[side, field.like]
-    return select(_is_water(at, j, i), value, factor * own)
+    return select(_is_water(at, j, i), value, _mirror(at, field.like, side) * own)
 
 
 @inlined
@@ -151,6 +166,17 @@ def _line(at: Cells, field: _Field, axis: int, j: Index, i: Index) -> tuple[Real
 
 
 @inlined
+def _onward(at: Cells, field: _Field, side: int, j: Index, i: Index, axis: int, way: int) -> Real:
+    """What the vorticity adds to its image at (j, i). It keeps its slope up to a no-slip wall."""
+    dj, di = way * axis, way * (1 - axis)
+    near = load(field.planes, field.k, j + dj, i + di)
+    far = load(field.planes, field.k, j + 2 * dj, i + 2 * di)
+    far = _or_image(at, field, side ^ 1, far, near, j + 2 * dj, i + 2 * di)
+    holding = 0.5 * (1.0 + _mirror(at, _VORTICITY, side))
+    return select(_is_water(at, j, i), 0.0, holding * (near - far))
+
+
+@inlined
 def _at_face(at: Cells, field: _Field, axis: int) -> Sloped:
     """Land holds the mirror image of the cell across the face, and of its slope."""
     j, i, side = at.j + axis, at.i + 1 - axis, 2 * axis
@@ -160,6 +186,9 @@ def _at_face(at: Cells, field: _Field, axis: int) -> Sloped:
     right = _or_image(at, field, side + 1, high[1], low[1], j, i)
     along = _or_image(at, field, side, changes[0], changes[1], at.j, at.i)
     along = along + _or_image(at, field, side + 1, changes[1], changes[0], j, i)
+    if field.walled and field.like == _VORTICITY:
+        left = left + _onward(at, field, side, at.j, at.i, axis, 1)
+        right = right + _onward(at, field, side + 1, j, i, axis, -1)
     value, across, dx, dy = 0.5 * (left + right), right - left, at.around.dx, at.around.dy
     if axis == X:
         return Sloped(value, across * (1.0 / dx), along * (0.25 / dy))
@@ -168,39 +197,48 @@ def _at_face(at: Cells, field: _Field, axis: int) -> Sloped:
 
 @inlined
 def _is_open(at: Cells, layer: int, axis: int) -> Truth:
-    left, right = _start(at, layer, at.j, at.i), _start(at, layer, at.j + axis, at.i + 1 - axis)
-    return is_thick(left, right, stratum_at(at.column.strata, layer).thin)
+    left, right = (
+        _thickness(at, layer, at.j, at.i),
+        _thickness(at, layer, at.j + axis, at.i + 1 - axis),
+    )
+    least = larger(
+        larger(left, right) * (1.0 / _STEEPEST), stratum_at(at.column.strata, layer).thin
+    )
+    return smaller(left, right) >= least
 
 
 @inlined
 def _pressure(at: Cells, layer: int, axis: int, walled: bool) -> tuple[Real, Real, Real]:
     """The slopes of a layer's Montgomery potential, and its change as the layer thickens."""
-    form, strata = at.column.form, at.column.strata
-    level = _Field(at.column.flows, layer * planes_per_layer(form) + level_plane(form), H, walled)
-    (_, x, y), gravity = _at_face(at, level, axis), stratum_at(strata, layer).gravity
-    return gravity * x, gravity * y, gravity * strata[layer, LEVEL_WEIGHTS + layer]
+    if layer > at.column.deepest:  # The abyss is at rest.
+        return spread(0.0), spread(0.0), 0.0
+    stiffness = stratum_at(at.column.strata, layer).stiffness
+    plane, scale = (POTENTIAL, 1.0) if at.column.form.through_faces else (H, stiffness)
+    _, x, y = _at_face(at, _Field(at.column.flows[layer], plane, H, walled), axis)
+    return scale * x, scale * y, stiffness
 
 
 @inlined
-def _interface(at: Cells, upper: int, axis: int, walled: bool) -> tuple[Real, Real]:
-    """The slopes of the one under a layer. Across it, the pressure gains g′ times its height."""
-    deepest, none = at.column.deepest, spread(0.0)
-    if upper < 0 or (upper == deepest and at.on.has_floor):
-        return none, none
-    over, lower = _pressure(at, upper, axis, walled), min(upper + 1, deepest)
-    under = _pressure(at, lower, axis, walled) if upper < deepest else (none, none, 0.0)
-    inverse = 1.0 / abs(under[2] - over[2])
-    x, y = inverse * (under[0] - over[0]), inverse * (under[1] - over[1])
-    if not at.column.form.outcrops:
-        return x, y
-    is_open = _is_open(at, upper, axis) & _is_open(at, lower, axis)
-    return select(is_open, x, 0.0), select(is_open, y, 0.0)
+def _interface(at: Cells, way: int, axis: int, walled: bool) -> tuple[Real, Real]:
+    """The slopes of the one above or below. Across it, the pressure gains g′ times its height."""
+    column, x, y = at.column, spread(0.0), spread(0.0)
+    own = _pressure(at, column.layer, axis, walled)
+    beyond = column.deepest - column.layer + int(not at.on.has_floor) if way > 0 else column.layer
+    for distance in range(beyond if column.form.outcrops else min(beyond, 1), 0, -1):
+        other = column.layer + way * distance
+        theirs = _pressure(at, other, axis, walled)
+        scale = way / abs(theirs[2] - own[2])
+        slopes = scale * (theirs[0] - own[0]), scale * (theirs[1] - own[1])
+        if column.form.outcrops and other <= column.deepest:
+            slopes = select(_is_open(at, other, axis), slopes, (x, y))
+        x, y = slopes
+    return x, y
 
 
 @inlined
 def _face_thickness(at: Cells, axis: int, walled: bool) -> Real:
     j, i = at.j + axis, at.i + 1 - axis
-    left, right = at.h, thickness_at(at.around, at.column, j, i)
+    left, right = at.h, load(at.around.flow, H, j, i)
     if walled:
         left, right = (
             select(_is_water(at, at.j, at.i), left, right),
@@ -224,13 +262,16 @@ def _prepared(at: Cells, first: int, likes: Any, n: int, axis: int, walled: bool
 @inlined
 def _local_flow(at: Cells, first: int, likes: Any, axis: int, walled: bool) -> LocalFlow:
     """At each cell's east or north face. The term's prepared fields begin at the `first` plane."""
-    flow, layer = at.around.flow, at.column.layer
+    flow = at.around.flow
     h = _at_face(at, _Field(flow, H, H, walled), axis)
+    if at.column.form.bottom:
+        rest = _at_face(at, _Field(at.column.rest, REST, H, walled), axis)
+        h = Sloped(h.value, h.x - rest.x, h.y - rest.y)
     u, v = (
         _at_face(at, _Field(flow, U, U, walled), axis),
         _at_face(at, _Field(flow, V, V, walled), axis),
     )
-    above, below = _interface(at, layer - 1, axis, walled), _interface(at, layer, axis, walled)
+    above, below = _interface(at, -1, axis, walled), _interface(at, 1, axis, walled)
     prepared = (
         _prepared(at, first, likes, 0, axis, walled),
         _prepared(at, first, likes, 1, axis, walled),
@@ -244,18 +285,23 @@ def _local_flow(at: Cells, first: int, likes: Any, axis: int, walled: bool) -> L
 @inlined
 def _cell_flow(at: Cells, walled: bool) -> CellFlow:
     east, north = _Field(at.around.flow, U, U, walled), _Field(at.around.flow, V, V, walled)
-    u_x, u_xx = _derivatives(_line(at, east, X, at.j, at.i), at.around.dx)
-    u_y, u_yy = _derivatives(_line(at, east, Y, at.j, at.i), at.around.dy)
-    v_x, v_xx = _derivatives(_line(at, north, X, at.j, at.i), at.around.dx)
-    v_y, v_yy = _derivatives(_line(at, north, Y, at.j, at.i), at.around.dy)
+    (u_x, u_xx), (u_y, u_yy) = _derivatives(at, east, X), _derivatives(at, east, Y)
+    (v_x, v_xx), (v_y, v_yy) = _derivatives(at, north, X), _derivatives(at, north, Y)
     f, dx, dy = at.external.f, at.around.dx, at.around.dy
     return CellFlow(at.h, at.u, at.v, u_x, u_y, v_x, v_y, u_xx, u_yy, v_xx, v_yy, f, dx, dy)
 
 
 @inlined
-def _derivatives(line: tuple[Real, Real, Real], spacing: float) -> tuple[Real, Real]:
-    low, own, high = line
-    return (high - low) * (0.5 / spacing), (high + low - 2.0 * own) * (1.0 / spacing**2)
+def _derivatives(at: Cells, field: _Field, axis: int) -> tuple[Real, Real]:
+    """Beside a wall, the slope is that of the parabola which meets the wall's condition."""
+    (low, own, high), dj, di = _line(at, field, axis, at.j, at.i), axis, 1 - axis
+    rise, bend, spacing = high - low, high + low - 2.0 * own, at.around.dy if axis else at.around.dx
+    if field.walled:
+        for way in (-1, 1):
+            mirror = _mirror(at, field.like, 2 * axis + (way > 0))
+            more = (way * (1.0 - mirror) / (7.0 + mirror)) * bend
+            rise = rise + select(_is_water(at, at.j + way * dj, at.i + way * di), 0.0, more)
+    return rise * (0.5 / spacing), bend * (1.0 / spacing**2)
 
 
 @inlined
@@ -308,10 +354,9 @@ def pull_through(
 
 
 @inlined
-def acceleration_between(
-    at: Cells, west: Any, east: Any, south: Any, north: Any
-) -> tuple[Real, Real]:
+def acceleration_between(at: Cells, pulls: Sides) -> tuple[Real, Real]:
     """From the pulls through a cell's faces."""
+    west, east, south, north = pulls
     by_dx, by_dy = 1.0 / at.around.dx, 1.0 / at.around.dy
     inverse = 1.0 / larger(at.h, at.column.stratum.thin + LEAST_THICKNESS)
     du = (east[X] - west[X]) * by_dx + (north[X] - south[X]) * by_dy

@@ -14,12 +14,12 @@ from riemann_ext.operators import (
     load,
     load_along,
     select,
+    smaller,
 )
 from riemann_ext.simd.jit import inlined
 
-from .stencils import OPEN, CoastWeights, coastal_curvature, open_line, pattern_at
-from .viscous import shared_thickness
-from .walls import EAST, NEAR_LAND, NORTH, SOUTH, WATER, WEST, Land
+from .stencils import line_about
+from .walls import EAST, NEAR_LAND, NORTH, SOUTH, WATER, WEST, H, Land
 
 LEAST_THICKNESS = 1e-30  # In metres. It keeps 0 / 0 out of a dry cell.
 
@@ -35,7 +35,6 @@ class Surroundings(NamedTuple):
     land: Land
     masked: bool
     fourth_order: bool
-    coasts: CoastWeights | None  # For the fourth order, unless the ghost cells will do.
 
 
 @inlined
@@ -48,9 +47,13 @@ def own_weight(around: Surroundings, factor: Real) -> Real:
 def neighbours(around: Surroundings, factor: Real, k: int, j: Index, i: Index) -> Real:
     """What the cells about (j, i) add to `factor` times the Laplacian of component k."""
     if around.fourth_order:
-        return _fourth_order(around, factor, k, j, i, around.coasts)
+        total = _plus_neighbours(0.0, factor / around.dx**2, line_about(around.flow, k, X, j, i, 0))
+        return _plus_neighbours(
+            total, factor / around.dy**2, line_about(around.flow, k, Y, j, i, 0)
+        )
     q = cross_at(around.flow, k, j, i)
-    return _second_order(around, factor, _walled(around.land, k, j, i, q) if around.masked else q)
+    is_near = around.masked and anywhere(load(around.land.planes, NEAR_LAND, j, i) > 0.5)
+    return _second_order(around, factor, _walled(around.land, k, j, i, q) if is_near else q)
 
 
 @inlined
@@ -73,8 +76,8 @@ def bilaplacian(around: Surroundings, k: int, j: Index, i: Index) -> Real:
 def _open_bilaplacian(around: Surroundings, k: int, j: Index, i: Index) -> Real:
     """The same thirteen cells, with their weights multiplied out."""
     flow, x, y = around.flow, 1.0 / around.dx**2, 1.0 / around.dy**2
-    row, column = open_line(flow, k, X, j, i, 0), open_line(flow, k, Y, j, i, 0)
-    south, north = open_line(flow, k, X, j - 1, i, 0), open_line(flow, k, X, j + 1, i, 0)
+    row, column = line_about(flow, k, X, j, i, 0), line_about(flow, k, Y, j, i, 0)
+    south, north = line_about(flow, k, X, j - 1, i, 0), line_about(flow, k, X, j + 1, i, 0)
     near = x * (row.left1 + row.right2) + y * (column.left1 + column.right2)
     far = x * x * (row.left2 + row.right3) + y * y * (column.left2 + column.right3)
     corners = (south.left1 + south.right2) + (north.left1 + north.right2)
@@ -83,15 +86,34 @@ def _open_bilaplacian(around: Surroundings, k: int, j: Index, i: Index) -> Real:
 
 
 @inlined
-def weighted_laplacian(
-    around: Surroundings, k: int, j: Index, i: Index, q: Cross, h: Cross
-) -> Real:
-    """∇·(h∇q) / h to second order, where q is like component k."""
-    land, own, (centre, west, east, south, north) = (
-        around.land,
-        h[0],
-        _walled(around.land, k, j, i, q),
+def shared_thickness(left: Real, right: Real) -> Real:
+    """The mean, but little more than the thinner cell has. So a thin cell needs no shorter step."""
+    return smaller(0.5 * (left + right), 1.25 * smaller(left, right))
+
+
+@inlined
+def weighted_laplacian(around: Surroundings, k: int, j: Index, i: Index) -> Real:
+    """∇·(h∇u) / h, to second order."""
+    return _weighted(around, k, j, i, cross_at(around.flow, k, j, i))
+
+
+@inlined
+def weighted_bilaplacian(around: Surroundings, k: int, j: Index, i: Index) -> Real:
+    """The same twice over. It keeps momentum, and only dissipates."""
+    once = (
+        weighted_laplacian(around, k, j, i),
+        weighted_laplacian(around, k, j, i - 1),
+        weighted_laplacian(around, k, j, i + 1),
+        weighted_laplacian(around, k, j - 1, i),
+        weighted_laplacian(around, k, j + 1, i),
     )
+    return _weighted(around, k, j, i, once)
+
+
+@inlined
+def _weighted(around: Surroundings, k: int, j: Index, i: Index, q: Cross) -> Real:
+    land, h = around.land, cross_at(around.flow, H, j, i)
+    own, (centre, west, east, south, north) = h[0], _walled(land, k, j, i, q)
     fluxes = (
         own,
         shared_thickness(own, _or_own(land, own, h[1], j, i - 1)) * (west - centre),
@@ -146,20 +168,6 @@ def _or_ghost(
 
 
 @inlined
-def _fourth_order(
-    around: Surroundings, factor: Real, k: int, j: Index, i: Index, coasts: CoastWeights | None
-) -> Real:
-    flow, rate_x, rate_y = around.flow, factor / around.dx**2, factor / around.dy**2
-    if coasts is not None:
-        row, column = pattern_at(coasts, X, j, i), pattern_at(coasts, Y, j, i)
-        if row != OPEN or column != OPEN:
-            along_x = coastal_curvature(flow, coasts, row, k, X, j, i)
-            return rate_x * along_x + rate_y * coastal_curvature(flow, coasts, column, k, Y, j, i)
-    total = plus_neighbours(0.0, rate_x, open_line(flow, k, X, j, i, 0))
-    return plus_neighbours(total, rate_y, open_line(flow, k, Y, j, i, 0))
-
-
-@inlined
-def plus_neighbours(total: Real, rate: Real, q: Line) -> Real:
+def _plus_neighbours(total: Real, rate: Real, q: Line) -> Real:
     """Add the neighbours' part of the second difference at `right1`, whose own weight is -2.5."""
     return total + 4 / 3 * rate * (q.left1 + q.right2) - rate / 12 * (q.left2 + q.right3)

@@ -61,7 +61,7 @@ def with_margin(values: Any) -> Any:
 
 
 class Tilt(NamedTuple):
-    """The geostrophic slope that one plane of a layer's flow, its level, has at slipping walls."""
+    """The geostrophic slope that one plane of a flow, its thickness, has at slipping walls."""
 
     plane: int
     slopes: Sequence[Array]  # `wall_tilts`, divided by the layer's gravity.

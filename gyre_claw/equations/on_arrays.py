@@ -1,150 +1,213 @@
-"""A model's source terms on whole arrays, NumPy's or JAX's, with a `Span` for each index."""
+"""Passes on whole arrays, NumPy's or JAX's, with a `Span` for each index."""
 
-from typing import Any
+import copy
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
-from riemann_ext.low_froude import Stratum
-from riemann_ext.operators import Fields, Real, Span, X, Y, library_of
+from riemann_ext.operators import Real, Span, X, Y, library_of, load
 from riemann_ext.simd.planes import GHOSTS
 
 from ..errors import InputError
 from ..grid import Array, Grid, Window
 from ..model.physics import Model
-from . import sources, strata, walls
-from .cells import TENDENCY_PLANES, Cells, Externals, WaterColumn, cells_at
-from .faces import acceleration_between, smoothed
-from .friction import Surroundings
-from .stencils import CoastWeights
-from .tendency import Sources
+from ..model.relaxation import RELAXATION_PLANES
+from ..model.schemes import Scheme
+from . import layout, sources, walls
+from .cells import cells_at, in_water, plus_extras
+from .geometry import Row, row_at
+from .ghosts import Tilt, with_ghosts
+from .strata import stratum_at
+from .term_passes import term_phases
+from .tracers import settings_at
+from .work import Each, Job, Phase, Planes, Sides, Work
+
+_INNER = slice(GHOSTS, -GHOSTS)
 
 
-class TermsOnArrays:
-    """For one patch of the grid. To differentiate by a coefficient, put JAX's value in `values`."""
+class Plane:
+    """The cells' values. Their ghost cells are found only if they are read."""
 
-    fourth_order = False
-    coasts: CoastWeights | None = None
+    def __init__(self, inner: Any, pad: Callable[[], Any]) -> None:
+        self.inner, self._pad = inner, pad
 
-    def __init__(self, model: Model, grid: Grid, window: Window) -> None:
+    @cached_property
+    def padded(self) -> Any:
+        return self._pad()
+
+    def window(self, rows: slice, columns: slice) -> Any:
+        shape, corner = (rows.stop - rows.start, columns.stop - columns.start), (GHOSTS, GHOSTS)
+        is_inner = (rows.start, columns.start) == corner and shape == self.inner.shape
+        return self.inner if is_inner else self.padded[rows, columns]
+
+
+class Sheaf:
+    """One layer's planes of a set, as `load` and `store` take them."""
+
+    def __init__(self, owner: "OnArrays", name: str) -> None:
+        self._owner, self._name, self.planes = owner, name, dict[int, Plane]()
+
+    def __getitem__(self, key: tuple[int, slice, slice]) -> Any:
+        return self.planes[key[0]].window(*key[1:])
+
+    def __setitem__(self, k: int, values: Any) -> None:
+        self.planes[k] = self._owner.plane(values, self._name, k, self)
+
+
+class OnArrays:
+    """The planes of one patch. To differentiate by a number, put JAX's value in the `settings`."""
+
+    def __init__(self, model: Model, scheme: Scheme, grid: Grid, window: Window) -> None:
         self.model, self.grid, self.window = model, grid, window
         self.shape = ny, nx = tuple(part.stop - part.start for part in window)
         self.indices = Span(0, ny), Span(0, nx)
-        self.form, self.strata = (
-            strata.form_of(model, self.fourth_order),
-            strata.strata_table(model.layer),
+        settings = layout.settings_of(model, scheme, grid)
+        rows = Row(*(a[window[0].start :] if np.ndim(a) else a for a in settings.rows))
+        self.settings = settings._replace(
+            rows=rows, thickens=settings.thickens or bool(model.tendency)
         )
-        self.f = model.coriolis.at(grid.y[window[0], None])
-        self.land = walls.land_of(model, grid, window)
-        self.terms_in_use, self.switches = sources.in_use(model), sources.switches_of(model)
-        self.values: list[Any] = sources.coefficient_values(model)
-        self.rest: list[Fields] = [None] * model.layer.count
-        self.fields: Fields = None
-        self.relaxation: Fields = None
+        self.form = settings.form
+        self.tilts = self.tilts_for(model.coriolis.at(grid.y))
+        self._rules = layout.ghost_rules(model, scheme, grid, self.form)
         self._stress = model.wind.sampler(grid) if model.wind else None
+        self.sets = self._empty_sets()
+        for name, planes in layout.lasting_planes(model, grid, self.form).items():
+            self.give(name, [layout.in_window(each, window) for each in planes])
+        if self.form.through_faces and not self.form.bottom:
+            self.sets["land"][0][walls.FLOOR] = 0.0
 
-    def stratum(self, k: int) -> Stratum:
-        return strata.stratum_at(self.strata, k)
+    def _empty_sets(self) -> dict[str, list[Sheaf]]:
+        count = max(self.model.layer.count + 1, len(self.model.tracers))
+        return {name: [Sheaf(self, name) for _ in range(count)] for name in Planes._fields}
 
-    def externals(self, t: float, flow: Any) -> Externals:
-        """The wind and the user's tendency, for a flow of [(h, u, v), layer, y, x]."""
-        stress = None if self._stress is None else [a[self.window] for a in self._stress(t)]
-        if self.model.tendency is None:
-            return self.externals_from(stress, None)
-        parts = self.model.call_tendency(self.grid, t, np.array(flow))
-        return self.externals_from(stress, [np.broadcast_to(a, np.shape(flow[0])) for a in parts])
+    def fork(self) -> Self:
+        """A copy with the same planes, which keeps to itself what it then writes or works out."""
+        other = copy.copy(self)
+        other.sets = other._empty_sets()
+        for name, sheaves in self.sets.items():
+            for own, its in zip(sheaves, other.sets[name], strict=True):
+                its.planes = {k: copy.copy(plane) for k, plane in own.planes.items()}
+        return other
 
-    def externals_from(self, stress: Any, tendency: Any) -> Externals:
-        """From the two parts of the stress, and the (layer, y, x) du/dt, dv/dt and maybe dh/dt."""
-        zonal: Real = 0.0
-        if stress is not None and not self.switches.stress_field:
-            zonal, stress = stress[0][:, :1], None
-        if tendency is not None:
-            parts = [*tendency, np.zeros(tendency[0].shape)][:TENDENCY_PLANES]
-            tendency = self.padded(*(part[k] for k in range(len(self.strata)) for part in parts))
-        stress = None if stress is None else self.padded(*stress)
-        return Externals(self.f, zonal, 0.0, stress, tendency, self.fields, self.relaxation, None)
+    def tilts_for(self, f: Real) -> list[Any] | None:
+        is_tilted = self.form.fourth_order and any(self.model.basin.slip.lengths())
+        return walls.wall_tilts(self.model.basin, self.grid, f) if is_tilted else None
 
-    def cells(
-        self, flows: list[Fields], k: int, external: Externals, bits: int = sources.EVERY_TERM
-    ) -> Cells:
-        """All of layer k, with these terms on. `flows` has each layer's padded planes."""
-        model, grid, masked = self.model, self.grid, self.model.basin.mask is not None
-        around = Surroundings(
-            flows[k], grid.dx, grid.dy, self.land, masked, self.fourth_order, self.coasts
-        )
-        column = WaterColumn(
-            layer=k,
-            deepest=len(flows) - 1,
-            stratum=self.stratum(k),
-            density=model.layer.density,
-            form=self.form,
-            rest=self.rest[k],
-            flows=library_of(*flows).concatenate(flows) if self.form.layers else flows[k],
-            strata=self.strata,
-        )
-        j, i = self.indices
-        at = cells_at(j, i, external, around, column, sources.only(bits, self.switches))
-        return at._replace(external=external._replace(prepared=self._prepared(at)))
+    def give(self, name: str, padded: Sequence[Any]) -> None:
+        """Take a set's planes, layer after layer, with their ghost cells."""
+        each = len(padded) // (1 if name in layout.SHARED else self.model.layer.count)
+        for n, values in enumerate(padded):
+            self.sets[name][n // each].planes[n % each] = self.given(values)
 
-    def _prepared(self, at: Cells) -> Fields:
-        planes: list[Any] = []
-        for each in self.terms_in_use:
-            if each.term.prepare and each.bit & at.on.terms:
-                found = sources.preparation_of(each)(at, self.values)
-                for _ in range(each.smoothing):
-                    rough = self._wrapped(found)
-                    found = [smoothed(at, rough, n) for n in range(len(found))]
-                planes += [0.0] * (each.first_prepared - len(planes)) + list(found)
-        return self._wrapped(planes) if planes else None
+    def given(self, padded: Any) -> Plane:
+        return self.new_plane(padded[_INNER, _INNER], lambda: padded)
 
-    def _wrapped(self, fields: Any) -> Fields:
-        """With ghost cells, which only a periodic edge fills."""
+    def values(self, name: str, k: int, planes: Iterable[int]) -> list[Any]:
+        return [self.sets[name][k].planes[n].inner for n in planes]
+
+    def new_plane(self, inner: Any, pad: Callable[..., Any]) -> Plane:
+        return Plane(inner, pad)
+
+    def plane(self, values: Any, name: str, k: int, among: Sheaf) -> Plane:
+        inner = library_of(values).broadcast_to(values, self.shape)
+        return self.new_plane(inner, lambda: self._padded(inner, name, k, among))
+
+    def _padded(self, inner: Any, name: str, k: int, among: Sheaf) -> Any:
         if self.shape != self.grid.shape:
             raise InputError("a closure that prepares fields needs our own solvers to run on MPI")
-        whole = (library_of(a).broadcast_to(a, self.shape) for a in fields)
-        return self.stacked([walls.beyond_the_edges(self.model.basin, a) for a in whole])
+        rule = self._rules.get(name)
+        if rule is None or self.tilts is None or k != walls.H or not name.endswith("flow"):
+            return self.with_ghosts(inner, None if rule is None else rule[:, k])
+        flow = [among.planes[n].inner for n in range(3)]
+        tilt = Tilt(walls.H, [each / self.settings.strata[0, -1] for each in self.tilts])
+        periodic = walls.periodic_sides(self.model.basin)
+        return with_ghosts(library_of(*flow).stack(flow), rule, periodic, tilt)[walls.H]
 
-    def sources_at(self, at: Cells) -> Sources:
-        used, (x, y) = self.terms_in_use, self.by_stresses(at)
-        du, dv = sources.acceleration_of(used)(at, self.values)
-        thickens = any(each.term.thickening for each in used)
-        return Sources(du + x, dv + y, sources.thickening_of(used)(at, self.values), thickens)
+    def with_ghosts(self, plane: Any, rule: Array | None) -> Any:
+        if rule is None:
+            return walls.beyond_the_edges(self.model.basin, plane)
+        return with_ghosts(plane, rule, walls.periodic_sides(self.model.basin))
 
-    def by_stresses(self, at: Cells) -> tuple[Real, Real]:
-        """du/dt and dv/dt."""
-        if not any(each.term.stress and each.bit & at.on.terms for each in self.terms_in_use):
-            return 0.0, 0.0
-        sides: list[Any] = []
-        for axis in (X, Y):
-            pulls = sources.pull_of(self.terms_in_use, axis)(
-                self.before_faces(at, axis), self.values
+    def take_forcing(self, stress: Any, tendency: Any, targets: dict[int, Any]) -> None:
+        """The stress's two parts, the (layer, y, x) du/dt, dv/dt and maybe dh/dt, and a sponge's."""
+        if stress is not None and self.settings.on.stress_field:
+            self.sets["wind"][0][X], self.sets["wind"][0][Y] = stress
+        elif stress is not None:
+            zonal = np.pad(stress[X][:, :1], [(GHOSTS, GHOSTS), (0, 0)])
+            self.settings = self.settings._replace(
+                rows=self.settings.rows._replace(zonal_stress=zonal)
             )
-            sides += zip(*(self.ends(each, axis) for each in pulls), strict=True)
-        return acceleration_between(at, *sides)
+        for k, planes in enumerate(
+            self.sets["tendency"][: self.model.layer.count * bool(tendency)]
+        ):
+            for n in range(3):
+                planes[n] = tendency[n][k] if n < len(tendency) else 0.0
+        for plane, values in targets.items():
+            self.sets["relaxation"][plane // RELAXATION_PLANES][plane % RELAXATION_PLANES] = values
 
-    def faces(self, axis: int) -> tuple[Span, Span]:
-        """Every face across an axis, each as the cell whose west or south face it is."""
-        return Span(0, self.shape[0] + axis), Span(0, self.shape[1] + 1 - axis)
+    def sample_forcing(self, t: float) -> None:
+        """That of the model itself, for the flow on side 0."""
+        model, stress, tendency = self.model, None, None
+        if self._stress is not None:
+            stress = [each[self.window] for each in self._stress(t)]
+        if model.tendency is not None:
+            layers = [self.values("flow", k, range(3)) for k in range(model.layer.count)]
+            parts = model.call_tendency(self.grid, t, np.swapaxes(layers, 0, 1))
+            tendency = [np.broadcast_to(a, (len(layers), *self.shape)) for a in parts]
+        targets = model.changing_targets(self.grid)
+        self.take_forcing(stress, tendency, targets(t) if targets else {})
 
-    def before_faces(self, at: Cells, axis: int) -> Cells:
-        """The same faces, each as the cell whose east or north face it is."""
-        (j, i), f = self.faces(axis), at.external.f
-        if axis == Y:
-            f = f[0] + (f[1] - f[0]) * (np.arange(len(f) + 1)[:, None] - 0.5)
-        external = at.external._replace(f=f)
-        return cells_at(j - axis, i - (1 - axis), external, at.around, at.column, at.on)
+    def work(self, job: Job, k: int, m: int = 0, rows: Span | None = None) -> Work:
+        sets = {n: each[0] if n in layout.SHARED else each for n, each in self.sets.items()}
+        if job.side:
+            sets["flow"], sets["next_flow"] = sets["next_flow"], sets["flow"]
+        model, job = self.settings, job._replace(terms=job.terms & self.settings.terms)
+        row, layer = row_at(model.rows, rows or self.indices[0]), stratum_at(model.strata, k)
+        return Work(
+            Planes(**sets), model, job, row, k, layer, m, settings_at(model.tracer_table, m)
+        )
 
-    def ends(self, values: Array, axis: int) -> tuple[Array, Array]:
+    def on_faces(self, face: Callable[..., Any], w: Work, axes: Any = (True, True)) -> Sides:
+        """What a formula gives on each cell's four faces."""
+        (ny, nx), sides = self.shape, list[Any]()
+        for axis in (X, Y):
+            if not axes[axis]:
+                sides += [None, None]
+                continue
+            j, i = Span(-axis, ny), Span(axis - 1, nx)
+            found = face(w._replace(row=row_at(self.settings.rows, j)), axis, j, i)
+            pairs = [(a, a) if isinstance(a, float) else self.ends(a, axis) for a in found]
+            sides += map(found._make, zip(*pairs, strict=True))
+        return Sides(*sides)
+
+    def ends(self, values: Any, axis: int) -> tuple[Any, Any]:
         """The values on each cell's lower and upper face."""
         return (values[:, :-1], values[:, 1:]) if axis == X else (values[:-1], values[1:])
 
-    def padded(self, *fields: Array) -> Fields:
-        """Values on cells or on faces, with zeros for ghost cells."""
-        xp, (ny, nx) = library_of(*fields), self.shape
-        widths = (
-            ((GHOSTS, GHOSTS + ny - len(a)), (GHOSTS, GHOSTS + nx - a.shape[1])) for a in fields
-        )
-        return self.stacked(list(map(xp.pad, fields, widths)))
+    def run(self, phases: Iterable[Phase], dt: float = 1.0) -> None:
+        for what, job in phases:
+            job = job._replace(dt=job.dt * dt, lead=job.lead * dt)
+            places = {
+                Each.LAYER: [(k, 0) for k in range(self.model.layer.count)],
+                Each.TRACER: [(each.layer, m) for m, each in enumerate(self.model.tracers)],
+                Each.COLUMN: [(0, 0)],
+            }
+            for w in (self.work(job, *place) for place in places[what.each]):
+                faces = [self.on_faces(what.face, w, what.axes)] if what.face else []
+                what.cell(w, *faces, *self.indices)
 
-    def stacked(self, planes: list[Array]) -> Fields:
-        return library_of(*planes).stack(planes)
+    def accelerations(self, padded_flow: Array, t: float) -> Array:
+        """(du/dt, dv/dt) of one layer by all the terms, from its (h, u, v) with ghost cells."""
+        self.give("flow", list(padded_flow))
+        self.sample_forcing(t)
+        phases, job = term_phases(sources.in_use(self.model), Job(is_first=True))
+        self.run(phases)
+        w = self.work(job, 0)
+        at = cells_at(w, *self.indices)
+        return np.array([in_water(at, a) for a in plus_extras(w, (0.0, 0.0), *self.indices)])
+
+    def at_lower_faces(self, name: str, k: int, axis: int) -> Any:
+        j, i = self.indices
+        return load(self.sets[name][k], axis, j - axis, i - (1 - axis))

@@ -6,13 +6,14 @@ Everything here follows from what the terms declare.
 from collections import namedtuple
 from collections.abc import Callable, Sequence
 from functools import cache
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba.np.unsafe.ndarray import to_fixed_tuple
 
-from riemann_ext.low_froude import Form
 from riemann_ext.operators import Real, select, spread
-from riemann_ext.simd.jit import inlined
+from riemann_ext.simd.jit import compiled_as, inlined
 
 from ..errors import InputError
 from ..grid import Array, Grid
@@ -28,9 +29,10 @@ from ..model.terms import (
 )
 from ..model.winds import ZonalWind
 from . import terms
-from .cells import Acceleration, Cells, Switches, no_acceleration
+from .cells import Acceleration, Cells, no_acceleration
 from .faces import flux_through, in_cells, pull_through
 from .walls import beyond_the_edges
+from .work import PRESSURE, Settings, Switches
 
 # The other parts of `Stepper.terms`.
 _TAKEN_NAMES = (
@@ -41,9 +43,10 @@ _TAKEN_NAMES = (
     "tracer_decay",
     "tracer_source",
 )
-_MOST_TERMS = 52  # A program holds the sum of their bits in a float.
+_MOST_TERMS = 52  # A job holds the sum of their bits in one integer.
+_FIRST_BIT = 2 * PRESSURE
 
-Formula = Callable[[Cells, Any], Any]
+Formula = Callable[[Cells, Settings], Any]
 
 
 class Listing(NamedTuple):
@@ -52,28 +55,31 @@ class Listing(NamedTuple):
     term: Any  # A subclass of Term.
     bit: int
     keywords: tuple[str, ...]  # The names that its formulas give their coefficients.
-    first: int  # Where these begin among all the model's.
+    first: int  # Where these begin among those of all the closures.
     first_prepared: int = 0  # The same for the fields that it prepares.
     smoothing: int = 0
 
 
+_OWN = -1  # As a `first`, it stands for the coefficients of the model's own terms.
 _KEYWORDS = tuple(each.keyword for each in terms.COEFFICIENTS)
-_BUILT_IN = tuple(Listing(term, 1 << n, _KEYWORDS, 0) for n, term in enumerate(terms.BUILT_IN))
+_BUILT_IN = tuple(
+    Listing(t, _FIRST_BIT << n, _KEYWORDS, _OWN) for n, t in enumerate(terms.BUILT_IN)
+)
 VISCOSITY = _KEYWORDS.index("viscosity")
 OWN_COEFFICIENTS = len(_KEYWORDS)  # Before those of any closure.
 
 
 def listings(model: Model) -> tuple[Listing, ...]:
     """The built-in terms, whether they are on or not, and then the model's closures."""
-    found, first, prepared = list(_BUILT_IN), OWN_COEFFICIENTS, 0
+    found, first, prepared = list(_BUILT_IN), 0, 0
     for closure in model.closures:
         term, names = closure.formulas(), tuple(each.name for each in coefficients_in(closure))
         if term.name in (*_TAKEN_NAMES, *(each.term.name for each in found)):
             raise InputError(f"two terms are named {term.name!r}: each needs a name of its own")
         smoothing = getattr(closure, "smoothing", 0)
-        found.append(Listing(term, 1 << len(found), names, first, prepared, smoothing))
+        found.append(Listing(term, _FIRST_BIT << len(found), names, first, prepared, smoothing))
         first, prepared = first + len(names), prepared + len(term.prepares)
-    if first != len(model.coefficients):
+    if OWN_COEFFICIENTS + first != len(model.coefficients):
         raise InputError("two coefficients have the same keyword: rename a closure or its field")
     if len(found) > _MOST_TERMS:
         raise InputError(f"a model may have at most {_MOST_TERMS - len(_BUILT_IN)} closures")
@@ -92,25 +98,16 @@ def _built_in(*kinds: type[Term]) -> tuple[Listing, ...]:
     return tuple(each for each in _BUILT_IN if each.term in kinds)
 
 
-# With these switches as constants, a loop has no branches.
-PLAIN = Switches(bits_of(_built_in(*terms.PLAIN)))
-PLAIN_WIND, TENDENCY = (bits_of(_built_in(kind)) for kind in (terms.PlainWind, terms.UsersTendency))
-EVERY_TERM = -1
-PLAIN_VISCOSITY, UNEVEN_VISCOSITY = (
-    bits_of(_built_in(kind)) for kind in (terms.Viscosity, terms.UnevenViscosity)
-)
-
-
-@inlined
-def within_cells(bits: int, form: Form) -> int:
-    """Those of the terms that a stage does not take through its faces."""
-    return bits & ~(PLAIN_VISCOSITY | UNEVEN_VISCOSITY) if form.viscous_faces else bits
+CORIOLIS, TENDENCY = (bits_of(_built_in(kind)) for kind in (terms.Coriolis, terms.UsersTendency))
+WINDS = bits_of(_built_in(terms.PlainWind, terms.AnyWind))
+VISCOUS = bits_of(_built_in(terms.Viscosity, terms.UnevenViscosity))
 
 
 def switches_of(model: Model) -> Switches:
     return Switches(
-        terms=bits_of(in_use(model)),
+        plain_wind=terms.PlainWind.is_used(model),
         stress_field=model.wind is not None and not isinstance(model.wind, ZonalWind),
+        stress_records=False,
         over_local_depth=model.wind is not None and model.wind.over == "local-depth",
         drag_fields=any(is_field(each.value) for each in coefficients_in(model.drag)),
         stress_drag=is_on(model.drag.quadratic) or is_on(model.drag.bottom),
@@ -118,12 +115,6 @@ def switches_of(model: Model) -> Switches:
         conservative=model.has_conservative_viscosity,
         has_floor=model.has_floor,
     )
-
-
-@inlined
-def only(bits: int, on: Switches) -> Switches:
-    """The same switches, with every term off that is not among these."""
-    return Switches(on.terms & bits, *on[1:])
 
 
 def reported(model: Model) -> dict[str, tuple[Listing, ...]]:
@@ -161,7 +152,7 @@ def may_run_dry(model: Model) -> bool:
 
 def field_plane(model: Model, grid: Grid, values: Any) -> Any:
     """A coefficient's values in the water, with ghost cells."""
-    return beyond_the_edges(model.basin, select(model.basin.water(grid), values, 0.0))
+    return beyond_the_edges(model.basin, select(model.basin.water(grid), values, 0.0), mode="edge")
 
 
 def coefficient_values(model: Model) -> list[float]:
@@ -170,21 +161,20 @@ def coefficient_values(model: Model) -> list[float]:
     return [0.0 if is_field(value) else float(value) for value in given]
 
 
-def field_planes(model: Model, grid: Grid) -> Array | None:
+def field_planes(model: Model, grid: Grid) -> list[Array]:
     """`Externals.fields`, if any coefficient is a field."""
     fields = [model.coefficient_on(grid, keyword) for keyword in terms.FIELDS]
     if not any(each.ndim for each in fields):
-        return None
-    return np.array([field_plane(model, grid, each if each.ndim else 0.0) for each in fields])
+        return []
+    return [field_plane(model, grid, each if each.ndim else 0.0) for each in fields]
 
 
 def fastest_rate(now: Conditions) -> float:
     """The rate, in 1/s, at which the terms together damp the shortest wave."""
     values = [now.model.coefficient_on(now.grid, keyword) for keyword in now.model.coefficients]
-    rates = (
-        term.fastest_rate(now, _named(keywords)(*values[first : first + len(keywords)]))
-        for term, _, keywords, first, *_ in in_use(now.model)
-    )
+    own, others = values[:OWN_COEFFICIENTS], values[OWN_COEFFICIENTS:]
+    given = SimpleNamespace(values=own, closure_values=others)
+    rates = (e.term.fastest_rate(now, _coefficients_of(e)(given)) for e in in_use(now.model))
     return float(np.max(sum(rates)))
 
 
@@ -194,8 +184,22 @@ def _named(keywords: tuple[str, ...]) -> Any:
 
 
 @cache
+def _coefficients_of(listing: Listing) -> Callable[[Any], Any]:
+    """The function of a model's `Settings` that gives a term its coefficients, by name."""
+    named, first = _named(listing.keywords), listing.first
+    end = first + len(listing.keywords)
+    if first == _OWN:
+        return inlined(lambda model: named(*model.values))
+
+    def from_array(model: Settings) -> Any:
+        return named(*to_fixed_tuple(model.closure_values, end)[first:end])  # type: ignore[call-arg]
+
+    return compiled_as(inlined(from_array))(lambda model: named(*model.closure_values[first:end]))
+
+
+@cache
 def acceleration_of(chosen: tuple[Listing, ...]) -> Formula:
-    """The function of (cells, all the coefficients) that gives these terms' du/dt and dv/dt.
+    """The function of (cells, the model's settings) that gives these terms' du/dt and dv/dt.
 
     That leaves out their stresses, which come from `pull_of`.
     """
@@ -236,10 +240,9 @@ def _on_faces(wrap: Callable[..., Any], formula: Any, listing: Listing, axis: in
 
 @cache
 def preparation_of(listing: Listing) -> Formula:
-    """The function of (cells, all the coefficients) that gives one term's prepared fields."""
-    prepare, named = in_cells(_compiled(listing.term.prepare)), _named(listing.keywords)
-    first, end = listing.first, listing.first + len(listing.keywords)
-    return inlined(lambda at, values: prepare(at, named(*values[first:end])))
+    """The function of (cells, the model's settings) that gives one term's prepared fields."""
+    prepare, own = in_cells(_compiled(listing.term.prepare)), _coefficients_of(listing)
+    return inlined(lambda at, values: prepare(at, own(values)))
 
 
 def prepared_count(model: Model) -> int:
@@ -256,17 +259,14 @@ def _sum_of(formulas: list[tuple[Listing, Any]], nothing: Formula, add: Any) -> 
     """One function that adds up those which are on. Compiled code cannot loop over functions."""
     if not formulas:
         return nothing
-    others, ((_, bit, keywords, first, *_), formula) = (
-        _sum_of(formulas[:-1], nothing, add),
-        formulas[-1],
-    )
-    named, end = _named(keywords), first + len(keywords)
+    others, (listing, formula) = _sum_of(formulas[:-1], nothing, add), formulas[-1]
+    bit, own = listing.bit, _coefficients_of(listing)
 
     def total(at: Cells, values: Any) -> Any:
         so_far = others(at, values)
-        if not at.on.terms & bit:
+        if not at.terms & bit:
             return so_far
-        return add(so_far, formula(at, named(*values[first:end])))
+        return add(so_far, formula(at, own(values)))
 
     return inlined(total) if formula else others
 
@@ -302,3 +302,5 @@ def _added(a: Real, b: Real) -> Real:
 
 
 plain_acceleration = acceleration_of(_built_in(*terms.PLAIN))
+wind_acceleration = acceleration_of(_built_in(terms.PlainWind, terms.AnyWind))
+drag_acceleration = acceleration_of(_built_in(terms.PlainDrag))

@@ -1,52 +1,59 @@
 """When the surface wave takes short steps of its own, and how many."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
-import numpy as np
-
-from riemann_ext.low_froude import GRAVITY_WAVE_DAMPING
 from riemann_ext.operators import library_of
 
 from ..grid import Array, Grid
-from ..model.layers import Stratification
 from ..model.physics import Model
 from ..model.schemes import LowDissipation, Scheme
-from .surface import SurfaceWave
 
 # The short steps' Courant number, over both axes together. They are stable to about 1.07.
 _SHORT_COURANT = 1.02
-# They know only the depth at rest. So a surface that starts further from rest than this share of
+# They take the pressure this share of a short step ahead, which damps the waves a little.
+USUAL_LEAD = 0.15
+# They leave out the Coriolis force. A wave whose period is two long steps then grows, unless the
+# lead is at least this share of the long step, times (f dt)³.
+RESONANT_LEAD = 0.05
+# Their number follows the depth at rest. So a surface that starts further from rest than this share of
 # the depth is not split unless that is asked for.
 _GENTLE = 0.02
 # Nor is one whose gravity is under so many times the reduced ones, whose wave has shear.
 _DISTINCT = 20.0
 
 
-def surface_wave(layers: Stratification) -> SurfaceWave:
-    """Its gravity gives it the speed of the fastest mode, which the rate damps too."""
-    depth, speed = sum(layers.depths), layers.wave_speed
-    return SurfaceWave(speed**2 / depth, depth, GRAVITY_WAVE_DAMPING * speed)
-
-
 def surface_rate(model: Model, grid: Grid) -> float:
     """The Courant number of the surface wave in the deepest water, for a step of a second."""
-    wave = surface_wave(model.layer)
-    deepest = wave.depth
+    depth = deepest = sum(model.layer.depths)
     if model.basin.bottom is not None:
         deepest = model.rest_depths(grid).sum(axis=0)[model.basin.water(grid)].max()
-    return math.sqrt(wave.gravity * deepest) * math.hypot(1 / grid.dx, 1 / grid.dy)
+    return (
+        model.layer.wave_speed * math.sqrt(deepest / depth) * math.hypot(1 / grid.dx, 1 / grid.dy)
+    )
 
 
-def short_steps(courant_number: Any) -> Any:
-    """How many a stage takes, in which the surface wave has this Courant number.
+def short_steps(courant_number: Any, turn: Any, length: float) -> tuple[Any, Any]:
+    """How many a stage of this `length` takes, and their lead. Both times are in units of the step.
 
-    One or two at the limit would not damp the shortest waves enough, so those are halved.
+    The surface wave has this Courant number in a whole step, and `turn` is |f| times the step.
     """
-    xp, exact = library_of(courant_number), courant_number / _SHORT_COURANT - 1e-9
+    xp, least = library_of(courant_number, turn), RESONANT_LEAD * turn**3
+    # Leapfrog is stable while a short step times itself plus twice its lead is within a bound.
+    usual = _SHORT_COURANT / courant_number
+    longest = xp.minimum(usual, xp.sqrt(least**2 + (1 + 2 * USUAL_LEAD) * usual**2) - least)
+    # One or two at the limit would not damp the shortest waves enough, so those are halved.
+    exact = length / longest - 1e-9
     count = xp.maximum(xp.ceil(exact), xp.clip(xp.ceil(2 * exact), 1, 3))
-    return int(count) if xp is np else count
+    return count, xp.maximum(USUAL_LEAD * length / count, least)
+
+
+def short_steps_of(model: Model, grid: Grid, dt: float) -> Callable[[float], tuple[Any, Any]]:
+    turn = dt * abs(model.coriolis.at(grid.y)).max()
+    return partial(short_steps, dt * surface_rate(model, grid), turn)
 
 
 def is_left_open(model: Model, scheme: Scheme) -> bool:

@@ -2,238 +2,273 @@
 
 This is the split-explicit method of Wicker and Skamarock (2002). A stage first takes its whole
 length at once, with the rate of the latest state. What the surface's waves would have done
-meanwhile is then added. For the departures (η, U, V) of the depth's sums from that latest state,
+meanwhile is then added. Let η and F be the departures from that latest state of the surface, and of
+all the layers' transport through a face. With S for what the rate adds to each,
 
-    ∂η/∂t = S - ∇·U + damping,    ∂U/∂t = S - g H ∇η - f k × U,
+    ∂η/∂t = S - ∇·F,    ∂F/∂t = S - g K δη,    K = Σ I h Iᵀ over the layers.
 
-where S is the sum of the rates. If the rate is zero, so is every departure, and a steady state
-stays steady. The stencils are the rate's own, or what they left of it would still be stiff.
+K is made of the rate's own stencils, or what they left of the wave would still be stiff. If the
+rate is zero, so is every departure, and a steady state stays steady.
 
-The steps are those of leapfrog, with η at the half steps. They advance the departures' integrals
-over time, because the layers need just those.
-Layers that outcrop cannot be summed, and take the faces of `surface_banks.py` instead.
+F need not be stepped, since it follows from Λ, the integral of η over time. Leapfrog steps advance
+η and Λ. At the end, Λ gives the push on each cell, and its own integral gives each face's volume.
 """
 
-from typing import Any, NamedTuple
+from functools import partial
 
-from riemann_ext.low_froude import PARTS, Line, face_value
 from riemann_ext.operators import (
     Fields,
     Index,
     Real,
+    Truth,
     X,
     Y,
+    larger,
     load,
     load_along,
+    select,
+    smaller,
     spread,
+    store,
 )
 from riemann_ext.roe import Conserved
 from riemann_ext.simd.jit import inlined
+from riemann_ext.transport import ADDED_WATER
 
-from .stencils import OPEN, CoastWeights, open_line, pattern_at, weight, weighted
+from .advance import end_stage, keep_volumes
+from .flows import GAIN, LAG, MOVABLE, SPARE, conserved_at
+from .forces import volume_flux
+from .geometry import area, breadth, spacing
+from .openness import (
+    ALIKE,
+    CELLS,
+    CLEAR,
+    COLUMN,
+    FACES,
+    MIXED,
+    NEARBY,
+    TINY,
+    carried,
+    mark_at,
+    returned,
+    share_at,
+    shares_at,
+    taper_at,
+)
+from .stencils import change_across, line_about, products, steps
+from .walls import H
+from .work import Each, Pass, Sides, Work
 
-# The pressure is taken this share of a short step ahead. That damps the waves a little, which
-# keeps them from resonating with the long step.
-OFF_CENTRING = 0.15
-# The rate's damping is stiff only in the shortest waves, whose `half_jump` is so many differences.
-JUMP_IN_DIFFERENCES = 16.0
-# The groups of weights for each axis. OUTFLOW and SLOPE give a cell's change from its neighbours,
-# and CARRIED and RISE are for the face after it.
-SINGLES, OUTFLOW, SLOPE, CARRIED, RISE = range(5)
-# These are kept only if a slanted coast slips. The last begins with the face's two `detours`.
-OUTFLOW_ACROSS, SLOPE_ACROSS, CARRIED_ACROSS, DETOURS, SURFACE_GROUPS = range(5, 10)
-# The SINGLES: whether the cell's two faces are open, and between them its own four weights.
-_OPEN_BEFORE, _OPEN_AFTER = 0, 5
-
-
-class SurfaceWave(NamedTuple):
-    gravity: Real
-    depth: Real  # Of all the layers at rest, with no bottom.
-    damping_speed: Real
-
-
-class Surface(NamedTuple):
-    """The integrals so far, and the short step."""
-
-    moved: Fields  # Of U and of V.
-    lifted: Fields  # Of η, taken ahead by the off-centring.
-    gates: Fields  # Of a layer that outcrops.
-    weights: CoastWeights
-    wave: SurfaceWave
-    dx: float
-    dy: float
-    dt: float
-
-
-class Water(NamedTuple):
-    """The water that is pushed, in some cells."""
-
-    depth: Real
-    f: Real
-    moved: tuple[Real, Real]  # The integrals of U and V.
-
-
-class Slopes(NamedTuple):
-    """How the surface along an axis pushes along it, and across it, and how it bends."""
-
-    along: Real
-    across: Real
-    curvature: Real
-
-
-class _Around(NamedTuple):
-    """A cell, and the three on each side of it."""
-
-    centre: Real
-    others: Line
+# The planes of `drift`: how fast the rate alone raises η at first, how that has changed by the end
+# of the stage, and all the layers' movable thickness.
+_RISE, _TREND, _DEPTH = range(3)
+_ONCE, _TWICE = range(2)  # The planes of `lifted`: Λ, and its integral.
+_MOST_SHARED = 0.2  # Of the water that a cell has to spare, through each of its faces.
 
 
 @inlined
-def _around(planes: Fields, k: int, axis: int, j: Index, i: Index) -> _Around:
-    line = open_line(planes, k, axis, j, i, 0)
-    others = Line(*line[:3], line.right2, line.right3, load_along(planes, k, axis, j, i, 3))
-    return _Around(line.right1, others)
+def _outflow_along(
+    w: Work, k: int, planes: Fields, first: int, axis: int, j: Index, i: Index
+) -> Real:
+    mark = mark_at(w, k, CELLS + axis, j, i)
+    if mark == CLEAR:
+        return change_across(planes, first + axis, axis, j, i)
+    if mark != MIXED:
+        return spread(0.0)
+    after = carried(w, k, planes, first, axis, j, i, 1, taper_at(w, k, axis, j, i, 1))
+    return after - carried(w, k, planes, first, axis, j, i, 0, taper_at(w, k, axis, j, i, 0))
 
 
 @inlined
-def _change(a: _Around) -> Real:
-    """Of `face_value`, across the cell."""
-    q = a.others
-    return (q.right3 - q.left3) - 9.0 * (q.right2 - q.left2) + 45.0 * (q.right1 - q.left1)
+def _outflow(w: Work, planes: Fields, first: int, j: Index, i: Index) -> Real:
+    """∇·ΣI of the transports in two planes of each layer."""
+    total = spread(0.0)
+    for k in range(w.model.layers):
+        along_x = _outflow_along(w, k, planes[k], first, X, j, i)
+        total = total + (along_x + _outflow_along(w, k, planes[k], first, Y, j, i))
+    return total * (1.0 / area(w.row))
 
 
 @inlined
-def _weighted_around(s: Surface, pattern: Any, group: int, a: _Around) -> Real:
-    own = weight(s.weights, pattern, group if group <= SLOPE else group - 2) * a.centre
-    return own + weighted(s.weights, pattern, group, a.others)
-
-
-@inlined
-def _outflow(s: Surface, axis: int, j: Index, i: Index) -> Real:
-    pattern, along = pattern_at(s.weights, axis, j, i), _around(s.moved, axis, axis, j, i)
-    if pattern == OPEN:
-        return _change(along)
-    outflow = _weighted_around(s, pattern, OUTFLOW, along)
-    if s.weights.slips:
-        across = _around(s.moved, 1 - axis, axis, j, i)
-        outflow = outflow + _weighted_around(s, pattern, OUTFLOW_ACROSS, across)
-    return outflow
-
-
-@inlined
-def _slopes(s: Surface, axis: int, j: Index, i: Index) -> Slopes:
-    pattern, lifted = pattern_at(s.weights, axis, j, i), _around(s.lifted, 0, axis, j, i)
-    across, behind = spread(0.0), lifted.centre - lifted.others.left1
-    ahead = lifted.others.right1 - lifted.centre
-    if pattern == OPEN:
-        return Slopes(_change(lifted), across, ahead - behind)
-    if s.weights.slips:
-        across = _weighted_around(s, pattern, SLOPE_ACROSS, lifted)
-    ahead, behind = (
-        ahead * weight(s.weights, pattern, _OPEN_AFTER),
-        behind * weight(s.weights, pattern, _OPEN_BEFORE),
-    )
-    return Slopes(_weighted_around(s, pattern, SLOPE, lifted), across, ahead - behind)
-
-
-@inlined
-def outflows(s: Surface, j: Index, i: Index) -> tuple[Real, Real]:
-    """Along x and along y. Like all that a stencil gives, they are in sixtieths."""
-    return _outflow(s, X, j, i), _outflow(s, Y, j, i)
-
-
-@inlined
-def slopes(s: Surface, j: Index, i: Index) -> tuple[Slopes, Slopes]:
-    return _slopes(s, X, j, i), _slopes(s, Y, j, i)
-
-
-@inlined
-def first_integrals(start: Conserved, dt: float) -> Conserved:
-    """The integrals with which a stage's first `lift` begins."""
-    return Conserved(-OFF_CENTRING * dt * start.h, 0.5 * dt * start.hu, 0.5 * dt * start.hv)
-
-
-@inlined
-def lift(
-    s: Surface, integral: Real, drifted: Real, outflow: tuple[Real, Real]
+def _rise_at_face(
+    w: Work, k: int, plane: int, axis: int, j: Index, i: Index, ahead: int
 ) -> tuple[Real, Real]:
-    """η's new integral, and the same taken ahead. The rate alone would have `drifted` it so far."""
-    rise = s.dt * drifted - (s.dt / (PARTS * s.dx)) * outflow[X]
-    rise = rise - (s.dt / (PARTS * s.dy)) * outflow[Y]
-    integral = integral + rise
-    return integral, integral + OFF_CENTRING * rise
+    shares = shares_at(w, k, axis, j, i, ahead)
+    rises = products(shares, steps(line_about(w.planes.lifted, plane, axis, j, i, ahead)))
+    return returned(w, k, rises, axis, j, i, ahead, taper_at(w, k, axis, j, i, ahead))
 
 
 @inlined
-def by_waves(s: Surface, water: Water, slope: tuple[Slopes, Slopes]) -> Conserved:
-    """What the damping has so far added to η, and the forces to U and V."""
-    (x, y), f = slope, water.f
-    by_dx, by_dy = 1.0 / (PARTS * s.dx), 1.0 / (PARTS * s.dy)
-    eastward, northward = by_dx * x.along, by_dy * y.along
-    if s.weights.slips:
-        eastward, northward = eastward + by_dy * y.across, northward + by_dx * x.across
-    heaviness, speed = s.wave.gravity * water.depth, JUMP_IN_DIFFERENCES * s.wave.damping_speed
-    return Conserved(
-        (speed * by_dx) * x.curvature + (speed * by_dy) * y.curvature,
-        f * water.moved[Y] - heaviness * eastward,
-        -(f * water.moved[X]) - heaviness * northward,
+def _rise_along(w: Work, k: int, plane: int, axis: int, j: Index, i: Index) -> tuple[Real, Real]:
+    mark = mark_at(w, k, CELLS + axis, j, i)
+    if mark == CLEAR:
+        return change_across(w.planes.lifted, plane, axis, j, i), spread(0.0)
+    if mark != MIXED:
+        return spread(0.0), spread(0.0)
+    low, high = _rise_at_face(w, k, plane, axis, j, i, 0), _rise_at_face(w, k, plane, axis, j, i, 1)
+    return 0.5 * (low[0] + high[0]), 0.5 * (low[1] + high[1])
+
+
+@inlined
+def _driven_as(w: Work, k: int, h: Real, plane: int, j: Index, i: Index) -> tuple[Real, Real]:
+    """-g h Iᵀδ of a plane of `lifted`, as the transports across a cell that has layer k's faces."""
+    x, y = _rise_along(w, k, plane, X, j, i), _rise_along(w, k, plane, Y, j, i)
+    rises = (x[0] + y[1], y[0] + x[1]) if w.model.is_slanted else (x[0], y[0])
+    weight = -w.model.surface_gravity
+    along_x = (weight * breadth(w.row, X) / spacing(w.row, X)) * (h * rises[X])
+    return along_x, (weight * breadth(w.row, Y) / spacing(w.row, Y)) * (h * rises[Y])
+
+
+@inlined
+def _driven(w: Work, k: int, plane: int, j: Index, i: Index) -> tuple[Real, Real]:
+    return _driven_as(w, k, load(w.planes.provisional[k], MOVABLE, j, i), plane, j, i)
+
+
+@inlined
+def _step_on(
+    w: Work, height: Real, rise: Real, once: Real, twice: Real, j: Index, i: Index
+) -> None:
+    """From η in the middle of a short step. The lead damps the waves a little."""
+    short = w.job.dt / w.job.count
+    later = once + short * (height + w.job.lead * rise)
+    store(w.planes.height, 0, j, i, height)
+    store(w.planes.lifted, _ONCE, j, i, later)
+    store(w.planes.lifted, _TWICE, j, i, twice + (0.5 * short) * (once + later))
+
+
+@inlined
+def _depart(w: Work, j: Index, i: Index) -> None:
+    """Sum the layers, and take the first short step."""
+    planes, none = w.planes, spread(0.0)
+    height = gain = depth = none
+    for k in range(w.model.layers):
+        start = load(planes.state[k], H, j, i)
+        height = height + (start - load(planes.flow[k], H, j, i))
+        gain = gain + (load(planes.provisional[k], H, j, i) - start)
+        depth = depth + load(planes.provisional[k], MOVABLE, j, i)
+    rise = gain * (1.0 / w.job.dt) - _outflow(w, planes.provisional, LAG, j, i)
+    store(planes.drift, _RISE, j, i, rise)
+    store(planes.drift, _TREND, j, i, -_outflow(w, planes.provisional, GAIN, j, i))
+    store(planes.drift, _DEPTH, j, i, depth)
+    _step_on(w, height + (0.5 * w.job.dt / w.job.count) * rise, rise, none, none, j, i)
+
+
+@inlined
+def _moves_as_one(w: Work, j: Index, i: Index) -> bool:
+    return not w.model.form.layers or mark_at(w, w.model.layers, COLUMN, j, i) == ALIKE
+
+
+@inlined
+def _press(w: Work, j: Index, i: Index) -> None:
+    """Where their faces are alike the layers move as one. Their sum is kept after the last."""
+    layers, pushed = w.model.layers, w.planes.pushed
+    x = y = spread(0.0)
+    if w.model.form.layers and mark_at(w, layers, NEARBY, j, i) != ALIKE:
+        for k in range(layers):
+            own = _driven(w, k, _ONCE, j, i)
+            store(pushed[k], X, j, i, own[X])
+            store(pushed[k], Y, j, i, own[Y])
+            x, y = x + own[X], y + own[Y]
+    if _moves_as_one(w, j, i):
+        x, y = _driven_as(w, 0, load(w.planes.drift, _DEPTH, j, i), _ONCE, j, i)
+    store(pushed[layers], X, j, i, x)
+    store(pushed[layers], Y, j, i, y)
+
+
+@inlined
+def _lift(w: Work, j: Index, i: Index) -> None:
+    planes, job, layers = w.planes, w.job, w.model.layers
+    if _moves_as_one(w, j, i):
+        together = planes.pushed[layers]
+        net = _outflow_along(w, 0, together, X, X, j, i) + _outflow_along(
+            w, 0, together, X, Y, j, i
+        )
+        net = net * (1.0 / area(w.row))
+    else:
+        net = _outflow(w, planes.pushed, X, j, i)
+    trend = (job.progress / job.count) * load(planes.drift, _TREND, j, i)
+    rise = load(planes.drift, _RISE, j, i) + trend - net
+    height = load(planes.height, 0, j, i) + (job.dt / job.count) * rise
+    once, twice = load(planes.lifted, _ONCE, j, i), load(planes.lifted, _TWICE, j, i)
+    _step_on(w, height, rise, once, twice, j, i)
+
+
+@inlined
+def _gather(w: Work, j: Index, i: Index) -> None:
+    """The volume that the departure of a layer's transport has taken across each cell."""
+    planes, dt, driven = w.planes.provisional[w.k], w.job.dt, _driven(w, w.k, _TWICE, j, i)
+    for axis in (X, Y):
+        mean = load(planes, LAG + axis, j, i) + 0.5 * load(planes, GAIN + axis, j, i)
+        store(w.planes.pushed[w.k], axis, j, i, dt * mean + driven[axis])
+
+
+@inlined
+def _claim(w: Work, k: int, axis: int, j: Index, i: Index) -> Real:
+    """A layer's on the volume of a face. It is nearly that of the thinner side."""
+    h = line_about(w.planes.provisional[k], H, axis, j, i, 1)
+    return share_at(w, k, axis, j, i, 1) * (
+        smaller(h.left1, h.right1) + 1e-3 * (h.left1 + h.right1)
     )
 
 
 @inlined
-def push(
-    s: Surface,
-    integral: Real,
-    drifted: tuple[Real, Real],
-    water: Water,
-    waves: Conserved,
-    length: Real,
-) -> Conserved:
-    """The new integrals of all three, with η's damped. The last push has a `length` of a half."""
-    hu, hv = drifted[X] + waves.hu, drifted[Y] + waves.hv
-    turn = 0.5 * s.dt * water.f  # For the half step that the flow's integrals are behind.
-    return Conserved(
-        integral + s.dt * waves.h,
-        water.moved[X] + (length * s.dt) * (hu + turn * hv),
-        water.moved[Y] + (length * s.dt) * (hv - turn * hu),
-    )
+def _share_along(w: Work, axis: int, j: Index, i: Index) -> None:
+    volume = claims = spread(0.0)
+    for k in range(w.model.layers):
+        mark, planes = mark_at(w, k, FACES + axis, j, i), w.planes.pushed[k]
+        if mark == CLEAR:
+            volume = volume + carried(w, k, planes, X, axis, j, i, 1, None)
+        elif mark == MIXED:
+            volume = volume + carried(w, k, planes, X, axis, j, i, 1, taper_at(w, k, axis, j, i, 1))
+        claims = claims + _claim(w, k, axis, j, i)
+    for_each = volume / select(claims > TINY, claims, 1.0)
+    for k in range(w.model.layers):
+        own = for_each * _claim(w, k, axis, j, i)
+        if w.model.form.outcrops:
+            spare = line_about(w.planes.provisional[k], SPARE, axis, j, i, 1)
+            most = _MOST_SHARED * area(w.row)
+            own = smaller(own, most * larger(spare.left1, 0.0))
+            own = larger(own, -most * larger(spare.right1, 0.0))
+        store(w.planes.volumes[k], axis, j, i, own)
 
 
 @inlined
-def water_at(s: Surface, depth: Real, f: Real, j: Index, i: Index) -> Water:
-    return Water(depth, f, (load(s.moved, X, j, i), load(s.moved, Y, j, i)))
+def _share(w: Work, j: Index, i: Index) -> None:
+    _share_along(w, X, j, i)
+    _share_along(w, Y, j, i)
 
 
 @inlined
-def carried(s: Surface, axis: int, j: Index, i: Index) -> Real:
-    """The flow's integral at the cell's east or north face."""
-    pattern, along = pattern_at(s.weights, axis, j, i), open_line(s.moved, axis, axis, j, i, 1)
-    if pattern == OPEN:
-        return face_value(along)
-    found = weighted(s.weights, pattern, CARRIED, along)
-    if s.weights.slips:
-        across = open_line(s.moved, 1 - axis, axis, j, i, 1)
-        found = found + weighted(s.weights, pattern, CARRIED_ACROSS, across)
-    return found
+def _with_flux(w: Work, volume: Real, axis: int, j: Index, i: Index, ahead: int) -> Real:
+    return volume_flux(w, axis, j, i, ahead) + volume * (1.0 / w.job.dt)
 
 
 @inlined
-def difference(s: Surface, axis: int, j: Index, i: Index) -> Real:
-    """Of η's integral across that face, if it is open."""
-    pattern = pattern_at(s.weights, axis, j, i)
-    found = load_along(s.lifted, 0, axis, j, i, 1) - load(s.lifted, 0, j, i)
-    return found if pattern == OPEN else found * weight(s.weights, pattern, _OPEN_AFTER)
+def _arrive(w: Work, j: Index, i: Index) -> Truth:
+    """Give a layer its share of what the short steps have done, and end the stage."""
+    volumes, q = w.planes.volumes[w.k], conserved_at(w.planes.provisional[w.k], j, i)
+    west, east = load_along(volumes, X, X, j, i, -1), load(volumes, X, j, i)
+    south, north = load_along(volumes, Y, Y, j, i, -1), load(volumes, Y, j, i)
+    if w.job.is_last and w.model.tracers:
+        along_x = _with_flux(w, west, X, j, i, 0), _with_flux(w, east, X, j, i, 1)
+        along_y = _with_flux(w, south, Y, j, i, 0), _with_flux(w, north, Y, j, i, 1)
+        keep_volumes(w, Sides(along_x[0], along_x[1], along_y[0], along_y[1]), j, i)
+    h = q.h + ((west - east) + (south - north)) * (1.0 / area(w.row))
+    (x, y), start = _driven(w, w.k, _ONCE, j, i), load(w.planes.state[w.k], H, j, i)
+    hu, hv = q.hu + x * (1.0 / breadth(w.row, X)), q.hv + y * (1.0 / breadth(w.row, Y))
+    if w.model.form.outcrops:
+        hu, hv = select(h > w.layer.dry, hu, 0.0), select(h > w.layer.dry, hv, 0.0)
+    if w.job.is_last and w.model.thickens:
+        start = start + w.job.dt * load(w.planes.mass_flux[w.k], ADDED_WATER, j, i)
+    return end_stage(w, Conserved(h, hu, hv), start, j, i)
 
 
-@inlined
-def volume(s: Surface, flow: Real, step: Real) -> Real:
-    """What has passed through a metre of a face, from what is `carried` and the `difference`."""
-    return (1.0 / PARTS) * (flow - (JUMP_IN_DIFFERENCES * s.wave.damping_speed) * step)
-
-
-@inlined
-def with_share(s: Surface, q: Conserved, volumes: Any, hu: Real, hv: Real) -> Conserved:
-    """A layer's provisional state, with its volumes from west to north, and its push."""
-    west, east, south, north = volumes
-    h = q.h - (east - west) * (1.0 / s.dx) - (north - south) * (1.0 / s.dy)
-    return Conserved(h, q.hu + hu, q.hv + hv)
+_pass = partial(Pass, each=Each.COLUMN, constants="form.layers form.outcrops is_slanted")
+DEPART = _pass("depart", _depart, "lifted")
+SHORT_STEP = _pass("press", _press, "pushed"), _pass("lift", _lift, "lifted")
+CARRIED_ON = "height", "lifted"
+ARRIVAL = (
+    _pass("gather", _gather, "pushed", each=Each.LAYER),
+    _pass("share", _share, "volumes"),
+    _pass("arrive", _arrive, "next_flow", each=Each.LAYER),
+)

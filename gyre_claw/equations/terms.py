@@ -14,12 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from riemann_ext.low_froude import may_have_banks
 from riemann_ext.operators import (
     Real,
-    X,
-    Y,
-    anywhere,
     larger,
     load,
     magnitude,
@@ -30,19 +26,18 @@ from riemann_ext.operators import (
 from riemann_ext.simd.jit import inlined
 
 from ..model.physics import Drag, Model
-from ..model.relaxation import RATES, RELAXATION_PLANES, TARGETS
+from ..model.relaxation import RATES, TARGETS
 from ..model.terms import Conditions, Term, coefficients_in, is_field, is_on
 from ..model.winds import ZonalWind
-from .cells import DH_DT, DU_DT, TENDENCY_PLANES, Acceleration, Cells, no_acceleration, vector_at
-from .friction import bilaplacian, neighbours, own_weight
-from .strata import SHORE, planes_per_layer, rest_at, start_plane, stratum_at
-from .uneven import viscous_acceleration, weighted_bilaplacian
-from .walls import WATER, H, U, V
+from .cells import DH_DT, DU_DT, Acceleration, Cells, no_acceleration, vector_at
+from .friction import bilaplacian, neighbours, own_weight, weighted_bilaplacian, weighted_laplacian
+from .strata import REST, stratum_at
+from .walls import H, U, V
 
 COEFFICIENTS = (*coefficients_in(Model), *coefficients_in(Drag))
 # Those that have a plane in `Externals.fields`, in its order.
 FIELDS = tuple(each.keyword for each in COEFFICIENTS if each.may_be_field)
-_VISCOSITY, _DRAG, _QUADRATIC_DRAG, _BOTTOM_DRAG = map(
+VISCOSITY_FIELD, _DRAG, _QUADRATIC_DRAG, _BOTTOM_DRAG = map(
     FIELDS.index, ("viscosity", "drag", "quadratic_drag", "bottom_drag")
 )
 
@@ -63,12 +58,12 @@ class PlainWind(Term):
     @staticmethod
     def is_used(model: Model) -> bool:
         is_zonal = isinstance(model.wind, ZonalWind) and model.wind.over == "mean-depth"
-        has_banks = model.layer.outcrops and model.basin.bottom is not None
-        return is_zonal and not (_may_bare_layers(model) or has_banks)
+        return is_zonal and not _may_bare_layers(model)
 
     @staticmethod
     def acceleration(at: Cells, c: Any) -> Acceleration:
-        stress = at.external.zonal_stress * ((at.column.layer == 0) / at.column.density)
+        is_felt = at.column.layer == 0 and at.on.plain_wind
+        stress = at.external.zonal_stress * (is_felt / at.column.density)
         return Acceleration(_over_mean_depth(at, stress), 0.0, decay=0.0)
 
 
@@ -91,11 +86,6 @@ class AnyWind(Term):
             change = vector_at(external.stress, 2, at)
             eastward += external.later * change[0]
             northward += external.later * change[1]
-        if may_have_banks(column.form):
-            eastward, northward = (
-                eastward * _off_the_coast(at, X),
-                northward * _off_the_coast(at, Y),
-            )
         exposure = _exposure(at, 0, column.layer)
         inverse_mass = exposure * _over_mean_depth(at, 1.0 / column.density)
         if at.on.over_local_depth:
@@ -118,14 +108,15 @@ class Viscosity(Term):
 
     @staticmethod
     def acceleration(at: Cells, c: Any) -> Acceleration:
-        du = neighbours(at.around, c.viscosity, U, at.j, at.i)
-        dv = neighbours(at.around, c.viscosity, V, at.j, at.i)
+        viscosity = 0.0 if at.on.conservative else c.viscosity
+        du = neighbours(at.around, viscosity, U, at.j, at.i)
+        dv = neighbours(at.around, viscosity, V, at.j, at.i)
         # A float beside the vectors would leave idle instructions in the hottest loops.
-        return Acceleration(du, dv, decay=spread(own_weight(at.around, c.viscosity)))
+        return Acceleration(du, dv, decay=spread(own_weight(at.around, viscosity)))
 
 
 class UnevenViscosity(Term):
-    """The conservative form, or a field of viscosity in either form."""
+    """The conservative form, or a field of ν. `low-dissipation` takes these from `viscosity.py`."""
 
     name, budget, reach = "viscosity", "viscous_loss", 1
     fastest_rate = staticmethod(Viscosity.fastest_rate)
@@ -137,8 +128,11 @@ class UnevenViscosity(Term):
 
     @staticmethod
     def acceleration(at: Cells, c: Any) -> Acceleration:
-        du, dv = viscous_acceleration(at, c.viscosity, _VISCOSITY)
-        return Acceleration(du, dv, decay=0.0)
+        du, dv = (
+            weighted_laplacian(at.around, U, at.j, at.i),
+            weighted_laplacian(at.around, V, at.j, at.i),
+        )
+        return Acceleration(c.viscosity * du, c.viscosity * dv, decay=0.0)
 
 
 class BiharmonicViscosity(Term):
@@ -154,10 +148,11 @@ class BiharmonicViscosity(Term):
 
     @staticmethod
     def acceleration(at: Cells, c: Any) -> Acceleration:
+        around, j, i = at.around, at.j, at.i
         if at.on.conservative:
-            du, dv = weighted_bilaplacian(at, U), weighted_bilaplacian(at, V)
+            du, dv = weighted_bilaplacian(around, U, j, i), weighted_bilaplacian(around, V, j, i)
         else:
-            du, dv = bilaplacian(at.around, U, at.j, at.i), bilaplacian(at.around, V, at.j, at.i)
+            du, dv = bilaplacian(around, U, j, i), bilaplacian(around, V, j, i)
         return Acceleration(-c.biharmonic_viscosity * du, -c.biharmonic_viscosity * dv, decay=0.0)
 
 
@@ -225,12 +220,12 @@ class UsersTendency(Term):
 
     @staticmethod
     def acceleration(at: Cells, c: Any) -> Acceleration:
-        du, dv = vector_at(at.external.tendency, TENDENCY_PLANES * at.column.layer + DU_DT, at)
+        du, dv = vector_at(at.external.tendency, DU_DT, at)
         return Acceleration(du, dv, decay=0.0)
 
     @staticmethod
     def thickening(at: Cells, c: Any) -> Real:
-        return load(at.external.tendency, TENDENCY_PLANES * at.column.layer + DH_DT, at.j, at.i)
+        return load(at.external.tendency, DH_DT, at.j, at.i)
 
 
 class InterfacialDrag(Term):
@@ -251,7 +246,7 @@ class InterfacialDrag(Term):
         for other in (column.layer - 1, column.layer + 1):
             if 0 <= other <= column.deepest:
                 grip = rate * smaller(_fullness(at, other), 1.0) if column.form.outcrops else rate
-                u, v = vector_at(column.flows, other * planes_per_layer(column.form) + U, at)
+                u, v = vector_at(column.flows[other], U, at)
                 x, y, decay = x + grip * u, y + grip * v, decay + grip
         return Acceleration(x, y, decay)
 
@@ -284,6 +279,7 @@ USUAL = (
 BUILT_IN = (*USUAL, InterfacialDrag, Sponge)
 # These are part of the fastest loops. The others share a pass, compiled for those that are on.
 PLAIN = (Coriolis, PlainWind, Viscosity, PlainDrag)
+THROUGH_FACES = (*PLAIN, AnyWind, UnevenViscosity)  # The same, for the passes of `forces.py`.
 
 
 def _may_bare_layers(model: Model) -> bool:
@@ -295,34 +291,15 @@ def _over_mean_depth(at: Cells, value: Real) -> Real:
     """Divided by the layer's thickness at rest in each cell, or by what counts as thin."""
     column, form = at.column, at.column.form
     if form.bottom and (form.outcrops or not form.layers):
-        return value / larger(rest_at(column.rest, form, at.j, at.i), column.stratum.thin)
+        return value / larger(load(column.rest, REST, at.j, at.i), column.stratum.thin)
     return spread(value / column.stratum.depth)
-
-
-@inlined
-def _off_the_coast(at: Cells, axis: int) -> Real:
-    """The share of a force along an axis that a straight coast does not take up.
-
-    In a lake with banks, the shut face leaves a cell half of the pressure that must balance it.
-    """
-    is_shore, share = load(at.column.rest, SHORE + axis, at.j, at.i) < 0.0, spread(1.0)
-    if not anywhere(is_shore):
-        return share
-    for way in (-1, 1):
-        water, j, i = at.around.land.planes, at.j + way * axis, at.i + way * (1 - axis)
-        beside = load(water, WATER, j - 1 + axis, i - axis) + load(
-            water, WATER, j + 1 - axis, i + axis
-        )
-        share = share - select(is_shore & (beside + load(water, WATER, j, i) < 0.5), 0.5, 0.0)
-    return share
 
 
 @inlined
 def _fullness(at: Cells, layer: int) -> Real:
     """Another layer's thickness, as a share of what counts as thin."""
-    column, form = at.column, at.column.form
-    h = load(column.flows, layer * planes_per_layer(form) + start_plane(form), at.j, at.i)
-    return h * (1.0 / stratum_at(column.strata, layer).thin)
+    h = load(at.column.flows[layer], H, at.j, at.i)
+    return h * (1.0 / stratum_at(at.column.strata, layer).thin)
 
 
 @inlined
@@ -345,6 +322,6 @@ def _stressed_depth(at: Cells, exposure: Real) -> Real:
 @inlined
 def _relaxed(at: Cells, k: int, value: Real) -> Real:
     """The rate at which the sponge draws h, u or v from this value towards its target."""
-    planes, first = at.external.relaxation, RELAXATION_PLANES * at.column.layer + k
-    target = load(planes, first + TARGETS, at.j, at.i)
-    return load(planes, first + RATES, at.j, at.i) * (target - value)
+    planes = at.external.relaxation
+    target = load(planes, k + TARGETS, at.j, at.i)
+    return load(planes, k + RATES, at.j, at.i) * (target - value)

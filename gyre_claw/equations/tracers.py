@@ -1,4 +1,4 @@
-"""What happens to a tracer within a cell, once it has been carried there:
+"""The tracers' passes: transport along each axis in turn, and then what happens within a cell.
 
     ∂(hC)/∂t = ... + w C' + h (S - λ C)
 
@@ -6,19 +6,41 @@ S is its source and λ its rate of decay. w is the water that the terms add, and
 concentration: the tracer's `inflow` if it has one, and otherwise that of the water around.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from riemann_ext.operators import Fields, Index, Real, larger, load, select, smaller, spread
+from riemann_ext.operators import (
+    Fields,
+    Index,
+    Real,
+    X,
+    Y,
+    larger,
+    load,
+    select,
+    smaller,
+    spread,
+    store,
+)
 from riemann_ext.simd.jit import inlined
-from riemann_ext.transport import ADDED_WATER, Transport, above_nothing
+from riemann_ext.transport import (
+    ADDED_WATER,
+    Transport,
+    above_nothing,
+    edge_velocity,
+    moved,
+    tracer_flux,
+)
 
 from ..grid import Array, Grid
 from ..model.physics import Model
 from ..model.terms import is_field
 from . import sources
+from .flows import keep_fluxes
 from .walls import WATER, H
+from .work import Each, Pass, Sides, Work
 
 _NO_PLANE = -1
 _MOST_DECAY = 40.0  # In e-foldings. What a step would keep beyond this is round-off.
@@ -54,7 +76,7 @@ def tracer_tables(model: Model, grid: Grid) -> tuple[Array, list[Array]]:
             row.append(len(planes) if is_wanted else _NO_PLANE)
             planes += [tracer.on(model.basin.own(grid), setting)] if is_wanted else []
         rows.append(row)
-    return np.array(rows, float).reshape(-1, len(TracerSettings._fields)), planes
+    return np.array(rows or [[0] * len(TracerSettings._fields)], float), planes
 
 
 @inlined
@@ -81,7 +103,7 @@ def concentration_of(
 
 @inlined
 def added_concentration(
-    t: Transport, m: int, c: Real, h: Real, own: TracerSettings, planes: Fields, j: Index, i: Index
+    t: Transport, c: Real, h: Real, own: TracerSettings, planes: Fields, j: Index, i: Index
 ) -> Real:
     """That of water which is added to a cell that has the concentration c and the thickness h."""
     if own.inflow_plane != _NO_PLANE:
@@ -91,19 +113,19 @@ def added_concentration(
     water, excess = above_nothing(h, t.thin), spread(0.0)
     for dj, di in ((0, -1), (0, 1), (-1, 0), (1, 0)):
         beside = load(t.flow, H, j + dj, i + di) * load(t.water, WATER, j + dj, i + di)
-        water, excess = water + beside, excess + beside * (load(t.before, m, j + dj, i + di) - c)
+        water, excess = water + beside, excess + beside * (load(t.before, 0, j + dj, i + di) - c)
     return select(h > own.dry, c, c + excess / water)
 
 
 @inlined
 def after_sources(
-    t: Transport, m: int, c: Real, own: TracerSettings, planes: Fields, j: Index, i: Index
+    t: Transport, c: Real, own: TracerSettings, planes: Fields, j: Index, i: Index
 ) -> Real:
     """The concentration at the end of a step, from that which its transport has left."""
     if t.has_sources and not t.colour:
         h, gain = load(t.flow, H, j, i), t.dt * load(t.mass_flux, ADDED_WATER, j, i)
         share = smaller(larger(gain, 0.0) / above_nothing(h, t.thin), 1.0)
-        c = c + share * (added_concentration(t, m, c, h - gain, own, planes, j, i) - c)
+        c = c + share * (added_concentration(t, c, h - gain, own, planes, j, i) - c)
     kept, exposure = spread(1.0), spread(t.dt)
     if own.decay > 0.0 or own.decay_plane != _NO_PLANE:
         kept, exposure = decay_factors(field_or(own.decay, planes, own.decay_plane, j, i), t.dt)
@@ -124,3 +146,73 @@ def decay_factors(decay: Real, dt: float) -> tuple[Real, Real]:
         g, x = g * (1.0 + 0.5 * x * g), 2.0 * x
     kept = 1.0 / (1.0 + x * g)
     return kept, dt * g * kept / larger(decay * (dt / _MOST_DECAY), 1.0)
+
+
+class Flux(NamedTuple):
+    amount: Real
+
+
+@inlined
+def transport_of(w: Work, before: Fields) -> Transport:
+    planes, model, form = w.planes, w.model, w.model.form
+    arrays = before, planes.flow[w.k], planes.mass_flux[w.k], planes.land
+    step = w.job.dt, w.row.dx, w.row.dy, model.thickens, form.bottom or form.outcrops, w.layer.thin
+    return Transport(*(arrays + (model.masked or form.through_faces, model.colour) + step))
+
+
+@inlined
+def _store_concentration(w: Work, amount: Real, h: Real, j: Index, i: Index) -> None:
+    """Always from the amount, so that a restart from a state gives the same bits."""
+    c = concentration_of(amount, h, w.layer.thin, w.tracer, w.planes.tracer_fields, j, i)
+    store(w.planes.tracers[w.m], 0, j, i, c)
+
+
+@inlined
+def _concentrations(w: Work, j: Index, i: Index) -> None:
+    h = spread(1.0) if w.model.colour else load(w.planes.state[w.k], H, j, i)
+    _store_concentration(w, load(w.planes.amounts[w.m], 0, j, i), h, j, i)
+
+
+@cache
+def _moving_along(axis: int, is_first: bool) -> Pass:
+    def planes_of(w: Work) -> Transport:
+        return transport_of(w, (w.planes.tracers if is_first else w.planes.half_moved)[w.m])
+
+    def face(w: Work, axis: int, j: Index, i: Index) -> Flux:
+        return Flux(tracer_flux(planes_of(w), axis, j + axis, i + 1 - axis, w.tracer.diffusivity))
+
+    def move(w: Work, faces: Sides, j: Index, i: Index) -> None:
+        t = planes_of(w)
+        c = moved(t, axis, is_first, j, i, faces[2 * axis + 1].amount - faces[2 * axis].amount)
+        if is_first:
+            store(w.planes.half_moved[w.m], 0, j, i, c)
+            return
+        h = spread(1.0) if t.colour else load(t.flow, H, j, i)
+        amount = after_sources(t, c, w.tracer, w.planes.tracer_fields, j, i) * h
+        store(w.planes.amounts[w.m], 0, j, i, amount)
+        _store_concentration(w, amount, h, j, i)
+
+    inlined(planes_of)
+    name, fills = f"move_{axis}_{is_first}", "half_moved" if is_first else "tracers"
+    return Pass(
+        name, inlined(move), fills, inlined(face), Flux, (axis == X, axis == Y), Each.TRACER
+    )
+
+
+def moving(first_axis: int) -> list[Pass]:
+    return [_moving_along(first_axis, True), _moving_along(1 - first_axis, False)]
+
+
+@inlined
+def _edge_velocity(w: Work, axis: int, j: Index, i: Index) -> Flux:
+    return Flux(edge_velocity(transport_of(w, w.planes.flow[w.k]), axis, j + axis, i + 1 - axis))
+
+
+@inlined
+def _keep_velocities(w: Work, faces: Sides, j: Index, i: Index) -> None:
+    keep_fluxes(w, Sides(faces[0].amount, faces[1].amount, faces[2].amount, faces[3].amount), j, i)
+
+
+CONCENTRATIONS = Pass("concentrations", _concentrations, "tracers", each=Each.TRACER)
+# The colour equation's tracers move at these, in place of the mass fluxes.
+EDGE_VELOCITIES = Pass("edge_velocities", _keep_velocities, face=_edge_velocity, kind=Flux)

@@ -1,26 +1,29 @@
-"""Walls and coasts: the rules for their ghost cells, and where they lie.
+"""Where the land lies, and the rules for the ghost cells of the schemes that have them.
 
 A rule is an array of weights [side, component, ghost, interior cell], with both kinds of cell
-counted from the wall. This is the only statement of each. `ghosts.py` applies them to arrays,
-`engine/ghosts.py` to vectors, and `coasts.py` folds them into its stencils.
+counted from the wall. This is the only statement of each. `ghosts.py` applies them to arrays, and
+`engine/ghosts.py` to vectors.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from riemann_ext.operators import Fields, library_of
+from riemann_ext.operators import Fields, Index, Real, library_of, numbers_along, select
+from riemann_ext.simd.jit import inlined
 from riemann_ext.simd.planes import GHOSTS
 
-from ..grid import Array, Grid, Window
+from ..grid import Array, Grid
 from ..model.basin import Basin
 from ..model.physics import Model
 from ..model.schemes import Scheme
+from .work import Work
 
 H, U, V = range(3)
 WEST, EAST, SOUTH, NORTH = range(4)
-WATER, NEAR_LAND = 0, 1  # The planes of a `Land`.
-# The fewest cells between two coasts for which cubic ghost values are stable.
+# The planes of the `land`: 1 in water, 1 within two cells of land, and the floor's height.
+WATER, NEAR_LAND, FLOOR = range(3)
+# The fewest cells between two walls for which cubic ghost values are stable.
 NARROWEST = 4
 # [ghost, interior cell], for the cubics that have no value at the wall, and no slope there.
 ZERO_VALUE = np.array([[-13, 5, -1], [-70, 32, -7], [-190, 95, -22]]) / 3
@@ -76,20 +79,25 @@ def cubic_rule(basin: Basin, grid: Grid) -> Array:
     return rule
 
 
-def geostrophic_tilt(model: Model, grid: Grid, side: int) -> float:
-    """How far the pressure rises over a cell beyond a wall, for f times a unit flow along it."""
-    share = slip_share(slip_in_cells(model.basin, grid)[side])
-    return float(share * (-grid.dx, grid.dx, grid.dy, -grid.dy)[side])
+def wall_tilts(basin: Basin, grid: Grid, f: Real) -> list[Any]:
+    """How far the pressure rises over a cell beyond each wall, for a unit flow along it.
 
-
-def wall_tilts(model: Model, grid: Grid) -> list[Array]:
-    """The same times f, for each cell and ghost cell along each side. It is zero in a corner."""
-    f = np.broadcast_to(model.coriolis.at(grid.y)[:, None], grid.shape)
-    tilts, along_walls = [], (f[:, 0], f[:, -1], f[0], f[-1])
-    for side, is_endless in enumerate(periodic_sides(model.basin)[::-1]):
-        tilt = geostrophic_tilt(model, grid, side) * along_walls[side]
-        tilts.append(np.pad(tilt, GHOSTS, "wrap") if is_endless else np.pad(tilt[1:-1], GHOSTS + 1))
+    Each side has one for each cell and ghost cell along it, and zero in a corner. f is by rows.
+    """
+    xp, tilts, level = library_of(f), [], np.ones(grid.nx)
+    along_walls = -grid.dx * f, grid.dx * f, grid.dy * f[0] * level, -grid.dy * f[-1] * level
+    sides = zip(along_walls, slip_in_cells(basin, grid), periodic_sides(basin)[::-1], strict=True)
+    for rise, slip, is_endless in sides:
+        tilt = slip_share(slip) * rise
+        tilts.append(xp.pad(tilt, GHOSTS, "wrap") if is_endless else xp.pad(tilt[1:-1], GHOSTS + 1))
     return tilts
+
+
+@inlined
+def opening_at(w: Work, axis: int, j: Index, i: Index) -> Real:
+    """1, or 0 if the face after a cell is a wall of the basin."""
+    cells, walls = numbers_along(axis, j, i), w.model.walls
+    return select((cells > walls[2 * axis]) & (cells < walls[2 * axis + 1]), 1.0, 0.0)
 
 
 def periodic_sides(basin: Basin) -> list[bool]:
@@ -111,7 +119,7 @@ def state_rule(model: Model, grid: Grid, scheme: Scheme) -> Array:
 class Land(NamedTuple):
     """Where the land is, and how second-order stencils continue the flow onto it."""
 
-    planes: Fields  # WATER, and NEAR_LAND for cells within two of land or of a wall.
+    planes: Fields
     mirror: Array  # [side, component]: the factor of a mirror image that meets the slip condition.
 
 
@@ -130,9 +138,7 @@ def all_of(cells: Any, offsets: range, axis: int = 1) -> Any:
     return np.logical_and.reduce([np.roll(cells, -offset, axis) for offset in offsets])
 
 
-def land_of(model: Model, grid: Grid, window: Window) -> Land:
-    """Its planes have ghost cells. There is land beyond a wall."""
-    water, reach = beyond_the_edges(model.basin, model.basin.water(grid), GHOSTS), range(-2, 3)
-    rows, columns = (slice(part.start, part.stop + 2 * GHOSTS) for part in window)
-    planes = np.array([water, ~all_of(all_of(water, reach), reach, axis=0)])[:, rows, columns]
-    return Land(planes.astype(float), mirror_factors(model.basin, grid))
+def land_planes(basin: Basin, grid: Grid) -> list[Array]:
+    """WATER and NEAR_LAND, with ghost cells. There is land beyond a wall."""
+    water, reach = beyond_the_edges(basin, basin.water(grid)), range(-2, 3)
+    return [1.0 * water, 1.0 * ~all_of(all_of(water, reach), reach, axis=0)]

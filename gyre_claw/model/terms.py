@@ -17,7 +17,7 @@ from .files import as_field
 
 LONGEST_REACH = 3  # In cells. The kernels have no more ghost cells than this.
 # What a prepared field may be like, when a wall mirrors it.
-LIKENESSES, MOST_PREPARED = ("h", "u", "v", "vorticity"), 3
+LIKENESSES, MOST_PREPARED = ("h", "u", "v", "vorticity", "odd"), 3
 _FASTEST_CURRENT = 1.0  # In m/s. A flow at rest is expected to reach it, unless its waves are slow.
 
 

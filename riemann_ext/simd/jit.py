@@ -80,9 +80,8 @@ def part(function: Function, name: str = "", cached: bool = True) -> Function:
     return cast(Function, compiled)
 
 
-def compiled_for(function: Any, arguments: tuple[Any, ...]) -> Any:
-    """Numba's record of a `kernel` or a `part`, for arguments of the same types as these."""
-    signature = tuple(map(numba.typeof, arguments))
+def compiled_for(function: Any, signature: tuple[Any, ...]) -> Any:
+    """Numba's record of a `kernel` or a `part`, for arguments of these types."""
     collecting = gc.isenabled()
     gc.disable()  # Numba makes millions of objects, and the collector would keep visiting them.
     try:
@@ -93,9 +92,9 @@ def compiled_for(function: Any, arguments: tuple[Any, ...]) -> Any:
     return function.overloads[signature]
 
 
-def address_of(function: Any, arguments: tuple[Any, ...]) -> int:
+def address_of(function: Any, signature: tuple[Any, ...]) -> int:
     """Where `call_at` finds a `part`, which must return a truth value."""
-    result = compiled_for(function, arguments)
+    result = compiled_for(function, signature)
     assert isinstance(result.signature.return_type, types.Boolean)
     return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
 

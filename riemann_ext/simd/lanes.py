@@ -197,16 +197,19 @@ def anywhere(typing: Any, condition: Any) -> Any:
 
 
 @compiled_only
-def first_lanes(typing: Any, count: Any) -> Any:
+def _lane_numbers(typing: Any) -> Any:
+    return LANES(), lambda *_: ir.Constant(VECTOR, [float(lane) for lane in range(WIDTH)])
+
+
+@inlined
+def columns_from(i: int) -> Any:
+    return _lane_numbers() + i
+
+
+@inlined
+def first_lanes(count: int) -> Any:
     """True in the first `count` lanes: those of a row's last vector that hold cells."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        numbers = ir.Constant(VECTOR, [float(lane) for lane in range(WIDTH)])
-        return builder.fcmp_ordered(
-            "<", numbers, convert(context, builder, values[0], count, LANES)
-        )
-
-    return TRUTHS(count), emit
+    return _lane_numbers() < count
 
 
 @compiled_only

@@ -3,15 +3,20 @@
 *Planes* are arrays indexed (component, row, column). They are views into a padded allocation, so
 an index just outside the shape, negative ones included, reaches a ghost cell.
 
-*Scratch* is a stack of short rows of a fixed pitch, one tile of the grid wide, so that a pass's
+A *stack* is a bare pointer to some of those planes, which is cheap to hand on. It has as many again
+for each further layer, and `stack[k]` is layer k's.
+
+*Scratch* is a set of short rows of a fixed pitch, one tile of the grid wide, so that a pass's
 intermediate values stay in cache whatever the size of the grid.
 """
 
+import operator
 from typing import Any, TypeAlias
 
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
+from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.typing import NDArray
 
 from .jit import compiled_only, inlined
@@ -31,16 +36,9 @@ _SCRATCH_ROWS = 64
 
 def _aligned(size: int, fill: float, line: int = 0) -> NDArray[np.float64]:
     """An array that starts at this cache line of a page."""
-    block = np.full(size + _PAGE + 2 * _LINE, fill)  # A read may run past the end.
+    block = np.full(size + 2 * _PAGE, fill)[_LINE:]  # A read may run past either end.
     start = (line * _LINE - block.ctypes.data // 8) % _PAGE
     return block[start : start + size]
-
-
-def aligned(values: NDArray[np.float64]) -> NDArray[np.float64]:
-    """A copy in which no vector straddles two cache lines."""
-    copy = _aligned(values.size, 0.0).reshape(values.shape)
-    copy[...] = values
-    return copy
 
 
 def new_planes(count: int, ny: int, nx: int, fill: float = 0.0, stagger: int = 0) -> Planes:
@@ -50,17 +48,17 @@ def new_planes(count: int, ny: int, nx: int, fill: float = 0.0, stagger: int = 0
     that follows a store to the same offset in another page, and staggers keep the offsets apart.
     """
     vectors = (2 + -(-nx // WIDTH)) | 1  # Odd, so that rows do not evict each other.
-    shape = (max(count, 1), ny + 2 * GHOSTS, vectors * WIDTH)
+    shape = (max(count, 1), (ny + 2 * GHOSTS) | 1, vectors * WIDTH)  # Nor do the planes.
     padded = _aligned(int(np.prod(shape)), fill, 21 * stagger).reshape(shape)
-    return padded[:, GHOSTS:-GHOSTS, WIDTH : WIDTH + nx]
+    return padded[:, GHOSTS : GHOSTS + ny, WIDTH : WIDTH + nx]
 
 
-def with_ghosts(planes: Planes, depth: int = GHOSTS) -> Planes:
-    """A view of planes made by `new_planes` that includes `depth` ghost layers."""
-    count, ny, nx = planes.shape
+def with_ghosts(planes: Planes, depth: int = GHOSTS, columns: int = 0) -> Planes:
+    """A view of planes made by `new_planes` that includes `depth` ghost layers, or more columns."""
+    (count, ny, nx), columns = planes.shape, columns or depth
     block: Any = planes.base
-    corner = planes.ctypes.data - depth * (planes.strides[1] + planes.strides[2])
-    shape = (count, ny + 2 * depth, nx + 2 * depth)
+    corner = planes.ctypes.data - depth * planes.strides[1] - columns * planes.strides[2]
+    shape = (count, ny + 2 * depth, nx + 2 * columns)
     return np.ndarray(shape, np.float64, block, corner - block.ctypes.data, planes.strides)
 
 
@@ -75,21 +73,64 @@ def tile_width(nx: int) -> int:
     return (nx + tiles * WIDTH - 1) // (tiles * WIDTH) * WIDTH
 
 
+class StackType(types.Type):
+    """Its first plane's address, and the bytes from one layer, plane and row to the next."""
+
+
+STACK = StackType("Stack")
+_STACK = ir.LiteralStructType([cgutils.voidptr_t, *[cgutils.intp_t] * 3])
+register_model(StackType)(lambda manager, type_: models.PrimitiveModel(manager, type_, _STACK))
+
+
+def _unpacked(context: Any, builder: Any, kind: Any, planes: Any) -> list[Any]:
+    """The four parts of a stack, or of planes as one."""
+    if kind == STACK:
+        return cgutils.unpack_tuple(builder, planes, 4)
+    array = context.make_array(kind)(context, builder, planes)
+    plane, row, _ = cgutils.unpack_tuple(builder, array.strides)
+    return [builder.bitcast(array.data, cgutils.voidptr_t), plane, plane, row]
+
+
 @compiled_only
-def of_layer(typing: Any, planes: Any, each: Any, k: Any) -> Any:
-    """Layer k's share of planes that have `each` for every layer. Numba cannot return a slice."""
+def stacks_in(typing: Any, planes: Any, places: Any, kind: Any) -> Any:
+    """A named tuple of stacks. Each has a row of `places`: its first plane, and a layer's count."""
+    result = types.NamedUniTuple(STACK, len(kind.instance_class._fields), kind.instance_class)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        view = context.make_array(planes)(context, builder, values[0])
-        offset = builder.mul(
-            builder.mul(values[1], values[2]), builder.extract_value(view.strides, 0)
-        )
-        first = builder.gep(builder.bitcast(view.data, cgutils.voidptr_t), [offset])
-        view.data = builder.bitcast(first, view.data.type)
-        view.shape = builder.insert_value(view.shape, values[1], 0)
+        start, _, plane, row = _unpacked(context, builder, planes, values[0])
+        table, stacks = context.make_array(places)(context, builder, values[1]).data, []
+        for n in range(result.count):
+            first, each = (builder.load(cgutils.gep(builder, table, 2 * n + m)) for m in (0, 1))
+            address = builder.gep(start, [builder.mul(first, plane)])
+            parts = address, builder.mul(each, plane), plane, row
+            stacks.append(cgutils.make_anonymous_struct(builder, parts, _STACK))
+        return context.make_tuple(builder, result, stacks)
+
+    return result(planes, places, kind), emit
+
+
+@type_callable(operator.getitem)
+def _type_of_layer(typing: Any) -> Any:
+    return lambda stack, k: STACK if stack == STACK else None
+
+
+@lower_builtin(operator.getitem, StackType, types.Integer)
+def _of_layer(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    start, layer, *_ = _unpacked(context, builder, STACK, values[0])
+    (k,) = _indices(context, builder, signature, values, slice(1, 2))
+    return builder.insert_value(values[0], builder.gep(start, [builder.mul(k, layer)]), 0)
+
+
+@compiled_only
+def as_planes(typing: Any, stack: Any, like: Any) -> Any:
+    """A stack with the rows and the columns of the planes that it lies in."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        view = context.make_array(like)(context, builder, values[1])
+        view.data = builder.bitcast(builder.extract_value(values[0], 0), view.data.type)
         return view._getvalue()
 
-    return planes(planes, types.intp, types.intp), emit
+    return like(stack, like), emit
 
 
 def _indices(context: Any, builder: Any, signature: Any, values: Any, at: slice) -> list[Any]:
@@ -98,12 +139,11 @@ def _indices(context: Any, builder: Any, signature: Any, values: Any, at: slice)
 
 
 def _plane_address(context: Any, builder: Any, signature: Any, values: Any, element: Any) -> Any:
-    array = context.make_array(signature.args[0])(context, builder, values[0])
-    plane_stride, row_stride, _ = cgutils.unpack_tuple(builder, array.strides)
+    start, _, plane_stride, row_stride = _unpacked(context, builder, signature.args[0], values[0])
     k, j, i = _indices(context, builder, signature, values, slice(1, 4))
     offset = builder.add(builder.mul(k, plane_stride), builder.mul(j, row_stride))
-    row = builder.gep(builder.bitcast(array.data, cgutils.voidptr_t), [offset])
-    cell = builder.gep(builder.bitcast(row, array.data.type), [i])
+    row = builder.bitcast(builder.gep(start, [offset]), ir.DoubleType().as_pointer())
+    cell = builder.gep(row, [i])
     return builder.bitcast(cell, element.as_pointer())
 
 
@@ -128,8 +168,7 @@ def _load_by_stride(typing: Any, planes: Any, k: Any, j: Any, i: Any, rows: Any)
         # row of a stencil and run out of registers.
         hide = ir.InlineAsm(ir.FunctionType(cell.type, [cell.type]), "", "=r,0")
         cell = builder.call(hide, [cell], attrs=("readnone", "nounwind"))
-        array = context.make_array(signature.args[0])(context, builder, values[0])
-        offset = builder.mul(values[4], builder.extract_value(array.strides, 1))
+        offset = builder.mul(values[4], _unpacked(context, builder, planes, values[0])[-1])
         address = builder.bitcast(builder.gep(cell, [offset]), VECTOR.as_pointer())
         return builder.load(address, align=8)
 

@@ -1,0 +1,101 @@
+"""One patch of the grid, as the kernels hold it: one block of planes, and where each set lies."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from riemann_ext.simd.lanes import WIDTH
+from riemann_ext.simd.planes import GHOSTS, Planes, new_planes, with_ghosts
+
+from ..equations import layout, sources, walls, work
+from ..equations.work import Settings
+from ..grid import Array, Grid, Window
+from ..model.physics import Model
+from ..model.schemes import Scheme
+
+SETS = work.Planes._fields
+# What lies beyond a side. Python fills the ghost cells of a GIVEN side between phases.
+WALL, PERIODIC, GIVEN = range(3)
+NO_RULE = -1
+
+
+class Edges(NamedTuple):
+    """How the ghost cells are filled."""
+
+    sides: NDArray[np.int64]
+    sets: NDArray[np.int64]  # For each: its first plane, its end, its ghost layers and its rule.
+    rules: Array  # [rule, side, plane of a layer, ghost, interior cell]
+    tilts: Planes  # [side, 0, cell along it]: `wall_tilts`, for the thickness.
+    has_tilts: bool
+
+
+class Patch(NamedTuple):
+    block: Planes
+    places: NDArray[np.int64]  # [side of the flow, set]: as `stacks_in` takes them.
+    model: Settings
+    edges: Edges
+
+
+def new_patch(model: Model, scheme: Scheme, grid: Grid, window: Window) -> Patch:
+    settings = _settings_in(model, scheme, grid, window)
+    form, (ny, nx) = settings.form, (part.stop - part.start for part in window)
+    lasting = layout.lasting_planes(model, grid, form)
+    counts = {name: len(planes) for name, planes in lasting.items()}
+    counts["land"] = counts.get("land", 0) and walls.FLOOR + 1
+    each, copies = np.transpose(list(layout.extents(model, form, counts).values()))
+    ends = np.cumsum(each * copies)
+    firsts, block = ends - each * copies, new_planes(ends[-1], ny, nx)
+    # Still water keeps the unused lanes beyond each row away from slow or invalid arithmetic.
+    for n in map(SETS.index, ("state", "flow", "next_flow", "rest")):
+        for h in range(firsts[n], ends[n], each[n] or 1):
+            with_ghosts(block, GHOSTS, WIDTH)[h] = 1.0
+    for name, planes in lasting.items():
+        for n, values in enumerate(planes, firsts[SETS.index(name)]):
+            with_ghosts(block)[n] = layout.in_window(values, window)
+    places = np.column_stack([firsts, each])
+    rules = layout.ghost_rules(model, scheme, grid, form)
+    flow_depth = GHOSTS if form.fourth_order else sources.ghost_depth(model)
+    depths = {
+        "flow": flow_depth,
+        "next_flow": flow_depth,
+        "state": 2,
+        "tracers": 2,
+        "half_moved": 2,
+    }
+    ghosts = [
+        (depths.get(n, GHOSTS), list(rules).index(n) if n in rules else NO_RULE) for n in SETS
+    ]
+    edges = Edges(
+        np.where(walls.periodic_sides(model.basin), PERIODIC, WALL),
+        np.column_stack([firsts, ends, ghosts]).copy("C"),
+        np.array(list(rules.values())).copy("C"),
+        _tilts_in(model, grid, window),
+        form.fourth_order and not form.through_faces and any(model.basin.slip.lengths()),
+    )
+    return Patch(block, np.array([places, places[[1, 0, *range(2, len(SETS))]]]), settings, edges)
+
+
+def _settings_in(model: Model, scheme: Scheme, grid: Grid, window: Window) -> Settings:
+    whole, (rows, columns) = layout.settings_of(model, scheme, grid), window
+    ny, nx = rows.stop - rows.start, columns.stop - columns.start
+    table = np.hstack(np.broadcast_arrays(*whole.rows))[rows.start : rows.stop + 2 * GHOSTS]
+    vectors = (nx + WIDTH - 1) // WIDTH + 2 if whole.form.through_faces else 0
+    starts = columns.start, columns.start, rows.start, rows.start
+    has_records = model.wind is not None and model.wind.records(grid) is not None
+    return whole._replace(
+        on=whole.on._replace(stress_records=has_records),
+        columns=nx,
+        strata=np.ascontiguousarray(whole.strata),
+        rows=np.array(table, float, order="C"),
+        walls=tuple(float(wall - start) for wall, start in zip(whole.walls, starts, strict=True)),
+        marks=np.zeros((whole.layers + 1, ny + 2 * GHOSTS, vectors, 4), np.uint8),
+    )
+
+
+def _tilts_in(model: Model, grid: Grid, window: Window) -> Planes:
+    tilts = new_planes(4, 2, max(part.stop - part.start for part in window))
+    for side, tilt in enumerate(walls.wall_tilts(model.basin, grid, model.coriolis.at(grid.y))):
+        own = layout.in_window(tilt, window[side // 2 :][:1]) / model.layer.coupling[0, 0]
+        with_ghosts(tilts)[side, GHOSTS, : len(own)] = own
+    return tilts
