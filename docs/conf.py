@@ -17,7 +17,8 @@ html_static_path, html_css_files = ["extensions/site.css"], ["site.css"]
 
 extensions = ["myst_nb", "plain_pages", "api_reference", "mathml"]
 root_doc = "docs/index"
-include_patterns = ["README.md", "docs/*.md", "docs/*.ipynb", "runs/README.md", "runs/*.py"]
+include_patterns = ["README.md", "CHANGELOG.md", "docs/*.md", "docs/*.ipynb"]
+include_patterns += ["runs/README.md", "runs/*.py"]
 exclude_patterns = [".*", "_*"]  # Sphinx would search the environment and the runs' folders.
 
 myst_enable_extensions = ["dollarmath"]

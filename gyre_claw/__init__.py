@@ -4,14 +4,9 @@ The names below are the public API. Each is imported on first use, so `--help` s
 """
 
 import importlib.util
-import sys
 from typing import Any
 
-from .moved import MovedModules
-
-__version__ = "1.2.0"
-
-sys.meta_path.append(MovedModules())
+__version__ = "2.0.0"
 
 _EXPORTS = {
     "coarse": ("coarse_grain", "subgrid_forcing"),

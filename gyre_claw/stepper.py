@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext, suppress
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from .engine.integrators import new_integrator
 from .engine.supply import NOT_HELD
 from .equations.rate import RightHandSide
 from .equations.splitting import for_step
-from .equations.time_step import ExpectedFlow, choose_step, expected_flow
+from .equations.time_step import ExpectedFlow, expected_flow
 from .errors import (
     FlowError,
     GyreClawError,
@@ -34,10 +34,16 @@ from .model.closures import Closure
 from .model.initial import InitialState, initial_state
 from .model.physics import Model
 from .model.readable import call_repr
-from .model.schemes import Classic, LowDissipation, Scheme, named_scheme
+from .model.schemes import LowDissipation, Scheme, named_scheme
 from .model.stochastic import member_wind
 from .model.terms import is_on
+from .step_choice import affordable_step, faithful_scheme, warn_of_lost_waves
 from .units import in_si
+
+
+class _Pace(NamedTuple):
+    scheme: Scheme  # With its split decided.
+    dt: float
 
 
 class Stepper:
@@ -48,7 +54,7 @@ class Stepper:
 
     Args:
         model: The physics.
-        scheme: The numerical method, or its name. By default it is `Classic`.
+        scheme: The numerical method, or its name. By default it is `low-dissipation`.
         dx: The width of a cell, in metres.
         dy: Its length from south to north, in metres. By default it is `dx`.
         dt: The time step, in seconds. By default each call takes a safe one that divides its
@@ -66,7 +72,7 @@ class Stepper:
         dt: float | None = None,
         threads: int | None = None,
     ) -> None:
-        self.model, self.scheme = model, Classic() if scheme is None else named_scheme(scheme)
+        self.model, self.scheme = model, named_scheme(scheme)
         require_instance("model", model, Model)
         if threads is not None:
             require_count("threads", threads)
@@ -75,7 +81,8 @@ class Stepper:
         self.dt, self._threads = in_si("dt", dt), threads
         self._runs_in_engine = self.scheme.traits.runs_in_engine
         self._passed: tuple[float, float] | None = None
-        self._idle: queue.SimpleQueue[tuple[float, Any]] = queue.SimpleQueue()
+        self._has_stepped = False
+        self._idle: queue.SimpleQueue[tuple[_Pace, Any]] = queue.SimpleQueue()
 
     def __repr__(self) -> str:
         given = {"model": self.model, "scheme": self.scheme, "dx": self.grid.dx}
@@ -181,33 +188,38 @@ class Stepper:
         So once it has passed, that is left to them, and repeated only to explain a failure.
         """
         if self.dt is None or self._passed != (self.dt, duration):
-            dt = self._step_for(members, t, duration)
+            pace = self._pace_for(members, t, duration)
             # These terms' limits depend on the state, and no kernel checks them.
             drag, closures = self.model.drag, self.model.closures
             varies = closures or any(map(is_on, (drag.quadratic, drag.bottom, drag.interfacial)))
             if self.dt and self._runs_in_engine and not varies:
                 self._passed = self.dt, duration
-            return self._advance_all(members, t, dt, round(duration / dt))
+            return self._advance_all(members, t, pace, round(duration / pace.dt))
+        pace = _Pace(for_step(self.model, self.scheme, self.grid, self.dt), float(self.dt))
         try:
-            self._advance_all(members, t, float(self.dt), round(duration / self.dt))
+            self._advance_all(members, t, pace, round(duration / self.dt))
         except FlowError:
-            self._step_for(self._members(state, t, duration), t, duration)
+            self._pace_for(self._members(state, t, duration), t, duration)
             raise
 
-    def _step_for(self, members: Array, t: float, duration: float) -> float:
-        durations = {"the duration": duration}
-        expected = (
-            ExpectedFlow() if self.dt else expected_flow(self.model, self.grid, t, t + duration)
+    def _pace_for(self, members: Array, t: float, duration: float) -> _Pace:
+        model, scheme, grid, span = self.model, self.scheme, self.grid, (t, t + duration)
+        durations, expected = {"the duration": duration}, ExpectedFlow()
+        if self.dt is None:
+            expected = expected_flow(model, grid, *span)
+            scheme = faithful_scheme(model, scheme, grid, list(members), span, duration)
+        dt = min(
+            affordable_step(model, scheme, grid, q, self.dt, durations, expected) for q in members
         )
-        return min(
-            choose_step(self.model, self.scheme, self.grid, member, self.dt, durations, expected)
-            for member in members
-        )
+        if self.dt and not self._has_stepped:
+            warn_of_lost_waves(model, scheme, grid, members[0], span, dt)
+        self._has_stepped = True
+        return _Pace(for_step(model, scheme, grid, dt), dt)
 
-    def _advance_all(self, members: Array, t: float, dt: float, steps: int) -> None:
+    def _advance_all(self, members: Array, t: float, pace: _Pace, steps: int) -> None:
         closure = self.model.tendency
         if len(members) == 1:
-            return self._advance_member(members[0], t, dt, steps, self._threads, closure)
+            return self._advance_member(members[0], t, pace, steps, self._threads, closure)
         stop, batch = threading.Event(), None
         if isinstance(closure, Closure) and closure.batched:
             batch = BatchedCall(closure, len(members))
@@ -219,7 +231,7 @@ class Stepper:
             )
             try:
                 with batch.cancelled_on_failure() if batch else nullcontext():
-                    own._advance_member(members[number], t, dt, steps, 1, tendency, stop.is_set)
+                    own._advance_member(members[number], t, pace, steps, 1, tendency, stop.is_set)
             except threading.BrokenBarrierError:
                 pass  # Another member has failed, and will say why.
             except GyreClawError as error:
@@ -238,26 +250,25 @@ class Stepper:
         self,
         state: Array,
         t: float,
-        dt: float,
+        pace: _Pace,
         steps: int,
         threads: int | None,
-        tendency: Any,
+        tendency: Callable[..., object] | None,
         is_stopped: Callable[[], bool] = lambda: False,
     ) -> None:
-        integrator = self._take_integrator(dt, state)
+        integrator = self._take_integrator(pace, state)
         integrator.engine.use_threads(threads)
         integrator.engine.tendency.function, integrator.engine.tendency.stretch = tendency, NOT_HELD
-        integrator.advance(state, t, dt, steps, is_stopped)
-        self._idle.put((dt, integrator))
+        integrator.advance(state, t, pace.dt, steps, is_stopped)
+        self._idle.put((pace, integrator))
 
-    def _take_integrator(self, dt: float, state: Array) -> Any:
+    def _take_integrator(self, pace: _Pace, state: Array) -> Any:
         """Reuse an idle one: making one costs as much as many small steps."""
         with suppress(queue.Empty):
-            its_step, integrator = self._idle.get_nowait()
-            if its_step == dt:
+            its_pace, integrator = self._idle.get_nowait()
+            if its_pace == pace:
                 return integrator
-        model, grid = self.model, self.grid
-        scheme = for_step(model, self.scheme, grid, dt)
+        model, grid, (scheme, dt) = self.model, self.grid, pace
         if not scheme.traits.needs_pyclaw:
             return new_integrator(Engine(model, scheme, grid, grid.whole), scheme)
         from .solvers.choosing import PyClawIntegrator  # The other schemes work without Clawpack.

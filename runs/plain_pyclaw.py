@@ -9,7 +9,7 @@ The numbers are those of the paper's equations, by section. Each time step solve
 turn (2.5). Problem A is the left side, which PyClaw advances by wave propagation (2.15), with the
 Riemann solver in riemann_ext/roe.py. Problem B is the right side, and is written out here.
 
-    python runs/plain_pyclaw.py htmlplot=1
+    python runs/plain_pyclaw.py htmlplot=1 limiter=superbee
     python runs/plain_pyclaw.py solver_type=sharpclaw dx=40e3 days=60 dye=0
 """
 
@@ -26,6 +26,7 @@ DENSITY = 1000.0  # ρ, in kg/m³.
 F0, BETA = 5e-5, 1.875e-11  # f = F0 + BETA y, in 1/s.
 WIND = 0.11  # τ = -WIND cos(2πy / LENGTH), in N/m².
 VISCOSITY = 300.0  # ν, in m²/s.
+LIMITERS = {"none": 0, "minmod": 1, "superbee": 2, "vanleer": 3, "mc": 4}  # PyClaw's numbers.
 WALLS = (pyclaw.BC.custom, pyclaw.BC.wall)
 
 
@@ -91,13 +92,20 @@ def dq_src(solver, state, dt):
     return increment
 
 
-def setup(solver_type="classic", dx=20e3, dt=720.0, days=180, outdir="./_output", dye=1):
+def setup(
+    solver_type="classic", dx=20e3, dt=720.0, days=180, outdir="./_output", dye=1, limiter="mc"
+):
+    limiter = LIMITERS.get(str(limiter).lower(), limiter)
+    if limiter not in LIMITERS.values():
+        raise SystemExit(f"limiter must be one of {', '.join(LIMITERS)}, not {limiter}")
     if solver_type == "classic":
         solver = pyclaw.ClawSolver2D(roe_solver(GRAVITY))
-        solver.limiters = pyclaw.limiters.tvd.MC
+        solver.limiters = limiter
         solver.dimensional_split, solver.transverse_waves = False, 2
         solver.step_source, solver.source_split = step_source, 1  # Godunov's: A, and then B.
     elif solver_type == "sharpclaw":
+        if limiter != LIMITERS["mc"]:
+            raise SystemExit("limiter is for solver_type=classic: SharpClaw uses WENO")
         solver = pyclaw.SharpClawSolver2D(roe_solver(GRAVITY))
         solver.dq_src = dq_src
     else:

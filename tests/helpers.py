@@ -1,19 +1,18 @@
 """Small models, and short ways to run them."""
 
+import re
 import subprocess
 import sys
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import pytest
 
 import gyre_claw as gc
 from gyre_claw.cases import double_gyre
 from gyre_claw.diagnostics.derived import per_depth
 
 ROOT = Path(__file__).parent.parent
-RELEASES = {"1.0.0": "f9a0b58", "1.1.0": "e234065"}
 DX = 125 * gc.KM  # The paper's basin on 8 x 16 cells.
 FAST_SCHEMES = [gc.Classic(), gc.LowDissipation()]
 ALL_SCHEMES = [*FAST_SCHEMES, gc.Classic(kernel="pyclaw"), gc.SharpClaw(), gc.MPDATA()]
@@ -96,12 +95,17 @@ def energy(model, state):
     return ((hu**2 + hv**2) / h + model.layer.reduced_gravity * (h - h.mean()) ** 2).sum() / 2
 
 
-def stored(folder, model=None, scheme=None, **settings):
+def stored(folder, model=None, scheme="classic", **settings):
     """Run ten days of a coarse gyre into the folder, and return the Controller."""
     settings = {"dx": DX, "until": 10 * gc.DAY, "every": 2 * gc.DAY, "quiet": True} | settings
     claw = gc.controller(model or gyre(), scheme, outdir=folder, **settings)
     claw.run()
     return claw
+
+
+def other_warnings(printed):
+    """Those that are not merely about how coarse the tests' grids are."""
+    return [line for line in printed.splitlines() if not re.search("not resolved|removed", line)]
 
 
 def results(folder):
@@ -113,14 +117,3 @@ def results(folder):
 def python(*arguments, **options):
     command = [sys.executable, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=400, **options)
-
-
-def released(name, release="1.0.0"):
-    """A copy, in the working folder, of a file as it was in a release."""
-    command = ["git", "-C", ROOT, "show", f"{RELEASES[release]}:{name}"]
-    shown = subprocess.run(command, capture_output=True)
-    if shown.returncode:
-        pytest.skip("needs the project's git history")
-    copy = Path(f"released_{Path(name).name}")
-    copy.write_bytes(shown.stdout)
-    return copy

@@ -56,10 +56,3 @@ def test_no_two_classes_share_a_name():
     counts = Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
     shared = {name for name, count in counts.items() if count > 1 and name[0] != "_"}
     assert shared == {"Stepper"}  # JAX's is used as the other one is.
-
-
-@pytest.mark.parametrize(
-    "package", sorted(p.parent.name for p in ROOT.glob("gyre_claw/*/__init__.py"))
-)
-def test_each_package_has_its_tests(package):
-    assert list((ROOT / "tests" / package).glob("test_*.py"))

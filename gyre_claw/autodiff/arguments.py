@@ -10,9 +10,10 @@ import numpy as np
 from jax.tree_util import Partial
 
 from ..errors import InputError, require_count, require_finite, require_positive, suggestion
-from ..grid import Grid, as_floats
+from ..grid import Array, Grid, as_floats
 from ..model.closures import Closure
 from ..model.initial import initial_state
+from ..model.layers import Layers
 from ..model.physics import Model
 from ..model.winds import ZonalWind
 from ..units import in_si
@@ -49,14 +50,44 @@ def read_state(model: Model, grid: Grid, state: Any, dtype: Any) -> Any:
 
 
 def read_time(model: Model, grid: Grid, t: Any, duration: float, dtype: Any) -> Any:
-    t = _as_array("t", in_si("t", t), dtype)
+    """Two numbers whose sum it is. One float32 would round a late time to a minute."""
+    t = jnp.asarray(t) if is_traced(t) else _as_array("t", in_si("t", t), float)
     if t.ndim:
         raise InputError("t must be one number: use jax.vmap for several")
-    if not is_traced(t):
-        require_finite("t", float(t))
-        model.check_span(grid, float(t), float(t) + duration)
-        return t
-    return _without_derivative(t)
+    if is_traced(t):
+        t = _without_derivative(t.astype(jnp.result_type(t, dtype)))
+        return jnp.stack([t.astype(dtype), (t - t.astype(dtype)).astype(dtype)])
+    require_finite("t", float(t))
+    model.check_span(grid, float(t), float(t) + duration)
+    return np.array([t.astype(dtype), t - t.astype(dtype)], dtype)
+
+
+def known(value: Any) -> Array | None:
+    """Its numbers, which `grad` and `jvp` still show, but `jit` and `vmap` do not."""
+    value = jax.lax.stop_gradient(value) if is_traced(value) else value
+    return None if is_traced(value) else np.asarray(value, float)
+
+
+def with_known_changes(model: Model, changes: dict[str, Any]) -> Model:
+    """The model with those keywords that limit the step, as far as their numbers are known."""
+    given: dict[str, Any] = {
+        name: known(value) for name, value in changes.items() if not callable(value)
+    }
+    layer: Any = model.layer
+    for name, value in ((name, value[()]) for name, value in given.items() if value is not None):
+        if name in model.coefficients:
+            model = model.coefficients[name].set_in(model, np.nanmax(abs(value)))
+        elif name in ("f0", "beta"):
+            model = replace(model, coriolis=replace(model.coriolis, **{name: value}))
+        elif name == "surface_gravity":
+            layer = replace(layer, surface_gravity=value)
+        elif name in GRAVITIES and isinstance(layer, Layers):
+            layer = replace(layer, reduced_gravities=np.ravel(value).tolist())
+        elif name in GRAVITIES:
+            layer = replace(layer, reduced_gravity=value.item())
+        elif name == "bottom":
+            model = replace(model, basin=replace(model.basin, bottom=value))
+    return replace(model, layer=layer)
 
 
 @jax.custom_jvp

@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from ..equations.stages import RUNGE_KUTTA
 from ..grid import Array, Grid
 from ..model.physics import Model
 from ..model.stochastic import StochasticWind, member_wind
@@ -23,6 +24,22 @@ from .functions import call_function
 _MOST_RECORD_BYTES = 1e9  # More than this stay in Python.
 
 
+class Clock(NamedTuple):
+    """The times of a call's stages. Python is given their parts, which float32 does not round."""
+
+    start: Any  # Two numbers, whose sum it is.
+    dt: float
+
+    def times(self, numbers: Any) -> Any:
+        """[step, stage], in the steps of these numbers."""
+        stages = np.array([stage.time for stage in RUNGE_KUTTA])
+        return self.start[0] + (self.start[1] + self.dt * (numbers[..., None] + stages))
+
+    def exact_times(self, numbers: Any) -> Array:
+        times: Array = Clock(np.asarray(self.start, float), self.dt).times(numbers)
+        return times
+
+
 class RecordTable(NamedTuple):
     """The records of a wind that a run needs."""
 
@@ -30,14 +47,28 @@ class RecordTable(NamedTuple):
     stresses: Any  # [row, direction, y, x]
 
 
-def record_table(records: Records, t: Any, offsets: Array, dtype: Any) -> RecordTable | None:
-    """For the times `t + offsets` or, if t is traced, for any time."""
-    count, numbers = records.total, np.arange(records.total)
-    if not is_traced(t):
-        # With their neighbours, in case JAX rounds a time the other way.
-        numbers = np.unique(
-            (records.locate(float(t) + offsets)[0][:, None] + [-1, 0, 1, 2]) % count
-        )
+class WindTables(NamedTuple):
+    records: RecordTable | None = None
+    # For each step and stage, if the start is known: a seasonal wind's amplitude, or else the
+    # record before that time and the share of the way to the next.
+    stages: Any = None
+
+
+def wind_tables(wind: Wind | None, grid: Grid, clock: Clock, steps: int, dtype: Any) -> WindTables:
+    times = None if is_traced(clock.start) else clock.exact_times(np.arange(steps))
+    if isinstance(wind, ZonalWind) and wind.seasonal and times is not None:
+        return WindTables(None, wind.amplitude(times).astype(dtype))
+    if wind is None or (records := wind.records(grid)) is None:
+        return WindTables()
+    if times is None:
+        return WindTables(_record_table(records, np.arange(records.total), dtype))
+    numbers, later = records.locate(times)
+    table = _record_table(records, np.unique([numbers, (numbers + 1) % records.total]), dtype)
+    return WindTables(table, (numbers.astype("int32"), later.astype(dtype)))
+
+
+def _record_table(records: Records, numbers: Any, dtype: Any) -> RecordTable | None:
+    count = records.total
     # A power of two, so that a later start seldom has to be compiled anew.
     size = min(count, 1 << (len(numbers) - 1).bit_length())
     first = records.segment(0)[0].astype(dtype)
@@ -60,15 +91,18 @@ class TracedForcing:
         model: Model,
         grid: Grid,
         changes: dict[str, Any],
-        table: RecordTable | None,
+        clock: Clock,
+        tables: WindTables,
         member: Any,
         errors: list[Exception],
     ) -> None:
-        self._grid, self._errors = grid, errors
+        self._grid, self._clock, self._errors = grid, clock, errors
         self._factor, self._pattern = changes.get("wind_factor", 1.0), changes.get("wind_stress")
-        self._amplitude: Callable[[Any], Any] = jnp.ones_like
-        self._choose_wind(model.wind, table, member)
-        self._targets: Callable[[Any], Any] = lambda times: None
+        # What the wind needs to know of the times of some steps, and its stress from that.
+        self._weather: Callable[[Any], Any] = lambda numbers: None
+        self._stress: Callable[[Any, Any], Any] = lambda t, weather: self._pattern
+        self._choose_wind(model.wind, tables, member)
+        self._targets: Callable[[Any], Any] = lambda numbers: None
         self._planes: list[int] = []
         if targets := model.changing_targets(grid):
             self._planes = list(targets(0.0))
@@ -80,67 +114,83 @@ class TracedForcing:
 
             self._targets = partial(self._in_python, sample, len(self._planes), 0)
 
-    def _choose_wind(self, wind: Wind | None, table: RecordTable | None, member: Any) -> None:
-        grid = self._grid
+    def _choose_wind(self, wind: Wind | None, tables: WindTables, member: Any) -> None:
+        grid, times = self._grid, self._clock.times
         given: Any = self._pattern
         if callable(given):
-            return
-        if np.ndim(given):
+            self._stress = lambda t, _: jnp.stack(
+                call_function("wind_stress", given, t, grid.shape)
+            )
+        elif np.ndim(given):
             self._pattern = jnp.where(grid.water, given, 0.0)
         elif isinstance(wind, ZonalWind):
             shape = wind.shape(grid.y[:, None] / grid.size["y"])
             self._pattern = (wind.stress if given is None else given) * np.array([shape, 0 * shape])
-            self._amplitude = wind.amplitude if wind.seasonal else jnp.ones_like
+            if wind.seasonal:
+                self._weather = _from_table(tables, lambda n: wind.amplitude(times(n)))
+                self._stress = lambda t, amplitude: amplitude * self._pattern
         elif wind is None:
             self._pattern = 0.0
-        elif table is not None:
-            self._pattern = partial(_interpolated, wind.records(grid), table)
+        elif tables.records is not None:
+            self._weather = _from_table(tables, lambda n: _located(wind.records(grid), times(n)))
+            self._stress = lambda t, place: _interpolated(tables.records, *place)
         else:
             # Members that share a wind then share its calls too.
             member = member if isinstance(wind, StochasticWind) else 0
-            self._pattern = 1.0
-            self._amplitude = partial(self._in_python, _sampling(wind, grid), 2, member)
+            self._weather = partial(self._in_python, _sampling(wind, grid), 2, member)
+            self._stress = lambda t, stress: stress
 
-    def history(self, times: Any) -> Any:
-        return self._amplitude(times), self._targets(times)
+    def history(self, numbers: Any) -> Any:
+        """For each stage of the steps with these numbers."""
+        return self._weather(numbers), self._targets(numbers)
 
     def at(self, t: Any, history: Any) -> tuple[Any, dict[int, Any]]:
         """The (direction, y, x) stress, and the sponge's changing targets by their planes."""
-        (amplitude, targets), now, shape = history, self._pattern, self._grid.shape
-        if callable(now):
-            now = jnp.stack(call_function("wind_stress", now, t, shape))
-        stress = jnp.broadcast_to(self._factor * amplitude * now, (2, *shape))
+        weather, targets = history
+        stress = jnp.broadcast_to(self._factor * self._stress(t, weather), (2, *self._grid.shape))
         return stress, {plane: targets[n] for n, plane in enumerate(self._planes)}
 
     def _in_python(
-        self, function: Callable[[Array, int], Any], planes: int, member: Any, times: Any
+        self, function: Callable[[Array, int], Any], planes: int, member: Any, steps: Any
     ) -> Any:
-        """Call back for so many (y, x) planes at each time.
+        """Call back for so many (y, x) planes in each stage of these steps.
 
         Numbers cross as raw words. The callback's thread would round them to float32 if float64
         had been turned on by `with jax.enable_x64()`, which holds in one thread only.
         """
-        dtype, shape, errors = times.dtype, (*times.shape, planes, *self._grid.shape), self._errors
+        (start, dt), errors = self._clock, self._errors
+        dtype, shape = start.dtype, (*steps.shape, len(RUNGE_KUTTA), planes, *self._grid.shape)
         result = jax.ShapeDtypeStruct((*shape, dtype.itemsize // 2), "uint16")
 
-        def call(words: Any, member: Any) -> Any:
+        def call(words: Any, steps: Any, member: Any) -> Any:
             try:
-                numbers = function(np.array(words).view(dtype).ravel().astype(float), int(member))
+                clock = Clock(np.array(words).view(dtype).ravel(), dt)
+                numbers = function(clock.exact_times(np.array(steps)).ravel(), int(member))
             except Exception as error:
                 errors[:] = errors or [error]
                 numbers = np.full(shape, np.nan)
             return np.array(numbers, dtype).view("uint16").reshape(result.shape)
 
-        words = lax.bitcast_convert_type(times, "uint16")
-        words = jax.pure_callback(call, result, words, member, vmap_method="sequential")
+        words = lax.bitcast_convert_type(start, "uint16")
+        words = jax.pure_callback(call, result, words, steps, member, vmap_method="sequential")
         return lax.bitcast_convert_type(words, dtype)
 
 
-def _interpolated(records: Any, table: RecordTable, t: Any) -> Any:
-    """NaN at a time that the records do not cover."""
-    (number, later), (first, last) = records.locate(t), records.span
-    before, after = (table.stresses[table.rows[n % records.total]] for n in (number, number + 1))
-    return before + jnp.where((first <= t) & (t <= last), later, jnp.nan) * (after - before)
+def _from_table(tables: WindTables, otherwise: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    if tables.stages is None:
+        return otherwise
+    return lambda numbers: jax.tree.map(lambda column: column[numbers], tables.stages)
+
+
+def _located(records: Any, times: Any) -> tuple[Any, Any]:
+    """The share is NaN at a time that the records do not cover."""
+    (number, later), (first, last) = records.locate(times), records.span
+    return number, jnp.where((first <= times) & (times <= last), later, jnp.nan)
+
+
+def _interpolated(table: Any, number: Any, later: Any) -> Any:
+    before, after = (table.stresses[table.rows[n % len(table.rows)]] for n in (number, number + 1))
+    return before + later * (after - before)
 
 
 def _sampling(wind: Wind, grid: Grid) -> Callable[[Array, int], Any]:

@@ -10,39 +10,48 @@ import jax.numpy as jnp
 import numpy as np
 
 from ..equations.splitting import for_step
-from ..equations.stages import RUNGE_KUTTA
-from ..equations.time_step import ExpectedFlow, choose_step, divides, expected_flow
+from ..equations.time_step import ExpectedFlow, divides, expected_flow
 from ..errors import FlowError, InputError, require_instance, require_not_negative, require_positive
 from ..grid import Array
 from ..model.initial import InitialState, initial_state
 from ..model.physics import Model
 from ..model.schemes import LowDissipation, Scheme, named_scheme
 from ..model.winds import DoubleGyreWind
+from ..step_choice import affordable_step, faithful_scheme, unsplit, warn_of_lost_waves
 from ..units import format_time, in_si
 from . import devices, failure
-from .arguments import is_traced, read_changes, read_member, read_state, read_time
-from .forcing import RecordTable, TracedForcing, record_table
+from .arguments import (
+    is_traced,
+    known,
+    read_changes,
+    read_member,
+    read_state,
+    read_time,
+    with_known_changes,
+)
+from .forcing import Clock, TracedForcing, WindTables, wind_tables
 from .functions import programs
 from .marching import march
 from .step import TracedScheme
 
+# A step stays as it is while a keyword uses no more than this of its room to spare, so that nearby
+# values, and traced ones, all take the same step.
+_ROOM = 1.15
+
 
 class _Schedule(NamedTuple):
+    scheme: Scheme  # With its split decided.
     dt: float
     records: int
     steps_apart: int
-
-    def stage_times(self, numbers: Any) -> Any:
-        """Since the start, in the steps of these numbers."""
-        return self.dt * (numbers[..., None] + np.array([stage.time for stage in RUNGE_KUTTA]))
 
 
 class _Shared(NamedTuple):
     """What all the members of an ensemble are given."""
 
-    t: Any
+    start: Any
     changes: dict[str, Any]
-    wind_records: RecordTable | None
+    wind: WindTables
 
 
 class Stepper:
@@ -54,7 +63,7 @@ class Stepper:
         dx: The width of a cell, in metres.
         dy: Its length from south to north, in metres. By default it is `dx`.
         dt: The time step, in seconds. By default each call takes one that divides its duration, and
-            is safe from rest.
+            is safe from rest under its keywords.
         dtype: "float64", which needs JAX's 64-bit mode, or "float32".
     """
 
@@ -82,6 +91,7 @@ class Stepper:
         self.model, self.grid = model, model.basin.grid(dx, dy)
         self.dt, self.dtype = in_si("dt", dt), np.dtype(dtype)
         self._compiled = jax.jit(self._advance, static_argnames=("schedule", "spread", "key"))
+        self._has_stepped = False
         self._callback_errors: list[Exception] = []
         self._others: dict[Any, Stepper] = {}  # For other lists of closures.
 
@@ -148,14 +158,16 @@ class Stepper:
             raise InputError("the duration and `every` count the steps, so they cannot be traced")
         require_not_negative("the duration", duration)
         state = read_state(self.model, self.grid, state, self.dtype)
+        has_own_tendency = changes.get("tendency") is not None
         changes = read_changes(self.model, self.grid, changes, self.dtype)
-        t = read_time(self.model, self.grid, t, duration, self.dtype)
+        start = read_time(self.model, self.grid, t, duration, self.dtype)
         if duration == 0 and every is None:
             states = jnp.asarray(state)
             return (states, failure.no_fault(states)) if return_fault else states
-        is_forced = "wind_stress" in changes or "tendency" in changes
-        schedule = self._schedule(duration, every, is_forced)
-        shared = _Shared(t, changes, self._wind_records(t, changes, schedule))
+        schedule = self._schedule(state, start, duration, every, changes, has_own_tendency)
+        wind = None if _replaces_wind(changes) else self.model.wind
+        clock, steps = Clock(start, schedule.dt), schedule.records * schedule.steps_apart
+        shared = _Shared(start, changes, wind_tables(wind, self.grid, clock, steps, self.dtype))
         key = programs(changes, self.model, self.grid, self.dtype)
         self._callback_errors.clear()
         states, fault = self._compiled(
@@ -186,19 +198,16 @@ class Stepper:
         self._others[model.closures].dt = self.dt
         return self._others[model.closures], values
 
-    def _wind_records(
-        self, t: Any, changes: dict[str, Any], schedule: _Schedule
-    ) -> RecordTable | None:
-        wind = None if "wind_stress" in changes else self.model.wind
-        if wind is None or (records := wind.records(self.grid)) is None:
-            return None
-        steps = np.arange(schedule.records * schedule.steps_apart)
-        return record_table(records, t, schedule.stage_times(steps).ravel(), self.dtype)
-
-    def _schedule(self, duration: float, every: float | None, is_forced: bool) -> _Schedule:
+    def _schedule(
+        self,
+        state: Any,
+        start: Any,
+        duration: float,
+        every: float | None,
+        changes: dict[str, Any],
+        has_own_tendency: bool,
+    ) -> _Schedule:
         model, grid, spans = self.model, self.grid, {"the duration": duration}
-        if is_forced and model.wind is None:  # The step must leave room for the flow to speed up.
-            model = replace(model, wind=DoubleGyreWind())
         if every is not None:
             require_positive("every", every)
             if not divides(every, duration):
@@ -207,11 +216,34 @@ class Stepper:
                     f"{format_time(duration)}"
                 )
             spans["every"] = every
-        expected = ExpectedFlow() if self.dt else expected_flow(model, grid, 0.0, duration)
-        rest = self.initial_state()
-        dt = choose_step(model, self.scheme, grid, rest, self.dt, spans, expected)
-        every = every or duration
-        return _Schedule(dt, round(duration / every), round(every / dt))
+        every, rest, scheme = every or duration, self.initial_state(), self.scheme
+        t, states = known(start), known(state)
+        first = 0.0 if t is None else float(t.sum())
+        span = first, first + duration
+        members: Any = [None] if states is None else states.reshape(-1, *rest.shape)
+        changed = with_known_changes(model, changes)
+        # Nothing is known beforehand of forcing that comes as a keyword.
+        is_unknown = _replaces_wind(changes) or has_own_tendency
+        if self.dt is None and (is_unknown or _is_faster(changed, model)):
+            scheme = unsplit(model, scheme)
+        elif self.dt is None:
+            scheme = faithful_scheme(model, scheme, grid, list(members), span, every)
+
+        def step_for(model: Model) -> float:
+            if changes.keys() & {"wind_stress", "tendency"} and model.wind is None:
+                model = replace(model, wind=DoubleGyreWind())  # So the flow has room to speed up.
+            expected = ExpectedFlow() if self.dt else expected_flow(model, grid, 0.0, duration)
+            at_rest = initial_state(model, grid)
+            return affordable_step(model, scheme, grid, at_rest, self.dt, spans, expected)
+
+        dt = step_for(model)
+        if self.dt is None and changes and _ROOM * (shorter := step_for(changed)) < dt:
+            dt = shorter
+        if self.dt and states is not None and not self._has_stepped:
+            warn_of_lost_waves(model, scheme, grid, members[0], span, dt)
+            self._has_stepped = True
+        scheme = for_step(model, scheme, grid, dt)
+        return _Schedule(scheme, dt, round(duration / every), round(every / dt))
 
     def _advance(
         self, state: Any, member: Any, shared: _Shared, schedule: _Schedule, spread: Any, key: Any
@@ -230,15 +262,16 @@ class Stepper:
     ) -> tuple[Any, failure.Fault]:
         # NumPy's constants must not promote float32, and a GPU must not round it further.
         with jax.enable_x64(self.dtype == np.float64), jax.default_matmul_precision("highest"):
-            (t, changes, table), (dt, records, steps_apart) = shared, schedule
-            traits = for_step(self.model, self.scheme, self.grid, dt).traits
-            scheme = TracedScheme(self.model, traits, self.grid, dt, changes)
-            forcing = TracedForcing(
-                self.model, self.grid, changes, table, member, self._callback_errors
-            )
+            (begins, changes, tables), (chosen, dt, records, steps_apart) = shared, schedule
+            model, clock, t = self.model, Clock(begins, dt), begins[0]
+            if model.wind is None and "wind_stress" in changes:  # It acts as it is given.
+                model = replace(model, wind=DoubleGyreWind(over="local-depth"))
+            scheme = TracedScheme(model, chosen.traits, self.grid, dt, changes)
+            errors = self._callback_errors
+            forcing = TracedForcing(model, self.grid, changes, clock, tables, member, errors)
 
             def step(now: Any, number: Any, history: Any) -> Any:
-                (old, codes), times = now, t + schedule.stage_times(number)
+                (old, codes), times = now, clock.times(number)
                 counted = (jnp.round(t / dt) % 2).astype("int32") + number  # From an even step.
                 forcings = [
                     forcing.at(time, jax.tree.map(itemgetter(n), history))
@@ -250,7 +283,7 @@ class Stepper:
             start = scheme.with_resting_land(state), jnp.full(self.grid.shape, failure.NONE)
             (_, codes), states = march(
                 step,
-                forcing=lambda numbers: forcing.history(t + schedule.stage_times(numbers)),
+                forcing=forcing.history,
                 keep=lambda now: jnp.stack(now[0]),
                 start=devices.varying_like(start, (state, member, shared)),
                 records=records,
@@ -258,3 +291,13 @@ class Stepper:
             )
             fault = failure.first_fault(codes, t, scheme)
             return failure.spoiled(states, fault), fault
+
+
+def _replaces_wind(changes: dict[str, Any]) -> bool:
+    stress = changes.get("wind_stress", 0.0)
+    return callable(stress) or np.ndim(stress) > 0
+
+
+def _is_faster(changed: Model, model: Model) -> bool:
+    """The short steps are counted for the model's own surface wave, with some to spare."""
+    return bool(changed.layer.wave_speed > _ROOM * model.layer.wave_speed)

@@ -10,7 +10,7 @@ from ..grid import Grid
 from ..model.basin import Basin
 from ..model.experiment import Experiment
 from ..model.physics import BetaPlane, Layer, Model
-from ..model.schemes import Classic, Scheme
+from ..model.schemes import UNNAMED_SCHEME, Classic, Scheme, features_of
 from ..model.winds import DoubleGyreWind
 from ..units import KM, MINUTE, YEAR
 
@@ -34,17 +34,24 @@ def model(**changes: Any) -> Model:
     return replace(paper, **changes)
 
 
-BASE = Experiment(model=model(), dx=_PAPER_DX, until=20 * YEAR)
+BASE = Experiment(model=model(), scheme=Classic(), dx=_PAPER_DX, until=20 * YEAR)
 
 
 def experiment(scheme: Scheme | None = None, **changes: Any) -> Experiment:
     """The paper's run.
 
     Args:
-        scheme: The numerical method. By default it is the paper's.
+        scheme: The numerical method. By default it is the paper's, if that can run the model.
         **changes: Any of `Experiment`'s fields, in their own units.
     """
-    return with_paper_step(replace(BASE, scheme=scheme or Classic(), **changes))
+    run = replace(BASE, **changes)
+    return with_paper_step(replace(run, scheme=scheme or scheme_for(run)))
+
+
+def scheme_for(case: Experiment) -> Scheme:
+    """A changed case's own scheme, unless it now has what only `low-dissipation` can run."""
+    is_able = case.scheme.traits.features.issuperset(features_of(case.model))
+    return case.scheme if is_able else UNNAMED_SCHEME
 
 
 def with_paper_step(run: Experiment, paper_dt: float = _PAPER_DT) -> Experiment:

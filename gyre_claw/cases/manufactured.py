@@ -6,39 +6,34 @@ with a = η + ε sin ωt. A forcing makes it a solution.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from ..errors import require_choice, require_count, require_finite, require_positive
+from ..errors import require_count
 from ..grid import Array, Grid
 from ..model.basin import Basin
 from ..model.experiment import Experiment
 from ..model.initial import InitialState
 from ..model.physics import BetaPlane, Flow, Layer, Model
+from ..model.readable import finite, one_of, positive, settings
 from ..model.schemes import Classic, Scheme
 
 _K = 2 * math.pi
 
 
-@dataclass(frozen=True)
+@settings()
 class Forcing:
     """The paper's F^u and F^v, as a `Model.tendency`. The defaults are those of its Table 1."""
 
-    eta: float = 0.1
-    epsilon: float = 0.9
-    omega: float = math.pi / 20
-    reynolds: float = 100.0
-    rossby: float = 0.1
-    froude: float = 2.0
-
-    def __post_init__(self) -> None:
-        for name in ("eta", "epsilon", "omega"):
-            require_finite(name, getattr(self, name))
-        for name in ("reynolds", "rossby", "froude"):
-            require_positive(f"the {name.title()} number", getattr(self, name))
+    eta: float = finite(0.1)
+    epsilon: float = finite(0.9)
+    omega: float = finite(math.pi / 20)
+    reynolds: float = positive(100.0, noun="the Reynolds number")
+    rossby: float = positive(0.1, noun="the Rossby number")
+    froude: float = positive(2.0, noun="the Froude number")
 
     def amplitude(self, t: float) -> float:
         return self.eta + self.epsilon * math.sin(self.omega * t)
@@ -48,16 +43,12 @@ class Forcing:
         return _acceleration(self, Grid(nx, ny, flow.dx, flow.dy), flow.t)
 
 
-@dataclass(frozen=True)
+@settings()
 class ExactField:
     """h, u or v as a function of (x, y), when the flow's amplitude is `amplitude`."""
 
-    name: str
-    amplitude: float = 1.0
-
-    def __post_init__(self) -> None:
-        require_choice("field", self.name, ("h", "u", "v"))
-        require_finite("the amplitude", self.amplitude)
+    name: str = one_of(("h", "u", "v"), "h", "field")
+    amplitude: float = finite(1.0)
 
     def __call__(self, x: Array, y: Array) -> Array:
         if self.name == "h":

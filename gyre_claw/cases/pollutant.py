@@ -1,31 +1,28 @@
 """The paper's pollutant: two discs of random concentration, released into the spun-up gyre."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..errors import require_count, require_positive
 from ..grid import Array
 from ..model.experiment import Experiment
 from ..model.physics import Model, Tracer
-from ..model.schemes import Classic, Scheme
+from ..model.readable import from_zero, positive, settings
+from ..model.schemes import Scheme
 from ..units import DAY, KM, MINUTE
 from . import double_gyre
+from .double_gyre import scheme_for
 
 _CENTRES = ((500 * KM, 500 * KM), (500 * KM, 1500 * KM))
 
 
-@dataclass(frozen=True)
+@settings("the discs'")
 class RandomDiscs:
     """A concentration drawn uniformly from (0, 1] in each cell of the two discs, and 0 outside."""
 
-    seed: int = 0
-    radius: float = 150 * KM
-
-    def __post_init__(self) -> None:
-        require_count("the seed", self.seed, 0)
-        require_positive("the discs' radius", self.radius)
+    seed: int = from_zero(0)
+    radius: float = positive(150 * KM, unit="m")
 
     def __call__(self, x: Array, y: Array) -> Array:
         inside = np.any([np.hypot(x - x0, y - y0) <= self.radius for x0, y0 in _CENTRES], axis=0)
@@ -53,10 +50,11 @@ def experiment(scheme: Scheme | None = None, **changes: Any) -> Experiment:
     """The release. Its `start_from` should be a run such as `spin_up` makes.
 
     Args:
-        scheme: The numerical method. By default it is the paper's.
+        scheme: The numerical method. By default it is the paper's, if that can run the model.
         **changes: Any of `Experiment`'s fields, in their own units.
     """
-    return with_paper_step(replace(BASE, scheme=scheme or Classic(), **changes))
+    run = replace(BASE, **changes)
+    return with_paper_step(replace(run, scheme=scheme or scheme_for(run)))
 
 
 def spin_up(release: Experiment, duration: float | None = None) -> Experiment:

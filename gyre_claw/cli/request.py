@@ -1,7 +1,5 @@
 """`gyre-claw run`: a case, a file or a stored run, changed by the flags, and then carried out."""
 
-import shlex
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,7 +7,7 @@ from typing import Any, NamedTuple
 from ..cases import double_gyre, manufactured, mom6_gyre, pollutant
 from ..config.building import build
 from ..config.options import RUN_OPTIONS, RunOptions
-from ..config.reading import Given, as_its_writer_meant, read_experiment, read_toml, split_settings
+from ..config.reading import Given, read_experiment, read_toml, split_settings
 from ..config.writing import experiment_files
 from ..errors import InputError, require_choice, require_count, suggestion
 from ..model.experiment import Experiment
@@ -18,7 +16,7 @@ from ..output.durable import publish
 from ..output.folder import holds_frames, run_files
 from ..output.record import EXPERIMENT_NAME
 from ..output.stored import StoredRun
-from ..running.planning import FORMAT_1_WIND, run_to_resume
+from ..running.planning import require_resumable, run_to_resume
 from ..units import plain_word
 
 CASES = {
@@ -56,7 +54,9 @@ def read_request(source: str | None, flags: dict[str, Any]) -> Request:
             stored = _stored_experiment(outdir, case)
     if stored is None and case is None and not layers[0].has_whole_model:
         case = "double-gyre"
-    experiment = _edited(_layered(stored or (CASES[case].BASE if case else None), layers), **words)
+    experiment = _edited(
+        _layered(stored or (CASES[case].BASE if case else None), layers, stored is None), **words
+    )
     if "cells" in words and stored is None and case and (base := CASES[case].BASE).dy:
         is_own = experiment.dy == base.dy  # The case's cells then keep their shape.
         experiment = (
@@ -104,33 +104,17 @@ def _read_source(source: str | None) -> list[Given]:
 
 
 def _stored_experiment(folder: Path, case: str | None) -> Experiment:
-    run = StoredRun(folder)
+    run = require_resumable(StoredRun(folder))
     if changes := run.record.solver_changes:
         raise InputError(
             f"the script that began {folder} set the solver's {', '.join(changes)}: "
             "run it again with resume=True"
         )
-    experiment = _read_stored(run)
+    _refuse_damage(run)
+    experiment = read_experiment(folder / EXPERIMENT_NAME)
     if case is not None and _outline(experiment) != _outline(CASES[case].BASE):
         raise InputError(f"{folder} holds another case than {case}: --resume needs only --outdir")
     return experiment
-
-
-def _read_stored(run: StoredRun) -> Experiment:
-    """A run of the first release goes on as it began, where its wind file is ambiguous."""
-    _refuse_damage(run)
-    file, wind = run.folder / EXPERIMENT_NAME, run.description["model"]["wind"] or {}
-    try:
-        return read_experiment(file)
-    except InputError:
-        if run.record.format == 1 and wind.get("kind") == "netcdf":
-            for assumed in (
-                *({name: value} for name, value in FORMAT_1_WIND.items()),
-                FORMAT_1_WIND,
-            ):
-                with suppress(InputError):
-                    return read_experiment(file, **assumed)
-        raise
 
 
 def _refuse_damage(run: StoredRun) -> None:
@@ -144,21 +128,29 @@ def _outline(experiment: Experiment) -> tuple[Any, ...]:
     return model.basin.width, model.basin.length, len(model.tracers)
 
 
-def _layered(base: Experiment | None, layers: list[Given]) -> Experiment:
+def _layered(base: Experiment | None, layers: list[Given], is_new: bool) -> Experiment:
+    """The schemes come last, since a case's own gives way if it cannot run the changed model."""
     # A file with a whole model may leave these two to the flags.
     needed = {key: value for key, value in layers[-1].table.items() if key in ("dx", "until")}
     for layer in layers:
-        table = layer.table if base else needed | layer.table
-        try:
-            base = build(Experiment, table, layer.folder, base)
-        except InputError as error:
-            raise InputError(f"{layer.file}: {error}" if layer.file else str(error)) from None
-        if layer.file and base:
-            base = as_its_writer_meant(base, layer.file)
-        if "start_from" in table and "initial" not in table and base:
+        table = {key: value for key, value in layer.table.items() if key != "scheme"}
+        base = _built(layer, table if base else needed | table, base)
+        if "start_from" in table and "initial" not in table:
             base = replace(base, initial=None)
     assert base is not None
+    if is_new and (able := double_gyre.scheme_for(base)) != base.scheme:
+        base = replace(base, scheme=able)
+    for layer in (layer for layer in layers if "scheme" in layer.table):
+        base = _built(layer, {"scheme": layer.table["scheme"]}, base)
     return base
+
+
+def _built(layer: Given, table: dict[str, Any], base: Experiment | None) -> Experiment:
+    try:
+        experiment: Experiment = build(Experiment, table, layer.folder, base)
+    except InputError as error:
+        raise InputError(f"{layer.file}: {error}" if layer.file else str(error)) from None
+    return experiment
 
 
 def _edited(
@@ -211,7 +203,4 @@ def carry_out(request: Request) -> None:
         if claw.ranks.is_root and not options.quiet:
             print("First the spin-up. With --from, a finished one serves many releases.")
         claw.run()
-    claw = Controller(experiment, **vars(options))
-    claw.run()
-    if claw.ranks.is_root and not options.quiet:
-        print(f"Draw it with: gyre-claw plot {shlex.quote(claw.outdir)}")
+    Controller(experiment, **vars(options)).run()

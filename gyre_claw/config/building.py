@@ -15,15 +15,12 @@ from ..model.closures import Closure
 from ..model.files import NETCDF_SUFFIXES, NetCDFField
 from ..model.physics import BetaPlane, Drag
 from ..model.records import NetCDFRecords
-from ..model.schemes import Classic
+from ..model.schemes import UNNAMED_SCHEME, Classic, LowDissipation, Scheme
 from ..model.wind_file import NetCDFWind
 from ..units import plain_word, read_quantity
 from . import functions
 from .settings import class_of, has_kinds, own_name, settings_of, usual_class
 from .values import Accepts, read_path, read_value
-
-# The settings whose text is one of a few choices. Any other text is a name, and keeps its case.
-_CHOICES = frozenset({*Classic.choices, "over", "form", "viscous_form", "positive", *SIDES})
 
 
 def build(cls: Any, table: dict[str, Any], folder: Path, base: Any = None, path: str = "") -> Any:
@@ -40,6 +37,8 @@ def build(cls: Any, table: dict[str, Any], folder: Path, base: Any = None, path:
         if name in values:
             raise InputError(f"{_join(path, name)} is given twice")
         old = getattr(base, name, None)
+        if settings[name].is_choice and isinstance(given, str):
+            given = given.strip().lower()  # Any other text is a name, and keeps its case.
         if settings[name].accepts.table is BetaPlane and plain_word(given) == "basin":
             values[name] = BetaPlane.of
         else:
@@ -80,8 +79,7 @@ def _value(given: Any, accepts: Accepts, folder: Path, old: Any, path: str) -> A
         return found
     if accepts.table:
         return _from_table(long_form(given, accepts.table, path), accepts, folder, old, path)
-    value = read_value(path, given, accepts)
-    return value.strip().lower() if isinstance(value, str) and own_name(path) in _CHOICES else value
+    return read_value(path, given, accepts)
 
 
 def long_form(given: Any, cls: type, path: str) -> dict[str, Any]:
@@ -114,6 +112,9 @@ def _from_table(given: dict[str, Any], accepts: Accepts, folder: Path, old: Any,
         return build(cls, table, folder, old if type(old) is cls else None, path)
     if len(accepts.tables) > 1:
         return _one_of(accepts.tables, given, folder, old, path)
+    if family is Scheme and (old is None or old is UNNAMED_SCHEME):  # Its settings then name it.
+        cls = Classic if Classic.choices.keys() & map(plain_key, given) else LowDissipation
+        return build(cls, given, folder, None, path)
     if dataclasses.is_dataclass(old):
         return build(type(old), given, folder, old, path)
     if family:

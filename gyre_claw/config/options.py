@@ -50,7 +50,7 @@ class Option(NamedTuple):
         return plain_word(value) if self.value == "NAME" else value
 
 
-def _option(default: Any, value: str | None, text: str) -> Any:
+def _option(default: object, value: str | None, text: str) -> Any:
     return field(default=default, metadata={"value": value, "help": text})
 
 
@@ -59,16 +59,16 @@ class RunOptions:
     """Where and how an experiment is run. None of these changes its results."""
 
     outdir: str | os.PathLike[str] | None = _option(
-        "_output", "DIR", "where the run is stored (default: _output)"
+        "_output", "DIR", "the folder in which the run is stored (default: _output)"
     )
-    resume: bool = _option(False, None, "go on with the run in DIR; a later --until extends it")
-    overwrite: bool = _option(False, None, "replace the run in DIR")
+    resume: bool = _option(False, None, "go on with the run in that folder, to any later until")
+    overwrite: bool = _option(False, None, "replace the run in that folder")
     checkpoint_every: float = _option(
-        60.0, "TIME", "wall-clock time between checkpoints (default: 1min)"
+        60.0, "TIME", "wall-clock time between checkpoints, in s (default: 60)"
     )
     threads: int | None = _option(None, "N", "the most to use; default: as many as prove fastest")
     mpi: bool = _option(False, None, "share the grid among the ranks of mpirun")
-    quiet: bool = _option(False, None, "print nothing but errors")
+    quiet: bool = _option(False, None, "print only errors, and warnings about the results")
 
     def __post_init__(self) -> None:
         if self.outdir is not None:
@@ -88,6 +88,7 @@ class RunOptions:
 
 RUN_OPTIONS = {each.name: Option(each.name, **each.metadata) for each in fields(RunOptions)}
 
+_SCHEMES = "low-dissipation (default), classic (the paper's cases), sharpclaw or mpdata"
 # In the groups that `--help` shows. An option with no place is for the ready cases.
 GROUPS = {
     "where and how to run": list(RUN_OPTIONS.values()),
@@ -110,7 +111,7 @@ GROUPS = {
         Option("gauge", "X,Y", "log h, u and v at this place; may be repeated", "gauges"),
     ],
     "scheme": [
-        Option("scheme", "NAME", "classic (default), low-dissipation, sharpclaw, mpdata", "scheme"),
+        Option("scheme", "NAME", _SCHEMES, "scheme"),
         *(
             Option(name, "NAME", f"classic: {choices}", f"scheme.{name}")
             for name, choices in {
@@ -121,7 +122,7 @@ GROUPS = {
             }.items()
         ),
         Option(
-            "split", "BOOL", "low-dissipation: true or false (default: if it pays)", "scheme.split"
+            "split", "BOOL", "low-dissipation: true or false (default: if harmless)", "scheme.split"
         ),
     ],
     "physics": [

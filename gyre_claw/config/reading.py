@@ -2,98 +2,80 @@
 
 import re
 import tomllib
-from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..errors import InputError, suggestion
 from ..model.experiment import Experiment
 from ..model.schemes import Classic, LowDissipation, named_scheme
-from ..output.releases import read_release, with_defaults_of
 from ..units import plain_word
 from .building import build, long_form, plain_key
 from .options import OPTIONS, Option
 from .settings import settings_of
 from .values import Accepts
-from .writing import WRITTEN_BY
 
 # Those in which editors save plain text. With more to choose from, short files are misread.
 _ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 # The first line of a run.toml that leaves something out.
 SOLVER_NOTE = "# Not in this file: the script also set the solver's"
+_RULES = (
+    'Text, and a number with a unit, go in straight quotes: dx = "10km". A path with backslashes '
+    "goes in single quotes. A comma in a number is ambiguous: write 1.5 or 1500."
+)
+_DEEPEST = 20  # No setting comes near this, and reading one recurses for each level.
 _CASE = Option("case", "NAME", "the ready case that a file changes")
 
 
-def read_experiment(path: str | Path, **wind: str) -> Experiment:
+def read_experiment(path: Path) -> Experiment:
     """The experiment that a complete file, such as a run's run.toml, describes.
 
     This imports any Python function that the file names, so call it only in order to run.
-    `wind` has settings to add to those of its wind.
     """
-    path = Path(path)
     document = read_toml(path)
-    if wind:
-        document["model"]["wind"] |= wind
     try:
         experiment: Experiment = build(Experiment, document, path.parent)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return as_its_writer_meant(experiment, path)
+    return experiment
 
 
-def as_its_writer_meant(experiment: Experiment, path: Path) -> Experiment:
-    """A file that a release wrote says which, and what it leaves out is as that release had it."""
-    if not (writer := re.search(rf"(?m)^{WRITTEN_BY} \d+\.\d+\.\d+", _read_text(path))):
-        return experiment
-    return replace(experiment, model=with_defaults_of(read_release(writer[0]), experiment.model))
-
-
-def _read_text(path: Path) -> str:
+def read_toml(path: Path) -> dict[str, Any]:
     import chardet  # A run that has no file starts without it.
 
     try:
         data = path.read_bytes()
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
-    found = chardet.detect(data, max_bytes=len(data) + 1, include_encodings=_ENCODINGS)
-    if found["encoding"] is None:
+    encoding = chardet.detect(data, max_bytes=len(data) + 1, include_encodings=_ENCODINGS)[
+        "encoding"
+    ]
+    if encoding is None:
         raise InputError(f"{path} is not a text file")
-    return re.sub(r"\r+\n?", "\n", data.decode(found["encoding"], errors="replace"))
-
-
-def read_toml(path: Path) -> dict[str, Any]:
-    text = _read_text(path)
+    # Text that is pasted from a web page has no-break spaces.
+    text = re.sub(r"\r+\n?", "\n", data.decode(encoding, "replace")).replace("\xa0", " ")
     if needs := re.search(rf"(?m)^{SOLVER_NOTE} (.*)\.$", text):
         raise InputError(
             f"{path} cannot repeat its run, because the script that made it also set the solver's "
             f"{needs[1]}. Run that script again, or delete the file's note to run without that"
         )
-    with suppress(tomllib.TOMLDecodeError):
-        return tomllib.loads(text)
-    text = text.replace("\N{NO-BREAK SPACE}", " ")  # As in text pasted from a web page.
     try:
-        return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}{_advice(text, str(error))}") from None
+        document = tomllib.loads(text)
+        _require_shallow(document)
+    except RecursionError:
+        raise InputError(f"{path} nests its tables or lists far too deeply") from None
+    except ValueError as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
+        raise InputError(f"{path} is not valid TOML: {error}\n    {line[:200]}\n{_RULES}") from None
+    return document
 
 
-def _advice(text: str, message: str) -> str:
-    """The line at fault and, for the usual slips, how to mend it."""
-    lines = text.rstrip().split("\n")
-    place = re.search(r"at line (\d+)", message)
-    line = lines[min(int(place[1]), len(lines)) - 1 if place else -1].strip()
-    key, _, value = (part.strip() for part in line.partition("#")[0].partition("="))
-    advice = ""
-    if re.match(r"[+-]?\d+,\d", value):
-        advice = "\nThe comma is ambiguous: it may mark decimals or thousands. Write 1.5 or 1500."
-    elif re.search("[“”‘’]", value):
-        advice = '\nUse straight quotes: "...".'
-    elif "\\" in value:
-        advice = "\nPut a path with backslashes in single quotes."
-    elif value and value[0] not in "\"'[{" and not message.startswith("Cannot"):
-        advice = f'\nText, and a number with a unit, go in quotes: {key} = "{value}"'
-    return f"\n    {line[:200]}{advice}"
+def _require_shallow(value: object, depth: int = 0) -> None:
+    if depth > _DEEPEST:
+        raise RecursionError
+    if isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            _require_shallow(item, depth + 1)
 
 
 class Given(NamedTuple):

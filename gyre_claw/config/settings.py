@@ -30,7 +30,8 @@ def own_name(path: str) -> str:
 
 class Setting(NamedTuple):
     accepts: Accepts
-    default: Any
+    default: object
+    is_choice: bool
 
     @property
     def required(self) -> bool:
@@ -45,6 +46,7 @@ def settings_of(cls: type) -> dict[str, Setting]:
         field.name: Setting(
             Accepts(hints.get(field.name, Any), dimension_of_field(field)),
             field.default_factory() if callable(field.default_factory) else field.default,
+            "choices" in field.metadata or field.name == "positive",
         )
         for field in dataclasses.fields(cls)
         if field.init
@@ -114,7 +116,7 @@ def class_of(setting: str, kind: Any, family: type | None, folder: Path) -> Any:
 
 
 def usual_class(family: type) -> Any:
-    """The class of a table that gives no kind: the paper's wind, or the paper's scheme."""
+    """The class of a table that gives no kind: for a wind, the paper's."""
     if family is Term:
         raise InputError(
             "each of the closures needs a kind, such as 'smagorinsky' or 'file.py:Class'"

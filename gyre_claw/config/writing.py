@@ -4,6 +4,7 @@ import dataclasses
 import io
 import os
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
@@ -16,9 +17,11 @@ from .. import __version__
 from ..model.experiment import Experiment
 from ..model.files import NetCDFField
 from ..model.masks import FileMask
+from ..model.physics import Model
+from ..model.readable import Unnamed
 from ..model.relaxation import takes_the_time
-from ..output.record import described_array
-from ..output.releases import with_defaults_stated, with_former_settings
+from ..model.schemes import SCHEMES, UNNAMED_SCHEME, LowDissipation
+from ..output.record import described_array, with_former_settings
 from . import functions
 from .settings import is_built_in, kind_of, own_name, settings_of
 from .values import Accepts
@@ -34,8 +37,41 @@ _HEADER = f"""\
 def describe(experiment: Experiment) -> dict[str, Any]:
     """JSON-able settings, nested like the dataclasses. Equal experiments have equal ones."""
     functions.refuse_run_on_import()
-    stated = dataclasses.replace(experiment, model=with_defaults_stated(experiment.model))
+    stated = replace(experiment, model=_with_defaults_stated(experiment.model))
     return _Description(stated).table(stated, "")
+
+
+def _with_defaults_stated(model: Model) -> Model:
+    """The same model with both settings given, so that a later default cannot change its sense."""
+    layer = model.layer
+    if layer.outcrops:
+        thin = layer.thin_depths.tolist()
+        layer = replace(layer, thin=thin if layer.count > 1 else thin[0])
+    form = "conservative" if model.has_conservative_viscosity else "paper"
+    return replace(model, layer=layer, viscous_form=form)
+
+
+def with_choices_of(stored: dict[str, Any], experiment: Experiment) -> Experiment:
+    """The experiment, with what it leaves open as in the description of a run that it resumes."""
+    model, scheme, theirs = (
+        experiment.model,
+        experiment.scheme,
+        with_former_settings(stored)["model"],
+    )
+    settings = dict(stored["scheme"])
+    kind = SCHEMES.get(settings.pop("kind"))
+    if kind and (scheme is UNNAMED_SCHEME or (scheme == LowDissipation() and kind is type(scheme))):
+        scheme = kind(**settings)
+    wind, layer, law = model.wind, model.layer, (theirs["wind"] or {}).get("over")
+    if wind and isinstance(wind.over, Unnamed) and law not in (None, wind.over):
+        wind = replace(wind, over=law)
+    if layer.outcrops and layer.thin is None and np.size(theirs["layer"]["thin"]) == layer.count:
+        layer = replace(layer, thin=theirs["layer"]["thin"])
+    form = model.viscous_form
+    if form is None and model.has_conservative_viscosity:
+        form = theirs["viscous_form"]
+    model = replace(model, wind=wind, layer=layer, viscous_form=form)
+    return replace(experiment, model=model, scheme=scheme)
 
 
 def experiment_files(experiment: Experiment) -> dict[str, bytes]:

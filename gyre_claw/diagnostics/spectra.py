@@ -5,6 +5,7 @@ import xarray as xr
 from scipy.fft import dctn
 
 from ..errors import InputError
+from ..units import LENGTH
 
 
 def isotropic_spectrum(*fields: xr.DataArray) -> xr.DataArray:
@@ -15,11 +16,13 @@ def isotropic_spectrum(*fields: xr.DataArray) -> xr.DataArray:
     are π over the basin's shorter side apart on any grid, and those past π/dx are not whole.
 
     Args:
-        *fields: Arrays in any one unit, with evenly spaced `x` and `y` in metres, such as a run's
-            `u` and `v`. Their other dimensions are kept.
+        *fields: Arrays in any one unit, with evenly spaced `x` and `y`, such as a run's `u` and
+            `v`. Those are in metres, unless their `units` name another length. Other dimensions
+            are kept.
     """
     if not fields or not all(_is_map(each) for each in fields):
         raise InputError("a spectrum needs DataArrays with two or more evenly spaced x and y")
+    fields = tuple(map(_in_metres, fields))
     try:
         fields = xr.broadcast(*xr.align(*fields, join="exact"))
     except ValueError:
@@ -43,6 +46,15 @@ def isotropic_spectrum(*fields: xr.DataArray) -> xr.DataArray:
     )
 
 
+def _in_metres(field: xr.DataArray) -> xr.DataArray:
+    for name in ("x", "y"):
+        units = str(field[name].attrs.get("units", ""))
+        if (size := LENGTH.size_in_file(units)) is None:
+            raise InputError(f"a spectrum needs {name} as a length, but its units are {units!r}")
+        field = field.assign_coords({name: field[name].values * size})
+    return field
+
+
 def _axes(field: xr.DataArray) -> list[np.ndarray]:
     return [field[name].values for name in ("y", "x")]
 
@@ -50,4 +62,4 @@ def _axes(field: xr.DataArray) -> list[np.ndarray]:
 def _is_map(field: object) -> bool:
     if not isinstance(field, xr.DataArray) or not {"x", "y"} <= set(field.indexes):
         return False
-    return all(z.size > 1 and np.allclose(np.diff(z), z[1] - z[0]) for z in _axes(field))
+    return all(z.size > 1 and np.allclose(np.diff(z), z[1] - z[0], atol=0) for z in _axes(field))

@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 from ..errors import (
     InputError,
     require_choice,
-    require_finite,
     require_instance,
     require_not_negative,
     require_positive,
@@ -22,15 +21,27 @@ from ..grid import Array, Corner, Field, FileField, Grid, middle_latitude
 from ..units import format_length, in_si
 from .files import as_field
 from .masks import as_mask, sampled_mask
-from .readable import readable
+from .readable import (
+    declared,
+    finite,
+    positive,
+    settings,
+    switch,
+)
 
 SIDES = ("west", "east", "south", "north")
 _SLIP_LENGTHS = {"no": 0.0, "free": math.inf}
 _FEWEST_CELLS = 3
 
 
-@readable
-@dataclass(frozen=True)
+def _require_slip(side: str, slip: float | str) -> None:
+    if isinstance(slip, str):
+        require_choice(f"{side} slip", slip, _SLIP_LENGTHS)
+    else:
+        require_not_negative(f"the {side} slip length", slip)
+
+
+@settings()
 class Slip:
     """How each wall holds the flow along it: "no", "free", or a slip length b, with u = b du/dn.
 
@@ -41,18 +52,10 @@ class Slip:
         north: The same, where the land is to the north.
     """
 
-    west: float | str = "no"
-    east: float | str = "no"
-    south: float | str = "no"
-    north: float | str = "no"
-
-    def __post_init__(self) -> None:
-        for side in SIDES:
-            value = getattr(self, side)
-            if isinstance(value, str):
-                require_choice(f"{side} slip", value, _SLIP_LENGTHS)
-            else:
-                require_not_negative(f"the {side} slip length", value)
+    west: float | str = declared(_require_slip, "no", unit="m", choices=_SLIP_LENGTHS)
+    east: float | str = declared(_require_slip, "no", unit="m", choices=_SLIP_LENGTHS)
+    south: float | str = declared(_require_slip, "no", unit="m", choices=_SLIP_LENGTHS)
+    north: float | str = declared(_require_slip, "no", unit="m", choices=_SLIP_LENGTHS)
 
     @classmethod
     def everywhere(cls, slip: float | str) -> "Slip":
@@ -69,8 +72,7 @@ class Slip:
         return [_SLIP_LENGTHS[v] if isinstance(v, str) else float(v) for v in values]
 
 
-@readable
-@dataclass(frozen=True)
+@settings("the basin's")
 class Basin:
     """A rectangle of sea, out of which a mask may cut coasts and islands.
 
@@ -90,23 +92,19 @@ class Basin:
             of a file is both the mask and the bottom, the two agree.
     """
 
-    width: float
-    length: float
-    periodic_x: bool = False
-    periodic_y: bool = False
+    width: float = positive(unit="m")
+    length: float = positive(unit="m")
+    periodic_x: bool = switch(False, noun="periodic_x")
+    periodic_y: bool = switch(False, noun="periodic_y")
     slip: Slip = Slip()
     mask: (
         NDArray[Any] | Callable[[Array, Array], Any] | str | os.PathLike[str] | FileField | None
     ) = None
-    longitude: float | None = None
-    latitude: float | None = None
+    longitude: float | None = finite(None)
+    latitude: float | None = finite(None)
     bottom: Field | None = None
 
     def __post_init__(self) -> None:
-        require_positive("the basin's width", self.width)
-        require_positive("the basin's length", self.length)
-        require_instance("periodic_x", self.periodic_x, bool)
-        require_instance("periodic_y", self.periodic_y, bool)
         if isinstance(self.slip, str):
             object.__setattr__(self, "slip", Slip.everywhere(self.slip))
         require_instance("slip", self.slip, Slip)
@@ -121,7 +119,6 @@ class Basin:
         if self.corner is None:
             raise InputError("give the basin both a longitude and a latitude, or neither")
         for name, degrees, most in zip(Corner._fields, self.corner, (360, 90), strict=True):
-            require_finite(f"the basin's {name}", degrees)
             if abs(degrees) > most:
                 raise InputError(f"the basin's {name} must be within ±{most}°, not {degrees:g}")
         if middle_latitude(self.corner, 2 * self.length) > 90:

@@ -5,10 +5,16 @@ from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..errors import InputError, require_count, require_instance
+from ..errors import InputError
 from ..grid import Array, Grid
-from .readable import readable
+from .readable import (
+    counted,
+    declared,
+    settings,
+    switch,
+)
 
 
 @dataclass(frozen=True)
@@ -39,13 +45,17 @@ class Flow:
     v: Array
     dx: float
     dy: float
-    mask: Any = None
-    bottom: Any = None
-    f: Any = None
+    mask: NDArray[np.bool_] | None = None
+    bottom: Array | None = None
+    f: Array | None = None
 
 
-@readable
-@dataclass(frozen=True)
+def require_flow_function(name: str, function: object) -> None:
+    if not callable(function):
+        raise InputError(f"{name} must be a function of the flow, not {function!r}")
+
+
+@settings()
 class Closure:
     """A tendency that is held over some steps, or that takes a whole ensemble at once.
 
@@ -58,17 +68,10 @@ class Closure:
             single run.
     """
 
-    function: Callable[[Flow], Any]
+    function: Callable[[Flow], Any] = declared(require_flow_function, noun="a closure")
     _: KW_ONLY
-    every: int | None = None
-    batched: bool = False
-
-    def __post_init__(self) -> None:
-        if not callable(self.function):
-            raise InputError(f"a closure must be a function of the flow, not {self.function!r}")
-        if self.every is not None:
-            require_count("the number of steps between a closure's calls", self.every)
-        require_instance("batched", self.batched, bool)
+    every: int | None = counted(None, noun="the number of steps between a closure's calls")
+    batched: bool = switch(False)
 
     def __call__(self, flow: Flow) -> Any:
         return self.call_together([flow])[0] if self.batched else self.function(flow)
@@ -88,7 +91,7 @@ class Closure:
         return [[part[n] if part.ndim else part for part in parts] for n in range(len(flows))]
 
 
-def held_steps(tendency: Any) -> int | None:
+def held_steps(tendency: object) -> int | None:
     """For how many steps a model's tendency is held, if it is."""
     return tendency.every if isinstance(tendency, Closure) else None
 

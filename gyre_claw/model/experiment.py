@@ -1,36 +1,39 @@
 """An experiment, which is all that decides a run's results."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ..errors import (
     InputError,
-    require_count,
     require_finite,
-    require_instance,
     require_not_negative,
-    require_positive,
 )
 from ..grid import Array, Grid
-from ..units import format_place, in_si
+from ..units import format_place, format_time, in_si
 from .floats import Floats
 from .initial import InitialState
 from .physics import Model
-from .readable import readable
-from .schemes import Classic, Scheme, named_scheme
+from .readable import (
+    from_zero,
+    instance_of,
+    not_negative,
+    positive,
+    settings,
+    switch,
+)
+from .schemes import UNNAMED_SCHEME, Scheme, named_scheme
 
 
-@readable
-@dataclass(frozen=True, kw_only=True)
+@settings(kw_only=True)
 class Experiment:
-    """A run from t = 0 to `until`, in metres and seconds. Threads and folders are no part of it.
+    """A run up to `until`, in metres and seconds. Threads and folders are no part of it.
 
     Args:
         model: The physics.
-        scheme: The numerical method, or its name.
+        scheme: The numerical method, or its name. By default it is `low-dissipation`.
         dx: The cells' size from west to east, in metres. It must divide the basin's width.
         dy: Their size from south to north, in metres. By default it is `dx`.
         dt: The time step, in seconds. By default a safe one is chosen, which divides the times.
@@ -38,6 +41,7 @@ class Experiment:
         every: The time between frames, in seconds. By default it is a year.
         series_every: The time between the samples of the time series, in seconds.
         initial: The state to begin from, or its description. By default it is rest.
+        start_time: The time at which the run begins, in seconds.
         start_from: The folder of another run, on any grid, whose frame is the state to begin from.
         start_frame: The number of that frame. By default it is the last.
         floats: Floats that drift with the flow.
@@ -48,35 +52,32 @@ class Experiment:
             `low-dissipation`.
     """
 
-    model: Model
-    scheme: Scheme = Classic()
+    model: Model = instance_of(Model)
+    scheme: Scheme = UNNAMED_SCHEME
     dx: float
     dy: float | None = None
-    dt: float | None = None
-    until: float
-    every: float | None = None
-    series_every: float | None = None
+    dt: float | None = positive(None, unit="s")
+    until: float = positive(unit="s")
+    every: float | None = positive(None, unit="s")
+    series_every: float | None = positive(None, unit="s")
     initial: InitialState | Array | None = None
+    start_time: float = not_negative(0.0, unit="s")
     start_from: str | Path | None = None
-    start_frame: int | None = None
-    floats: Floats | None = None
+    start_frame: int | None = from_zero(None)
+    floats: Floats | None = instance_of(Floats, None)
     out_times: Sequence[float] = ()
     gauges: Sequence[Sequence[float]] = ()
-    average_every: float | None = None
-    average_terms: bool = False
+    average_every: float | None = positive(None, unit="s")
+    average_terms: bool = switch(False)
 
     def __post_init__(self) -> None:
-        require_instance("model", self.model, Model)
         object.__setattr__(self, "scheme", named_scheme(self.scheme))
-        require_positive("until", self.until)
-        for name in ("dt", "every", "series_every", "average_every"):
-            if getattr(self, name) is not None:
-                require_positive(name, getattr(self, name))
-        require_instance("average_terms", self.average_terms, bool)
-        if self.start_frame is not None:
-            require_count("start_frame", self.start_frame, least=0)
+        if self.start_time >= self.until:
+            raise InputError(
+                f"the run would begin at t = {format_time(self.start_time)}, so until (tfinal) "
+                f"must be later than {format_time(self.until)}"
+            )
         if self.floats is not None:
-            require_instance("floats", self.floats, Floats)
             self.model.require_layer("the floats", self.floats.layer)
         if self.model.layer.count > 1 and any(t.name == "layer" for t in self.model.tracers):
             raise InputError("a tracer cannot be named 'layer': the output uses that name")
@@ -93,6 +94,7 @@ class Experiment:
         """By name, the times other than `until` and `every` that the step must divide."""
         times = {f"out_times[{n}]": t for n, t in enumerate(self.out_times)}
         named = {"series_every": self.series_every, "average_every": self.average_every}
+        named["start_time"] = self.start_time
         return {name: t for name, t in (named | times).items() if t}
 
     def gauge_cells(self) -> list[tuple[int, int]]:

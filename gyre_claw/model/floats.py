@@ -1,23 +1,27 @@
 """Which floats a run carries, and where they start."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError, require_count, require_positive
+from ..errors import InputError
 from ..grid import Array, Grid, as_floats
 from ..units import format_length
 from .physics import Model
-from .readable import readable
+from .readable import (
+    counted,
+    from_zero,
+    positive,
+    settings,
+)
 
 _MOST = 2**31 - 1  # floats.nc numbers them in 32 bits.
 
 
-@readable
-@dataclass(frozen=True)
+@settings("the floats'")
 class Floats:
     """Floats that drift with the flow. Give either a `count`, or both `x` and `y`.
 
@@ -31,21 +35,17 @@ class Floats:
         layer: The layer that carries them, counted from 0 at the top.
     """
 
-    count: int | None = None
-    seed: int = 0
+    count: int | None = counted(None, noun="the number of floats")
+    seed: int = from_zero(0)
     x: NDArray[Any] | Sequence[float] | None = None
     y: NDArray[Any] | Sequence[float] | None = None
-    every: float | None = None
-    layer: int = field(default=0, kw_only=True)
+    every: float | None = positive(None, unit="s", noun="the time between float positions")
+    _: KW_ONLY
+    layer: int = from_zero(0)
 
     def __post_init__(self) -> None:
-        require_count("the floats' seed", self.seed, least=0)
-        require_count("the floats' layer", self.layer, least=0)
-        if self.every is not None:
-            require_positive("the time between float positions", self.every)
         given = (self.count is not None, self.x is not None, self.y is not None)
         if given == (True, False, False):
-            require_count("the number of floats", self.count)
             if self.count and self.count > _MOST:
                 raise InputError(f"the number of floats is limited to {_MOST:,}")
             return
@@ -79,7 +79,7 @@ class Floats:
         return positions
 
 
-def _coordinates(name: str, values: Any) -> Array:
+def _coordinates(name: str, values: object) -> Array:
     try:
         array = np.array(as_floats(values), order="C")
     except (TypeError, ValueError):
@@ -90,7 +90,7 @@ def _coordinates(name: str, values: Any) -> Array:
     return array
 
 
-def _refuse(misplaced: Any, positions: Array, where: str) -> None:
+def _refuse(misplaced: NDArray[np.bool_], positions: Array, where: str) -> None:
     if misplaced.any():
         first = int(np.argmax(misplaced))
         x, y = map(format_length, positions[:, first])

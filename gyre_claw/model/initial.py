@@ -1,20 +1,18 @@
 """The state that a run starts from."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import KW_ONLY
 
 import numpy as np
 
-from ..errors import InputError, require_instance
+from ..errors import InputError
 from ..grid import FILL_SIZE, Array, Grid, LayeredField, as_floats
 from .files import as_field
 from .physics import Model
-from .readable import readable
+from .readable import settings, switch
 from .slopes import extended, gradient
 
 
-@readable
-@dataclass(frozen=True)
+@settings()
 class InitialState:
     """The flow from which a run starts. By default the layers are level and at rest.
 
@@ -32,10 +30,10 @@ class InitialState:
     h: LayeredField | None = None
     u: LayeredField = 0.0
     v: LayeredField = 0.0
-    geostrophic: bool = field(default=False, kw_only=True)
+    _: KW_ONLY
+    geostrophic: bool = switch(False)
 
     def __post_init__(self) -> None:
-        require_instance("geostrophic", self.geostrophic, bool)
         for name in "huv":
             object.__setattr__(self, name, as_field(getattr(self, name)))
 
@@ -131,7 +129,7 @@ def geostrophic_flow(thicknesses: Array, model: Model, grid: Grid) -> Array:
     return np.array(flows)
 
 
-def _fill_from_array(state: Array, fewest: int, initial: Any) -> int:
+def _fill_from_array(state: Array, fewest: int, initial: object) -> int:
     try:
         array = as_floats(initial)
     except (TypeError, ValueError):

@@ -4,25 +4,30 @@ import math
 import re
 from collections import ChainMap
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY
 from typing import Any
 
 import numpy as np
 
 from ..errors import (
     InputError,
-    require_choice,
-    require_count,
-    require_finite,
     require_instance,
     require_not_negative,
 )
 from ..grid import EARTH_RADIUS, Array, Field, Grid, Window, middle_latitude
 from .basin import Basin
-from .closures import Flow, ask_tendency, checked_tendency, lasting_fields
+from .closures import Flow, ask_tendency, checked_tendency, lasting_fields, require_flow_function
 from .files import as_field
 from .layers import GONE, Layer, Layers
-from .readable import readable
+from .readable import (
+    declared,
+    finite,
+    from_zero,
+    instance_of,
+    not_negative,
+    one_of,
+    settings,
+)
 from .relaxation import Relaxation
 from .terms import (
     Coefficient,
@@ -44,8 +49,7 @@ _TAKEN_NAMES = frozenset(
 )
 
 
-@readable
-@dataclass(frozen=True)
+@settings()
 class BetaPlane:
     """The Coriolis parameter f0 + beta * y, with y = 0 at the southern edge.
 
@@ -54,12 +58,8 @@ class BetaPlane:
         beta: Its northward gradient, in 1/(m s).
     """
 
-    f0: float = 0.0
-    beta: float = 0.0
-
-    def __post_init__(self) -> None:
-        require_finite("f0", self.f0)
-        require_finite("beta", self.beta)
+    f0: float = finite(0.0, unit="1/s")
+    beta: float = finite(0.0, unit="1/(m s)")
 
     @classmethod
     def of(cls, basin: Basin) -> "BetaPlane":
@@ -78,8 +78,7 @@ class BetaPlane:
         return self.f0 + self.beta * y
 
 
-@readable
-@dataclass(frozen=True)
+@settings()
 class Drag:
     """The deepest layer slows by (linear + (bottom + quadratic * |u|) / h) * u.
 
@@ -101,8 +100,7 @@ class Drag:
         read_coefficients(self)
 
 
-@readable
-@dataclass(frozen=True)
+@settings("a tracer's")
 class Tracer:
     """A passive concentration C, in any units.
 
@@ -121,12 +119,13 @@ class Tracer:
 
     name: str = "tracer"
     initial: Field = 0.0
-    diffusivity: float = 0.0
+    diffusivity: float = not_negative(0.0, unit="m2/s")
     decay: Field = 0.0
     source: Field | None = None
-    form: str = "conserved"
-    layer: int = field(default=0, kw_only=True)
-    inflow: Field | None = field(default=None, kw_only=True)
+    form: str = one_of(("conserved", "colour"), "conserved", "tracer form")
+    _: KW_ONLY
+    layer: int = from_zero(0)
+    inflow: Field | None = None
 
     def __post_init__(self) -> None:
         if not (isinstance(self.name, str) and re.fullmatch("[A-Za-z][A-Za-z0-9_]*", self.name)):
@@ -135,9 +134,6 @@ class Tracer:
             )
         if self.name in _TAKEN_NAMES:
             raise InputError(f"a tracer cannot be named {self.name!r}: the output uses that name")
-        require_not_negative("a tracer's diffusivity", self.diffusivity)
-        require_choice("tracer form", self.form, ("conserved", "colour"))
-        require_count("a tracer's layer", self.layer, least=0)
         for name in ("initial", "decay", "source", "inflow"):
             object.__setattr__(self, name, as_field(getattr(self, name)))
         if not is_gridded(self.decay):
@@ -156,8 +152,12 @@ class Tracer:
         return values
 
 
-@readable
-@dataclass(frozen=True)
+def _require_layers(name: str, layers: object) -> None:
+    if not isinstance(layers, Layers):
+        require_instance(name, layers, Layer)
+
+
+@settings()
 class Model:
     """All of the physics: what is solved, on whatever grid and by whatever scheme.
 
@@ -183,30 +183,22 @@ class Model:
             with a bottom or outcrops, and otherwise the first.
     """
 
-    basin: Basin
-    layer: Layer | Layers
-    coriolis: BetaPlane = BetaPlane()
-    wind: Wind | None = None
+    basin: Basin = instance_of(Basin)
+    layer: Layer | Layers = declared(_require_layers)
+    coriolis: BetaPlane = instance_of(BetaPlane, BetaPlane())
+    wind: Wind | None = instance_of(Wind, None)
     viscosity: Field = coefficient("m2/s", may_be_field=True)
     biharmonic_viscosity: float = coefficient("m4/s")
-    drag: Drag = Drag()
-    tendency: Callable[[Flow], Any] | None = None
+    drag: Drag = instance_of(Drag, Drag())
+    tendency: Callable[[Flow], Any] | None = declared(require_flow_function, None)
     tracers: Sequence[Tracer] = ()
-    relaxation: Relaxation | None = None
+    relaxation: Relaxation | None = instance_of(Relaxation, None)
     closures: Sequence[Term] = ()
-    viscous_form: str | None = field(default=None, kw_only=True)
+    _: KW_ONLY
+    viscous_form: str | None = one_of(("paper", "conservative"), None, "viscous form")
 
     def __post_init__(self) -> None:
-        for name, kind in {"basin": Basin, "coriolis": BetaPlane, "drag": Drag}.items():
-            require_instance(name, getattr(self, name), kind)
-        for name, kind in {"wind": Wind, "relaxation": Relaxation}.items():
-            if getattr(self, name) is not None:
-                require_instance(name, getattr(self, name), kind)
         read_coefficients(self)
-        if self.viscous_form is not None:
-            require_choice("viscous form", self.viscous_form, ("paper", "conservative"))
-        if self.tendency is not None and not callable(self.tendency):
-            raise InputError(f"tendency must be a function of the flow, not {self.tendency!r}")
         self._check_layers()
         self._check_tracers()
         self._check_closures()
@@ -232,8 +224,6 @@ class Model:
     def _check_layers(self) -> None:
         if isinstance(self.layer, Layers):
             object.__setattr__(self, "layer", self.layer.simplest())
-        else:
-            require_instance("layer", self.layer, Layer)
         if self.layer.count == 1 and self.drag.interfacial:
             raise InputError("interfacial drag needs at least two layers")
         over_abyss = self.layer.count > 1 and self.layer.surface_gravity is None
@@ -343,11 +333,6 @@ class Model:
         if sponge is None or not (names := sponge.changing):
             return None
         return lambda t: dict(ChainMap(*(sponge.targets_at(grid, n, layers, t) for n in names)))
-
-    def tracer_sources(self, grid: Grid) -> list[Array]:
-        """Each tracer's source on the grid. It is zero on land."""
-        grid, none = self.basin.own(grid), np.zeros(grid.shape)
-        return [none if each.source is None else each.on(grid, "source") for each in self.tracers]
 
     def check_span(self, grid: Grid, start: float, end: float) -> None:
         """Refuse a stretch of time that the records of its forcing do not cover."""

@@ -1,45 +1,99 @@
-"""Descriptions that read as people write them: "20 km" goes in, and comes out again in the repr."""
+"""Settings, each declared once as a field with its unit, its default and its range.
+
+They read as people write them: "20 km" goes in, and comes out again in the repr.
+"""
 
 import dataclasses
 import re
 import textwrap
+from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, TypeVar
+from dataclasses import MISSING, Field
+from functools import partial
+from typing import Any, TypeVar, dataclass_transform
 
 import numpy as np
 
-from ..units import Dimension, dimension_of, in_si, with_unit
+from .. import errors
+from ..units import Dimension, dimension_in, dimension_of, in_si, with_unit
 
 Class = TypeVar("Class", bound=type)
 _LINE = 88
 
 
-def readable(cls: Class) -> Class:
-    """Put this above `@dataclass`. Each field that takes a float then takes one with a unit.
+def declared(
+    check: Callable[[str, Any], None], default: object = MISSING, unit: str = "", **more: object
+) -> Any:
+    """A field whose value must pass `check(name, value)`, unless it is left at None."""
+    return dataclasses.field(default=default, metadata={"check": check, "unit": unit, **more})
 
-    The class must have or inherit a `__post_init__`, which sees only numbers.
-    """
-    check = cls.__post_init__  # type: ignore[attr-defined]
-    numeric = {f.name: dimension_of_field(f) for f in dataclasses.fields(cls) if _takes_a_unit(f)}
 
-    def read_and_check(self: Any) -> None:
+finite = partial(declared, errors.require_finite)
+positive = partial(declared, errors.require_positive)
+not_negative = partial(declared, errors.require_not_negative)
+switch = partial(declared, partial(errors.require_instance, kind=bool))
+counted = partial(declared, errors.require_count)
+from_zero = partial(declared, partial(errors.require_count, least=0))
+
+
+def instance_of(kind: type, default: object = MISSING) -> Any:
+    return declared(partial(errors.require_instance, kind=kind), default)
+
+
+def one_of(choices: tuple[str, ...], default: str | None, noun: str) -> Any:
+    check = partial(errors.require_choice, choices=choices)
+    return declared(check, default, noun=noun, choices=choices)
+
+
+class Unnamed(str):
+    """A choice that is only the default, so that a resumed run may keep its own."""
+
+
+@dataclass_transform(frozen_default=True)
+def settings(whose: str = "", kw_only: bool = False) -> Callable[[Class], Class]:
+    """Make a frozen, `readable` dataclass. Messages name its fields after `whose`."""
+
+    def make(cls: Any) -> Any:
+        cls.__post_init__ = getattr(cls, "__post_init__", lambda self: None)
+        return readable(dataclasses.dataclass(frozen=True, kw_only=kw_only)(cls), whose)
+
+    return make
+
+
+def readable(cls: Class, whose: str = "") -> Class:
+    """Put this above `@dataclass`. Its `__post_init__` then sees only checked numbers, in SI."""
+    finish, fields = cls.__post_init__, dataclasses.fields(cls)  # type: ignore[attr-defined]
+    numeric = {f.name: dimension_of_field(f) for f in fields if _takes_a_unit(f)}
+    checked = [f for f in fields if "check" in f.metadata]
+
+    def read_and_check(self: object) -> None:
         for name, dimension in numeric.items():
             object.__setattr__(self, name, in_si(name, getattr(self, name), dimension))
-        check(self)
+        for f in checked:
+            if (value := getattr(self, f.name)) is not None or f.default is not None:
+                name = f"{whose} {f.name.replace('_', ' ')}" if whose else f.name
+                f.metadata["check"](f.metadata.get("noun", name), value)
+        finish(self)
 
     cls.__post_init__, cls.__repr__ = read_and_check, _repr  # type: ignore[attr-defined, method-assign, assignment]
     return cls
 
 
-def dimension_of_field(field: dataclasses.Field[Any]) -> Dimension:
+def dimension_of_field(field: Field[object]) -> Dimension:
+    if unit := field.metadata.get("unit"):
+        return dimension_in(unit)
     return field.metadata.get("dimension") or dimension_of(field.name)
 
 
-def _takes_a_unit(field: dataclasses.Field[Any]) -> bool:
+def _takes_a_unit(field: Field[object]) -> bool:
     return bool(re.search(r"\bfloat\b", str(field.type)))
 
 
-def call_repr(name: str, arguments: dict[str, Any]) -> str:
+def _shows_a_unit(field: Field[object]) -> bool:
+    return _takes_a_unit(field) and "dimension" not in field.metadata
+
+
+def call_repr(name: str, arguments: dict[str, object]) -> str:
     """The call that would make an object, on one line if it fits."""
     return _bracketed(f"{name}(", [f"{k}={_shown(k, v)}" for k, v in arguments.items()], ")")
 
@@ -48,14 +102,14 @@ def _repr(self: Any) -> str:
     """Only what differs from the defaults."""
     values = {f: getattr(self, f.name) for f in dataclasses.fields(self) if f.repr}
     changed = [
-        f"{f.name}={_shown(f.name if _takes_a_unit(f) and not f.metadata else '', value)}"
+        f"{f.name}={_shown(f.name if _shows_a_unit(f) else '', value)}"
         for f, value in values.items()
         if _shown("", value) != _shown("", f.default)
     ]
     return _bracketed(f"{type(self).__name__}(", changed, ")")
 
 
-def _shown(name: str, value: Any) -> str:
+def _shown(name: str, value: object) -> str:
     if isinstance(value, np.ndarray):
         return f"<{' x '.join(map(str, value.shape))} array>"
     if isinstance(value, list | tuple):
@@ -65,7 +119,7 @@ def _shown(name: str, value: Any) -> str:
     return attribute_of(value, "__name__") or repr(value)
 
 
-def attribute_of(function: Any, name: str) -> str:
+def attribute_of(function: object, name: str) -> str:
     """Some text that a user's function may have. Its `__getattr__` may raise any error."""
     with suppress(Exception):
         if isinstance(text := getattr(function, name), str):

@@ -1,7 +1,6 @@
 """Sponges: relaxation of the layers towards given fields."""
 
 import inspect
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,9 @@ from ..errors import InputError
 from ..grid import Array, Grid, LayeredField
 from ..units import format_time
 from .files import as_field
-from .readable import readable
+from .readable import (
+    settings,
+)
 from .records import NetCDFRecords, require_span
 
 # A layer has six planes: the rates of h, u and v, and then the targets of the three.
@@ -18,8 +19,7 @@ RATES, TARGETS, RELAXATION_PLANES = 0, 3, 6
 _TARGET_NAMES = ("h", "u", "v")
 
 
-@readable
-@dataclass(frozen=True)
+@settings()
 class Relaxation:
     """A sponge, which draws those of h, u and v that are given towards them.
 
@@ -102,7 +102,7 @@ def _parts(field: Any) -> tuple[Any, ...]:
     return field if isinstance(field, tuple) else (field,)
 
 
-def _changes(field: Any) -> bool:
+def _changes(field: object) -> bool:
     return isinstance(field, NetCDFRecords) or takes_the_time(field)
 
 

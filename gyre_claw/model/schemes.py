@@ -8,11 +8,15 @@ from dataclasses import dataclass, replace
 from enum import Enum
 from typing import Any, ClassVar, NamedTuple
 
-from ..errors import InputError, require_choice, require_instance
+from ..errors import InputError, require_choice
 from ..units import plain_word
 from .closures import held_steps
 from .physics import Model
-from .readable import readable
+from .readable import (
+    one_of,
+    settings,
+    switch,
+)
 from .terms import is_field, is_on
 
 
@@ -72,6 +76,28 @@ class Traits(NamedTuple):
             raise InputError(f"{scheme} does not support {feature.value}; use {able}")
 
 
+def features_of(model: Model, mpi: bool = False) -> list[Feature]:
+    """Those that a run uses. A tendency's rate of thickness shows only once it is called."""
+    tracers = model.tracers
+    used = {
+        Feature.CONSERVED_TRACERS: tracers and not model.colour,
+        Feature.COLOUR_TRACERS: model.colour,
+        Feature.TRACER_SOURCES: any(
+            t.diffusivity or is_on(t.decay) or t.source is not None for t in tracers
+        ),
+        Feature.MASK: model.basin.mask is not None,
+        Feature.MPI: mpi,
+        Feature.LAYERS: model.layer.count > 1,
+        Feature.BOTTOM: model.basin.bottom is not None,
+        Feature.OUTCROPS: model.layer.outcrops,
+        Feature.RELAXATION: model.relaxation is not None,
+        Feature.HELD_CLOSURE: held_steps(model.tendency),
+        Feature.FRICTION_FIELDS: any(is_field(c.value) for c in model.coefficients.values()),
+        Feature.THICKNESS_TERMS: any(t.thickening or t.thickness_flux for t in model.closures),
+    }
+    return [feature for feature in Feature if used.get(feature)]
+
+
 _IN_ENGINE: dict[str, Any] = {"flow_bytes": 150, "tracer_bytes": 60, "runs_in_engine": True}
 _EVERYTHING = frozenset(Feature)
 _TRACERS = frozenset({Feature.CONSERVED_TRACERS, Feature.COLOUR_TRACERS})
@@ -96,32 +122,13 @@ class Scheme:
 
     def check(self, model: Model, mpi: bool = False) -> None:
         """Refuse anything that this scheme would have to ignore."""
-        tracers = model.tracers
-        used = {
-            Feature.CONSERVED_TRACERS: tracers and not model.colour,
-            Feature.COLOUR_TRACERS: model.colour,
-            Feature.TRACER_SOURCES: any(
-                t.diffusivity or is_on(t.decay) or t.source is not None for t in tracers
-            ),
-            Feature.MASK: model.basin.mask is not None,
-            Feature.MPI: mpi,
-            Feature.LAYERS: model.layer.count > 1,
-            Feature.BOTTOM: model.basin.bottom is not None,
-            Feature.OUTCROPS: model.layer.outcrops,
-            Feature.RELAXATION: model.relaxation is not None,
-            Feature.HELD_CLOSURE: held_steps(model.tendency),
-            Feature.FRICTION_FIELDS: any(is_field(c.value) for c in model.coefficients.values()),
-            Feature.THICKNESS_TERMS: any(t.thickening or t.thickness_flux for t in model.closures),
-        }
-        for feature in Feature:
-            if used.get(feature):
-                self.traits.require(feature, self.label)
+        for feature in features_of(model, mpi):
+            self.traits.require(feature, self.label)
         if mpi and model.tendency is not None:
             raise InputError("no scheme supports a tendency callback with MPI")
 
 
-@readable
-@dataclass(frozen=True)
+@settings()
 class Classic(Scheme):
     """Kuang and Lee's fractional steps: wave propagation, then the source terms.
 
@@ -135,11 +142,6 @@ class Classic(Scheme):
             the same flow to round-off.
     """
 
-    limiter: str = "mc"
-    splitting: str = "strang"
-    walls: str = "conservative"
-    kernel: str = "fast"
-
     name: ClassVar[str] = "classic"
     choices: ClassVar[dict[str, tuple[str, ...]]] = {
         "limiter": ("none", "minmod", "superbee", "vanleer", "mc"),
@@ -148,9 +150,10 @@ class Classic(Scheme):
         "kernel": ("fast", "pyclaw"),
     }
 
-    def __post_init__(self) -> None:
-        for setting, choices in self.choices.items():
-            require_choice(setting, getattr(self, setting), choices)
+    limiter: str = one_of(choices["limiter"], "mc", "limiter")
+    splitting: str = one_of(choices["splitting"], "strang", "splitting")
+    walls: str = one_of(choices["walls"], "conservative", "walls")
+    kernel: str = one_of(choices["kernel"], "fast", "kernel")
 
     @property
     def traits(self) -> Traits:
@@ -170,7 +173,7 @@ class Classic(Scheme):
             raise InputError("the paper's walls are no-slip: use walls='conservative' for slip")
 
 
-@dataclass(frozen=True)
+@settings()
 class LowDissipation(Scheme):
     """Fifth-order upwind fluxes at low Froude number, by the method of lines.
 
@@ -178,16 +181,12 @@ class LowDissipation(Scheme):
 
     Args:
         split: Whether the surface wave takes short steps of its own, so that the internal waves and
-            the flow set the time step. None splits where that pays.
+            the flow set the time step. None splits where that pays and leaves the answer the same.
     """
 
-    split: bool | None = None
+    split: bool | None = switch(None)
 
     name: ClassVar[str] = "low-dissipation"
-
-    def __post_init__(self) -> None:
-        if self.split is not None:
-            require_instance("split", self.split, bool)
 
     def check(self, model: Model, mpi: bool = False) -> None:
         super().check(model, mpi)
@@ -238,21 +237,26 @@ class MPDATA(Scheme):
 # One of each scheme for each set of traits that it can have.
 VARIANTS = (Classic(), Classic(kernel="pyclaw"), LowDissipation(), SharpClaw(), MPDATA())
 SCHEMES = {scheme.name: type(scheme) for scheme in VARIANTS}
+# What a run gets if it names none. It is known by its identity.
+UNNAMED_SCHEME = LowDissipation()
 
 
-def named_scheme(scheme: str | Scheme, **settings: Any) -> Scheme:
+def named_scheme(scheme: str | Scheme | None, **settings: object) -> Scheme:
     """The scheme that `--scheme` would choose.
 
     Args:
-        scheme: "classic", "low-dissipation", "sharpclaw" or "mpdata", or a scheme to vary.
+        scheme: "classic", "low-dissipation", "sharpclaw" or "mpdata", or a scheme to vary. None
+            is the default one.
         **settings: Arguments of that scheme's class, such as `limiter`. Any that is None is left as
             it is.
     """
-    if not isinstance(scheme, Scheme):
+    if scheme is None:
+        scheme = UNNAMED_SCHEME
+    elif not isinstance(scheme, Scheme):
         require_choice("scheme", name := plain_word(scheme), SCHEMES)
         scheme = SCHEMES[name]()
     given = {key: value for key, value in settings.items() if value is not None}
     for key in sorted(given.keys() - vars(scheme).keys()):
         owner = next((f": it belongs to {each.name}" for each in VARIANTS if key in vars(each)), "")
         raise InputError(f"{scheme.name} has no setting {key}{owner}")
-    return replace(scheme, **given)
+    return replace(scheme, **given) if given else scheme

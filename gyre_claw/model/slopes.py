@@ -8,15 +8,19 @@ from numpy.typing import NDArray
 from ..grid import Array, Grid
 from .physics import Model
 
+Mask = NDArray[np.bool_]
 
-def gradient(field: Array, model: Model, grid: Grid, wet: Any = True) -> tuple[Array, Array]:
+
+def gradient(
+    field: Array, model: Model, grid: Grid, wet: Mask | bool = True
+) -> tuple[Array, Array]:
     """The slopes along x and y, to second order, from only the water cells that are `wet`."""
     basin, water = model.basin, model.basin.water(grid) & wet
     along_x = _derivative(field.T, water.T, grid.dx, basin.periodic_x).T
     return along_x, _derivative(field, water, grid.dy, basin.periodic_y)
 
 
-def extended(field: Array, model: Model, grid: Grid, wet: Any) -> Array:
+def extended(field: Array, model: Model, grid: Grid, wet: Mask) -> Array:
     """A field in the water that is `wet`, its mean in the cells beside that, and zero elsewhere."""
     basin, known = model.basin, model.basin.water(grid) & wet
 
@@ -24,7 +28,9 @@ def extended(field: Array, model: Model, grid: Grid, wet: Any) -> Array:
         rows, columns = _shifted(values, basin.periodic_y), _shifted(values.T, basin.periodic_x)
         return rows[-1] + rows[1] + (columns[-1] + columns[1]).T
 
-    return np.where(known, field, around(known * field) / np.maximum(around(1.0 * known), 1))
+    return np.where(
+        known, field, around(known * field) / np.maximum(around(known.astype(float)), 1)
+    )
 
 
 def _shifted(array: Any, periodic: bool) -> dict[int, Any]:
@@ -33,7 +39,7 @@ def _shifted(array: Any, periodic: bool) -> dict[int, Any]:
     return {k: padded[2 + k : 2 + k + len(array)] for k in range(-2, 3)}
 
 
-def _derivative(values: Array, water: NDArray[np.bool_], spacing: float, periodic: bool) -> Array:
+def _derivative(values: Array, water: Mask, spacing: float, periodic: bool) -> Array:
     """Along the first axis: centred in open water, and one-sided beside a wall or a coast."""
     f, wet = _shifted(values, periodic), _shifted(water, periodic)
     stencils = (

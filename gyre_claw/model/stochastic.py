@@ -1,7 +1,7 @@
 """A wind with weather: a mean, and random stress that is smooth in space and time."""
 
 import math
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, replace
 from functools import lru_cache
 from typing import Any
 
@@ -9,14 +9,17 @@ import numpy as np
 
 from ..errors import (
     InputError,
-    require_count,
-    require_instance,
-    require_not_negative,
-    require_positive,
 )
 from ..grid import Array, Grid
 from ..units import format_length
-from .readable import readable
+from .readable import (
+    Unnamed,
+    from_zero,
+    instance_of,
+    not_negative,
+    positive,
+    settings,
+)
 from .winds import StressSampler, Wind
 
 # Random numbers lie on a lattice of knots, two to a correlation length or time, and are smoothed
@@ -24,8 +27,7 @@ from .winds import StressSampler, Wind
 _REACH = 4
 
 
-@readable
-@dataclass(frozen=True)
+@settings("the wind's")
 class StochasticWind(Wind):
     """A mean wind, or none, plus Gaussian noise in each component of the stress.
 
@@ -42,31 +44,29 @@ class StochasticWind(Wind):
         member: Which of that seed's independent winds this is. In an ensemble, each state has the
             wind of the next member.
         over: What the stress accelerates. "mean-depth" is the thickness at rest, as in the paper,
-            and "local-depth" is the present thickness. It must be the same as the mean wind's.
+            and "local-depth" is the present thickness. By default it is the mean wind's.
     """
 
-    mean: Wind | None = None
+    mean: Wind | None = instance_of(Wind, None)
     _: KW_ONLY
-    noise: float
-    correlation_time: float
-    correlation_length: float
-    seed: int = 0
-    member: int = 0
+    noise: float = not_negative(unit="N/m2")
+    correlation_time: float = positive(unit="s")
+    correlation_length: float = positive(unit="m")
+    seed: int = from_zero(0)
+    member: int = from_zero(0)
 
     def __post_init__(self) -> None:
-        super().__post_init__()
-        require_not_negative("the wind's noise", self.noise)
-        require_positive("the wind's correlation time", self.correlation_time)
-        require_positive("the wind's correlation length", self.correlation_length)
-        require_count("the wind's seed", self.seed, least=0)
-        require_count("the wind's member", self.member, least=0)
-        if self.mean is not None:
-            require_instance("the mean wind", self.mean, Wind)
-            if self.mean.over != self.over:
-                raise InputError(
-                    f"the mean wind acts over {self.mean.over!r} and its noise over {self.over!r}: "
-                    "give both the same `over`"
-                )
+        if self.mean is None or self.mean.over == self.over:
+            return
+        if isinstance(self.over, Unnamed):
+            object.__setattr__(self, "over", Unnamed(self.mean.over))
+        elif isinstance(self.mean.over, Unnamed):
+            object.__setattr__(self, "mean", replace(self.mean, over=Unnamed(self.over)))
+        else:
+            raise InputError(
+                f"the mean wind acts over {self.mean.over!r} and its noise over {self.over!r}: "
+                "give both the same `over`"
+            )
 
     def sampler(self, grid: Grid) -> StressSampler:
         if self.correlation_length < (cell := max(grid.dx, grid.dy)):

@@ -2,18 +2,25 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..errors import InputError, require_choice, require_finite, require_positive
+from ..errors import InputError
 from ..grid import Array, Grid, array_library
 from ..units import YEAR
-from .readable import readable
+from .readable import (
+    Unnamed,
+    finite,
+    one_of,
+    positive,
+    settings,
+)
 
 # Gives the eastward and northward stress on a grid at a time.
 StressSampler: TypeAlias = Callable[[float], tuple[Array, Array]]
+_LAWS = ("mean-depth", "local-depth")
 
 
 class Records(NamedTuple):
@@ -37,15 +44,15 @@ class Records(NamedTuple):
         return values
 
 
-@readable
-@dataclass(frozen=True)
+@settings()
 class Wind(ABC):
-    """`over` says what the stress accelerates: "mean-depth" (ρH0, the paper) or "local-depth"."""
+    """`over` says what the stress accelerates: "local-depth" (ρh) or "mean-depth" (ρH0)."""
 
-    over: str = field(default="mean-depth", kw_only=True)
+    _: KW_ONLY
+    over: str = one_of(_LAWS, Unnamed("local-depth"), "wind law")
 
-    def __post_init__(self) -> None:
-        require_choice("wind law", self.over, ("mean-depth", "local-depth"))
+    def __post_init__(self) -> None:  # noqa: B027
+        """A subclass checks here what its fields do not declare."""
 
     @abstractmethod
     def sampler(self, grid: Grid) -> StressSampler:
@@ -68,20 +75,15 @@ class Wind(ABC):
         return []
 
 
-@readable
-@dataclass(frozen=True)
+@settings("the wind's")
 class ZonalWind(Wind):
     """An eastward stress profile(y) * amplitude(t), which the kernels apply without Python."""
 
-    stress: float = 0.11
-    seasonal: float = field(default=0.0, kw_only=True)
-    period: float = field(default=YEAR, kw_only=True)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        require_finite("the wind stress", self.stress)
-        require_finite("the seasonal amplitude", self.seasonal)
-        require_positive("the wind's period", self.period)
+    stress: float = finite(0.11, unit="N/m2", noun="the wind stress")
+    _: KW_ONLY
+    seasonal: float = finite(0.0, noun="the seasonal amplitude")
+    period: float = positive(YEAR, unit="s")
+    over: str = one_of(_LAWS, "mean-depth", "wind law")
 
     @abstractmethod
     def shape(self, northing: Array) -> Array:
@@ -101,8 +103,7 @@ class ZonalWind(Wind):
         return lambda t: grid.sample_vector("the wind", (profile * self.amplitude(t), 0.0))
 
 
-@readable
-@dataclass(frozen=True)
+@settings()
 class SingleGyreWind(ZonalWind):
     """A zonal wind that drives one clockwise gyre.
 
@@ -120,8 +121,7 @@ class SingleGyreWind(ZonalWind):
         return -np.cos(np.pi * northing)
 
 
-@readable
-@dataclass(frozen=True)
+@settings("the wind's")
 class DoubleGyreWind(ZonalWind):
     """The paper's zonal wind, which drives two gyres.
 
@@ -140,13 +140,9 @@ class DoubleGyreWind(ZonalWind):
             and "local-depth" is the present thickness.
     """
 
-    asymmetry: float = field(default=0.0, kw_only=True)
-    offset: float = field(default=0.0, kw_only=True)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        require_finite("the wind's asymmetry", self.asymmetry)
-        require_finite("the wind's offset", self.offset)
+    _: KW_ONLY
+    asymmetry: float = finite(0.0)
+    offset: float = finite(0.0)
 
     def shape(self, northing: Array) -> Array:
         return (
@@ -154,8 +150,7 @@ class DoubleGyreWind(ZonalWind):
         )
 
 
-@readable
-@dataclass(frozen=True)
+@settings()
 class FunctionWind(Wind):
     """Any wind, as a Python function.
 
@@ -163,14 +158,13 @@ class FunctionWind(Wind):
         function: `function(x, y, t)` returns the eastward and the northward stress, in N/m². x and
             y are (y, x) arrays in m, and t is in s. It must be pure: the same arguments always give
             the same result.
-        over: What the stress accelerates. "mean-depth" is the thickness at rest, as in the paper,
-            and "local-depth" is the present thickness.
+        over: What the stress accelerates. "local-depth" is the present thickness, so that it acts
+            as it is given. "mean-depth" is the thickness at rest, as in the paper.
     """
 
     function: Callable[[Array, Array, float], Any]
 
     def __post_init__(self) -> None:
-        super().__post_init__()
         if not callable(self.function):
             raise InputError(f"the wind must be a function of (x, y, t), not {self.function!r}")
 

@@ -25,15 +25,14 @@ class LogWriter:
 
     def __init__(self, folder: Path, record: Record, name: str, rows: int) -> None:
         self._file = (folder / log_name(name)).open("ab", buffering=0)
-        self._has_checksums = record.format > 1
-        row_bytes = 8 * (record.logs[name] + self._has_checksums)
+        row_bytes = 8 * (record.logs[name] + 1)
         self.rows = self._synced_rows = min(rows, self._file.tell() // row_bytes)
         self._file.truncate(row_bytes * self.rows)
 
     def append(self, rows: list[Array]) -> None:
-        block = np.empty((len(rows), len(rows[0]) + self._has_checksums), "<f8")
-        block[:, : len(rows[0])] = rows
-        for number, row in enumerate(block if self._has_checksums else (), start=self.rows):
+        block = np.empty((len(rows), len(rows[0]) + 1), "<f8")
+        block[:, :-1] = rows
+        for number, row in enumerate(block, start=self.rows):
             row[-1] = _checksum(row[:-1], number)
         left = block.data.cast("B")
         while left:  # A disk that is nearly full takes only a part.

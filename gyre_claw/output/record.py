@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..grid import Grid
-from .releases import Release, release_that_began
 
 FORMAT = 4
 FORMAT_KEY = "gyre_claw_format"
@@ -61,16 +60,11 @@ class Record:
     solver_changes: dict[str, str] = field(default_factory=dict)
     # What the wind function and the tendency gave at the start, by which a change is noticed.
     functions: dict[str, Any] = field(default_factory=dict)
-    format: int = FORMAT  # A run keeps the format in which it began.
+    format: int = FORMAT
 
     @property
     def shape(self) -> tuple[int, int, int]:
         return len(self.components), *self.grid.shape
-
-    @property
-    def release(self) -> Release:
-        """The one whose numerics began the run. Resuming never changes it."""
-        return release_that_began(self.version, self.description)
 
     @cached_property
     def parameters(self) -> str:
@@ -81,8 +75,6 @@ class Record:
     def encode(self) -> bytes:
         grid = {name: getattr(self.grid, name) for name in ("nx", "ny", "dx", "dy")}
         stored = {each.name: getattr(self, each.name) for each in fields(self)} | {"grid": grid}
-        if self.format == 1:
-            del stored["columns"], stored["functions"]
         return json.dumps({FORMAT_KEY: stored.pop("format"), **stored}, indent=1).encode() + b"\n"
 
 
@@ -100,7 +92,7 @@ def read_record(folder: Path) -> Record:
         raise InputError(f"{folder} holds no gyre_claw run: {reason}") from None
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
-    except (ValueError, KeyError, TypeError, AttributeError):
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         raise InputError(f"{path} is damaged, or was not written by gyre_claw") from None
     raise InputError(
         f"{folder} is stored in format {number!r}, but this release reads up to {FORMAT}: "
@@ -115,9 +107,18 @@ def _checked(record: Record) -> Record:
     times = all(record.description[key] > 0 for key in ("dt", "until", "every", "series_every"))
     named = len({each["name"] for each in record.columns}) == record.logs[SERIES] - 1
     spaced = min(record.grid.dx, record.grid.dy) > 0
-    if not (plain and counts and times and named and spaced and record.release):
+    if not (plain and counts and times and named and spaced and record.description["model"]):
         raise ValueError("not a valid record")
     return record
+
+
+def with_former_settings(description: dict[str, Any]) -> dict[str, Any]:
+    """A stored description, with the fixed values that came before two settings were added."""
+    model = description["model"]
+    layer = model["layer"]
+    depths = layer.get("depth") or layer["depths"]
+    layer = {"thin": np.divide(depths, 20).tolist() if layer.get("outcrops") else None} | layer
+    return description | {"model": {"viscous_form": "paper"} | model | {"layer": layer}}
 
 
 def _columns_of_format_1(tracers: list[str]) -> list[Column]:

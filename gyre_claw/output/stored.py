@@ -26,8 +26,7 @@ from ..model.physics import BetaPlane, Model, Tracer
 from ..units import format_time, in_si
 from . import frames
 from .logs import Log
-from .record import GAUGES, MEANS, WATER_NAME, described_array, read_record
-from .releases import with_former_settings
+from .record import GAUGES, MEANS, WATER_NAME, described_array, read_record, with_former_settings
 
 Folder: TypeAlias = str | os.PathLike[str]
 
@@ -47,11 +46,6 @@ class StoredRun:
 
     def __fspath__(self) -> str:
         return str(self._path)
-
-    @property
-    def reader(self) -> "StoredRun":
-        """Copies of the first release's setplot.py read frames through this."""
-        return self
 
     @cached_property
     def water(self) -> NDArray[np.bool_]:

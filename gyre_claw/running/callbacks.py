@@ -1,12 +1,9 @@
 """Noticing that a user's function is not pure, or is no longer the one that began a run."""
 
-import dis
 import functools
-import hashlib
-from collections.abc import Callable, Iterator
+import inspect
+from collections.abc import Callable
 from contextlib import suppress
-from numbers import Number
-from types import CodeType, FunctionType, MethodType
 from typing import Any
 
 import numpy as np
@@ -62,9 +59,10 @@ def examine(experiment: Experiment) -> tuple[dict[str, Any], list[str]]:
         results = [(t, _summary(probe, t)) for t in times]
         if any(_differ(result, _summary(probe, t)) for t, result in results[::2]):
             impure.append(name)
-        function = getattr(without_noise(experiment.model.wind), "function", 0)
-        digest = _digest(function if name == "wind" else experiment.model.tendency)
-        stored[name] = {"results": [] if name in impure else results, "constants": digest}
+        function = (
+            without_noise(experiment.model.wind) if name == "wind" else experiment.model.tendency
+        )
+        stored[name] = {"results": [] if name in impure else results, "numbers": _numbers(function)}
     return stored, impure
 
 
@@ -79,38 +77,18 @@ def changed_results(stored: dict[str, Any], experiment: Experiment) -> list[str]
     ]
 
 
-def _digest(function: Any) -> str:
-    """Of its constants. An object may answer any question with an error, and must still run."""
-    with suppress(Exception):
-        return hashlib.sha256(repr(list(_constants(function, set()))).encode()).hexdigest()[:16]
-    return ""
-
-
-def _constants(value: Any, seen: set[int]) -> Iterator[Any]:
-    """The numbers that a function holds or names, and those of the functions that it calls."""
-    if isinstance(value, Number):
-        yield value
-    elif id(value) in seen:
-        return
-    elif isinstance(value, Closure):
-        yield from _constants(value.function, seen)
-    elif isinstance(value, functools.partial):
-        yield from _constants((value.func, value.args, *value.keywords.values()), seen)
-    elif isinstance(value, CodeType):
-        yield from _constants(value.co_consts, seen)
-    elif isinstance(value, tuple):
-        for item in value:
-            yield from _constants(item, seen)
-    elif isinstance(value, MethodType):
-        yield from _constants(value.__func__, seen)
-    elif isinstance(value, FunctionType):
-        seen.add(id(value))
-        code = value.__code__
-        cells = zip(code.co_freevars, value.__closure__ or (), strict=True)
-        names = {name: value.__globals__.get(name) for name in code.co_names}
-        with suppress(ValueError):  # A cell may be empty.
-            names |= {name: cell.cell_contents for name, cell in cells}
-        # What it assigns to, such as a count of its calls, is no constant.
-        assigned = {each.argval for each in dis.get_instructions(code) if "STORE" in each.opname}
-        used = (each for name, each in names.items() if name not in assigned)
-        yield from _constants((code, value.__defaults__, *used), seen)
+def _numbers(function: Any) -> list[str]:
+    """The floats that a function holds or names, which may matter only to a flow yet to come."""
+    with suppress(
+        Exception
+    ):  # An object may answer any question with an error, and must still run.
+        if isinstance(function, FunctionWind | Closure):
+            return _numbers(function.function)
+        if isinstance(function, functools.partial):
+            held, inner = [*function.args, *function.keywords.values()], _numbers(function.func)
+        else:
+            named, inner = inspect.getclosurevars(function), []
+            held = [*function.__code__.co_consts, *(function.__defaults__ or ())]
+            held += [value for _, value in sorted({**named.globals, **named.nonlocals}.items())]
+        return inner + [repr(value) for value in held if isinstance(value, float)]
+    return []

@@ -4,17 +4,10 @@ import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..equations import sources, strata
-from ..equations.cells import TENDENCY_PLANES
-from ..equations.splitting import is_left_open
-from ..equations.terms import FIELDS
 from ..errors import InputError
 from ..machine import available_memory
 from ..model.closures import held_steps
 from ..model.experiment import Experiment
-from ..model.physics import Model
-from ..model.relaxation import RELAXATION_PLANES
-from ..model.schemes import LowDissipation, Traits
 from ..model.terms import is_field
 from ..output.folder import bytes_stored
 from ..output.record import FLOATS, GAUGES, MEANS, TERM_MEAN
@@ -26,37 +19,19 @@ _ALWAYS_FITS = 100e6  # Bytes of memory.
 _BYTES_A_FLOAT = 200
 _TERMS_BYTES = 1000  # For each cell of each layer, while the terms are sampled.
 _MEANS_BYTES = 400  # For each cell of each layer, at the end of a window.
-_BOTTOM_WORK = 6  # The planes for each layer that its energy takes to work out, over a bottom.
-_LAND_PLANES, _COAST_WORK = 2, 18  # The second are needed while the coasts' weights are found.
-_SURFACE_PLANES = 7
+_OPTION_BYTES = 80  # For each cell of each layer, and each option that has arrays of its own.
 _COPIES = {FLOATS: 2, GAUGES: 8 / 3}  # Other files hold these logs again.
 _BYTES_A_FRAME = 3 * 4096  # Its three small files, each of which takes a block of the disk.
 
 
-def solver_bytes(model: Model, traits: Traits) -> float:
-    """The peak memory of a solver and its samples, for each cell of the grid."""
-    form = strata.form_of(model, traits.cubic_ghosts)
-    per_layer = 2 * (strata.planes_per_layer(form) - 3)  # The engine holds two flows.
-    per_layer += (strata.rest_planes_per_layer(form) + _BOTTOM_WORK) * form.bottom
-    per_layer += TENDENCY_PLANES * (model.tendency is not None)
-    per_layer += 2 * sources.prepared_count(model) + 2 * bool(model.closures)
-    # Each of these planes is made in full, and then copied into the engine.
-    per_layer += 2 * RELAXATION_PLANES * (model.relaxation is not None)
-    shared = 2 * len(FIELDS) * any(is_field(each.value) for each in model.coefficients.values())
-    has_mask = model.basin.mask is not None
-    shared += _LAND_PLANES * bool(shared or has_mask or form.bottom or form.outcrops)
-    shared += _COAST_WORK * (has_mask and traits.cubic_ghosts)
-    shared += (_SURFACE_PLANES - 3 * form.outcrops) * traits.is_split
-    per_layer += 4 * (traits.is_split and form.outcrops)
-    layers, tracers = model.layer.count, len(model.tracers)
-    return (traits.flow_bytes + 8 * per_layer) * layers + 8 * shared + traits.tracer_bytes * tracers
-
-
 def check_memory(experiment: Experiment, ranks: int) -> None:
     grid, model, layers = experiment.grid, experiment.model, experiment.model.layer.count
-    splits = is_left_open(model, experiment.scheme)  # The step is not yet known.
-    traits = (LowDissipation(split=True) if splits else experiment.scheme).traits
-    per_cell = solver_bytes(model, traits) / ranks
+    traits, basin = experiment.scheme.traits, model.basin
+    options = [basin.mask is not None, basin.bottom is not None, model.layer.outcrops]
+    options += [model.tendency is not None, model.relaxation is not None, bool(model.closures)]
+    options += [any(is_field(each.value) for each in model.coefficients.values())]
+    per_layer = traits.flow_bytes + _OPTION_BYTES * (sum(options) + model.layer.has_free_surface)
+    per_cell = (per_layer * layers + traits.tracer_bytes * len(model.tracers)) / ranks
     if ranks > 1:  # The root also holds whole states.
         per_cell += 16 * model.components
     per_cell += _MEANS_BYTES * layers if experiment.average_every else 0
@@ -84,7 +59,7 @@ def disk_needs(
     planes = model.components + (model.first_tracer if held_steps(model.tendency) else 0)
     needs = {"frames": frames * (8.0 * planes * cells + _BYTES_A_FRAME)}
     for observer in observers:
-        rows = 1 + schedule.steps // observer.steps_per_row
+        rows = 1 + (schedule.steps - schedule.first) // observer.steps_per_row
         size = 8.0 * (observer.width + 1) * max(rows, frames * observer.logs_frames)
         needs[observer.name] = _COPIES.get(observer.name, 1) * size + frames * 8.0 * observer.memory
     return needs

@@ -2,12 +2,13 @@
 
 import itertools
 import os
+import shlex
 import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 
@@ -143,8 +144,8 @@ def _stepped_friction(model: Model, scheme: Scheme) -> str | None:
 class Console:
     """Prints a few lines, and a progress bar if there is someone to see it."""
 
-    def __init__(self, quiet: bool) -> None:
-        self._quiet = quiet
+    def __init__(self, quiet: bool, is_root: bool, folder: Path | None) -> None:
+        self._quiet, self._is_root, self._folder = quiet or not is_root, is_root, folder
         self._bar: Any = None
         self._began = time.monotonic()
 
@@ -163,36 +164,31 @@ class Console:
             _print(text, sys.stdout)
 
     def warn(self, text: str) -> None:
-        if not self._quiet:
-            self.alert(f"Warning: {text}")
+        """A quiet run may be one of many, so it gives its folder too."""
+        where = f"in {self._folder}, " if self._quiet and self._folder else ""
+        self.alert(f"Warning: {where}{text}")
 
     def alert(self, text: str) -> None:
         """What even a quiet run must say."""
         self.close()
-        _print(text, sys.stderr)
+        if self._is_root:
+            _print(text, sys.stderr)
 
     def summary(
-        self,
-        experiment: Experiment,
-        schedule: Schedule,
-        state: Array,
-        folder: Path | None,
-        size: float,
-        inputs: list[tuple[str, str]],
+        self, experiment: Experiment, schedule: Schedule, state: Array, size: float
     ) -> None:
-        if self._quiet:
-            return
         model, grid, dt = experiment.model, experiment.grid, schedule.dt
         scheme = for_step(model, experiment.scheme, grid, dt)
         is_split, chosen = scheme.traits.is_split, vars(scheme).items()
         settings = ", ".join(f"{name} {value}" for name, value in chosen if name != "split")
         spacing = " x ".join(map(format_length, (grid.dx, grid.dy)))
         courant = dt * max(courant_rates(model, grid, state, is_split))
+        length = schedule.until - schedule.start
         lines = {
             "scheme": f"{scheme.name} ({settings})" if settings else scheme.name,
             "grid": f"{grid.nx} x {grid.ny} cells of {spacing}",
             "time step": f"dt = {format_time(dt)}, CFL {courant:.2f}",
-            "duration": f"{format_time(schedule.until)}, {schedule.steps:,} steps",
+            "duration": f"{format_time(length)}, {schedule.steps - schedule.first:,} steps",
         }
         if is_split:
             count = short_steps(dt * surface_rate(model, grid))
@@ -204,13 +200,17 @@ class Console:
         lines |= {name: _in_cells(*scale) for name, scale in scales.items()}
         if model.layer.count > 1:
             lines.pop("deformation radius", None)  # It is among the modes.
-        if folder is not None:
+        if self._folder is not None:
             every = format_time(min(schedule.every, schedule.until))
             lines["frames"] = f"{schedule.frames + 1}, " + (
                 "as listed" if schedule.out_times else f"every {every}"
             )
-            lines["storage"] = f"{format_bytes(size)} in {folder}"
-        self.say("\n".join(f"{name:<21} {value}" for name, value in (*lines.items(), *inputs)))
+            lines["storage"] = f"{format_bytes(size)} in {self._folder}"
+        self.say(
+            "\n".join(
+                f"{name:<21} {value}" for name, value in (*lines.items(), *inputs_read(experiment))
+            )
+        )
 
         for doubt in _doubts(model, scheme, grid):
             self.warn(doubt)
@@ -218,7 +218,7 @@ class Console:
             ("average_every", experiment.average_every or 0),
             ("the last of out_times", max(schedule.out_times, default=0)),
         ):
-            if t > schedule.until:
+            if t > schedule.until and not self._quiet:
                 self.warn(f"the run ends before {name}, {format_time(t)}, unless it is extended.")
         for name, (length, dx) in scales.items():
             if length < dx:
@@ -226,7 +226,7 @@ class Console:
                     f"the {name} of {format_length(length)} is not resolved by cells of "
                     f"{format_length(dx)}, so the flow will depend on the grid."
                 )
-        outlook = expected_flow(model, grid, 0.0, schedule.until)
+        outlook = expected_flow(model, grid, schedule.start, schedule.until)
         bounds = step_bounds(model, scheme, grid, state, 0.0, outlook)
         tightest = min(bounds, key=lambda bound: bound.safe)
         if dt > tightest.safe * (1 + 1e-9):
@@ -249,10 +249,15 @@ class Console:
         self._bar.set_description_str(clock, refresh=False)
         self._bar.update(step - self._bar.n)
 
-    def finished(self, schedule: Schedule) -> None:
+    def finished(self, schedule: Schedule, doubt: str | None) -> None:
         self.close()
+        if self._folder is not None:
+            self.say(f"Draw it with: gyre-claw plot {shlex.quote(str(self._folder))}")
         spent = format_time(round(time.monotonic() - self._began, 1))
-        self.say(f"Reached t = {format_time(schedule.until)} in {spent}.")
+        but = f", but {doubt}" if doubt else "."
+        self.say(f"Reached t = {format_time(schedule.until)} in {spent}{but}")
+        if doubt and self._quiet:
+            self.warn(doubt)
 
     def close(self) -> None:
         if self._bar is not None:
@@ -260,6 +265,6 @@ class Console:
             self._bar = None
 
 
-def _print(text: str, stream: Any) -> None:
+def _print(text: str, stream: TextIO) -> None:
     with suppress(OSError):  # A closed pipe or a full log must not end the run.
         print(os.fsencode(text).decode(errors="backslashreplace"), file=stream, flush=True)

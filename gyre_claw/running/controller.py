@@ -7,35 +7,38 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..claw import pyclaw
 from ..config.options import RUN_OPTIONS, RunOptions
+from ..equations.splitting import for_step
 from ..errors import GyreClawError, InputError
 from ..grid import Array
 from ..model.experiment import Experiment
 from ..model.initial import initial_state
 from ..model.physics import Model
 from ..model.readable import call_repr
-from ..model.schemes import Classic, Scheme, named_scheme
+from ..model.schemes import UNNAMED_SCHEME, Scheme, named_scheme
 from ..output.claim import claimed
+from ..output.folder import holds_frames
 from ..output.frames import Restart
-from ..output.releases import with_defaults_of
 from ..output.stored import Folder, StoredRun
+from ..solvers.base import Solver
 from ..solvers.choosing import new_solver
 from ..solvers.ranks import Ranks, state_array
-from ..solvers.settings import refusal
+from ..solvers.support import OF_CLASSIC, STEP_LIMITS, refusal
+from ..step_choice import unsplit
 from ..units import format_time
 from . import edits, planning
 from .callbacks import examine
 from .capacity import check_disk, check_memory, disk_needs
-from .console import Console, inputs_read
-from .energy_watch import LONG_STRETCH, EnergyWatch
-from .holding import hold_again
+from .console import Console
+from .energy_watch import EnergyWatch
 from .keywords import with_fields_of
 from .loop import Loop, StopSignals
-from .monitors import Monitor
 from .observers import Observer
 from .planning import Schedule
-from .recording import Opening, begin_run, memory_run, new_observers, resume_run
+from .recording import Opening, Provenance, begin_run, memory_run, new_observers, resume_run
 from .seeding import start_state
 
 
@@ -45,7 +48,7 @@ class Controller(pyclaw.Controller):
 
     As in PyClaw, the output times, the gauges, the solver's settings and `solution.state.q` may be
     changed before `run`. So may the options, other than `mpi`. What cannot be honoured is refused.
-    A second `run` goes on to a later `tfinal`.
+    A second `run` goes on to a later `tfinal`, and a new `solution` is run on from its own time.
 
     Args:
         experiment: What to run.
@@ -67,23 +70,23 @@ class Controller(pyclaw.Controller):
         self.output_format: str | None = "binary64"
         self.setplot: Any = default_setplot
         self.ranks, self._uses_mpi = _choose_ranks(chosen.mpi), chosen.mpi
+        stored = planning.run_to_resume(chosen)
         planning.check_experiment(experiment, chosen.mpi)
         check_memory(experiment, self.ranks.count)
-        self._experiment, self._given_model, grid = experiment, experiment.model, experiment.grid
+        self._given, grid = experiment, experiment.grid  # With what it leaves open.
         self._reached: Restart | None = None
+        self._goes_on = False  # With the run in its folder, whatever the options say.
 
-        stored = planning.run_to_resume(chosen)
-        model = self._take_numerics_of(stored)
         state, self._origin = self._start_state(stored)
-        schedule = self._plan(stored, state)
-        self.solver: Any = new_solver(model, experiment.scheme, grid, schedule.dt, None, self.ranks)
-        self.solution: Any = self.ranks.new_solution(grid, state)
+        self._experiment, schedule = planning.plan(experiment, stored, state)
+        self.solver: Any = self._new_solver(schedule)
+        self.solution: Any = self.ranks.new_solution(grid, state, schedule.start)
         patch = self.solution.state.grid
         self._requests = patch.add_gauges = edits.GaugeRequests(patch)
         self._fixed = edits.fixed_settings(self, pyclaws_own)
         experiment.gauge_cells()
-        self._fingerprint = edits.fingerprint(self.solution)
-        self._adopt(schedule, chosen)
+        self._note_solution()
+        self._adopt(stored, schedule, chosen)
 
     def __repr__(self) -> str:
         return call_repr("Controller", {"experiment": self.experiment, "outdir": self.outdir})
@@ -110,15 +113,6 @@ class Controller(pyclaw.Controller):
         chosen = ("dt", "until", "every", "series_every")
         return replace(self._experiment, **{name: getattr(self._schedule, name) for name in chosen})
 
-    @property
-    def checkpoint_seconds(self) -> float:
-        """The first release's name for `checkpoint_every`."""
-        return self.checkpoint_every
-
-    @checkpoint_seconds.setter
-    def checkpoint_seconds(self, seconds: float) -> None:
-        self.checkpoint_every: float = seconds
-
     def run(self, signals: StopSignals | None = None) -> dict[str, Any]:
         """Run to `tfinal`, and return the solver's status.
 
@@ -126,16 +120,12 @@ class Controller(pyclaw.Controller):
             signals: Leave this out. The runs of a batch share it, so that Ctrl-C stops them all.
         """
         edits.check_settings(self, self._fixed, self._experiment)
+        self._take_edits()
         options = self._options()
         stored, folder = planning.run_to_resume(options), options.folder
-        # The options may have changed since the solver was made. It builds its engine when needed.
-        if (
-            self._reached is None
-            and (model := self._take_numerics_of(stored)) is not self.solver.model
-        ):
-            self.solver.model, self.solver.integrator = model, None
-        self._experiment = self._as_edited()
-        self._adopt(self._plan(stored, self._whole_state()), options)
+        planning.check_experiment(self._given, options.mpi)
+        self._experiment, schedule = self._plan(stored)
+        self._adopt(stored, schedule, options)
         experiment = self.experiment
         if experiment.start_from is not None and stored is None:
             # Saved with the run, since the run that it came from may go or move on.
@@ -145,7 +135,7 @@ class Controller(pyclaw.Controller):
             if folder is None and getattr(experiment, name):
                 raise InputError(f"a run with {name} stores its log as it goes: give it an outdir")
         observers = [] if folder is None else new_observers(experiment, self._schedule, stored)
-        console = Console(options.quiet or not self.verbosity or not self.ranks.is_root)
+        console = Console(options.quiet or not self.verbosity, self.ranks.is_root, folder)
         needs = disk_needs(experiment, self._schedule, observers)
         if folder is not None and self.ranks.is_root:
             check_disk(folder, needs)
@@ -157,23 +147,21 @@ class Controller(pyclaw.Controller):
             self.solver.prepare(self.solution)
             claim = stack.enter_context(claimed(folder)) if folder and self.ranks.is_root else None
             self.ranks.wait()
-            changes = edits.solver_changes(self.solver)
+            provenance = Provenance(self._origin, edits.solver_changes(self.solver), functions)
+            opening = Opening(Restart(schedule.first))
             if folder is not None and stored is not None:
                 opening = resume_run(
-                    folder, claim, experiment, observers, changes, functions, self.ranks, console
+                    claim, folder, experiment, observers, provenance, self.ranks, console
                 )
             elif self._reached is not None:
                 opening = self._continuation(folder)
-            elif folder is None or claim is None:
-                opening = Opening(Restart())
-            else:
-                origin, overwrite = self._origin, options.overwrite
-                opening = begin_run(
-                    folder, claim, experiment, observers, origin, changes, functions, overwrite
+            elif folder is not None and claim is not None:
+                begun = begin_run(
+                    claim, folder, experiment, observers, provenance, options.overwrite
                 )
+                opening = Opening(opening.restart, *begun)
             opening = self._restarted(opening)
-            size, inputs = sum(needs.values()), inputs_read(self._experiment)
-            console.summary(experiment, self._schedule, self._whole_state(), folder, size, inputs)
+            console.summary(self._experiment, schedule, self._whole_state(), sum(needs.values()))
             del experiment  # It may hold a whole state.
             if opening.recorder is not None:
                 stack.enter_context(opening.recorder)
@@ -188,18 +176,10 @@ class Controller(pyclaw.Controller):
             raise InputError("mpi must be chosen when the controller is made")
         if self.output_format is None:
             options = replace(options, outdir=None)
-        return options if self._reached is None else replace(options, resume=True, overwrite=False)
-
-    def _take_numerics_of(self, stored: StoredRun | None) -> Model:
-        """What the model leaves open is as it was when the stored run began."""
-        model = self._given_model
-        if stored is not None:
-            model = with_defaults_of(stored.record.release, model)
-        self._experiment = replace(self._experiment, model=model)
-        return model
+        return replace(options, resume=True, overwrite=False) if self._goes_on else options
 
     def _start_state(self, stored: StoredRun | None) -> tuple[Array, dict[str, Any] | None]:
-        experiment = self._experiment
+        experiment = self._given
         if experiment.start_from is None or stored is None:
             return start_state(experiment)
         # The run that this one began from may have gone or moved on.
@@ -207,12 +187,35 @@ class Controller(pyclaw.Controller):
             return initial_state(experiment.model, experiment.grid, stored.read(0)), None
         return initial_state(experiment.model, experiment.grid), None
 
-    def _plan(self, stored: StoredRun | None, state: Array) -> Schedule:
-        if stored is None:
-            return planning.new_schedule(self._experiment, state)
-        return planning.resumed_schedule(self._experiment, stored.record)
+    def _new_solver(self, schedule: Schedule) -> Solver:
+        run = self._experiment
+        return new_solver(run.model, run.scheme, run.grid, schedule.dt, None, self.ranks)
 
-    def _adopt(self, schedule: Schedule, options: RunOptions) -> None:
+    def _plan(self, stored: StoredRun | None) -> tuple[Experiment, Schedule]:
+        given, state = self._given, self._whole_state()
+        if stored is not None or given.dt is not None:
+            return planning.plan(given, stored, state)
+        if edits.solver_changes(self.solver):  # Nothing is known of the waves that these make.
+            given = replace(given, scheme=unsplit(given.model, given.scheme))
+        experiment, schedule = planning.plan(given, None, state)
+        if given.start_time and experiment.scheme == self._experiment.scheme:
+            with suppress(
+                InputError
+            ):  # A restart keeps the step of a whole run, if that is stable.
+                return planning.plan(replace(experiment, dt=self._schedule.dt), None, state)
+        return experiment, schedule
+
+    def _adopt(self, stored: StoredRun | None, schedule: Schedule, options: RunOptions) -> None:
+        """Bring the solver and PyClaw's attributes into line with the plan."""
+        run, solver = self._experiment, self.solver
+        scheme = for_step(run.model, run.scheme, run.grid, schedule.dt)
+        if scheme.name != solver.scheme.name:  # None was named, and a stored run has its own.
+            if changed := solver.changed_settings() - {"dt", "dt_initial"}:
+                raise InputError(f'name the scheme "{scheme.name}" to set solver.{min(changed)}')
+            self.solver = self._new_solver(schedule)
+        elif self._reached is None:  # It builds its engine anew when that is needed.
+            solver.model, solver.scheme, solver.integrator = run.model, scheme, None
+        self.solver.is_named = stored is not None or self._given.scheme is not UNNAMED_SCHEME
         self._schedule = schedule
         self.tfinal, self.num_output_times = schedule.until, schedule.frames
         self.out_times: Any = list(schedule.out_times) or None
@@ -220,22 +223,31 @@ class Controller(pyclaw.Controller):
         # Ranks wait for each other after every phase, so more threads would only get in the way.
         self.solver.threads = options.threads or (1 if options.mpi else None)
 
-    def _as_edited(self) -> Experiment:
-        """The experiment, with the times and the state that were set in PyClaw's way."""
-        changes = edits.edited_times(self, self._schedule, has_run=self._reached is not None)
-        gauges = [*self._experiment.gauges, *self._requests.points]
-        experiment = replace(self._experiment, gauges=gauges, **changes)
-        experiment.gauge_cells()
-        self._requests.points.clear()
-        if not self.ranks.anyone(edits.fingerprint(self.solution) != self._fingerprint):
-            return experiment
-        if self._reached is not None or self.solution.t != 0:
+    def _take_edits(self) -> None:
+        """Take the times, the gauges and the solution that were set in PyClaw's way."""
+        given, t = self._given, float(self.solution.t)
+        is_new = self.ranks.anyone(edits.fingerprint(self.solution) != self._fingerprint)
+        if is_new and self._reached is not None and self.solution is self._own_solution:
             raise refusal(
-                "a run begins at t = 0, and its state cannot be changed once it has begun: "
-                "make a new controller with this state as `initial`"
+                "a run's state cannot be changed once it has begun: give it a new solution, and "
+                "another outdir"
             )
-        state = initial_state(experiment.model, experiment.grid, self._whole_state())
-        return experiment.starting_at(state)
+        changes: dict[str, Any] = {}
+        if is_new:
+            state = initial_state(given.model, given.grid, self._whole_state())
+            self._reached, self._goes_on, self.solver.is_open = None, False, False
+            self._goes_on = t > 0 and _has_frame(self._options().folder, t, state)
+            if not self._goes_on:
+                given, changes = given.starting_at(state), {"start_time": t}
+        start = t if is_new else given.start_time
+        changes |= edits.edited_times(self, self._schedule, start, self._reached is not None)
+        given = replace(given, gauges=[*given.gauges, *self._requests.points], **changes)
+        given.gauge_cells()
+        self._given = given
+        self._requests.points.clear()
+
+    def _note_solution(self) -> None:
+        self._own_solution, self._fingerprint = self.solution, edits.fingerprint(self.solution)
 
     def _whole_state(self) -> Array:
         return self.ranks.share(self.solution, state_array(self.solution.state))
@@ -248,7 +260,7 @@ class Controller(pyclaw.Controller):
             )
             if begins:
                 raise InputError(f"{problem}. If it is random, seed it from the time at each call")
-            console.alert(f"Warning: {problem}.")  # A run that has begun is not left stranded.
+            console.warn(f"{problem}.")  # A run that has begun is not left stranded.
         return functions
 
     def _continuation(self, folder: Path | None) -> Opening:
@@ -265,7 +277,7 @@ class Controller(pyclaw.Controller):
             state_array(self.solution.state)[...] = opening.restart.state[:, rows, columns]
             self.solution.t = opening.restart.step * self._schedule.dt
             self.solver.is_open = opening.restart.is_open
-            hold_again(self.solver.engine, opening.restart.closure)
+            self.solver.hold_again(opening.restart.closure)
         return opening._replace(restart=replace(opening.restart, state=None, closure={}))
 
     def _go_on(
@@ -276,18 +288,19 @@ class Controller(pyclaw.Controller):
         console: Console,
         signals: StopSignals,
     ) -> None:
-        schedule = self._schedule
+        schedule, energy = self._schedule, EnergyWatch(self._experiment, self._schedule)
+        if options.folder and opening.recorder and opening.restart.step > schedule.first:
+            energy.recall(StoredRun(options.folder))
         loop = Loop(
             self.solver,
             self.solution,
             schedule,
             observers,
-            self._new_monitors(opening, options),
+            energy,
             opening.recorder,
             console,
             self._keep_frame,
             options.checkpoint_every,
-            f"in {options.folder}, " if options.folder else "",
         )
         try:
             stopped_by = loop.run(opening.restart, signals)
@@ -299,24 +312,16 @@ class Controller(pyclaw.Controller):
         finally:
             self.solver.watchers, self.solver.dt = (), schedule.dt
             self._reached = Restart(loop.step, loop.next_frame, self.solver.is_open, observed=True)
-            self._fingerprint = edits.fingerprint(self.solution)
+            self._goes_on = True
+            self._note_solution()
         self.ranks.wait()
         if stopped_by:
-            if self.ranks.is_root:
-                t = format_time(schedule.time(loop.step))
-                console.alert(f"Stopped at t = {t}. {opening.advice}".rstrip())
+            t = format_time(schedule.time(loop.step))
+            console.alert(f"Stopped at t = {t}. {opening.advice}".rstrip())
             signals.stop(stopped_by)
-        console.finished(schedule)
-
-    def _new_monitors(self, opening: Opening, options: RunOptions) -> list[Monitor]:
-        """Every rank makes the same ones."""
-        monitors: list[Monitor] = []
-        if self._schedule.steps >= LONG_STRETCH:
-            monitors.append(EnergyWatch(self._experiment, self._schedule))
-        if options.folder and opening.recorder and 0 < opening.restart.step < self._schedule.steps:
-            for monitor in monitors:
-                monitor.recall(StoredRun(options.folder))
-        return monitors
+        # A script's own hooks and edges do work that is in no budget.
+        has_hooks = self.solver.changed_settings() - STEP_LIMITS - OF_CLASSIC
+        console.finished(schedule, None if has_hooks else energy.heavy_loss())
 
     def _keep_frame(self) -> None:
         if self.keep_copy:
@@ -347,6 +352,15 @@ def default_setplot(plotdata: Any) -> Any:
     return setplot(plotdata)
 
 
+def _has_frame(folder: Path | None, t: float, state: Array) -> bool:
+    if folder is None or not holds_frames(folder):
+        return False
+    run = StoredRun(folder)
+    return any(
+        at == t and np.array_equal(run.read(n), state) for n, at in run.frame_times().items()
+    )
+
+
 def _choose_ranks(mpi: bool) -> Ranks:
     if not mpi:
         return Ranks()
@@ -368,5 +382,5 @@ def controller(
         keep_copy: Whether to keep each frame in memory too, in the Controller's `frames`.
     """
     options = {name: settings.pop(name) for name in RUN_OPTIONS if name in settings}
-    experiment = Experiment(model=model, scheme=named_scheme(scheme or Classic()), **settings)
+    experiment = Experiment(model=model, scheme=named_scheme(scheme), **settings)
     return Controller(experiment, keep_copy=keep_copy, **options)

@@ -11,7 +11,7 @@ import numpy as np
 from ..errors import InputError, require_count, require_positive
 from ..grid import Grid
 from ..model.experiment import Experiment, read_gauges, read_out_times
-from ..solvers.settings import comparable, refusal
+from ..solvers.support import OF_CLASSIC, OF_EDGES, comparable, refusal
 from ..units import in_si
 from .planning import Schedule
 
@@ -23,7 +23,7 @@ _HONOURED = frozenset(
 )
 _INSTEAD = {
     "solver": "change the settings of its own solver",
-    "start_frame": "pass resume=True, or start_from and start_frame",
+    "start_frame": "set claw.solution = pyclaw.Solution(frame, path=...)",
     "output_file_prefix": "choose another outdir",
     "output_options": "convert the frames with `gyre-claw export`",
     "compute_p": "derive fields from gyre_claw.open_run",
@@ -32,13 +32,11 @@ _INSTEAD = {
 }
 # Those of PyClaw's State that must stay as they are.
 _FIXED_STATE = {"num_aux": 0, "index_capa": -1, "keep_gauges": False}
-# The solver's settings that change the flow.
-_SOLVER_SETTINGS = (
-    *("step_source", "dq_src", "before_step", "source_split", "rp", "order", "limiters"),
-    *("transverse_waves", "dimensional_split", "fwave"),
-    *("bc_lower", "bc_upper", "user_bc_lower", "user_bc_upper"),
+# Of the solver's settings.
+_CHANGE_THE_FLOW = {
+    *("step_source", "dq_src", "before_step", "fwave", *OF_CLASSIC, *OF_EDGES),
     *("weno_order", "lim_type", "char_decomp", "time_integrator"),
-)
+}
 
 
 def fixed_settings(claw: Any, names: Iterable[str]) -> dict[str, Any]:
@@ -105,7 +103,7 @@ class GaugeRequests:
         self._add(points)
 
 
-def edited_times(claw: Any, schedule: Schedule, has_run: bool) -> dict[str, Any]:
+def edited_times(claw: Any, schedule: Schedule, start: float, has_run: bool) -> dict[str, Any]:
     """The fields of the experiment that the output settings and the solver's step now give."""
     solver, until = claw.solver, in_si("tfinal", claw.tfinal)
     require_positive("tfinal", until)
@@ -131,7 +129,7 @@ def edited_times(claw: Any, schedule: Schedule, has_run: bool) -> dict[str, Any]
     # As in PyClaw, the last two styles end with their last frame, unless tfinal is changed too.
     if claw.output_style == 3:
         require_positive("dt", dt)
-        end = claw.num_output_times * claw.nstepout * dt
+        end = start + claw.num_output_times * claw.nstepout * dt
         changes |= {"dt": dt, "every": claw.nstepout * dt}
         if until == schedule.until:
             changes["until"] = end
@@ -144,23 +142,23 @@ def edited_times(claw: Any, schedule: Schedule, has_run: bool) -> dict[str, Any]
         if times and until == schedule.until:
             changes["until"] = times[-1]
     elif is_recounted:
-        changes["every"] = until / claw.num_output_times
+        changes["every"] = (until - start) / claw.num_output_times
     return changes
 
 
 def check_most_steps(solver: Any, schedule: Schedule) -> None:
     """PyClaw's own default would stop most runs, so only a limit that the user has set counts."""
-    most = np.diff(sorted({0, *schedule.out_steps, schedule.steps})).clip(max=schedule.frame_steps)
+    most = np.diff(sorted({schedule.first, *schedule.out_steps, schedule.steps})).clip(
+        max=schedule.frame_steps
+    )
     if solver.is_changed("max_steps") and most.max() > solver.max_steps:
         raise refusal(f"there are {most.max()} steps between frames, more than solver.max_steps")
 
 
 def solver_changes(solver: Any) -> dict[str, str]:
     """The settings that are no longer the scheme's own, in words that hold across processes."""
-    changed = [
-        name for name in _SOLVER_SETTINGS if hasattr(solver, name) and solver.is_changed(name)
-    ]
-    return {name: _in_words(comparable(getattr(solver, name))) for name in changed}
+    changed = solver.changed_settings() & _CHANGE_THE_FLOW
+    return {name: _in_words(comparable(getattr(solver, name))) for name in sorted(changed)}
 
 
 def _in_words(value: Any) -> str:

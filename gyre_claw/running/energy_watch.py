@@ -1,4 +1,4 @@
-"""Noticing that the scheme makes energy.
+"""Noticing that the scheme makes energy, or removes much of what the wind puts in.
 
 The budget of the run's samples raises the suspicion, at almost no cost. It cannot prove it: samples
 may keep meeting an oscillation at one phase, and a user's hooks do work that is in no budget. So a
@@ -6,7 +6,6 @@ copy of the flow then takes a few steps under the model alone, with its budget t
 """
 
 import math
-from collections import deque
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import NamedTuple
@@ -18,12 +17,12 @@ from ..equations.terms import Viscosity
 from ..errors import FlowError, InputError
 from ..grid import Array
 from ..model.experiment import Experiment
+from ..model.schemes import LowDissipation
 from ..output.record import SERIES, energy_sign
 from ..output.stored import StoredRun
 from ..solvers.choosing import new_solver
 from ..solvers.ranks import Ranks
 from ..units import format_time
-from .monitors import Monitor
 from .observers import Sample
 from .planning import Schedule
 
@@ -33,10 +32,12 @@ LONG_STRETCH = 1000  # In steps.
 _STILL = 1e-5
 # A sample costs as much as a few steps, so one is taken only every few hundred.
 _LEAST_INTERVAL, _MOST_INTERVAL = 200, 500
+_FEWEST = 20  # Samples in a short run, and steps between them.
 _TRIAL_STEPS = 48
 _TRIAL_SHARE = 0.25  # Of the stretch's mean rate, which the trial must reach.
 _LONGEST_WAIT = 64 * LONG_STRETCH
-_RECALLED_ROWS = 500
+_LAST_STEPS = 8  # Under a wind, each of these is sampled, to confirm a heavy loss.
+_HEAVY_LOSS = 0.25  # As a share of the wind's work.
 
 
 class Budget(NamedTuple):
@@ -48,6 +49,7 @@ class Budget(NamedTuple):
     explained: float  # The power of all the terms, less any that viscosity supplies.
     forcing: float
     viscous: float  # What viscosity supplies.
+    wind: float
 
     @classmethod
     def of(cls, t: float, kinetic: float, potential: float, power: Mapping[str, float]) -> "Budget":
@@ -55,7 +57,8 @@ class Budget(NamedTuple):
         # Work counts whichever way it goes, and so does a loss that has turned into a gain.
         forcing = sum(abs(p) if energy_sign(name) > 0 else max(p, 0.0) for name, p in power.items())
         explained = sum(power.values()) - viscous
-        return cls(t, kinetic, kinetic + potential, explained, forcing - viscous, viscous)
+        wind = power.get("wind_work", 0.0)
+        return cls(t, kinetic, kinetic + potential, explained, forcing - viscous, viscous, wind)
 
 
 class Account(NamedTuple):
@@ -65,10 +68,16 @@ class Account(NamedTuple):
     made: float = 0.0
     work: float = 0.0  # By the forcing.
     by_viscosity: float = 0.0  # A part of what was made.
+    by_wind: float = 0.0
+    uncertainty: float = 0.0  # Of what was made, since the power may swing between samples.
 
     @property
     def excess(self) -> float:
         return self.made - SHARE * self.work
+
+    @property
+    def rate(self) -> float:
+        return self.made / self.duration if self.duration else 0.0
 
     def extended(self, first: Budget, second: Budget) -> "Account":
         """With the time between two budgets, by the trapezoidal rule."""
@@ -79,69 +88,82 @@ class Account(NamedTuple):
             self.made + made,
             self.work + half * (first.forcing + second.forcing),
             self.by_viscosity + half * (first.viscous + second.viscous),
+            self.by_wind + half * (first.wind + second.wind),
+            math.hypot(self.uncertainty, half * (second.explained - first.explained)),
         )
 
-    def since(self, earlier: "Account") -> "Account":
-        return Account(*(now - then for now, then in zip(self, earlier, strict=True)))
 
+class EnergyWatch:
+    """Sees a step now and then, on the root. It stores and changes nothing."""
 
-class Ledger:
-    """Of all the long stretches that end now, finds the one that made most beyond its share."""
-
-    def __init__(self, shortest: float) -> None:
-        self.shortest = shortest  # In seconds.
-        self._last: Budget | None = None
-        self._total, self._recent = Account(), deque([Account()])
-        self._best_start: Account | None = None
-
-    def add(self, budget: Budget) -> Account | None:
-        if self._last is not None:
-            self._total = self._total.extended(self._last, budget)
-            self._recent.append(self._total)
-        self._last = budget
-        while self._total.duration - self._recent[0].duration >= self.shortest * (1 - 1e-9):
-            start = self._recent.popleft()
-            if self._best_start is None or start.excess <= self._best_start.excess:
-                self._best_start = start
-        return None if self._best_start is None else self._total.since(self._best_start)
-
-
-class EnergyWatch(Monitor):
     def __init__(self, experiment: Experiment, schedule: Schedule) -> None:
         self._model, self._scheme, self._grid = experiment.model, experiment.scheme, experiment.grid
-        self._dt, self._ledger = schedule.dt, Ledger(LONG_STRETCH * schedule.dt)
+        self._dt, self._shortest = schedule.dt, LONG_STRETCH * schedule.dt
         # It shares the samples of the time series, unless those are too far apart.
         series = round(schedule.series_every / schedule.dt)
-        self.interval = min(series * math.ceil(_LEAST_INTERVAL / series), _MOST_INTERVAL)
+        self._interval = min(series * math.ceil(_LEAST_INTERVAL / series), _MOST_INTERVAL)
+        self._interval = min(
+            self._interval, max((schedule.steps - schedule.first) // _FEWEST, _FEWEST)
+        )
+        self._closing = schedule.steps - _LAST_STEPS * (self._model.wind is not None)
+        self._last: Budget | None = None
+        # Of the run, of the latest stretch that made more than its share, and of the last steps.
+        self._whole = self._stretch = self._ending = Account()
         layer, grid = self._model.layer, self._grid
         mass = layer.density * sum(layer.depths) * grid.water.sum() * grid.dx * grid.dy
         self._negligible = 0.5 * mass * (_STILL * layer.wave_speed) ** 2
 
+    def next_step(self, step: int) -> int:
+        regular = (step // self._interval + 1) * self._interval
+        return max(min(regular, self._closing), step + 1)
+
     def recall(self, run: StoredRun) -> None:
+        """Take in what a run that is being resumed has stored so far."""
         with suppress(InputError):  # A damaged log is for its reader to name.
             log, columns = run.log(SERIES), run.record.columns
-            rows = slice(-_RECALLED_ROWS, None)
-            for t, row in zip(log.times[rows].tolist(), log.read(rows).tolist(), strict=True):
+            for t, row in zip(log.times.tolist(), log.read().tolist(), strict=True):
                 values = {each["name"]: value for each, value in zip(columns, row, strict=True)}
                 terms = (each["name"] for each in columns if "term" in each)
                 power = {name: energy_sign(name) * values[name] for name in terms}
                 energies = values["kinetic_energy"], values["potential_energy"]
-                self._ledger.add(Budget.of(t, *energies, power))
+                self._add(Budget.of(t, *energies, power))
+
+    def _add(self, budget: Budget) -> None:
+        last, self._last = self._last or budget, budget
+        self._whole, stretch = (
+            each.extended(last, budget) for each in (self._whole, self._stretch)
+        )
+        self._stretch = stretch if stretch.excess > 0 else Account()
+        if round(last.t / self._dt) >= self._closing:
+            self._ending = self._ending.extended(last, budget)
 
     def check(self, sample: Sample) -> str | None:
+        """The warning, if this sample is the first to call for one."""
         assert sample.power is not None
-        budget = self._budget(sample.t, sample.state, sample.power)
-        stretch = self._ledger.add(budget)
-        if stretch is None or not stretch.excess > SHARE * budget.kinetic + self._negligible:
+        self._add(budget := self._budget(sample.t, sample.state, sample.power))
+        stretch, allowed = self._stretch, SHARE * budget.kinetic + self._negligible
+        if stretch.duration < self._shortest or stretch.excess <= allowed:
             return None
         trial = self._trial(sample)
-        least = _TRIAL_SHARE * stretch.made * trial.duration / stretch.duration
-        if trial.excess > 0 and trial.made > least:
+        if trial.excess > 0 and trial.rate > _TRIAL_SHARE * stretch.rate:
+            self._shortest = math.inf
             return self._warning(sample, stretch)
         # Whatever misled the budget will do so again, so each trial waits longer than the last.
-        self._ledger = Ledger(min(2 * self._ledger.shortest, _LONGEST_WAIT * self._dt))
-        self._ledger.add(budget)
+        self._stretch, self._shortest = Account(), min(2 * self._shortest, _LONGEST_WAIT * self._dt)
         return None
+
+    def heavy_loss(self) -> str | None:
+        """What to say at the end, if the scheme has surely removed much of the wind's work."""
+        removed, work = -self._whole.made, self._whole.by_wind
+        if work <= self._negligible or removed - self._whole.uncertainty <= _HEAVY_LOSS * work:
+            return None
+        if self._ending.rate > _TRIAL_SHARE * self._whole.rate:  # The samples were misled.
+            return None
+        cure = "a smaller dx" if isinstance(self._scheme, LowDissipation) else "low-dissipation"
+        return (
+            f"the scheme itself removed {removed / work:.0%} of the wind's work, so the flow is "
+            f"too weak: use {cure}."
+        )
 
     def _budget(self, t: float, state: Array, power: Mapping[str, float]) -> Budget:
         kinetic = sum(totals.kinetic_energies(state, self._model, self._grid))

@@ -12,8 +12,7 @@ from ..output.frames import Restart
 from ..solvers.base import Solver
 from ..solvers.ranks import state_array
 from .console import Console
-from .holding import held_closure
-from .monitors import Monitor
+from .energy_watch import EnergyWatch
 from .observers import Observer, Sample
 from .planning import Schedule
 from .recording import Recorder
@@ -72,12 +71,11 @@ class Loop:
     solution: Any
     schedule: Schedule
     observers: Sequence[Observer]  # Empty if nothing is stored.
-    monitors: Sequence[Monitor]
+    energy: EnergyWatch
     recorder: Recorder | None  # The root's.
     console: Console
     on_frame: Callable[[], None]
     checkpoint_every: float
-    warning_prefix: str  # Names the run, which may be one of a batch.
     step: int = 0
     next_frame: int = 0
 
@@ -86,15 +84,17 @@ class Loop:
         self.step, self.next_frame = restart.step, restart.next_frame
         self._watchers = [each for each in self.observers if isinstance(each, PatchObserver)]
         self._samplers = [each for each in self.observers if each not in self._watchers]
-        self._yet_to_warn = list(self.monitors)
         self.solver.watchers = self._watchers
         for watcher in self._watchers:
             watcher.attach(
                 self.solver, self.solution, restart.observer_states.get(watcher.name, {})
             )
         if not restart.observed:
-            if self.step == 0:
-                self.solver.show(self._watchers, 0, self.solution)
+            if self.step == self.schedule.first:
+                due = [
+                    each for each in self._watchers if each.next_step(self.step - 1) == self.step
+                ]
+                self.solver.show(due, self.step, self.solution)
                 self._log_watchers()
             self._arrive()
         last, pace = self.schedule.steps, 1
@@ -118,8 +118,8 @@ class Loop:
         return 0
 
     def _next_stop(self) -> int:
-        intervals = [o.interval for o in self._samplers] + [m.interval for m in self.monitors]
-        samples = ((self.step // interval + 1) * interval for interval in intervals)
+        samples = [(self.step // o.interval + 1) * o.interval for o in self._samplers]
+        samples.append(self.energy.next_step(self.step))
         return min(self.schedule.steps, self.schedule.next_frame(self.step), *samples)
 
     def _march(self, steps: int) -> int:
@@ -155,7 +155,7 @@ class Loop:
         self.solver.note_courant_number(state)
         if self.recorder is not None and state is not None:
             if is_regular:
-                held = held_closure(self.solver.engine)
+                held = self.solver.held_closure()
                 restart = Restart(self.step, number + 1, observed=True, closure=held)
                 self.recorder.save_restart(number, restart)
             self.recorder.save_frame(number, t, self.step, state)
@@ -164,12 +164,11 @@ class Loop:
     def _observe(self, is_frame: bool) -> None:
         due = [o for o in self._samplers if self.step % o.interval == 0]
         due = list(self.observers) if is_frame else due
-        is_last = self.step == self.schedule.steps
-        monitors = [m for m in self.monitors if is_last or self.step % m.interval == 0]
-        if not (due or monitors):
+        is_watched = self.step in (self.schedule.first, self.energy.next_step(self.step - 1))
+        if not (due or is_watched):
             return
         t, part = self.schedule.time(self.step), self.solver.snapshot(self.solution)
-        wants_power = monitors or any(o.wants_power for o in due)
+        wants_power = is_watched or any(o.wants_power for o in due)
         power = self.solver.power(part, t) if wants_power else None
         state = self.solver.ranks.gather(self.solution, part)
         if power is not None:
@@ -179,16 +178,13 @@ class Loop:
         sample = Sample(t, state, power, is_frame)
         if self.recorder is not None:
             self.recorder.observe(due, sample)
-        # One that has warned is still sampled for, since the other ranks do not know that it has.
-        for monitor in monitors:
-            if monitor in self._yet_to_warn and (warning := monitor.check(sample)):
-                self._yet_to_warn.remove(monitor)
-                self.console.alert(f"Warning: {self.warning_prefix}{warning}")
+        if is_watched and (warning := self.energy.check(sample)):
+            self.console.warn(warning)
 
     def _save_open_state(self, frame: int | None, next_frame: int) -> None:
         state = self._whole_state()
         if self.recorder is not None:
-            held = held_closure(self.solver.engine)
+            held = self.solver.held_closure()
             restart = Restart(self.step, next_frame, self.solver.is_open, state=state, closure=held)
             self.recorder.save_restart(frame, restart)
 

@@ -144,10 +144,10 @@ class Drift(Observer):
 
     name = FLOATS
 
-    def __init__(self, floats: Floats, model: Model, grid: Grid, dt: float) -> None:
+    def __init__(self, floats: Floats, model: Model, grid: Grid, dt: float, first: int = 0) -> None:
         self.interval, self.steps_per_row = _drift_intervals(floats.every, model, grid, dt)
         self.logs_frames = floats.every is None
-        self._grid, self._dt = grid, dt
+        self._grid, self._dt, self._first = grid, dt, first
         self._layer, self._dry = floats.layer, derived.dry_depth(model, floats.layer)
         self._float_basin = _float_basin(model, grid)
         is_carried = any(each.formulas().thickness_flux for each in model.closures)
@@ -158,11 +158,11 @@ class Drift(Observer):
         last = np.nextafter([[grid.nx], [grid.ny]], 0)
         self._positions = np.minimum(self._release / self._cell, last)
         self._faces = np.zeros(PER_CELL * self._float_basin.water.size)
-        self._step, self.memory = 0, self._faces.size // 2 + self.width
+        self._step, self.memory = first, self._faces.size // 2 + self.width
 
     def observe(self, sample: Sample) -> Array | None:
         step = round(sample.t / self._dt)
-        is_due = step % self.interval == 0
+        is_due = step % self.interval == 0 or step == self._first
         is_logged = step % self.steps_per_row == 0 or (sample.is_frame and self.logs_frames)
         if not (is_due or is_logged):
             return None
@@ -183,7 +183,7 @@ class Drift(Observer):
             self._step = step
         if not is_logged:
             return None
-        return np.append(sample.t, positions * self._cell if step else self._release)
+        return np.append(sample.t, positions * self._cell if step > self._first else self._release)
 
     def saved(self) -> dict[str, Array]:
         return {

@@ -2,30 +2,27 @@
 
 import bisect
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 from ..config.options import RunOptions
-from ..config.writing import differences
+from ..config.writing import differences, with_choices_of
 from ..equations.splitting import for_step
-from ..equations.time_step import choose_step, divides, expected_flow, whole_steps
+from ..equations.time_step import divides, expected_flow, whole_steps
 from ..errors import InputError, folder_path, require_instance
 from ..grid import Array
 from ..model.experiment import Experiment
 from ..model.schemes import LowDissipation
-from ..model.stochastic import without_noise
-from ..model.wind_file import NetCDFWind
 from ..output.folder import holds_frames
-from ..output.record import Record
+from ..output.record import FORMAT, Record
 from ..output.stored import StoredRun
-from ..units import DAY, HOUR, MINUTE, YEAR, format_time
+from ..step_choice import affordable_step, faithful_scheme, require_an_end, warn_of_lost_waves
+from ..units import DAY, HOUR, MINUTE, YEAR
 from .callbacks import changed_results
 
-_MOST_STEPS = 1e13
-# What the first release assumed of a wind file that did not say. Its runs may be given these.
-FORMAT_1_WIND = {"positive": "down", "time_units": "s"}
 # A sample of the time series costs about as much as four steps.
 _USUAL_STEPS = 240
 
@@ -39,6 +36,12 @@ class Schedule:
     every: float
     series_every: float
     out_times: tuple[float, ...] = ()  # Further frames.
+    start: float = 0.0
+
+    @cached_property
+    def first(self) -> int:
+        """Steps are counted from t = 0, and frames from this one."""
+        return whole_steps(self.start, self.dt, "start_time")
 
     @cached_property
     def steps(self) -> int:
@@ -55,22 +58,23 @@ class Schedule:
     @property
     def frames(self) -> int:
         """After frame 0."""
-        further = [n for n in self.out_steps if n < self.steps and n % self.frame_steps]
-        return -(-self.steps // self.frame_steps) + len(further)
+        listed = (n - self.first for n in self.out_steps if self.first < n < self.steps)
+        further = [n for n in listed if n % self.frame_steps]
+        return -(-(self.steps - self.first) // self.frame_steps) + len(further)
 
     def next_frame(self, step: int) -> int:
         """The step of the first frame after this step, in a run that has no end."""
         place = bisect.bisect(self.out_steps, step)
         listed = self.out_steps[place : place + 1]
-        return min([(step // self.frame_steps + 1) * self.frame_steps, *listed])
+        return min([step + self.frame_steps - (step - self.first) % self.frame_steps, *listed])
 
     def time(self, step: int) -> float:
         """Round at frames, even if the step is not."""
         place = bisect.bisect_left(self.out_steps, step)
         if self.out_steps[place : place + 1] == [step]:
             return self.out_times[place]
-        frames, rest = divmod(step, self.frame_steps)
-        return step * self.dt if rest else frames * self.every
+        frames, rest = divmod(step - self.first, self.frame_steps)
+        return step * self.dt if rest else self.start + frames * self.every
 
 
 def run_to_resume(options: RunOptions) -> StoredRun | None:
@@ -79,8 +83,18 @@ def run_to_resume(options: RunOptions) -> StoredRun | None:
     This is the one place where that is decided. `resume` begins a run in a folder that has none.
     """
     if options.resume and options.folder is not None and holds_frames(options.folder):
-        return StoredRun(options.folder)
+        return require_resumable(StoredRun(options.folder))
     return None
+
+
+def require_resumable(run: StoredRun) -> StoredRun:
+    if run.record.format < FORMAT:
+        raise InputError(
+            f"{run.folder} was stored by release {run.record.version}, in a format that is too old "
+            f"to resume. Begin a new run from its last frame with --from {run.folder} (start_from "
+            "in Python)"
+        )
+    return run
 
 
 def check_experiment(experiment: Experiment, mpi: bool) -> None:
@@ -94,24 +108,45 @@ def check_experiment(experiment: Experiment, mpi: bool) -> None:
         raise InputError("average_terms needs average_every, which is the length of its windows")
     if experiment.average_terms and not isinstance(experiment.scheme, LowDissipation):
         raise InputError(f"average_terms needs low-dissipation, and not {experiment.scheme.name}")
+    window, start = experiment.average_every, experiment.start_time
+    if window and start and not divides(window, start):
+        raise InputError("a run with means must begin at a whole number of average_every")
     experiment.scheme.check(experiment.model, mpi)
 
 
-def new_schedule(experiment: Experiment, state: Array) -> Schedule:
-    model, until, every = experiment.model, float(experiment.until), experiment.every
-    every = every or (max(until, *experiment.out_times) if experiment.out_times else YEAR)
-    durations = {"until": until}
-    if every <= until:
-        durations["every"] = every
+def plan(
+    experiment: Experiment, stored: StoredRun | None, state: Array
+) -> tuple[Experiment, Schedule]:
+    """The experiment with its scheme chosen, and its times. A stored run has chosen already."""
+    if stored is not None:
+        experiment = with_choices_of(stored.description, experiment)
+        return experiment, _resumed_schedule(experiment, stored.record)
+    model, grid, scheme = experiment.model, experiment.grid, experiment.scheme
+    start, until = span = experiment.start_time, float(experiment.until)
+    model.check_span(grid, *span)
+    every = experiment.every or (
+        max(until, *experiment.out_times) if experiment.out_times else YEAR
+    )
+    durations = {"until": until} | ({"every": every} if every <= until else {})
     durations |= experiment.fixed_times
-    grid = experiment.grid
-    outlook = expected_flow(model, grid, 0.0, until)
-    dt = choose_step(model, experiment.scheme, grid, state, experiment.dt, durations, outlook)
+    if experiment.dt is None:
+        scheme = faithful_scheme(model, scheme, grid, [state], span, _unseen(experiment, every))
+    outlook = expected_flow(model, grid, *span)
+    dt = affordable_step(model, scheme, grid, state, experiment.dt, durations, outlook)
+    if experiment.dt is not None:
+        warn_of_lost_waves(model, scheme, grid, state, span, dt)
     # An interval longer than the run is kept if it can be, for when the run is extended.
     if not divides(dt, every):
         every = until
-    series_every = experiment.series_every or _default_series_every(dt, min(every, until))
-    return _checked(experiment, dt, every, series_every)
+    series_every = experiment.series_every or _default_series_every(dt, min(every, until - start))
+    return replace(experiment, scheme=scheme), _checked(experiment, dt, every, series_every)
+
+
+def _unseen(run: Experiment, every: float) -> float:
+    """The shortest time between the results that a run is asked for."""
+    times = sorted({run.start_time, *run.out_times, run.until})
+    asked = [every, run.series_every, run.average_every, *(b - a for a, b in pairwise(times))]
+    return 0.0 if run.gauges else min(filter(None, asked))
 
 
 def _default_series_every(dt: float, every: float) -> float:
@@ -132,8 +167,7 @@ def _default_series_every(dt: float, every: float) -> float:
     return min(range(math.ceil(most / 4), most + 1), key=awkwardness) * dt
 
 
-def resumed_schedule(experiment: Experiment, record: Record) -> Schedule:
-    """What the experiment leaves open is as the stored run chose it."""
+def _resumed_schedule(experiment: Experiment, record: Record) -> Schedule:
     saved, every = record.description, experiment.every
     if every is None or (every > saved["until"] and not divides(saved["dt"], every)):
         every = saved["every"]
@@ -142,16 +176,13 @@ def resumed_schedule(experiment: Experiment, record: Record) -> Schedule:
 
 
 def _checked(experiment: Experiment, dt: float, every: float, series_every: float) -> Schedule:
-    model, until, out_times = experiment.model, float(experiment.until), tuple(experiment.out_times)
-    schedule = Schedule(float(dt), until, float(every), float(series_every), out_times)
-    if schedule.until / schedule.dt > _MOST_STEPS:
-        raise InputError(
-            f"until = {format_time(schedule.until)} is more than {_MOST_STEPS:g} steps of "
-            f"{format_time(schedule.dt)}, and would never be reached"
-        )
+    start, until = experiment.start_time, float(experiment.until)
+    out_times = tuple(experiment.out_times)
+    schedule = Schedule(float(dt), until, float(every), float(series_every), out_times, start)
+    require_an_end(experiment.grid, until - start, dt)
     if len(set(schedule.out_steps)) < len(schedule.out_times):
         raise InputError("two of out_times fall on the same time step")
-    model.check_span(experiment.grid, 0.0, schedule.until)
+    experiment.model.check_span(experiment.grid, start, until)
     return schedule
 
 
@@ -160,9 +191,6 @@ def check_same_run(
 ) -> None:
     """Refuse to resume a stored run as an experiment that differs from it."""
     saved, may_differ = record.description, ["until"]
-    if isinstance(without_noise(experiment.model.wind), NetCDFWind):
-        may_differ += ["model.wind.path", "model.wind.mean.path"]  # Format 1 has no checksum.
-        may_differ += [f"model.wind.{name}" for name in FORMAT_1_WIND if record.format == 1]
     if experiment.start_from is not None and _is_origin(record, experiment):
         may_differ += ["initial", "start_from", "start_frame"]
     elif record.origin and experiment.initial is None:

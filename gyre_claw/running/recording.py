@@ -18,7 +18,6 @@ from ..errors import GyreClawError, InputError
 from ..grid import Array
 from ..model.experiment import Experiment
 from ..output.claim import Claim
-from ..output.corrections import corrections_since
 from ..output.durable import Content, publish
 from ..output.folder import check_vacant, clear, drop_frames
 from ..output.frames import (
@@ -130,31 +129,35 @@ def new_observers(
     logs = stored.record.logs if stored else None
     return [
         series,
-        *([Drift(experiment.floats, model, grid, dt)] if experiment.floats else []),
+        *([Drift(experiment.floats, model, grid, dt, schedule.first)] if experiment.floats else []),
         *([Gauges(experiment, schedule)] if experiment.gauges else []),
         *([Means(experiment, schedule)] if experiment.average_every else []),
         *(term_means(experiment, schedule, logs) if experiment.average_terms else []),
     ]
 
 
+class Provenance(NamedTuple):
+    """What a record holds beside the experiment. `Record` explains each."""
+
+    origin: dict[str, Any] | None
+    solver_changes: dict[str, str]
+    functions: dict[str, Any]
+
+
 def memory_run(experiment: Experiment, frames: list[tuple[float, Array]]) -> MemoryRun:
     series = Series(experiment.model, experiment.grid, 1)
-    record, files = _new_record(experiment, [series], None, {}, {})
+    record, files = _new_record(experiment, [series], Provenance(None, {}, {}))
     return MemoryRun(record, files, experiment.grid.water, frames)
 
 
 def _new_record(
-    experiment: Experiment,
-    observers: list[Any],
-    origin: dict[str, Any] | None,
-    solver_changes: dict[str, str],
-    functions: dict[str, Any],
+    experiment: Experiment, observers: list[Any], provenance: Provenance
 ) -> tuple[Record, dict[str, bytes]]:
     """The record of an experiment with its times chosen, and the files that go beside it."""
     model, grid = experiment.model, experiment.grid
     files = experiment_files(experiment)
     toml = files.pop(EXPERIMENT_NAME)
-    if solver_changes:
+    if solver_changes := provenance.solver_changes:
         toml = f"{SOLVER_NOTE} {', '.join(solver_changes)}.\n".encode() + toml
     if model.basin.mask is not None:
         water = io.BytesIO()
@@ -173,10 +176,8 @@ def _new_record(
         columns=observers[0].columns,
         logs={observer.name: observer.width for observer in observers},
         files=[*files, *derived_from_logs],
-        origin=origin,
-        solver_changes=solver_changes,
-        functions=functions,
         description=describe(experiment),
+        **provenance._asdict(),
     )
     return record, files
 
@@ -202,17 +203,16 @@ class Opening(NamedTuple):
 
 
 def begin_run(
-    folder: Path,
     claim: Claim,
+    folder: Path,
     experiment: Experiment,
     observers: list[Observer],
-    origin: dict[str, Any] | None,
-    solver_changes: dict[str, str],
-    functions: dict[str, Any],
+    provenance: Provenance,
     overwrite: bool,
-) -> Opening:
-    record, files = _new_record(experiment, observers, origin, solver_changes, functions)
-    if origin is not None and Path(origin["folder"]) == folder.resolve():
+) -> tuple[Recorder, str]:
+    """Its recorder, and how to go on after a stop."""
+    record, files = _new_record(experiment, observers, provenance)
+    if record.origin is not None and Path(record.origin["folder"]) == folder.resolve():
         raise InputError(f"a run cannot start from {folder} and replace it: choose another outdir")
     check_vacant(folder, record, overwrite)
     recorder = Recorder(claim, record, observers)
@@ -223,22 +223,21 @@ def begin_run(
         recorder.rewind(Restart(), keep_checkpoint=False)
     except OSError as error:
         raise GyreClawError(f"cannot write to {folder}: {error.strerror}") from None
-    return Opening(Restart(), recorder, _advice(folder, record))
+    return recorder, _advice(folder, record)
 
 
 def resume_run(
-    folder: Path,
     claim: Claim | None,
+    folder: Path,
     experiment: Experiment,
     observers: list[Observer],
-    solver_changes: dict[str, str],
-    functions: dict[str, Any],
+    provenance: Provenance,
     ranks: Ranks,
     console: Console,
 ) -> Opening:
     """Every rank reads the restart point. Then the root, with its claim, drops all after it."""
     record = read_record(folder)  # Again, now that the folder is locked.
-    check_same_run(folder, record, experiment, solver_changes)
+    check_same_run(folder, record, experiment, provenance.solver_changes)
     frame, restart, faults = latest_restart(folder, record)
     dt, until = record.description["dt"], experiment.until
     steps, reached = whole_steps(until, dt, "until"), format_time(restart.step * dt)
@@ -253,13 +252,11 @@ def resume_run(
     ranks.wait()
     if claim is None:
         return Opening(restart)
-    for name, now in functions.items():
-        if record.functions.get(name, now)["constants"] != now["constants"]:
-            console.alert(
-                f"Warning: a number in the {name} function has changed since {folder} began."
-            )
+    for name, now in provenance.functions.items():
+        if record.functions.get(name, now).get("numbers", now["numbers"]) != now["numbers"]:
+            console.warn(f"a number in the {name} function has changed since the run began.")
     for fault in faults:
-        console.alert(f"Warning: {fault}; going back to t = {reached}.")
+        console.warn(f"{fault}; going back to t = {reached}.")
     if until != record.description["until"]:
         record = _move_end(claim, record, until)
     recorder = Recorder(claim, record, observers)
@@ -267,10 +264,10 @@ def resume_run(
         console.say(f"The run in {folder} is finished. A later --until would extend it.")
     else:
         console.say(f"Resuming {folder} from t = {reached}.")
-        for line in corrections_since(record.release, experiment, record.format):
-            console.alert(f"Warning: since {folder} began, {line}")
+        if record.version != __version__:
+            console.say(f"It began under release {record.version}: CHANGELOG.md has what differs.")
         for name in recorder.rewind(restart, keep_checkpoint=frame is None):
-            console.alert(f"Warning: the {name} log was cut short, and will have a gap.")
+            console.warn(f"the {name} log was cut short, and will have a gap.")
     return Opening(restart, recorder, _advice(folder, record))
 
 

@@ -32,7 +32,7 @@ class TermMean(Observer):
     ) -> None:
         assert experiment.average_every is not None
         self.name, self._term, self._terms_at = TERM_MEAN + term, term, terms_at
-        self._dt, self._length = schedule.dt, experiment.average_every
+        self._dt, self._first, self._length = schedule.dt, schedule.first, experiment.average_every
         self.steps_per_row = window = whole_steps(self._length, self._dt, "average_every")
         most = min(round(schedule.series_every / self._dt), max(1, window // FEWEST_SAMPLES))
         self.interval = largest_divisor(window, most)
@@ -48,7 +48,7 @@ class TermMean(Observer):
             self._sum = self._sum + part
             return None
         mean, self._sum = self._sum + part / 2, part / 2
-        return np.append(step // window * self._length, mean) if step else None
+        return np.append(step // window * self._length, mean) if step > self._first else None
 
     def saved(self) -> dict[str, Array]:
         return {"sum": self._sum}

@@ -122,7 +122,7 @@ class Means(PatchObserver):
         self.steps_per_row = self._window = whole_steps(self._length, schedule.dt, "average_every")
         most = most_steps_between_samples(experiment.model, grid, schedule.dt, *_SPARSEST)
         self._spacing = max(1, min(most, self._window // FEWEST_SAMPLES))
-        self._layers = experiment.model.layer.count
+        self._layers, self._first_step = experiment.model.layer.count, schedule.first
         self.width = 1 + len(MOMENTS) * self._layers * grid.nx * grid.ny
         self.memory = (3 + len(MOMENTS)) * self._layers * grid.nx * grid.ny
         self._finished: list[tuple[float, Array]] = []
@@ -149,14 +149,14 @@ class Means(PatchObserver):
 
     def see(self, step: int, layers: Sequence[LayerView]) -> None:
         within = step % self._window
-        if step:
+        if step > self._first_step:
             before = ((within or self._window) - 1) % self._spacing + 1
             after = self.next_step(step) - step if within else 0
             for layer, (first, sums) in zip(layers, self._by_layer, strict=True):
                 add_departures(sums, *layer, first, (before + after) / (2 * self._window))
         if within:
             return
-        if step:
+        if step > self._first_step:
             moments = np.concatenate([_moments(*planes) for planes in self._by_layer])
             self._finished.append((step // self._window * self._length, moments))
         for layer, (first, sums) in zip(layers, self._by_layer, strict=True):

@@ -1,7 +1,6 @@
 """What makes an integrator one of PyClaw's solvers: its settings, its hooks and its solution."""
 
 from collections.abc import Sequence
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -13,15 +12,16 @@ from ..diagnostics.derived import layer_flows
 from ..engine.engine import Clock, Engine, clock_at
 from ..engine.integrators import new_integrator
 from ..engine.watching import Watcher, cut_at_watchers, layer_views
+from ..equations.cells import TENDENCY_PLANES
 from ..equations.splitting import for_step
 from ..equations.time_step import courant_rates, whole_steps
 from ..equations.walls import state_rule
-from ..errors import InputError
 from ..grid import Array, Grid
+from ..model.closures import held_steps
 from ..model.physics import Model
 from .boundaries import WallGhosts
 from .ranks import Ranks, state_array
-from .settings import WORKING, adopt_riemann_solver, comparable, refusal
+from .support import WORKING, adopt_riemann_solver, check_solver, comparable
 from .user_walls import UserWalls
 
 
@@ -36,11 +36,6 @@ class Solver:
     """
 
     uses_stages = False  # Whether the source terms are part of each Runge-Kutta stage.
-    # The settings of PyClaw's that may be changed. A change to any other is refused.
-    honours = frozenset(
-        {"dt", "dt_initial", "dt_max", "max_steps", "cfl_max", "before_step", "step_source"}
-        | {"bc_lower", "bc_upper", "user_bc_lower", "user_bc_upper"}
-    )
     before_step: Any
     rp: Any
     status: dict[str, Any]
@@ -51,7 +46,7 @@ class Solver:
         # PyClaw refuses new attributes after its own __init__.
         self.model, self.scheme, self.grid = model, for_step(model, scheme, grid, dt), grid
         self.fixed_dt, self.threads, self.ranks = dt, threads, ranks
-        self.is_open = False
+        self.is_open, self.is_named = False, True
         self.integrator: Any = None
         self._user_walls: Any = None
         self.watchers: Sequence[Watcher] = ()
@@ -83,11 +78,6 @@ class Solver:
         """Give PyClaw's settings the values that this scheme needs."""
 
     @property
-    def problem(self) -> SimpleNamespace:
-        """Copies of the first release's scripts find the model and the grid here."""
-        return SimpleNamespace(model=self.model, grid=self.grid, dt=self.fixed_dt)
-
-    @property
     def engine(self) -> Engine:
         assert self.integrator is not None, "the solver has not been set up"
         engine: Engine = self.integrator.engine
@@ -96,24 +86,12 @@ class Solver:
     def is_changed(self, setting: str) -> bool:
         return bool(comparable(getattr(self, setting)) != self._as_made[setting])
 
-    def check_settings(self) -> None:
-        """Refuse any setting that would otherwise be ignored."""
-        honoured = self.honours
-        if "rp" in honoured and self.is_changed("rp"):
-            honoured |= {"num_waves", "fwave"}
-        for name in self._as_made:
-            if name not in honoured and self.is_changed(name):
-                raise refusal(f"{self.scheme.label} cannot honour a change to solver.{name}")
-        if not 0 < self.cfl_max <= (limit := self.scheme.traits.limits.courant):
-            raise refusal(f"solver.cfl_max must be above 0, and at most the stable {limit:g}")
-        if self.dt_initial != self.fixed_dt:
-            raise InputError("give dt when making the solver, so that it is checked for stability")
-        if self.fixed_dt > self.dt_max:  # type: ignore[attr-defined]
-            raise refusal(f"the step is fixed at {self.fixed_dt:g} s, which is above solver.dt_max")
+    def changed_settings(self) -> set[str]:
+        return set(filter(self.is_changed, self._as_made))
 
     def prepare(self, solution: Any) -> None:
         """Set up, unless that is done. Unlike PyClaw's `setup`, it is safe to call twice."""
-        self.check_settings()
+        check_solver(self)
         if self.is_changed("rp"):
             adopt_riemann_solver(self, solution.state)
         if self.integrator is None:
@@ -156,6 +134,19 @@ class Solver:
         self.dt = clock.dt
         self.status["numsteps"] += count
         self.status["dtmin"] = self.status["dtmax"] = clock.dt
+
+    def held_closure(self) -> dict[str, Array]:
+        """For a restart point: a held closure's result, and the stretch of steps that it is for."""
+        if not held_steps(self.model.tendency):
+            return {}
+        engine, count = self.engine, 2 + self.engine.constants.thickens
+        parts = [engine.arrays.tendency[n::TENDENCY_PLANES] for n in range(count)]
+        return {"result": np.array(parts), "stretch": np.array(engine.tendency.stretch)}
+
+    def hold_again(self, held: dict[str, Array]) -> None:
+        if held:
+            self.engine.tendency.hold(list(held["result"]))
+            self.engine.tendency.stretch = int(held["stretch"])
 
     def show(self, watchers: Sequence[Watcher], step: int, solution: Any) -> None:
         if watchers:

@@ -5,15 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from riemann_ext.low_froude import is_simple
-
 from ..claw import pyclaw
 from ..equations.ghosts import filled, strip_at
-from ..equations.strata import form_of
 from ..equations.walls import scalar_rule
-from ..errors import InputError
 from ..grid import Array
-from ..model.physics import Model
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,22 +39,6 @@ def conditions(solver: Any) -> list[Any]:
         for axis in range(2)
         for kinds, function in ends
     ]
-
-
-def check_own_boundaries(model: Model, is_parallel: bool) -> None:
-    """Refuse a user's boundary function where something would not heed it."""
-    has_wide_terms = model.biharmonic_viscosity or any(term.reach for term in model.closures)
-    is_conservative = model.viscous_form == "conservative"
-    if is_parallel or model.basin.mask is not None or has_wide_terms or is_conservative:
-        raise InputError(
-            "a boundary function of your own cannot be combined with MPI, a mask, biharmonic "
-            "or conservative viscosity, or a closure that reads other cells"
-        )
-    if not is_simple(form_of(model)):
-        raise InputError(
-            "a boundary function of your own cannot be combined with several layers, a bottom or "
-            "outcrops"
-        )
 
 
 def trial_state(state: Any) -> Any:

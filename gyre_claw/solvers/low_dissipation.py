@@ -8,6 +8,11 @@ from ..claw import pyclaw
 from ..engine.engine import clock_at
 from .base import Solver
 from .ranks import state_array
+from .support import OF_CLASSIC
+
+
+def no_source(solver: Any, state: Any, dt: float) -> None:
+    """Unlike None, by which a script for `classic` switches Problem B off, this is no change."""
 
 
 class LowDissipationSolver(Solver, pyclaw.solver.Solver):
@@ -23,10 +28,12 @@ class LowDissipationSolver(Solver, pyclaw.solver.Solver):
     step_source: Any = None
 
     def _configure(self) -> None:
-        self.cfl_desired = self.cfl_max
+        self.cfl_desired, self.step_source = self.cfl_max, no_source
+        # A script for `classic` may set these, and is then told to name that scheme.
+        self.__dict__.update(dict.fromkeys(OF_CLASSIC))
 
     def _has_hooks(self, solution: Any) -> bool:
-        return self.step_source is not None or super()._has_hooks(solution)
+        return self.step_source not in (None, no_source) or super()._has_hooks(solution)
 
     def _take_step(self, solution: Any) -> None:
         clock, step = clock_at(solution.t, self.fixed_dt)

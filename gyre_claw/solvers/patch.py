@@ -19,17 +19,17 @@ from ..errors import InputError
 from ..grid import Array, Grid
 from ..model.initial import initial_state
 from ..model.physics import Model
-from ..model.schemes import Classic
+from ..model.schemes import Classic, Feature
 from ..model.terms import Conditions
 from ..units import format_length, format_time
 from .boundaries import (
     WallGhosts,
-    check_own_boundaries,
     conditions,
     trial_state,
     with_solvers_ghosts,
 )
 from .ranks import state_array
+from .support import check_own_boundaries, require_of_parts
 
 _TRAITS = Classic(kernel="pyclaw").traits
 
@@ -61,6 +61,11 @@ class PatchTerms(TermsOnArrays):
         if self._asks_solver:
             check_own_boundaries(model, self.is_parallel)
         self._trial.set_num_ghost(solver.num_ghost if self._asks_solver else GHOSTS)
+
+    def externals_from(self, stress: Any, tendency: Any) -> Any:
+        if tendency is not None and len(tendency) > 2:
+            require_of_parts(Feature.THICKNESS_TENDENCY)
+        return super().externals_from(stress, tendency)
 
     def checked_flow(self, q: Array, t: float, dt: float) -> tuple[Array, Array]:
         """h and (u, v), if the state and a step of dt from it are sound. PyClaw checks neither."""

@@ -15,23 +15,7 @@ from ..errors import InputError
 from ..grid import Array
 from .base import Solver
 from .ranks import state_array
-from .settings import refusal
-
-# PyClaw's two forms of fifth-order WENO. The second works on differences, so it loses no digits
-# to the layer's mean depth, and keeps a uniform tracer uniform to round-off.
-_WENO, _WENO_ON_DIFFERENCES = 2, 3
-
-# Other values end the process, need more ghost cells than the walls fill, lower the stability
-# limit, or keep earlier steps that a restart would lack.
-_SAFE_SETTINGS: dict[str, tuple[Any, ...]] = {
-    "weno_order": (5,),
-    "num_ghost": (3,),
-    "lim_type": (_WENO_ON_DIFFERENCES, _WENO),
-    "char_decomp": (0,),
-    "time_integrator": ("RK", "SSP33", "SSP104"),
-    "kernel_language": ("Fortran",),
-    "tfluct_solver": (False,),
-}
+from .support import WENO, WENO_ON_DIFFERENCES, check_sharpclaw
 
 _WORKSPACE = threading.Lock()
 
@@ -49,39 +33,23 @@ class SharpClawSolver(Solver, pyclaw.SharpClawSolver2D):
     So this solver holds it only while it evaluates a stage.
     """
 
-    honours = Solver.honours | {
-        *("rp", "dq_src", "a", "b", "c", "call_before_step_each_stage", *_SAFE_SETTINGS)
-    }
-
     def _riemann_solver(self) -> Any:
         return roe_solver(self.model.layer.reduced_gravities[0])
 
     def _configure(self) -> None:
-        self.lim_type, self.cfl_desired = _WENO_ON_DIFFERENCES, self.cfl_max
+        self.lim_type, self.cfl_desired = WENO_ON_DIFFERENCES, self.cfl_max
         # SSP33 as a tableau. PyClaw's own takes 1/3 q + 2/3 q, which rounds away volume every step.
         self.time_integrator = "RK"
         self.a = np.array([[0, 0, 0], [1, 0, 0], [1 / 4, 1 / 4, 0]])
         self.b, self.c = np.array([1 / 6, 1 / 6, 2 / 3]), self.a.sum(axis=1)
         self.dq_src: Any = compiled_increment
 
-    def check_settings(self) -> None:
-        self._check_safety()
-        super().check_settings()
-
     def setup(self, solution: Any) -> None:
-        self._check_safety()
+        check_sharpclaw(self)
         super().setup(solution)
 
-    def _check_safety(self) -> None:
-        for name, safe in _SAFE_SETTINGS.items():
-            if getattr(self, name) not in safe:
-                raise refusal(
-                    f"SharpClaw cannot run here with {name} = {getattr(self, name)!r}: "
-                    f"use {' or '.join(map(repr, safe))}"
-                )
-
     def _take_step(self, solution: Any) -> None:
-        self._check_safety()  # A `before_step` hook may have changed them.
+        check_sharpclaw(self)  # A `before_step` hook may have changed them.
         self.step(solution, True, solution.t, None)
         self.engine.check(state_array(solution.state), solution.t + self.dt, self.dt)
 
@@ -112,4 +80,4 @@ class SharpClawSolver(Solver, pyclaw.SharpClawSolver2D):
             fortran.workspace.dealloc_workspace(0)
             # Both forms of WENO allocate these arrays, but PyClaw frees them only for the first.
             if fortran.reconstruct.dq1m is not None:
-                fortran.reconstruct.dealloc_recon_workspace(_WENO, 0)
+                fortran.reconstruct.dealloc_recon_workspace(WENO, 0)

@@ -17,7 +17,7 @@ from ..grid import Array
 from ..model.schemes import Classic
 from .base import Solver
 from .ranks import state_array
-from .settings import refusal
+from .support import refusal
 
 
 def compiled_problem_b(solver: Any, state: Any, dt: float) -> None:
@@ -32,18 +32,11 @@ class SplitSolver(Solver, pyclaw.ClawSolver2D):
     Problem A is the integrator's, unless there is a Riemann solver in `rp` for PyClaw's driver.
     """
 
-    honours = Solver.honours | {"source_split"}
-
     def _configure(self) -> None:
         self.dimensional_split = False
         self.transverse_waves = 2
         self.source_split = 1 if getattr(self.scheme, "splitting", "") == "godunov" else 2
         self.step_source: Any = compiled_problem_b
-
-    def check_settings(self) -> None:
-        super().check_settings()
-        if self.source_split not in (1, 2):
-            raise refusal("solver.source_split must be 1, for Godunov's splitting, or 2")
 
     def setup(self, solution: Any) -> None:
         """The engine has its own work arrays, and PyClaw's would double the memory."""
@@ -52,6 +45,8 @@ class SplitSolver(Solver, pyclaw.ClawSolver2D):
         self._is_set_up = True
 
     def prepare(self, solution: Any) -> None:
+        if self.source_split not in (1, 2):
+            raise refusal("solver.source_split must be 1, for Godunov's splitting, or 2")
         super().prepare(solution)
         self.integrator.leaves_open = self.source_split == 2
 
@@ -94,9 +89,6 @@ class ClassicSolver(SplitSolver):
     """Under the fast kernel `rp` is None. A user's own there hands Problem A to PyClaw's driver."""
 
     scheme: Classic
-    honours = SplitSolver.honours | {
-        *("rp", "limiters", "order", "transverse_waves", "dimensional_split")
-    }
 
     def _riemann_solver(self) -> Any:
         if not self.scheme.traits.needs_pyclaw:
@@ -138,8 +130,6 @@ class ClassicSolver(SplitSolver):
 
 
 class MPDATASolver(SplitSolver):
-    honours = SplitSolver.honours - {"bc_lower", "bc_upper", "user_bc_lower", "user_bc_upper"}
-
     def _take_step(self, solution: Any) -> None:
         super()._take_step(solution)
         self.engine.check(state_array(solution.state), solution.t, self.dt)

@@ -13,11 +13,11 @@ from ..equations.walls import hyperbolic_rule
 from ..errors import InputError, require_instance
 from ..grid import Array
 from ..model.physics import Model
-from ..model.schemes import Classic, Feature, Traits
+from ..model.schemes import Classic, features_of
 from .boundaries import WallGhosts, conditions
 from .patch import PatchTerms
 from .ranks import state_array
-from .settings import check_riemann_solver
+from .support import check_riemann_solver, require_of_parts
 
 _MOST_GHOSTS = 9  # Those of SharpClaw's highest order.
 
@@ -93,20 +93,9 @@ def _true_time(solver: Any, state: Any) -> float:
     return float(state.t + is_second_half * solver.dt / 2)
 
 
-class _Parts(Classic):
-    """What these parts can do on any solver. They are not told which step they serve."""
-
-    label = "a part for a stock PyClaw solver"
-
-    @property
-    def traits(self) -> Traits:
-        traits = super().traits
-        return traits._replace(features=traits.features - {Feature.HELD_CLOSURE})
-
-
 def _check(model: Model) -> None:
     require_instance("model", model, Model)
-    _Parts().check(model)
+    require_of_parts(*features_of(model))
 
 
 def _terms_by_solver(model: Model) -> Callable[[Any, Any], PatchTerms]:
@@ -123,10 +112,11 @@ def _terms_by_solver(model: Model) -> Callable[[Any, Any], PatchTerms]:
                 check_riemann_solver(solver, state)
             elif solver.uses_stages:
                 raise InputError(
-                    "low-dissipation has the model's terms already: give only your own"
+                    "low-dissipation has the model's terms already: give only your own, or name "
+                    'the scheme "classic"'
                 )
             ready[:] = setting, PatchTerms(model, solver, state)
-            _Parts().check(model, mpi=ready[1].is_parallel)
+            Classic().check(model, mpi=ready[1].is_parallel)
         terms: PatchTerms = ready[1]
         return terms
 

@@ -7,8 +7,9 @@ import numpy as np
 from ..engine import layout as L
 from ..engine.engine import Engine
 from ..grid import Array
-from .boundaries import check_own_boundaries, conditions, trial_state, with_solvers_ghosts
+from .boundaries import conditions, trial_state, with_solvers_ghosts
 from .ranks import Ranks, state_array
+from .support import check_own_boundaries
 
 
 class UserWalls:
@@ -32,7 +33,7 @@ class UserWalls:
 
 def _take_over(engine: Engine, solver: Any, state: Any, changed: list[bool], ranks: Ranks) -> None:
     """From now on, the solver's conditions fill the engine's ghost cells on the changed sides."""
-    check_own_boundaries(engine.model, is_parallel=ranks.count > 1)
+    check_own_boundaries(engine.model, ranks.count > 1, solver.scheme.traits.is_split)
     engine.arrays.sides[changed] = L.GIVEN
     trial = trial_state(state)
     engine.ghost_fillers.append(lambda which, t: _fill(engine, solver, trial, changed, which, t))

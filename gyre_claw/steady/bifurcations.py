@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
 from scipy.optimize import brentq
 
 from .arclength import Curve, Point
@@ -13,6 +14,7 @@ from .spectrum import Spectrum
 REGULAR, FOLD, HOPF, BRANCH_POINT = "regular", "fold", "hopf", "branch point"
 # A root is found to this share of a step, or of its function's change over the step.
 _ACCURACY = 2e-3
+_ALIKE = 0.3  # The least overlap of a mode's shapes at the two ends of a step.
 
 
 @dataclass
@@ -49,13 +51,26 @@ class Stretch:
             if folds:
                 values = self._spectrum(fold).values
                 fold.neutral = values[abs(values).argmin()]
-            number, last = sorted(self._spectrum(each).unstable for each in (start, end))
-            while number < last:
-                number += self._label_crossing(number, folds)
+            self._label_crossings(0.0, 1.0, folds)
         between = (self._stations[share] for share in sorted(self._stations)[1:-1])
         return [station for station in between if station.kind != REGULAR]
 
-    def _label_crossing(self, number: int, folds: bool) -> int:
+    def _label_crossings(self, low: float, high: float, folds: bool) -> None:
+        """The count of growing modes hides one that starts as another stops, so part those."""
+        before, after = (self._spectrum(self._at(share)) for share in (low, high))
+        if (
+            high - low > _ACCURACY
+            and _stops_growing(before, after)
+            and _stops_growing(after, before)
+        ):
+            for ends in pairwise((low, (low + high) / 2, high)):
+                self._label_crossings(*ends, folds)
+            return
+        number, last = sorted((before.unstable, after.unstable))
+        while number < last:
+            number += self._label_crossing(number, folds, low, high)
+
+    def _label_crossing(self, number: int, folds: bool, low: float, high: float) -> int:
         """Find where the eigenvalue of this rank is neutral. Returns 2 if it is one of a pair."""
 
         def eigenvalue(station: Station) -> Any:
@@ -66,21 +81,23 @@ class Stretch:
             at_fold = station.kind == FOLD and eigenvalue(station) == station.neutral
             return 0.0 if at_fold else float(eigenvalue(station).real)
 
-        station = self._root(growth_rate)
+        station = self._root(growth_rate, low, high)
         value = eigenvalue(station)
         if station.kind == REGULAR and (value.imag or not folds):
             station.kind, station.neutral = HOPF if value.imag else BRANCH_POINT, value
         return 2 if value.imag else 1
 
-    def _root(self, function: Callable[[Station], float]) -> Station:
+    def _root(
+        self, function: Callable[[Station], float], first: float = 0.0, last: float = 1.0
+    ) -> Station:
         """Where a function that has opposite signs at the ends vanishes, strictly between them."""
-        small = _ACCURACY * abs(function(self._stations[0]) - function(self._stations[1]))
+        small = _ACCURACY * abs(function(self._at(first)) - function(self._at(last)))
 
         def value(share: float) -> float:
             exact = function(self._at(share))
-            return 0.0 if abs(exact) < small and 0 < share < 1 else exact
+            return 0.0 if abs(exact) < small and first < share < last else exact
 
-        known = pairwise(sorted(self._stations))
+        known = pairwise(sorted(share for share in self._stations if first <= share <= last))
         low, high = next(pair for pair in known if value(pair[0]) * value(pair[1]) <= 0)
         share = brentq(value, low, high, xtol=_ACCURACY)
         return self._at(min(max(share, _ACCURACY / 2), 1 - _ACCURACY / 2))
@@ -96,3 +113,11 @@ class Stretch:
             assert self._spectrum_of is not None
             station.spectrum = self._spectrum_of(station.point)
         return station.spectrum
+
+
+def _stops_growing(before: Spectrum, after: Spectrum) -> bool:
+    """Whether some mode that grew has no like among those that grow now."""
+    old, new = (s.vectors / np.linalg.norm(s.vectors, axis=1)[:, None] for s in (before, after))
+    overlaps = abs(old[before.values.real > 0].conj() @ new.T)
+    grows = after.values.real[overlaps.argmax(axis=1)] > 0
+    return not (grows & (overlaps.max(axis=1) > _ALIKE)).all()

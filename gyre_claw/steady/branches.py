@@ -3,7 +3,6 @@
 import json
 import math
 import os
-import sys
 from collections.abc import Iterator
 from contextlib import nullcontext
 from dataclasses import replace
@@ -12,16 +11,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from .. import __version__
 from ..config.options import RunOptions
-from ..config.writing import describe
+from ..config.writing import describe, with_choices_of
 from ..errors import FlowError, InputError, require_count, require_instance, require_positive
 from ..grid import Array
 from ..model.experiment import Experiment
 from ..model.physics import Model
 from ..model.schemes import LowDissipation
 from ..output.claim import claimed
-from ..output.corrections import corrections_since
-from ..output.releases import with_defaults_of
 from ..units import YEAR, format_time
 from . import storage
 from .arclength import Curve, NoRoot, Point
@@ -91,7 +89,8 @@ def follow_branch(
     if shortest_period is not None and not stability:
         raise InputError("shortest_period is for a branch with stability")
     if options.resume and options.folder and (begun := storage.read_branch(options.folder)):
-        model = with_defaults_of(storage.release_of(begun), model)
+        run = Experiment(model=model, dx=dx, until=YEAR)
+        model = with_choices_of(json.loads(begun.attrs["parameters"]), run).model
     family = _Family(model, parameter_named(parameter), start, stop, dx, dy, stability)
     settings = {"parameter": family.parameter.name, "start": family.start, "stop": family.stop}
     period = period_to_search(family.equations, shortest_period) if stability else None
@@ -199,13 +198,9 @@ def _to_resume(options: RunOptions, family: _Family, settings: dict[str, Any]) -
             "--overwrite (resume=True or overwrite=True in Python), or choose another folder"
         )
     storage.require_same(options.folder, stored, family.experiment(family.start), settings)
-    # Halfway, the parameter does not switch its term off.
-    corrections = corrections_since(
-        storage.release_of(stored), family.experiment(family.value(0.5))
-    )
-    for line in corrections if "tangent" in stored else ():
-        print(f"Warning: since {options.folder} began, {line}", file=sys.stderr)
-    if not (corrections or family.is_steady(family.place_of(stored.isel(point=-1)))):
+    # Another release's numerics may differ, so its last point is found again.
+    is_ours = stored.attrs["source"] == f"gyre_claw {__version__}"
+    if is_ours and not family.is_steady(family.place_of(stored.isel(point=-1))):
         raise InputError(
             f"the last state in {options.folder} is not steady in this model: one of the model's "
             "functions has changed, or the file is damaged"

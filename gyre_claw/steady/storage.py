@@ -20,7 +20,6 @@ from ..model.experiment import Experiment
 from ..output.claim import Claim
 from ..output.durable import PARTIAL_PREFIX, publish
 from ..output.record import EXPERIMENT_NAME, RECORD_NAME
-from ..output.releases import Release, release_that_began
 
 BRANCH_NAME = "branch.nc"
 FORMAT_KEY, FORMAT = "gyre_claw_branch", 2
@@ -37,7 +36,9 @@ def read_branch(folder: Path) -> xr.Dataset | None:
         return None
     with suppress(ValueError, TypeError, LookupError):
         branch = xr.load_dataset(path, engine="scipy", decode_timedelta=False)
-        if branch.attrs[FORMAT_KEY] in range(1, FORMAT + 1) and release_of(branch):
+        if branch.attrs[FORMAT_KEY] in range(1, FORMAT + 1) and json.loads(
+            branch.attrs["parameters"]
+        ):
             _require_sound(path, branch)
             branch.attrs = {k: v for k, v in branch.attrs.items() if k != _CHECKSUM_KEY}
             return branch.drop_encoding().assign_attrs({FORMAT_KEY: FORMAT})
@@ -64,11 +65,6 @@ def _require_sound(path: Path, branch: xr.Dataset) -> None:
 
 def _signed(file: bytes) -> bytes:
     return file.replace(_BLANK.encode(), hashlib.sha256(file).hexdigest().encode(), 1)
-
-
-def release_of(branch: xr.Dataset) -> Release:
-    """The one whose numerics began it."""
-    return release_that_began(branch.attrs["source"], json.loads(branch.attrs["parameters"]))
 
 
 def require_same(

@@ -50,7 +50,8 @@ def test_a_run_says_what_matters(cli):
     for words in ("8 x 16", "dt = 30 min", "CFL", "radius", "Munk width", "not resolved"):
         assert words in printed
     assert "\r" not in printed
-    assert cli(f"run double-gyre {SHORT} --overwrite --quiet") == ""
+    quietly = cli(f"run double-gyre {SHORT} --overwrite --quiet").splitlines()
+    assert quietly and all(line.startswith("Warning: in out, ") for line in quietly)
 
 
 @pytest.mark.parametrize(

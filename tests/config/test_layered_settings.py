@@ -117,7 +117,7 @@ TWO = "[model.layer]\ndepths = [300, 700]\nreduced_gravities = [0.02, 0.01]\n"
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        (TWO, "classic/fast does not support several layers"),
+        ('scheme = "classic"\n' + TWO, "classic/fast does not support several layers"),
         (TWO.replace("gravities", "gravity"), "not a mixture"),
         (TWO.replace("0.01", "-0.01"), "unstable"),
         (TWO.replace(", 0.01", ""), "do not fit"),

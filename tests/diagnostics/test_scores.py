@@ -66,3 +66,13 @@ def test_runs_that_cannot_be_compared_are_refused():
     ]:
         with pytest.raises(gc.InputError, match=message):
             gc.climate_scores(*runs)
+
+
+def test_a_spectrum_is_the_same_in_any_unit_of_length():
+    def spectrum(spacing, units):
+        axes = {way: (way, spacing * np.arange(6), {"units": units}) for way in "yx"}
+        return gc.isotropic_spectrum(xr.DataArray(np.tri(6), axes))
+
+    xr.testing.assert_allclose(spectrum(20.0, "kilometers"), spectrum(2e4, "m"), atol=0)
+    with pytest.raises(gc.InputError, match="as a length"):
+        spectrum(0.25, "degrees_east")

@@ -97,7 +97,7 @@ def test_a_changed_function_under_the_noise_is_noticed():
         ({"correlation_length": 250}, "less than a cell"),
         ({"seed": 0.5}, "seed must be"),
         ({"mean": 0.11}, "must be a Wind"),
-        ({"mean": gc.DoubleGyreWind(over="local-depth")}, "the same `over`"),
+        ({"mean": gc.DoubleGyreWind(over="local-depth"), "over": "mean-depth"}, "the same `over`"),
     ],
 )
 def test_bad_settings_are_refused(change, message):

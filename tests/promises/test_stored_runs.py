@@ -1,21 +1,19 @@
-"""What an earlier release stored opens whole and can be resumed, whatever has been added since.
+"""What an earlier release stored opens whole, and from format 4 on it can be resumed.
 
 Each format's folder in tests/stored holds the same experiment, with gauges and means from format 3
 on. The folder `layers` has what else format 3 can hold, and `terms` what format 4 adds. The folders
-`branch` and `branch_2` are half of a branch in each of its formats. Never write one again.
+`branch` and `branch_2` are half of a branch in each of its formats. Release 1.2.0 wrote
+`former_defaults` and `split_seiche`. Never write one again.
 """
 
-import json
-import re
 import shutil
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import ROOT, gyre, stored
+from helpers import ROOT, gyre, results, stored
 
 import gyre_claw as gc
 from gyre_claw.config.reading import read_experiment
@@ -33,6 +31,22 @@ def old(request, in_empty_folder):
     return request.param
 
 
+@pytest.fixture
+def resumable():
+    shutil.copytree(ROOT / "tests/stored/format_4", "old")
+
+
+@pytest.mark.parametrize("name", ["format_1", "format_2", "format_3", "layers", "shelf", "slanted"])
+def test_one_that_is_too_old_to_resume_is_left_alone_and_starts_another(name, cli):
+    shutil.copytree(ROOT / "tests/stored" / name, "old")
+    before = results("old")
+    for source in ("", "old/run.toml"):
+        assert "--from old" in cli(f"run {source} --resume --outdir old --until 6d", status=2)
+    cli("run old/run.toml --from old --outdir new --until 2d")
+    assert results("old") == before
+    np.testing.assert_allclose(gc.open_run("new").hu[0], gc.open_run("old").hu[-1], rtol=1e-14)
+
+
 def test_it_opens_whole(old, cli):
     run, series, floats = gc.open_run("old"), gc.open_series("old"), gc.open_floats("old")
     assert list(run.time / gc.DAY) == [0, 2, 3] and run.water.sum() == 30
@@ -45,7 +59,7 @@ def test_it_opens_whole(old, cli):
     cli("export old old.nc")
 
 
-def test_it_resumes_and_repeats(old, cli):
+def test_it_resumes_and_repeats(resumable, cli):
     cli("run old/run.toml --outdir again --until 6d")
     cli("run --resume --outdir old --until 6d")
     resumed, again = gc.open_run("old"), gc.open_run("again")
@@ -55,12 +69,11 @@ def test_it_resumes_and_repeats(old, cli):
     for name, column in gc.open_series("old").items():
         np.testing.assert_allclose(column.sel(time=now.time), now[name], 1e-8, 1e-3, err_msg=name)
         assert column.attrs == now[name].attrs
-    assert json.loads(Path("old/run.json").read_text())["gyre_claw_format"] == old
-    for opener in (gc.open_gauges, gc.open_means) if old >= 3 else ():
+    for opener in (gc.open_gauges, gc.open_means):
         xr.testing.assert_allclose(opener("old"), opener("again"), rtol=1e-7, atol=1e-11)
 
 
-def test_a_run_with_layers_opens_whole_resumes_and_repeats(cli):
+def test_a_run_with_layers_opens_whole(cli):
     shutil.copytree(ROOT / "tests/stored/layers", "old")
     run, series = gc.open_run("old"), gc.open_series("old")
     assert run.h.shape == (3, 2, 8, 4) and run.bottom.max() == 800 and run.dye.attrs["layer"] == 1
@@ -69,17 +82,7 @@ def test_a_run_with_layers_opens_whole_resumes_and_repeats(cli):
     np.testing.assert_allclose(volume, series.volume.sel(time=run.time), rtol=1e-14)
     np.testing.assert_allclose(gc.open_gauges("old").u[0, -1], run.u[-1, :, 4, 1], rtol=1e-14)
     cli("export old old.nc")
-    last = StoredRun("old").last_state()
-    cli("run old/run.toml --outdir again --until 6d")
-    assert "corrected" in cli("run --resume --outdir old --until 6d")
-    # The flux beside its bank has been corrected, so a repeat is not the same to round-off.
-    model = read_experiment("again/run.toml").model
-    stepper = gc.Stepper(model, "low-dissipation", dx=250e3, dt=7200)
-    resumed = StoredRun("old").last_state()
-    np.testing.assert_allclose(resumed, stepper.advance(last, "3 d", "3 d"), rtol=1e-9, atol=1e-12)
-    for opener in (gc.open_run, gc.open_floats, gc.open_means):
-        again = opener("again")
-        assert opener("old").sel(time=again.time).sizes == again.sizes
+    assert list(StoredRun("old").model.layer.thin_depths) == [15, 35]
 
 
 def test_a_run_with_means_of_its_terms_opens_whole_resumes_and_repeats(cli):
@@ -99,7 +102,7 @@ def test_a_later_format_is_refused(old):
         gc.open_run("old")
 
 
-def test_a_new_column_of_the_series_leaves_a_stored_run_its_own(old, cli, monkeypatch):
+def test_a_new_column_of_the_series_leaves_a_stored_run_its_own(resumable, cli, monkeypatch):
     before, values = gc.open_series("old"), observers.Series._basin_values
     columns = {"novelty": ("1", "a later release's")} | observers._BASIN_COLUMNS
     monkeypatch.setattr(observers, "_BASIN_COLUMNS", columns)
@@ -142,7 +145,7 @@ def test_a_setting_that_a_stored_run_lacks_takes_its_default(earlier_release, cl
     assert gc.open_run("parts").equals(gc.open_run("whole"))
 
 
-def test_a_tracer_keeps_its_name_when_a_field_of_that_name_is_added(old, cli, monkeypatch):
+def test_a_tracer_keeps_its_name_when_a_field_of_that_name_is_added(resumable, cli, monkeypatch):
     before = gc.open_run("old")
     monkeypatch.setitem(derived.DERIVED, "dye", derived.DERIVED["speed"])
     after = gc.open_run("old")
@@ -165,28 +168,6 @@ def test_zeros_are_named_in_every_format(old, name, place):
         opener("old").load()
 
 
-def test_a_first_release_run_goes_on_under_a_wind_that_is_now_ambiguous(cli, monkeypatch):
-    stress = xr.DataArray(np.full((2, 2, 2), 0.1), {"time": [0, 600]}, ("time", "y", "x"))
-    xr.Dataset({"uflx": stress}).to_netcdf("wind.nc")
-    wind = gc.NetCDFWind("wind.nc", period=gc.DAY, positive="down", time_units="s")
-    stored("whole", gyre(wind=wind))
-    describe = recording.describe
-
-    def as_then(experiment):
-        table = describe(experiment)
-        del table["model"]["wind"]["positive"], table["model"]["wind"]["time_units"]
-        return table
-
-    with monkeypatch.context() as patch:
-        patch.setattr(recording, "describe", as_then)
-        patch.setattr(recording, "Record", partial(recording.Record, format=1))
-        stored("parts", gyre(wind=wind), until=4 * gc.DAY)
-    file = Path("parts/run.toml")
-    file.write_text(re.sub("(positive|time_units) = .*\n", "", file.read_text()))
-    cli("run --resume --outdir parts --until 10d")
-    assert gc.open_run("parts").equals(gc.open_run("whole"))
-
-
 @pytest.mark.parametrize("name", ["branch", "branch_2"])
 @pytest.mark.slow
 def test_a_branch_opens_whole_and_resumes(cli, name):
@@ -201,6 +182,13 @@ def test_a_branch_opens_whole_and_resumes(cli, name):
     assert resumed.state[:2].equals(before.state) and resumed.sizes["point"] > 2
     np.testing.assert_allclose(resumed.state, again.state, atol=1e-6)
     cli("run old/point-0001/run.toml --outdir run --until 1d")
+
+
+@pytest.mark.slow
+def test_a_branch_goes_on_with_its_own_viscous_form(cli):
+    shutil.copytree(ROOT / "tests/stored/shelf_branch", "old")
+    cli("branch --resume --outdir old")
+    assert read_experiment(max(Path("old").glob("*/run.toml"))).model.viscous_form == "paper"
 
 
 @pytest.mark.parametrize(

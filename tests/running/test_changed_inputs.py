@@ -8,7 +8,7 @@ import numpy as np
 import psutil
 import pytest
 import xarray as xr
-from helpers import DX, gyre, stored
+from helpers import DX, gyre, other_warnings, stored
 
 import gyre_claw as gc
 from gyre_claw.inputs import records
@@ -30,7 +30,7 @@ def test_a_wind_file_is_closed_and_may_be_rewritten_during_the_run(bytes_in_memo
     stored("calm", gyre(wind=gc.NetCDFWind(write_wind("wind.nc"))), every=DAY)
     wind, unused = gc.NetCDFWind("wind.nc"), gc.NetCDFWind("wind.nc")
     claw = gc.controller(
-        gyre(wind=wind), dx=DX, until=10 * DAY, every=DAY, outdir="out", quiet=True
+        gyre(wind=wind), "classic", dx=DX, until=10 * DAY, every=DAY, outdir="out", quiet=True
     )
     claw.solver.before_step = lambda solver, state: state.t == DAY and write_wind("wind.nc", 5)
     claw.run()
@@ -69,7 +69,7 @@ def test_a_project_that_moved_with_its_wind_goes_on(cli):
 
 @pytest.mark.parametrize("setting", [{"step_source": None}, {"limiters": 1}])
 def test_the_toml_of_a_script_that_changed_its_solver_is_refused(setting, cli):
-    claw = gc.controller(gyre(), dx=DX, until=DAY, outdir="out")
+    claw = gc.controller(gyre(), "classic", dx=DX, until=DAY, outdir="out")
     vars(claw.solver).update(setting)
     claw.run()
     shutil.copy("out/run.toml", "copy.toml")
@@ -94,10 +94,12 @@ def sweep(**physics):
 
 @pytest.mark.parametrize("physics", [{"tendency": closure}, {"wind": gc.FunctionWind(breeze)}])
 def test_a_sweep_says_what_it_reuses_and_refuses_a_changed_function(physics, capsys, monkeypatch):
-    assert not sweep(**physics).reused.any() and not capsys.readouterr().err
+    assert not sweep(**physics).reused.any() and not other_warnings(capsys.readouterr().err)
     shutil.rmtree("sweep/viscosity=600.0")
     assert list(sweep(**physics).reused) == [True, False]
-    assert capsys.readouterr().err == "Reusing the stored runs in sweep for: viscosity=300.0\n"
+    assert other_warnings(capsys.readouterr().err) == [
+        "Reusing the stored runs in sweep for: viscosity=300.0"
+    ]
     monkeypatch.setitem(globals(), "STRENGTH", 1.001e-6)
     with pytest.raises(gc.InputError, match=f"{next(iter(physics))} function now gives other"):
         sweep(**physics)
@@ -139,4 +141,4 @@ def test_a_function_that_is_not_pure_is_refused_and_one_that_only_counts_is_not(
 
     stored("out", gyre(wind=gc.FunctionWind(counting)), until=2 * DAY)
     stored("out", gyre(wind=gc.FunctionWind(counting)), resume=True)
-    assert not capsys.readouterr().err
+    assert not other_warnings(capsys.readouterr().err)

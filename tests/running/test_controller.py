@@ -15,7 +15,7 @@ from gyre_claw.claw import pyclaw
 
 
 def test_pyclaws_attributes_are_honoured():
-    claw = gc.controller(gyre(), dx=DX, until=gc.YEAR)
+    claw = gc.controller(gyre(), "classic", dx=DX, until=gc.YEAR)
     assert isinstance(claw, pyclaw.Controller) and isinstance(claw.solver, pyclaw.ClawSolver2D)
     claw.tfinal, claw.num_output_times, claw.outdir, claw.keep_copy = 4 * gc.DAY, 2, "out", True
     claw.solution.state.q[0, 3, 5] += 1
@@ -45,7 +45,9 @@ def test_what_would_be_ignored_is_refused(setting):
 
 
 def test_an_experiment_is_run_as_its_keywords_are():
-    experiment = gc.Experiment(model=gyre(), dx=DX, until=10 * gc.DAY, every=2 * gc.DAY)
+    experiment = gc.Experiment(
+        model=gyre(), scheme="classic", dx=DX, until=10 * gc.DAY, every=2 * gc.DAY
+    )
     claw = gc.Controller(experiment, None, quiet=True)
     claw.outdir, claw.threads = "given", 2
     claw.run()
@@ -59,8 +61,10 @@ def test_an_experiment_is_run_as_its_keywords_are():
 
 
 def test_the_ready_case_and_controller_choose_the_steps_that_the_docs_give():
-    experiment = gc.Experiment(model=gyre(), dx=10 * gc.KM, until=gc.YEAR)
-    assert gc.controller(gyre(), dx=10 * gc.KM, until=gc.YEAR).solver.dt == 22.5 * gc.MINUTE
+    experiment = gc.Experiment(model=gyre(), scheme="classic", dx=10 * gc.KM, until=gc.YEAR)
+    assert (
+        gc.controller(gyre(), "classic", dx=10 * gc.KM, until=gc.YEAR).solver.dt == 22.5 * gc.MINUTE
+    )
     assert gc.Controller(with_paper_step(experiment)).solver.dt == 6 * gc.MINUTE
 
 
@@ -99,7 +103,7 @@ handlers, mine = list(logging.root.handlers), logging.getLogger("mine")
 import gyre_claw as gc
 assert "numpy" not in sys.modules
 from gyre_claw.cases.double_gyre import model
-gc.controller(model(), dx=250e3, until=3600, outdir=None, quiet=True).run()
+gc.controller(model(), dx=25e3, until=3600, outdir=None, quiet=True).run()
 assert logging.root.handlers == handlers and logging.root.level == 30 and not mine.disabled
 assert not {"xarray", "matplotlib"} & set(sys.modules)
 """

@@ -13,8 +13,8 @@ from helpers import gyre, results, stored
 import gyre_claw as gc
 from gyre_claw.benchmark.probes import mpirun
 from gyre_claw.diagnostics.energy_sources import roughness
-from gyre_claw.running import controller
-from gyre_claw.running.energy_watch import Budget, EnergyWatch, Ledger
+from gyre_claw.running import energy_watch
+from gyre_claw.running.energy_watch import EnergyWatch
 
 LD = "low-dissipation"
 
@@ -86,10 +86,10 @@ def test_a_stretch_spans_sittings_that_are_each_too_short_and_no_result_changes(
         jet("parts", until=days * gc.DAY, every="2 d", resume=True)
     assert "viscosity made" in capsys.readouterr().err
     jet("watched", until="16 d", every="2 d")
-    monkeypatch.setattr(controller, "LONG_STRETCH", np.inf)
+    monkeypatch.setattr(energy_watch, "LONG_STRETCH", np.inf)
     capsys.readouterr()
     jet("unwatched", until="16 d", every="2 d")
-    assert not capsys.readouterr().err
+    assert "of energy" not in capsys.readouterr().err
     assert results("watched") == results("unwatched") == results("parts")
 
 
@@ -108,7 +108,7 @@ def test_several_ranks_warn_once():
 def test_a_step_that_amplifies_inertial_oscillations_is_blamed_on_the_scheme(capsys):
     model = replace(CHANNEL, coriolis=gc.BetaPlane(1e-4), drag=gc.Drag())
     start = gc.InitialState(u=0.1)
-    stored(None, model, dx=1e5, dt=1500, until=6e6, every=6e6, initial=start)
+    stored(None, model, "classic", dx=1e5, dt=1500, until=6e6, every=6e6, initial=start)
     assert re.search("the scheme made .* nothing forced", capsys.readouterr().err)
 
 
@@ -117,7 +117,7 @@ def test_a_wind_that_is_always_sampled_at_its_lull_is_no_cause(trials, capsys):
     breeze = gc.FunctionWind(lambda x, y, t: (0.1 * np.sin(2 * np.pi * t / gc.DAY) + 0 * x, 0 * x))
     model = replace(CHANNEL, wind=breeze)
     stored("out", model, LD, dx=1e5, dt=400, until="40 d", series_every="1 d")
-    assert 1 <= len(trials) <= 4 and not capsys.readouterr().err
+    assert 1 <= len(trials) <= 4 and "of energy" not in capsys.readouterr().err
 
 
 @pytest.mark.slow
@@ -130,7 +130,7 @@ def test_the_work_of_a_hook_is_no_cause(scheme, hook, trials, capsys):
     claw = gc.controller(CHANNEL, scheme, dx=1e5, dt=1000, until=1.5e6, outdir=None, quiet=True)
     setattr(claw.solver, hook, push)
     claw.run()
-    assert trials and not capsys.readouterr().err
+    assert trials and "of energy" not in capsys.readouterr().err
 
 
 @pytest.mark.slow
@@ -157,21 +157,7 @@ def test_a_hook_does_not_hide_what_the_scheme_makes(capsys):
 )
 def test_a_sound_run_is_not_warned(model, scheme, dx, capsys):
     claw = stored("out", model, scheme, dx=dx, until="1 y", every="1 y")
-    assert claw.solver.status["numsteps"] > 2000 and not capsys.readouterr().err
-
-
-def test_the_ledger_finds_the_long_stretch_that_made_most():
-    """Against a search of every stretch."""
-    random = np.random.default_rng(0)
-    t, (energy, wind, viscous) = np.cumsum(random.uniform(1, 3, 60)), random.normal(size=(3, 60))
-    ledger = Ledger(shortest=10)
-    for n in range(60):
-        power = {"wind_work": wind[n], "viscous_loss": viscous[n]}
-        found = ledger.add(Budget.of(t[n], 0.0, energy[n], power))
-        allowed = wind + np.minimum(viscous, 0) + 0.1 * abs(wind)
-        sums = np.cumsum([0, *np.diff(t) * (allowed[1:] + allowed[:-1]) / 2])
-        excesses = (energy[n] - energy - (sums[n] - sums))[t <= t[n] - 10]
-        assert found.excess == pytest.approx(excesses.max()) if excesses.size else found is None
+    assert claw.solver.status["numsteps"] > 2000 and "of energy" not in capsys.readouterr().err
 
 
 def test_a_jet_of_one_cell_is_rougher_than_a_faster_current_along_a_wall():

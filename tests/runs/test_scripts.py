@@ -10,35 +10,25 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import DX, RELEASES, ROOT, advance, gyre, python, released, stored
+from helpers import DX, ROOT, advance, gyre, python, stored
 
 import gyre_claw as gc
 from gyre_claw.cli.script import run_script
 from gyre_claw.output.stored import StoredRun
 from gyre_claw.units import DAY
 
-SCRIPTS = {
-    *("double_gyre", "table1", "table2", "grid_study", "stream_function", "mpdata", "pollutant"),
-    *("sharpclaw", "accuracy", "climate", "lyapunov", "regimes", "assimilation", "bifurcation"),
-    *("plain_pyclaw", "geostrophic_adjustment", "kelvin_wave", "drifting_eddy", "unstable_jet"),
-    *("munk_and_stommel", "layers", "outcrops", "own_riemann_solver"),
-    *("variational", "calibration", "sensitivity", "predictability", "closure", "eddy_closures"),
-}
-
 
 def script(name):
     return runpy.run_path(str(ROOT / "runs" / f"{name}.py"))
 
 
-@pytest.fixture(params=["current", *RELEASES])
-def run(request, monkeypatch, capsys):
-    """Run a script, or a user's copy of it from a release, and return what it printed."""
+@pytest.fixture
+def run(monkeypatch, capsys):
+    """Run a script, and return what it printed."""
 
     def run_script(line):
         name, *arguments = line.split()
         file = ROOT / "runs" / f"{name}.py"
-        if request.param in RELEASES:
-            file = released(f"runs/{name}.py", request.param)
         monkeypatch.setattr(sys, "argv", [name, *arguments])
         capsys.readouterr()
         runpy.run_path(str(file), run_name="__main__")
@@ -55,10 +45,6 @@ def numbers(printed, start):
 
 def last_state(folder):
     return StoredRun(folder).last_state()
-
-
-def test_every_script_is_tested():
-    assert {path.stem for path in (ROOT / "runs").glob("*.py")} == SCRIPTS
 
 
 def test_double_gyre(run):

@@ -10,7 +10,7 @@ from pathlib import Path
 import closures
 import numpy as np
 import pytest
-from helpers import ROOT, advance, gyre, island, mismatch, released
+from helpers import ROOT, advance, gyre, island, mismatch
 from layered import hump
 
 import gyre_claw as gc
@@ -155,16 +155,21 @@ def test_an_error_on_one_rank_ends_the_job_with_its_message():
     assert "Traceback" not in done.stderr
 
 
-@pytest.mark.parametrize("release", [None, "1.1.0"])
+OUR_PARTS = """
+import gyre_claw as gc
+from gyre_claw.cases.double_gyre import model
+step_source, (lower_wall, upper_wall) = gc.step_source(model()), gc.walls(model())
+"""
+
+
+@pytest.mark.parametrize("parts", ["", OUR_PARTS], ids=["its own", "ours"])
 @pytest.mark.slow
-def test_the_plain_script_and_our_parts_serve_petclaw(release):
-    """The released script takes Problem B and the walls from gyre_claw."""
-    name = "runs/plain_pyclaw.py"
-    plain = (released(name, release) if release else ROOT / name).read_text()
+def test_the_plain_script_and_our_parts_serve_petclaw(parts):
+    plain = (ROOT / "runs/plain_pyclaw.py").read_text()
     parallel = plain.replace(
         "from clawpack import pyclaw", "from clawpack import petclaw as pyclaw"
     )
-    Path("parallel.py").write_text(parallel.partition("if __name__")[0] + ON_PETCLAW)
+    Path("parallel.py").write_text(parallel.partition("if __name__")[0] + parts + ON_PETCLAW)
     done = subprocess.run([mpirun(), "-n", "2", sys.executable, "parallel.py"], timeout=300)
     assert done.returncode == 0
     scheme = gc.Classic(splitting="godunov")

@@ -13,7 +13,7 @@ import gyre_claw as gc
 from gyre_claw.claw import import_quietly, pyclaw
 from gyre_claw.equations.walls import hyperbolic_rule
 from gyre_claw.solvers.boundaries import WallGhosts
-from gyre_claw.solvers.settings import WORKING
+from gyre_claw.solvers.support import WORKING
 
 riemann = import_quietly("riemann")
 DT, START = 1800.0, noisy_state((16, 8), speed=0.02)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from closures import Corners, Strain
-from helpers import DX, ROOT, advance, gyre, island, masked, mismatch, noisy_state, python, released
+from helpers import DX, ROOT, advance, gyre, island, masked, mismatch, noisy_state, python
 
 import gyre_claw as gc
 from gyre_claw.claw import import_quietly, pyclaw
@@ -42,11 +42,10 @@ def end_of(claw):
     return state_array(claw.solution.state)
 
 
-def plain(script=SCRIPT, dye=None, **solver):
+def plain(dye=1, limiter="mc", **solver):
     """Thirty days of the plain script, with these settings of its solver."""
-    claw = runpy.run_path(str(script))["setup"](
-        dx=50e3, dt=1800, days=30, **({} if dye is None else {"dye": dye})
-    )
+    setup = runpy.run_path(str(SCRIPT))["setup"]
+    claw = setup(dx=50e3, dt=1800, days=30, dye=dye, limiter=limiter)
     claw.output_format = None
     for name, value in solver.items():
         setattr(claw.solver, name, value)
@@ -58,10 +57,9 @@ def papers(limiter="mc", kernel="fast", **changes):
     return advance(model, gc.Classic(limiter, "godunov", kernel=kernel), "30d", dx=5e4, dt=1800)[1]
 
 
-@pytest.mark.parametrize("release", [None, "1.1.0"])
 @pytest.mark.slow
-def test_the_plain_script_matches_the_fast_kernel(release):
-    last = plain(released("runs/plain_pyclaw.py", release) if release else SCRIPT)
+def test_the_plain_script_matches_the_fast_kernel():
+    last = plain()
     assert mismatch(last[:3], papers()[:3]) < 1e-10
     assert mismatch(last, papers(kernel="pyclaw")) < 1e-10
 
@@ -82,6 +80,24 @@ def test_limiters_means_the_same_with_a_tracer(code, name):
     claw = gc.controller(model, scheme, dx=5e4, dt=1800, until="30d", outdir=None, quiet=True)
     claw.solver.limiters = code
     assert mismatch(end_of(claw)[:3], expected) < 1e-10
+
+
+@pytest.mark.slow
+def test_the_plain_script_takes_a_limiter_by_name_or_by_number():
+    for given, name in (("superbee", "superbee"), (1, "minmod"), (None, "none")):
+        assert mismatch(plain(limiter=given)[:3], papers(name)[:3]) < 1e-10
+    with pytest.raises(SystemExit, match="limiter must be one of"):
+        plain(limiter="superb")
+
+
+@pytest.mark.parametrize(
+    ("kind", "part"), [(pyclaw.ClawSolver2D, "step_source"), (pyclaw.SharpClawSolver2D, "dq_src")]
+)
+def test_a_tendency_that_adds_water_is_refused_and_not_dropped(kind, part):
+    model = gyre(tendency=lambda flow: (0.0, 0.0, 1e-5))
+    claw = stock(model, kind, **{part: getattr(gc, part)(model)})
+    with pytest.raises(gc.InputError, match="rate of thickness; use low-dissipation"):
+        claw.run()
 
 
 def test_a_limiter_that_a_tracer_would_change_is_refused():
@@ -107,10 +123,6 @@ def test_clawpacks_own_solvers_run_without_the_dye_and_refuse_it():
         plain(rp=clawpacks)
     with pytest.raises(ValueError, match="only h, hu and hv"):
         carry_tracers(pyclaw.ClawSolver2D(clawpacks), 1)
-    # That script calls our code only after the solver has left a wave's speed unset, so PyClaw
-    # may stop it first.
-    with pytest.raises(Exception, match="only h, hu and hv|CFL too large"):
-        plain(released("runs/plain_pyclaw.py", "1.1.0"), rp=clawpacks)
 
 
 @pytest.mark.slow

@@ -55,6 +55,25 @@ def test_it_goes_round_both_folds_of_an_s():
 
 
 @pytest.mark.slow
+def test_one_mode_may_start_to_grow_in_the_step_in_which_another_stops():
+    """u equals the stress. A uniform v grows below 0.65, and a ripple in u above 0.6."""
+    stepper = gc.Stepper(uniform_flow(None), dx=1 / 3)
+    ripple = np.cos(2 * np.pi * stepper.grid.centres()[1])
+    decay = (
+        -stepper.rate(stepper.initial_state(gc.InitialState(u=ripple)), 0)[1, 0, 0] / ripple[0, 0]
+    )
+
+    def swapping(flow):
+        u, size = flow.u.mean(), 2 * (flow.u * ripple).mean()
+        return (1 + decay + u - 0.6) * size * ripple - flow.u, (0.65 - u) * flow.v
+
+    branch = follow(uniform_flow(swapping, wind=UniformWind()), "wind_stress", 0, 1, step=1)
+    assert of_kind(branch, "branch point").wind_stress.values == pytest.approx(
+        [0.6, 0.65], abs=0.005
+    )
+
+
+@pytest.mark.slow
 def test_steady_state_passes_folds_and_finds_unstable_states():
     model = uniform_flow(bistable, wind=UniformWind(0.009))
     assert gc.steady_state(model, dx=1 / 3)[1] == pytest.approx(0.3)
