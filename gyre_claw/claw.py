@@ -55,3 +55,8 @@ except ModuleNotFoundError as missing:
         "environment.yml, which brings its own compiler. On Windows, do that in WSL. Stepper and "
         "the lab work without Clawpack: see docs/installing.md."
     ) from None
+
+# For annotations. PetClaw's classes derive from these.
+from clawpack.pyclaw import Solution as Solution  # noqa: E402
+from clawpack.pyclaw import State as State  # noqa: E402
+from clawpack.pyclaw.solver import Solver as PyClawSolver  # noqa: E402, F401

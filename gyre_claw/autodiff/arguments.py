@@ -68,7 +68,7 @@ def known(value: Any) -> Array | None:
     return None if is_traced(value) else np.asarray(value, float)
 
 
-def with_known_changes(model: Model, changes: dict[str, Any]) -> Model:
+def with_known_changes(model: Model, grid: Grid, changes: dict[str, Any]) -> Model:
     """The model with those keywords that limit the step, as far as their numbers are known."""
     given: dict[str, Any] = {
         name: known(value) for name, value in changes.items() if not callable(value)
@@ -76,7 +76,7 @@ def with_known_changes(model: Model, changes: dict[str, Any]) -> Model:
     layer: Any = model.layer
     for name, value in ((name, value[()]) for name, value in given.items() if value is not None):
         if name in model.coefficients:
-            model = model.coefficients[name].set_in(model, np.nanmax(abs(value)))
+            model = model.coefficients[name].set_in(model, np.where(grid.water, value, 0.0).max())
         elif name in ("f0", "beta"):
             model = replace(model, coriolis=replace(model.coriolis, **{name: value}))
         elif name == "surface_gravity":

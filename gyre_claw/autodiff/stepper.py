@@ -158,13 +158,12 @@ class Stepper:
             raise InputError("the duration and `every` count the steps, so they cannot be traced")
         require_not_negative("the duration", duration)
         state = read_state(self.model, self.grid, state, self.dtype)
-        has_own_tendency = changes.get("tendency") is not None
         changes = read_changes(self.model, self.grid, changes, self.dtype)
         start = read_time(self.model, self.grid, t, duration, self.dtype)
         if duration == 0 and every is None:
             states = jnp.asarray(state)
             return (states, failure.no_fault(states)) if return_fault else states
-        schedule = self._schedule(state, start, duration, every, changes, has_own_tendency)
+        schedule = self._schedule(state, start, duration, every, changes)
         wind = None if _replaces_wind(changes) else self.model.wind
         clock, steps = Clock(start, schedule.dt), schedule.records * schedule.steps_apart
         shared = _Shared(start, changes, wind_tables(wind, self.grid, clock, steps, self.dtype))
@@ -199,13 +198,7 @@ class Stepper:
         return self._others[model.closures], values
 
     def _schedule(
-        self,
-        state: Any,
-        start: Any,
-        duration: float,
-        every: float | None,
-        changes: dict[str, Any],
-        has_own_tendency: bool,
+        self, state: Any, start: Any, duration: float, every: float | None, changes: dict[str, Any]
     ) -> _Schedule:
         model, grid, spans = self.model, self.grid, {"the duration": duration}
         if every is not None:
@@ -221,13 +214,14 @@ class Stepper:
         first = 0.0 if t is None else float(t.sum())
         span = first, first + duration
         members: Any = [None] if states is None else states.reshape(-1, *rest.shape)
-        changed = with_known_changes(model, changes)
-        # Nothing is known beforehand of forcing that comes as a keyword.
-        is_unknown = _replaces_wind(changes) or has_own_tendency
+        changed = with_known_changes(model, grid, changes)
+        # Nothing is known beforehand of forcing that is JAX's.
+        is_unknown = _replaces_wind(changes) or "tendency" in changes
         if self.dt is None and (is_unknown or _is_faster(changed, model)):
             scheme = unsplit(model, scheme)
         elif self.dt is None:
-            scheme = faithful_scheme(model, scheme, grid, list(members), span, every)
+            with jax.ensure_compile_time_eval():  # The wind's function may use jax.numpy.
+                scheme = faithful_scheme(model, scheme, grid, list(members), span, every)
 
         def step_for(model: Model) -> float:
             if changes.keys() & {"wind_stress", "tendency"} and model.wind is None:
@@ -239,8 +233,9 @@ class Stepper:
         dt = step_for(model)
         if self.dt is None and changes and _ROOM * (shorter := step_for(changed)) < dt:
             dt = shorter
-        if self.dt and states is not None and not self._has_stepped:
-            warn_of_lost_waves(model, scheme, grid, members[0], span, dt)
+        if self.dt and not (states is None or is_unknown or self._has_stepped):
+            with jax.ensure_compile_time_eval():
+                warn_of_lost_waves(model, scheme, grid, members[0], span, dt)
             self._has_stepped = True
         scheme = for_step(model, scheme, grid, dt)
         return _Schedule(scheme, dt, round(duration / every), round(every / dt))

@@ -5,9 +5,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..cases import double_gyre, manufactured, mom6_gyre, pollutant
-from ..config.building import build
 from ..config.options import RUN_OPTIONS, RunOptions
-from ..config.reading import Given, read_experiment, read_toml, split_settings
+from ..config.reading import Given, built, read_experiment, read_toml, split_settings
 from ..config.writing import experiment_files
 from ..errors import InputError, require_choice, require_count, suggestion
 from ..model.experiment import Experiment
@@ -37,7 +36,7 @@ class Request(NamedTuple):
 
 
 def read_request(source: str | None, flags: dict[str, Any]) -> Request:
-    layers = [*_read_source(source), split_settings(flags, Path())]
+    layers = [*_read_source(source), split_settings(flags)]
     words = {key: value for layer in layers for key, value in layer.options.items()}
     options = RunOptions(**{name: words.pop(name) for name in RUN_OPTIONS if name in words})
     case, duration = words.pop("case", None), words.pop("spin_up", None)
@@ -83,7 +82,7 @@ def _read_source(source: str | None) -> list[Given]:
         return []
     name, path = plain_word(source), Path(source).expanduser()
     if name in CASES:
-        return [split_settings({"case": name}, Path())]
+        return [split_settings({"case": name})]
     if path.is_dir():
         raise InputError(
             f"{path} is a folder: name its {EXPERIMENT_NAME}, or use --resume --outdir"
@@ -96,7 +95,7 @@ def _read_source(source: str | None) -> list[Given]:
     try:
         if not document:
             raise InputError("it has no settings")
-        settings = split_settings(document, path.parent, path)
+        settings = split_settings(document, path)
         require_choice("case", settings.options.get("case", "double-gyre"), CASES)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
@@ -104,13 +103,13 @@ def _read_source(source: str | None) -> list[Given]:
 
 
 def _stored_experiment(folder: Path, case: str | None) -> Experiment:
-    run = require_resumable(StoredRun(folder))
-    if changes := run.record.solver_changes:
+    stored = require_resumable(StoredRun(folder))
+    if changes := stored.record.solver_changes:
         raise InputError(
             f"the script that began {folder} set the solver's {', '.join(changes)}: "
             "run it again with resume=True"
         )
-    _refuse_damage(run)
+    _refuse_damage(stored)
     experiment = read_experiment(folder / EXPERIMENT_NAME)
     if case is not None and _outline(experiment) != _outline(CASES[case].BASE):
         raise InputError(f"{folder} holds another case than {case}: --resume needs only --outdir")
@@ -122,7 +121,7 @@ def _refuse_damage(run: StoredRun) -> None:
         raise InputError(f"{run.folder / damaged[0]} is damaged or missing")
 
 
-def _outline(experiment: Experiment) -> tuple[Any, ...]:
+def _outline(experiment: Experiment) -> tuple[float, float, int]:
     """What no flag changes, and so tells the cases apart."""
     model = experiment.model
     return model.basin.width, model.basin.length, len(model.tracers)
@@ -134,23 +133,15 @@ def _layered(base: Experiment | None, layers: list[Given], is_new: bool) -> Expe
     needed = {key: value for key, value in layers[-1].table.items() if key in ("dx", "until")}
     for layer in layers:
         table = {key: value for key, value in layer.table.items() if key != "scheme"}
-        base = _built(layer, table if base else needed | table, base)
+        base = built(table if base else needed | table, layer.file, base)
         if "start_from" in table and "initial" not in table:
             base = replace(base, initial=None)
     assert base is not None
     if is_new and (able := double_gyre.scheme_for(base)) != base.scheme:
         base = replace(base, scheme=able)
     for layer in (layer for layer in layers if "scheme" in layer.table):
-        base = _built(layer, {"scheme": layer.table["scheme"]}, base)
+        base = built({"scheme": layer.table["scheme"]}, layer.file, base)
     return base
-
-
-def _built(layer: Given, table: dict[str, Any], base: Experiment | None) -> Experiment:
-    try:
-        experiment: Experiment = build(Experiment, table, layer.folder, base)
-    except InputError as error:
-        raise InputError(f"{layer.file}: {error}" if layer.file else str(error)) from None
-    return experiment
 
 
 def _edited(
@@ -183,11 +174,11 @@ def _edited(
     return replace(run, model=replace(run.model, tracers=tracers))
 
 
-def carry_out(request: Request) -> None:
+def run(source: str | None = None, **flags: object) -> None:
+    experiment, spin_up, options = read_request(source, flags)
     # Imported only now, so that a slip in the request is refused without loading the solvers.
     from ..running.controller import Controller
 
-    experiment, spin_up, options = request
     if spin_up is not None:
         # Whatever would be refused after the spin-up is refused now.
         Controller(replace(experiment, start_from=None), **vars(options))

@@ -23,7 +23,7 @@ _OPTIONS = RUN_OPTIONS | _PLOTS
 
 
 def run_script(
-    setup: Callable[..., Any], report: Callable[[Any], None] | None = None, setplot: Any = None
+    setup: Callable[..., Any], report: Callable[[Any], None] | None = None, setplot: object = None
 ) -> None:
     """Call `setup` with the command line's key=value pairs, and run the Controller it returns.
 
@@ -47,7 +47,7 @@ def run_script(
 def _run(
     setup: Callable[..., Any],
     report: Callable[[Any], None] | None,
-    setplot: Any,
+    setplot: object,
     words: Sequence[str],
 ) -> None:
     every = inspect.signature(setup).parameters
@@ -100,7 +100,7 @@ def _run(
         _draw(controller, plots, setplot, getattr(setup, "__globals__", {}).get("setplot"))
 
 
-def _draw(controller: Any, plots: list[str], given: Any, scripts_own: Any) -> None:
+def _draw(controller: Any, plots: list[str], given: object, scripts_own: object) -> None:
     from ..plotting.gallery import plot_run
     from ..running.controller import default_setplot
 
@@ -114,13 +114,13 @@ def _draw(controller: Any, plots: list[str], given: Any, scripts_own: Any) -> No
             controller.plot()
 
 
-def _may_be_a_run(returned: Any) -> bool:
+def _may_be_a_run(returned: object) -> bool:
     """Whether a function with this return annotation may give a Controller."""
     alternatives = typing.get_args(returned) or [returned]
     return any(each in (Any, object) or hasattr(each, "run") for each in alternatives)
 
 
-def _guess(default: Any) -> Any:
+def _guess(default: object) -> object:
     """The type of a parameter that has no annotation."""
     if isinstance(default, bool | str | Path):
         return bool if isinstance(default, bool) else str

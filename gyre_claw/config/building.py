@@ -16,10 +16,12 @@ from ..model.files import NETCDF_SUFFIXES, NetCDFField
 from ..model.physics import BetaPlane, Drag
 from ..model.records import NetCDFRecords
 from ..model.schemes import UNNAMED_SCHEME, Classic, LowDissipation, Scheme
+from ..model.terms import Term
 from ..model.wind_file import NetCDFWind
+from ..model.winds import DoubleGyreWind, Wind
 from ..units import plain_word, read_quantity
 from . import functions
-from .settings import class_of, has_kinds, own_name, settings_of, usual_class
+from .settings import class_of, has_kinds, own_name, settings_of
 from .values import Accepts, read_path, read_value
 
 
@@ -62,13 +64,13 @@ def _join(path: str, name: str) -> str:
     return f"{path}.{name}" if path else name
 
 
-def _unknown_key(cls: Any, key: str, path: str) -> InputError:
+def _unknown_key(cls: type, key: str, path: str) -> InputError:
     known = list(settings_of(cls))
     advice = suggestion(key, known) if known else f"{cls.__name__} has no settings"
     return InputError(f"unknown key {_join(path, key)!r}: {advice}")
 
 
-def _value(given: Any, accepts: Accepts, folder: Path, old: Any, path: str) -> Any:
+def _value(given: object, accepts: Accepts, folder: Path, old: object, path: str) -> Any:
     if accepts.none and isinstance(given, str) and given.strip().lower() == "none":
         return None
     if isinstance(given, dict):
@@ -82,7 +84,7 @@ def _value(given: Any, accepts: Accepts, folder: Path, old: Any, path: str) -> A
     return read_value(path, given, accepts)
 
 
-def long_form(given: Any, cls: type, path: str) -> dict[str, Any]:
+def long_form(given: object, cls: type, path: str) -> dict[str, Any]:
     """The table that a single value stands for."""
     if has_kinds(cls):
         return {"kind": given}
@@ -96,7 +98,9 @@ def long_form(given: Any, cls: type, path: str) -> dict[str, Any]:
     raise InputError(f"{path} must be a table, [{path}]{word}, not {given!r}")
 
 
-def _from_table(given: dict[str, Any], accepts: Accepts, folder: Path, old: Any, path: str) -> Any:
+def _from_table(
+    given: dict[str, Any], accepts: Accepts, folder: Path, old: object, path: str
+) -> Any:
     if accepts.array and "file" in given:
         given = {"path" if key == "file" else key: value for key, value in given.items()}
         if "kind" not in given:
@@ -117,8 +121,10 @@ def _from_table(given: dict[str, Any], accepts: Accepts, folder: Path, old: Any,
         return build(cls, given, folder, None, path)
     if dataclasses.is_dataclass(old):
         return build(type(old), given, folder, old, path)
+    if family is Term:
+        raise InputError("each of the closures needs a kind, such as 'leith' or 'file.py:Class'")
     if family:
-        return build(usual_class(family), given, folder, None, path)
+        return build(DoubleGyreWind if family is Wind else family, given, folder, None, path)
     if own_name(path) == "tendency":
         return build(Closure, given, folder, None, path)
     if accepts.anything:
@@ -128,7 +134,7 @@ def _from_table(given: dict[str, Any], accepts: Accepts, folder: Path, old: Any,
     raise InputError(f"{path} cannot be a table of {', '.join(given) or 'nothing'}")
 
 
-def _one_of(classes: list[Any], given: dict[str, Any], folder: Path, old: Any, path: str) -> Any:
+def _one_of(classes: list[Any], given: dict[str, Any], folder: Path, old: object, path: str) -> Any:
     """Of the class that the keys belong to. What the classes share is kept from the old value."""
     shared = set.intersection(*(set(settings_of(cls)) for cls in classes))
     keys = {plain_key(key) for key in given}
@@ -178,5 +184,5 @@ def _names_a_function(given: str, folder: Path, path: str) -> bool:
     return bool(looks_so) and not (":" in given and _file(given, folder, path).is_file())
 
 
-def _file(given: Any, folder: Path, path: str) -> Path:
+def _file(given: str, folder: Path, path: str) -> Path:
     return (folder / read_path(path, given)).absolute()

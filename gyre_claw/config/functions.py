@@ -5,9 +5,9 @@
 
 import functools
 import hashlib
-import importlib
 import importlib.util
 import inspect
+import pkgutil
 import sys
 import sysconfig
 from contextvars import ContextVar
@@ -21,7 +21,7 @@ from ..model.readable import attribute_of
 _being_imported: ContextVar[Path | None] = ContextVar("being_imported", default=None)
 
 
-def name_of(function: Any) -> str:
+def name_of(function: object) -> str:
     """Where a function or class is defined. Angle brackets mark one that cannot be found again."""
     if isinstance(function, functools.partial):
         return f"{name_of(function.func)}.<partial>"
@@ -59,10 +59,8 @@ def load(setting: str, name: str, folder: Path) -> Any:
         )
     try:
         if place.endswith(".py"):
-            module = _import_file((folder / Path(place).expanduser()).resolve())
-        else:
-            module = importlib.import_module(place)
-        found = functools.reduce(getattr, attribute.split("."), module)
+            place = _import_file((folder / Path(place).expanduser()).resolve())
+        found = pkgutil.resolve_name(f"{place}:{attribute}")
     except GyreClawError:
         raise
     except (Exception, SystemExit) as error:
@@ -74,10 +72,11 @@ def load(setting: str, name: str, folder: Path) -> Any:
     return found
 
 
-def _import_file(file: Path) -> ModuleType:
+def _import_file(file: Path) -> str:
+    """The name of its module, which changes with its contents."""
     name = "_gyre_claw_user_" + hashlib.sha256(bytes(file) + file.read_bytes()).hexdigest()[:16]
     if name in sys.modules:
-        return sys.modules[name]
+        return name
     spec = importlib.util.spec_from_file_location(name, file)
     assert spec is not None and spec.loader is not None
     module = sys.modules[name] = importlib.util.module_from_spec(spec)
@@ -91,7 +90,7 @@ def _import_file(file: Path) -> ModuleType:
         raise
     finally:
         _being_imported.reset(token)
-    return module
+    return name
 
 
 def refuse_run_on_import() -> None:

@@ -31,11 +31,15 @@ def read_experiment(path: Path) -> Experiment:
 
     This imports any Python function that the file names, so call it only in order to run.
     """
-    document = read_toml(path)
+    return built(read_toml(path), path)
+
+
+def built(table: dict[str, Any], file: Path | None, base: Experiment | None = None) -> Experiment:
+    """`base` with the changes in a file or the flags, or else a whole experiment from them."""
     try:
-        experiment: Experiment = build(Experiment, document, path.parent)
+        experiment: Experiment = build(Experiment, table, file.parent if file else Path(), base)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{file}: {error}" if file else str(error)) from None
     return experiment
 
 
@@ -83,8 +87,7 @@ class Given(NamedTuple):
 
     table: dict[str, Any]  # Nested like an Experiment.
     options: dict[str, Any]
-    folder: Path  # Paths are relative to it.
-    file: Path | None
+    file: Path | None  # Paths are relative to its folder.
 
     @property
     def has_whole_model(self) -> bool:
@@ -95,7 +98,7 @@ class Given(NamedTuple):
         return "layer" in tables and bool({"width", "length"} & keys)
 
 
-def split_settings(given: dict[str, Any], folder: Path, file: Path | None = None) -> Given:
+def split_settings(given: dict[str, Any], file: Path | None = None) -> Given:
     known = dict.fromkeys([*settings_of(Experiment), *OPTIONS, _CASE.name])
     values: dict[str, Any] = {}
     for key, value in given.items():
@@ -114,9 +117,9 @@ def split_settings(given: dict[str, Any], folder: Path, file: Path | None = None
             _put(values, Experiment, option.place.split("."), value)
         else:
             options[option.name] = option.read(values.pop(option.name))
-    if "outdir" in options:
-        options["outdir"] = folder / options["outdir"]
-    return Given(values, options, folder, file)
+    if file and "outdir" in options:
+        options["outdir"] = file.parent / options["outdir"]
+    return Given(values, options, file)
 
 
 def _check_classic_settings(values: dict[str, Any]) -> None:

@@ -60,7 +60,7 @@ def _hints(cls: type) -> dict[str, Any]:
         return {}
 
 
-# Stored runs hold these kinds, so they never change. The first of a family is the paper's.
+# Stored runs hold these kinds, so they never change.
 _FAMILIES: dict[Any, dict[str, Any]] = {
     Wind: {
         "double-gyre": DoubleGyreWind,
@@ -91,18 +91,18 @@ def has_kinds(cls: type) -> bool:
     return cls in _FAMILIES
 
 
-def is_built_in(value: Any) -> bool:
+def is_built_in(value: object) -> bool:
     return type(value).__module__.startswith("gyre_claw.")
 
 
-def kind_of(value: Any) -> str | None:
+def kind_of(value: object) -> str | None:
     """None where the setting's name already fixes the class. Users' classes go by their names."""
     if is_built_in(value) and not (callable(value) or isinstance(value, tuple(_FAMILIES))):
         return _KINDS.get(type(value))
     return _KINDS.get(type(value)) or functions.name_of(type(value))
 
 
-def class_of(setting: str, kind: Any, family: type | None, folder: Path) -> Any:
+def class_of(setting: str, kind: object, family: type | None, folder: Path) -> Any:
     """The class of a kind of wind or scheme or, with no family, of a built-in formula."""
     known = _FAMILIES.get(family, _FORMULAS)
     if isinstance(kind, str) and ":" in kind:
@@ -113,12 +113,3 @@ def class_of(setting: str, kind: Any, family: type | None, folder: Path) -> Any:
         advice += " (for your own, name its class, as in 'file.py:Class')" * (family is Term)
         raise InputError(f"unknown {setting} {kind!r}: {advice}")
     return known[word]
-
-
-def usual_class(family: type) -> Any:
-    """The class of a table that gives no kind: for a wind, the paper's."""
-    if family is Term:
-        raise InputError(
-            "each of the closures needs a kind, such as 'smagorinsky' or 'file.py:Class'"
-        )
-    return next(iter(_FAMILIES[family].values())) if has_kinds(family) else family

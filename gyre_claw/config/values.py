@@ -24,7 +24,7 @@ def _class_of_hint(hint: Any) -> Any:
 class Accepts:
     """The alternatives of one annotation, and the dimension of its numbers."""
 
-    def __init__(self, hint: Any, dimension: Dimension = NUMBER) -> None:
+    def __init__(self, hint: object, dimension: Dimension = NUMBER) -> None:
         self.dimension = dimension
         is_union = typing.get_origin(hint) in (typing.Union, types.UnionType)
         options = typing.get_args(hint) if is_union else (hint,)
@@ -46,7 +46,7 @@ class Accepts:
         self.tables: list[Any] = list(filter(dataclasses.is_dataclass, self._options))
         self.table: Any = next(iter(self.tables), None)
 
-    def _has(self, *kinds: Any) -> bool:
+    def _has(self, *kinds: object) -> bool:
         return any(kind in self._options for kind in kinds)
 
     @property
@@ -96,7 +96,7 @@ def read_argument(name: str, given: Any, accepts: Accepts) -> Any:
     return read_value(name, given, accepts)
 
 
-def read_path(name: str, given: Any) -> Path:
+def read_path(name: str, given: object) -> Path:
     if not isinstance(given, str | Path) or not str(given).strip() or "\0" in str(given):
         raise InputError(f"{name} must be a path, not {given!r}")
     return Path(given).expanduser()

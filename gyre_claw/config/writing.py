@@ -3,11 +3,11 @@
 import dataclasses
 import io
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 import tomli_w
@@ -122,10 +122,10 @@ class _Description:
             return {str(k): self.value(v, accepts.item, f"{path}.{k}") for k, v in value.items()}
         return self.code(functions.name_of(value))
 
-    def listed(self, values: Any, accepts: Accepts, path: str) -> list[Any]:
+    def listed(self, values: Iterable[object], accepts: Accepts, path: str) -> list[Any]:
         return [self.value(each, accepts, f"{path}.{k}") for k, each in enumerate(values)]
 
-    def by_layer(self, value: Any, accepts: Accepts) -> bool:
+    def by_layer(self, value: object, accepts: Accepts) -> bool:
         """Whether this is a field for each layer, and not the rows of one field."""
         if not (accepts.layered and isinstance(value, list | tuple)):
             return accepts.layered and isinstance(value, np.ndarray) and value.ndim == 3
@@ -138,7 +138,7 @@ class _Description:
             return self.listed(given, accepts.item, path)
         return self.array(grid.sample(path, given, own_name(path)), path)
 
-    def completed(self, stored: Any, like: Any) -> Any:
+    def completed(self, stored: object, like: object) -> Any:
         """A stored description, with the default of each setting that was added since."""
         if isinstance(stored, list) and isinstance(like, tuple) and len(stored) == len(like):
             return list(map(self.completed, stored, like))
@@ -173,7 +173,7 @@ class _Document(_Description):
             if value is not None or settings[name].default is not None
         }
 
-    def listed(self, values: Any, accepts: Accepts, path: str) -> list[Any]:
+    def listed(self, values: Iterable[object], accepts: Accepts, path: str) -> list[Any]:
         return ["none" if v is None else v for v in super().listed(values, accepts, path)]
 
     def array(self, values: NDArray[Any], path: str) -> Any:
@@ -204,7 +204,7 @@ def differences(stored: dict[str, Any], experiment: Experiment, ignored: list[st
     ]
 
 
-def _compare(first: Any, second: Any, path: str) -> Iterator[str]:
+def _compare(first: object, second: object, path: str) -> Iterator[str]:
     if first == second:
         return
     if _is_table(first) and _is_table(second) and first.get("checksum"):
@@ -219,11 +219,11 @@ def _compare(first: Any, second: Any, path: str) -> Iterator[str]:
         yield f"{path}: {_show(first)} against {_show(second)}"
 
 
-def _is_table(value: Any) -> bool:
+def _is_table(value: object) -> TypeGuard[dict[str, Any]]:
     return isinstance(value, dict) and "sha256" not in value
 
 
-def _show(value: Any) -> str:
+def _show(value: object) -> str:
     if _is_table(value):
         return str(value.get("kind") or value.get("name") or "given")
     if isinstance(value, dict):

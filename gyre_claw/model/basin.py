@@ -21,13 +21,7 @@ from ..grid import Array, Corner, Field, FileField, Grid, middle_latitude
 from ..units import format_length, in_si
 from .files import as_field
 from .masks import as_mask, sampled_mask
-from .readable import (
-    declared,
-    finite,
-    positive,
-    settings,
-    switch,
-)
+from .readable import declared, finite, positive, settings, switch
 
 SIDES = ("west", "east", "south", "north")
 _SLIP_LENGTHS = {"no": 0.0, "free": math.inf}

@@ -9,12 +9,7 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..grid import Array, Grid
-from .readable import (
-    counted,
-    declared,
-    settings,
-    switch,
-)
+from .readable import counted, declared, settings, switch
 
 
 @dataclass(frozen=True)

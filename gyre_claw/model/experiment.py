@@ -6,24 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import (
-    InputError,
-    require_finite,
-    require_not_negative,
-)
+from ..errors import InputError, require_finite, require_not_negative
 from ..grid import Array, Grid
 from ..units import format_place, format_time, in_si
 from .floats import Floats
 from .initial import InitialState
 from .physics import Model
-from .readable import (
-    from_zero,
-    instance_of,
-    not_negative,
-    positive,
-    settings,
-    switch,
-)
+from .readable import from_zero, instance_of, not_negative, positive, settings, switch
 from .schemes import UNNAMED_SCHEME, Scheme, named_scheme
 
 

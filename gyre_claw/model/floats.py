@@ -11,12 +11,7 @@ from ..errors import InputError
 from ..grid import Array, Grid, as_floats
 from ..units import format_length
 from .physics import Model
-from .readable import (
-    counted,
-    from_zero,
-    positive,
-    settings,
-)
+from .readable import counted, from_zero, positive, settings
 
 _MOST = 2**31 - 1  # floats.nc numbers them in 32 bits.
 

@@ -9,25 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import (
-    InputError,
-    require_instance,
-    require_not_negative,
-)
+from ..errors import InputError, require_instance, require_not_negative
 from ..grid import EARTH_RADIUS, Array, Field, Grid, Window, middle_latitude
 from .basin import Basin
 from .closures import Flow, ask_tendency, checked_tendency, lasting_fields, require_flow_function
 from .files import as_field
 from .layers import GONE, Layer, Layers
-from .readable import (
-    declared,
-    finite,
-    from_zero,
-    instance_of,
-    not_negative,
-    one_of,
-    settings,
-)
+from .readable import declared, finite, from_zero, instance_of, not_negative, one_of, settings
 from .relaxation import Relaxation
 from .terms import (
     Coefficient,

@@ -9,9 +9,7 @@ from ..errors import InputError
 from ..grid import Array, Grid, LayeredField
 from ..units import format_time
 from .files import as_field
-from .readable import (
-    settings,
-)
+from .readable import settings
 from .records import NetCDFRecords, require_span
 
 # A layer has six planes: the rates of h, u and v, and then the targets of the three.

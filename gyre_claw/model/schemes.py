@@ -12,11 +12,7 @@ from ..errors import InputError, require_choice
 from ..units import plain_word
 from .closures import held_steps
 from .physics import Model
-from .readable import (
-    one_of,
-    settings,
-    switch,
-)
+from .readable import one_of, settings, switch
 from .terms import is_field, is_on
 
 

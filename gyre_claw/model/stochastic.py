@@ -7,19 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import (
-    InputError,
-)
+from ..errors import InputError
 from ..grid import Array, Grid
 from ..units import format_length
-from .readable import (
-    Unnamed,
-    from_zero,
-    instance_of,
-    not_negative,
-    positive,
-    settings,
-)
+from .readable import Unnamed, from_zero, instance_of, not_negative, positive, settings
 from .winds import StressSampler, Wind
 
 # Random numbers lie on a lattice of knots, two to a correlation length or time, and are smoothed

@@ -10,13 +10,7 @@ import numpy as np
 from ..errors import InputError
 from ..grid import Array, Grid, array_library
 from ..units import YEAR
-from .readable import (
-    Unnamed,
-    finite,
-    one_of,
-    positive,
-    settings,
-)
+from .readable import Unnamed, finite, one_of, positive, settings
 
 # Gives the eastward and northward stress on a grid at a time.
 StressSampler: TypeAlias = Callable[[float], tuple[Array, Array]]

@@ -1,6 +1,6 @@
 """A stored run as xarray Datasets: its frames, time series, floats and statistics."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any
 
@@ -89,7 +89,9 @@ class _Lazy(BackendArray):
         return values
 
 
-def lazy_variable(sizes: dict[str, int], read: Any, attributes: Any) -> Any:
+def lazy_variable(
+    sizes: dict[str, int], read: Callable[[int], Array], attributes: Mapping[str, object]
+) -> xr.Variable:
     values = indexing.LazilyIndexedArray(_Lazy(tuple(sizes.values()), read))
     return xr.Variable(tuple(sizes), values, attributes)
 
@@ -125,7 +127,7 @@ def open_series(folder: Source, dates: bool | str = False) -> xr.Dataset:
     coordinates = {"time": ("time", time, MODEL_TIME)} | layer_coordinates(len(run.layers))
     series = xr.Dataset(coords=coordinates, attrs=run.attributes())
 
-    def add(described: Column, values: Any) -> None:
+    def add(described: Column, values: Array) -> None:
         attributes = {key: text for key, text in described.items() if key != "name"}
         series[described["name"]] = (("time", "layer")[: values.ndim], values, attributes)
 

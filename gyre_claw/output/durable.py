@@ -5,11 +5,11 @@ import uuid
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, BinaryIO, TypeAlias
+from typing import BinaryIO, TypeAlias
 
 PARTIAL_PREFIX = ".gyre_claw.partial."
 # The bytes of a file, or a function that writes them.
-Content: TypeAlias = bytes | memoryview | Callable[[BinaryIO], Any]
+Content: TypeAlias = bytes | memoryview | Callable[[BinaryIO], object]
 
 
 def publish(

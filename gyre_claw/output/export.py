@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
@@ -13,16 +13,102 @@ import numpy as np
 import xarray as xr
 from xarray.backends.locks import HDF5_LOCK
 
+from .. import __version__
+from ..diagnostics.derived import free_name
+from ..diagnostics.labels import DISTANCES, labelled
 from ..errors import GyreClawError, InputError
 from ..inputs.variables import netcdf_path
-from .cf import cf_dataset, cf_trajectories
+from .datasets import open_floats, open_run, open_series
 from .durable import PARTIAL_PREFIX
 from .folder import run_files
 from .frames import FRAME_FILE
-from .record import FLOATS, TRAJECTORIES_NAME
+from .gauges import open_gauges
+from .means import open_means
+from .record import FLOATS, GAUGES, MEANS, TRAJECTORIES_NAME
 from .stored import Folder, StoredRun
 
 _VALUES_AT_ONCE = 1_000_000
+
+
+# The model's year has 365 days, and only such a calendar gives dates for any length of run.
+_CALENDAR = {
+    "standard_name": "time",
+    "long_name": "model time",
+    "units": "seconds since 0001-01-01 00:00:00",
+    "calendar": "365_day",
+    "axis": "T",
+}
+_AXES = {n: {"standard_name": f"projection_{n}_coordinate", "axis": n.upper()} for n in DISTANCES}
+
+
+def _cf_dataset(run: StoredRun, fields: list[str]) -> xr.Dataset:
+    """These fields of the frames, with the logs. Other names give way to a tracer's."""
+    data = open_run(run).drop_vars(run.variables.keys() - fields)
+    data["seconds"] = labelled("time", data.time.values, "s", "time since the start")
+    data.time.attrs = dict(_CALENDAR)
+    data.water.attrs.update(flag_values=np.array([0, 1], np.int8), flag_meanings="land water")
+    for name, attributes in _AXES.items():
+        data[name].attrs.update(attributes)
+    series = open_series(run)
+    _add(data, series, {"time": "series_time"} | {str(n): str(n) for n in series}, "series")
+    if GAUGES in run.record.logs:
+        gauges = open_gauges(run)
+        gauges["gauge"] = labelled(
+            "gauge", gauges.gauge.values.astype(np.int32), "", "number of the gauge"
+        )
+        _add(
+            data, gauges, {"gauge": "gauge"} | {n: f"gauge_{n}" for n in ("time", *"xyhuv")}, "run"
+        )
+    if MEANS in run.record.logs:
+        _add_means(data, open_means(run))
+    return _titled(data, "Reduced-gravity shallow water on a beta plane")
+
+
+def _cf_trajectories(run: StoredRun) -> xr.Dataset:
+    floats, dimensions = open_floats(run), ("trajectory", "obs")
+    variables: dict[str, Any] = {
+        "time": (dimensions, np.broadcast_to(floats.time, floats.x.shape), _CALENDAR)
+    }
+    for name, attributes in _AXES.items():
+        variables[name] = (
+            floats[name].drop_vars("time").rename(time="obs").assign_attrs(attributes).variable
+        )
+    identity = {"cf_role": "trajectory_id", "long_name": "number of the float"}
+    numbers = {"trajectory": ("trajectory", floats.trajectory.values.astype(np.int32), identity)}
+    data = xr.Dataset(variables, numbers, floats.attrs | {"featureType": "trajectory"})
+    return _titled(data, "Lagrangian floats")
+
+
+def _titled(data: xr.Dataset, title: str) -> xr.Dataset:
+    history = f"written by gyre_claw {__version__}"
+    data.attrs = {"Conventions": "CF-1.8", "title": title, "history": history} | data.attrs
+    return data.drop_encoding()
+
+
+def _add(data: xr.Dataset, log: xr.Dataset, names: dict[str, str], prefix: str) -> dict[str, str]:
+    """Add a log's variables and dimensions under these names, or free ones, which are returned."""
+    if not log.sizes["time"]:
+        return {}
+    free = {name: free_name(wanted, data.variables, prefix) for name, wanted in names.items()}
+    for name in (name for name in names if name in log.variables):
+        variable: Any = log[name].variable.to_base_variable().copy(deep=False)
+        variable.dims = [free.get(each, each) for each in variable.dims]
+        variable.attrs = _CALENDAR if name == "time" else variable.attrs
+        data[free[name]] = variable
+    return free
+
+
+def _add_means(data: xr.Dataset, means: xr.Dataset) -> None:
+    statistics = [str(name) for name in means if "time" in means[name].dims]
+    means["bounds"] = ("time", "ends"), np.column_stack([means.start, means.end])
+    names = {"time": "mean_time", "bounds": "mean_bounds", "ends": "ends"}
+    for name in statistics:
+        names[name] = f"mean_{name}" if means[name].long_name.startswith("mean") else name
+    if free := _add(data, means, names, "run"):
+        data[free["time"]].attrs["bounds"] = free["bounds"]
+        for name in statistics:
+            method = "variance" if "variance" in name else "mean"
+            data[free[name]].attrs["cell_methods"] = f"{free['time']}: {method}"
 
 
 @contextmanager
@@ -95,7 +181,7 @@ def export(
             'writing Zarr needs an extra: pip install ".[zarr]", or "./no-compiler[zarr]"'
         )
     with _draft_of(target, overwrite) as draft:
-        (_write_zarr if _is_zarr(target) else _write_netcdf)(cf_dataset(run, names), draft)
+        (_write_zarr if _is_zarr(target) else _write_netcdf)(_cf_dataset(run, names), draft)
     return target
 
 
@@ -116,7 +202,7 @@ def _write_zarr(data: xr.Dataset, store: Path) -> None:
 
 
 @contextmanager
-def _new_netcdf(small: xr.Dataset, path: Path) -> Iterator[Any]:
+def _new_netcdf(small: xr.Dataset, path: Path) -> Iterator[netCDF4.Dataset]:
     """Write a Dataset, and leave the file open for those variables that are too large to load."""
     with netcdf_path(path) as name:
         no_gaps = {each: {"_FillValue": None} for each in small.variables}
@@ -128,7 +214,9 @@ def _new_netcdf(small: xr.Dataset, path: Path) -> Iterator[Any]:
         os.fsync(written.fileno())
 
 
-def _add_empty(nc: Any, name: Any, like: xr.Variable, chunks: Any, compressed: bool = True) -> Any:
+def _add_empty(
+    nc: Any, name: Hashable, like: xr.Variable, chunks: Any, compressed: bool = True
+) -> Any:
     for dimension in like.sizes.keys() - nc.dimensions.keys():
         nc.createDimension(dimension, like.sizes[dimension])
     packing = {"compression": "zlib", "complevel": 1} if compressed else {}
@@ -144,7 +232,7 @@ def write_trajectories(folder: Path) -> None:
     times, count = run.log(FLOATS).times, run.record.logs[FLOATS] // 2
     if not len(times):
         return
-    data, block = cf_trajectories(run), min(len(times), max(1, _VALUES_AT_ONCE // count))
+    data, block = _cf_trajectories(run), min(len(times), max(1, _VALUES_AT_ONCE // count))
     with (
         _draft_of(folder / TRAJECTORIES_NAME, overwrite=True) as draft,
         _new_netcdf(data.drop_vars(data.data_vars), draft) as nc,

@@ -1,4 +1,7 @@
-"""A run's gauges as a Dataset."""
+"""A run's gauges, as a Dataset and in the files of AMRClaw's that VisClaw reads."""
+
+from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 import xarray as xr
@@ -6,8 +9,9 @@ import xarray as xr
 from ..diagnostics.derived import DERIVED, STORED
 from ..diagnostics.labels import DISTANCES, layer_coordinates
 from .datasets import with_dates
-from .record import GAUGES
-from .stored import Source, as_run
+from .durable import Content, publish
+from .record import GAUGES, gauge_file_names
+from .stored import Source, StoredRun, as_run
 
 
 def open_gauges(folder: Source, dates: bool | str = False) -> xr.Dataset:
@@ -34,3 +38,29 @@ def open_gauges(folder: Source, dates: bool | str = False) -> xr.Dataset:
     }
     gauges = xr.Dataset(fields, coordinates | layers, run.attributes())
     return with_dates(gauges.assign_coords(gauge=np.arange(len(points))), log.times, dates)
+
+
+def write_visclaw_gauges(folder: Path) -> None:
+    """Update those files. A row holds the grid's level, the time, and each layer's h, hu, hv."""
+    run = StoredRun(folder)
+    log, points = run.log(GAUGES), run.description["gauges"]
+    if not len(log.times):
+        return
+    q = log.read().reshape(len(log.times), len(run.layers), 3, -1)
+    q[:, :, 1:] *= q[:, :, :1]
+    contents: list[Content] = []
+    for n, point in enumerate(points):
+        rows = np.column_stack([np.ones(len(q)), log.times, q[..., n].reshape(len(q), -1)])
+        contents += [rows.astype("<f8").tobytes(), _header(n, point, 3 * len(run.layers))]
+    lines = [f"{n} {x!r} {y!r} 0.0 1e99\n" for n, (x, y) in enumerate(points)]
+    contents.append(f"{len(points)} =: ngauges\n{''.join(lines)}".encode())
+    publish(folder, dict(zip(gauge_file_names(len(points)), contents, strict=True)))
+
+
+def _header(number: int, point: Sequence[float], fields: int) -> bytes:
+    return (
+        f"# gauge_id= {number} location=( {point[0]!r} {point[1]!r} ) num_var= {fields}\n"
+        "# Stationary gauge\n"
+        f"# level, time, q[{' '.join(map(str, range(1, fields + 1)))}], aux[]\n"
+        "# file format binary64, time series in .bin file\n"
+    ).encode()

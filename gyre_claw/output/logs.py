@@ -59,7 +59,7 @@ class Log:
         if rows < least_rows:
             raise InputError(f"{self._path} is cut short: it has {rows} rows of {least_rows}")
         shape = (rows, stride)
-        self._rows: Any = (
+        self._rows: Array = (
             np.memmap(self._path, "<f8", "r", shape=shape) if rows else np.empty(shape)
         )
         self.times: Array = np.array(self._rows[:, 0])
@@ -85,5 +85,5 @@ class Log:
         beside = self._rows[min(1, len(self.times) - 1) if number == 0 else 0]
         return not ((row[1:] == 0) & (beside[1:] != 0)).sum() > (number == 0) * (self.width // 2)
 
-    def _damage(self, number: Any) -> InputError:
+    def _damage(self, number: int | np.integer) -> InputError:
         return InputError(f"{self._path} is damaged at row {number}")

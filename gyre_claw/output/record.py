@@ -35,6 +35,12 @@ def in_layer(name: str, layer: int) -> str:
     return f"{name}[{layer}]"
 
 
+def gauge_file_names(count: int) -> list[str]:
+    """Those of the files from which VisClaw reads the gauges."""
+    names = [f"gauge{number:05d}.{kind}" for number in range(count) for kind in ("bin", "txt")]
+    return [*names, "gauges.data"] if count else []
+
+
 def described_array(values: NDArray[Any]) -> dict[str, Any]:
     """What stands for an array in a description."""
     digest = hashlib.sha256(np.ascontiguousarray(values).data).hexdigest()

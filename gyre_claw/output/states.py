@@ -63,7 +63,7 @@ def states_in(given: Any, model: Model | None) -> States:
     return States(model, grid, None, times, lambda n: initial_state(model, grid, states[n]))
 
 
-def _is_run(given: Any) -> bool:
+def _is_run(given: object) -> bool:
     return isinstance(given, str | os.PathLike) or hasattr(given, "frames")
 
 

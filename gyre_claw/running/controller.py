@@ -2,6 +2,7 @@
 
 import copy
 import tempfile
+from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..claw import pyclaw
+from ..claw import PyClawSolver, Solution, pyclaw
 from ..config.options import RUN_OPTIONS, RunOptions
 from ..equations.splitting import for_step
 from ..errors import GyreClawError, InputError
@@ -79,8 +80,8 @@ class Controller(pyclaw.Controller):
 
         state, self._origin = self._start_state(stored)
         self._experiment, schedule = planning.plan(experiment, stored, state)
-        self.solver: Any = self._new_solver(schedule)
-        self.solution: Any = self.ranks.new_solution(grid, state, schedule.start)
+        self.solver: PyClawSolver = self._new_solver(schedule)
+        self.solution: Solution = self.ranks.new_solution(grid, state, schedule.start)
         patch = self.solution.state.grid
         self._requests = patch.add_gauges = edits.GaugeRequests(patch)
         self._fixed = edits.fixed_settings(self, pyclaws_own)
@@ -91,7 +92,7 @@ class Controller(pyclaw.Controller):
     def __repr__(self) -> str:
         return call_repr("Controller", {"experiment": self.experiment, "outdir": self.outdir})
 
-    def add_gauges(self, gauge_coords: Any) -> None:
+    def add_gauges(self, gauge_coords: Sequence[Sequence[float]]) -> None:
         """Log h, u and v at some places. PyClaw's `grid.add_gauges` does the same.
 
         Args:

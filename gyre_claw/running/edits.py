@@ -3,11 +3,12 @@
 import inspect
 import math
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
+from ..claw import PyClawSolver, Solution, State, pyclaw
 from ..errors import InputError, require_count, require_positive
 from ..grid import Grid
 from ..model.experiment import Experiment, read_gauges, read_out_times
@@ -39,16 +40,16 @@ _CHANGE_THE_FLOW = {
 }
 
 
-def fixed_settings(claw: Any, names: Iterable[str]) -> dict[str, Any]:
+def fixed_settings(claw: pyclaw.Controller, names: Iterable[str]) -> dict[str, Any]:
     """Of these attributes, the values of those that must not change."""
     return {name: _copied(getattr(claw, name)) for name in names if name not in _HONOURED}
 
 
-def _copied(value: Any) -> Any:
+def _copied(value: object) -> object:
     return dict(value) if isinstance(value, dict) else comparable(value)
 
 
-def check_settings(claw: Any, fixed: dict[str, Any], experiment: Experiment) -> None:
+def check_settings(claw: pyclaw.Controller, fixed: dict[str, Any], experiment: Experiment) -> None:
     """Refuse any setting that would otherwise be ignored."""
     _require_unchanged(claw, fixed, "")
     if claw.output_format not in (None, "binary", "binary64"):
@@ -74,14 +75,14 @@ def check_settings(claw: Any, fixed: dict[str, Any], experiment: Experiment) -> 
         )
 
 
-def _require_unchanged(owner: Any, fixed: dict[str, Any], prefix: str) -> None:
+def _require_unchanged(owner: object, fixed: dict[str, Any], prefix: str) -> None:
     for name, value in fixed.items():
         if _copied(getattr(owner, name)) != value:
             instead = f": {_INSTEAD[name]}" if name in _INSTEAD else ""
             raise refusal(f"this Controller does not support a change to {prefix}{name}{instead}")
 
 
-def _is_on(state: Any, grid: Grid, components: int) -> bool:
+def _is_on(state: State, grid: Grid, components: int) -> bool:
     patch, size = state.patch, list(grid.size.values())
     return (
         np.shape(state.q) == (components, *state.grid.num_cells)
@@ -96,14 +97,16 @@ class GaugeRequests:
 
     def __init__(self, grid: Any) -> None:
         self._add = grid.add_gauges
-        self.points: list[Any] = []
+        self.points: list[tuple[float, ...]] = []
 
-    def __call__(self, gauge_coords: Any) -> None:
+    def __call__(self, gauge_coords: Sequence[Sequence[float]]) -> None:
         self.points += (points := read_gauges(gauge_coords))
         self._add(points)
 
 
-def edited_times(claw: Any, schedule: Schedule, start: float, has_run: bool) -> dict[str, Any]:
+def edited_times(
+    claw: pyclaw.Controller, schedule: Schedule, start: float, has_run: bool
+) -> dict[str, Any]:
     """The fields of the experiment that the output settings and the solver's step now give."""
     solver, until = claw.solver, in_si("tfinal", claw.tfinal)
     require_positive("tfinal", until)
@@ -146,7 +149,7 @@ def edited_times(claw: Any, schedule: Schedule, start: float, has_run: bool) -> 
     return changes
 
 
-def check_most_steps(solver: Any, schedule: Schedule) -> None:
+def check_most_steps(solver: PyClawSolver, schedule: Schedule) -> None:
     """PyClaw's own default would stop most runs, so only a limit that the user has set counts."""
     most = np.diff(sorted({schedule.first, *schedule.out_steps, schedule.steps})).clip(
         max=schedule.frame_steps
@@ -155,13 +158,13 @@ def check_most_steps(solver: Any, schedule: Schedule) -> None:
         raise refusal(f"there are {most.max()} steps between frames, more than solver.max_steps")
 
 
-def solver_changes(solver: Any) -> dict[str, str]:
+def solver_changes(solver: PyClawSolver) -> dict[str, str]:
     """The settings that are no longer the scheme's own, in words that hold across processes."""
     changed = solver.changed_settings() & _CHANGE_THE_FLOW
     return {name: _in_words(comparable(getattr(solver, name))) for name in sorted(changed)}
 
 
-def _in_words(value: Any) -> str:
+def _in_words(value: object) -> str:
     if value is None or isinstance(value, str | int | float | list):
         return str(value)
     if inspect.ismodule(value):
@@ -169,6 +172,6 @@ def _in_words(value: Any) -> str:
     return str(getattr(value, "__qualname__", type(value).__qualname__))
 
 
-def fingerprint(solution: Any) -> tuple[float, int]:
+def fingerprint(solution: Solution) -> tuple[float, int]:
     """Enough to notice an edit, without keeping a copy."""
     return solution.t, zlib.crc32(np.ascontiguousarray(solution.state.q.T).data)

@@ -5,23 +5,20 @@ from collections.abc import Callable
 from dataclasses import fields
 from typing import Any, TypeVar
 
-Target = TypeVar("Target", bound=Callable[..., Any])
+Target = TypeVar("Target")
 
 
 def with_fields_of(*classes: type) -> Callable[[Target], Target]:
-    """Show a last parameter, `**settings`, as the fields of these dataclasses, and explain them.
-
-    The docstring of the function or class must end with the `Args:` of its other parameters.
-    """
+    """Let `help` show a last parameter, `**settings`, as the fields of these dataclasses."""
 
     def show(target: Any) -> Any:
         function: Any = target.__init__ if inspect.isclass(target) else target
-        signature = inspect.signature(function)
-        own = dict(list(signature.parameters.items())[:-1])
-        more = {k: p for cls in classes for k, p in inspect.signature(cls).parameters.items()}
-        parameters = [*own.values(), *(p for name, p in more.items() if name not in own)]
-        function.__signature__ = signature.replace(parameters=parameters)
-
+        *own, _ = inspect.signature(function).parameters.values()
+        more = (p for cls in classes for p in inspect.signature(cls).parameters.values())
+        names = {each.name for each in own}
+        function.__signature__ = inspect.signature(function).replace(
+            parameters=[*own, *(each for each in more if each.name not in names)]
+        )
         target.__doc__ = "\n".join([inspect.getdoc(target) or "", *map(_explained, classes)])
         return target
 

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
+from ..claw import Solution
 from ..grid import Array
 from ..output.frames import Restart
 from ..solvers.base import Solver
@@ -44,13 +45,13 @@ class StopSignals:
             self._previous = {number: signal.signal(number, self._catch) for number in numbers}
         return self
 
-    def __exit__(self, kind: Any, *details: Any) -> None:
+    def __exit__(self, kind: object, *details: object) -> None:
         for number, handler in self._previous.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
         if kind is None and self.caught:  # It came too late to stop this run, but not the next.
             self.stop(self.caught)
 
-    def _catch(self, number: int, frame: Any) -> None:
+    def _catch(self, number: int, frame: object) -> None:
         insisting = number == self.caught == signal.SIGINT
         self.caught = number
         if insisting or not self.patient:
@@ -68,7 +69,7 @@ class Loop:
     """Every rank runs it. It closes the state only at frames, so samples cannot change the flow."""
 
     solver: Solver
-    solution: Any
+    solution: Solution
     schedule: Schedule
     observers: Sequence[Observer]  # Empty if nothing is stored.
     energy: EnergyWatch

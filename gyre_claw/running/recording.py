@@ -36,18 +36,17 @@ from ..output.record import (
     TRAJECTORIES_NAME,
     WATER_NAME,
     Record,
+    gauge_file_names,
     in_layer,
     read_record,
 )
 from ..output.stored import StoredRun
-from ..output.visclaw_gauges import gauge_file_names
 from ..solvers.ranks import Ranks
 from ..units import format_time
 from .console import Console
 from .observers import Drift, Observer, Sample, Series
 from .planning import Schedule, check_same_run
-from .term_means import term_means
-from .watchers import Gauges, Means
+from .watchers import Gauges, Means, term_means
 
 
 class Recorder:
@@ -109,7 +108,7 @@ class Recorder:
     def __enter__(self) -> "Recorder":
         return self
 
-    def __exit__(self, failure: Any, *details: Any) -> None:
+    def __exit__(self, failure: object, *details: object) -> None:
         for log in self._logs.values():
             log.close()
         # On a full disk this fails too, and would hide the first message.
@@ -121,7 +120,7 @@ class Recorder:
 
 def new_observers(
     experiment: Experiment, schedule: Schedule, stored: StoredRun | None
-) -> list[Any]:
+) -> list[Observer]:
     """The time series, and then any others."""
     model, grid, dt = experiment.model, experiment.grid, schedule.dt
     interval = whole_steps(schedule.series_every, dt, "series_every")
@@ -151,10 +150,11 @@ def memory_run(experiment: Experiment, frames: list[tuple[float, Array]]) -> Mem
 
 
 def _new_record(
-    experiment: Experiment, observers: list[Any], provenance: Provenance
+    experiment: Experiment, observers: list[Observer], provenance: Provenance
 ) -> tuple[Record, dict[str, bytes]]:
     """The record of an experiment with its times chosen, and the files that go beside it."""
-    model, grid = experiment.model, experiment.grid
+    model, grid, series = experiment.model, experiment.grid, observers[0]
+    assert isinstance(series, Series)
     files = experiment_files(experiment)
     toml = files.pop(EXPERIMENT_NAME)
     if solver_changes := provenance.solver_changes:
@@ -173,7 +173,7 @@ def _new_record(
         version=__version__,
         grid=grid,
         components=[*flow, *(tracer.name for tracer in model.tracers)],
-        columns=observers[0].columns,
+        columns=series.columns,
         logs={observer.name: observer.width for observer in observers},
         files=[*files, *derived_from_logs],
         description=describe(experiment),

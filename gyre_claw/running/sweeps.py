@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from functools import partial
 from numbers import Real
+from pathlib import Path
 from typing import Any
 from urllib.parse import quote, unquote
 
@@ -23,11 +24,11 @@ from .observers import Series
 
 
 def sweep(
-    setup: Callable[..., Any],
+    setup: Callable[..., Controller],
     parameters: Mapping[str, Iterable[float | str]],
     outdir: str | os.PathLike[str],
     *,
-    measure: Callable[[Any], Any] = open_series,
+    measure: Callable[[Path], object] = open_series,
     jobs: int | None = None,
     executor: Executor | None = None,
     quiet: bool = False,
@@ -92,7 +93,7 @@ def sweep(
     joined = joined.assign_coords({a: ("_point", [named[n][a] for n in finished]) for a in axes})
     joined = joined.set_index(_point=list(axes))
     joined = joined.unstack("_point") if len(axes) > 1 else joined.rename(_point=next(iter(axes)))
-    marks: dict[str, list[Any]] = {
+    marks: dict[str, list[bool | str]] = {
         "reused": [name in reused for name in named],
         "failure": [outcomes[name].failure or "" for name in named],
     }
@@ -111,7 +112,7 @@ def _refuse_clashes(parameters: Iterable[str], taken: set[str]) -> None:
         raise InputError(f"the sweep's parameter {name} has the name of a result: rename it")
 
 
-def _values(name: str, given: Any) -> list[Any]:
+def _values(name: str, given: object) -> list[Any]:
     if isinstance(given, str) or not isinstance(given, Iterable):
         raise InputError(f"the sweep's {name} must be a list of values, not {given!r}")
     values = [value.item() if isinstance(value, np.generic) else value for value in given]
@@ -122,13 +123,13 @@ def _values(name: str, given: Any) -> list[Any]:
     return values
 
 
-def _folder_name(point: dict[str, Any]) -> str:
+def _folder_name(point: dict[str, float | str]) -> str:
     """The same whatever the order of the parameters, and for 300 as for 300.0."""
     words = {k: v if isinstance(v, str) else repr(float(v)) for k, v in sorted(point.items())}
     return ",".join(f"{quote(k, safe='')}={quote(v, safe='')}" for k, v in words.items())
 
 
-def _as_dataset(measured: Any) -> xr.Dataset:
+def _as_dataset(measured: object) -> xr.Dataset:
     if isinstance(measured, xr.DataArray):
         return measured.to_dataset(name=measured.name or "value")
     if not isinstance(measured, Mapping):

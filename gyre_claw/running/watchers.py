@@ -1,24 +1,26 @@
-"""Observers that look too often to stop the solver each time: gauges, and running means.
+"""Gauges and running means.
 
-Each rank watches its own patch from inside the solver's march. Between marches, all of them call
-`finished_rows`, and the root logs what it returns.
+A `PatchObserver` looks too often to stop the solver each time, so each rank watches its own patch
+from inside the march. Between marches, all of them call `finished_rows`, which the root logs.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from riemann_ext.simd.planes import new_planes
 
+from ..claw import Solution
 from ..diagnostics.derived import layer_flows
 from ..engine.moments import add_departures
 from ..engine.watching import LayerView
+from ..equations.rate import RightHandSide
 from ..equations.time_step import whole_steps
 from ..grid import Array
 from ..model.experiment import Experiment
-from ..output.record import GAUGES, MEANS, MOMENTS
+from ..model.initial import initial_state
+from ..output.record import GAUGES, MEANS, MOMENTS, TERM_MEAN
 from ..solvers.base import Solver
 from .observers import Observer, Sample, largest_divisor, most_steps_between_samples
 from .planning import Schedule
@@ -26,7 +28,7 @@ from .planning import Schedule
 # The most steps and radians between samples of the means. At π, the square of an inertial
 # oscillation would be caught in the same phase each time.
 _SPARSEST = 32, 0.9 * np.pi
-FEWEST_SAMPLES = 15  # In a window of the means, if it has that many steps.
+_FEWEST_SAMPLES = 15  # In a window of the means, if it has that many steps.
 
 
 class PatchObserver(Observer):
@@ -34,7 +36,7 @@ class PatchObserver(Observer):
 
     rows: tuple[int, ...] | None = None
 
-    def attach(self, solver: Solver, solution: Any, saved: dict[str, Array]) -> None:
+    def attach(self, solver: Solver, solution: Solution, saved: dict[str, Array]) -> None:
         """Begin on this rank's patch, or go on from what a restart point saved."""
         self._ranks, self._solution = solver.ranks, solution
 
@@ -70,7 +72,7 @@ class Gauges(PatchObserver):
         self.width = 1 + self._model.first_tracer * len(experiment.gauges)
         self._seen: list[tuple[int, Array]] = []
 
-    def attach(self, solver: Solver, solution: Any, saved: dict[str, Array]) -> None:
+    def attach(self, solver: Solver, solution: Solution, saved: dict[str, Array]) -> None:
         super().attach(solver, solution, saved)
         first, end = np.array([(part.start, part.stop) for part in solver.ranks.window(solution)]).T
         self._is_mine = ((first <= self._cells.T) & (end > self._cells.T)).all(axis=1)
@@ -101,7 +103,7 @@ class Gauges(PatchObserver):
         )
 
     def finish(self, folder: Path) -> None:
-        from ..output.visclaw_gauges import write_visclaw_gauges
+        from ..output.gauges import write_visclaw_gauges  # Other runs start without xarray.
 
         write_visclaw_gauges(folder)
 
@@ -121,14 +123,14 @@ class Means(PatchObserver):
         self._length, grid = experiment.average_every, experiment.grid
         self.steps_per_row = self._window = whole_steps(self._length, schedule.dt, "average_every")
         most = most_steps_between_samples(experiment.model, grid, schedule.dt, *_SPARSEST)
-        self._spacing = max(1, min(most, self._window // FEWEST_SAMPLES))
+        self._spacing = max(1, min(most, self._window // _FEWEST_SAMPLES))
         self._layers, self._first_step = experiment.model.layer.count, schedule.first
         self.width = 1 + len(MOMENTS) * self._layers * grid.nx * grid.ny
         self.memory = (3 + len(MOMENTS)) * self._layers * grid.nx * grid.ny
         self._finished: list[tuple[float, Array]] = []
         self._gathered: dict[str, Array] = {}
 
-    def attach(self, solver: Solver, solution: Any, saved: dict[str, Array]) -> None:
+    def attach(self, solver: Solver, solution: Solution, saved: dict[str, Array]) -> None:
         super().attach(solver, solution, saved)
         rows, columns = solver.ranks.window(solution)
         shape = rows.stop - rows.start, columns.stop - columns.start
@@ -184,3 +186,68 @@ def _moments(first: Array, sums: Array) -> Array:
     moments = np.concatenate([first + shifts, sums[3:] - products])
     np.maximum(moments[3:6], 0.0, out=moments[3:6])  # Rounding may leave a variance below zero.
     return moments
+
+
+class TermMean(Observer):
+    """Integrates one term over each window by the trapezoidal rule.
+
+    A row is the window's end, and the term's mean rates of each layer's h, hu and hv.
+    """
+
+    logs_frames = False
+
+    def __init__(
+        self,
+        term: str,
+        terms_at: Callable[[Sample], dict[str, Array]],
+        experiment: Experiment,
+        schedule: Schedule,
+    ) -> None:
+        assert experiment.average_every is not None
+        self.name, self._term, self._terms_at = TERM_MEAN + term, term, terms_at
+        self._dt, self._first, self._length = schedule.dt, schedule.first, experiment.average_every
+        self.steps_per_row = window = whole_steps(self._length, self._dt, "average_every")
+        most = min(round(schedule.series_every / self._dt), max(1, window // _FEWEST_SAMPLES))
+        self.interval = largest_divisor(window, most)
+        self._sum = np.zeros((experiment.model.first_tracer, *experiment.grid.shape))
+        self.width, self.memory = 1 + self._sum.size, self._sum.size
+
+    def observe(self, sample: Sample) -> Array | None:
+        step, window = round(sample.t / self._dt), self.steps_per_row
+        if step % self.interval:
+            return None
+        part = self._terms_at(sample)[self._term][: len(self._sum)] * (self.interval / window)
+        if step % window:
+            self._sum = self._sum + part
+            return None
+        mean, self._sum = self._sum + part / 2, part / 2
+        return np.append(step // window * self._length, mean) if step > self._first else None
+
+    def saved(self) -> dict[str, Array]:
+        return {"sum": self._sum}
+
+    def restore(self, saved: dict[str, Array]) -> None:
+        self._sum = saved["sum"]
+
+
+def term_means(
+    experiment: Experiment, schedule: Schedule, stored_logs: Iterable[str] | None
+) -> list[TermMean]:
+    """One for each term of the flow. A resumed run keeps the terms with which it began."""
+    model, grid = experiment.model, experiment.grid
+    equations, latest = RightHandSide(model, grid), dict[float, dict[str, Array]]()
+
+    def terms_at(sample: Sample) -> dict[str, Array]:
+        if sample.t not in latest:
+            latest.clear()
+            with np.errstate(all="ignore"):
+                latest[sample.t] = equations.terms(sample.state, sample.t)
+        return latest[sample.t]
+
+    if stored_logs is None:
+        every = terms_at(Sample(0.0, initial_state(model, grid), None, False))
+        names = [name for name in every if not name.startswith("tracer_")]
+        latest.clear()
+    else:
+        names = [log.removeprefix(TERM_MEAN) for log in stored_logs if log.startswith(TERM_MEAN)]
+    return [TermMean(name, terms_at, experiment, schedule) for name in names]

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from riemann_ext.simd.planes import new_planes
+from riemann_ext.simd.planes import GHOSTS, new_planes
 
-from ..claw import pyclaw
+from ..claw import PyClawSolver, Solution, State, pyclaw
 from ..diagnostics.derived import layer_flows
 from ..engine.engine import Clock, Engine, clock_at
 from ..engine.integrators import new_integrator
@@ -21,7 +21,7 @@ from ..model.closures import held_steps
 from ..model.physics import Model
 from .boundaries import WallGhosts
 from .ranks import Ranks, state_array
-from .support import WORKING, adopt_riemann_solver, check_solver, comparable
+from .support import OF_CLASSIC, WORKING, adopt_riemann_solver, check_solver, comparable
 from .user_walls import UserWalls
 
 
@@ -89,7 +89,7 @@ class Solver:
     def changed_settings(self) -> set[str]:
         return set(filter(self.is_changed, self._as_made))
 
-    def prepare(self, solution: Any) -> None:
+    def prepare(self, solution: Solution) -> None:
         """Set up, unless that is done. Unlike PyClaw's `setup`, it is safe to call twice."""
         check_solver(self)
         if self.is_changed("rp"):
@@ -104,7 +104,7 @@ class Solver:
             self.setup(solution)  # type: ignore[attr-defined]
         self._user_walls.update(self, solution)
 
-    def _new_engine(self, solution: Any) -> Engine:
+    def _new_engine(self, solution: Solution) -> Engine:
         model, ranks = self.model, self.ranks
         engine = Engine(model, self.scheme, self.grid, ranks.window(solution))
         halo = ranks.halo(solution, (model.basin.periodic_x, model.basin.periodic_y))
@@ -112,7 +112,7 @@ class Solver:
             halo.attach(engine)
         return engine
 
-    def march(self, solution: Any, count: int) -> None:
+    def march(self, solution: Solution, count: int) -> None:
         """Take whole steps, perhaps leaving the state open."""
         self.prepare(solution)
         if count <= 0:
@@ -148,7 +148,7 @@ class Solver:
             self.engine.tendency.hold(list(held["result"]))
             self.engine.tendency.stretch = int(held["stretch"])
 
-    def show(self, watchers: Sequence[Watcher], step: int, solution: Any) -> None:
+    def show(self, watchers: Sequence[Watcher], step: int, solution: Solution) -> None:
         if watchers:
             flow = new_planes(self.model.first_tracer, *solution.state.q.shape[:0:-1])
             flow[...] = layer_flows(self.snapshot(solution), self.model, self.grid)
@@ -162,13 +162,13 @@ class Solver:
         number = float(self.ranks.total(np.array([rate]))[0]) * self.fixed_dt
         self.status["cflmax"] = max(self.status["cflmax"], number)
 
-    def close(self, solution: Any) -> None:
+    def close(self, solution: Solution) -> None:
         """Make the state the true one at `solution.t`, and check that it is healthy."""
         self.prepare(solution)
         self._finish(solution)
         self.engine.check(state_array(solution.state), solution.t, self.fixed_dt)
 
-    def snapshot(self, solution: Any) -> Array:
+    def snapshot(self, solution: Solution) -> Array:
         """This rank's closed (component, y, x) state, as a new array. The run is not disturbed."""
         if not self.is_open:
             return state_array(solution.state).copy()
@@ -183,7 +183,7 @@ class Solver:
         own = self.engine.power(state, t)
         return dict(zip(own, self.ranks.total(np.array([*own.values()])).tolist(), strict=True))
 
-    def evolve_to_time(self, solution: Any, tend: float | None = None) -> dict[str, Any]:
+    def evolve_to_time(self, solution: Solution, tend: float | None = None) -> dict[str, Any]:
         """PyClaw's entry point: advance to `tend`, or by one step, and close the state."""
         dt = self.fixed_dt
         self.march(solution, 1 if tend is None else whole_steps(tend - solution.t, dt, "the time"))
@@ -193,7 +193,7 @@ class Solver:
             solution.t = tend
         return self.status
 
-    def _march_singly(self, solution: Any, clock: Clock, steps: range) -> None:
+    def _march_singly(self, solution: Solution, clock: Clock, steps: range) -> None:
         """One step at a time, with PyClaw's hooks."""
         for step in steps:
             solution.t, self.dt = clock.time(step), clock.dt
@@ -205,23 +205,54 @@ class Solver:
                 self.write_gauge_values(solution)  # type: ignore[attr-defined]
         self._own_q(solution.state)
 
-    def _has_hooks(self, solution: Any) -> bool:
+    def _has_hooks(self, solution: Solution) -> bool:
         """Whether each step must pass through PyClaw's driver, or through a user's function."""
         needs_pyclaw = self.scheme.traits.needs_pyclaw or self.rp is not None
         return needs_pyclaw or self.before_step is not None or bool(solution.state.grid.gauge_files)
 
-    def _take_step(self, solution: Any) -> None:
+    def _take_step(self, solution: Solution) -> None:
         """Advance q by `self.dt` from `solution.t`."""
         raise NotImplementedError
 
-    def _finish(self, solution: Any) -> None:
+    def _finish(self, solution: Solution) -> None:
         """Close the state if it is open."""
 
     @staticmethod
-    def _own_q(state: Any) -> None:
+    def _own_q(state: State) -> None:
         # PyClaw leaves q as a view of its ghost-cell array, which Controller.run then refuses.
         if not state.q.flags.f_contiguous:
             state.q = state.q.copy("F")
 
     def __del__(self) -> None:
         """PyClaw's own raises an error on a solver that was never set up."""
+
+
+def no_source(solver: PyClawSolver, state: State, dt: float) -> None:
+    """Unlike None, by which a script for `classic` switches Problem B off, this is no change."""
+
+
+class LowDissipationSolver(Solver, pyclaw.solver.Solver):
+    """The model's source terms are part of each stage.
+
+    A `step_source` of the user's own is applied after each step.
+    """
+
+    uses_stages = True
+    num_dim, num_ghost = 2, GHOSTS
+    cfl_desired: Any = None
+    cfl_max: Any = None
+    step_source: Any = None
+
+    def _configure(self) -> None:
+        self.cfl_desired, self.step_source = self.cfl_max, no_source
+        # A script for `classic` may set these, and is then told to name that scheme.
+        self.__dict__.update(dict.fromkeys(OF_CLASSIC))
+
+    def _has_hooks(self, solution: Solution) -> bool:
+        return self.step_source not in (None, no_source) or super()._has_hooks(solution)
+
+    def _take_step(self, solution: Solution) -> None:
+        clock, step = clock_at(solution.t, self.fixed_dt)
+        self.integrator.march(state_array(solution.state), clock, range(step, step + 1), False)
+        if self.step_source is not None:
+            self.step_source(self, solution.state, self.dt)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..claw import pyclaw
+from ..claw import PyClawSolver, State, pyclaw
 from ..equations.ghosts import filled, strip_at
 from ..equations.walls import scalar_rule
 from ..grid import Array
@@ -19,7 +19,9 @@ class WallGhosts:
     upper: bool
     periodic: tuple[bool, bool] = (False, False)  # Along x and y.
 
-    def __call__(self, state: Any, dim: Any, t: float, qbc: Array, auxbc: Any, ghosts: int) -> None:
+    def __call__(
+        self, state: State, dim: Any, t: float, qbc: Array, auxbc: Any, ghosts: int
+    ) -> None:
         grid = state.grid
         axis = [each.name for each in grid.dimensions].index(dim.name)
         if self.periodic[axis] and not (
@@ -31,7 +33,7 @@ class WallGhosts:
         filled(qbc.transpose(0, 2, 1), strip_at(side, weights, self.periodic[axis]))
 
 
-def conditions(solver: Any) -> list[Any]:
+def conditions(solver: PyClawSolver) -> list[Any]:
     """What fills each side's ghost cells: a function, or one of PyClaw's numbers."""
     ends = ((solver.bc_lower, solver.user_bc_lower), (solver.bc_upper, solver.user_bc_upper))
     return [
@@ -41,7 +43,7 @@ def conditions(solver: Any) -> list[Any]:
     ]
 
 
-def trial_state(state: Any) -> Any:
+def trial_state(state: State) -> State:
     """A copy, on which the solver's conditions can be tried in the middle of a step."""
     trial = type(state)(state.patch, state.num_eqn, state.num_aux)
     trial.q[...], trial.problem_data = state.q, state.problem_data
@@ -50,7 +52,7 @@ def trial_state(state: Any) -> Any:
     return trial
 
 
-def with_solvers_ghosts(solver: Any, trial: Any) -> Array:
+def with_solvers_ghosts(solver: PyClawSolver, trial: State) -> Array:
     """As (component, y, x), in a new array, since the true state may be a view of the solver's."""
     kept, cells = (solver.qbc, solver.auxbc), [n + 2 * solver.num_ghost for n in trial.num_cells]
     solver.qbc, solver.auxbc = (

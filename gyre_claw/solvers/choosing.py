@@ -6,8 +6,7 @@ from ..engine.integrators import marches
 from ..grid import Array, Grid
 from ..model.physics import Model
 from ..model.schemes import MPDATA, Classic, LowDissipation, Scheme, SharpClaw
-from .base import Solver
-from .low_dissipation import LowDissipationSolver
+from .base import LowDissipationSolver, Solver
 from .ranks import Ranks, state_array
 from .sharpclaw import SharpClawSolver
 from .split import ClassicSolver, MPDATASolver

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..claw import import_quietly
+from ..claw import Solution, import_quietly
 from ..engine import layout as L
 from ..engine.engine import Engine
 from ..equations.sources import in_use, prepared_count
@@ -33,7 +33,7 @@ class MPIRanks(Ranks):
         self.package = import_quietly("petclaw")
         self.count, self.is_root = _WORLD.size, _WORLD.rank == 0
 
-    def new_solution(self, grid: Grid, state: Array, t: float = 0.0) -> Any:
+    def new_solution(self, grid: Grid, state: Array, t: float = 0.0) -> Solution:
         too_many = InputError(
             f"{self.count} ranks are too many for {grid.nx} x {grid.ny} cells: each needs a patch "
             f"at least {NARROWEST} cells across"
@@ -46,14 +46,14 @@ class MPIRanks(Ranks):
             raise too_many
         return solution
 
-    def window(self, solution: Any) -> Window:
+    def window(self, solution: Solution) -> Window:
         columns, rows = solution.state.patch._da.getRanges()
         return slice(*rows), slice(*columns)
 
-    def halo(self, solution: Any, periodic: tuple[bool, bool]) -> Any:
+    def halo(self, solution: Solution, periodic: tuple[bool, bool]) -> Any:
         return Halo(solution.state.patch._da.getProcSizes(), periodic) if self.count > 1 else None
 
-    def gather(self, solution: Any, part: Array) -> Array | None:
+    def gather(self, solution: Solution, part: Array) -> Array | None:
         rows, columns = self.window(solution)
         edges = np.array([rows.start, rows.stop, columns.start, columns.stop])
         windows = np.empty((self.count, 4), edges.dtype)
@@ -69,7 +69,7 @@ class MPIRanks(Ranks):
             whole[:, south:north, west:east] = patch
         return whole
 
-    def share(self, solution: Any, part: Array) -> Array:
+    def share(self, solution: Solution, part: Array) -> Array:
         whole = self.gather(solution, part)
         if whole is None:
             whole = np.empty((len(part), *solution.state.patch.num_cells_global[::-1]))

@@ -7,7 +7,7 @@ import numpy as np
 
 from riemann_ext.simd.planes import GHOSTS
 
-from ..claw import pyclaw
+from ..claw import PyClawSolver, State, pyclaw
 from ..equations.cells import in_water
 from ..equations.checks import least_depth
 from ..equations.failures import Scene, explain
@@ -22,12 +22,7 @@ from ..model.physics import Model
 from ..model.schemes import Classic, Feature
 from ..model.terms import Conditions
 from ..units import format_length, format_time
-from .boundaries import (
-    WallGhosts,
-    conditions,
-    trial_state,
-    with_solvers_ghosts,
-)
+from .boundaries import WallGhosts, conditions, trial_state, with_solvers_ghosts
 from .ranks import state_array
 from .support import check_own_boundaries, require_of_parts
 
@@ -37,7 +32,7 @@ _TRAITS = Classic(kernel="pyclaw").traits
 class PatchTerms(TermsOnArrays):
     """At the basin's own walls the flow meets the slip condition. Elsewhere it has the solver's."""
 
-    def __init__(self, model: Model, solver: Any, state: Any) -> None:
+    def __init__(self, model: Model, solver: PyClawSolver, state: State) -> None:
         grid = _grid_of(model, state)
         first = np.rint(np.divide(state.grid.lower, (grid.dx, grid.dy))).astype(int).tolist()
         columns, rows = (
@@ -81,7 +76,7 @@ class PatchTerms(TermsOnArrays):
             raise explain(scene, q[None, :3], q[:1])
         return q[0].copy(), np.ascontiguousarray(q[1:3] / q[0])
 
-    def acceleration(self, solver: Any, h: Array, velocity: Array, t: float) -> Array:
+    def acceleration(self, solver: PyClawSolver, h: Array, velocity: Array, t: float) -> Array:
         """(du/dt, dv/dt) by all the terms."""
         flow = np.array([h, *velocity])
         padded = self._surrounded(solver, flow, t)
@@ -90,7 +85,7 @@ class PatchTerms(TermsOnArrays):
         at = self.cells([padded], 0, self.externals(t, flow[:, None]))
         return np.array([in_water(at, part) for part in self.sources_at(at)[:2]])
 
-    def _surrounded(self, solver: Any, flow: Array, t: float) -> Array:
+    def _surrounded(self, solver: PyClawSolver, flow: Array, t: float) -> Array:
         """With the ghost cells that a user's conditions, other ranks or periodic edges give."""
         trial, margins = self._trial, [(0, 0), (GHOSTS, GHOSTS), (GHOSTS, GHOSTS)]
         if self._asks_solver:
@@ -119,7 +114,7 @@ def _longest_step(model: Model, grid: Grid) -> float:
     return float(1 / fastest) if fastest else np.inf
 
 
-def _grid_of(model: Model, state: Any) -> Grid:
+def _grid_of(model: Model, state: State) -> Grid:
     patch, size = state.patch, (model.basin.width, model.basin.length)
     is_plane = patch.num_dim == 2 and not any(patch.lower_global) and state.num_eqn >= 3
     if not (is_plane and np.allclose(patch.upper_global, size, rtol=1e-9, atol=0)):

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..claw import pyclaw
+from ..claw import Solution, State, pyclaw
 from ..grid import Array, Grid, Window
 
 
@@ -15,7 +15,7 @@ class Ranks:
     count = 1
     is_root = True
 
-    def new_solution(self, grid: Grid, state: Array, t: float = 0.0) -> Any:
+    def new_solution(self, grid: Grid, state: Array, t: float = 0.0) -> Solution:
         """A PyClaw Solution that holds this rank's part of a whole (component, y, x) state."""
         x = self.package.Dimension(0.0, grid.nx * grid.dx, grid.nx, name="x")
         y = self.package.Dimension(0.0, grid.ny * grid.dy, grid.ny, name="y")
@@ -26,20 +26,20 @@ class Ranks:
         solution.t = t
         return solution
 
-    def window(self, solution: Any) -> Window:
+    def window(self, solution: Solution) -> Window:
         """The rows and columns that this rank holds."""
         nx, ny = solution.state.grid.num_cells
         return slice(0, ny), slice(0, nx)
 
-    def halo(self, solution: Any, periodic: tuple[bool, bool]) -> Any:
+    def halo(self, solution: Solution, periodic: tuple[bool, bool]) -> Any:
         """What fills the ghost cells shared with other ranks, if there are any."""
         return None
 
-    def gather(self, solution: Any, part: Array) -> Array | None:
+    def gather(self, solution: Solution, part: Array) -> Array | None:
         """The whole state on the root, from each rank's part; None on the others."""
         return part
 
-    def share(self, solution: Any, part: Array) -> Array:
+    def share(self, solution: Solution, part: Array) -> Array:
         """The whole state on every rank."""
         return part
 
@@ -59,7 +59,7 @@ class Ranks:
         self.anyone(False)
 
 
-def state_array(state: Any) -> Array:
+def state_array(state: State) -> Array:
     """A PyClaw State's q as a (component, y, x) view."""
     view: Array = state.q.transpose(0, 2, 1)
     return view

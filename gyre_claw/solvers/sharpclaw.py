@@ -10,7 +10,7 @@ import numpy as np
 
 from riemann_ext import roe_solver
 
-from ..claw import pyclaw
+from ..claw import PyClawSolver, Solution, State, pyclaw
 from ..errors import InputError
 from ..grid import Array
 from .base import Solver
@@ -20,7 +20,7 @@ from .support import WENO, WENO_ON_DIFFERENCES, check_sharpclaw
 _WORKSPACE = threading.Lock()
 
 
-def compiled_increment(solver: Any, state: Any, dt: float) -> Array:
+def compiled_increment(solver: PyClawSolver, state: State, dt: float) -> Array:
     """dt times the source terms, as a `SharpClawSolver2D.dq_src`."""
     q, increment = state_array(state), np.zeros(state.q.shape, order="F")
     increment.transpose(0, 2, 1)[1:3] = dt * q[0] * solver.engine.acceleration(q[:3], state.t, dt)
@@ -44,16 +44,16 @@ class SharpClawSolver(Solver, pyclaw.SharpClawSolver2D):
         self.b, self.c = np.array([1 / 6, 1 / 6, 2 / 3]), self.a.sum(axis=1)
         self.dq_src: Any = compiled_increment
 
-    def setup(self, solution: Any) -> None:
+    def setup(self, solution: Solution) -> None:
         check_sharpclaw(self)
         super().setup(solution)
 
-    def _take_step(self, solution: Any) -> None:
+    def _take_step(self, solution: Solution) -> None:
         check_sharpclaw(self)  # A `before_step` hook may have changed them.
         self.step(solution, True, solution.t, None)
         self.engine.check(state_array(solution.state), solution.t + self.dt, self.dt)
 
-    def dq_hyperbolic(self, state: Any) -> Array:
+    def dq_hyperbolic(self, state: State) -> Array:
         with _WORKSPACE, self._workspace(state):
             increment: Array = super().dq_hyperbolic(state)
         return increment
@@ -62,7 +62,7 @@ class SharpClawSolver(Solver, pyclaw.SharpClawSolver2D):
         """PyClaw's `setup` would claim the workspace here, for good."""
 
     @contextmanager
-    def _workspace(self, state: Any) -> Iterator[None]:
+    def _workspace(self, state: State) -> Iterator[None]:
         fortran = self.fmod
         if fortran.workspace.work_alloc:
             gc.collect()

@@ -11,7 +11,7 @@ from riemann_ext.callbacks import RoeSolver
 from riemann_ext.limiters import LIMITERS
 from riemann_ext.tracers import passive_tracers
 
-from ..claw import pyclaw
+from ..claw import PyClawSolver, Solution, State, pyclaw
 from ..errors import InputError
 from ..grid import Array
 from ..model.schemes import Classic
@@ -20,7 +20,7 @@ from .ranks import state_array
 from .support import refusal
 
 
-def compiled_problem_b(solver: Any, state: Any, dt: float) -> None:
+def compiled_problem_b(solver: PyClawSolver, state: State, dt: float) -> None:
     """Problem B from `state.t` to `state.t + dt`, as a `ClawSolver2D.step_source`."""
     solver.integrator.problem_b(state_array(state), state.t, dt)
 
@@ -38,19 +38,19 @@ class SplitSolver(Solver, pyclaw.ClawSolver2D):
         self.source_split = 1 if getattr(self.scheme, "splitting", "") == "godunov" else 2
         self.step_source: Any = compiled_problem_b
 
-    def setup(self, solution: Any) -> None:
+    def setup(self, solution: Solution) -> None:
         """The engine has its own work arrays, and PyClaw's would double the memory."""
         if self.rp is not None:
             super().setup(solution)
         self._is_set_up = True
 
-    def prepare(self, solution: Any) -> None:
+    def prepare(self, solution: Solution) -> None:
         if self.source_split not in (1, 2):
             raise refusal("solver.source_split must be 1, for Godunov's splitting, or 2")
         super().prepare(solution)
         self.integrator.leaves_open = self.source_split == 2
 
-    def snapshot(self, solution: Any) -> Array:
+    def snapshot(self, solution: Solution) -> Array:
         if self.rp is not None or not self.is_open:
             return super().snapshot(solution)
         q = state_array(solution.state)
@@ -58,27 +58,27 @@ class SplitSolver(Solver, pyclaw.ClawSolver2D):
         self.integrator.close(q, closed, solution.t, self.fixed_dt)
         return closed
 
-    def step_hyperbolic(self, solution: Any) -> None:
+    def step_hyperbolic(self, solution: Solution) -> None:
         if self.rp is not None:
             return super().step_hyperbolic(solution)
         q = state_array(solution.state)
         self.integrator.problem_a(q, q, solution.t, self.fixed_dt, self.dt / self.fixed_dt)
 
-    def _has_hooks(self, solution: Any) -> bool:
+    def _has_hooks(self, solution: Solution) -> bool:
         return self.step_source is not compiled_problem_b or super()._has_hooks(solution)
 
-    def _problem_a(self, solution: Any, length: float) -> None:
+    def _problem_a(self, solution: Solution, length: float) -> None:
         self.dt = length * self.fixed_dt
         self.step_hyperbolic(solution)
         self.dt = self.fixed_dt
 
-    def _take_step(self, solution: Any) -> None:
+    def _take_step(self, solution: Solution) -> None:
         self._problem_a(solution, self.integrator.next_length(self.is_open))
         if self.step_source is not None:
             self.step_source(self, solution.state, self.dt)
         self.is_open = self.integrator.leaves_open
 
-    def _finish(self, solution: Any) -> None:
+    def _finish(self, solution: Solution) -> None:
         if self.is_open:
             self._problem_a(solution, 0.5)
             self._own_q(solution.state)
@@ -99,7 +99,7 @@ class ClassicSolver(SplitSolver):
         super()._configure()
         self.limiters: Any = LIMITERS[self.scheme.limiter]
 
-    def prepare(self, solution: Any) -> None:
+    def prepare(self, solution: Solution) -> None:
         if self.rp is not None:
             replace(self.scheme, kernel="pyclaw").check(self.model, mpi=self.ranks.count > 1)
             super().prepare(solution)
@@ -114,7 +114,7 @@ class ClassicSolver(SplitSolver):
         super().prepare(solution)
         self.engine.constants = self.engine.constants._replace(limiter=int(limiters.pop()))
 
-    def step_hyperbolic(self, solution: Any) -> None:
+    def step_hyperbolic(self, solution: Solution) -> None:
         with passive_tracers(self) if isinstance(self.rp, RoeSolver) else nullcontext():
             super().step_hyperbolic(solution)
 
@@ -130,6 +130,6 @@ class ClassicSolver(SplitSolver):
 
 
 class MPDATASolver(SplitSolver):
-    def _take_step(self, solution: Any) -> None:
+    def _take_step(self, solution: Solution) -> None:
         super()._take_step(solution)
         self.engine.check(state_array(solution.state), solution.t, self.dt)

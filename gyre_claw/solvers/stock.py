@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..claw import PyClawSolver, State
 from ..equations.stages import HEUN_TIMES, heun_momentum
 from ..equations.walls import hyperbolic_rule
 from ..errors import InputError, require_instance
@@ -22,7 +23,7 @@ from .support import check_riemann_solver, require_of_parts
 _MOST_GHOSTS = 9  # Those of SharpClaw's highest order.
 
 
-def step_source(model: Model) -> Callable[[Any, Any, float], None]:
+def step_source(model: Model) -> Callable[[PyClawSolver, State, float], None]:
     """Problem B as a `ClawSolver2D.step_source`: Heun's method on all the model's source terms.
 
     It changes hu and hv, and leaves h and any further fields alone.
@@ -32,7 +33,7 @@ def step_source(model: Model) -> Callable[[Any, Any, float], None]:
     """
     terms_for = _terms_by_solver(model)
 
-    def step_source(solver: Any, state: Any, dt: float) -> None:
+    def step_source(solver: PyClawSolver, state: State, dt: float) -> None:
         terms, t, q = terms_for(solver, state), _true_time(solver, state), state_array(state)
         h, start = terms.checked_flow(q, t, dt)
         velocity = start
@@ -43,7 +44,7 @@ def step_source(model: Model) -> Callable[[Any, Any, float], None]:
     return step_source
 
 
-def dq_src(model: Model) -> Callable[[Any, Any, float], Array]:
+def dq_src(model: Model) -> Callable[[PyClawSolver, State, float], Array]:
     """The same terms as a `SharpClawSolver2D.dq_src`, which returns dt times their rate.
 
     Args:
@@ -51,7 +52,7 @@ def dq_src(model: Model) -> Callable[[Any, Any, float], Array]:
     """
     terms_for = _terms_by_solver(model)
 
-    def dq_src(solver: Any, state: Any, dt: float) -> Array:
+    def dq_src(solver: PyClawSolver, state: State, dt: float) -> Array:
         terms, increment = terms_for(solver, state), np.zeros(state.q.shape, order="F")
         h, velocity = terms.checked_flow(state_array(state), state.t, 0.0)
         increment.transpose(0, 2, 1)[1:3] = (
@@ -79,11 +80,11 @@ def walls(model: Model) -> tuple[Callable[..., None], Callable[..., None]]:
     return WallGhosts(rule, False, periodic), WallGhosts(rule, True, periodic)
 
 
-def _is_ours(solver: Any) -> bool:
+def _is_ours(solver: PyClawSolver) -> bool:
     return hasattr(solver, "scheme")
 
 
-def _true_time(solver: Any, state: Any) -> float:
+def _true_time(solver: PyClawSolver, state: State) -> float:
     """PyClaw's own Strang splitting gives its second half the time at which the step began.
 
     Only Problem A, which lies between the halves, raises the solver's CFL number from zero.
@@ -98,12 +99,12 @@ def _check(model: Model) -> None:
     require_of_parts(*features_of(model))
 
 
-def _terms_by_solver(model: Model) -> Callable[[Any, Any], PatchTerms]:
+def _terms_by_solver(model: Model) -> Callable[[PyClawSolver, State], PatchTerms]:
     """A function that keeps the terms ready for the solver and grid of its last call."""
     _check(model)
     ready: list[Any] = [None, None]
 
-    def terms_for(solver: Any, state: Any) -> PatchTerms:
+    def terms_for(solver: PyClawSolver, state: State) -> PatchTerms:
         patch = state.patch
         setting = id(solver), conditions(solver), patch.num_cells_global, patch.upper_global
         if setting != ready[0]:

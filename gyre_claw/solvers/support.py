@@ -10,7 +10,7 @@ import numpy as np
 
 from riemann_ext.custom import OwnSolver
 
-from ..claw import import_quietly
+from ..claw import PyClawSolver, State, import_quietly
 from ..errors import InputError
 from ..model.physics import Model
 from ..model.schemes import MPDATA, Classic, Feature, LowDissipation, SharpClaw, features_of
@@ -57,7 +57,7 @@ _PARTS = Classic().traits._replace(features=Classic().traits.features - {Feature
 _BEYOND_OWN_EDGES = {Feature.MPI, Feature.MASK, Feature.LAYERS, Feature.BOTTOM, Feature.OUTCROPS}
 
 
-def check_solver(solver: Any) -> None:
+def check_solver(solver: PyClawSolver) -> None:
     """Refuse any setting of one of our solvers that would be ignored, or taken in another sense."""
     scheme, changed = solver.scheme, solver.changed_settings()
     if not solver.is_named and (doubtful := changed & {"step_source", *OF_CLASSIC}):
@@ -80,7 +80,7 @@ def check_solver(solver: Any) -> None:
         raise refusal(f"the step is fixed at {solver.fixed_dt:g} s, which is above solver.dt_max")
 
 
-def check_sharpclaw(solver: Any) -> None:
+def check_sharpclaw(solver: PyClawSolver) -> None:
     for name, safe in _SAFE_IN_SHARPCLAW.items():
         if getattr(solver, name) not in safe:
             raise refusal(
@@ -116,7 +116,7 @@ def comparable(value: Any) -> Any:
     return np.array(value, object).tolist() if isinstance(value, list | np.ndarray) else value
 
 
-def adopt_riemann_solver(solver: Any, state: Any) -> None:
+def adopt_riemann_solver(solver: PyClawSolver, state: State) -> None:
     """Do for a new `solver.rp` what PyClaw does for the one that a solver is made with."""
     place, _, name = getattr(solver.rp, "__name__", "").rpartition(".")
     if not hasattr(solver.rp, "rpn2"):
@@ -141,7 +141,7 @@ def adopt_riemann_solver(solver: Any, state: Any) -> None:
     state.set_cparam(solver.rp)  # Each time, since Clawpack keeps one gravity for the process.
 
 
-def check_riemann_solver(solver: Any, state: Any) -> None:
+def check_riemann_solver(solver: PyClawSolver, state: State) -> None:
     """Look for two slips that a stock solver would take without a word."""
     place, _, name = getattr(solver.rp, "__name__", "").rpartition(".")
     if place.endswith("riemann") and name in _CLAWPACK_SOLVERS and state.num_eqn > 3:

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ..claw import PyClawSolver, Solution, State
 from ..engine import layout as L
 from ..engine.engine import Engine
 from ..grid import Array
@@ -15,11 +16,11 @@ from .support import check_own_boundaries
 class UserWalls:
     """Between phases, gives the kernels the ghost cells that PyClaw's `_apply_bcs` would."""
 
-    def __init__(self, solver: Any) -> None:
+    def __init__(self, solver: PyClawSolver) -> None:
         self._own = conditions(solver)
         self._own_sides: Any = None
 
-    def update(self, solver: Any, solution: Any) -> None:
+    def update(self, solver: PyClawSolver, solution: Solution) -> None:
         """Take over each side whose condition is no longer the model's own."""
         engine: Engine = solver.engine
         if self._own_sides is not None:
@@ -31,7 +32,9 @@ class UserWalls:
             _take_over(engine, solver, solution.state, changed, solver.ranks)
 
 
-def _take_over(engine: Engine, solver: Any, state: Any, changed: list[bool], ranks: Ranks) -> None:
+def _take_over(
+    engine: Engine, solver: PyClawSolver, state: State, changed: list[bool], ranks: Ranks
+) -> None:
     """From now on, the solver's conditions fill the engine's ghost cells on the changed sides."""
     check_own_boundaries(engine.model, ranks.count > 1, solver.scheme.traits.is_split)
     engine.arrays.sides[changed] = L.GIVEN
@@ -40,7 +43,7 @@ def _take_over(engine: Engine, solver: Any, state: Any, changed: list[bool], ran
 
 
 def _fill(
-    engine: Engine, solver: Any, trial: Any, changed: list[bool], which: int, t: float
+    engine: Engine, solver: PyClawSolver, trial: State, changed: list[bool], which: int, t: float
 ) -> None:
     planes, q = engine.arrays.planes, state_array(trial)
     if which == L.STATE_PLANES:

@@ -115,7 +115,7 @@ def test_ranks_give_the_serial_bits_where_layers_outcrop_over_a_bottom(gravity, 
     x, y = gyre().basin.grid(62.5e3).centres()
     np.save("coasts.npy", (x < 3e5 + 0.6 * y) & island((32, 16)))
     np.save("bottom.npy", 900 * hump(x, y + 4e5))  # It lies across the seam between the ranks.
-    settings = LAYERS + STANDARD_CLOSURES * (gravity == "9.81")
+    settings = f"split = true\n{LAYERS}{STANDARD_CLOSURES}" if gravity == "9.81" else LAYERS
     Path("run.toml").write_text(settings.replace("gravity = 0.1", f"gravity = {gravity}"))
     assert ("short steps" in cli("run run.toml --outdir one")) == (gravity == "9.81")
     done = on_ranks(2, "run run.toml --outdir many")

@@ -20,7 +20,7 @@ DT, START = 1800.0, noisy_state((16, 8), speed=0.02)
 POINTER = "runs/plain_pyclaw.py"
 
 
-def new(scheme=None, model=None, **settings):
+def new(scheme="classic", model=None, **settings):
     settings = {"dt": DT, "until": 4 * DT, "outdir": None, "initial": START} | settings
     return gc.controller(model or gyre(), scheme, dx=DX, keep_copy=True, quiet=True, **settings)
 
@@ -92,7 +92,9 @@ def test_verbosity_and_a_new_solution(capsys):
 def test_an_attribute_of_the_state():
     stock = pyclaw.State(pyclaw.Domain([0, 0], [1, 1], [8, 16]), 3)
     given = {"patch": stock.patch} | dict.fromkeys(("aux", "p", "F"), stock.q)
-    for name in sorted(public(stock) - {"q", "problem_data", "gauge_data"}):  # The last is output.
+    for name in sorted(
+        public(stock) - {"q", "t", "problem_data", "gauge_data"}
+    ):  # The last is output.
         value = given[name] if name in given else another(getattr(stock, name))
         with pytest.raises(gc.InputError, match=POINTER):
             ran(new(), lambda claw: claw.solution.state, **{name: value})

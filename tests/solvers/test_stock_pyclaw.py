@@ -219,7 +219,9 @@ def test_a_wrapper_adds_a_term(ours):
         problem_b(solver, state, dt)
         state.q[1:3] *= np.exp(-1e-6 * dt)
 
-    claw = gc.controller(model, dx=DX, dt=1800, until="1d", initial=START, outdir=None, quiet=True)
+    claw = gc.controller(
+        model, "classic", dx=DX, dt=1800, until="1d", initial=START, outdir=None, quiet=True
+    )
     claw = claw if ours else stock(model)
     claw.solver.step_source = with_drag
     scheme = gc.Classic(splitting="strang" if ours else "godunov")
