@@ -30,9 +30,13 @@ def transport(states: np.ndarray, dx: float) -> float:
     return states[-AVERAGED:, 2, row, :columns].sum(axis=1).mean() * dx / gc.SVERDRUP
 
 
+def blown_by(stress: np.ndarray) -> gc.Model:
+    """The gyre under this stress, in the paper's form."""
+    return replace(MODEL, wind=gc.FunctionWind(lambda x, y, t: stress, over="mean-depth"))
+
+
 def kernel_transport(start: np.ndarray, stress: np.ndarray, dx: float, until: float) -> float:
-    model = replace(MODEL, wind=gc.FunctionWind(lambda x, y, t: stress))
-    stepper, states = gc.Stepper(model, gc.LowDissipation(), dx=dx), [start]
+    stepper, states = gc.Stepper(blown_by(stress), gc.LowDissipation(), dx=dx), [start]
     for _ in range(round(until / EVERY)):
         states.append(stepper.advance(states[-1], 0.0, EVERY))
     return transport(np.array(states[1:]), dx)
@@ -44,11 +48,10 @@ def main(
     until: float = 180 * gc.DAY,
     outdir: Path = Path("_output_sensitivity"),
 ) -> tuple[float, float]:
-    stepper = autodiff.Stepper(MODEL, dx=dx)
-    start = gc.Stepper(MODEL, gc.LowDissipation(), dx=dx).advance(
-        stepper.initial_state(), 0.0, spin_up
-    )
-    grid, stress = stepper.grid, np.array(MODEL.wind.sampler(stepper.grid)(0.0))
+    fast = gc.Stepper(MODEL, gc.LowDissipation(), dx=dx)
+    start = fast.advance(fast.initial_state(), 0.0, spin_up)
+    grid, stress = fast.grid, np.array(MODEL.wind.sampler(fast.grid)(0.0))
+    stepper = autodiff.Stepper(blown_by(stress), dx=dx)
 
     def outcome(start: jax.Array, stress: jax.Array) -> float:
         return transport(stepper.advance(start, 0.0, until, every=EVERY, wind_stress=stress), dx)

@@ -24,7 +24,7 @@ from .functions import call_function
 _MOST_RECORD_BYTES = 1e9  # More than this stay in Python.
 
 
-class Clock(NamedTuple):
+class StageTimes(NamedTuple):
     """The times of a call's stages. Python is given their parts, which float32 does not round."""
 
     start: Any  # Two numbers, whose sum it is.
@@ -36,7 +36,7 @@ class Clock(NamedTuple):
         return self.start[0] + (self.start[1] + self.dt * (numbers[..., None] + stages))
 
     def exact_times(self, numbers: Any) -> Array:
-        times: Array = Clock(np.asarray(self.start, float), self.dt).times(numbers)
+        times: Array = StageTimes(np.asarray(self.start, float), self.dt).times(numbers)
         return times
 
 
@@ -54,7 +54,9 @@ class WindTables(NamedTuple):
     stages: Any = None
 
 
-def wind_tables(wind: Wind | None, grid: Grid, clock: Clock, steps: int, dtype: Any) -> WindTables:
+def wind_tables(
+    wind: Wind | None, grid: Grid, clock: StageTimes, steps: int, dtype: Any
+) -> WindTables:
     times = None if is_traced(clock.start) else clock.exact_times(np.arange(steps))
     if isinstance(wind, ZonalWind) and wind.seasonal and times is not None:
         return WindTables(None, wind.amplitude(times).astype(dtype))
@@ -91,7 +93,7 @@ class TracedForcing:
         model: Model,
         grid: Grid,
         changes: dict[str, Any],
-        clock: Clock,
+        clock: StageTimes,
         tables: WindTables,
         member: Any,
         errors: list[Exception],
@@ -164,7 +166,7 @@ class TracedForcing:
 
         def call(words: Any, steps: Any, member: Any) -> Any:
             try:
-                clock = Clock(np.array(words).view(dtype).ravel(), dt)
+                clock = StageTimes(np.array(words).view(dtype).ravel(), dt)
                 numbers = function(clock.exact_times(np.array(steps)).ravel(), int(member))
             except Exception as error:
                 errors[:] = errors or [error]

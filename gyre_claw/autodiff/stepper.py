@@ -16,7 +16,7 @@ from ..grid import Array
 from ..model.initial import InitialState, initial_state
 from ..model.physics import Model
 from ..model.schemes import LowDissipation, Scheme, named_scheme
-from ..model.winds import DoubleGyreWind
+from ..model.winds import DoubleGyreWind, ZonalWind
 from ..step_choice import affordable_step, faithful_scheme, unsplit, warn_of_lost_waves
 from ..units import format_time, in_si
 from . import devices, failure
@@ -29,7 +29,7 @@ from .arguments import (
     read_time,
     with_known_changes,
 )
-from .forcing import Clock, TracedForcing, WindTables, wind_tables
+from .forcing import StageTimes, TracedForcing, WindTables, wind_tables
 from .functions import programs
 from .marching import march
 from .step import TracedScheme
@@ -165,7 +165,7 @@ class Stepper:
             return (states, failure.no_fault(states)) if return_fault else states
         schedule = self._schedule(state, start, duration, every, changes)
         wind = None if _replaces_wind(changes) else self.model.wind
-        clock, steps = Clock(start, schedule.dt), schedule.records * schedule.steps_apart
+        clock, steps = StageTimes(start, schedule.dt), schedule.records * schedule.steps_apart
         shared = _Shared(start, changes, wind_tables(wind, self.grid, clock, steps, self.dtype))
         key = programs(changes, self.model, self.grid, self.dtype)
         self._callback_errors.clear()
@@ -258,9 +258,9 @@ class Stepper:
         # NumPy's constants must not promote float32, and a GPU must not round it further.
         with jax.enable_x64(self.dtype == np.float64), jax.default_matmul_precision("highest"):
             (begins, changes, tables), (chosen, dt, records, steps_apart) = shared, schedule
-            model, clock, t = self.model, Clock(begins, dt), begins[0]
-            if model.wind is None and "wind_stress" in changes:  # It acts as it is given.
-                model = replace(model, wind=DoubleGyreWind(over="local-depth"))
+            model, clock, t = self.model, StageTimes(begins, dt), begins[0]
+            if _replaces_wind(changes) and isinstance(model.wind, ZonalWind | None):
+                model = replace(model, wind=DoubleGyreWind(over="local-depth"))  # Act as given.
             scheme = TracedScheme(model, chosen.traits, self.grid, dt, changes)
             errors = self._callback_errors
             forcing = TracedForcing(model, self.grid, changes, clock, tables, member, errors)

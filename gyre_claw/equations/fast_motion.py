@@ -13,7 +13,7 @@ from ..model.initial import initial_state
 from ..model.physics import Model
 from ..model.stochastic import StochasticWind
 from ..model.winds import ZonalWind
-from ..units import HOUR
+from ..units import DAY, HOUR
 from .rate import RightHandSide
 
 _NEGLIGIBLE = 0.02  # As a share of the surface's height, or of the forcing.
@@ -35,7 +35,7 @@ def source_of_waves(
     which is taken to be in balance only if the wind drives gyres.
     """
     crossing = max(grid.size.values()) / model.layer.wave_speed
-    if _changes_quickly(model, grid, span, max(crossing, _LONG_STEP)):
+    if _changes_quickly(model, grid, span, max(crossing, _LONG_STEP), unseen):
         return "the forcing changes quickly"
     water, ringing = model.basin.water(grid), _harmless_ringing(model, grid, span[0], unseen)
     if state is None and not ringing:
@@ -92,7 +92,9 @@ def _height(model: Model, grid: Grid, derivative: Array, order: int) -> float:
     return float(abs(idctn(dctn(np.where(water, derivative, 0.0)) / frequency**order)).max())
 
 
-def _changes_quickly(model: Model, grid: Grid, span: tuple[float, float], lag: float) -> bool:
+def _changes_quickly(
+    model: Model, grid: Grid, span: tuple[float, float], lag: float, unseen: float
+) -> bool:
     """Whether some forcing leaves a straight line within `lag`, beside its greatest size."""
     wind = model.wind
     while isinstance(wind, StochasticWind):
@@ -107,6 +109,8 @@ def _changes_quickly(model: Model, grid: Grid, span: tuple[float, float], lag: f
     forcings = [*([wind.sampler(grid)] if wind else []), *_other_forcings(model, grid)]
     (start, end), lag = span, min(lag, (span[1] - span[0]) / 2)
     looks = min(round(2 * (end - start) / lag), _MOST_LOOKS)
+    if forcings and end - start > 2 * lag * looks and unseen < DAY:
+        return True  # A storm could hide between the looks, and would show in the results.
     for forcing in forcings:
         bend = size = 0.0
         for t in np.linspace(start, end - 2 * lag, looks).tolist():

@@ -200,9 +200,8 @@ class Controller(pyclaw.Controller):
             given = replace(given, scheme=unsplit(given.model, given.scheme))
         experiment, schedule = planning.plan(given, None, state)
         if given.start_time and experiment.scheme == self._experiment.scheme:
-            with suppress(
-                InputError
-            ):  # A restart keeps the step of a whole run, if that is stable.
+            # A restart keeps the step of a whole run, if that is stable.
+            with suppress(InputError):
                 return planning.plan(replace(experiment, dt=self._schedule.dt), None, state)
         return experiment, schedule
 

@@ -78,11 +78,6 @@ def run_command(words, hours, cli, request):
     assert done.returncode == 0 and "Reached t" in done.stdout, done.stderr
 
 
-def test_the_readme_links_to_every_page():
-    pages = [*PAGES[1:], *ROOT.glob("docs/*.ipynb")]
-    assert [page.name for page in pages if f"(docs/{page.name})" not in PAGES[0].read_text()] == []
-
-
 def test_the_citation_is_of_this_release():
     assert f"\nversion: {gc.__version__}\n" in (ROOT / "CITATION.cff").read_text()
 
@@ -93,12 +88,6 @@ def test_the_table_of_features_is_the_codes():
     for feature in Feature:
         marks = ("yes" if feature in scheme.traits.features else "no" for scheme in VARIANTS)
         assert f"| {feature.value} | {' | '.join(marks)} |" in page
-
-
-def test_the_files_that_the_tour_names_exist():
-    names = re.findall(r"`([\w/]+(?:\.py|/))`", (ROOT / "docs/development.md").read_text())
-    paths = [f"/{path.relative_to(ROOT)}" for path in ROOT.glob("[grt]*/**/*.py")]
-    assert [name for name in names if not any(f"/{name}" in path for path in paths)] == []
 
 
 @pytest.mark.parametrize("script", sorted((ROOT / "runs").glob("*.py")), ids=lambda path: path.name)

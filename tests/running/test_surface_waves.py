@@ -48,6 +48,10 @@ WAVES = {
     ),
     "a sea breeze": (replace(OCEAN, wind=gc.DoubleGyreWind(seasonal=0.5, period="1 d")), {}),
     "gusts": (replace(OCEAN, wind=gc.StochasticWind(correlation_time="6 h", **WEATHER)), {}),
+    "a gauge under a long wind": (
+        replace(SEA, wind=blowing(lambda t: 5e6 < t < 5.002e6)),
+        {"until": "10 y", "gauges": [(1e5, 1e5)]},
+    ),
     "a gauge": (OCEAN, {"gauges": [(1e5, 1e5)]}),
     "close frames": (OCEAN, {"every": "1 h"}),
 }

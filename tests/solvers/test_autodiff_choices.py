@@ -61,8 +61,9 @@ def test_a_keyword_that_speeds_the_waves_up_shortens_the_step():
     np.testing.assert_allclose(found[0], fast.advance(start, 0, "1 d")[0], atol=2e-3)
 
 
-def test_a_stress_that_is_the_only_wind_acts_as_it_is_given():
-    stepper = autodiff.Stepper(gc.Model(BOX, LAYER), dx=1e5, dtype="float32")
+@pytest.mark.parametrize("wind", [None, gc.DoubleGyreWind()])
+def test_a_stress_that_replaces_the_wind_acts_as_it_is_given(wind):
+    stepper = autodiff.Stepper(gc.Model(BOX, LAYER, wind=wind), dx=1e5, dtype="float32")
     start, stress = stepper.initial_state(gc.InitialState(250)), np.full((2, 4, 4), 0.1)
     np.testing.assert_allclose(
         stepper.advance(start, 0, 1e3, wind_stress=stress)[1], 0.1, rtol=1e-5

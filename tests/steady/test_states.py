@@ -75,11 +75,11 @@ def test_a_tendency_is_ramped_up_too():
 
 @pytest.mark.slow
 def test_a_failure_says_how_far_it_got():
-    """A level sea under this wind slopes at 4, so the western end dries at about half of it."""
+    """Under a stress τ, h² = 2τx holds a mean depth of 1 at τ = 9/8, which is 28% of this wind."""
     model = tank(1.0, 0.25, periodic="y", viscosity=1.0, wind=eastward(4.0))
     with pytest.raises(gc.FlowError, match="least depth") as failure:
         gc.steady_state(model, dx=1 / 12)
-    assert 45 < float(re.search(r"only ([\d.]+)%", str(failure.value))[1]) < 75
+    assert 23 < float(re.search(r"only ([\d.]+)%", str(failure.value))[1]) < 33
 
 
 @pytest.mark.slow
