@@ -1,4 +1,7 @@
-"""Numbers for the whole basin. Land rests at each layer's depth, so it adds to none of them."""
+"""Numbers for the whole basin, and (layer, y, x) maps of where a scheme may make energy.
+
+Land rests at each layer's depth, so it adds to none of them.
+"""
 
 import math
 
@@ -6,7 +9,9 @@ import numpy as np
 
 from ..grid import Array, Grid
 from ..model.physics import Model
+from ..model.slopes import gradient
 from . import derived
+from .derived import layer_flows
 
 
 def volumes(state: Array, model: Model, grid: Grid) -> list[float]:
@@ -70,3 +75,30 @@ def jet_latitude(hu: Array, grid: Grid) -> float:
 def _sum_of_products(first: Array, second: Array) -> float:
     # Not np.vdot: BLAS would start threads, and its rounding would depend on their number.
     return float(np.einsum("ji,ji->", first, second))
+
+
+def viscous_gain(state: Array, model: Model, grid: Grid) -> Array:
+    """The work of h ν∇²u less that of ∇·(hν∇u), which only removes energy: -ν ∇h·∇(|u|²/2)."""
+    viscosity = model.coefficient_on(grid, "viscosity")
+    gains = []
+    for k, (h, u, v) in enumerate(model.by_layer(layer_flows(state, model, grid))):
+        wet = h > model.layer.dry_depths[k]
+        slopes = (np.array(gradient(each, model, grid, wet)) for each in (h, (u**2 + v**2) / 2))
+        gains.append(-viscosity * np.einsum("cji,cji->ji", *slopes))
+    return np.array(gains)
+
+
+def roughness(state: Array, model: Model, grid: Grid) -> Array:
+    """The energy of the flow's changes from cell to cell. A scheme errs where they are large.
+
+    Walls and coasts are left out, since a boundary current is rough there with good reason.
+    """
+    flows = model.by_layer(layer_flows(state, model, grid))
+    water, found = model.basin.water(grid), np.zeros_like(flows[:, 0])
+    for axis, periodic in ((-1, model.basin.periodic_x), (-2, model.basin.periodic_y)):
+        inside = water & np.roll(water, 1, axis) & np.roll(water, -1, axis)
+        if not periodic:
+            np.moveaxis(inside, axis, 0)[[0, -1]] = False
+        bends = np.roll(flows, 1, axis) - 2 * flows + np.roll(flows, -1, axis)
+        found += inside * flows[:, 0] * (bends[:, 1:] ** 2).sum(axis=1)
+    return found

@@ -226,6 +226,11 @@ class Console:
                     f"the {name} of {format_length(length)} is not resolved by cells of "
                     f"{format_length(dx)}, so the flow will depend on the grid."
                 )
+
+    def check_step(self, experiment: Experiment, schedule: Schedule, state: Array) -> None:
+        """For a step that was given at the start. Later, the flow has used its room to speed up."""
+        model, grid, dt = experiment.model, experiment.grid, schedule.dt
+        scheme = for_step(model, experiment.scheme, grid, dt)
         outlook = expected_flow(model, grid, schedule.start, schedule.until)
         bounds = step_bounds(model, scheme, grid, state, 0.0, outlook)
         tightest = min(bounds, key=lambda bound: bound.safe)

@@ -140,7 +140,8 @@ class Controller(pyclaw.Controller):
         needs = disk_needs(experiment, self._schedule, observers)
         if folder is not None and self.ranks.is_root:
             check_disk(folder, needs)
-        functions = self._examine_functions(console, begins=stored is None and not self._reached)
+        begins = stored is None and not self._reached
+        functions = self._examine_functions(console, begins)
 
         with ExitStack() as stack:
             signals = signals or stack.enter_context(StopSignals())
@@ -163,6 +164,8 @@ class Controller(pyclaw.Controller):
                 opening = Opening(opening.restart, *begun)
             opening = self._restarted(opening)
             console.summary(self._experiment, schedule, self._whole_state(), sum(needs.values()))
+            if begins and self._given.dt:
+                console.check_step(self._experiment, schedule, self._whole_state())
             del experiment  # It may hold a whole state.
             if opening.recorder is not None:
                 stack.enter_context(opening.recorder)

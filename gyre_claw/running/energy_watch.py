@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..diagnostics import energy_sources, totals
+from ..diagnostics import totals
 from ..equations.terms import Viscosity
 from ..errors import FlowError, InputError
 from ..grid import Array
@@ -186,10 +186,10 @@ class EnergyWatch:
 
     def _warning(self, sample: Sample, stretch: Account) -> str:
         model, grid = self._model, self._grid
-        gain = energy_sources.viscous_gain(sample.state, model, grid)
+        gain = totals.viscous_gain(sample.state, model, grid)
         is_viscous = stretch.by_viscosity > stretch.made / 2
         in_form = is_viscous and not model.has_conservative_viscosity and gain.max() > 0
-        likely = gain if in_form else energy_sources.roughness(sample.state, model, grid)
+        likely = gain if in_form else totals.roughness(sample.state, model, grid)
         layer = int(np.argmax(likely.max(axis=(1, 2))))
         place = grid.place_of(likely[layer] == likely.max())
         place += f", in layer {layer}" if model.layer.count > 1 else ""

@@ -38,7 +38,7 @@ def edit(name, old, new):
 @pytest.mark.slow
 def test_a_flux_of_thickness_takes_three_files_and_leaves_stored_runs_working():
     shutil.copytree(ROOT / "gyre_claw", "gyre_claw", ignore=shutil.ignore_patterns("__pycache__"))
-    shutil.copytree(ROOT / "tests/stored/format_1", "old")
+    shutil.copytree(ROOT / "tests/stored/format_4", "old")
     page = (ROOT / "docs/closures.md").read_text()
     term = re.search(r"```python\n# diffusion.py\n(.*?)```", page, re.DOTALL)[1]
     Path("gyre_claw/equations/diffusion.py").write_text(term)

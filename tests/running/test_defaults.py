@@ -147,6 +147,12 @@ def test_the_last_line_says_if_the_scheme_removed_much_of_the_winds_work(cli, ca
     assert "removed" not in last_line("light", None, until="200 d", quiet=False)
 
 
+def test_a_step_with_no_room_to_spare_is_named_only_at_the_start(capsys):
+    for days, is_named in ((2, True), (4, False)):
+        stored("out", None, None, dt="3 h", until=days * gc.DAY, resume=True)
+        assert ("above the safe step" in capsys.readouterr().err) == is_named
+
+
 def test_a_wind_whose_work_only_swings_raises_no_alarm(capsys):
     inertial = gc.Model(
         gc.Basin(4e5, 4e5, True, True),

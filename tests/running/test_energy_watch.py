@@ -12,7 +12,7 @@ from helpers import gyre, results, stored
 
 import gyre_claw as gc
 from gyre_claw.benchmark.probes import mpirun
-from gyre_claw.diagnostics.energy_sources import roughness
+from gyre_claw.diagnostics.totals import roughness
 from gyre_claw.running import energy_watch
 from gyre_claw.running.energy_watch import EnergyWatch
 

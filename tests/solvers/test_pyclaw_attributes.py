@@ -84,7 +84,7 @@ def test_an_attribute_of_the_controller(name):
 
 
 def test_verbosity_and_a_new_solution(capsys):
-    claw = gc.controller(gyre(), dx=DX, dt=DT, until=4 * DT, outdir=None)
+    claw = gc.controller(gyre(), "classic", dx=DX, dt=DT, until=4 * DT, outdir=None)
     ran(claw, verbosity=0, solution=new().solution)
     assert np.array_equal(claw.solution.q, ran(new()).solution.q) and not capsys.readouterr().out
 
