@@ -4,14 +4,9 @@ The names below are the public API. Each is imported on first use, so `--help` s
 """
 
 import importlib.util
-import sys
 from typing import Any
 
-from .moved import MovedModules
-
-__version__ = "1.2.0"
-
-sys.meta_path.append(MovedModules())
+__version__ = "2.0.0"
 
 _EXPORTS = {
     "coarse": ("coarse_grain", "subgrid_forcing"),
@@ -35,8 +30,13 @@ _EXPORTS = {
     "model.terms": ("Term", "coefficient"),
     "model.wind_file": ("NetCDFWind",),
     "model.winds": ("DoubleGyreWind", "FunctionWind", "SingleGyreWind"),
-    "output.datasets": ("open_floats", "open_run", "open_series", "time_statistics"),
-    "output.display": ("for_plotting",),
+    "output.datasets": (
+        "for_plotting",
+        "open_floats",
+        "open_run",
+        "open_series",
+        "time_statistics",
+    ),
     "output.gauges": ("open_gauges",),
     "output.means": ("open_means",),
     "output.states": ("state_of",),

@@ -15,15 +15,14 @@ from ..model.closures import Closure
 from ..model.files import NETCDF_SUFFIXES, NetCDFField
 from ..model.physics import BetaPlane, Drag
 from ..model.records import NetCDFRecords
-from ..model.schemes import Classic
+from ..model.schemes import UNNAMED_SCHEME, Classic, LowDissipation, Scheme
+from ..model.terms import Term
 from ..model.wind_file import NetCDFWind
+from ..model.winds import DoubleGyreWind, Wind
 from ..units import plain_word, read_quantity
 from . import functions
-from .settings import class_of, has_kinds, own_name, settings_of, usual_class
+from .settings import class_of, has_kinds, own_name, settings_of
 from .values import Accepts, read_path, read_value
-
-# The settings whose text is one of a few choices. Any other text is a name, and keeps its case.
-_CHOICES = frozenset({*Classic.choices, "over", "form", "viscous_form", "positive", *SIDES})
 
 
 def build(cls: Any, table: dict[str, Any], folder: Path, base: Any = None, path: str = "") -> Any:
@@ -40,6 +39,8 @@ def build(cls: Any, table: dict[str, Any], folder: Path, base: Any = None, path:
         if name in values:
             raise InputError(f"{_join(path, name)} is given twice")
         old = getattr(base, name, None)
+        if settings[name].is_choice and isinstance(given, str):
+            given = given.strip().lower()  # Any other text is a name, and keeps its case.
         if settings[name].accepts.table is BetaPlane and plain_word(given) == "basin":
             values[name] = BetaPlane.of
         else:
@@ -63,13 +64,13 @@ def _join(path: str, name: str) -> str:
     return f"{path}.{name}" if path else name
 
 
-def _unknown_key(cls: Any, key: str, path: str) -> InputError:
+def _unknown_key(cls: type, key: str, path: str) -> InputError:
     known = list(settings_of(cls))
     advice = suggestion(key, known) if known else f"{cls.__name__} has no settings"
     return InputError(f"unknown key {_join(path, key)!r}: {advice}")
 
 
-def _value(given: Any, accepts: Accepts, folder: Path, old: Any, path: str) -> Any:
+def _value(given: object, accepts: Accepts, folder: Path, old: object, path: str) -> Any:
     if accepts.none and isinstance(given, str) and given.strip().lower() == "none":
         return None
     if isinstance(given, dict):
@@ -80,11 +81,10 @@ def _value(given: Any, accepts: Accepts, folder: Path, old: Any, path: str) -> A
         return found
     if accepts.table:
         return _from_table(long_form(given, accepts.table, path), accepts, folder, old, path)
-    value = read_value(path, given, accepts)
-    return value.strip().lower() if isinstance(value, str) and own_name(path) in _CHOICES else value
+    return read_value(path, given, accepts)
 
 
-def long_form(given: Any, cls: type, path: str) -> dict[str, Any]:
+def long_form(given: object, cls: type, path: str) -> dict[str, Any]:
     """The table that a single value stands for."""
     if has_kinds(cls):
         return {"kind": given}
@@ -98,7 +98,9 @@ def long_form(given: Any, cls: type, path: str) -> dict[str, Any]:
     raise InputError(f"{path} must be a table, [{path}]{word}, not {given!r}")
 
 
-def _from_table(given: dict[str, Any], accepts: Accepts, folder: Path, old: Any, path: str) -> Any:
+def _from_table(
+    given: dict[str, Any], accepts: Accepts, folder: Path, old: object, path: str
+) -> Any:
     if accepts.array and "file" in given:
         given = {"path" if key == "file" else key: value for key, value in given.items()}
         if "kind" not in given:
@@ -114,10 +116,15 @@ def _from_table(given: dict[str, Any], accepts: Accepts, folder: Path, old: Any,
         return build(cls, table, folder, old if type(old) is cls else None, path)
     if len(accepts.tables) > 1:
         return _one_of(accepts.tables, given, folder, old, path)
+    if family is Scheme and (old is None or old is UNNAMED_SCHEME):  # Its settings then name it.
+        cls = Classic if Classic.choices.keys() & map(plain_key, given) else LowDissipation
+        return build(cls, given, folder, None, path)
     if dataclasses.is_dataclass(old):
         return build(type(old), given, folder, old, path)
+    if family is Term:
+        raise InputError("each of the closures needs a kind, such as 'leith' or 'file.py:Class'")
     if family:
-        return build(usual_class(family), given, folder, None, path)
+        return build(DoubleGyreWind if family is Wind else family, given, folder, None, path)
     if own_name(path) == "tendency":
         return build(Closure, given, folder, None, path)
     if accepts.anything:
@@ -127,7 +134,7 @@ def _from_table(given: dict[str, Any], accepts: Accepts, folder: Path, old: Any,
     raise InputError(f"{path} cannot be a table of {', '.join(given) or 'nothing'}")
 
 
-def _one_of(classes: list[Any], given: dict[str, Any], folder: Path, old: Any, path: str) -> Any:
+def _one_of(classes: list[Any], given: dict[str, Any], folder: Path, old: object, path: str) -> Any:
     """Of the class that the keys belong to. What the classes share is kept from the old value."""
     shared = set.intersection(*(set(settings_of(cls)) for cls in classes))
     keys = {plain_key(key) for key in given}
@@ -177,5 +184,5 @@ def _names_a_function(given: str, folder: Path, path: str) -> bool:
     return bool(looks_so) and not (":" in given and _file(given, folder, path).is_file())
 
 
-def _file(given: Any, folder: Path, path: str) -> Path:
+def _file(given: str, folder: Path, path: str) -> Path:
     return (folder / read_path(path, given)).absolute()

@@ -3,10 +3,11 @@
 import dataclasses
 import io
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 import tomli_w
@@ -16,9 +17,11 @@ from .. import __version__
 from ..model.experiment import Experiment
 from ..model.files import NetCDFField
 from ..model.masks import FileMask
+from ..model.physics import Model
+from ..model.readable import Unnamed
 from ..model.relaxation import takes_the_time
-from ..output.record import described_array
-from ..output.releases import with_defaults_stated, with_former_settings
+from ..model.schemes import SCHEMES, UNNAMED_SCHEME, LowDissipation
+from ..output.record import described_array, with_former_settings
 from . import functions
 from .settings import is_built_in, kind_of, own_name, settings_of
 from .values import Accepts
@@ -34,8 +37,41 @@ _HEADER = f"""\
 def describe(experiment: Experiment) -> dict[str, Any]:
     """JSON-able settings, nested like the dataclasses. Equal experiments have equal ones."""
     functions.refuse_run_on_import()
-    stated = dataclasses.replace(experiment, model=with_defaults_stated(experiment.model))
+    stated = replace(experiment, model=_with_defaults_stated(experiment.model))
     return _Description(stated).table(stated, "")
+
+
+def _with_defaults_stated(model: Model) -> Model:
+    """The same model with both settings given, so that a later default cannot change its sense."""
+    layer = model.layer
+    if layer.outcrops:
+        thin = layer.thin_depths.tolist()
+        layer = replace(layer, thin=thin if layer.count > 1 else thin[0])
+    form = "conservative" if model.has_conservative_viscosity else "paper"
+    return replace(model, layer=layer, viscous_form=form)
+
+
+def with_choices_of(stored: dict[str, Any], experiment: Experiment) -> Experiment:
+    """The experiment, with what it leaves open as in the description of a run that it resumes."""
+    model, scheme, theirs = (
+        experiment.model,
+        experiment.scheme,
+        with_former_settings(stored)["model"],
+    )
+    settings = dict(stored["scheme"])
+    kind = SCHEMES.get(settings.pop("kind"))
+    if kind and (scheme is UNNAMED_SCHEME or (scheme == LowDissipation() and kind is type(scheme))):
+        scheme = kind(**settings)
+    wind, layer, law = model.wind, model.layer, (theirs["wind"] or {}).get("over")
+    if wind and isinstance(wind.over, Unnamed) and law not in (None, wind.over):
+        wind = replace(wind, over=law)
+    if layer.outcrops and layer.thin is None and np.size(theirs["layer"]["thin"]) == layer.count:
+        layer = replace(layer, thin=theirs["layer"]["thin"])
+    form = model.viscous_form
+    if form is None and model.has_conservative_viscosity:
+        form = theirs["viscous_form"]
+    model = replace(model, wind=wind, layer=layer, viscous_form=form)
+    return replace(experiment, model=model, scheme=scheme)
 
 
 def experiment_files(experiment: Experiment) -> dict[str, bytes]:
@@ -86,10 +122,10 @@ class _Description:
             return {str(k): self.value(v, accepts.item, f"{path}.{k}") for k, v in value.items()}
         return self.code(functions.name_of(value))
 
-    def listed(self, values: Any, accepts: Accepts, path: str) -> list[Any]:
+    def listed(self, values: Iterable[object], accepts: Accepts, path: str) -> list[Any]:
         return [self.value(each, accepts, f"{path}.{k}") for k, each in enumerate(values)]
 
-    def by_layer(self, value: Any, accepts: Accepts) -> bool:
+    def by_layer(self, value: object, accepts: Accepts) -> bool:
         """Whether this is a field for each layer, and not the rows of one field."""
         if not (accepts.layered and isinstance(value, list | tuple)):
             return accepts.layered and isinstance(value, np.ndarray) and value.ndim == 3
@@ -102,7 +138,7 @@ class _Description:
             return self.listed(given, accepts.item, path)
         return self.array(grid.sample(path, given, own_name(path)), path)
 
-    def completed(self, stored: Any, like: Any) -> Any:
+    def completed(self, stored: object, like: object) -> Any:
         """A stored description, with the default of each setting that was added since."""
         if isinstance(stored, list) and isinstance(like, tuple) and len(stored) == len(like):
             return list(map(self.completed, stored, like))
@@ -137,7 +173,7 @@ class _Document(_Description):
             if value is not None or settings[name].default is not None
         }
 
-    def listed(self, values: Any, accepts: Accepts, path: str) -> list[Any]:
+    def listed(self, values: Iterable[object], accepts: Accepts, path: str) -> list[Any]:
         return ["none" if v is None else v for v in super().listed(values, accepts, path)]
 
     def array(self, values: NDArray[Any], path: str) -> Any:
@@ -168,7 +204,7 @@ def differences(stored: dict[str, Any], experiment: Experiment, ignored: list[st
     ]
 
 
-def _compare(first: Any, second: Any, path: str) -> Iterator[str]:
+def _compare(first: object, second: object, path: str) -> Iterator[str]:
     if first == second:
         return
     if _is_table(first) and _is_table(second) and first.get("checksum"):
@@ -183,11 +219,11 @@ def _compare(first: Any, second: Any, path: str) -> Iterator[str]:
         yield f"{path}: {_show(first)} against {_show(second)}"
 
 
-def _is_table(value: Any) -> bool:
+def _is_table(value: object) -> TypeGuard[dict[str, Any]]:
     return isinstance(value, dict) and "sha256" not in value
 
 
-def _show(value: Any) -> str:
+def _show(value: object) -> str:
     if _is_table(value):
         return str(value.get("kind") or value.get("name") or "given")
     if isinstance(value, dict):

@@ -5,15 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from riemann_ext.low_froude import is_simple
-
-from ..claw import pyclaw
+from ..claw import PyClawSolver, State, pyclaw
 from ..equations.ghosts import filled, strip_at
-from ..equations.strata import form_of
 from ..equations.walls import scalar_rule
-from ..errors import InputError
 from ..grid import Array
-from ..model.physics import Model
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +19,9 @@ class WallGhosts:
     upper: bool
     periodic: tuple[bool, bool] = (False, False)  # Along x and y.
 
-    def __call__(self, state: Any, dim: Any, t: float, qbc: Array, auxbc: Any, ghosts: int) -> None:
+    def __call__(
+        self, state: State, dim: Any, t: float, qbc: Array, auxbc: Any, ghosts: int
+    ) -> None:
         grid = state.grid
         axis = [each.name for each in grid.dimensions].index(dim.name)
         if self.periodic[axis] and not (
@@ -36,7 +33,7 @@ class WallGhosts:
         filled(qbc.transpose(0, 2, 1), strip_at(side, weights, self.periodic[axis]))
 
 
-def conditions(solver: Any) -> list[Any]:
+def conditions(solver: PyClawSolver) -> list[Any]:
     """What fills each side's ghost cells: a function, or one of PyClaw's numbers."""
     ends = ((solver.bc_lower, solver.user_bc_lower), (solver.bc_upper, solver.user_bc_upper))
     return [
@@ -46,23 +43,7 @@ def conditions(solver: Any) -> list[Any]:
     ]
 
 
-def check_own_boundaries(model: Model, is_parallel: bool) -> None:
-    """Refuse a user's boundary function where something would not heed it."""
-    has_wide_terms = model.biharmonic_viscosity or any(term.reach for term in model.closures)
-    is_conservative = model.viscous_form == "conservative"
-    if is_parallel or model.basin.mask is not None or has_wide_terms or is_conservative:
-        raise InputError(
-            "a boundary function of your own cannot be combined with MPI, a mask, biharmonic "
-            "or conservative viscosity, or a closure that reads other cells"
-        )
-    if not is_simple(form_of(model)):
-        raise InputError(
-            "a boundary function of your own cannot be combined with several layers, a bottom or "
-            "outcrops"
-        )
-
-
-def trial_state(state: Any) -> Any:
+def trial_state(state: State) -> State:
     """A copy, on which the solver's conditions can be tried in the middle of a step."""
     trial = type(state)(state.patch, state.num_eqn, state.num_aux)
     trial.q[...], trial.problem_data = state.q, state.problem_data
@@ -71,7 +52,7 @@ def trial_state(state: Any) -> Any:
     return trial
 
 
-def with_solvers_ghosts(solver: Any, trial: Any) -> Array:
+def with_solvers_ghosts(solver: PyClawSolver, trial: State) -> Array:
     """As (component, y, x), in a new array, since the true state may be a view of the solver's."""
     kept, cells = (solver.qbc, solver.auxbc), [n + 2 * solver.num_ghost for n in trial.num_cells]
     solver.qbc, solver.auxbc = (

@@ -13,14 +13,14 @@ import gyre_claw as gc
 from gyre_claw.claw import import_quietly, pyclaw
 from gyre_claw.equations.walls import hyperbolic_rule
 from gyre_claw.solvers.boundaries import WallGhosts
-from gyre_claw.solvers.settings import WORKING
+from gyre_claw.solvers.support import WORKING
 
 riemann = import_quietly("riemann")
 DT, START = 1800.0, noisy_state((16, 8), speed=0.02)
 POINTER = "runs/plain_pyclaw.py"
 
 
-def new(scheme=None, model=None, **settings):
+def new(scheme="classic", model=None, **settings):
     settings = {"dt": DT, "until": 4 * DT, "outdir": None, "initial": START} | settings
     return gc.controller(model or gyre(), scheme, dx=DX, keep_copy=True, quiet=True, **settings)
 
@@ -84,7 +84,7 @@ def test_an_attribute_of_the_controller(name):
 
 
 def test_verbosity_and_a_new_solution(capsys):
-    claw = gc.controller(gyre(), dx=DX, dt=DT, until=4 * DT, outdir=None)
+    claw = gc.controller(gyre(), "classic", dx=DX, dt=DT, until=4 * DT, outdir=None)
     ran(claw, verbosity=0, solution=new().solution)
     assert np.array_equal(claw.solution.q, ran(new()).solution.q) and not capsys.readouterr().out
 
@@ -92,7 +92,9 @@ def test_verbosity_and_a_new_solution(capsys):
 def test_an_attribute_of_the_state():
     stock = pyclaw.State(pyclaw.Domain([0, 0], [1, 1], [8, 16]), 3)
     given = {"patch": stock.patch} | dict.fromkeys(("aux", "p", "F"), stock.q)
-    for name in sorted(public(stock) - {"q", "problem_data", "gauge_data"}):  # The last is output.
+    for name in sorted(
+        public(stock) - {"q", "t", "problem_data", "gauge_data"}
+    ):  # The last is output.
         value = given[name] if name in given else another(getattr(stock, name))
         with pytest.raises(gc.InputError, match=POINTER):
             ran(new(), lambda claw: claw.solution.state, **{name: value})
