@@ -157,7 +157,7 @@ def accurate_year(length: float) -> float:
 
 def ensemble(length: float) -> float:
     """Seconds to advance all the members on all the cores."""
-    stepper = Stepper(double_gyre.model(), dx=_ENSEMBLE_DX, dt=_ENSEMBLE_DT)
+    stepper = Stepper(double_gyre.model(), Classic(), dx=_ENSEMBLE_DX, dt=_ENSEMBLE_DT)
     members = np.stack([stepper.initial_state()] * MEMBERS)
     duration = _scaled(_ENSEMBLE_STEPS, length) * _ENSEMBLE_DT
     return _seconds(partial(stepper.advance, members, 0.0, duration), wall_clock=True)
@@ -165,7 +165,7 @@ def ensemble(length: float) -> float:
 
 def bare_members(length: float) -> float:
     """CPU seconds for as many steps of a solver that is already set up, divided by the cores."""
-    stepper = Stepper(double_gyre.model(), dx=_ENSEMBLE_DX)
+    stepper = Stepper(double_gyre.model(), Classic(), dx=_ENSEMBLE_DX)
     solver = new_solver(stepper.model, stepper.scheme, stepper.grid, _ENSEMBLE_DT, 1, Ranks())
     solution = Ranks().new_solution(stepper.grid, stepper.initial_state())
     solver.prepare(solution)

@@ -22,15 +22,15 @@ PLACE = r"at t = .+, x = .+ km, y = .+ km\. Likely cause: "
 )
 def test_an_unstable_step_is_refused_with_one_that_works(model, dx, dt, limit):
     with pytest.raises(gc.InputError, match=limit) as refusal:
-        gc.controller(model, dx=dx, dt=dt, until=gc.DAY)
+        gc.controller(model, "classic", dx=dx, dt=dt, until=gc.DAY)
     works = float(re.search(r"is ([\d.]+) s;", str(refusal.value))[1])
-    assert np.isfinite(advance(model, None, gc.DAY, dx=dx, dt=works)[1]).all()
+    assert np.isfinite(advance(model, "classic", gc.DAY, dx=dx, dt=works)[1]).all()
 
 
 def test_a_step_that_feeds_inertial_oscillations_is_refused_for_a_long_run():
-    assert gc.controller(gyre(), dx=4e4, dt=3600, until=10 * gc.DAY).solver.dt == 3600
+    assert gc.controller(gyre(), "classic", dx=4e4, dt=3600, until=10 * gc.DAY).solver.dt == 3600
     with pytest.raises(gc.InputError, match="Coriolis"):
-        gc.controller(gyre(), dx=4e4, dt=3600, until=20 * gc.YEAR)
+        gc.controller(gyre(), "classic", dx=4e4, dt=3600, until=20 * gc.YEAR)
 
 
 @pytest.mark.parametrize("scheme", ALL_SCHEMES, ids=scheme_id)

@@ -46,7 +46,7 @@ def test_the_ready_winds_are_their_formulas(scheme, wind, profile):
 
     ready, typed = (
         advance(gyre(wind=w), scheme, gc.DAY, dx=DX, dy=1e5)[1]
-        for w in (wind, gc.FunctionWind(formula))
+        for w in (wind, gc.FunctionWind(formula, over="mean-depth"))
     )
     assert mismatch(ready, typed) < 1e-11
 

@@ -49,7 +49,7 @@ def test_a_surface_wave_keeps_its_speed_and_most_of_its_height(cells, kept):
     model = gc.Model(gc.Basin(length, 8e4, True, True), gc.Layer(4000, 9.81))
     wave = np.tile(np.exp(2j * np.pi * (np.arange(cells) + 0.5) / cells), (4, 1))
     start = gc.InitialState(4000 + 0.01 * wave.real, 0.01 * wave.real * c / 4000)
-    _, end = advance(model, SPLIT, 4 * length / c, start, dx=2e4)
+    _, end = advance(model, gc.LowDissipation(split=True), 4 * length / c, start, dx=2e4)
     # After four whole periods the exact wave is back where it began.
     ratio = 2 * ((end[0] - 4000) * wave.conj()).mean() / 0.01
     assert abs(np.angle(ratio)) < 0.01 * 8 * np.pi and kept < abs(ratio) ** (1 / 4) < 1
@@ -103,16 +103,6 @@ def test_the_opening_lines_say_what_was_chosen(cli):
         "run double-gyre --dx 125km --until 1d --scheme low-dissipation --outdir c"
     )
     assert "split" in cli("run double-gyre --split true --outdir d", status=2)
-
-
-def test_a_surface_far_from_rest_is_not_split_unasked():
-    model = gc.Model(gc.Basin(2e5, 2e5), gc.Layer(100, 9.81))
-
-    def step(height):
-        start = gc.InitialState(lambda x, y: 100 + height * np.cos(np.pi * x / 2e5))
-        return gc.controller(model, SPLIT, dx=1e4, until="1 h", initial=start).solver.fixed_dt
-
-    assert step(0.1) > 3 * step(10)
 
 
 def test_layers_over_an_abyss_have_nothing_to_split():

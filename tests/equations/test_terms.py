@@ -237,7 +237,7 @@ def test_a_file_gives_the_coefficients_with_their_units_and_the_run_resumes(cli)
 )
 def test_a_slip_in_a_file_is_refused(table, message, cli):
     Path("run.toml").write_text("[[model.closures]]\n" + table.format(closures.__file__))
-    assert message in cli("run run.toml --dx 125km", status=2)
+    assert message in cli("run run.toml --dx 125km --scheme classic", status=2)
 
 
 def test_a_terms_limit_sets_the_step():

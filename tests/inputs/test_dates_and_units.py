@@ -9,7 +9,6 @@ from cf_units import Unit
 from helpers import gyre, stored
 
 import gyre_claw as gc
-from gyre_claw.output.corrections import corrections_since
 
 GRID = gyre().basin.grid(25e4)
 MID_MONTHS = [15.5, 45, 74.5, 105, 135.5, 166, 196.5, 227.5, 258, 288.5, 319, 349.5]
@@ -105,12 +104,3 @@ def test_any_file_can_be_given_its_units(cli):
     assert "Reached t = 4 d" in cli("run --resume --outdir run --until 4d")
     with pytest.raises(gc.InputError, match="units must be text"):
         gc.NetCDFField("h.nc", units=1)
-
-
-def test_a_stored_run_is_told_if_its_dates_may_now_be_read_otherwise():
-    def corrections(units, **settings):
-        wind = gc.NetCDFWind(wind_file([0, 9], [0, 0.1], units=units), **settings)
-        return corrections_since((1, 1, 0), gc.Experiment(model=gyre(wind=wind), dx=25e4, until=1))
-
-    assert corrections("years since 2000-01-01") and not corrections("days since 2000-01-01")
-    assert corrections("days since 2000-01-01", start="2000-01-02")

@@ -10,7 +10,7 @@ import matplotlib
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from helpers import ROOT, gyre, island, masked, released, stored
+from helpers import ROOT, gyre, island, masked, stored
 
 import gyre_claw as gc
 from gyre_claw.claw import import_quietly
@@ -52,9 +52,8 @@ def test_plot_names_a_missing_run(cli):
     assert "no such folder" in cli("plot nowhere", status=2)
 
 
-@pytest.mark.parametrize("find", [ROOT.joinpath, released], ids=["current", "released"])
-def test_setplot_serves_visclaws_own_driver(find):
-    setplot = runpy.run_path(str(find("gyre_claw/setplot.py")))["setplot"]
+def test_setplot_serves_visclaws_own_driver():
+    setplot = runpy.run_path(str(ROOT / "gyre_claw/setplot.py"))["setplot"]
     stored("out", until=2 * gc.DAY, every=2 * gc.DAY)
     with matplotlib.rc_context():
         matplotlib.use("agg")

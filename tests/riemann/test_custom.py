@@ -36,7 +36,7 @@ def test_roes_waves_give_what_clawpacks_roe_solver_gives():
     assert mismatch(evolved(own), evolved(pyclaw.ClawSolver2D(clawpacks))) < 1e-12
     ends = []
     for rp in (own.rp, clawpacks):
-        claw = gc.controller(gyre(), dx=DX, until="2d", outdir=None, quiet=True)
+        claw = gc.controller(gyre(), "classic", dx=DX, until="2d", outdir=None, quiet=True)
         claw.solver.rp, claw.solver.dimensional_split = rp, True
         claw.run()
         ends.append(claw.solution.q)
