@@ -1,12 +1,10 @@
-"""Units: their sizes in SI, how they are printed, and how typed values and units are read."""
+"""Units: their sizes in SI, how they are printed, and how typed values are read."""
 
 import itertools
 import math
 import re
 import unicodedata
-from contextlib import suppress
 from decimal import Decimal, DecimalException
-from importlib.util import find_spec
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
@@ -47,37 +45,12 @@ def format_bytes(count: float) -> str:
 class Dimension(NamedTuple):
     noun: str
     example: str
-    si: str  # As UDUNITS spells it.
+    si: str  # As files spell it.
     units: dict[str, float]  # Keyed as `_spelling` gives them.
 
     def size_of(self, unit: str) -> float | None:
         """A unit in SI, or None if it is not of this dimension. No unit at all means SI."""
         return self.units.get(_spelling(unit)) if unit.strip() else 1.0
-
-    def size_in_file(self, unit: str) -> float | None:
-        """The same for a file, which may also use any spelling that UDUNITS knows."""
-        if (size := self.size_of(unit)) is not None:
-            return size
-        of_files = (LENGTH, TIME, STRESS, VELOCITY, RATE, _DIFFUSIVITY)
-        if not find_spec("cf_units") and any(each.size_of(unit) for each in of_files):
-            return None
-        cf_units = udunits(unit)
-        with suppress(ValueError), cf_units.suppress_errors():
-            zero, one = (cf_units.Unit(unit).convert(value, self.si) for value in (0.0, 1.0))
-            return float(one) if zero == 0 else None  # UDUNITS also converts to reciprocals.
-        return None
-
-
-def udunits(text: str) -> Any:
-    """cf-units, to read this text of a file. Where it has no wheel, an install may lack it."""
-    try:
-        import cf_units
-    except ModuleNotFoundError:
-        raise InputError(
-            f"reading {text!r} needs the package cf-units. Take it from conda-forge, or install "
-            "UDUNITS and a C compiler, and then `pip install cf-units`"
-        ) from None
-    return cf_units
 
 
 def _dimension(noun: str, example: str, sizes: dict[str, float], si: str = "") -> Dimension:
@@ -163,7 +136,7 @@ def dimension_in(si: str) -> Dimension:
     return next(known, _dimension(f"a number in {si}", f"1 {si}", {spelling: 1})) if si else NUMBER
 
 
-def read_quantity(name: str, value: Any, dimension: Dimension = NUMBER) -> float:
+def read_quantity(name: str, value: object, dimension: Dimension = NUMBER) -> float:
     """A finite number in SI units, from a number or from text with an optional unit."""
     if isinstance(value, bool) or not isinstance(value, str | Real):
         raise _unreadable(name, value, dimension)
@@ -184,7 +157,7 @@ def in_si(setting: str, value: Any, dimension: Dimension | None = None) -> Any:
     if isinstance(value, list | tuple) and any(isinstance(v, str | list | tuple) for v in value):
         return tuple(in_si(setting, each, dimension) for each in value)
     is_quantity = isinstance(value, str) and _QUANTITY.match(_plain(value))
-    if not is_quantity or re.search(r"\.(nc4?|cdf|netcdf|npy)$", value, re.IGNORECASE):
+    if not is_quantity or re.search(r"\.(nc4?|cdf|netcdf|zarr|npy)$", value, re.IGNORECASE):
         return value
     return read_quantity(setting, value, dimension or dimension_of(setting))
 
@@ -213,7 +186,7 @@ def with_unit(setting: str, value: float) -> str:
     return f"{value:g}" if float(f"{value:g}") == value and type(value) is not int else str(value)
 
 
-def read_count(name: str, value: Any) -> int:
+def read_count(name: str, value: object) -> int:
     if isinstance(value, Integral) and not isinstance(value, bool):
         return int(value)
     if isinstance(value, str) and re.fullmatch(r"\s*[+-]?\d{1,100}\s*", value):
@@ -224,11 +197,11 @@ def read_count(name: str, value: Any) -> int:
     return int(number)
 
 
-def plain_word(given: Any) -> str:
+def plain_word(given: object) -> str:
     return str(given).strip().lower().replace("_", "-")
 
 
-def read_switch(name: str, value: Any) -> bool:
+def read_switch(name: str, value: object) -> bool:
     word = str(value).strip().lower()
     if word not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
         raise InputError(f"{name} must be true or false, not {value!r}")
@@ -288,7 +261,7 @@ def _wrong_unit(name: str, given: str, number: str, unit: str, dimension: Dimens
     )
 
 
-def _unreadable(name: str, value: Any, dimension: Dimension) -> InputError:
+def _unreadable(name: str, value: object, dimension: Dimension) -> InputError:
     return InputError(
         f"{name} must be {dimension.noun}, such as {dimension.example}, not {value!r}"
     )

@@ -1,112 +1,84 @@
-"""Which of a variable's dimensions are x, y and time, and where its points lie in the basin."""
+"""Where a variable's points lie in the basin."""
 
 import math
 import re
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..grid import DEGREE, Array, Corner, middle_latitude
 from ..units import KM, LENGTH, format_length
-from .variables import FileVariable
-
-# For files with no CF attributes: the usual names of coordinates, and then of dimensions.
-_NAMES = {
-    "t": r"t|.*time|days?|hours?|months?|seconds?|dayofyear",
-    "x": r"x[ct]?|(nav_|geo|[tu]_?)?lon(g|gitude)?(_\w+)?|easting",
-    "y": r"y[ct]?|(nav_|geo|[tu]_?)?lat(itude)?(_\w+)?|northing",
-}
-_DIMENSIONS = {
-    "t": r"n?t|.*time.*|day.?|dayofyear|hour.?|month.?|second.?",
-    "x": r"x.*|n?[xi]|n?lon.*|east.*|projection_x.*",
-    "y": r"y(?!ear).*|n?[yj]|n?lat.*|north.*|eta.*|projection_y.*",
-}
-# Degrees west or south. In "degrees" itself, the s is a plural.
-_BACKWARDS = r"(?i:deg\w*?[ _]?(w|west|south|[ _]s))|deg[a-z]*S"
-_CF_AXES = {"T": "t", "X": "x", "longitude": "x", "Y": "y", "latitude": "y"}
-
-
-class Axis(NamedTuple):
-    dimension: str
-    size: int
-    coordinates: list[FileVariable]  # All that could give its positions, the likeliest first.
+from .variables import BACKWARDS, FileVariable, Indices
 
 
 class Placed(NamedTuple):
     """A file's points along x or y, from west to east or from south to north."""
 
-    order: NDArray[np.intp]  # Their indices in the file.
+    order: Indices  # In the file.
     points: Array  # In metres from the basin's corner.
     edges: Array  # Of the cells about them.
     note: str = ""  # Any assumption that was made.
 
 
-def _cf_axis(variable: FileVariable) -> str | None:
-    from cf_xarray.criteria import coordinate_criteria
+def place(
+    variable: FileVariable,
+    way: str,
+    size: dict[str, float],
+    corner: Corner | None,
+    may_stretch: bool,
+) -> Placed:
+    """Place a variable along `way`, "x" or "y", in a basin of this `size`.
 
-    if " since " in variable.units.lower():
-        return "t"
-    if re.fullmatch(_BACKWARDS, variable.units):
-        return "x" if "w" in variable.units.lower() else "y"
-    for key, axis in _CF_AXES.items():
-        for attribute, values in coordinate_criteria[key].items():
-            if variable.says(attribute) in [value.lower() for value in values]:
-                return axis
-    return None
-
-
-def _named_axis(name: str, patterns: dict[str, str]) -> str | None:
-    return next((axis for axis, p in patterns.items() if re.fullmatch(p, name.lower())), None)
-
-
-def _axis_of(coordinate: FileVariable) -> str | None:
-    is_own = coordinate.stored.dims == (coordinate.name,)
-    return _cf_axis(coordinate) or _named_axis(coordinate.name, _DIMENSIONS if is_own else _NAMES)
-
-
-def is_coordinate(variable: FileVariable) -> bool:
-    axis = _axis_of(variable)
-    is_field = axis == "t" and variable.stored.ndim > 1  # Such as a temperature named t.
-    return variable.name in variable.dataset.dims or (axis is not None and not is_field)
-
-
-def find_axes(variable: FileVariable) -> dict[str, Axis]:
-    """Its axes by the names t, y and x. A dimension of one point is left out."""
-    sizes = {str(name): size for name, size in variable.stored.sizes.items() if size != 1}
-    others = (
-        FileVariable(variable.what, variable.dataset, str(n)) for n in variable.dataset.variables
-    )
-    along = {c: {*c.stored.dims} - {d for d, n in c.stored.sizes.items() if n == 1} for c in others}
-    listed = str(variable.attrs.get("coordinates", "")).split()
-    found = [
-        c for c, dims in along.items() if dims and dims <= {*sizes} and c.name != variable.name
-    ]
-    found.sort(key=lambda c: (c.name not in sizes, c.name not in listed, len(along[c])))
-    found = [c for c in found if c.name in sizes or is_coordinate(c)]
-    axes = {}
-    for name, size in sizes.items():
-        clues = (_axis_of(c) for c in found if along[c] == {name})
-        axis = next(filter(None, clues), None) or _named_axis(name, _DIMENSIONS)
-        own = [c for c in found if name in along[c] and (c.name == name or _axis_of(c) == axis)]
-        axes[axis or "?"] = Axis(name, size, own)
-    if "?" in axes or len(axes) < len(sizes) or 0 in sizes.values():
+    With `may_stretch`, points that have no place in metres are spread over the whole basin.
+    """
+    extent, name = size[way], variable.dimensions.get(way, "")
+    numbers = np.arange(variable.count(way), dtype=float)
+    own = [c for c in variable.coordinates if name in c.sizes and (c.name == name or c.axis == way)]
+    if not own:
+        return _stretched(numbers, extent)
+    # Degrees are preferred in a basin that has a place on Earth, and metres in any other.
+    coordinate = min(own, key=lambda c: _unsuitability(c, corner is not None))
+    geographic = _is_geographic(coordinate)
+    sign = -1 if re.fullmatch(BACKWARDS, coordinate.units) else 1
+    values = _line(coordinate, name, sign)
+    if geographic and corner is None:
+        if not may_stretch:
+            raise coordinate.error(
+                "is in degrees. Give the basin's south-west corner with Basin(longitude=, "
+                "latitude=), or give x and y in m or km"
+            )
+        values = numbers if values is None else _unwrapped(values) if way == "x" else values
+        return _stretched(values, extent, f"{coordinate.name} is spread over the basin")
+    if values is None or (corner and coordinate.is_called("grid_l.*|rlon|rlat")):
         raise variable.error(
-            f"has the dimensions {dict(variable.stored.sizes)}, whose axes cannot be told. Name "
-            "them x, y and time, or give each an `axis` attribute, and keep one point of any other"
+            f"lies on a curved or rotated grid, by {coordinate.name}: interpolate it to even "
+            "longitudes and latitudes first"
         )
-    return axes
+    if geographic and corner is not None:
+        points, degree = _projected(values, way, size, corner)
+        return _in_order(points, sign * degree, coordinate)
+    unit, note = coordinate.size_in(LENGTH, "in m or km from the corner, or in degrees"), ""
+    if may_stretch and not coordinate.units and not _reaches_both_walls(values, extent):
+        if _is_numbering(values):
+            return _stretched(values, extent)
+        for size_of_unit, noun in ((KM, "km"), (extent, "shares of the basin")):
+            if _reaches_both_walls(values * size_of_unit, extent):
+                unit, note = size_of_unit, f"{coordinate.name} is taken to be in {noun}"
+    points = values * unit
+    is_centred = abs(points.min() + points.max()) < 1e-6 * extent
+    if may_stretch and is_centred and _reaches_both_walls(points + extent / 2, extent):
+        points, note = points + extent / 2, f"{coordinate.name} is taken to be from mid-basin"
+    return _in_order(points, unit, coordinate)._replace(note=note)
 
 
-def positions(axis: Axis, coordinate: FileVariable) -> Array | None:
-    """A coordinate's values along an axis, or None if they also vary across it."""
-    values = coordinate.read().astype(float)
-    values = np.moveaxis(values, coordinate.stored.dims.index(axis.dimension), 0)
-    values = values.reshape(axis.size, -1)
+def _line(coordinate: FileVariable, dimension: str, sign: int) -> Array | None:
+    """A coordinate's values along a dimension, or None if they also vary across it."""
+    values = np.moveaxis(sign * coordinate.positions, coordinate.stored.dims.index(dimension), 0)
+    values = values.reshape(len(values), -1)
     if not np.isfinite(values).all():
         raise coordinate.error("is a coordinate, but has gaps")
     line: Array = values[:, 0]
-    if np.ptp(values, axis=1).max() > 1e-3 * np.ptp(line) / axis.size:
+    if np.ptp(values, axis=1).max() > 1e-3 * np.ptp(line) / len(line):
         return None
     if len(np.unique(line)) < len(line):
         raise coordinate.error("is a coordinate, but repeats a value")
@@ -117,71 +89,16 @@ def _is_geographic(coordinate: FileVariable) -> bool:
     if coordinate.units:
         return coordinate.units.lower().startswith("deg")
     is_named = coordinate.is_called(r"(nav_|geo|[tu]_?)?(lon|lat).*")
-    return is_named and not (abs(coordinate.read()) > 720).any()
+    return is_named and not (abs(coordinate.positions) > 720).any()
 
 
-def place(
-    variable: FileVariable,
-    axis: Axis | None,
-    way: str,
-    size: dict[str, float],
-    corner: Corner | None,
-    may_stretch: bool,
-) -> Placed:
-    """Place an axis along `way`, "x" or "y", in a basin of this `size`.
-
-    With `may_stretch`, points that have no place in metres are spread over the whole basin.
-    """
-    extent = size[way]
-    if axis is None or not axis.coordinates:
-        return _stretched(np.arange(axis.size if axis else 1.0), extent)
-    # Degrees are preferred in a basin that has a place on Earth, and metres in any other.
-    coordinate = min(axis.coordinates, key=lambda c: _unsuitability(c, axis, corner is not None))
-    values, geographic = positions(axis, coordinate), _is_geographic(coordinate)
-    sign = -1 if geographic and re.fullmatch(_BACKWARDS, coordinate.units) else 1
-    values = None if values is None else sign * values
-    stretch_note = f"{coordinate.name} is spread over the basin"
-    if geographic and corner is None:
-        if not may_stretch:
-            raise coordinate.error(
-                "is in degrees. Give the basin's south-west corner with Basin(longitude=, "
-                "latitude=), or give x and y in m or km"
-            )
-        if values is None:
-            return _stretched(np.arange(axis.size), extent, stretch_note)
-        return _stretched(_unwrapped(values) if way == "x" else values, extent, stretch_note)
-    if values is None or (corner and coordinate.is_called("grid_l.*|rlon|rlat")):
-        raise variable.error(
-            f"lies on a curved or rotated grid, by {coordinate.name}: interpolate it to even "
-            "longitudes and latitudes first"
-        )
-    if geographic and corner is not None:
-        points, degree = _projected(values, way, size, corner)
-        return _in_order(points, sign * degree, axis, coordinate)
-    unit, note = coordinate.size_in(LENGTH, "in m or km from the corner, or in degrees"), ""
-    if may_stretch and not coordinate.units and not _reaches_both_walls(values, extent):
-        if _is_numbering(values):
-            return _stretched(values, extent)
-        for size_of_unit, name in ((KM, "km"), (extent, "shares of the basin")):
-            if _reaches_both_walls(values * size_of_unit, extent):
-                unit, note = size_of_unit, f"{coordinate.name} is taken to be in {name}"
-    points = values * unit
-    if (
-        may_stretch
-        and abs(points.min() + points.max()) < 1e-6 * extent
-        and _reaches_both_walls(points + extent / 2, extent)
-    ):
-        points, note = points + extent / 2, f"{coordinate.name} is taken to be from mid-basin"
-    return _in_order(points, unit, axis, coordinate)._replace(note=note)
-
-
-def _unsuitability(coordinate: FileVariable, axis: Axis, wants_degrees: bool) -> tuple[bool, bool]:
-    is_numbering = coordinate.stored.ndim == 1 and _is_numbering(coordinate.read())
+def _unsuitability(coordinate: FileVariable, wants_degrees: bool) -> tuple[bool, bool]:
+    is_numbering = coordinate.stored.ndim == 1 and _is_numbering(coordinate.positions)
     geographic = _is_geographic(coordinate)
     return is_numbering and not (geographic or coordinate.units), geographic != wants_degrees
 
 
-def _is_numbering(values: NDArray[Any]) -> bool:
+def _is_numbering(values: Array) -> bool:
     ordered = np.sort(values)
     return ordered[0] in (0, 0.5, 1) and bool((np.diff(ordered) == 1).all())
 
@@ -196,21 +113,21 @@ def _edges_between(points: Array) -> Array:
     return np.r_[2 * points[0] - middles[0], middles, 2 * points[-1] - middles[-1]]
 
 
-def _stretched(values: NDArray[Any], extent: float, note: str = "") -> Placed:
-    points, order = np.unique(values.astype(float), return_index=True)
+def _stretched(values: Array, extent: float, note: str = "") -> Placed:
+    points, order = np.unique(values, return_index=True)
     edges = _edges_between(points) if len(points) > 1 else points + [-1, 1]
     scale = extent / np.ptp(edges)
     return Placed(order, (points - edges[0]) * scale, (edges - edges[0]) * scale, note)
 
 
-def _in_order(points: Array, scale: float, axis: Axis, coordinate: FileVariable) -> Placed:
+def _in_order(points: Array, scale: float, coordinate: FileVariable) -> Placed:
     """`scale` is the metres in one of the coordinate's units."""
     points, order = np.unique(points, return_index=True)  # 0° and 360° are one point.
     edges, name = _edges_between(points), str(coordinate.attrs.get("bounds"))
     if name in coordinate.dataset.variables and coordinate.stored.ndim == 1:
-        bounds = FileVariable(coordinate.what, coordinate.dataset, name).read()
-        if bounds.shape == (axis.size, 2):
-            reach = np.sort(scale * (bounds - coordinate.read()[:, None]))[order]
+        bounds = FileVariable(coordinate.what, coordinate.dataset, name).positions
+        if bounds.shape == (coordinate.stored.size, 2):
+            reach = np.sort(scale * (bounds - coordinate.positions[:, None]))[order]
             stated = np.r_[points + reach[:, 0], points[-1] + reach[-1, 1]]
             edges = stated if (np.diff(stated) > 0).all() else edges
     return Placed(order, points, edges)
@@ -261,7 +178,7 @@ def require_cover(
 
 def cells_within(
     variable: FileVariable, placed: Placed, way: str, extent: float
-) -> tuple[NDArray[np.intp], Array]:
+) -> tuple[Indices, Array]:
     """The file's cells that lie in the basin, and their edges."""
     # The outermost points may be a little way in, as a grid's centres are.
     spacing = np.ptp(placed.edges) / len(placed.points)
@@ -275,27 +192,3 @@ def cells_within(
     edges = np.r_[0, edges[inside[1:]], extent]
     even = np.linspace(0, extent, len(edges))
     return placed.order[inside], even if abs(edges - even).max() < slack else edges
-
-
-def read_points(
-    variable: FileVariable, axes: dict[str, Axis], **chosen: NDArray[np.intp]
-) -> NDArray[Any]:
-    """The values at the chosen indices along t, y and x, as a (t, y, x) array."""
-    for way, indices in chosen.items():
-        # The library reads scattered indices one by one, so read ranges: two, if they wrap.
-        if (
-            way == "x"
-            and len(breaks := np.flatnonzero(abs(np.diff(indices)) > 1 + np.ptp(indices) // 2)) == 1
-        ):
-            halves = np.split(indices, breaks + 1)
-            return np.concatenate(
-                [read_points(variable, axes, **chosen | {"x": h}) for h in halves], 2
-            )
-    ranges = {name: slice(0, 1) for name in variable.stored.dims}
-    ranges |= {
-        axes[w].dimension: slice(i.min(), i.max() + 1) for w, i in chosen.items() if w in axes
-    }
-    wanted = [variable.stored.dims.index(axes[way].dimension) for way in "tyx" if way in axes]
-    values = np.moveaxis(variable.read(**ranges), wanted, range(len(wanted)))
-    values = values.reshape([np.ptp(chosen[way]) + 1 if way in axes else 1 for way in "tyx"])
-    return values[np.ix_(*(chosen[way] - chosen[way].min() for way in "tyx"))]

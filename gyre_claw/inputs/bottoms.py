@@ -1,42 +1,44 @@
 """A basin's bottom from a file, and the changes that make real bathymetry fit for a run."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from ..grid import Array, Grid
 from ..units import LENGTH
-from .averaging import CellWeights
-from .coastline import counted
-from .fields import BOTTOM_SETTINGS, Source, chosen_as, on_grid, open_source, refuse_settings
-from .heights import is_elevation
-from .masks import read_pixels
-from .smoothing import smoothed
+from .fields import chosen, on_grid, open_fields, refuse_settings
+from .masks import Water, counted, differences_across_faces, is_elevation, read_pixels
+from .regridding import CellWeights
+from .sources import Files
 from .variables import FileVariable
 
+if TYPE_CHECKING:
+    from ..model.files import NetCDFField
+
 _AWASH = 1e-3  # A cell with only this share of the sea's depth is too shallow for a run.
+_MARGIN = 1e-4  # The share of the greatest slope by which a smoothed one may fall short of it.
+_STEP = 1 / 8  # The longest that is stable, since a cell has four faces and a face has two cells.
 
 
-def read_bottom(
-    source: Source, grid: Grid, name: str, mask_is_up: bool | None = None
-) -> tuple[Array, str]:
-    """Heights above the flat level, and a line that says what was read and changed.
-
-    If the grid's mask is the same variable, `mask_is_up` says whether that is an elevation.
-    """
-    is_coast = mask_is_up is not None
-    refuse_settings(source, name, "water", *["remove_lakes"] * (not is_coast))
-    with open_source(f"{name}, {source.path}", source) as fields:
-        variable = chosen_as(source, fields, "bottom")
-        values, note = on_grid(source, variable, grid, "bottom")
-        is_up = _is_up(source, variable, values[grid.water]) if mask_is_up is None else mask_is_up
-        floor, notes = (source.sea_level or 0.0) + (values if is_up else -values), [note]
-        if is_coast:
-            floor = _under_water(floor, source.sea_level, variable, is_up, grid, notes)
-    if any(getattr(source, setting) for setting in BOTTOM_SETTINGS):
-        floor = _reshaped(floor, source, variable, grid, notes)
-    return floor, "; ".join(notes)
+def read_bottom(source: NetCDFField, files: Files, grid: Grid) -> tuple[Array, str]:
+    """Heights above the flat level, and a line that says what was read and changed."""
+    origin, sea_level = getattr(grid.mask, "origin", None), source.sea_level or 0.0
+    coast = origin if origin and origin.bottom == source else None  # The mask is this variable.
+    refuse_settings(source, files, "water", *["remove_lakes"] * (not coast))
+    with open_fields(files, source) as fields:
+        variable = chosen(files, fields, source.variable, "bottom")
+        values, note = on_grid(files, variable, grid, "bottom", source.average)
+        is_up = coast.bottom_is_up if coast else _is_up(source, variable, values[grid.water])
+        floor, notes = sea_level + (values if is_up else -values), [note]
+        if coast:
+            floor = _under_water(floor, sea_level, variable, is_up, grid, notes)
+    floor = _reshaped(floor, source, variable, grid, notes)
+    return floor, "; ".join(notes + (coast.coast_on(grid)[1] if coast else []))
 
 
-def _is_up(source: Source, variable: FileVariable, values: Array) -> bool:
+def _is_up(source: NetCDFField, variable: FileVariable, values: Array) -> bool:
     """Real bathymetry is measured from the surface, so it is refused without a `sea_level`."""
     is_up = is_elevation(variable, values, source.positive) is not False
     is_sunk = np.median(values) < 0 and not variable.is_called("bottom|b")
@@ -71,7 +73,7 @@ def _under_water(
 
 
 def _reshaped(
-    floor: Array, source: Source, variable: FileVariable, grid: Grid, notes: list[str]
+    floor: Array, source: NetCDFField, variable: FileVariable, grid: Grid, notes: list[str]
 ) -> Array:
     """With no mask, ground above the sea is a bank, and is left as it is."""
     sea_level, least, slope = source.sea_level or 0.0, source.least_depth, source.greatest_slope
@@ -85,7 +87,7 @@ def _reshaped(
         floor, before = np.where(sea, np.minimum(floor, sea_level - least), floor), floor
         notes.append(_change(before, floor, f"deepened to {least:g} m"))
     if slope is not None:
-        floor, before = smoothed(floor, sea, grid, slope), floor
+        floor, before = _smoothed(floor, sea, grid, slope), floor
         notes.append(_change(before, floor, f"smoothed to a slope of {slope:g}"))
     return floor
 
@@ -97,3 +99,31 @@ def _change(before: Array, after: Array, done: str) -> str:
         return f"no cells {done}"
     sizes = f"by {changes.mean():.4g} m on average and {changes.max():.4g} m at most"
     return f"{counted(changes.size, 'cell')} {done}, {sizes}"
+
+
+def _smoothed(heights: Array, sea: Water, grid: Grid, greatest_slope: float) -> Array:
+    """Heights with no steeper slope between two cells of the `sea`, and the least squared change.
+
+    Ground only slides from a cell to its neighbours, so the sea keeps its volume. The amounts that
+    slide are the multipliers of the constraints, and are found by an accelerated proximal gradient.
+    """
+    differences, spacings = differences_across_faces(sea, grid)
+    rough, most = heights[sea], greatest_slope * spacings
+    if (abs(differences @ rough) <= most).all():
+        return heights
+    slack = np.maximum(most * _MARGIN / 2, 1e-11 * abs(rough).max())  # Round-off limits it.
+    threshold, losses = _STEP * np.maximum(most - slack, 0.0), differences.T.tocsr()
+    slid = guess = np.zeros(len(most))
+    run_up = 0
+    while True:
+        smooth = rough - losses @ guess
+        pushed = guess + _STEP * (differences @ smooth)
+        better = pushed - np.clip(pushed, -threshold, threshold)
+        if (abs(better - guess) <= _STEP * slack).all():
+            break
+        # The momentum starts again once it has carried the guess uphill.
+        run_up = 0 if ((better - guess) * (better - slid)).sum() < 0 else run_up + 1
+        slid, guess = better, better + run_up / (run_up + 3) * (better - slid)
+    result = heights.copy()
+    result[sea] = np.clip(smooth, rough.min(), rough.max())  # So that a least depth holds exactly.
+    return result

@@ -2,7 +2,6 @@
 
 import warnings
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -22,7 +21,7 @@ def read_picture(file: Path) -> NDArray[np.bool_]:
 
     try:
         with warnings.catch_warnings(action="ignore"), Image.open(file, formats=_FORMATS) as raw:
-            image: Any = ImageOps.exif_transpose(raw)
+            image = ImageOps.exif_transpose(raw)
             if image.mode[0] in "IF":  # Conversion would clip these, and not scale them.
                 values = np.nan_to_num(np.asarray(image, np.float32))
                 if values.min() < 0:
@@ -48,7 +47,9 @@ def read_picture(file: Path) -> NDArray[np.bool_]:
     return brightness[::-1] >= 128
 
 
-def _refuse_the_ambiguous(file: Path, pixels: NDArray[Any], brightness: NDArray[Any]) -> None:
+def _refuse_the_ambiguous(
+    file: Path, pixels: NDArray[np.uint8], brightness: NDArray[np.uint8]
+) -> None:
     red, green, blue, opacity = np.moveaxis(pixels.astype(np.int16), 2, 0)
     shown, light = opacity >= 128, brightness >= 128
     is_blue = (blue - red > 40) & (blue > green - 20)

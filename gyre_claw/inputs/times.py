@@ -1,157 +1,271 @@
-"""The times of a file's records, in seconds of model time."""
+"""The times of a variable's records, in seconds of model time."""
+
+from __future__ import annotations
 
 import re
-import warnings
 from datetime import timedelta
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..errors import InputError
-from ..grid import Array
-from ..units import DAY, TIME, YEAR, format_time, udunits
-from .axes import Axis, positions
-from .variables import FileVariable
+from ..grid import Array, array_library
+from ..units import DAY, HOUR, MINUTE, TIME, YEAR, format_time
+from .variables import LEAD_TIME, FileVariable, Indices, size_of_unit
+
+if TYPE_CHECKING:
+    from cftime import datetime
+
+    from ..model.records import NetCDFRecords
+    from ..model.wind_file import NetCDFWind
 
 _CALENDARS = {"": "standard", "360": "360_day", "365": "365_day", "no_leap": "noleap"}
 # The calendars whose years are all alike. The others have leap days.
 _YEARS = {"360_day": 360 * DAY, "all_leap": 366 * DAY, "366_day": 366 * DAY}
 _YEARS |= {"noleap": YEAR, "365_day": YEAR}
-_DATE = r"([+-]?\d+-\d\d?-\d\d?)[ T_]*(.*)"
+_TROPICAL_YEAR = 365.242198781 * DAY  # CF's year.
+_DATE = re.compile(
+    r"(?P<day>[+-]?\d+-\d\d?-\d\d?)([ T_]+(?P<clock>\d\d?(:\d\d?(:\d\d?(\.\d*)?)?)?))?"
+    r" *(Z|UTC|GMT)? *((?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?"
+)
 # Times with no units are seconds, unless they would then fill less than this share of the period.
 _LEAST_SHARE = 0.1
+# Records are missing where a step is this many times as long as the steps around it.
+_HOLE_BETWEEN_FILES, _HOLE_AMONG_DATES = 1.5, 10
 
 
-class Times(NamedTuple):
-    order: NDArray[np.intp]  # The records' indices in the file.
-    seconds: Array
-    period: float | None
+class Timetable(NamedTuple):
+    """The times of the records in one file, as it gives them."""
+
+    what: str
+    name: str
+    values: Array
+    lead: Array  # The seconds that a forecast adds to each.
+    unit: str
+    epoch: str  # The date that they count from, if any.
+    calendar: str
+    is_climatology: bool
+    modulo: str | None
+
+    def error(self, problem: str) -> InputError:
+        return InputError(f"{self.what}: {self.name} {problem}")
+
+    @property
+    def in_months(self) -> bool:
+        return self.unit.lower() in ("month", "months", "mon")
+
+
+def timetable_of(variable: FileVariable, units: str | None) -> Timetable | None:
+    """A forecast's records belong at their valid time, which is its start and its lead together."""
+    found = [c for c in variable.coordinates if c.axis == "t" and c.stored.dtype.kind in "iuf"]
+    starts = [c for c in found if c.is_called("forecast_reference_time|reftime")]
+    leads = [c for c in found if c.is_called(LEAD_TIME)]
+
+    def suitability(c: FileVariable) -> tuple[bool, ...]:
+        is_dated = " since " in c.units.lower()
+        is_whole = bool(c.sizes or (c in starts and leads and leads[0].sizes))
+        is_valid = c.name == "valid_time", c.says("standard_name") == "time"
+        return is_whole, is_dated, c not in starts, *is_valid, c not in leads
+
+    if (time := max(found, key=suitability, default=None)) is None:
+        return None
+    values, lead = time.positions.ravel(), np.zeros(1)
+    if time in starts and leads:
+        lead = leads[0].positions.ravel() * leads[0].size_in(TIME)
+    if len(lead) > 1:
+        values = np.resize(values, len(lead))
+    named = re.fullmatch(r"(day|hour|month|second)s?", time.name.lower())
+    units = units or time.units or (named[1] if named else "")
+    unit, epoch, *_ = *re.split(r"(?i)\s+since\s+", units), ""
+    calendar = _CALENDARS.get(time.says("calendar"), time.says("calendar"))
+    modulo = time.says("modulo") if "modulo" in time.attrs else None
+    repeats = "climatology" in time.attrs
+    return Timetable(time.what, time.name, values, lead, unit, epoch, calendar, repeats, modulo)
+
+
+class Times:
+    """When the records are, in order. The time `zero` is t = 0. With a `period`, they repeat."""
+
+    def __init__(self, title: str, given: Array, zero: float, period: float | None) -> None:
+        self._title, self.given, self.period = title, given, period
+        self.seconds = self._knots = seconds = given - zero
+        slack = 1e-6 * np.ptp(seconds) if period is None and len(seconds) > 1 else np.inf
+        self.span = seconds[0] - slack, seconds[-1] + slack
+        if period is not None and np.ptp(seconds) > period * (1 + 1e-9):
+            span = format_time(np.ptp(seconds))
+            raise InputError(f"the records of {title} span {span}, more than the period")
+        if period is not None and seconds[0] + period > seconds[-1]:
+            self._knots = np.append(seconds, seconds[0] + period)
+
+    def __str__(self) -> str:
+        return " to ".join(map(format_time, self.seconds[[0, -1]]))
+
+    def require_span(self, start: float, end: float) -> None:
+        if start < self.span[0] or self.span[1] < end:
+            raise InputError(
+                f"{self._title} covers t = {self}, but the run needs {format_time(start)} to "
+                f"{format_time(end)}: shorten the run, give it a period, or check its times' units"
+            )
+
+    def locate(self, t: Any) -> tuple[Any, Any]:
+        """The record before each time, and the share of the way to the next. JAX may call this."""
+        xp, first = array_library(t), self.seconds[0]
+        if len(self.seconds) == 1:
+            return xp.zeros(np.shape(t), int), xp.zeros(np.shape(t))
+        if self.period is not None:
+            t = first + (t - first) % self.period
+        known = xp.asarray(self._knots)
+        n = xp.clip(xp.searchsorted(known, t, side="right") - 1, 0, len(known) - 2)
+        return n, (t - known[n]) / (known[n + 1] - known[n])
+
+    def needed(self, start: float, end: float) -> Indices:
+        """The numbers of the records that a stretch of time needs."""
+        count, ((first, last), shares) = len(self.seconds), self.locate(np.sort([start, end]))
+        if self.period is not None and abs(end - start) >= self.period:
+            return np.arange(count)
+        wraps = last + shares[1] < first + shares[0]
+        return np.unique(np.arange(first, last + wraps * count + 2) % count)
 
 
 def read_times(
-    variable: FileVariable,
-    axis: Axis | None,
-    start: str | None,
-    period: float | None,
-    units: str | None,
-) -> Times:
-    """t = 0 is the date `start`. Without one it is the first date, or a climatology's 1 January."""
-    if axis is None:
-        return Times(np.zeros(1, int), np.zeros(1), period)
-    time = max(axis.coordinates, key=lambda each: " since " in each.units.lower(), default=None)
-    values = None if time is None else positions(axis, time)
-    if time is None or values is None:
-        raise variable.error("has several records, but no times for them")
-    order = np.argsort(values)
-    values, calendar = values[order], time.says("calendar")
-    calendar = _CALENDARS.get(calendar, calendar)
-    named = re.fullmatch(r"(day|hour|month|second)s?", time.name.lower())
-    units = units or time.units or (named[1] if named else "")
-    unit, *epoch = re.split(r"(?i)\s+since\s+", units, maxsplit=1)
-    is_months = unit.lower() in ("month", "months", "mon")
+    title: str, tables: list[Timetable], first: Timetable, source: NetCDFWind | NetCDFRecords
+) -> tuple[Times, Indices]:
+    """The times of several files' records, and the order that sorts the records.
 
-    if not epoch and (year := _within_year(time, values, is_months, period)) is not None:
-        origin = 0.0 if start is None else _seconds_into_year(variable, start)
-        return Times(order, year - origin, period or (YEAR if np.ptp(year) > 0.9 * YEAR else None))
-    if is_months:
-        date = _date(variable, epoch[0], calendar) if epoch else _date(variable, "1-1-1", "noleap")
-        seconds = _seconds_of_months(values, date)
-    elif (size := TIME.size_in_file(unit)) is not None:
-        seconds = values * (_year(unit, calendar, bool(epoch)) if size == YEAR else size)
-    else:
-        raise time.error(
-            f"is in {units!r}, but must be in seconds, hours, days, months or years. If the file "
-            'has that wrong, give the true ones with time_units = "..."'
-        )
-
-    if not units and period is not None and np.ptp(seconds) < _LEAST_SHARE * period:
-        raise time.error(
+    t = 0 is the date `start`. Without one it is the first date, or a climatology's 1 January.
+    """
+    start, period = source.start, source.period
+    seconds = None if first.epoch else _within_year(tables, period)
+    is_numbered = seconds is not None
+    if seconds is None:
+        seconds = np.hstack([_seconds(each, first) for each in tables])
+    order, owners = np.argsort(seconds), [table for table in tables for _ in table.values]
+    _require_every_record(seconds := seconds[order], [owners[n] for n in order])
+    if is_numbered:
+        date = _date(first, start or "1-1-1", "noleap")
+        zero = (date - _date(first, f"{date.year}-1-1", "noleap")).total_seconds()
+        period = period or (YEAR if np.ptp(seconds) > 0.9 * YEAR else None)
+        return Times(title, seconds, zero, period), order
+    if not first.unit and period is not None and np.ptp(seconds) < _LEAST_SHARE * period:
+        raise first.error(
             f"has no units. As seconds, its records would span only {format_time(np.ptp(seconds))} "
             f'of the period of {format_time(period)}: give its unit, as in time_units = "days"'
         )
-    if start is not None and not epoch:
-        raise time.error(f"holds no dates, so the run cannot start at the date {start!r}")
-    if period is None and "climatology" in time.attrs and np.ptp(seconds) > YEAR / 2:
-        period = _YEARS.get(calendar, YEAR)
-    if start is not None:
-        origin, date = (_date(variable, text, calendar) for text in (epoch[0], start))
-        if period is not None and period % YEAR == 0 and calendar not in _YEARS:
-            date = _in_first_cycle(date, origin + timedelta(seconds=seconds[0]), period)
-        seconds = seconds - (date - origin).total_seconds()
-    elif epoch:
-        seconds = seconds - seconds[0]
-    return Times(order, seconds, period)
+    period = period or _stated_period(first, seconds)
+    zero = _start(first, start, seconds[0], period) if start else seconds[0] * bool(first.epoch)
+    return Times(title, seconds, zero, period), order
 
 
-def _year(unit: str, calendar: str, is_dated: bool) -> float:
-    """Among real dates a year is UDUNITS's, of 365.2422 days. A bare one is the model's."""
-    if "common" in unit.lower() or not (is_dated or calendar in _YEARS):
-        return YEAR
-    return _YEARS.get(calendar) or _in_udunits("year", "s", 1.0)
+def _start(table: Timetable, start: str, first_record: float, period: float | None) -> float:
+    """The seconds from the epoch to the date `start`."""
+    if not table.epoch:
+        raise table.error(f"holds no dates, so the run cannot start at the date {start!r}")
+    epoch, date = _date(table, table.epoch), _date(table, start)
+    if period is not None and period % YEAR == 0 and table.calendar not in _YEARS:
+        # The same day of the year among the records, or leap days would shift the seasons.
+        first_year = (epoch + timedelta(seconds=first_record)).year
+        year = first_year + (date.year - first_year) % round(period / YEAR)
+        date = date.replace(year=year, day=1) + timedelta(days=date.day - 1)
+    return (date - epoch).total_seconds()
 
 
-def _in_first_cycle(date: Any, first: Any, period: float) -> Any:
-    """The same day of the year, within a period of the first record's 1 January.
+def _require_every_record(seconds: Array, tables: list[Timetable]) -> None:
+    """Refuse a time that is given twice, and a hole. `tables` has the file of each record."""
+    from scipy.ndimage import median_filter
 
-    Otherwise the leap days between the two would shift the seasons.
-    """
-    year = first.year + (date.year - first.year) % round(period / YEAR)
-    with warnings.catch_warnings(action="ignore"):
-        return date.replace(year=year, day=1) + timedelta(days=date.day - 1)
+    if not np.isfinite(seconds[-1]):  # NaN sorts last.
+        raise tables[-1].error("is a coordinate, but has gaps")
+    steps = np.diff(seconds)
+    if steps[n := steps.argmin()] < 1e-3:
+        other = "" if tables[n] is tables[n + 1] else f" of {tables[n + 1].what}"
+        raise tables[n].error(f"repeats a value{other}: give each time once")
+    ratios = steps / median_filter(steps, 5, mode="constant", cval=steps.min())
+    for n in np.flatnonzero(ratios > _HOLE_BETWEEN_FILES):
+        if tables[n] is not tables[n + 1] or (tables[n].epoch and ratios[n] > _HOLE_AMONG_DATES):
+            raise tables[n].error(
+                f"skips {format_time(steps[n])}, where the records around are "
+                f"{format_time(steps[n] / ratios[n])} apart. Add the missing ones, or give "
+                "only those on one side of that gap"
+            )
 
 
-def _within_year(time: FileVariable, values: Array, is_months: bool, period: float | None) -> Any:
+def _stated_period(table: Timetable, seconds: Array) -> float | None:
+    """By CF's `climatology`, or by Ferret's `modulo`, which is a length or else a blank."""
+    year, span = _YEARS.get(table.calendar, YEAR), float(np.ptp(seconds))
+    if table.modulo is None:
+        return year if table.is_climatology and span > YEAR / 2 else None
+    period = span + span / (len(seconds) - 1)
+    if re.fullmatch(r"\d+\.?\d*", table.modulo):
+        period = float(np.ptp(_in_seconds(table, np.array([0, float(table.modulo)]))))
+    return year if abs(period - year) < 2 * DAY and span < year else period
+
+
+def _seconds(table: Timetable, first: Timetable) -> Array:
+    """A file's times, counted from the epoch of the first file."""
+    seconds = _in_seconds(table, table.values) + table.lead
+    if (table.epoch, table.calendar) == (first.epoch, first.calendar):
+        return seconds
+    if not (table.epoch and first.epoch) or _YEARS.get(table.calendar) != _YEARS.get(
+        first.calendar
+    ):
+        raise table.error(f"does not have the calendar of {first.what}")
+    epoch, origin = _date(table, table.epoch), _date(first, first.epoch)
+    if epoch.calendar != origin.calendar:
+        epoch = epoch.change_calendar(origin.calendar, has_year_zero=True)
+    return seconds + (epoch - origin).total_seconds()
+
+
+def _in_seconds(table: Timetable, values: Array) -> Array:
+    if table.in_months:
+        epoch = _date(table, table.epoch) if table.epoch else _date(table, "1-1-1", "noleap")
+        return _seconds_of_months(values, epoch)
+    if (size := size_of_unit(table.unit, TIME)) is None:
+        raise table.error(
+            f"is in {table.unit!r}, but must be in seconds, hours, days, months or years. If the "
+            'file has that wrong, give the true ones with time_units = "..."'
+        )
+    if size == YEAR and "common" not in table.unit.lower():
+        size = _YEARS.get(table.calendar, _TROPICAL_YEAR if table.epoch else YEAR)
+    return values * size
+
+
+def _within_year(tables: list[Timetable], period: float | None) -> Array | None:
     """The middles of numbered months or days of the year, or None if these are not such numbers."""
-    count = 12 if is_months else 366 if time.name.lower() == "dayofyear" else 0
-    numbers = values - (values[0] != 0)
-    is_named = time.name.lower().startswith(("mon", "dayofyear"))
+    first, values = tables[0], np.hstack([each.values for each in tables])
+    count = 12 if first.in_months else 366 if first.name.lower() == "dayofyear" else 0
+    numbers, is_named = values - (values.min() != 0), first.name.lower().startswith(("mon", "day"))
     if not (
-        np.isin(numbers, np.arange(count)).all() and (is_named or values[-1] == len(values) == 12)
+        np.isin(numbers, range(count)).all() and (is_named or values.max() == len(values) == 12)
     ):
         return None
-    if not is_months:
+    if not first.in_months:
         return (numbers + 0.5) * DAY
     calendar = "360_day" if period == 360 * DAY else "noleap"
-    return _seconds_of_months(numbers + 0.5, _date(time, "1-1-1", calendar))
+    return _seconds_of_months(numbers + 0.5, _date(first, "1-1-1", calendar))
 
 
-def _seconds_of_months(months: Array, epoch: Any) -> Array:
-    """Calendar months, which is what files mean, although UDUNITS has them all of one length."""
-    whole = np.unique([np.floor(months), np.floor(months) + 1]).astype(int)
+def _seconds_of_months(months: Array, epoch: datetime) -> Array:
+    """Calendar months, which is what files mean, although CF has them all of one length."""
+    whole = np.unique(np.floor(np.nan_to_num([months, months + 1]))).astype(int)
     years, numbers = np.divmod(epoch.month - 1 + whole, 12)
-    with warnings.catch_warnings(action="ignore"):
-        first = epoch.replace(day=1)
-        dates = [
-            first.replace(year=first.year + y, month=m + 1)
-            for y, m in zip(years, numbers, strict=True)
-        ]
+    first, places = epoch.replace(day=1), zip(years, numbers, strict=True)
+    dates = [first.replace(year=first.year + year, month=month + 1) for year, month in places]
     return np.interp(months, whole, [(date - first).total_seconds() for date in dates])
 
 
-def _seconds_into_year(variable: FileVariable, start: str) -> float:
-    date = _date(variable, start, "noleap")
-    return float((date - date.replace(month=1, day=1, hour=0, minute=0, second=0)).total_seconds())
-
-
-def _date(variable: FileVariable, text: str, calendar: str) -> Any:
+def _date(table: Timetable, text: str, calendar: str = "") -> datetime:
     """cftime knows the calendars, but drops an hour without minutes, and some time zones."""
     import cftime
 
     try:
-        if not (parts := re.fullmatch(_DATE, text.strip())):
-            raise ValueError("it must begin as 2001-03-01 does")
-        midnight = "seconds since 2000-01-01"
-        is_midnight = parts[2] in ("", "00:00:00")
-        clock = 0.0 if is_midnight else _in_udunits(f"{midnight} {parts[2]}", midnight, 0.0)
-        with warnings.catch_warnings(action="ignore"):  # Climatologies often begin in year 0.
-            return cftime.num2date(clock, f"seconds since {parts[1]}", calendar, has_year_zero=True)
+        if not (parts := _DATE.fullmatch(str(text).strip())):
+            raise ValueError("write it as 2001-03-01, or as 2001-03-01 06:00 +01:00")
+        clock = zip((parts["clock"] or "0").split(":"), (HOUR, MINUTE, 1), strict=False)
+        zone = int(parts["hours"] or 0) * HOUR + int(parts["minutes"] or 0) * MINUTE
+        seconds = sum(float(n) * size for n, size in clock) + (
+            zone if parts["sign"] == "-" else -zone
+        )
+        units = f"seconds since {parts['day']}"
+        return cftime.num2date(seconds, units, calendar or table.calendar, has_year_zero=True)
     except (ValueError, TypeError, KeyError) as error:
-        reason = "its time or zone is unknown" if "UT_" in str(error) else error
-        raise InputError(f"{variable.what}: cannot read the date {text!r}: {reason}") from None
-
-
-def _in_udunits(unit: str, wanted: str, value: float) -> float:
-    cf_units = udunits(unit)
-    with cf_units.suppress_errors():
-        return float(cf_units.Unit(unit.strip()).convert(value, cf_units.Unit(wanted)))
+        raise InputError(f"{table.what}: cannot read the date {text!r}: {error}") from None

@@ -1,210 +1,131 @@
-"""Finding a wind in a NetCDF file, and keeping a copy of its records."""
+"""Finding a wind among the variables of some files, and turning it into a stress."""
 
-import re
-from collections.abc import Callable
-from contextlib import AbstractContextManager
-from functools import lru_cache, partial
-from pathlib import Path
-from typing import Any, NamedTuple
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..grid import Array, Grid
-from ..units import IMPULSE, STRESS, VELOCITY, format_time
-from .axes import find_axes
-from .fields import note_on, open_fields
-from .interpolation import Interpolation
-from .records import checked_checksum, copied_records, note_on_times
-from .times import Times, read_times
-from .variables import FileVariable, direction_sign, points_up, span_of
+from ..units import IMPULSE, STRESS, VELOCITY
+from .records import Catalogue, GriddedRecords
+from .sources import Files
+from .variables import FileVariable, size_of_unit
+
+if TYPE_CHECKING:
+    from ..model.wind_file import NetCDFWind
 
 AIR_DENSITY, DRAG_COEFFICIENT = 1.22, 1.3e-3
 
-# For each direction, the usual names of a stress, and then those of a wind speed.
-_NAMES = {
-    "eastward": (
-        r"(o|soz[o]?)?tau_?[xu]o?|[xu]_?tau|[xu]_?stress|stress_?[xu]|uflx|ewss|(avg_)?iews|metss|sustr",
-        r".*(east|west|_x_).*",
-        r"u_?10m?|10u|uas|u_?wi?nd(_?10m?)?|wind_?[ux]|x_wind|(east|west)ward_wind",
-    ),
-    "northward": (
-        r"(o|some)?tau_?[yv]o?|[yv]_?tau|[yv]_?stress|stress_?[yv]|vflx|nsss|(avg_)?inss|mntss|svstr",
-        r".*(north|south|_y_).*",
-        r"v_?10m?|10v|vas|v_?wi?nd(_?10m?)?|wind_?[vy]|y_wind|(north|south)ward_wind",
-    ),
+# The usual names of the stress on the sea. NCEP's uflx and vflx are not of that.
+_ON_THE_SEA = {
+    "eastward": r"(o|soz[o]?)?tau_?[xu]o?|[xu]_?(tau|stress)|stress_?[xu]|sustr"
+    r"|ewss|(avg_)?iews|metss",
+    "northward": r"(o|some)?tau_?[yv]o?|[yv]_?(tau|stress)|stress_?[yv]|svstr"
+    r"|nsss|(avg_)?inss|mntss",
+}
+_OTHER_STRESSES = {
+    "eastward": r"uflx|(?=.*(stress|tau|momentum)).*(east|west|_x_).*",
+    "northward": r"vflx|(?=.*(stress|tau|momentum)).*(north|south|_y_).*",
+}
+_SPEEDS = {
+    "eastward": r"u_?10m?|10u|uas|u_?wi?nd(_?10m?)?|wind_?[ux]|x_wind|(east|west)ward_wind",
+    "northward": r"v_?10m?|10v|vas|v_?wi?nd(_?10m?)?|wind_?[vy]|y_wind|(north|south)ward_wind",
 }
 
 
-class _Component(NamedTuple):
-    variable: str
-    factor: float  # To a downward stress in N/m², or else to a wind speed in m/s.
-    is_speed: bool
-
-
-class _Copy(NamedTuple):
-    """All that a run needs of the file, so that it can be closed, and may change."""
-
-    records: list[NDArray[Any]]  # For each component: (time, y, x), at the file's own points.
-    onto: list[Interpolation]
-    notes: list[str]
-
-
 class WindFile:
-    """The records that a `NetCDFWind` describes. The file is known by its `checksum`."""
+    """The records that a `NetCDFWind` describes."""
 
-    def __init__(self, wind: Any) -> None:
-        self._wind, self.checksum = wind, wind.checksum
-        self.checksum = self._checked()
-        self._components, self.times = self._find_contents()
-        self._copies: dict[Any, tuple[_Copy, float]] = {}
+    def __init__(self, wind: NetCDFWind) -> None:
+        # A stored run gives its checksum, and goes on under the reading with which it began.
+        self._wind, self._is_stored = wind, wind.checksum is not None
+        self._files = files = Files("the wind", wind.path)
+        self.checksum = files.checksum(wind.checksum)
+        catalogue = Catalogue(files, wind, wind.eastward, wind.northward)
+        fields = [variable for (variable,) in catalogue.fields.values()]
+        chosen = {"eastward": (east := self._chosen(fields, "eastward"))}
+        self._is_speed = _is_speed(east)
+        # Archives keep the components apart, so only a stress that was made to be zonal is.
+        is_zonal = not self._is_speed and (wind.eastward or east.is_called("tau_?x"))
+        if wind.northward or len(fields) > 1 or not (is_zonal or self._is_stored):
+            chosen["northward"] = self._chosen(fields, "northward")
+        self._series = [catalogue.series(v, partial(self._size, way)) for way, v in chosen.items()]
+        self.times, other = self._series[0].times, self._series[-1].times
+        if not np.array_equal(self.times.given.round(3), other.given.round(3)):
+            raise east.error("and the northward component are given at different times")
+        self._drag_coefficient = wind.drag_coefficient or DRAG_COEFFICIENT
+        self._grids: dict[object, GriddedRecords] = {}
+
+    def on(self, grid: Grid) -> GriddedRecords:
+        """Its records are (direction, y, x) stresses, and their measure is the strongest."""
+        if (key := grid.setting) not in self._grids:
+            self._grids[key] = GriddedRecords(
+                self._series, grid, self._stress, lambda stress: np.hypot(*stress).max()
+            )
+        return self._grids[key]
 
     def notes(self, grid: Grid) -> list[str]:
-        return self._copy(grid)[0].notes
+        bulk = f"a 10 m wind, with C = {self._drag_coefficient:g}" * self._is_speed
+        return self.on(grid).notes(bulk, "no northward component" * (len(self._series) == 1))
 
-    def strongest(self, grid: Grid) -> float:
-        return self._copy(grid)[1]
-
-    def reader(self, grid: Grid) -> Callable[[int], Array]:
-        """The function that gives a numbered record's (direction, y, x) stress."""
-        return lru_cache(maxsize=2)(partial(self._record, self._copy(grid)[0]))
-
-    def _checked(self) -> str:
-        return checked_checksum(f"the wind {self._wind.path}", Path(self._wind.path), self.checksum)
-
-    def _open(self) -> AbstractContextManager[dict[str, FileVariable]]:
-        return open_fields(
-            f"the wind {self._wind.path}",
-            Path(self._wind.path),
-            self._wind.eastward,
-            self._wind.northward,
-            units=self._wind.units,
-        )
-
-    def _find_contents(self) -> tuple[list[_Component], Times]:
-        with self._open() as fields:
-            chosen = {"eastward": _chosen(self._wind.path, fields, "eastward", self._wind.eastward)}
-            if self._wind.northward is not None or len(fields) > 1:
-                chosen["northward"] = _chosen(
-                    self._wind.path, fields, "northward", self._wind.northward
-                )
-            axes = (axis for each in chosen.values() for axis in find_axes(each).values())
-            self.axis_units = [each.units for axis in axes for each in axis.coordinates]
-            components = [self._component(each, way) for way, each in chosen.items()]
-            first, *others = (
-                read_times(
-                    each,
-                    find_axes(each).get("t"),
-                    self._wind.start,
-                    self._wind.period,
-                    self._wind.time_units,
-                )
-                for each in chosen.values()
-            )
-        names = f"the wind {self._wind.path}: {' and '.join(each.variable for each in components)}"
-        if not all(np.array_equal(first[:2], other[:2]) for other in others):
-            raise InputError(f"{names} are given at different times")
-        if len({each.is_speed for each in components}) > 1:
-            raise InputError(f"{names} must both be stresses, or both be wind speeds")
-        return components, first
-
-    def _component(self, variable: FileVariable, direction: str) -> _Component:
-        sign, units = direction_sign(variable, direction), variable.units
-        is_speed = bool(units) and VELOCITY.size_in_file(units) is not None
-        is_sum = bool(units) and IMPULSE.size_in_file(units) is not None
-        unused = ("positive", "accumulated_over") if is_speed else ("drag_coefficient",)
-        for name in (name for name in unused if getattr(self._wind, name) is not None):
-            raise variable.error(
-                f"is {'a wind speed' if is_speed else 'a stress'}, which takes no {name}"
-            )
-        if is_speed:
-            return _Component(variable.name, sign * variable.size_in(VELOCITY), True)
-        says_speed = re.fullmatch(r"(?!.*(stress|flux)).*wind.*", variable.says("long_name"))
-        stress, _, speed = _NAMES[direction]
-        if not units and (
-            variable.is_called(speed) or (says_speed and not variable.is_called(stress))
-        ):
-            raise variable.error('seems to be a wind speed, but has no `units`: give units = "m/s"')
-        if not units and variable.says("units"):
-            raise variable.wrong_units(variable.says("units"), "a stress")
-        if is_sum != (self._wind.accumulated_over is not None):
-            raise variable.error(
-                f"is in {units!r}, so it sums the stress over some time: give that, as in "
-                'accumulated_over = "1 h"'
-                if is_sum
-                else f"is in {units!r}, so it is not accumulated"
-            )
-        wanted = "a stress such as N m-2, or a wind speed such as m s-1"
-        size = variable.size_in(IMPULSE if is_sum else STRESS, wanted) / (
-            self._wind.accumulated_over or 1
-        )
-        is_up = points_up(variable, "upward", "downward", self._wind.positive)
-        if is_up is None and variable.is_called("[uv]flx"):  # NCEP's are upward, and do not say so.
-            raise variable.error(
-                'may be the stress on the air or on the sea: give positive = "up" or "down"'
-            )
-        return _Component(variable.name, -sign * size if is_up else sign * size, False)
-
-    def _copy(self, grid: Grid) -> tuple[_Copy, float]:
-        """The copy for a grid, and its strongest stress. Gaps are refused now, not in mid-run."""
-        if (key := grid.setting) not in self._copies:
-            try:
-                copy = self._read(grid)
-            finally:
-                self._checked()
-            count = len(self.times.seconds)
-            strongest = max(np.hypot(*self._record(copy, n)).max() for n in range(count))
-            self._copies[key] = copy, float(strongest)
-        return self._copies[key]
-
-    def _read(self, grid: Grid) -> _Copy:
-        components, times, copy = self._components, self.times, _Copy([], [], [])
-        with self._open() as fields:
-            for name, factor, is_speed in components:
-                variable, axes = fields[name], find_axes(fields[name])
-                copy.onto.append(onto := Interpolation(variable, axes, grid, may_stretch=False))
-                records, extremes = copied_records(variable, axes, times.order, onto.indices)
-                remarks = ["its sign is reversed"] * (factor < 0)
-                remarks += [f"a 10 m wind, with C = {self._drag_coefficient:g}"] * is_speed
-                remarks += note_on_times(times)
-                copy.records.append(records)
-                copy.notes.append(note_on(self._wind.path, variable, span_of(extremes), *remarks))
-        return copy
-
-    @property
-    def _drag_coefficient(self) -> float:
-        return self._wind.drag_coefficient or DRAG_COEFFICIENT
-
-    def _record(self, copy: _Copy, number: int) -> Array:
-        components, times = self._components, self.times
-        when = f" at t = {format_time(times.seconds[number])}"
-        parts = zip(components, copy.onto, copy.records, strict=True)
-        east, *north = (each.factor * onto(records[number], when) for each, onto, records in parts)
+    def _stress(self, components: list[Array]) -> Array:
+        east, *north = components
         vector = np.array([east, *(north or [0 * east])])
-        if components[0].is_speed:
+        if self._is_speed:
             vector *= AIR_DENSITY * self._drag_coefficient * np.hypot(*vector)
         return vector
 
+    def _chosen(self, fields: list[FileVariable], direction: str) -> FileVariable:
+        """A stress if there is one, and otherwise a wind speed."""
+        stress, speed = f"{_ON_THE_SEA[direction]}|{_OTHER_STRESSES[direction]}", _SPEEDS[direction]
+        if given := getattr(self._wind, direction):
+            found = [each for each in fields if each.name == given]
+        else:
+            found = [each for each in fields if each.is_called(stress)]
+            found = found or [each for each in fields if each.is_called(speed)]
+        if len(found) != 1:
+            raise InputError(
+                f"{self._files.title}: say which of [{', '.join(each.name for each in fields)}] is "
+                f'the {direction} stress or wind, with {direction} = "...". If it is in another '
+                "file, give both as a list or a pattern"
+            )
+        return found[0]
 
-def _chosen(
-    path: Any, fields: dict[str, FileVariable], direction: str, given: str | None
-) -> FileVariable:
-    """A stress if there is one, and otherwise a wind speed."""
-    stress, directed, speed = _NAMES[direction]
-    found = [each for each in fields.values() if each.name == given]
-    if given is None:
-        # A current or a flux of heat has a direction too.
-        stresses = [v for v in fields.values() if VELOCITY.size_in_file(v.units or "Pa") is None]
-        found = [
-            each
-            for each in stresses
-            if each.is_called(f"{stress}|{directed}") and not each.is_called(f"{speed}|.*velocity")
-        ]
-        found = found or [each for each in fields.values() if each.is_called(f"{speed}|{stress}")]
-    if len(found) != 1:
-        raise InputError(
-            f"the wind {path}: say which of [{', '.join(fields)}] is the {direction} stress or "
-            f'wind, with {direction} = "..."'
+    def _size(self, direction: str, variable: FileVariable) -> float:
+        """The factor to a downward stress in N/m², or else to a wind speed in m/s."""
+        wind, sign, units = self._wind, variable.sign_towards(direction), variable.units
+        if _is_speed(variable) != self._is_speed:
+            raise variable.error("and the other component must both be stresses, or both be speeds")
+        for name in ("positive", "accumulated_over") if self._is_speed else ("drag_coefficient",):
+            if getattr(wind, name) is not None:
+                kind = "a wind speed" if self._is_speed else "a stress"
+                raise variable.error(f"is {kind}, which takes no {name}")
+        if self._is_speed:
+            return sign * variable.size_in(VELOCITY)
+        if not units and (variable.is_called(_SPEEDS[direction]) or variable.says("units")):
+            raise variable.error(
+                'may be a wind speed, but has no `units`: give units = "m/s" or "Pa"'
+            )
+        is_sum = bool(units) and size_of_unit(units, IMPULSE) is not None
+        if is_sum != (wind.accumulated_over is not None):
+            advice = 'sums the stress over some time: give that, as in accumulated_over = "1 h"'
+            raise variable.error(
+                f"is in {units!r}, so it {advice if is_sum else 'is not accumulated'}"
+            )
+        wanted = "a stress such as N m-2, or a wind speed such as m s-1"
+        size = variable.size_in(IMPULSE if is_sum else STRESS, wanted) / (
+            wind.accumulated_over or 1
         )
-    return found[0]
+        is_up = wind.positive == "up" if wind.positive else variable.points_up("upward", "downward")
+        if is_up is None and not (variable.is_called(_ON_THE_SEA[direction]) or self._is_stored):
+            raise variable.error(
+                'may be the stress on the air or on the sea: give positive = "up" or "down"'
+            )
+        return -sign * size if is_up else sign * size
+
+
+def _is_speed(variable: FileVariable) -> bool:
+    return bool(variable.units) and size_of_unit(variable.units, VELOCITY) is not None

@@ -1,17 +1,24 @@
 """Fields that are named by a file. The reader is loaded only once there is a file to read."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
-from typing import Any
-
-import numpy as np
+from typing import Any, Protocol, TypeAlias, runtime_checkable
 
 from ..errors import InputError, require_choice, require_finite, require_instance, require_positive
 from ..grid import Array, Grid
 from .readable import readable
 
-NETCDF_SUFFIXES = (".nc", ".nc4", ".cdf", ".netcdf")
+NETCDF_SUFFIXES = (".nc", ".nc4", ".cdf", ".netcdf", ".zarr")
+
+
+@runtime_checkable
+class XarrayData(Protocol):
+    def to_netcdf(self) -> object: ...
+
+
+FileSource: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | XarrayData
 
 
 @readable
@@ -20,7 +27,7 @@ class NetCDFField:
     """A variable of a NetCDF file, for a mask, a bottom or any other field.
 
     Args:
-        path: The file.
+        path: A file, a list of files, a pattern, a Zarr store or an xarray Dataset.
         variable: The variable's name. It is needed if the file has several.
         water: The value that marks water in a mask, if the file does not say.
         positive: "up" for an elevation or "down" for a depth, if the file does not say.
@@ -34,7 +41,7 @@ class NetCDFField:
         remove_lakes: Whether a mask makes land of all but its largest body of water.
     """
 
-    path: str | os.PathLike[str]
+    path: FileSource
     variable: str | None = None
     _: KW_ONLY
     water: float | None = None
@@ -45,59 +52,53 @@ class NetCDFField:
     least_depth: float | None = None
     greatest_slope: float | None = None
     remove_lakes: bool = False
-    _read: dict[Any, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
+    _read: dict[object, tuple] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        settle_file(self, f"a NetCDF field needs the path of a file, not {self.path!r}")
-        if self.water is not None:
-            require_finite("the value that marks water", self.water)
-        if self.sea_level is not None:
-            require_finite("sea_level", self.sea_level)
-        if self.positive is not None:
-            require_choice("direction", self.positive, ("up", "down"))
+        settle_file(self, "least_depth", "greatest_slope")
+        for name in ("water", "sea_level"):
+            if getattr(self, name) is not None:
+                require_finite(name, getattr(self, name))
         for name in ("average", "remove_lakes"):
             require_instance(name, getattr(self, name), bool)
-        for name in ("least_depth", "greatest_slope"):
-            if getattr(self, name) is not None:
-                require_positive(name, getattr(self, name))
 
     def on(self, grid: Grid, name: str, role: str) -> tuple[Array, str]:
         """Its values as the setting `role`, such as "h", and a line that says what was read."""
-        if role == "bottom" and self != grid.bottom:
-            role = "bottom_drag"  # A drag has a setting of the same name.
-        # Which of its points are averaged depends on the mask's own pixels.
-        pixels = hash(np.asarray(grid.mask).tobytes()) if self.average else None
-        coast = getattr(grid.mask, "origin", None)
-        is_coast = role == "bottom" and coast is not None and coast.bottom == self
-        key, path = (grid.setting, role, pixels, is_coast), Path(self.path)
-        stamp = (path.stat().st_mtime_ns, path.stat().st_size) if path.exists() else None
-        if key not in self._read:
-            self._read[key] = *self._values(grid, name, role, is_coast), stamp
-        values, note, first_stamp = self._read[key]
-        if stamp not in (None, first_stamp):
-            raise InputError(f"{name}: {path} has changed since it was read. Describe the run anew")
-        return values, note
-
-    def _values(self, grid: Grid, name: str, role: str, is_coast: bool) -> tuple[Array, str]:
         from ..inputs.bottoms import read_bottom
         from ..inputs.fields import read_field
+        from ..inputs.sources import Files
 
-        if role != "bottom":
-            return read_field(self, grid, name, role)
-        if not is_coast:
-            return read_bottom(self, grid, name)
-        values, note = read_bottom(self, grid, name, grid.mask.origin.bottom_is_up)
-        return values, "; ".join([note, *grid.mask.changes_on(grid)])
+        if role == "bottom" and self != grid.bottom:
+            role = "bottom_drag"  # A drag has a setting of the same name.
+        # The result depends on the mask's own pixels and origin, and not only on its cells.
+        key = grid.setting, role
+        mask, files, result = self._read.get(key, (None, None, None))
+        if result is None or mask is not grid.mask:
+            files = files or Files(f"{name},", self.path)
+            is_floor = role == "bottom"
+            result = (
+                read_bottom(self, files, grid) if is_floor else read_field(self, files, grid, role)
+            )
+            self._read[key] = grid.mask, files, result
+        for part in files.parts:
+            files.require_unchanged(part)
+        return result
 
 
-def settle_file(source: Any, if_no_path: str) -> None:
-    """Check the `path` and the `units` of a file's description, and make the path absolute."""
-    if not isinstance(source.path, str | os.PathLike):
-        raise InputError(if_no_path)
-    object.__setattr__(source, "path", Path(source.path).expanduser().absolute())
-    units = source.units
-    if units is not None and not (isinstance(units, str) and units.strip()):
-        raise InputError(f'units must be text such as "m" or "N/m2", not {units!r}')
+def settle_file(source: Any, *positive_numbers: str) -> None:
+    """Check the settings that all descriptions of files have, and settle the form of `path`."""
+    from ..inputs.sources import located
+
+    object.__setattr__(source, "path", located(source.path))
+    for name in ("units", "time_units"):
+        units = getattr(source, name, None)
+        if units is not None and not (isinstance(units, str) and units.strip()):
+            raise InputError(f'{name} must be text such as "m" or "days", not {units!r}')
+    if getattr(source, "positive", None) is not None:
+        require_choice("direction", source.positive, ("up", "down"))
+    for name in positive_numbers:
+        if getattr(source, name) is not None:
+            require_positive(name, getattr(source, name))
 
 
 def as_field(given: Any) -> Any:

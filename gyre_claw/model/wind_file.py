@@ -1,16 +1,17 @@
-"""A wind that is given by the records of a NetCDF file."""
+"""A wind that is given by the records of NetCDF files."""
 
-import os
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
-from ..errors import require_choice, require_positive
 from ..grid import Grid
-from .files import settle_file
+from .files import FileSource, settle_file
 from .readable import readable
-from .records import interpolated, require_span, require_within_period
+from .records import as_records
 from .winds import Records, StressSampler, Wind
+
+if TYPE_CHECKING:
+    from ..inputs.wind_file import WindFile
 
 
 @readable
@@ -19,7 +20,7 @@ class NetCDFWind(Wind):
     """Stress, or 10 m wind, from a NetCDF file. It is interpolated linearly in space and time.
 
     Args:
-        path: The file.
+        path: A file, a list of files, a pattern, a Zarr store or an xarray Dataset.
         eastward: The name of the eastward variable, if it is not one of the usual names.
         northward: The same for the northward variable.
         period: The time after which the records repeat, in s. Without it they must cover the whole
@@ -34,12 +35,13 @@ class NetCDFWind(Wind):
         drag_coefficient: The C by which a 10 m wind U gives the stress 1.22 kg/m³ × C |U| U. It has
             no units, and is 1.3e-3 by default.
         units: The units of the values, such as "dyn/cm2", in place of the file's own.
-        over: What the stress accelerates. "mean-depth" is the thickness at rest, as in the paper,
-            and "local-depth" is the present thickness.
+        over: What the stress accelerates. "local-depth" is the present thickness, so that the
+            stress acts as it is given, and "mean-depth" is the thickness at rest, as in the paper.
     """
 
-    path: str | os.PathLike[str]
+    path: FileSource
     _: KW_ONLY
+    over: str = "local-depth"
     eastward: str | None = None
     northward: str | None = None
     period: float | None = None
@@ -53,36 +55,33 @@ class NetCDFWind(Wind):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        settle_file(self, f"cannot read the wind {self.path}: it must be a path")
-        for name in ("period", "accumulated_over", "drag_coefficient"):
-            if getattr(self, name) is not None:
-                require_positive(f"the wind's {name}", getattr(self, name))
-        if self.positive is not None:
-            require_choice("direction", self.positive, ("up", "down"))
+        settle_file(self, "period", "accumulated_over", "drag_coefficient")
         object.__setattr__(self, "checksum", self._file.checksum)
-        require_within_period(self.path, self._file.times)
+
+    def __getstate__(self) -> dict[str, object]:
+        """A copy reads the files for itself."""
+        return {name: value for name, value in vars(self).items() if name != "_file"}
 
     @cached_property
-    def _file(self) -> Any:
+    def _file(self) -> "WindFile":
         from ..inputs.wind_file import WindFile
 
         return WindFile(self)
 
-    @property
-    def _axis_units(self) -> list[str]:
-        return [*self._file.axis_units, self.time_units or ""]
-
     def check_span(self, start: float, end: float) -> None:
-        require_span("the wind", self.path, self._file.times, start, end)
+        self._file.times.require_span(start, end)
+
+    def prepare(self, grid: Grid, start: float, end: float) -> None:
+        self._file.on(grid).measures(start, end)
 
     def notes(self, grid: Grid) -> list[str]:
-        return list(self._file.notes(grid))
+        return self._file.notes(grid)
 
     def strongest(self, grid: Grid, start: float, end: float) -> float:
-        return float(self._file.strongest(grid))
+        return float(self._file.on(grid).measures(start, end).max())
 
     def sampler(self, grid: Grid) -> StressSampler:
         return self.records(grid).stress
 
     def records(self, grid: Grid) -> Records:
-        return interpolated(self._file.times, self._file.reader(grid))
+        return as_records(self._file.on(grid))

@@ -124,6 +124,28 @@ def test_the_mask_takes_its_sign_from_the_bottom_or_is_the_same_field():
         np.testing.assert_allclose(depth_and_note(each, 4)[0][0], [0, 100, 200, 300])
 
 
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_floor_does_not_depend_on_which_basin_read_it_first(order):
+    """The masks agree on the grid's cells, but not on the sign or on their pixels."""
+    file = saved(np.tile([-100.0, -300, 200, 400], (4, 4)), "h")
+    stripes = np.tile([True, False, True, True], (16, 4))
+    masks = [gc.NetCDFField(file, positive=way) for way in ("up", "down")]
+    masks += [stripes, stripes.reshape(4, 64), None]
+
+    def floor(mask, bottom):
+        return gc.Basin(SIDE, SIDE, mask=mask, bottom=bottom).grid(SIDE / 4).floor
+
+    def bottom():
+        return gc.NetCDFField(file, sea_level=SEA, average=True)
+
+    shared = bottom()
+    for mask in masks[:2][::order]:
+        assert np.array_equal(floor(mask, shared), floor(mask, bottom()))
+    shared = replace(shared, positive="up")
+    for mask in masks[2:][::order]:
+        assert np.array_equal(floor(mask, shared), floor(mask, replace(shared)))
+
+
 def test_a_least_depth_deepens_the_sea_and_leaves_banks():
     file = saved(np.tile([20.0, -10, -30, -600], (4, 1)))
     depth, note = depth_and_note(basin_of(file, masked=False, least_depth="50 m"), 4)
@@ -265,7 +287,6 @@ def test_bad_settings_are_refused(settings, message):
         ("topo_depth", {}, -1),
         ("topo", {"long_name": "depth of the relief"}, -1),
         ("ht", {"long_name": "topography", "positive": "down"}, -1),
-        ("topo", {"long_name": "topography and depth"}, 1),
         ("topo", {}, 1),
         ("rose", {"long_name": "relief of the surface of the Earth"}, 1),
     ],

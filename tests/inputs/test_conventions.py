@@ -38,12 +38,9 @@ def start(**fields):
         ("m", 4, 7, {"flag_values": [7, 2, 4], "flag_meanings": "land_ice lake open_ocean"}),
         ("mask_rho", 1, 0, {"option_0": "land", "option_1": "water"}),
         ("land_mask", 1, 0, {"standard_name": "sea_binary_mask"}),
-        ("land_mask", 0, 1, {"comment": "0 for ocean, 1 for land"}),
-        ("mask", 0, 1, {"long_name": "land (1) / sea (0) mask"}),
-        ("mask", 0, 1, {"description": "1 land, 0 water"}),
+        ("wet", 1, 0, {"long_name": "0 if land, 1 if ocean at tracer points"}),
         ("mask", 0, 1, {"long_name": "land-sea mask (1=land, 0=sea)"}),
-        ("mask", 1, 0, {"long_name": "mask of land (1: sea, 0: land)"}),
-        ("mask", 1, 0, {"long_name": "land-sea mask", "units": "1"}),
+        ("m", 1, 0, {"long_name": "land/sea flag (0=land)", "units": "1"}),
         ("z", -3000, 5, {}),
         ("h", 3000, np.nan, {"units": "meter", "long_name": "bathymetry at RHO-points"}),
         ("sftlf", 10, 90, {"units": "%"}),
@@ -64,6 +61,10 @@ def test_a_mask_says_which_values_are_water(name, water, land, attributes):
         ("m", 1, 0, {"standard_name": "land_binary_mask", "comment": "1 = sea"}, {"water": 1}),
         ("m", 2, 1, {"flag_values": [1, 2], "flag_meanings": "a b"}, {"water": 2}),
         ("mask", 0, 1, {"comment": "land points hold 1, and the sea 0"}, {"water": 0}),
+        ("mask", 0, 1, {"long_name": "land-sea mask"}, {"water": 0}),
+        ("mask", 0, 1, {"comment": "0 over the ocean"}, {"water": 0}),
+        ("Band1", 0, 1, {}, {"water": 0}),
+        ("topo", -9, 9, {"long_name": "topography and depth"}, {"positive": "up"}),
         ("lsmask", 0, -1, {}, {"water": 0}),
         ("bathymetry", 3000, -5, {"units": "m"}, {"positive": "down"}),
         ("z", 9, -9, {"positive": "up", "long_name": "sea floor depth"}, {"positive": "down"}),
@@ -122,7 +123,7 @@ def test_a_cell_takes_the_nearest_point_of_an_uneven_mask(seed, cli):
     assert results("parts") == results("whole")
 
 
-def test_an_even_mask_is_resampled_as_in_the_first_release():
+def test_a_cell_takes_the_pixel_of_an_even_mask_that_holds_its_centre():
     random = np.random.default_rng(0)
     for rows, columns, cells in random.integers(3, 90, (200, 3)):
         values, grid = random.random((rows, columns)) > 0.3, gyre().basin.grid(1e6 / cells)

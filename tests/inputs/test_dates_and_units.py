@@ -9,7 +9,6 @@ from cf_units import Unit
 from helpers import gyre, stored
 
 import gyre_claw as gc
-from gyre_claw.output.corrections import corrections_since
 
 GRID = gyre().basin.grid(25e4)
 MID_MONTHS = [15.5, 45, 74.5, 105, 135.5, 166, 196.5, 227.5, 258, 288.5, 319, 349.5]
@@ -59,7 +58,7 @@ def test_a_dated_climatology_starts_in_its_season(epoch, by_period):
 def test_a_year_follows_a_model_calendar_and_an_unknown_zone_is_refused():
     file = wind_file([0, 1], [0, 1], units="years since 2000-01-01", calendar="360_day")
     assert stress_at(gc.NetCDFWind(file), 180 * gc.DAY) == pytest.approx(0.5)
-    with pytest.raises(gc.InputError, match="time or zone is unknown"):
+    with pytest.raises(gc.InputError, match="cannot read the date"):
         gc.NetCDFWind(file, start="2000-01-01 00:00:00 EST")
 
 
@@ -107,10 +106,16 @@ def test_any_file_can_be_given_its_units(cli):
         gc.NetCDFField("h.nc", units=1)
 
 
-def test_a_stored_run_is_told_if_its_dates_may_now_be_read_otherwise():
-    def corrections(units, **settings):
-        wind = gc.NetCDFWind(wind_file([0, 9], [0, 0.1], units=units), **settings)
-        return corrections_since((1, 1, 0), gc.Experiment(model=gyre(wind=wind), dx=25e4, until=1))
+@pytest.mark.parametrize(
+    "units",
+    ["Newton meter-2", "dyne/centimeter^2", "N.m-2", "hPa", "1e-2 N m-2", "kg/m/s2", "mN m^-2"],
+)
+def test_a_unit_has_the_size_that_udunits_gives_it(units):
+    wind = gc.NetCDFWind(wind_file([0, 1], [1, 1], units))
+    assert stress_at(wind) == pytest.approx(Unit(units).convert(1.0, "Pa"), rel=1e-12)
 
-    assert corrections("years since 2000-01-01") and not corrections("days since 2000-01-01")
-    assert corrections("days since 2000-01-01", start="2000-01-02")
+
+@pytest.mark.parametrize("units", ["9**9**9 Pa", "Pa +", "degC", "0 Pa", "Pa/0"])
+def test_nonsense_is_no_unit(units):
+    with pytest.raises(gc.InputError, match="must be a stress"):
+        gc.NetCDFWind(wind_file([0, 1], [1, 1], units))

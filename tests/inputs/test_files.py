@@ -72,7 +72,9 @@ def test_a_steady_a_repeating_and_a_late_wind():
 def test_a_run_under_a_file_wind(scheme, cli):
     wind_file().to_netcdf("wind.nc")
     stored("out", gyre(wind=gc.NetCDFWind("wind.nc")), scheme, until=2 * gc.DAY, every=gc.DAY)
-    _, typed = advance(gyre(wind=gc.FunctionWind(formula)), scheme, gc.DAY, dx=DX)
+    _, typed = advance(
+        gyre(wind=gc.FunctionWind(formula, over="local-depth")), scheme, gc.DAY, dx=DX
+    )
     assert (
         mismatch(gc.open_run("out")[["h", "hu", "hv"]].to_dataarray()[:, 1].values, typed) < 1e-10
     )
