@@ -7,7 +7,7 @@ channels:
 dependencies:
   - python=3.11
   - c-compiler
-  - cf-units
+  - cf-units  # Only the tests use it, but PyPI has no wheel of it for Linux on ARM.
   - fortran-compiler
   - matplotlib-base
   - netcdf4
