@@ -42,6 +42,10 @@ class HeldDataset:
     def __repr__(self) -> str:
         return self.name
 
+    @property
+    def has_dates(self) -> bool:
+        return any(each.dtype.kind in "mM" for each in self._given.coords.values())
+
     def undecoded(self) -> xarray.Dataset:
         """As a file holds it, with numbers in the place of dates."""
         import xarray
@@ -110,7 +114,8 @@ class Files:
             self.parts = sorted(
                 {each for path in (first, *others) for each in _matches(what, path)}
             )
-        self._stamps = {part: _stamp(part) for part in self.parts}
+        with _reading(self.title):
+            self._stamps = {part: _stamp(part) for part in self.parts}
 
     def require_unchanged(self, part: Part) -> None:
         with suppress(FileNotFoundError):

@@ -23,6 +23,7 @@ _CALENDARS = {"": "standard", "360": "360_day", "365": "365_day", "no_leap": "no
 # The calendars whose years are all alike. The others have leap days.
 _YEARS = {"360_day": 360 * DAY, "all_leap": 366 * DAY, "366_day": 366 * DAY}
 _YEARS |= {"noleap": YEAR, "365_day": YEAR}
+_FORECAST_START = "forecast_reference_time|reftime"
 _TROPICAL_YEAR = 365.242198781 * DAY  # CF's year.
 _DATE = re.compile(
     r"(?P<day>[+-]?\d+-\d\d?-\d\d?)([ T_]+(?P<clock>\d\d?(:\d\d?(:\d\d?(\.\d*)?)?)?))?"
@@ -58,14 +59,15 @@ class Timetable(NamedTuple):
 def timetable_of(variable: FileVariable, units: str | None) -> Timetable | None:
     """A forecast's records belong at their valid time, which is its start and its lead together."""
     found = [c for c in variable.coordinates if c.axis == "t" and c.stored.dtype.kind in "iuf"]
-    starts = [c for c in found if c.is_called("forecast_reference_time|reftime")]
+    # A valid time that xarray computed from the start has the start's attributes.
+    starts = [c for c in found if c.is_called(_FORECAST_START) and c.name != "valid_time"]
     leads = [c for c in found if c.is_called(LEAD_TIME)]
 
     def suitability(c: FileVariable) -> tuple[bool, ...]:
         is_dated = " since " in c.units.lower()
-        is_whole = bool(c.sizes or (c in starts and leads and leads[0].sizes))
+        has_every_record = bool(c.sizes or (c in starts and leads and leads[0].sizes))
         is_valid = c.name == "valid_time", c.says("standard_name") == "time"
-        return is_whole, is_dated, c not in starts, *is_valid, c not in leads
+        return has_every_record, is_dated, c not in starts, *is_valid, c not in leads
 
     if (time := max(found, key=suitability, default=None)) is None:
         return None
@@ -76,7 +78,7 @@ def timetable_of(variable: FileVariable, units: str | None) -> Timetable | None:
         values = np.resize(values, len(lead))
     named = re.fullmatch(r"(day|hour|month|second)s?", time.name.lower())
     units = units or time.units or (named[1] if named else "")
-    unit, epoch, *_ = *re.split(r"(?i)\s+since\s+", units), ""
+    unit, _, epoch = re.sub(r"(?i)\s+since\s+", " since ", units).partition(" since ")
     calendar = _CALENDARS.get(time.says("calendar"), time.says("calendar"))
     modulo = time.says("modulo") if "modulo" in time.attrs else None
     repeats = "climatology" in time.attrs
@@ -152,8 +154,9 @@ def read_times(
             f'of the period of {format_time(period)}: give its unit, as in time_units = "days"'
         )
     period = period or _stated_period(first, seconds)
-    zero = _start(first, start, seconds[0], period) if start else seconds[0] * bool(first.epoch)
-    return Times(title, seconds, zero, period), order
+    if start is None:
+        return Times(title, seconds, seconds[0] if first.epoch else 0.0, period), order
+    return Times(title, seconds, _start(first, start, seconds[0], period), period), order
 
 
 def _start(table: Timetable, start: str, first_record: float, period: float | None) -> float:
@@ -181,7 +184,9 @@ def _require_every_record(seconds: Array, tables: list[Timetable]) -> None:
         raise tables[n].error(f"repeats a value{other}: give each time once")
     ratios = steps / median_filter(steps, 5, mode="constant", cval=steps.min())
     for n in np.flatnonzero(ratios > _HOLE_BETWEEN_FILES):
-        if tables[n] is not tables[n + 1] or (tables[n].epoch and ratios[n] > _HOLE_AMONG_DATES):
+        # A long first or last step may well be meant, as after a wind has been ramped up.
+        is_among_dates = tables[n].epoch and 0 < n < len(steps) - 1
+        if tables[n] is not tables[n + 1] or (is_among_dates and ratios[n] > _HOLE_AMONG_DATES):
             raise tables[n].error(
                 f"skips {format_time(steps[n])}, where the records around are "
                 f"{format_time(steps[n] / ratios[n])} apart. Add the missing ones, or give "
@@ -205,9 +210,8 @@ def _seconds(table: Timetable, first: Timetable) -> Array:
     seconds = _in_seconds(table, table.values) + table.lead
     if (table.epoch, table.calendar) == (first.epoch, first.calendar):
         return seconds
-    if not (table.epoch and first.epoch) or _YEARS.get(table.calendar) != _YEARS.get(
-        first.calendar
-    ):
+    same_years = _YEARS.get(table.calendar) == _YEARS.get(first.calendar)
+    if not (table.epoch and first.epoch and same_years):
         raise table.error(f"does not have the calendar of {first.what}")
     epoch, origin = _date(table, table.epoch), _date(first, first.epoch)
     if epoch.calendar != origin.calendar:
@@ -234,9 +238,8 @@ def _within_year(tables: list[Timetable], period: float | None) -> Array | None:
     first, values = tables[0], np.hstack([each.values for each in tables])
     count = 12 if first.in_months else 366 if first.name.lower() == "dayofyear" else 0
     numbers, is_named = values - (values.min() != 0), first.name.lower().startswith(("mon", "day"))
-    if not (
-        np.isin(numbers, range(count)).all() and (is_named or values.max() == len(values) == 12)
-    ):
+    is_twelve = values.max() == len(values) == 12
+    if not (np.isin(numbers, range(count)).all() and (is_named or is_twelve)):
         return None
     if not first.in_months:
         return (numbers + 0.5) * DAY
@@ -262,9 +265,8 @@ def _date(table: Timetable, text: str, calendar: str = "") -> datetime:
             raise ValueError("write it as 2001-03-01, or as 2001-03-01 06:00 +01:00")
         clock = zip((parts["clock"] or "0").split(":"), (HOUR, MINUTE, 1), strict=False)
         zone = int(parts["hours"] or 0) * HOUR + int(parts["minutes"] or 0) * MINUTE
-        seconds = sum(float(n) * size for n, size in clock) + (
-            zone if parts["sign"] == "-" else -zone
-        )
+        seconds = sum(float(n) * size for n, size in clock)
+        seconds += zone if parts["sign"] == "-" else -zone
         units = f"seconds since {parts['day']}"
         return cftime.num2date(seconds, units, calendar or table.calendar, has_year_zero=True)
     except (ValueError, TypeError, KeyError) as error:

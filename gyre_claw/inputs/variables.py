@@ -210,6 +210,7 @@ def _decoded(raw: xarray.Variable, heeds_range: bool) -> Values:
     stored, attrs, gaps = raw.values, raw.attrs, ~(abs(values) < FILL_SIZE)
     if "_FillValue" not in attrs and stored.itemsize > 1:
         gaps |= stored == default_fillvals.get(stored.dtype.str[1:])
+        gaps |= stored == np.iinfo(np.int64).min  # How xarray itself writes a missing date.
     for mark in np.ravel(attrs.get("missing_value", [])).astype(float):
         gaps |= np.isclose(stored, mark, rtol=1e-6 * (stored.dtype.kind == "f"), atol=0)
     if str(attrs.get("_Unsigned")).lower() == "true":

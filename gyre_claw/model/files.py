@@ -94,6 +94,8 @@ def settle_file(source: Any, *positive_numbers: str) -> None:
         units = getattr(source, name, None)
         if units is not None and not (isinstance(units, str) and units.strip()):
             raise InputError(f'{name} must be text such as "m" or "days", not {units!r}')
+    if getattr(source, "time_units", None) and getattr(source.path, "has_dates", False):
+        raise InputError("time_units is for times that are numbers, but the Dataset has dates")
     if getattr(source, "positive", None) is not None:
         require_choice("direction", source.positive, ("up", "down"))
     for name in positive_numbers:

@@ -123,7 +123,9 @@ def test_a_run_under_any_form_moves_resumes_and_repeats(form, cli, monkeypatch):
     monkeypatch.chdir("..")
     shutil.move("here", "there")
     cli("run --resume --outdir there/parts --until 10d")
-    cli("run there/whole/run.toml --outdir again")
+    cli("run there/whole/run.toml --outdir again --until 2d")
+    cli("run again/run.toml --outdir again --overwrite")
+    cli("run --resume --outdir again --until 10d")
     for folder in ("there/parts", "again"):
         assert gc.open_run(folder).equals(gc.open_run("there/whole"))
 
@@ -176,10 +178,9 @@ def test_a_field_may_be_one_of_several_files_or_lie_in_tiles():
 def forecasts(days):
     """From each day, for 36 hours later."""
     data = stresses(days)
-    data = data.assign_coords(step=np.timedelta64(36, "h"), valid_time=data.time)
-    data["time"] = data.time - data.step
-    data.time.attrs["standard_name"] = "forecast_reference_time"
-    return data
+    data = data.assign_coords(step=np.timedelta64(36, "h"))
+    data["time"] = (data.time - data.step).assign_attrs(standard_name="forecast_reference_time")
+    return data.assign_coords(valid_time=data.time + data.step)
 
 
 def one_forecast(data):
@@ -195,6 +196,14 @@ def test_a_forecast_lies_at_its_valid_time(form, keeps_valid_time):
     data = data if keeps_valid_time else data.drop_vars("valid_time")
     path = split(data, range(5)) if form == "a file for each" else data
     assert_is_of_day(gc.NetCDFWind(path, start="2001-12-29"), 0.5, 1.5)
+
+
+def test_forecasts_with_two_dimensions_of_time_are_read_once_they_are_stacked():
+    halves_of_days = stresses(np.arange(8) / 2).coarsen(time=2).construct(time=("start", "step"))
+    data = halves_of_days.rename(time="valid_time").rename(start="time")
+    with pytest.raises(gc.InputError, match="axes cannot be told"):
+        gc.NetCDFWind(data)
+    assert_is_of_day(gc.NetCDFWind(data.stack(record=("time", "step"), create_index=False)), 2, 2)
 
 
 MONTH_STARTS = np.arange("2001-01", "2004-01", dtype="M8[M]").astype("M8[D]").astype(int)
@@ -224,6 +233,7 @@ MONTH_STARTS = np.arange("2001-01", "2004-01", dtype="M8[M]").astype("M8[D]").as
             ),
             "calendar",
         ),
+        (lambda d: d.assign(time=d.time.where(d.time != d.time[3])), "has gaps"),
         (lambda d: "nothing_*.nc", "no such file"),
         (lambda d: Path(halves(d)[0]).parent, 'a pattern such as "data/\\*.nc"'),
         (lambda d: [], "path must be"),
@@ -235,11 +245,17 @@ def test_what_is_missing_or_at_odds_is_refused(make, message):
         gc.NetCDFWind(make(stresses(range(8)))).sampler(GRID)
 
 
-def test_months_and_a_change_of_frequency_are_no_holes():
+def test_a_ramp_months_and_a_change_of_frequency_are_no_holes():
+    assert_is_of_day(gc.NetCDFWind(stresses([0, 1, 2, 365])), 70, 70)
     monthly = split(stresses(MONTH_STARTS - MONTH_STARTS[0]), [[n] for n in range(5)])
     assert_is_of_day(gc.NetCDFWind(monthly), 70, 70)
     days = np.r_[np.arange(24) / 24, 1:9]
     assert_is_of_day(gc.NetCDFWind(split(stresses(days), [slice(25), slice(25, None)], "b")), 4, 4)
+
+
+def test_a_datasets_dates_take_no_other_units():
+    with pytest.raises(gc.InputError, match="the Dataset has dates"):
+        gc.NetCDFWind(stresses(range(3)), time_units="hours")
 
 
 def test_a_zip_is_called_one():
