@@ -14,6 +14,7 @@ import tomli_w
 from numpy.typing import NDArray
 
 from .. import __version__
+from ..inputs.sources import HeldDataset
 from ..model.experiment import Experiment
 from ..model.files import NetCDFField
 from ..model.masks import FileMask
@@ -91,6 +92,8 @@ class _Description:
         for name, setting in settings_of(instance.__class__).items():
             value = getattr(instance, name)
             table[name] = self.value(value, setting.accepts, f"{path}.{name}".lstrip("."))
+        if isinstance(dataset := getattr(instance, "path", None), HeldDataset):
+            table |= {"path": self.dataset(dataset, path), "checksum": dataset.checksum}
         return table
 
     def value(self, value: Any, accepts: Accepts, path: str) -> Any:
@@ -154,6 +157,9 @@ class _Description:
     def array(self, values: NDArray[Any], path: str) -> Any:
         return described_array(values)
 
+    def dataset(self, dataset: HeldDataset, path: str) -> str:
+        return f"run.{path}.nc"
+
     def code(self, name: str) -> str:
         # Without its folder, so that a script can move with its run.
         return Path(name).name
@@ -166,10 +172,13 @@ class _Document(_Description):
 
     def table(self, instance: Any, path: str) -> dict[str, Any]:
         # TOML has no null: leave out what is None by default too.
-        settings = settings_of(instance.__class__)
+        settings, table = settings_of(instance.__class__), super().table(instance, path)
+        file = getattr(instance, "path", None)
+        if isinstance(file, Path) and file.name == f"run.{path}.nc":  # Another run's Dataset.
+            table["path"], self.sidecars[file.name] = file.name, file.read_bytes()
         return {
             name: "none" if value is None else value
-            for name, value in super().table(instance, path).items()
+            for name, value in table.items()
             if value is not None or settings[name].default is not None
         }
 
@@ -180,6 +189,10 @@ class _Document(_Description):
         buffer, name = io.BytesIO(), f"run.{path}.npy"
         np.save(buffer, np.ascontiguousarray(values), allow_pickle=False)
         self.sidecars[name] = buffer.getvalue()
+        return name
+
+    def dataset(self, dataset: HeldDataset, path: str) -> str:
+        self.sidecars[name := super().dataset(dataset, path)] = dataset.contents
         return name
 
     def code(self, name: str) -> str:

@@ -326,6 +326,7 @@ class Model:
         """Refuse a stretch of time that the records of its forcing do not cover."""
         if self.wind is not None:
             self.wind.check_span(start, end)
+            self.wind.prepare(self.basin.own(grid), start, end)
         if self.relaxation is not None:
             self.relaxation.check_span(self.basin.own(grid), start, end)
 

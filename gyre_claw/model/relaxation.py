@@ -10,7 +10,7 @@ from ..grid import Array, Grid, LayeredField
 from ..units import format_time
 from .files import as_field
 from .readable import settings
-from .records import NetCDFRecords, require_span
+from .records import NetCDFRecords
 
 # A layer has six planes: the rates of h, u and v, and then the targets of the three.
 RATES, TARGETS, RELAXATION_PLANES = 0, 3, 6
@@ -82,8 +82,8 @@ class Relaxation:
             for part in _parts(getattr(self, name)):
                 if isinstance(part, NetCDFRecords):
                     what, records = f"the relaxation's {name}", part.read(grid, name)
-                    require_span(what, part.path, records.times, start, end)
-                    _require_sign(what, name, records.least)
+                    records.times.require_span(start, end)
+                    _require_sign(what, name, records.measures(start, end).min())
 
     def _at(self, grid: Grid, name: str, t: float) -> Any:
         def now(field: Any) -> Any:

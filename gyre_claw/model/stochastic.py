@@ -99,6 +99,10 @@ class StochasticWind(Wind):
         if self.mean is not None:
             self.mean.check_span(start, end)
 
+    def prepare(self, grid: Grid, start: float, end: float) -> None:
+        if self.mean is not None:
+            self.mean.prepare(grid, start, end)
+
     def strongest(self, grid: Grid, start: float, end: float) -> float:
         """The same for every member, so that they all take the same step."""
         return (self.mean.strongest(grid, start, end) if self.mean else 0.0) + 3 * self.noise

@@ -59,6 +59,9 @@ class Wind(ABC):
     def check_span(self, start: float, end: float) -> None:  # noqa: B027
         """Refuse a stretch of time that this wind does not cover."""
 
+    def prepare(self, grid: Grid, start: float, end: float) -> None:  # noqa: B027
+        """Copy what a stretch of time needs from any files, which may then change."""
+
     def strongest(self, grid: Grid, start: float, end: float) -> float:
         """The greatest stress in a stretch of time, as far as a few samples show it."""
         stress = self.sampler(grid)

@@ -93,7 +93,7 @@ def inputs_read(experiment: Experiment) -> list[tuple[str, str]]:
             if isinstance(field, NetCDFField):
                 lines.append((label, field.on(grid, name, role)[1]))
             elif isinstance(field, NetCDFRecords):
-                lines.append((label, field.read(grid, role).note))
+                lines.append((label, field.read(grid, role).notes()[0]))
     if model.basin.bottom is not None:
         depths = model.rest_depths(grid).sum(axis=0)[grid.water]
         lines.append(("depth at rest", f"{depths.min():.4g} to {depths.max():.4g} m"))

@@ -131,7 +131,9 @@ def test_any_mix_of_forms_gives_the_same_run(seed):
         return np.tensordot(weights, east, 1), np.tensordot(weights, north, 1)
 
     tracer = gc.Tracer(initial=dye[0], source=source[0])
-    model = masked(gyre(wind=gc.FunctionWind(plain_wind), tracers=[tracer]), WATER)
+    model = masked(
+        gyre(wind=gc.FunctionWind(plain_wind, over="local-depth"), tracers=[tracer]), WATER
+    )
     _, expected = advance(model, gc.Classic(), gc.DAY, gc.InitialState(h[0], u[0]), dx=DX)
 
     sign, way = writer.one_of((1, "down"), (-1, "up"))

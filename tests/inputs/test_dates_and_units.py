@@ -58,7 +58,7 @@ def test_a_dated_climatology_starts_in_its_season(epoch, by_period):
 def test_a_year_follows_a_model_calendar_and_an_unknown_zone_is_refused():
     file = wind_file([0, 1], [0, 1], units="years since 2000-01-01", calendar="360_day")
     assert stress_at(gc.NetCDFWind(file), 180 * gc.DAY) == pytest.approx(0.5)
-    with pytest.raises(gc.InputError, match="time or zone is unknown"):
+    with pytest.raises(gc.InputError, match="cannot read the date"):
         gc.NetCDFWind(file, start="2000-01-01 00:00:00 EST")
 
 
@@ -104,3 +104,18 @@ def test_any_file_can_be_given_its_units(cli):
     assert "Reached t = 4 d" in cli("run --resume --outdir run --until 4d")
     with pytest.raises(gc.InputError, match="units must be text"):
         gc.NetCDFField("h.nc", units=1)
+
+
+@pytest.mark.parametrize(
+    "units",
+    ["Newton meter-2", "dyne/centimeter^2", "N.m-2", "hPa", "1e-2 N m-2", "kg/m/s2", "mN m^-2"],
+)
+def test_a_unit_has_the_size_that_udunits_gives_it(units):
+    wind = gc.NetCDFWind(wind_file([0, 1], [1, 1], units))
+    assert stress_at(wind) == pytest.approx(Unit(units).convert(1.0, "Pa"), rel=1e-12)
+
+
+@pytest.mark.parametrize("units", ["9**9**9 Pa", "Pa +", "degC", "0 Pa", "Pa/0"])
+def test_nonsense_is_no_unit(units):
+    with pytest.raises(gc.InputError, match="must be a stress"):
+        gc.NetCDFWind(wind_file([0, 1], [1, 1], units))

@@ -24,7 +24,7 @@ def write_wind(file, strength=0.1):
     return file
 
 
-@pytest.mark.parametrize("bytes_in_memory", [1e9, 0])
+@pytest.mark.parametrize("bytes_in_memory", [1e9, 1])
 def test_a_wind_file_is_closed_and_may_be_rewritten_during_the_run(bytes_in_memory, monkeypatch):
     monkeypatch.setattr(records, "_MOST_BYTES_IN_MEMORY", bytes_in_memory)
     stored("calm", gyre(wind=gc.NetCDFWind(write_wind("wind.nc"))), every=DAY)
