@@ -5,11 +5,10 @@ The package is not called `lab`, since importing it would then replace the funct
 
 from functools import partial
 from importlib.util import find_spec
-from typing import Any
 
 from ..errors import GyreClawError
 from ..model.physics import Model
-from .presets import PRESETS
+from .settings import PRESETS
 from .simulation import Simulation
 
 
@@ -35,10 +34,10 @@ class Lab:
 
         serve(self._new_layout, port, browser)
 
-    def _new_layout(self) -> Any:
+    def _new_layout(self) -> object:
         from .page import LabPage
 
-        return LabPage(dict(self._presets)).layout
+        return LabPage(self._presets).layout
 
     def _ipython_display_(self) -> None:
         import panel

@@ -1,7 +1,7 @@
 """The lab's map and its chart of the energy, in Bokeh."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from bokeh.models import (
@@ -55,13 +55,14 @@ def _held(limit: float, needed: float) -> float:
     return limit if limit / 3 < needed <= limit else _round_above(needed)
 
 
-def _new_source(*columns: str, name: str) -> Any:
+def _new_source(*columns: str, name: str) -> ColumnDataSource:
     """If it were syncable, a notebook would send every frame back to Python."""
     return ColumnDataSource({column: [] for column in columns}, name=name, syncable=False)
 
 
-def _plain_figure(**options: Any) -> Any:
-    plot = figure(tools="", toolbar_location=None, **options)
+def _plain_figure(**options: object) -> figure:
+    ranges = {"x_range": Range1d(syncable=False), "y_range": Range1d(syncable=False)}
+    plot = figure(tools="", toolbar_location=None, **ranges, **options)
     plot.axis.axis_label_text_font_style = "normal"
     return plot
 
@@ -83,12 +84,7 @@ class FlowMap:
             title_text_font_style="normal",
         )
         self.plot = plot = _plain_figure(
-            x_range=Range1d(syncable=False),
-            y_range=Range1d(syncable=False),
-            x_axis_label="x (km)",
-            y_axis_label="y (km)",
-            min_border_right=16,
-            name="basin",
+            x_axis_label="x (km)", y_axis_label="y (km)", min_border_right=16, name="basin"
         )
         plot.grid.visible = False
         plot.add_layout(self._bar, "above")
@@ -98,9 +94,8 @@ class FlowMap:
             for name, colours in (("field", self._colours), ("dye", dye))
         ]
         in_water = {"@field": CustomJS(code="export default (_, tool, {value}) => !isNaN(value)")}
-        tips = "@field{%.3g} at ($x{0}, $y{0}) km"
-        hover = HoverTool(tooltips=tips, formatters={"@field": "printf"}, filters=in_water)
-        hover.renderers = self._images[:1]
+        hover = HoverTool(renderers=self._images[:1], formatters={"@field": "printf"})
+        hover.update(tooltips="@field{%.3g} at ($x{0}, $y{0}) km", filters=in_water)
         plot.add_tools(hover)
 
     def fit(self, grid: Grid) -> None:
@@ -119,13 +114,8 @@ class FlowMap:
         needed = float(np.quantile(abs(field[~np.isnan(field)]), look.coverage))
         high = _held(self._colours.high if self._bar.title == look.title else 0.0, needed)
         signed = look.signed or bool(np.nanmin(field) < -0.2 * high)
-        if (self._bar.title, self._colours.high, self._colours.low < 0) != (
-            look.title,
-            high,
-            signed,
-        ):
-            self._colours.update(palette=_PALETTES[signed], low=-high * signed, high=high)
-            self._bar.title = look.title
+        self._colours.update(palette=_PALETTES[signed], low=-high * signed, high=high)
+        self._bar.title = look.title
         dye = np.zeros((1, 1)) if dye is None else dye
         self._source.data = {"field": [field.astype("f4")], "dye": [dye.astype("f4")]}
 
@@ -133,13 +123,7 @@ class FlowMap:
 class EnergyChart:
     def __init__(self) -> None:
         self._source = _new_source("day", "kinetic", "potential", name="energy")
-        self.plot = plot = _plain_figure(
-            x_range=Range1d(syncable=False),
-            y_range=Range1d(syncable=False),
-            x_axis_label="Time (days)",
-            width=320,
-            height=220,
-        )
+        self.plot = plot = _plain_figure(x_axis_label="Time (days)", width=320, height=220)
         for name, colour in (("potential", "#0072b2"), ("kinetic", "#d55e00")):
             plot.line("day", name, source=self._source, color=colour, width=2, legend_label=name)
         plot.legend.update(orientation="horizontal", border_line_color=None, padding=0, margin=2)
@@ -150,10 +134,9 @@ class EnergyChart:
         t, kinetic, potential = np.transpose(rows)
         most = max(kinetic.max(), potential.max()) or 1e15
         name, unit = next((each for each in _ENERGY_UNITS.items() if each[1] <= most), ("J", 1.0))
-        plot = self.plot
-        plot.yaxis.axis_label = f"Energy ({name})"
-        plot.x_range.end = _held(plot.x_range.end, t[-1] / DAY)
-        plot.y_range.end = _held(plot.y_range.end, most / unit)
+        self.plot.yaxis.axis_label = f"Energy ({name})"
+        self.plot.x_range.end = _held(self.plot.x_range.end, t[-1] / DAY)
+        self.plot.y_range.end = _held(self.plot.y_range.end, most / unit)
         self._source.data = {
             "day": t / DAY,
             "kinetic": kinetic / unit,

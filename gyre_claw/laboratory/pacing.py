@@ -3,9 +3,10 @@
 import asyncio
 import time
 from collections.abc import Callable
-from typing import Any
 
-from bokeh.models import CustomJS, Range1d
+import panel as pn
+from bokeh.models import CustomJS, Plot, Range1d
+from panel.io.notebook import block_comm
 
 _FRAME_SECONDS = 1 / 15
 _LONGEST_FRAME = 0.1  # In seconds. A slower machine slows the flow, and not the frames.
@@ -25,23 +26,24 @@ requestAnimationFrame(acknowledge)
 
 
 class FrameLoop:
-    """Calls `work(seconds)` on a thread and then `show()`, for as long as `has_work()`.
+    """Calls `work(seconds)` on a thread and then `show(number)`, for as long as `has_work()`.
 
     `seconds` is the wall-clock time that the frame stands for. If the work takes long, `on_delay()`
-    is called meanwhile. The loop begins when the browser has laid out `plot`.
+    is called meanwhile. The loop begins when the browser has laid out `plot`, in `layout`.
     """
 
     def __init__(
         self,
-        plot: Any,
+        layout: pn.Column,
+        plot: Plot,
         has_work: Callable[[], bool],
         work: Callable[[float], None],
-        show: Callable[[], None],
+        show: Callable[[int], None],
         on_delay: Callable[[], None],
-        on_page: Callable[[Callable[[], Any]], None],
     ) -> None:
         self._has_work, self._work, self._show = has_work, work, show
-        self._on_delay, self._on_page = on_delay, on_page
+        self._on_delay, self._layout, self._document = on_delay, layout, pn.state.curdoc
+        self._is_served = bool(self._document and self._document.session_context)
         self._task: asyncio.Task[None] | None = None
         # Two counters of frames, as the ends of ranges. Only the browser moves the second.
         self._sent = Range1d(end=0, syncable=False)
@@ -51,11 +53,6 @@ class FrameLoop:
         plot.js_on_change("inner_width", acknowledge)
         self._sent.js_on_change("end", acknowledge)
         self._drawn.on_change("end", lambda attr, old, new: self.wake())
-
-    @property
-    def count(self) -> int:
-        """Of the frames so far."""
-        return int(self._sent.end)
 
     def wake(self) -> None:
         """Call this whenever there may be new work."""
@@ -87,9 +84,20 @@ class FrameLoop:
         def send() -> None:
             try:
                 self._sent.end += 1
-                self._show()
+                self._show(int(self._sent.end))
             finally:
                 loop.call_soon_threadsafe(sent.set)
 
         self._on_page(send)
         await sent.wait()
+
+    def _on_page(self, change: Callable[[], object]) -> None:
+        """Make a change to the widgets and the charts, and send it."""
+        if not self._is_served:
+            with block_comm():  # One message for the whole frame.
+                change()
+            pn.io.push_notebook(self._layout)
+        elif self._document.session_context:
+            self._document.add_next_tick_callback(change)
+        else:
+            raise asyncio.CancelledError  # The tab was closed, and Bokeh has destroyed its models.

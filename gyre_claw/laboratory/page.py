@@ -3,27 +3,29 @@
 import html
 import io
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
 
 import panel as pn
 from bokeh import events
 from bokeh.models import RadioButtonGroup
-from panel.io.notebook import block_comm
+from param.parameterized import Event
 
 from ..errors import FlowError, GyreClawError, InputError
+from ..model.physics import Model
 from ..units import DAY, KM
-from . import readouts
 from .charts import LOOKS, EnergyChart, FlowMap
-from .dials import DIALS
 from .pacing import FrameLoop
 from .saving import FILE_NAME, settings_file
-from .simulation import Point, Simulation
+from .settings import DIALS, boundary_current
+from .simulation import MOST_UNDOS, Moment, Point, Simulation
 
 _WIDTH = 300  # Of the controls, in pixels.
 _FRAMES_PER_CHART = 3  # The energy changes slowly, and costs a browser as much as the map.
 _BRUSHES = _DYE, _LAND, _ERASE = "Drop dye", "Draw land", "Erase land"
+_CHANGED = ", changed"  # After a preset's name, so that the preset itself can be chosen again.
+# Bokeh reports a slow or a second click as no Tap, and a drag after a slow click as a MouseMove.
+_STARTS = events.Tap, events.DoubleTap, events.Press, events.PanStart
 _WAY_BACK = "Undo takes back your last change, and Reset starts from rest with these settings."
 _WAITING = "Please wait. A new kind of model is compiled once, which takes up to a minute."
 _NOTICE = "padding: 8px 12px; border-left: 4px solid #d55e00; background: #fdf0e6; color: #222"
@@ -36,32 +38,41 @@ class LabPage:
     answers even while the kernels compile.
     """
 
-    def __init__(self, presets: dict[str, Callable[[], Simulation]]) -> None:
+    def __init__(self, presets: Mapping[str, Callable[[], Simulation]]) -> None:
         self._presets = presets
-        self.simulation = next(iter(presets.values()))()
-        self._actions: deque[Callable[[], None]] = deque([self.simulation.compile])
-        self._turned: dict[str, float] = {}  # Of a slider's many moves, only the last matters.
-        self._is_paused = self._is_broken = self._is_syncing = False
+        first = next(iter(presets))
+        self._loaded = deque([(first, presets[first]())], MOST_UNDOS)  # Each preset, for Undo.
+        self._gesture = 0
+        self._actions = deque([(self._gesture, self.simulation.compile)])
+        self._is_paused = self._is_syncing = self._is_pressed = False
+        self._broken: Moment | None = None  # Any change makes another, and so is tried.
         self._message = ""
-        self._shown: tuple[Any, Any] = None, None  # The simulation and the model on the widgets.
+        self._fitted: Simulation | None = None  # The widgets have its ranges,
+        self._shown: Model | None = None  # and this model's values.
         self._pen: Point = 0.0, 0.0
         self._map, self._energy = FlowMap(), EnergyChart()
-        self._document = pn.state.curdoc
-        self._loop = FrameLoop(
-            self._map.plot, self._has_work, self._work, self._show, self._say_wait, self._on_page
-        )
         self._make_widgets()
         self._connect_widgets()
-        self.layout = self._laid_out()
-        self._show()
+        self.layout, say_wait = self._laid_out(), partial(self._say, _WAITING)
+        self._loop = FrameLoop(
+            self.layout, self._map.plot, self._has_work, self._work, self._show, say_wait
+        )
+        self._show(0)
+
+    @property
+    def simulation(self) -> Simulation:
+        return self._loaded[-1][1]
+
+    @property
+    def _is_running(self) -> bool:
+        return not self._is_paused and self.simulation.now is not self._broken
 
     def _make_widgets(self) -> None:
         widgets, third = pn.widgets, {"width": (_WIDTH - 20) // 3, "margin": 5}
         self._preset = widgets.Select(label="Preset", options=list(self._presets), width=_WIDTH)
         self._pause = widgets.Button(label="Pause", color="primary", **third)
-        self._reset, self._undo = (
-            widgets.Button(label=each, **third) for each in ("Reset", "Undo")
-        )
+        self._reset = widgets.Button(label="Reset", **third)
+        self._undo = widgets.Button(label="Undo", **third)
         self._sliders = {
             name: widgets.FloatSlider(
                 label=dial.label,
@@ -83,27 +94,28 @@ class LabPage:
             labels=list(_BRUSHES), active=0, width=_WIDTH, margin=(5, 10)
         )
         self._save = widgets.FileDownload(
-            callback=self._settings, filename=FILE_NAME, label="Save settings as TOML", width=_WIDTH
+            filename=FILE_NAME, label="Save settings as TOML", width=_WIDTH
         )
         self._day = pn.pane.HTML(width=_WIDTH, height=24, styles={"font-size": "1.3em"})
         self._widths, self._why_not_saved = (pn.pane.HTML(width=_WIDTH) for _ in range(2))
-        # It floats over the map, so that no slider moves from under the pointer when it appears.
-        floating = {"position": "absolute", "top": "24px", "z-index": "1"}
-        self._notice = pn.pane.HTML(width=_WIDTH + 15, visible=False, styles=floating)
+        # It stays in view, and takes no room, so that no slider moves from under the pointer.
+        floating = {"position": "sticky", "top": "24px", "z-index": "1000"}
+        self._notice = pn.pane.HTML(width=_WIDTH + 15, height=0, margin=(0, 10), styles=floating)
 
     def _connect_widgets(self) -> None:
         self._preset.param.watch(lambda event: self._queue(partial(self._load, event.new)), "value")
         self._pause.on_click(lambda _: self._queue(self._toggle))
-        self._reset.on_click(lambda _: self._queue(lambda: self._recover(self.simulation.reset)))
-        self._undo.on_click(lambda _: self._queue(lambda: self._recover(self.simulation.undo)))
+        self._reset.on_click(lambda _: self._queue(lambda: self.simulation.reset()))
+        self._undo.on_click(lambda _: self._queue(self._go_back))
         for name, slider in self._sliders.items():
-            slider.param.watch(partial(self._on_slider, name), "value")
+            slider.param.watch(partial(self._on_slider, name), ["value", "value_throttled"])
+        self._save.callback = lambda: io.StringIO(settings_file(self.simulation))
         for choice in (self._field, self._layer):
             choice.param.watch(lambda _: self._queue(lambda: None), "value")
-        for kind in (events.Tap, events.PanStart, events.Pan):
+        for kind in (*_STARTS, events.Pan, events.MouseMove, events.PressUp, events.MouseLeave):
             self._map.plot.on_event(kind, self._on_pointer)
 
-    def _laid_out(self) -> Any:
+    def _laid_out(self) -> pn.Column:
         """Three columns, which wrap in a narrow window."""
         # In a notebook, `autodispatch` drops the widgets' events that arrive with a chart's.
         models = self._map.plot, self._energy.plot, self._brush
@@ -116,116 +128,105 @@ class LabPage:
             pn.Column(energy, self._widths, self._save, self._why_not_saved),
             styles={"flex": f"1 1 {_WIDTH + 30}px"},
         )
-        return pn.FlexBox(pn.Column(self._day, flow, self._notice), beside_the_map)
+        columns = pn.FlexBox(pn.Column(self._day, flow), beside_the_map)
+        return pn.Column(self._notice, columns, sizing_mode="stretch_width")
 
     def _queue(self, action: Callable[[], None]) -> None:
         if not self._is_syncing:
-            self._actions.append(action)
+            self._actions.append((self._gesture, action))
             self._loop.wake()
 
-    def _on_slider(self, name: str, event: Any) -> None:
-        if not self._is_syncing:
-            self._turned[name] = event.new * DIALS[name].unit
-            self._queue(partial(self._turn, name))
+    def _on_slider(self, name: str, *changes: Event) -> None:
+        changed = {each.name: each.new for each in changes}
+        if "value" in changed:
+            value = changed["value"] * DIALS[name].unit
+            self._queue(lambda: self.simulation.turn(name, value))
+        self._gesture += "value_throttled" in changed  # The slider has been let go.
 
-    def _on_pointer(self, event: Any) -> None:
-        point = event.x * KM, event.y * KM
-        start, self._pen = self._pen if isinstance(event, events.Pan) else point, point
-        self._queue(partial(self._paint, _BRUSHES[self._brush.active], start, point))
-
-    def _settings(self) -> io.StringIO:
-        return io.StringIO(settings_file(self.simulation))
+    def _on_pointer(self, event: events.PointEvent) -> None:
+        end = event.x * KM, event.y * KM
+        if isinstance(event, _STARTS):
+            self._gesture, self._pen = self._gesture + 1, end
+        if not isinstance(event, events.MouseMove):
+            self._is_pressed = isinstance(event, events.Press)
+        if self._is_pressed or isinstance(event, (*_STARTS, events.Pan)):
+            self._queue(partial(self._paint, _BRUSHES[self._brush.active], self._pen, end))
+            self._pen = end
 
     # The methods from here to `_work` run on the loop's thread, and change no widget.
 
-    def _load(self, preset: str) -> None:
-        self.simulation = self._presets[preset]()
-        self._recover(self.simulation.compile)
+    def _load(self, choice: str) -> None:
+        preset = choice.removesuffix(_CHANGED)
+        self._loaded.append((preset, self._presets[preset]()))
+        self.simulation.compile()
 
     def _toggle(self) -> None:
-        self._is_paused, self._is_broken = not (self._is_paused or self._is_broken), False
+        self._is_paused, self._broken = self._is_running, None
 
-    def _recover(self, action: Callable[[], None]) -> None:
-        action()
-        self._is_broken = False
-
-    def _turn(self, name: str) -> None:
-        if (value := self._turned.pop(name, None)) is not None:
-            self._recover(partial(self.simulation.turn, name, value))
+    def _go_back(self) -> None:
+        if self.simulation.can_undo:
+            self.simulation.undo()
+        elif len(self._loaded) > 1:
+            self._loaded.pop()
 
     def _paint(self, brush: str, start: Point, end: Point) -> None:
+        simulation, (width, length) = self.simulation, self.simulation.grid.size.values()
+        if not any(0 <= x <= width and 0 <= y <= length for x, y in (start, end)):
+            return
         if brush == _DYE:
-            self.simulation.drop_dye(start, end, self._chosen_layer())
+            simulation.drop_dye(start, end, self._chosen_layer())
         else:
-            paint = self.simulation.draw_land if brush == _LAND else self.simulation.erase_land
-            self._recover(partial(paint, start, end))
-
-    def _refuse(self, error: InputError) -> None:
-        self._message = html.escape(f"That cannot be done: {error}.")
-        self._shown = self.simulation, None  # So the sliders go back.
+            (simulation.draw_land if brush == _LAND else simulation.erase_land)(start, end)
 
     def _chosen_layer(self) -> int:
         return min(self._layer.value or 0, self.simulation.now.model.layer.count - 1)
 
     def _has_work(self) -> bool:
-        return bool(self._actions) or not (self._is_paused or self._is_broken)
+        return bool(self._actions) or self._is_running
 
     def _work(self, seconds: float) -> None:
         try:
             for _ in range(len(self._actions)):
-                self._act(self._actions.popleft())
-            if not (self._is_paused or self._is_broken):
+                self._act(*self._actions.popleft())
+            if self._is_running:
                 self.simulation.advance(self._pace.value * DAY * seconds)
         except Exception as error:  # Even an error in a user's function must not freeze the page.
-            self._is_broken = True
-            self._message = _account_of(error)
+            self._broken, self._message = self.simulation.now, _account_of(error)
 
-    def _act(self, action: Callable[[], None]) -> None:
-        message = self._message
+    def _act(self, gesture: int, action: Callable[[], None]) -> None:
+        self.simulation.gesture = gesture
         try:
             action()
+            self._message = self._message if self.simulation.now is self._broken else ""
         except InputError as error:
-            self._refuse(error)
-        if self._message is message and not self._is_broken:
-            self._message = ""
-
-    def _on_page(self, change: Callable[[], None]) -> None:
-        """Make a change to the widgets and the charts, and send it."""
-        if self._document and self._document.session_context:
-            self._document.add_next_tick_callback(change)
-        else:
-            with block_comm():  # One message for the whole frame.
-                change()
-            pn.io.push_notebook(self.layout)
-
-    def _say_wait(self) -> None:
-        self._say(_WAITING)
+            self._message = html.escape(f"That cannot be done: {error}.")
+            self._shown = None  # So the sliders go back.
 
     def _say(self, markup: str) -> None:
-        notice = f'<div role="alert" style="{_NOTICE}">{markup}</div>' if markup else ""
-        self._notice.param.update(object=notice, visible=bool(markup))
+        self._notice.object = markup and f'<div role="alert" style="{_NOTICE}">{markup}</div>'
 
-    def _show(self) -> None:
+    def _show(self, frame: int) -> None:
         simulation, layer, name = self.simulation, self._chosen_layer(), self._field.value
         self._is_syncing = True
         try:
-            if self._shown[0] is not simulation:
+            if self._fitted is not simulation:
                 self._fit_to(simulation)
             # While a slider is being dragged, it is ahead of the model.
-            if self._shown[1] is not simulation.now.model and not self._actions:
+            if self._shown is not simulation.now.model and not self._actions:
                 self._show_settings()
         finally:
             self._is_syncing = False
         self._map.show(LOOKS[name], simulation.field(name, layer), simulation.dye(layer))
-        if self._loop.count % _FRAMES_PER_CHART == 0 or not self._has_work():
+        if frame % _FRAMES_PER_CHART == 0 or not self._has_work():
             self._energy.show(simulation.now.energies)
-        self._day.object = readouts.day(simulation)
-        self._pause.label = "Resume" if self._is_paused or self._is_broken else "Pause"
-        self._undo.disabled = not simulation.can_undo
+        days = simulation.now.t / DAY
+        self._day.object = f"Day {days:,.0f}" if days >= 10 else f"Day {days:.2g}"
+        self._pause.label = "Pause" if self._is_running else "Resume"
+        self._undo.disabled = not simulation.can_undo and len(self._loaded) == 1
         self._say(self._message)
 
     def _fit_to(self, simulation: Simulation) -> None:
-        model, self._shown = simulation.now.model, (simulation, None)
+        model, self._fitted, self._shown = simulation.now.model, simulation, None
         self._map.fit(simulation.grid)
         try:
             settings_file(simulation)
@@ -247,9 +248,11 @@ class LabPage:
             )
 
     def _show_settings(self) -> None:
-        model = self.simulation.now.model
-        self._shown = self.simulation, model
-        self._widths.object = readouts.boundary_current(self.simulation)
+        preset, simulation = self._loaded[-1]
+        model = self._shown = simulation.now.model
+        choice = preset + _CHANGED * simulation.now.is_changed
+        self._preset.param.update(options=list({**self._presets, choice: None}), value=choice)
+        self._widths.object = boundary_current(model, simulation.grid)
         for name, dial in DIALS.items():
             slider, value = self._sliders[name], dial.read(model)
             if value is not None and value != slider.value * dial.unit:
@@ -259,9 +262,7 @@ class LabPage:
 def _account_of(error: Exception) -> str:
     """As HTML. The solver's own words follow the plain ones."""
     if isinstance(error, FlowError) and error.__cause__:
-        details = (
-            f"<details><summary>Details</summary>{html.escape(str(error.__cause__))}</details>"
-        )
-        return f"{html.escape(str(error))} {_WAY_BACK}{details}"
+        details = f"<summary>Details</summary>{html.escape(str(error.__cause__))}"
+        return f"{html.escape(str(error))} {_WAY_BACK}<details>{details}</details>"
     reason = error if isinstance(error, GyreClawError) else f"{type(error).__name__}: {error}"
     return html.escape(f"The model has stopped: {reason}. {_WAY_BACK}")

@@ -41,8 +41,13 @@ def remoulded(state: Array, old: Model, new: Model, grid: Grid) -> Array:
     return initial_state(new, new.basin.own(grid), result)
 
 
+def continued(values: Array, known: NDArray[np.bool_]) -> Array:
+    """Each cell takes the value of the nearest one that is known."""
+    nearest = distance_transform_edt(~known, return_distances=False, return_indices=True)
+    return values[tuple(nearest)]
+
+
 def _eased(values: Array, known: NDArray[np.bool_], kept: Array) -> Array:
     """Continued over the land, and smoothed wherever less than all is `kept`."""
-    nearest = distance_transform_edt(~known, return_distances=False, return_indices=True)
-    filled = values[tuple(nearest)]
+    filled = continued(values, known)
     return kept * filled + (1 - kept) * gaussian_filter(filled, _CALMED_CELLS, mode="nearest")

@@ -1,5 +1,6 @@
 """The lab's present settings, as one TOML file for `gyre-claw run`."""
 
+import bisect
 import io
 import math
 import re
@@ -12,7 +13,7 @@ from ..config.writing import WRITTEN_BY, experiment_files
 from ..errors import InputError
 from ..model.experiment import Experiment
 from ..model.initial import initial_state
-from ..units import DAY, YEAR
+from ..units import DAY, HOUR, YEAR
 from .simulation import Moment, Simulation
 
 FILE_NAME = "lab.toml"
@@ -26,16 +27,27 @@ _USUAL_SPEEDING_UP = 1.5
 
 
 def settings_file(simulation: Simulation) -> str:
-    """A run from rest, to the end of the year that the lab has reached."""
+    """A run from rest, to the end of the year that the lab has reached, or of a file's records."""
     model, grid, now = simulation.model, simulation.grid, simulation.now
-    step, at_rest = map(simulation.safe_step, (now, Moment(model, initial_state(model, grid))))
+
+    def is_past_the_records(t: int) -> bool:
+        try:
+            model.check_span(grid, 0.0, t)
+        except InputError:
+            return True
+        return False
+
+    hours = range(0, int(max(1, math.ceil(now.t / YEAR)) * YEAR) + 1, int(HOUR))
+    until = hours[bisect.bisect(hours, False, key=is_past_the_records) - 1]
+    moments = now, Moment(model, initial_state(model, grid))
+    step, at_rest = (simulation.safe_step(each, math.gcd(until, int(DAY))) for each in moments)
     experiment = Experiment(
         model=model,
         scheme=simulation.scheme,
         dx=grid.dx,
         dy=None if grid.dy == grid.dx else grid.dy,
         dt=step if _USUAL_SPEEDING_UP * step < at_rest else None,
-        until=max(1, math.ceil(now.t / YEAR)) * YEAR,
+        until=until,
         every=73 * DAY,
     )
     files = experiment_files(experiment)

@@ -4,7 +4,7 @@ import math
 import time
 from collections import deque
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,24 +15,24 @@ from ..equations.splitting import for_step
 from ..equations.time_step import choose_step, expected_flow, step_bounds
 from ..errors import FlowError, InputError, require_instance
 from ..grid import Array, Grid
+from ..model.files import NetCDFField
 from ..model.initial import initial_state
 from ..model.physics import Model, Tracer
 from ..model.schemes import LowDissipation, Scheme
 from ..model.winds import DoubleGyreWind
 from ..stepper import Stepper
 from ..units import DAY, KM, YEAR, format_length
-from .dials import DIALS
-from .remoulding import remoulded
+from .remoulding import continued, remoulded
+from .settings import DIALS
 
 Point = tuple[float, float]  # x and y, in metres.
 
-_USUAL_SPACING, _USUAL_CELLS = 20 * KM, 5000
+_USUAL_SPACING, _USUAL_CELLS, _MOST_CELLS = 20 * KM, 5000, 2_000_000
 # In seconds. `advance` takes no more steps than fit in this, so a costly model freezes no page.
 _LONGEST_WAIT = 0.08
 _COURANT_SHARE = 0.8  # Of the longest step that the waves allow.
 _LAND_BRUSH, _DYE_BRUSH = 2.6, 4.5  # Their radii, in cells.
-_MOST_SAMPLES, _MOST_UNDOS = 400, 30
-_ONE_CHANGE = 30 * DAY  # Changes of one kind that follow each other so closely are undone together.
+_MOST_SAMPLES, MOST_UNDOS = 400, 30
 _LEAST_VISCOSITY = 1e-20  # In m²/s.
 _THINNED = 0.4  # Of the depth at rest.
 
@@ -45,6 +45,7 @@ class Moment(NamedTuple):
     t: float = 0.0
     # Rows of a time in seconds, and the kinetic and the potential energy in joules.
     energies: tuple[tuple[float, float, float], ...] = ()
+    is_changed: bool = False  # Whether a slider or a brush has changed the model.
 
 
 class Simulation:
@@ -53,18 +54,25 @@ class Simulation:
     def __init__(self, model: Model, dx: float | None = None, dy: float | None = None) -> None:
         require_instance("model", model, Model)
         self._grid = _grid_for(model, dx, dy)
+        if self._grid.nx * self._grid.ny > _MOST_CELLS:
+            raise InputError(
+                f"the lab can show {_MOST_CELLS:,} cells, and not {self._grid.nx:,} x "
+                f"{self._grid.ny:,}: use a larger dx (a bare number is in metres)"
+            )
         self._own_tracers = len(model.tracers)
         self.now = self._sampled(Moment(model, initial_state(model, self._grid)))
         if model.wind is not None:
             model.wind.sampler(self._grid)(0.0)  # It may refuse the grid.
+        model.check_span(self._grid, 0.0, 0.0)
         self.scheme: Scheme = LowDissipation()
         self.scheme.check(model)
         # Decided once, since a slider that changed the choice would need other kernels.
         self.scheme = for_step(model, self.scheme, self._grid, self.safe_step(self.now))
         self._stepper: tuple[Model, Stepper] | None = None
         self._most_steps = 1
-        self._undos: deque[Moment] = deque(maxlen=_MOST_UNDOS)
-        self._last_change = "", 0.0
+        self._undos: deque[Moment] = deque(maxlen=MOST_UNDOS)
+        self.gesture = 0  # While this number stays, changes of one kind are undone together.
+        self._last_change: tuple[str, int] | None = None
 
     @property
     def grid(self) -> Grid:
@@ -80,11 +88,11 @@ class Simulation:
     def can_undo(self) -> bool:
         return bool(self._undos)
 
-    def safe_step(self, moment: Moment) -> float:
-        """The step that a run from this moment would take."""
+    def safe_step(self, moment: Moment, span: float = DAY) -> float:
+        """The step that a run from this moment would take, to divide `span` seconds."""
         model, grid = moment.model, moment.model.basin.own(self._grid)
         expected = expected_flow(model, grid, moment.t, moment.t + YEAR)
-        return choose_step(model, self.scheme, grid, moment.state, None, {"a day": DAY}, expected)
+        return choose_step(model, self.scheme, grid, moment.state, None, {"span": span}, expected)
 
     def compile(self) -> None:
         """Take one step with dye and discard it, so that nothing later waits for the compiler."""
@@ -107,10 +115,10 @@ class Simulation:
         self._remould(dial, DIALS[dial].write(self.now.model, value))
 
     def draw_land(self, start: Point, end: Point) -> None:
-        self._set_water(self.grid.water & ~self._stroke(start, end))
+        self._set_water("land", self.grid.water & ~self._stroke(start, end))
 
     def erase_land(self, start: Point, end: Point) -> None:
-        self._set_water(self.grid.water | self._stroke(start, end))
+        self._set_water("sea", self.grid.water | self._stroke(start, end))
 
     def drop_dye(self, start: Point, end: Point, layer: int = 0) -> None:
         moment = self._with_dye(layer)
@@ -122,13 +130,13 @@ class Simulation:
 
     def reset(self) -> None:
         """Start again from rest, with the present settings and land."""
-        model = self.model
-        self._change("reset", self._sampled(Moment(model, initial_state(model, self.grid))))
+        rest = initial_state(self.model, self.grid)
+        self._change("reset", self._sampled(Moment(self.model, rest, 0.0, (), self.now.is_changed)))
 
     def undo(self) -> None:
-        """Go back to the settings and the flow just before the last change."""
+        """Go back to the settings and the flow just before the last gesture."""
         if self._undos:
-            self.now, self._last_change = self._undos.pop(), ("", 0.0)
+            self.now, self._last_change = self._undos.pop(), None
 
     def field(self, name: str, layer: int = 0) -> Array:
         """One of a run's fields, in its own units. It is NaN on land."""
@@ -165,22 +173,25 @@ class Simulation:
         nearest = way * np.clip((places / way).real, 0, 1) if way else 0
         return abs(places - nearest) <= radius
 
-    def _set_water(self, water: NDArray[np.bool_]) -> None:
+    def _set_water(self, kind: str, water: NDArray[np.bool_]) -> None:
         if not water.any():
             raise InputError("that would leave no water")
-        if (water != self.grid.water).any():
-            model = self.now.model
-            self._remould("land", replace(model, basin=replace(model.basin, mask=water)))
+        model, grid = self.now.model, self.grid
+        if (water != grid.water).any():
+            bottom = model.basin.bottom
+            if isinstance(bottom, NetCDFField):  # Read anew, it would be fitted to the new coast.
+                bottom = continued(grid.floor, grid.water)
+            basin = replace(model.basin, mask=water, bottom=bottom)
+            self._remould(kind, replace(model, basin=basin))
 
     def _remould(self, kind: str, model: Model) -> None:
         state = remoulded(self.now.state, self.now.model, model, self.grid)
-        self._change(kind, self.now._replace(model=model, state=state))
+        self._change(kind, self.now._replace(model=model, state=state, is_changed=True))
 
     def _change(self, kind: str, moment: Moment) -> None:
-        last_kind, last_time = self._last_change
-        if kind != last_kind or self.now.t - last_time > _ONE_CHANGE:
+        if kind == "reset" or (kind, self.gesture) != self._last_change:
             self._undos.append(self.now)
-        self.now, self._last_change = moment, (kind, moment.t)
+        self.now, self._last_change = moment, (kind, self.gesture)
 
     def _stepped(self, moment: Moment, duration: float) -> Moment:
         """The step is chosen anew each time, so it needs less room to spare than a run's does."""
@@ -208,7 +219,7 @@ class Simulation:
 
     def _sampled(self, moment: Moment) -> Moment:
         """With its energy added to the series, which stays short and evenly spaced."""
-        flow: Any = moment.state, moment.model, moment.model.basin.own(self._grid)
+        flow = moment.state, moment.model, moment.model.basin.own(self._grid)
         rows = moment.energies
         if len(rows) > 2 and rows[-1][0] - rows[-2][0] < moment.t / _MOST_SAMPLES:
             rows = rows[:-1]

@@ -1,20 +1,20 @@
 """The lab without its widgets."""
 
+import socket
 import sys
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+import xarray as xr
 from helpers import gyre, mismatch
 
 import gyre_claw as gc
 from gyre_claw.cli.request import read_request
 from gyre_claw.engine import parts
-from gyre_claw.laboratory import readouts
-from gyre_claw.laboratory.dials import DIALS
-from gyre_claw.laboratory.presets import PRESETS
 from gyre_claw.laboratory.saving import settings_file
+from gyre_claw.laboratory.settings import DIALS, PRESETS, boundary_current
 from gyre_claw.laboratory.simulation import Simulation
 
 DX = 50 * gc.KM
@@ -100,6 +100,37 @@ def test_a_broken_flow_stays_whole_and_undo_brings_back_one_that_runs():
     assert run_to(simulation, 400).now.state[0].min() > 250
 
 
+def test_undo_takes_back_one_gesture_however_long_it_lasted():
+    simulation = spun_up(days=5)
+    simulation.draw_land(NORTH_EAST, NORTH_EAST)
+    before = simulation.now
+    simulation.gesture += 1
+    for days in (10, 100):
+        run_to(simulation, days).draw_land((0, days * 1e4), (2e5, days * 1e4))
+    simulation.undo()
+    assert simulation.now.model is before.model and simulation.can_undo
+
+
+@pytest.mark.parametrize("fitting", [{"average": True}, {"greatest_slope": 0.002}])
+def test_land_that_is_drawn_or_erased_leaves_a_files_floor_as_it_was(fitting):
+    km = np.arange(5.0, 600, 10)
+    heights = np.tile(np.interp(km, [0, 300, 450, 600], [-480, -450, -20, 80]), (60, 1))
+    axes = {name: (name, km, {"units": "km"}) for name in "xy"}
+    xr.Dataset({"elevation": (("y", "x"), heights, {"units": "m"})}, axes).to_netcdf("shelf.nc")
+    bottom = gc.NetCDFField("shelf.nc", sea_level=500, least_depth=60, remove_lakes=True, **fitting)
+    simulation = Simulation(gyre(basin=gc.Basin(6e5, 6e5, mask="shelf.nc", bottom=bottom)), DX)
+    before = simulation.grid
+    simulation.draw_land((4e5, 0), (4e5, 1e5))
+    sea = simulation.grid.water
+    assert sea.sum() < before.water.sum()
+    assert np.array_equal(simulation.grid.floor[sea], before.floor[sea])
+    simulation.erase_land((4e5, 0), (4e5, 1e5))
+    simulation.erase_land((6e5, 3e5), (6e5, 3e5))  # The new sea is as deep as the old shore.
+    floor = simulation.grid.floor
+    assert np.array_equal(floor[before.water], before.floor[before.water])
+    assert not before.water[6, -1] and floor[6, -1] == before.floor[6].max()
+
+
 def test_a_change_that_is_refused_changes_nothing():
     own = gyre(wind=gc.FunctionWind(lambda x, y, t: (0.2 * np.cos(y / 3e5), 0)))
     simulation = spun_up(own, days=200)
@@ -164,26 +195,43 @@ def test_the_saved_file_holds_a_users_fields_and_a_step_for_a_fast_flow():
     assert saved.dt * (4 + 15**0.5) / DX < 1
 
 
+@pytest.mark.parametrize("hours", [7, 45 * 24])
+@pytest.mark.parametrize("forcing", ["wind", "relaxation"])
+def test_the_saved_run_ends_with_the_records_of_a_file(forcing, hours, cli):
+    units = {"taux": "Pa", "tauy": "Pa", "u": "m/s"}
+    fields = {name: ("time", [0.01, 0.02], {"units": unit}) for name, unit in units.items()}
+    xr.Dataset(fields, {"time": ("time", [0, hours], {"units": "hours"})}).to_netcdf("short.nc")
+    if forcing == "wind":
+        model = gyre(wind=gc.NetCDFWind("short.nc"))
+    else:
+        model = gyre(relaxation=gc.Relaxation(1e-7, u=gc.NetCDFRecords("short.nc", "u")))
+    simulation = Simulation(model, 250 * gc.KM)
+    simulation.now.state[1] = 4000.0  # A fast flow, for which the file names a step.
+    Path("lab.toml").write_text(settings_file(simulation))
+    cli("run lab.toml --outdir out --quiet")
+    assert gc.open_run("out").time[-1] == hours * gc.HOUR
+
+
 @pytest.mark.parametrize(
     ("preset", "x", "words"),
     [
         # ψ peaks near δ ln(1000 km / δ), near 2πδ / √3, and in the middle. These are in km.
         ("Stommel", 156, "The Stommel width is 53 km"),
         ("Munk", 197, "The Munk width is 54 km, or 1.4 cells of 40 km."),
-        ("No β", 500, "no Munk width"),
+        ("No β", 500, "Without β there is no Munk width"),
     ],
 )
 def test_a_classic_preset_has_its_boundary_current(preset, x, words):
     simulation = run_to(Simulation(PRESETS[preset], 40 * gc.KM), 500)
     psi = simulation.field("stream_function")[25]
     assert simulation.grid.x[psi.argmax()] / gc.KM == pytest.approx(x, abs=40)
-    assert words in readouts.boundary_current(simulation)
+    assert boundary_current(simulation.model, simulation.grid).startswith(words)
 
 
 def test_the_default_cells_suit_the_basin():
     assert Simulation(gyre()).grid == gyre().basin.grid("20 km")
     assert Simulation(gyre(basin=gc.Basin(8e6, 4e6))).grid.shape == (50, 100)
-    assert "too wide" in readouts.boundary_current(Simulation(gyre(), DX))
+    assert "too wide" in boundary_current(gyre(), gyre().basin.grid(DX))
 
 
 @pytest.mark.parametrize(
@@ -191,6 +239,7 @@ def test_the_default_cells_suit_the_basin():
     [
         ({"model": "double-gyre"}, "must be a Model"),
         ({"dx": "30 km"}, "does not divide"),
+        ({"dx": 10}, "not 100,000 x 200,000: use a larger dx"),
         ({"dy": "20 km"}, "give dx"),
         ({"model": gyre(viscosity=np.ones((3, 3)))}, "has shape"),
     ],
@@ -204,3 +253,11 @@ def test_bad_input_is_refused_before_there_is_a_page(arguments, words):
 def test_without_the_extra_it_says_how_to_get_it(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "panel", None)
     assert "pip install panel" in cli("lab", status=1)
+
+
+def test_a_port_that_cannot_be_used_is_refused(cli):
+    pytest.importorskip("panel")
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        assert f"cannot listen on port {port}" in cli(f"lab --no-browser --port {port}", status=2)
+    assert "at most 65535" in cli("lab --no-browser --port 70000", status=2)
