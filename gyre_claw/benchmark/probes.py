@@ -3,179 +3,134 @@
 import os
 import re
 import shutil
-import signal
 import subprocess
 import sys
-import tempfile
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from tempfile import TemporaryDirectory
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
-from ..cases import double_gyre
 from ..errors import GyreClawError
-from ..grid import Array, Grid
-from ..machine import available_cores
+from ..grid import Array
 from ..model.floats import Floats
-from ..model.physics import Model, Tracer
-from ..model.schemes import SCHEMES, Classic, LowDissipation, Scheme
-from ..output.comparing import relative_error
+from ..model.schemes import Classic, LowDissipation, Scheme
+from ..model.winds import DoubleGyreWind
 from ..running.controller import controller
-from ..solvers.choosing import new_solver
-from ..solvers.ranks import Ranks, state_array
+from ..steady.states import steady_state
 from ..stepper import Stepper
-from ..units import KM, MINUTE, YEAR
-from .options import MODEL_CHANGES, coasts, outcropped
+from ..units import DAY, KM, MINUTE, YEAR
+from . import models
+from .baseline import run_baseline
 
 Probe = Callable[[float], float]
 
-PAPER_DX, PAPER_DT = 10 * KM, 6 * MINUTE
-MEMBERS = 50
-TARGET_ERROR = 0.22
-_COARSE_SPACINGS = [1000 * KM / cells for cells in (25, 30, 35, 40, 50)]
-_ENSEMBLE_DX, _ENSEMBLE_DT, _ENSEMBLE_STEPS = 20 * KM, 12 * MINUTE, 240
-# It ends with its parent, however that dies.
-_SPIN = "import os\nparent = os.getppid()\nwhile os.getppid() == parent: sum(range(10**6))"
+_PAPER_DX, _PAPER_DT = 10 * KM, 6 * MINUTE
+_COARSE_DX, _COARSE_DT, _GRADIENT_STEPS = 20 * KM, 30 * MINUTE, 480
+_SPLIT_DAYS = 10  # For each day without the split, which is so much slower.
+_scratch = partial(TemporaryDirectory, prefix="gyre-claw-bench-")
 
 
-def _seconds(job: Callable[[], Any], wall_clock: bool = False) -> float:
+def _seconds(job: Callable[[], object], wall_clock: bool = False) -> float:
     clock = time.perf_counter if wall_clock else time.process_time
     started = clock()
     job()
     return clock() - started
 
 
-@contextmanager
-def _running(*command: str) -> Iterator[subprocess.Popen[bytes]]:
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as process:
-        try:
-            yield process
-        finally:
-            process.kill()
-
-
-def _scaled(steps: int, length: float) -> int:
-    return max(2, round(steps * length))
-
-
-def run_gyre(model: Model, scheme: Scheme, **settings: Any) -> Array:
-    """A whole run through the public API, frames and time series included. Returns the last h."""
-    with tempfile.TemporaryDirectory(prefix="gyre-claw-bench-") as folder:
-        every = settings["until"]
-        claw = controller(model, scheme, **{"outdir": folder, **settings}, every=every, quiet=True)
-        claw.run()
-    return np.array(state_array(claw.solution.state)[0])
-
-
 @dataclass(frozen=True)
-class Ours:
-    """Seconds a step of the paper's gyre, at the paper's Courant number."""
+class Gyre:
+    """Seconds for a step of the paper's 20,000 cells, in a whole run with its frames and series."""
 
     scheme: Scheme = Classic()
+    model: models.Builder = models.plain
     steps: int = 4800
-    dx: float = PAPER_DX
-    threads: int | None = 1
-    tracer: bool = False
+    dx: float = _PAPER_DX
+    threads: int = 1
     floats: int = 0
     gauges: int = 0
     means: bool = False
-    option: str = ""
-    wall_clock: bool = False  # Even on one thread.
+    mpi: bool = False
 
-    def __call__(self, length: float, **settings: Any) -> float:
-        with tempfile.TemporaryDirectory(prefix="gyre-claw-bench-") as folder:
-            return self._time(
-                MODEL_CHANGES[self.option](double_gyre.model(), Path(folder)), length, settings
-            )
-
-    def _time(self, model: Model, length: float, settings: dict[str, Any]) -> float:
-        tracers = [Tracer(initial=lambda x, y: np.sin(x / (50 * KM)) * np.sin(y / (50 * KM)))]
-        model = replace(model, tracers=tracers if self.tracer else [])
-        if model.layer.outcrops:
-            settings["initial"] = outcropped()
-        steps, dt = _scaled(self.steps, length), PAPER_DT * self.dx / PAPER_DX
-        if self.floats:
-            settings["floats"] = Floats(count=self.floats, seed=0)
-        shares = (np.arange(self.gauges) + 0.5) / max(1, self.gauges)
-        settings["gauges"] = np.outer(shares, (model.basin.width, model.basin.length))
-        if self.means:
-            settings["average_every"] = steps // 2 * dt
-        wall_clock = self.wall_clock or self.threads != 1 or "mpi" in settings
-        settings.update(dx=self.dx, dt=dt, until=steps * dt, threads=self.threads)
-        return _seconds(partial(run_gyre, model, self.scheme, **settings), wall_clock) / steps
-
-
-@dataclass(frozen=True)
-class BesideAJob:
-    """A probe's cost while another process holds a core."""
-
-    probe: Probe
-
-    def __call__(self, length: float) -> float:
-        with _running(sys.executable, "-c", _SPIN):
-            return self.probe(length)
-
-
-@dataclass(frozen=True)
-class Other:
-    """CPU seconds a step of another code, at the paper's set-up."""
-
-    run: Callable[[Model, Grid, float, int], Array]
-    steps: int
-
-    def __call__(self, length: float) -> float:
-        model, steps = double_gyre.model(), _scaled(self.steps, length)
-        return (
-            _seconds(partial(self.run, model, model.basin.grid(PAPER_DX), PAPER_DT, steps)) / steps
+    def __call__(self, length: float, folder: str | None = None) -> float:
+        model, steps = self.model(), max(2, round(self.steps * length))
+        dt, shares = _PAPER_DT * self.dx / _PAPER_DX, np.linspace(0, 1, 2 * self.gauges + 1)[1::2]
+        new_run = partial(
+            controller,
+            model,
+            self.scheme,
+            dx=self.dx,
+            dt=dt,
+            until=steps * dt,
+            every=steps * dt,
+            initial=models.outcropped_state() if model.layer.outcrops else None,
+            floats=Floats(count=self.floats, seed=0) if self.floats else None,
+            gauges=np.outer(shares, (model.basin.width, model.basin.length)),
+            average_every=steps // 2 * dt if self.means else None,
+            threads=self.threads,
+            mpi=self.mpi,
+            quiet=True,
         )
+        with _scratch() as own:
+            wall_clock = self.threads > 1 or self.mpi
+            seconds = _seconds(lambda: new_run(outdir=folder or own).run(), wall_clock)
+        return seconds / steps * (self.dx / _PAPER_DX) ** 2
 
 
-def _one_year(dx: float, threads: int | None = 1) -> Array:
-    return run_gyre(double_gyre.model(), LowDissipation(), dx=dx, until=YEAR, threads=threads)
+def baseline(length: float) -> float:
+    """The same for stock Clawpack."""
+    model, steps = models.plain(), max(2, round(120 * length))
+    grid = model.basin.grid(_PAPER_DX)
+    return _seconds(partial(run_baseline, model, grid, _PAPER_DT, steps)) / steps
+
+
+@dataclass(frozen=True)
+class ModelDay:
+    """CPU seconds for a day of an ocean, with the step that is chosen for it."""
+
+    model: models.Builder
+    days: int  # For about half a second without the split.
+    dx: float
+    dy: float | None = None
+    split: bool | None = None
+
+    def __call__(self, length: float) -> float:
+        stepper = _stepper(self)
+        days = max(1, round(length * self.days * (1 if self.split is False else _SPLIT_DAYS)))
+        return _seconds(lambda: stepper.advance(stepper.initial_state(), 0.0, days * DAY)) / days
+
+
+@cache  # So that only the first of the repeats pays for setting it up.
+def _stepper(ocean: ModelDay) -> Stepper:
+    return Stepper(ocean.model(), LowDissipation(ocean.split), dx=ocean.dx, dy=ocean.dy, threads=1)
+
+
+def model_year(length: float) -> float:
+    """CPU seconds for a year of the paper's gyre at 20 km."""
+    stepper = Stepper(models.plain(), LowDissipation(), dx=_COARSE_DX, threads=1)
+    state = stepper.advance(stepper.initial_state(), 0.0, DAY)
+    return _seconds(partial(stepper.advance, state, DAY, YEAR))
+
+
+def next_steady_state(length: float) -> float:
+    """CPU seconds for its state at 0.05 N/m², with nothing but the state at 0.045 N/m² kept."""
+    guess, model = _neighbour(), models.plain(wind=DoubleGyreWind(0.05))
+    with threadpool_limits(1):  # Idle threads of BLAS spin, and that would count.
+        return _seconds(partial(steady_state, model, dx=_COARSE_DX, guess=guess))
 
 
 @cache
-def coarsest_accurate_grid() -> tuple[float, float]:
-    """The first spacing whose error at day 365 is under the target, and that error."""
-    reference, depth = _one_year(PAPER_DX, threads=None), double_gyre.model().layer.depths[0]
-    for dx in _COARSE_SPACINGS:
-        error = relative_error(_one_year(dx), reference, depth)
-        if error < TARGET_ERROR:
-            return dx, error
-    raise GyreClawError(f"no coarse grid came within {TARGET_ERROR:.0%} of the reference")
-
-
-def accurate_year(length: float) -> float:
-    """CPU seconds for a year on that grid."""
-    return _seconds(partial(_one_year, coarsest_accurate_grid()[0]))
-
-
-def ensemble(length: float) -> float:
-    """Seconds to advance all the members on all the cores."""
-    stepper = Stepper(double_gyre.model(), dx=_ENSEMBLE_DX, dt=_ENSEMBLE_DT)
-    members = np.stack([stepper.initial_state()] * MEMBERS)
-    duration = _scaled(_ENSEMBLE_STEPS, length) * _ENSEMBLE_DT
-    return _seconds(partial(stepper.advance, members, 0.0, duration), wall_clock=True)
-
-
-def bare_members(length: float) -> float:
-    """CPU seconds for as many steps of a solver that is already set up, divided by the cores."""
-    stepper = Stepper(double_gyre.model(), dx=_ENSEMBLE_DX)
-    solver = new_solver(stepper.model, stepper.scheme, stepper.grid, _ENSEMBLE_DT, 1, Ranks())
-    solution = Ranks().new_solution(stepper.grid, stepper.initial_state())
-    solver.prepare(solution)
-    steps = MEMBERS * _scaled(_ENSEMBLE_STEPS, length)
-    return _seconds(partial(solver.march, solution, steps)) / available_cores()
+def _neighbour() -> Array:
+    return steady_state(models.plain(wind=DoubleGyreWind(0.045)), dx=_COARSE_DX)
 
 
 def _output(*command: str, **variables: str) -> str:
     """What a new process prints, when given a folder of its own as its last argument."""
-    with tempfile.TemporaryDirectory(prefix="gyre-claw-bench-") as folder:
+    with _scratch() as folder:
         environment = os.environ | variables
         done = subprocess.run([*command, folder], capture_output=True, text=True, env=environment)
     if done.returncode:
@@ -183,60 +138,42 @@ def _output(*command: str, **variables: str) -> str:
     return done.stdout
 
 
-_COMMAND = (sys.executable, "-m", "gyre_claw")
-
-
-def _in_new_process(function: Callable[..., None]) -> tuple[str, ...]:
-    """The command that calls this function with the words that follow it."""
-    call = f"import sys, {function.__module__} as it; it.{function.__name__}(*sys.argv[1:])"
-    return sys.executable, "-c", call
-
-
-def _one_step(*flags: str, **variables: str) -> float:
-    times = [f"--{flag}={PAPER_DT:g}" for flag in ("dt", "until", "every")]
-    command = (*_COMMAND, "run", "double-gyre", *times, *flags, "--outdir")
+def start_up(length: float, **variables: str) -> float:
+    """Seconds for a command that takes one step and stops."""
+    times = [f"--{flag}={_PAPER_DT:g}" for flag in ("dt", "until", "every")]
+    command = sys.executable, "-m", "gyre_claw", "run", "double-gyre", *times, "--outdir"
     return _seconds(partial(_output, *command, **variables), wall_clock=True)
 
 
-def start_up(length: float) -> float:
-    """Seconds for a command that takes one step and stops."""
-    return _one_step()
-
-
-def compiling(length: float, scheme: str, masked: bool) -> float:
+def compiling(length: float) -> float:
     """Seconds that such a command takes with an empty cache, less those with a full one."""
-    with tempfile.TemporaryDirectory(prefix="gyre-claw-bench-") as folder:
-        np.save(mask := Path(folder, "coasts.npy"), coasts())
-        flags = [f"--scheme={scheme}", *[f"--mask={mask}"] * masked]
-        empty, full = (_one_step(*flags, NUMBA_CACHE_DIR=folder) for _ in range(2))
+    with _scratch() as folder:
+        empty, full = (start_up(length, NUMBA_CACHE_DIR=folder) for _ in range(2))
     return empty - full
 
 
-def help_page(length: float) -> float:
-    """Seconds for `gyre-claw run --help`."""
-    return _seconds(partial(_output, *_COMMAND, "run", "--help"), wall_clock=True)
+def _in_new_process(
+    printer: Callable[[float, str], None], length: float, launcher: Sequence[str] = ()
+) -> list[float]:
+    """The numbers that `printer(length, folder)` prints there."""
+    call = f"import sys, {__name__} as probes; probes.{printer.__name__}({length}, sys.argv[1])"
+    return list(map(float, _output(*launcher, sys.executable, "-c", call).split()))
 
 
-def interruption(length: float) -> float:
-    """Seconds from Ctrl-C until a run of 400 x 800 cells has saved its state and ended."""
-    with (
-        tempfile.TemporaryDirectory(prefix="gyre-claw-bench-") as folder,
-        _running(*_COMMAND, "run", "double-gyre", "--dx=2.5km", "--outdir", folder) as run,
-    ):
-        while not Path(folder, "fort.t0000").exists():
-            if run.poll() is not None:
-                raise GyreClawError(
-                    f"the run to interrupt failed:\n{run.communicate()[1].decode()}"
-                )
-            time.sleep(0.05)
-        time.sleep(1.0)
-        run.send_signal(signal.SIGINT)
-        return _seconds(run.communicate, wall_clock=True)
+def memory(length: float) -> float:
+    """Peak bytes a cell."""
+    return _in_new_process(_print_memory, length)[0]
 
 
-def memory(length: float, scheme: str = "classic", option: str = "") -> float:
-    """Bytes a cell, in a new process."""
-    return float(_output(*_in_new_process(_print_memory), str(length), scheme, option))
+def _print_memory(length: float, folder: str) -> None:
+    def size(field: str) -> int:  # getrusage would report the parent's peak.
+        return 1024 * int(
+            re.findall(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[0]
+        )
+
+    idle, grid = size("VmRSS"), models.plain().basin.grid(KM)
+    Gyre(steps=10, dx=KM)(length)
+    print((size("VmHWM") - idle) / (grid.nx * grid.ny))
 
 
 def mpirun() -> str | None:
@@ -246,35 +183,51 @@ def mpirun() -> str | None:
 
 @dataclass(frozen=True)
 class OnRanks:
-    """Seconds a step at 400 x 800 cells under MPI, without the launch."""
+    """The cost of a `Gyre` of 400 x 800 cells under MPI, without the launch."""
 
     count: int
-    scheme: Scheme = Classic()
 
     def __call__(self, length: float) -> float:
-        launch = (str(mpirun()), "-n", str(self.count))
-        return float(
-            _output(*launch, *_in_new_process(_print_mpi_time), str(length), self.scheme.name)
-        )
+        return _in_new_process(_print_mpi_time, length, (str(mpirun()), "-n", str(self.count)))[0]
 
 
-def _status(field: str) -> int:
-    """A size in bytes. getrusage would report the parent's peak, which a child inherits."""
-    kilobytes = re.findall(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())
-    return 1024 * int(kilobytes[0])
-
-
-def _print_memory(length: str, scheme: str, option: str, folder: str) -> None:
-    idle, grid = _status("VmRSS"), double_gyre.model().basin.grid(KM)
-    Ours(SCHEMES[scheme](), steps=10, dx=KM, option=option)(float(length), outdir=folder)
-    print((_status("VmHWM") - idle) / (grid.nx * grid.ny))
-
-
-def _print_mpi_time(length: str, scheme: str, folder: str) -> None:
+def _print_mpi_time(length: float, folder: str) -> None:
     from ..solvers.mpi import mpi_ranks
 
-    ranks, run = mpi_ranks(), Ours(SCHEMES[scheme](), steps=400, dx=2.5 * KM)
-    run(0.0, outdir=f"{folder}/warm-up", mpi=True)
-    seconds = run(float(length), outdir=f"{folder}/timed", mpi=True)
+    ranks, gyre = mpi_ranks(), Gyre(steps=400, dx=2.5 * KM, mpi=True)
+    gyre(0.0, f"{folder}/warm-up")
+    seconds = gyre(length, f"{folder}/timed")
     if ranks.is_root:
         print(seconds)
+
+
+def gradient(length: float) -> float:
+    """CPU seconds for each step of a gradient by the start state, at 20 km."""
+    return _gradient_times(length)[0]
+
+
+def forward_run(length: float) -> float:
+    """The same for the fast kernel's run, which is timed in turn with the gradient."""
+    return _gradient_times(length)[1]
+
+
+@cache  # The process repeats both itself, so that it compiles only once.
+def _gradient_times(length: float) -> list[float]:
+    return _in_new_process(_print_gradient_times, length)
+
+
+def _print_gradient_times(length: float, folder: str) -> None:
+    # Given more cores, XLA spends CPU time on passing this small grid's work among its threads.
+    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    import jax
+
+    from .. import autodiff
+
+    jax.config.update("jax_enable_x64", True)
+    fast = Stepper(models.plain(), LowDissipation(), dx=_COARSE_DX, dt=_COARSE_DT, threads=1)
+    traced = autodiff.Stepper(fast.model, dx=_COARSE_DX, dt=_COARSE_DT)
+    state = fast.advance(fast.initial_state(), 0.0, 100 * DAY)
+    duration = _GRADIENT_STEPS * _COARSE_DT
+    slope = jax.jit(jax.grad(lambda start: (traced.advance(start, 0.0, duration) ** 2).sum()))
+    jobs = lambda: slope(state).block_until_ready(), lambda: fast.advance(state, 0.0, duration)
+    print(*np.min([[_seconds(job) for job in jobs] for _ in range(6)], axis=0) / _GRADIENT_STEPS)

@@ -1,18 +1,43 @@
 """`gyre-claw bench`, with very short runs."""
 
+import re
+
 import pytest
 
 from gyre_claw import benchmark
+from gyre_claw.benchmark.rows import FASTER, Row
 
 
-def test_the_benchmark_prints_its_rows(cli, monkeypatch):
+@pytest.fixture(autouse=True)
+def short_runs(monkeypatch):
     monkeypatch.setattr(benchmark, "_QUICK_LENGTH", 0.002)
-    printed = cli("bench classic pyclaw tracer ensemble --quick")
-    assert printed.count("ms a step") == 3 and "at least 15" in printed
-    assert "did you mean 'classic'" in cli("bench clasic", status=2)
 
 
-@pytest.mark.slow
-def test_the_benchmark_starts_a_command_with_an_empty_cache_and_then_a_full_one(monkeypatch):
+def costing(*costs):
+    remaining = iter(costs)
+    return lambda length: next(remaining)
+
+
+def test_a_row_is_the_ratio_of_the_best_repeats_and_is_held_to_its_target(cli, monkeypatch):
+    quick, slow = costing(0.003, 0.002), costing(0.008, 0.009)
+    rows = {
+        "gain": Row("a gain", (quick, slow), 5, FASTER),
+        "cost": Row("a cost", (slow, quick), 5),
+        "size": Row("a size", (costing(210, 220),), 200, "bytes"),
+        "absent": Row("never run", (costing(),), 1, lacks=lambda: "a cluster"),
+        "long": Row("not quick", (costing(),), 1, slow=True),
+    }
+    monkeypatch.setattr(benchmark, "ROWS", rows)
+    assert re.findall(r"(?m)^    (.*)", cli("bench --quick")) == [
+        "4 times as fast, MISSED: at least 5. 2 ms against 8 ms for a step.",
+        "4 times as long, met: at most 5. 8 ms against 2 ms for a step.",
+        "210 bytes, MISSED: at most 200.",
+        "not run: it needs a cluster",
+    ]
+
+
+def test_the_probes_of_whole_runs_of_oceans_and_of_new_processes_work(cli, monkeypatch):
     monkeypatch.setattr(benchmark, "_QUICK_REPEATS", 1)
-    assert benchmark.bench("mask-compile", quick=True)["mask-compile"].figure > 0
+    printed = cli("bench classic tracer gauges means split-mitgcm start --quick")
+    assert printed.count(" ms against ") == 5 and " s, " in printed
+    assert "did you mean 'classic'" in cli("bench clasic", status=2)

@@ -1,6 +1,6 @@
-"""The double gyre in other codes. Neither writes frames, which favours them slightly."""
+"""The double gyre in stock Clawpack. It writes no frames, which favours it slightly."""
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
@@ -10,15 +10,12 @@ from ..model.physics import Model
 from ..solvers.ranks import Ranks, state_array
 
 
-def _wind_stress(model: Model, grid: Grid) -> Array:
-    assert model.wind is not None
-    return model.wind.sampler(grid)(0.0)[0]
-
-
-def _numpy_source_step(model: Model, grid: Grid) -> Any:
+def _numpy_source_step(model: Model, grid: Grid) -> Callable[..., None]:
     """Heun's method on Coriolis, viscosity and wind, for PyClaw's (x, y) arrays."""
     f = model.coriolis.at(grid.y)
-    wind = _wind_stress(model, grid)[:, 0] / (model.layer.density * model.layer.depths[0])
+    assert model.wind is not None
+    stress, _ = model.wind.sampler(grid)(0.0)
+    wind = stress[:, 0] / (model.layer.density * model.layer.depths[0])
     along_x, along_y = (
         float(model.coefficient_on(grid, "viscosity")) / d**2 for d in (grid.dx, grid.dy)
     )
@@ -37,7 +34,7 @@ def _numpy_source_step(model: Model, grid: Grid) -> Any:
     def euler(u: Array, v: Array, dt: float) -> tuple[Array, Array]:
         return u + dt * (f * v + wind + viscous(u)), v + dt * (viscous(v) - f * u)
 
-    def step_source(solver: Any, state: Any, dt: float) -> None:
+    def step_source(solver: object, state: "pyclaw.State", dt: float) -> None:
         h, hu, hv = state.q
         u, v = hu / h, hv / h
         later_u, later_v = euler(*euler(u, v, dt), dt)
@@ -66,31 +63,3 @@ def run_baseline(model: Model, grid: Grid, dt: float, steps: int) -> Array:
     claw.tfinal, claw.num_output_times, claw.output_format = steps * dt, 1, None
     claw.run()
     return state_array(claw.solution.state)
-
-
-def run_shallowwater(model: Model, grid: Grid, dt: float, steps: int) -> Array:
-    """The `shallowwater` package's nonlinear C-grid model. Returns the last height anomaly."""
-    import shallowwater
-
-    layer, (ny, nx) = model.layer, grid.shape
-    parameters = shallowwater.ModelParams(
-        g=layer.reduced_gravities[0],
-        H=layer.depths[0],
-        rho=layer.density,
-        f0=model.coriolis.f0,
-        beta=model.coriolis.beta,
-        Ah=model.viscosity,
-        linear=False,
-    )
-    eta, u, v = np.zeros((ny, nx)), np.zeros((ny, nx + 1)), np.zeros((ny + 1, nx))
-    forcing = (u + _wind_stress(model, grid)[:, :1], v, eta)
-    frames = shallowwater.run_model(
-        steps * dt,
-        dt,
-        shallowwater.make_grid(nx, ny, model.basin.width, model.basin.length),
-        parameters,
-        forcing_fn=lambda *_: forcing,
-        ic_fn=lambda *_: (eta, u, v),
-        save_every=steps,
-    )
-    return np.asarray(frames["eta"][-1])
