@@ -1,17 +1,20 @@
-"""A movie that plays in a notebook."""
+"""The movie of a run's maps, for a file or a notebook."""
 
 import base64
 import os
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import imageio_ffmpeg
+import numpy as np
+
 from ..errors import require_count
 from ..output.stored import Source, as_run
 from . import style
-from .maps import Movie, rendered, tiled
+from .maps import Picture, rendered
 from .pages import MOVIE, video_tag
 from .panels import MOST_FRAMES, choose_panels, thinned
 
@@ -59,7 +62,44 @@ def animate(
     frames = thinned(run.frames_between(start, end), max_frames)
     panels = choose_panels(run, frames, fields, layers)
     with tempfile.TemporaryDirectory(prefix="gyre_claw-") as scratch, style.paper_style():
-        with closing(Movie(file := Path(scratch, MOVIE), len(frames))) as movie:
-            for pictures in rendered(run, panels, frames, arrows):
-                movie.add(tiled(pictures))
+        write_movie(
+            file := Path(scratch, MOVIE), rendered(run, panels, frames, arrows), len(frames)
+        )
         return Animation(len(frames), file.read_bytes())
+
+
+def write_movie(file: Path, frames: Iterator[list[Picture]], count: int) -> Picture:
+    """Stream `count` frames to an H.264 file, each with its maps side by side. Return the last."""
+    sheet = _tiled(next(frames))
+    ffmpeg = imageio_ffmpeg.write_frames(
+        str(file),
+        sheet.shape[1::-1],
+        fps=int(np.clip(count / 6, 2, 15)),
+        quality=None,
+        macro_block_size=2,
+        ffmpeg_log_level="error",
+        output_params=["-crf", "20", "-preset", "veryfast", "-movflags", "+faststart"],
+    )
+    with closing(ffmpeg):
+        ffmpeg.send(None)
+        ffmpeg.send(sheet)
+        for pictures in frames:
+            ffmpeg.send(sheet := _tiled(pictures))
+    return sheet
+
+
+def _tiled(pictures: list[Picture]) -> Picture:
+    """Pictures of one size, in the rows and columns that best fill a wide screen."""
+    height, width, _ = pictures[0].shape
+    rows = min(
+        range(1, len(pictures) + 1),
+        key=lambda rows: max(rows * height / 9, -(-len(pictures) // rows) * width / 18),
+    )
+    columns = -(-len(pictures) // rows)
+    # H.264 needs an even width and height.
+    shape = [length + length % 2 for length in (rows * height, columns * width)]
+    sheet = np.full((*shape, 3), 255, np.uint8)
+    for place, picture in enumerate(pictures):
+        top, left = place // columns * height, place % columns * width
+        sheet[top : top + height, left : left + width] = picture
+    return sheet

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.figure import SubFigure
 from matplotlib.lines import Line2D
 
-from ..grid import Grid
+from ..grid import Array, Grid
 from ..units import DAY, YEAR
 from . import style
 
@@ -69,15 +70,17 @@ def _points_to_map(branches: Sequence[xr.Dataset]) -> dict[str, xr.Dataset]:
     return dict(zip(ascii_uppercase, points, strict=False))
 
 
-def _imbalance(points: xr.Dataset) -> Any:
+def _imbalance(points: xr.Dataset) -> xr.DataArray:
     return points.clockwise_transport - points.anticlockwise_transport
 
 
-def _growth(points: xr.Dataset) -> Any:
+def _growth(points: xr.Dataset) -> xr.DataArray:
     return YEAR * points.growth_rate.isel(mode=0)
 
 
-def _draw_curves(axes: Any, branches: Sequence[xr.Dataset], mapped: dict[str, xr.Dataset]) -> None:
+def _draw_curves(
+    axes: np.ndarray, branches: Sequence[xr.Dataset], mapped: dict[str, xr.Dataset]
+) -> None:
     name = branches[0].attrs["parameter"]
     described = branches[0][name].attrs
     label = style.Unit(1.0, _UNITS[described["units"]]).label(described["long_name"].capitalize())
@@ -99,7 +102,7 @@ def _draw_curves(axes: Any, branches: Sequence[xr.Dataset], mapped: dict[str, xr
         ax.margins(0.06, 0.1)
 
 
-def _draw_branch(ax: Axes, branch: xr.Dataset, x: Any, y: Any, colour: str) -> None:
+def _draw_branch(ax: Axes, branch: xr.Dataset, x: Array, y: Array, colour: str) -> None:
     if "growing_modes" in branch:
         growing = branch.growing_modes.values
         stable = growing[:-1] + growing[1:] == 0
@@ -125,11 +128,13 @@ def _key(branches: Sequence[xr.Dataset]) -> list[Line2D]:
     return [Line2D([], [], color="k", label=name, **look) for name, look in looks.items()]
 
 
-def _top(field: xr.DataArray) -> Any:
+def _top(field: xr.DataArray) -> Array:
     return field.isel(layer=0, phase=0, missing_dims="ignore").values
 
 
-def _draw_states(figure: Any, axes: Any, grid: Grid, mapped: dict[str, xr.Dataset]) -> None:
+def _draw_states(
+    figure: SubFigure, axes: np.ndarray, grid: Grid, mapped: dict[str, xr.Dataset]
+) -> None:
     limits = style.symmetric_limits(*(_top(point.stream_function) for point in mapped.values()))
     levels = np.linspace(*limits, 16)
     for ax, (letter, point) in zip(axes, mapped.items(), strict=True):
@@ -145,7 +150,9 @@ def _draw_states(figure: Any, axes: Any, grid: Grid, mapped: dict[str, xr.Datase
     style.add_colour_bar(figure, image, axes, "stream function (Sv)")
 
 
-def _draw_modes(figure: Any, axes: Any, grid: Grid, mapped: dict[str, xr.Dataset]) -> None:
+def _draw_modes(
+    figure: SubFigure, axes: np.ndarray, grid: Grid, mapped: dict[str, xr.Dataset]
+) -> None:
     for ax, point in zip(axes, mapped.values(), strict=True):
         period, mode = float(point.period[0]), _top(point.leading_mode)
         title = f"{period / DAY:.0f} days" if period > 10 * DAY else f"{period:.3g} s"

@@ -3,27 +3,25 @@
 import os
 import shutil
 import tempfile
-from collections.abc import Iterable
-from contextlib import closing
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
 
-from matplotlib.figure import Figure
 from PIL import Image
 
 from ..errors import GyreClawError, InputError, require_count
-from ..output.datasets import open_series
-from ..output.gauges import open_gauges
+from ..output.durable import publish
 from ..output.memory import MemoryRun
-from ..output.record import GAUGES, MEANS
-from ..output.stored import Folder, Source, StoredRun, as_run, time_window
+from ..output.stored import Folder, Source, StoredRun, as_run
 from ..progress import progress_bar
-from . import statistics, style, summaries
-from .maps import Movie, rendered, tiled
+from . import style
+from .animation import write_movie
+from .maps import Picture, rendered
 from .pages import INDEX, MOVIE, picture_name, write_pages
-from .panels import MOST_FRAMES, Panel, choose_panels, chosen_layers, thinned, title_in_layer
+from .panels import MOST_FRAMES, Panel, choose_panels, chosen_layers, thinned
+from .summaries import summaries
 
 _LIST = ".gyre_claw_pictures"  # Names the files that are ours to replace.
+_LAST_FRAME = "last_frame.png"
 
 
 def plot_run(
@@ -36,7 +34,7 @@ def plot_run(
     fields: Iterable[str] | None = None,
     layers: int | Iterable[int] | None = None,
     arrows: bool = False,
-    setplot: Any = None,
+    setplot: object = None,
     quiet: bool = False,
 ) -> Path:
     """Draw a run from `start` to `end` seconds into `plotdir`, and return its index page.
@@ -74,17 +72,15 @@ def plot_run(
 
                 drawn = draw_pages(run, setplot, shown, draft, draft.parent)
             else:
+                others = {"Movie": MOVIE, "The last frame": _LAST_FRAME}
                 with style.paper_style():
                     _draw_frames(run, panels, shown, arrows, draft, quiet)
-                    mapped = chosen_layers(run, layers)
-                    others = {"Movie": MOVIE} | _draw_summaries(
-                        run, frames, mapped, start, end, draft
-                    )
-                title, times = (
-                    f"gyre_claw: {run.folder.resolve().name}",
-                    {n: run.time(n) for n in shown},
-                )
-                write_pages(draft, title, times, [panel.title for panel in panels], others)
+                    for title, file, figure in summaries(
+                        run, chosen_layers(run, layers), start, end
+                    ):
+                        style.save(figure, draft / file)
+                        others[title] = file
+                write_pages(draft, run, shown, [panel.title for panel in panels], others)
             _replace_pictures(draft, target)
     except OSError as error:
         raise GyreClawError(f"cannot write the pictures to {target}: {error}") from None
@@ -108,54 +104,19 @@ def _make_folder(target: Path) -> None:
 def _draw_frames(
     run: StoredRun, panels: list[Panel], frames: list[int], arrows: bool, draft: Path, quiet: bool
 ) -> None:
-    progress = progress_bar(quiet, iterable=frames, desc="Drawing", unit="frame", leave=False)
-    with closing(Movie(draft / MOVIE, len(frames))) as movie, progress:
+    def save(picture: Picture, name: str) -> None:
+        Image.fromarray(picture).save(draft / name, compress_level=3, dpi=(style.DPI, style.DPI))
+
+    def saved() -> Iterator[list[Picture]]:
         for frame, pictures in zip(progress, rendered(run, panels, frames, arrows), strict=True):
             for number, picture in enumerate(pictures):
-                path = draft / picture_name(frame, number)
-                Image.fromarray(picture).save(path, compress_level=3, dpi=(style.DPI, style.DPI))
-            movie.add(sheet := tiled(pictures))
-    Image.fromarray(sheet).save(draft / "last_frame.png", dpi=(style.DPI, style.DPI))
+                save(picture, picture_name(frame, number))
+            yield pictures
 
-
-def _draw_summaries(
-    run: StoredRun,
-    frames: list[int],
-    layers: list[int],
-    start: float | None,
-    end: float | None,
-    draft: Path,
-) -> dict[str, str]:
-    """Draw those that the window has enough data for, and return their files by title."""
-    files = {"The last frame": "last_frame.png"}
-
-    def keep(title: str, file: str, figure: Figure) -> None:
-        style.save(figure, draft / file)
-        files[title] = file
-
-    window = slice(*time_window(start, end))
-    if (
-        not isinstance(run, MemoryRun)
-        and (series := open_series(run).sel(time=window)).time.size > 1
-    ):
-        keep("Time series", "series.png", summaries.series_figure(run, series))
-        keep("Energy budget", "budget.png", summaries.budget_figure(run, series))
-    if GAUGES in run.record.logs and (gauges := open_gauges(run).sel(time=window)).time.size > 1:
-        keep("Gauges", "gauges.png", summaries.gauges_figure(run, gauges))
-    windows = statistics.windows_within(run, start, end) if MEANS in run.record.logs else []
-    if run.model.basin.bottom is not None:
-        keep("The bottom", "bottom.png", statistics.bottom_figure(run))
-    for k in layers:
-        ending = f"_layer{k}.png" if len(run.layers) > 1 else ".png"
-        if windows:
-            title = title_in_layer(run, "Means and eddy statistics", k)
-            keep(title, f"means{ending}", statistics.means_figure(run, windows, k))
-        # The accumulated means leave the tracers out.
-        if len(frames) > 1 and (any(t.layer == k for t in run.model.tracers) or not windows):
-            first = frames[(len(frames) - 1) // 2 if start is None else 0]
-            figure = statistics.frames_figure(run, run.time(first), run.time(frames[-1]), k)
-            keep(title_in_layer(run, "Means of the frames", k), f"statistics{ending}", figure)
-    return files
+    with progress_bar(
+        quiet, iterable=frames, desc="Drawing", unit="frame", leave=False
+    ) as progress:
+        save(write_movie(draft / MOVIE, saved(), len(frames)), _LAST_FRAME)
 
 
 def _replace_pictures(draft: Path, folder: Path) -> None:
@@ -170,15 +131,9 @@ def _replace_pictures(draft: Path, folder: Path) -> None:
             "replaced: move it away, or choose another folder with --plotdir"
         )
     # Listed before they appear, so that an interruption leaves no file without an owner.
-    _write_list(listing, old | new)
+    publish(folder, {_LIST: "\n".join(sorted(old | new)).encode()})
     for name in old:
         (folder / name).unlink(missing_ok=True)
     for name in sorted(new, reverse=True):
         shutil.move(draft / name, folder / name)
-    _write_list(listing, new)
-
-
-def _write_list(listing: Path, names: set[str]) -> None:
-    draft = listing.with_name(f"{_LIST}.{os.getpid()}")
-    draft.write_text("".join(f"{name}\n" for name in sorted(names)))
-    draft.replace(listing)
+    publish(folder, {_LIST: "\n".join(sorted(new)).encode()})

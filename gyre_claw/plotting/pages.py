@@ -10,8 +10,11 @@ from typing import Any
 
 import matplotlib
 
+from ..output.stored import StoredRun
+
 INDEX = "_PlotIndex.html"
 MOVIE = "movie.mp4"
+_NO_VISCLAW = "<p>Pages for each frame need Clawpack's VisClaw: see docs/installing.md.</p>"
 
 
 def picture_name(frame: int, figure: int) -> str:
@@ -26,24 +29,40 @@ def use_offline_movies(plotdata: Any) -> None:
 
 
 def write_pages(
+    folder: Path, run: StoredRun, frames: list[int], figures: list[str], others: dict[str, str]
+) -> None:
+    """`figures` are the titles of each frame's pictures, and `others` are file names by title."""
+    title = _as_text(f"gyre_claw: {run.folder.resolve().name}")
+    others = {_as_text(name): file for name, file in others.items()}
+    if find_spec("clawpack"):
+        _write_visclaws_pages(folder, title, {n: run.time(n) for n in frames}, figures, others)
+        page = (folder / INDEX).read_text()
+    else:
+        page = f"<!DOCTYPE html>\n<body>\n<h1>{title}</h1>\n{_NO_VISCLAW}\n" + "".join(
+            f'<h2>{name}</h2>\n<img src="{file}" alt="" style="max-width: 100%">\n'
+            for name, file in others.items()
+            if file != MOVIE
+        )
+    page = page.replace("</h1>", f"</h1>\n{video_tag(MOVIE)}", 1)
+    (folder / INDEX).write_text(page.replace("<body>", '<body style="font-family: sans-serif">', 1))
+
+
+def _write_visclaws_pages(
     folder: Path, title: str, times: dict[int, float], figures: list[str], others: dict[str, str]
 ) -> None:
-    """`times` is by frame number, `figures` are titles, and `others` are file names by title."""
-    if not find_spec("clawpack"):
-        return _write_plain_index(folder, title, others)
     from ..claw import import_quietly
 
     with matplotlib.rc_context():  # Importing VisClaw changes Matplotlib's settings.
         data, plotpages = import_quietly("visclaw.data"), import_quietly("visclaw.plotpages")
     plotdata = data.ClawPlotData()
     plotdata.plotdir, plotdata.html_index_fname = str(folder), INDEX
-    plotdata.html_index_title = _as_text(title)
+    plotdata.html_index_title = title
     use_offline_movies(plotdata)
     plotdata.timeframes_framenos, plotdata.timeframes_frametimes = list(times), times
     plotdata.timeframes_fignos = list(range(len(figures)))
     plotdata.timeframes_fignames = dict(enumerate(map(_as_text, figures)))
     for name, file in others.items():
-        plotdata.new_otherfigure(name=_as_text(name), fname=file)
+        plotdata.new_otherfigure(name=name, fname=file)
     # VisClaw moves into the folder, and talks as it goes.
     with contextlib.chdir(folder), contextlib.redirect_stdout(io.StringIO()):
         source = f"{Path.cwd()}{os.sep}"
@@ -51,34 +70,13 @@ def write_pages(
     for page in folder.glob("frame*.html"):
         # Each names its picture by a full path, which holds only while it is a draft.
         page.write_text(page.read_text().replace(source, ""))
-    _show_movie(folder / INDEX)
-
-
-def _write_plain_index(folder: Path, title: str, others: dict[str, str]) -> None:
-    pictures = (
-        f'<h2>{_as_text(name)}</h2>\n<img src="{file}" alt="" style="max-width: 100%">'
-        for name, file in others.items()
-        if file != MOVIE
-    )
-    note = "<p>Pages for each frame need Clawpack's VisClaw: see docs/installing.md.</p>"
-    lines = ["<!DOCTYPE html>", "<body>", f"<h1>{_as_text(title)}</h1>", note, *pictures, "</body>"]
-    (folder / INDEX).write_text("\n".join(lines))
-    _show_movie(folder / INDEX)
 
 
 def _as_text(text: str) -> str:
     """VisClaw escapes nothing, and declares no encoding."""
-    return (
-        html.escape(os.fsencode(text).decode(errors="replace"))
-        .encode("ascii", "xmlcharrefreplace")
-        .decode()
-    )
+    escaped = html.escape(os.fsencode(text).decode(errors="replace"))
+    return escaped.encode("ascii", "xmlcharrefreplace").decode()
 
 
 def video_tag(source: str) -> str:
     return f'<video src="{source}" controls autoplay muted loop style="max-width: 100%"></video>'
-
-
-def _show_movie(index: Path) -> None:
-    page = index.read_text().replace("</h1>", f"</h1>\n{video_tag(MOVIE)}", 1)
-    index.write_text(page.replace("<body>", '<body style="font-family: sans-serif">', 1))

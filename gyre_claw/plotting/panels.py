@@ -1,6 +1,8 @@
 """Which maps a run gets, and colour scales for them that hold across its frames."""
 
+import itertools
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -128,30 +130,31 @@ def choose_panels(
     for name in names:
         if (own := run.variables[name].layer) not in (None, *layers):
             raise InputError(f"{name} is in layer {own}, which is not among the layers to draw")
-    looks = {name: look_of(run, name) for name in names}
-    spreads: dict[tuple[str, int], list[Array]] = {
-        (name, k): [] for k in layers for name in names if run.variables[name].layer in (None, k)
-    }
-    for frame in frames:
-        state = run.read(frame)
-        for (name, k), found in spreads.items():
+    looks = {}
+    for k, name in itertools.product(layers, names):
+        if run.variables[name].layer in (None, k):
+            look = look_of(run, name)
+            looks[name, k] = look._replace(title=title_in_layer(run, look.title, k))
+    spreads = defaultdict(list)
+    for state in map(run.read, frames):
+        for (name, k), look in looks.items():
             if (shown := run.water & ~thin_cells(run, state[3 * k], k)).any():
-                found.append(value_range(run.field(name, state, k)[shown], looks[name]))
+                spreads[name, k].append(value_range(run.field(name, state, k)[shown], look))
     return [
-        fit_panel(name, looks[name], np.array(found or [np.zeros(4)]))._replace(
-            title=title_in_layer(run, looks[name].title, k), layer=k
-        )
-        for (name, k), found in spreads.items()
+        fit_panel(name, look, np.array(spreads[name, k] or [np.zeros(4)]), k)
+        for (name, k), look in looks.items()
     ]
 
 
 def value_range(values: Array, look: Look) -> Array:
     """The least value, the two ends of what the scale must hold, and the greatest."""
+    if not values.size:
+        return np.zeros(4)
     tail = (1 - look.coverage) / 2
     return np.quantile(values, [0, tail if look.signed else 0, 1 - tail, 1]) / look.unit.size
 
 
-def fit_panel(name: str, look: Look, spreads: Array) -> Panel:
+def fit_panel(name: str, look: Look, spreads: Array, layer: int) -> Panel:
     """The panel whose scale suits a (frame, 4) array of spreads."""
     (least, low), (high, greatest) = spreads[:, :2].min(axis=0), spreads[:, 2:].max(axis=0)
     if max(abs(low), abs(high)) < 1e-3 * max(abs(least), abs(greatest)):
@@ -164,9 +167,8 @@ def fit_panel(name: str, look: Look, spreads: Array) -> Panel:
     # The zero line would trace round-off in still water.
     levels = [v for v in ticks.tick_values(*limits) if abs(v) > 1e-9 * limits[1]] if ticks else []
     cmap = style.DIVERGING if look.signed else style.SEQUENTIAL
-    return Panel(
-        name, look.title, look.unit, cmap, limits, levels, passed_ends(limits, least, greatest)
-    )
+    extend = passed_ends(limits, least, greatest)
+    return Panel(name, look.title, look.unit, cmap, limits, levels, extend, layer)
 
 
 def passed_ends(limits: tuple[float, float], least: float, greatest: float) -> str:

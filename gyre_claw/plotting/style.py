@@ -3,29 +3,31 @@
 with paper_style():
     figure, axes = map_figure(grid, columns=2)
     for ax, h in zip(axes.flat, anomalies):
-        image = draw_map(ax, grid, h, limits=(-150, 150), title=model_date(t))
+        image = draw_map(ax, grid, h, limits=(-150, 150), title=time_label(t, grid))
     add_colour_bar(figure, image, axes, "height anomaly (m)")
     save(figure, "heights.png")
 """
 
 import os
+from collections.abc import Sequence
 from contextlib import AbstractContextManager
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import matplotlib
 import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.colors import ListedColormap
-from matplotlib.figure import Figure
+from matplotlib.colors import Colormap, ListedColormap
+from matplotlib.figure import Figure, FigureBase
+from matplotlib.image import AxesImage
 from matplotlib.patches import Patch
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from ..grid import Array, Grid
-from ..units import DAY, HOUR, KM, YEAR, format_time
+from ..units import DAY, KM, YEAR, format_time
 
 DIVERGING = "RdBu_r"
 SEQUENTIAL = "magma_r"
@@ -68,34 +70,22 @@ def paper_style() -> AbstractContextManager[None]:
 
 def has_units(grid: Grid) -> bool:
     """A basin under a kilometre across is probably non-dimensional, so it gets bare numbers."""
-    return max(grid.nx * grid.dx, grid.ny * grid.dy) >= KM
+    return max(grid.size.values()) >= KM
 
 
 def length_unit(grid: Grid) -> Unit:
     return Unit(KM, "km") if has_units(grid) else Unit(1.0, "")
 
 
-def time_unit(span: float) -> Unit:
-    for size, name in ((YEAR, "years"), (DAY, "days"), (HOUR, "hours")):
-        if span >= 3 * size:
-            return Unit(size, name)
-    return Unit(1.0, "s")
-
-
-def model_date(t: float) -> str:
-    """The time since the start, such as 'day 146', 'year 20' or 'year 3, day 73'."""
-    years, rest = divmod(round(t, 3), YEAR)
-    day = f"day {rest / DAY:.6g}"
-    if years == 0:
-        return day
-    return f"year {years:.0f}" + (f", {day}" if rest else "")
-
-
 def time_label(t: float, grid: Grid) -> str:
-    """A model date for an ocean, and 't = 0.25' for a non-dimensional case."""
+    """Such as 'day 146' or 'year 3, day 73' for an ocean, and 't = 0.25' for a case of no units."""
     if not has_units(grid):
         return f"t = {t:.6g}"
-    return f"t = {format_time(t)}" if 0 < t < DAY else model_date(t)
+    if 0 < t < DAY:
+        return f"t = {format_time(t)}"
+    years, rest = divmod(round(t, 3), YEAR)
+    day = f"day {rest / DAY:.6g}"
+    return f"year {years:.0f}" + (f", {day}" if rest else "") if years else day
 
 
 def new_figure(width: float, height: float) -> Figure:
@@ -119,7 +109,7 @@ def map_size(grid: Grid, longest: float = 4.0) -> tuple[float, float]:
 
 def map_figure(
     grid: Grid, rows: int = 1, columns: int = 1, size: float = 4.0
-) -> tuple[Figure, Any]:
+) -> tuple[Figure, np.ndarray]:
     """A figure with a (rows, columns) array of axes, shaped for maps and a colour bar.
 
     Args:
@@ -132,11 +122,6 @@ def map_figure(
     figure = new_figure(columns * (width + 0.25) + 1.4, rows * (height + 0.35) + 0.5)
     figure.set_layout_engine("compressed")
     return figure, figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
-
-
-def map_extent(grid: Grid) -> tuple[float, float, float, float]:
-    unit = length_unit(grid).size
-    return 0.0, grid.nx * grid.dx / unit, 0.0, grid.ny * grid.dy / unit
 
 
 def symmetric_limits(*fields: Array) -> tuple[float, float]:
@@ -163,7 +148,8 @@ def round_limits(low: float, high: float) -> tuple[float, float]:
 
 def label_map(ax: Axes, grid: Grid) -> None:
     """Give the axes the basin's shape and units. Only a figure's outer maps get labels."""
-    unit, (_, east, _, north), (width, height) = length_unit(grid), map_extent(grid), map_size(grid)
+    unit, (width, height) = length_unit(grid), map_size(grid)
+    east, north = (side / unit.size for side in grid.size.values())
     ax.set(xlim=(0, east), ylim=(0, north), xlabel=unit.label("x"), ylabel=unit.label("y"))
     ax.set_aspect(height / width * east / north)
     for axis, inches in ((ax.xaxis, width), (ax.yaxis, height)):
@@ -171,24 +157,22 @@ def label_map(ax: Axes, grid: Grid) -> None:
     ax.label_outer()
 
 
-def draw_land(ax: Axes, grid: Grid, water: NDArray[np.bool_]) -> None:
-    if not water.all():
-        cover(ax, grid, ~water, LAND, zorder=3)
+def cover(ax: Axes, grid: Grid, cells: NDArray[np.bool_], colour: str, zorder: float = 2.5) -> None:
+    """Paint over these cells."""
+    if cells.any():
+        paint = np.where(cells, 0.0, np.nan)
+        _image(ax, grid, paint, ListedColormap([colour]), "nearest").set_zorder(zorder)
 
 
-def cover(ax: Axes, grid: Grid, cells: NDArray[np.bool_], colour: str, zorder: float = 2.5) -> Any:
-    """Paint over these cells. The image that it returns takes a new `only(cells)` as its data."""
-    placement = _placement(ax, grid, "nearest")
+def _image(ax: Axes, grid: Grid, values: Array, cmap: str | Colormap, blending: str) -> AxesImage:
+    east, north = (side / length_unit(grid).size for side in grid.size.values())
+    extent, aspect = (0, east, 0, north), ax.get_aspect()
     return ax.imshow(
-        only(cells), ListedColormap([colour]), vmin=0, vmax=1, zorder=zorder, **placement
+        values, cmap, origin="lower", extent=extent, aspect=aspect, interpolation=blending
     )
 
 
-def only(cells: NDArray[np.bool_]) -> Any:
-    return np.ma.masked_array(np.zeros(cells.shape), ~cells)
-
-
-def explain_dry_cells(figure: Figure, *, thin: bool = False) -> None:
+def explain_dry_cells(figure: FigureBase, *, thin: bool = False) -> None:
     patches = [Patch(color=THIN, label="thin")] * thin + [Patch(color=DRY, label="dry")]
     figure.legend(
         handles=patches,
@@ -201,18 +185,6 @@ def explain_dry_cells(figure: Figure, *, thin: bool = False) -> None:
     )
 
 
-def draw_contours(ax: Axes, grid: Grid, values: Array, levels: Any) -> Any:
-    """Thin lines, dashed below zero. Returns None if no level crosses the field."""
-    levels = [level for level in levels if values.min() < level < values.max()]
-    if not levels:
-        return None
-    unit = length_unit(grid).size
-    dashes = ["dashed" if level < 0 else "solid" for level in levels]
-    return ax.contour(
-        grid.x / unit, grid.y / unit, values, levels, colors="k", linewidths=0.4, linestyles=dashes
-    )
-
-
 def draw_map(
     ax: Axes,
     grid: Grid,
@@ -220,11 +192,11 @@ def draw_map(
     *,
     limits: tuple[float, float] | None = None,
     cmap: str = DIVERGING,
-    contours: Any = (),
+    contours: Sequence[float] | Array = (),
     water: NDArray[np.bool_] | None = None,
     title: str = "",
-) -> Any:
-    """Draw a (y, x) field, with lines at the levels `contours`. Returns the image.
+) -> AxesImage:
+    """Draw a (y, x) field, with lines at the levels `contours`, dashed below 0. Returns the image.
 
     Args:
         ax: The axes to draw on.
@@ -236,26 +208,22 @@ def draw_map(
         water: A (y, x) array that is true in water. The other cells are drawn as land.
         title: The text above the map.
     """
-    low, high = limits or symmetric_limits(values)
-    image = ax.imshow(values, cmap, vmin=low, vmax=high, **_placement(ax, grid, "antialiased"))
-    draw_contours(ax, grid, values, contours)
+    image = _image(ax, grid, values, cmap, "antialiased")
+    image.set_clim(limits or symmetric_limits(values))
+    if levels := [level for level in contours if values.min() < level < values.max()]:
+        x, y = (centres / length_unit(grid).size for centres in (grid.x, grid.y))
+        dashes = ["dashed" if level < 0 else "solid" for level in levels]
+        ax.contour(x, y, values, levels, colors="k", linewidths=0.4, linestyles=dashes)
     if water is not None:
-        draw_land(ax, grid, water)
+        cover(ax, grid, ~water, LAND, zorder=3)
     label_map(ax, grid)
     ax.set_title(title, parse_math=False)
     return image
 
 
-def _placement(ax: Axes, grid: Grid, interpolation: str) -> dict[str, Any]:
-    return {
-        "origin": "lower",
-        "extent": map_extent(grid),
-        "aspect": ax.get_aspect(),
-        "interpolation": interpolation,
-    }
-
-
-def add_colour_bar(figure: Figure, image: Any, axes: Any, label: str) -> None:
+def add_colour_bar(
+    figure: FigureBase, image: AxesImage, axes: Axes | np.ndarray, label: str
+) -> None:
     """Put one colour bar beside some maps.
 
     Args:

@@ -22,7 +22,7 @@ VISCLAW_FRAMES = 10_000  # It takes frame 10000 for frame 0.
 def read_with_our_reader(plotdata: Any) -> None:
     """PyClaw's reader can be led to unpickle a file, and does not notice damage."""
 
-    def getframe(frameno: int, outdir: str | None = None, refresh: bool = False) -> Any:
+    def getframe(frameno: int, outdir: str | None = None, refresh: bool = False) -> object:
         run = StoredRun(outdir or plotdata.outdir)
         q, grid = run.read(frameno).transpose(0, 2, 1), run.grid
         domain = pyclaw.Domain([0.0, 0.0], list(grid.size.values()), [grid.nx, grid.ny])
@@ -34,7 +34,7 @@ def read_with_our_reader(plotdata: Any) -> None:
     plotdata.format = "binary"
 
 
-def new_plotdata(run: StoredRun, setplot: Any, scratch: Path) -> Any:
+def new_plotdata(run: StoredRun, setplot: object, scratch: Path) -> Any:
     """A ClawPlotData that `setplot` has filled in. Frames in memory are written to `scratch`."""
     plotdata = import_quietly("visclaw.data").ClawPlotData()
     plotdata.outdir = os.fspath(run.write(scratch) if isinstance(run, MemoryRun) else run)
@@ -44,7 +44,7 @@ def new_plotdata(run: StoredRun, setplot: Any, scratch: Path) -> Any:
     return plotdata.setplot(plotdata) or plotdata
 
 
-def _function(setplot: Any) -> Callable[[Any], Any]:
+def _function(setplot: object) -> Callable[..., object]:
     """As in PyClaw, it is given as a function, a module or a file."""
     found = getattr(setplot, "setplot", setplot)
     if isinstance(setplot, str | os.PathLike):
@@ -56,7 +56,9 @@ def _function(setplot: Any) -> Callable[[Any], Any]:
     return found
 
 
-def draw_pages(run: StoredRun, setplot: Any, frames: list[int], draft: Path, scratch: Path) -> int:
+def draw_pages(
+    run: StoredRun, setplot: object, frames: list[int], draft: Path, scratch: Path
+) -> int:
     """Draw those of these frames that `setplot` wants into `draft`, and return their number."""
     with matplotlib.rc_context(), contextlib.chdir(Path.cwd()):
         plotdata = new_plotdata(run, setplot, scratch)

@@ -7,9 +7,9 @@ from matplotlib.colors import to_rgb
 import gyre_claw as gc
 from gyre_claw.model.initial import initial_state
 from gyre_claw.plotting import style
-from gyre_claw.plotting.maps import Arrows, FrameMap
+from gyre_claw.plotting.maps import arrow_speed, rendered
 from gyre_claw.plotting.panels import choose_panels
-from gyre_claw.plotting.statistics import frames_figure
+from gyre_claw.plotting.summaries import frames_figure
 from gyre_claw.running.recording import memory_run
 
 FIELDS = ["speed", "v", "vorticity", "potential_vorticity", "dye"]
@@ -35,7 +35,7 @@ def scales(run):
 def test_the_scales_of_frames_are_the_seas_own():
     calm, wild = beach(0.0), beach(40.0)
     assert scales(wild) == scales(calm) and scales(wild)[0] == pytest.approx((0, 0.1))
-    assert Arrows(wild, [0, 1], 0).speed == 0.1
+    assert arrow_speed(wild, [0, 1], 0) == 0.1
     assert scales(beach(40.0, thin=1.0))[0] == (0, 80)
 
 
@@ -51,7 +51,7 @@ def test_the_scales_of_means_and_variances_are_the_seas_own():
 def test_films_and_dry_cells_are_painted_over():
     run = beach(40.0)
     with style.paper_style():
-        picture = FrameMap(run, *choose_panels(run, [1], ["speed"])).render(run.read(1), 1.0)
+        ((picture,),) = rendered(run, choose_panels(run, [1], ["speed"]), [1], arrows=False)
     thin, dry = (
         (picture == np.round(255 * np.array(to_rgb(colour)))).all(axis=-1).sum()
         for colour in (style.THIN, style.DRY)

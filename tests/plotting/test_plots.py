@@ -10,13 +10,13 @@ import matplotlib
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from helpers import ROOT, gyre, island, masked, released, stored
+from helpers import ROOT, gyre, island, masked, stored
 
 import gyre_claw as gc
 from gyre_claw.claw import import_quietly
 from gyre_claw.output.stored import StoredRun
-from gyre_claw.plotting.statistics import frames_figure
-from gyre_claw.plotting.summaries import series_figure
+from gyre_claw.plotting import style
+from gyre_claw.plotting.summaries import frames_figure, series_figure
 
 
 class Trap:
@@ -52,23 +52,26 @@ def test_plot_names_a_missing_run(cli):
     assert "no such folder" in cli("plot nowhere", status=2)
 
 
-@pytest.mark.parametrize("find", [ROOT.joinpath, released], ids=["current", "released"])
-def test_setplot_serves_visclaws_own_driver(find):
-    setplot = runpy.run_path(str(find("gyre_claw/setplot.py")))["setplot"]
-    stored("out", until=2 * gc.DAY, every=2 * gc.DAY)
+def test_a_copy_of_setplot_serves_visclaws_own_driver_and_takes_its_items():
+    setplot = runpy.run_path(str(ROOT / "gyre_claw/setplot.py"))["setplot"]
+    stored("out", masked(gyre(), island()), until=2 * gc.DAY, every=2 * gc.DAY)
     with matplotlib.rc_context():
         matplotlib.use("agg")
         plotdata = import_quietly("visclaw.data").ClawPlotData()
-        plotdata.outdir, plotdata.plotdir = (
-            str(Path("out").absolute()),
-            str(Path("plots").absolute()),
-        )
+        plotdata.outdir, plotdata.plotdir = (str(Path(n).absolute()) for n in ("out", "plots"))
         plotdata = setplot(plotdata)
+        (axes,) = plotdata.plotfigure_dict["Speed"].plotaxes_dict.values()
+        lines = axes.new_plotitem(plot_type="2d_contour")
+        lines.plot_var, lines.contour_levels, lines.contour_colors = 0, [500.2], "#00ff00"
         plotdata.print_framenos, plotdata.print_fignos = [1], [0, 2]
         import_quietly("visclaw.plotpages").plotclaw_driver(plotdata, format="binary")
-    assert sorted(p.name for p in Path("plots").glob("*.png")) == [
-        f"frame0001fig{n}.png" for n in (0, 2)
-    ]
+
+    def pixels(figure, colour):
+        picture = plt.imread(f"plots/frame0001fig{figure}.png")[..., :3]
+        return np.isclose(picture, matplotlib.colors.to_rgb(colour), atol=0.002).all(-1).sum()
+
+    assert pixels(0, style.LAND) == pytest.approx(pixels(2, style.LAND), rel=0.1)
+    assert pixels(0, style.LAND) > 1000 and pixels(2, "#00ff00") > 100 > pixels(0, "#00ff00")
 
 
 SETPLOT = """
