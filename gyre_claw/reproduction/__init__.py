@@ -13,7 +13,7 @@ from ..plotting.style import paper_style
 from ..running.batch import run_experiments
 from . import grid_study, mpdata, pollutant, sharpclaw, stream_function, table1, table2
 from .page import Page
-from .shared import FULL, QUICK
+from .shared import FULL, QUICK, Results
 
 STUDIES = {
     "table1": table1,
@@ -49,7 +49,7 @@ def reproduce(
         print(
             f"{len(runs)} runs, in {folder / 'runs'}. If interrupted, give the same command again."
         )
-    results = run_experiments(runs, folder / "runs", jobs, quiet)
+    results = Results(run_experiments(runs, folder / "runs", jobs, quiet))
     with paper_style():
         for study in chosen:
             page.heading(study.TITLE)

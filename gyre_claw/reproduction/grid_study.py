@@ -6,7 +6,7 @@ from ..model.schemes import Classic
 from ..output.datasets import open_run, open_series
 from ..units import YEAR, format_time
 from .page import Page, map_row
-from .shared import Outcomes, Scale, finished, gyre_name, step_of, variant
+from .shared import Results, Scale, gyre_name, variant
 
 TITLE = "Grid study"
 YEARS = 16
@@ -26,11 +26,11 @@ def runs(scale: Scale) -> dict[str, Experiment]:
     return needed
 
 
-def write(page: Page, results: Outcomes, scale: Scale) -> None:
+def write(page: Page, results: Results, scale: Scale) -> None:
     maps = {}
     for km in scale.spacings:
-        frame = open_run(finished(results, gyre_name(km))).sel(time=YEARS * YEAR)
-        maps[f"{km} km"] = finished(results, gyre_name(km)).grid, frame.height_anomaly.values
+        run = results[gyre_name(km)]
+        maps[f"{km} km"] = run.grid, open_run(run).height_anomaly.sel(time=YEARS * YEAR).values
     caption = f"Year {YEARS}, at ν = 300 m²/s."
     page.figure("grid_study", map_row(maps, "Height anomaly (m)", 16), caption)
     page.text(
@@ -43,14 +43,12 @@ def write(page: Page, results: Outcomes, scale: Scale) -> None:
     )
 
 
-def _row(results: Outcomes, name: str, km: int, viscosity: int) -> list[object]:
-    settings = [f"{km} km", viscosity, format_time(step_of(results, name))]
-    if failure := results[name].failure:
+def _row(results: Results, name: str, km: int, viscosity: int) -> list[object]:
+    settings = [f"{km} km", viscosity, format_time(results.step(name))]
+    if failure := results.outcomes[name].failure:
         return [*settings, failure, "", ""]
-    frame, volume = (
-        open_run(finished(results, name)).sel(time=YEARS * YEAR),
-        open_series(finished(results, name)).volume,
-    )
+    run = results[name]
+    frame, volume = open_run(run).sel(time=YEARS * YEAR), open_series(run).volume
     return [
         *settings,
         f"{frame.height_anomaly.min():.0f} to {frame.height_anomaly.max():.0f}",

@@ -7,7 +7,7 @@ from ..output.comparing import averaged, relative_error
 from ..output.datasets import open_run
 from ..units import KM, YEAR, format_time
 from .page import Page, map_row
-from .shared import Outcomes, Scale, field_rows, finished, gyre_name, step_of
+from .shared import Results, Scale, field_rows, gyre_name
 
 TITLE = "MPDATA"
 
@@ -36,18 +36,16 @@ def runs(scale: Scale) -> dict[str, Experiment]:
     }
 
 
-def write(page: Page, results: Outcomes, scale: Scale) -> None:
+def write(page: Page, results: Results, scale: Scale) -> None:
     cells, names = scale.cells[1:5], _names(scale)
     page.text("The basic two-pass scheme on Table 1's flow: RMS errors at t = 1.")
     page.table(["N", *cells], *field_rows(results, "mpdata", cells))
 
     anomalies = {
-        title: open_run(finished(results, name)).height_anomaly.sel(time=YEAR).values
+        title: open_run(results[name]).height_anomaly.sel(time=YEAR).values
         for title, name in names.items()
     }
-    maps = {
-        title: (finished(results, name).grid, anomalies[title]) for title, name in names.items()
-    }
+    maps = {title: (results[name].grid, anomalies[title]) for title, name in names.items()}
     page.text(
         "The paper finds MPDATA more diffusive than its own method, even at 2.5 km with a step of "
         "0.375 minutes. We take a longer, stable step, and measure both against the "
@@ -60,7 +58,7 @@ def write(page: Page, results: Outcomes, scale: Scale) -> None:
         *(
             [
                 title,
-                format_time(step_of(results, names[title])),
+                format_time(results.step(names[title])),
                 f"{field.min():.0f} to {field.max():.0f}",
                 f"{relative_error(averaged(field, first.shape), converged, 0.0):.1%}",
             ]

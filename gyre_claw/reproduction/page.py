@@ -5,7 +5,6 @@ import io
 from collections.abc import Iterable, Mapping
 from html import escape
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -15,7 +14,6 @@ from ..errors import InputError
 from ..grid import Array, Grid
 from ..output.durable import publish
 from ..plotting import style
-from ..plotting.style import DPI
 
 _TITLE = "Kuang and Lee's double gyre, reproduced"
 _HEAD = f"""<!doctype html>
@@ -55,7 +53,7 @@ class Page:
 
     def figure(self, name: str, figure: Figure, caption: str) -> None:
         picture = io.BytesIO()
-        figure.savefig(picture, format="png", dpi=DPI)
+        figure.savefig(picture, format="png", dpi=style.DPI)
         self._figures[f"{name}.png"] = picture.getvalue()
         source = f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"
         self._parts.append(
@@ -74,14 +72,20 @@ class Page:
 
 
 def map_row(
-    maps: Mapping[str, tuple[Grid, Array]], label: str, lines: int = 0, **look: Any
+    maps: Mapping[str, tuple[Grid, Array]],
+    label: str,
+    lines: int = 0,
+    span: tuple[float, float] | None = None,
 ) -> Figure:
-    """`maps` is by title. `look` goes to `style.draw_map`."""
+    """`maps` is by title. Without a `span`, the colours are symmetric about zero."""
     grids, fields = zip(*maps.values(), strict=True)
-    low, high = look.setdefault("limits", style.symmetric_limits(*fields))
+    limits = span or style.symmetric_limits(*fields)
+    cmap = style.SEQUENTIAL if span else style.DIVERGING
     figure, axes = style.map_figure(grids[0], columns=len(maps), size=3.4 if len(maps) < 5 else 2.6)
-    levels = np.linspace(low, high, 2 * lines + 1)[1::2]
+    levels = np.linspace(*limits, 2 * lines + 1)[1::2]
     for ax, (title, (grid, values)) in zip(axes.flat, maps.items(), strict=True):
-        image = style.draw_map(ax, grid, values, contours=levels, title=title, **look)
+        image = style.draw_map(
+            ax, grid, values, limits=limits, cmap=cmap, contours=levels, title=title
+        )
     style.add_colour_bar(figure, image, axes, label)
     return figure

@@ -7,10 +7,9 @@ from ..model.experiment import Experiment
 from ..model.physics import Tracer
 from ..model.schemes import Classic, Scheme
 from ..output.datasets import open_run, open_series
-from ..plotting.style import SEQUENTIAL
 from ..units import DAY, KM
 from .page import Page, map_row
-from .shared import Outcomes, Scale, finished, gyre_name
+from .shared import Results, Scale, gyre_name
 
 TITLE = "Pollutant"
 DAYS = (0, 50, 100, 150, 240, 360)
@@ -43,11 +42,8 @@ def runs(scale: Scale) -> dict[str, Experiment]:
     return needed
 
 
-def checks(results: Outcomes, name: str) -> list[str]:
-    frames, total = (
-        open_run(finished(results, name)),
-        open_series(finished(results, name)).tracer_total,
-    )
+def checks(results: Results, name: str) -> list[str]:
+    frames, total = open_run(results[name]), open_series(results[name]).tracer_total
     return [
         f"{total[-1] / total[0] - 1:+.1e}",
         f"{frames.tracer.min():.1e}",
@@ -56,25 +52,21 @@ def checks(results: Outcomes, name: str) -> list[str]:
     ]
 
 
-def write(page: Page, results: Outcomes, scale: Scale) -> None:
+def write(page: Page, results: Results, scale: Scale) -> None:
     page.text(
         "Two discs of concentration C, random between 0 and 1, are released into the gyre of year "
         "20. The conserved form carries hC. The colour form is the paper's, and carries C."
     )
     for form in _FORMS:
-        name = f"pollutant-fast-{form}"
-        tracer = open_run(finished(results, name)).tracer
-        maps = {
-            f"day {d}": (finished(results, name).grid, tracer.sel(time=d * DAY).values)
-            for d in DAYS
-        }
-        figure = map_row(maps, "Concentration", limits=(0, 1), cmap=SEQUENTIAL)
+        run = results[f"pollutant-fast-{form}"]
+        maps = {f"day {d}": (run.grid, open_run(run).tracer.sel(time=d * DAY).values) for d in DAYS}
+        figure = map_row(maps, "Concentration", span=(0, 1))
         page.figure(f"pollutant_{form}", figure, f"The {form} form, at {scale.finest} km.")
     rows = []
     for kernel, km in _kernels(scale).items():
-        clean = finished(results, f"pollutant-{kernel}-none").last_state()
+        clean = results[f"pollutant-{kernel}-none"].last_state()
         for form in _FORMS:
             name = f"pollutant-{kernel}-{form}"
-            change = abs(finished(results, name).last_state()[0] - clean[0]).max() / clean[0].max()
+            change = abs(results[name].last_state()[0] - clean[0]).max() / clean[0].max()
             rows.append([f"{form}, {kernel}, {km} km", *checks(results, name), f"{change:.0e}"])
     page.table([*HEADER, "change of h by the tracer"], *rows)

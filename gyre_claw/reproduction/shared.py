@@ -66,27 +66,26 @@ QUICK = Scale(
 )
 
 
-Outcomes = Mapping[str, Outcome]
+@dataclass(frozen=True)
+class Results:
+    """The runs, by name."""
 
+    outcomes: Mapping[str, Outcome]
 
-def finished(outcomes: Outcomes, name: str) -> StoredRun:
-    if failure := outcomes[name].failure:
-        raise FlowError(f"the run {name} failed: {failure}")
-    return StoredRun(outcomes[name].folder)
+    def __getitem__(self, name: str) -> StoredRun:
+        if failure := self.outcomes[name].failure:
+            raise FlowError(f"the run {name} failed: {failure}")
+        return StoredRun(self.outcomes[name].folder)
 
-
-def step_of(outcomes: Outcomes, name: str) -> float:
-    """The time step of a run, even if it failed."""
-    return float(StoredRun(outcomes[name].folder).description["dt"])
+    def step(self, name: str) -> float:
+        """The time step of a run, even if it failed."""
+        return float(StoredRun(self.outcomes[name].folder).description["dt"])
 
 
 def manufactured_errors(
-    results: Outcomes, prefix: str, cells: Sequence[int], field: str = "h"
+    results: Results, prefix: str, cells: Sequence[int], field: str = "h"
 ) -> list[float]:
-    return [
-        manufactured.errors(finished(results, f"{prefix}-{n}").last_state(), 1.0)[field]
-        for n in cells
-    ]
+    return [manufactured.errors(results[f"{prefix}-{n}"].last_state(), 1.0)[field] for n in cells]
 
 
 def order_rows(label: str, cells: Sequence[int], values: Sequence[float]) -> list[list[str]]:
@@ -96,7 +95,7 @@ def order_rows(label: str, cells: Sequence[int], values: Sequence[float]) -> lis
     return [[label, *(f"{v:.3e}" for v in values)], ["order", "", *(f"{p:.2f}" for p in orders)]]
 
 
-def field_rows(results: Outcomes, prefix: str, cells: Sequence[int]) -> list[list[str]]:
+def field_rows(results: Results, prefix: str, cells: Sequence[int]) -> list[list[str]]:
     return [
         row
         for f in "hu"

@@ -8,7 +8,7 @@ from ..model.schemes import SharpClaw
 from ..units import DAY
 from . import pollutant
 from .page import Page
-from .shared import Outcomes, Scale, field_rows
+from .shared import Results, Scale, field_rows
 
 TITLE = "SharpClaw"
 _RELEASE_DAYS = 50
@@ -37,7 +37,7 @@ def runs(scale: Scale) -> dict[str, Experiment]:
     }
 
 
-def write(page: Page, results: Outcomes, scale: Scale) -> None:
+def write(page: Page, results: Results, scale: Scale) -> None:
     cells = _cells(scale)
     page.text(
         "PyClaw's fifth-order WENO solver on Table 1's flow: RMS errors at t = 1. The five-point "

@@ -5,11 +5,10 @@ import numpy as np
 from ..model.experiment import Experiment
 from ..model.schemes import Classic
 from ..output.datasets import open_run, open_series
-from ..output.stored import StoredRun
 from ..plotting import style
-from ..units import YEAR, format_length, format_time
+from ..units import YEAR, format_time
 from .page import Page, map_row
-from .shared import Outcomes, Scale, finished, gyre_name, step_of, variant
+from .shared import Results, Scale, gyre_name, variant
 
 TITLE = "Stream function and the quasi-steady state"
 PAPER_RANGE = (-30270, 15944)
@@ -29,8 +28,8 @@ def runs(scale: Scale) -> dict[str, Experiment]:
     }
 
 
-def write(page: Page, results: Outcomes, scale: Scale) -> None:
-    run = finished(results, gyre_name(scale.finest))
+def write(page: Page, results: Results, scale: Scale) -> None:
+    run = results[gyre_name(scale.finest)]
     frames = {year: open_run(run).sel(time=year * YEAR) for year in YEARS}
     page.text(
         "The paper does not define its stream function, whose contours span "
@@ -52,19 +51,18 @@ def write(page: Page, results: Outcomes, scale: Scale) -> None:
     _write_steadiness(page, results, scale)
 
 
-def _write_steadiness(page: Page, results: Outcomes, scale: Scale) -> None:
+def _write_steadiness(page: Page, results: Results, scale: Scale) -> None:
     figure, rows = style.new_figure(8, 3.2), []
     ax = figure.subplots()
-    for limiter, name in (*_limiter_runs(scale).items(), ("mc", gyre_name(scale.finest))):
-        run = StoredRun(results[name].folder)
-        label = f"{limiter}, {format_length(run.grid.dx)}, {format_time(step_of(results, name))}"
-        if failure := results[name].failure:
+    cases = [
+        (limiter, scale.limiter_spacing, name) for limiter, name in _limiter_runs(scale).items()
+    ]
+    for limiter, km, name in (*cases, ("mc", scale.finest, gyre_name(scale.finest))):
+        label = f"{limiter}, {km} km, {format_time(results.step(name))}"
+        if failure := results.outcomes[name].failure:
             rows.append([label, failure, "", ""])
             continue
-        energy, h = (
-            open_series(run).kinetic_energy,
-            open_run(run).h,
-        )
+        energy, h = open_series(results[name]).kinetic_energy, open_run(results[name]).h
         colour = "k" if name == gyre_name(scale.finest) else None
         ax.plot(energy.time / YEAR, energy / 1e15, label=label, linewidth=0.9, color=colour)
         energy, h = (each.sel(time=slice(_SETTLED, None)) for each in (energy, h))

@@ -5,9 +5,8 @@ import numpy as np
 from ..cases import manufactured
 from ..model.experiment import Experiment
 from ..model.schemes import Classic
-from ..plotting.style import SEQUENTIAL
 from .page import Page, map_row
-from .shared import Outcomes, Scale, finished, manufactured_errors, order_rows
+from .shared import Results, Scale, manufactured_errors, order_rows
 
 TITLE = "Table 1: a manufactured flow"
 PAPER = {10: 5.133e-2, 20: 1.203e-2, 40: 3.304e-3, 80: 8.718e-4, 160: 2.300e-4, 250: 9.467e-5}
@@ -26,7 +25,7 @@ def runs(scale: Scale) -> dict[str, Experiment]:
     }
 
 
-def write(page: Page, results: Outcomes, scale: Scale) -> None:
+def write(page: Page, results: Results, scale: Scale) -> None:
     cells = scale.cells
     ours, theirs = manufactured_errors(results, "table1", cells), [PAPER[n] for n in cells]
     page.text("The RMS error of h at t = 1 on N by N cells, with no limiter and the paper's steps.")
@@ -37,13 +36,13 @@ def write(page: Page, results: Outcomes, scale: Scale) -> None:
         ["against the paper", *(f"{a / b - 1:+.1%}" for a, b in zip(ours, theirs, strict=True))],
     )
 
-    name = f"table1-{cells[-1]}"
-    grid, h = finished(results, name).grid, finished(results, name).last_state()[0]
+    finest = results[f"table1-{cells[-1]}"]
+    grid, h = finest.grid, finest.last_state()[0]
     exact = manufactured.ExactField("h")(*grid.centres())
     maps = {"exact": (grid, exact), f"N = {cells[-1]}": (grid, h)}
     page.figure(
         "manufactured",
-        map_row(maps, "h", 30, limits=(np.exp(-1), np.exp(1)), cmap=SEQUENTIAL),
+        map_row(maps, "h", 30, span=(np.exp(-1), np.exp(1))),
         f"h at t = 1. Ours runs from {h.min():.5f} to {h.max():.5f}; the paper's, at N = 250, "
         "from 0.36796 to 2.7183.",
     )
@@ -55,7 +54,7 @@ def write(page: Page, results: Outcomes, scale: Scale) -> None:
     rows = []
     for splitting in _SPLITTINGS:
         pairs = [
-            [finished(results, f"{splitting}-{n}-{steps}").last_state() for steps in (8, 16)]
+            [results[f"{splitting}-{n}-{steps}"].last_state() for steps in (8, 16)]
             for n in _SPLITTING_CELLS
         ]
         changes = [float(np.sqrt(np.mean((long - short) ** 2))) for long, short in pairs]

@@ -5,7 +5,7 @@ import math
 from ..cases import manufactured
 from ..model.experiment import Experiment
 from .page import Page
-from .shared import Outcomes, Scale, finished, step_of
+from .shared import Results, Scale
 
 TITLE = "Table 2: steady and unsteady parts"
 # By η: the error of u, and CPU seconds.
@@ -36,15 +36,15 @@ def runs(scale: Scale) -> dict[str, Experiment]:
     return {f"table2-{eta}": experiment(eta) for eta in PAPER}
 
 
-def write(page: Page, results: Outcomes, scale: Scale) -> None:
+def write(page: Page, results: Results, scale: Scale) -> None:
     names = {eta: f"table2-{eta}" for eta in PAPER}
     errors = [
-        manufactured.errors(finished(results, name).last_state(), UNTIL, forcing(eta))["u"]
+        manufactured.errors(results[name].last_state(), UNTIL, forcing(eta))["u"]
         for eta, name in names.items()
     ]
     page.text(
         "The RMS error of u at t = 5 on 50 by 50 cells, with ε = 1 - η and ω = π/10. The paper "
-        f"gives no step; Table 1's rule gives {step_of(results, names[0.1]):g}. Every run takes "
+        f"gives no step; Table 1's rule gives {results.step(names[0.1]):g}. Every run takes "
         "the same steps, so its CPU time varies only with the load on the machine."
     )
     page.table(
@@ -54,6 +54,6 @@ def write(page: Page, results: Outcomes, scale: Scale) -> None:
         ["CPU seconds, paper", *(f"{seconds:.2f}" for _, seconds in PAPER.values())],
         [
             "CPU seconds, gyre_claw",
-            *(f"{results[n].cpu_seconds:.2f}" for n in names.values()),
+            *(f"{results.outcomes[n].cpu_seconds:.2f}" for n in names.values()),
         ],
     )
