@@ -104,6 +104,8 @@ def _make_folder(target: Path) -> None:
 def _draw_frames(
     run: StoredRun, panels: list[Panel], frames: list[int], arrows: bool, draft: Path, quiet: bool
 ) -> None:
+    progress = progress_bar(quiet, iterable=frames, desc="Drawing", unit="frame", leave=False)
+
     def save(picture: Picture, name: str) -> None:
         Image.fromarray(picture).save(draft / name, compress_level=3, dpi=(style.DPI, style.DPI))
 
@@ -113,9 +115,7 @@ def _draw_frames(
                 save(picture, picture_name(frame, number))
             yield pictures
 
-    with progress_bar(
-        quiet, iterable=frames, desc="Drawing", unit="frame", leave=False
-    ) as progress:
+    with progress:
         save(write_movie(draft / MOVIE, saved(), len(frames)), _LAST_FRAME)
 
 

@@ -60,6 +60,7 @@ class Panel(NamedTuple):
     def values(self, run: StoredRun, state: Array) -> Array:
         return run.field(self.name, state, self.layer) / self.unit.size
 
+    # These two are for a user's setplot, which has a whole state at hand.
     def dry(self, run: StoredRun, state: Array) -> NDArray[np.bool_]:
         return dry_cells(run, state[3 * self.layer], self.layer)
 
