@@ -147,7 +147,7 @@ class Stepper:
             raise InputError(
                 f"{self.scheme.name} has no rate or terms: make the Stepper with LowDissipation()"
             )
-        return RightHandSide(self.model, self.grid)
+        return RightHandSide(self.model, self.grid, self.scheme)
 
     def _evaluate(
         self, terms_of: Callable[..., dict[str, Array]], state: Array, t: float

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from ..equations.stages import RUNGE_KUTTA
+from ..equations.step import RUNGE_KUTTA
 from ..grid import Array, Grid
 from ..model.physics import Model
 from ..model.stochastic import StochasticWind, member_wind

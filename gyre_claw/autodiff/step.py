@@ -213,7 +213,9 @@ class TracedScheme(RightHandSide):
         def if_wanted(carried: list[Any], done: Any) -> tuple[list[Any], None]:
             if self._short_steps is self._most_steps:
                 return one_round(carried, done), None
-            return lax.cond(done < job.count, one_round, lambda same, _: same, carried, done), None
+            return lax.cond(
+                done < job.short_steps, one_round, lambda same, _: same, carried, done
+            ), None
 
         first = [self.values(name, 0, [n])[0] for name, n in places]
         rounds = jnp.arange(1, int(self._most_steps(job.dt)[0]), dtype=first[0].dtype)

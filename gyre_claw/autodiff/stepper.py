@@ -261,7 +261,7 @@ class Stepper:
             model, clock, t = self.model, StageTimes(begins, dt), begins[0]
             if _replaces_wind(changes) and isinstance(model.wind, ZonalWind | None):
                 model = replace(model, wind=DoubleGyreWind(over="local-depth"))  # Act as given.
-            scheme = TracedScheme(model, chosen.traits, self.grid, dt, changes)
+            scheme = TracedScheme(model, chosen, self.grid, dt, changes)
             errors = self._callback_errors
             forcing = TracedForcing(model, self.grid, changes, clock, tables, member, errors)
 

@@ -5,6 +5,7 @@ import xarray as xr
 from scipy.fft import dctn
 
 from ..errors import InputError
+from ..inputs.variables import size_of_unit
 from ..units import LENGTH
 
 
@@ -49,7 +50,7 @@ def isotropic_spectrum(*fields: xr.DataArray) -> xr.DataArray:
 def _in_metres(field: xr.DataArray) -> xr.DataArray:
     for name in ("x", "y"):
         units = str(field[name].attrs.get("units", ""))
-        if (size := LENGTH.size_in_file(units)) is None:
+        if (size := size_of_unit(units, LENGTH)) is None:
             raise InputError(f"a spectrum needs {name} as a length, but its units are {units!r}")
         field = field.assign_coords({name: field[name].values * size})
     return field

@@ -139,7 +139,7 @@ class RungeKutta(Integrator):
             )
             # No check of the thickness stops layers that outcrop, before their trouble has spread.
             check_every = 1 if model.layer.outcrops else CHECK_EVERY
-            self._cycles[dt] = Cycle(*map(self.engine.program, (even, odd)), check_every)
+            self._cycles[dt] = Cycle([*map(self.engine.program, (even, odd))], check_every)
         return self._cycles[dt]
 
 
@@ -213,7 +213,7 @@ class WavePropagation(FractionalSteps):
     def _cycle(self, length: float) -> Cycle:
         if length not in self._cycles:
             steps = ([*self._waves(n, length), *self._problem_b, _CHECK] for n in (0, 1))
-            self._cycles[length] = Cycle(*map(self.engine.program, steps))
+            self._cycles[length] = Cycle([*map(self.engine.program, steps)])
         return self._cycles[length]
 
     def _waves(self, step: int, length: float) -> list[Phase]:

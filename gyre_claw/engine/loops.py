@@ -61,7 +61,8 @@ def _fails(found: Truth | None, cells: int) -> bool:
 
 @inlined
 def _at_row(whole: Work, j: int) -> Work:
-    return Work(*whole[:3], row_at(whole.model.rows, j), *whole[4:])
+    planes, model, job, _, k, layer, m, tracer = whole
+    return Work(planes, model, job, row_at(model.rows, j), k, layer, m, tracer)
 
 
 @inlined

@@ -39,7 +39,7 @@ def _unrolled(phases: Sequence[Phase | Repeat]) -> Iterator[Phase]:
         if isinstance(each, Phase):
             yield each
             continue
-        for done in range(1, int(each.phases[0].job.count)):
+        for done in range(1, int(each.phases[0].job.short_steps)):
             yield from (Phase(what, job._replace(progress=done)) for what, job in each.phases)
 
 
@@ -103,8 +103,8 @@ class Cycle:
     Each of the two ends with a check, which is kept in one step of every `check_every`.
     """
 
-    def __init__(self, even: Program, odd: Program, check_every: int = CHECK_EVERY) -> None:
-        self._steps, self._check_every = np.array([even, odd]), check_every
+    def __init__(self, steps: Sequence[Program], check_every: int = CHECK_EVERY) -> None:
+        self._steps, self._check_every = np.array(steps), check_every
         self._made: dict[tuple[int, int], tuple[Program, Any]] = {}
 
     def __len__(self) -> int:

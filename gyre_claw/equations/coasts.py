@@ -105,9 +105,9 @@ def coast_planes(basin: Basin, grid: Grid) -> list[Array]:
     water, slips = beyond_the_edges(basin, basin.water(grid), _MARGIN), slip_in_cells(basin, grid)
     is_slanted = has_slipping_staircase(basin, grid)
     smooth = smooth_coast(water, np.array(slips) > 0) if is_slanted else None
-    holds, detours = [], []
+    holds, detours = list[Array](), list[Array]()
     for axis, cell in ((X, (grid.dx, grid.dy)), (Y, (grid.dy, grid.dx))):
-        turned = np.transpose if axis == Y else np.asarray
+        turned: Any = np.transpose if axis == Y else np.asarray
         own = smooth and SmoothCoast(*(a.swapaxes(1, 2) if axis == Y else a[::-1] for a in smooth))
         planes = _along_rows(turned(water), slips[2 * axis : 2 * axis + 2], own, cell)
         holds, detours = holds + [*map(turned, planes[:2])], detours + [*map(turned, planes[2:])]

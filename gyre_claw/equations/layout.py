@@ -1,6 +1,7 @@
 """A model on a grid, as the planes and the numbers that the passes take."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from riemann_ext.limiters import LIMITERS
 from riemann_ext.simd.planes import GHOSTS
 
-from ..grid import Array, Grid, Window
+from ..grid import Array, Grid
 from ..model.layers import Stratification
 from ..model.physics import Model
 from ..model.relaxation import RELAXATION_PLANES
@@ -102,7 +103,7 @@ def lasting_planes(model: Model, grid: Grid, form: Form) -> dict[str, list[Array
             model, model.level_depths(grid), model.rest_depths(grid)
         )
         found["land"].append(floor)
-    sponge = np.concatenate(model.relaxation_planes(grid)) if model.relaxation else []
+    sponge = list(np.concatenate(model.relaxation_planes(grid))) if model.relaxation else []
     inner = {"relaxation": sponge, "tracer_fields": tracer_tables(model, grid)[1]}
     return found | {name: [np.pad(a, GHOSTS) for a in planes] for name, planes in inner.items()}
 
@@ -166,6 +167,6 @@ def extents(model: Model, form: Form, lasting: dict[str, int]) -> dict[str, Exte
     return found | {name: Extent(each.get(name, lasting.get(name, 0)), 1) for name in SHARED}
 
 
-def in_window(padded: Any, window: Window) -> Any:
+def in_window(padded: Any, window: Sequence[slice]) -> Any:
     """One patch of a plane that has ghost cells, with its own."""
     return padded[tuple(slice(part.start, part.stop + 2 * GHOSTS) for part in window)]

@@ -7,7 +7,7 @@ may be None, and the same stencil is then found more quickly.
 
 from typing import Any, TypeAlias
 
-from riemann_ext.low_froude import PARTS, Line, face_value
+from riemann_ext.low_froude import PARTS, Line
 from riemann_ext.operators import Fields, Index, Real, load_along
 from riemann_ext.simd.jit import inlined
 

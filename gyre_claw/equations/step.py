@@ -84,7 +84,7 @@ class Steps:
             if self.form.is_split:
                 program.append(Phase(last._replace(fills="provisional"), job))
                 count, lead = short_steps(length)
-                job = job._replace(count=count, lead=lead, begins_stage=False)
+                job = job._replace(short_steps=count, lead=lead, begins_stage=False)
                 short_step = tuple(Phase(each, job) for each in surface.SHORT_STEP)
                 program += [Phase(surface.DEPART, job), Repeat(short_step, surface.CARRIED_ON)]
                 *sharing, last = surface.ARRIVAL

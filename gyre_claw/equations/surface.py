@@ -129,7 +129,7 @@ def _step_on(
     w: Work, height: Real, rise: Real, once: Real, twice: Real, j: Index, i: Index
 ) -> None:
     """From η in the middle of a short step. The lead damps the waves a little."""
-    short = w.job.dt / w.job.count
+    short = w.job.dt / w.job.short_steps
     later = once + short * (height + w.job.lead * rise)
     store(w.planes.height, 0, j, i, height)
     store(w.planes.lifted, _ONCE, j, i, later)
@@ -150,7 +150,7 @@ def _depart(w: Work, j: Index, i: Index) -> None:
     store(planes.drift, _RISE, j, i, rise)
     store(planes.drift, _TREND, j, i, -_outflow(w, planes.provisional, GAIN, j, i))
     store(planes.drift, _DEPTH, j, i, depth)
-    _step_on(w, height + (0.5 * w.job.dt / w.job.count) * rise, rise, none, none, j, i)
+    _step_on(w, height + (0.5 * w.job.dt / w.job.short_steps) * rise, rise, none, none, j, i)
 
 
 @inlined
@@ -186,9 +186,9 @@ def _lift(w: Work, j: Index, i: Index) -> None:
         net = net * (1.0 / area(w.row))
     else:
         net = _outflow(w, planes.pushed, X, j, i)
-    trend = (job.progress / job.count) * load(planes.drift, _TREND, j, i)
+    trend = (job.progress / job.short_steps) * load(planes.drift, _TREND, j, i)
     rise = load(planes.drift, _RISE, j, i) + trend - net
-    height = load(planes.height, 0, j, i) + (job.dt / job.count) * rise
+    height = load(planes.height, 0, j, i) + (job.dt / job.short_steps) * rise
     once, twice = load(planes.lifted, _ONCE, j, i), load(planes.lifted, _TWICE, j, i)
     _step_on(w, height, rise, once, twice, j, i)
 

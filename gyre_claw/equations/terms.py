@@ -19,7 +19,6 @@ from riemann_ext.operators import (
     larger,
     load,
     magnitude,
-    select,
     smaller,
     spread,
 )
@@ -278,7 +277,7 @@ USUAL = (
 )
 BUILT_IN = (*USUAL, InterfacialDrag, Sponge)
 # These are part of the fastest loops. The others share a pass, compiled for those that are on.
-PLAIN = (Coriolis, PlainWind, Viscosity, PlainDrag)
+PLAIN: tuple[type[Term], ...] = (Coriolis, PlainWind, Viscosity, PlainDrag)
 THROUGH_FACES = (*PLAIN, AnyWind, UnevenViscosity)  # The same, for the passes of `forces.py`.
 
 

@@ -7,7 +7,7 @@ step to the parabola that meets the slip condition.
 
 from typing import NamedTuple
 
-from riemann_ext.operators import Index, Real, X, Y, load, spread
+from riemann_ext.operators import Index, Real, load, spread
 from riemann_ext.simd.jit import inlined
 
 from .cells import add_acceleration

@@ -119,7 +119,7 @@ class Settings(NamedTuple):
     surface_gravity: Real  # That which gives the free surface the speed of the fastest mode.
     outer_layer: int  # The air, as -1, or the abyss below the last layer.
     mirror: Any  # [side, component]: the factor of a mirror image that meets the slip condition.
-    walls: tuple[float, float, float, float]  # The cell before each side's wall, or an infinity.
+    walls: tuple[float, ...]  # The cell before each side's wall, or an infinity.
     marks: Any  # Where the kernels may take the short cuts of `openness.py`.
     masked: bool
     is_slanted: bool  # Whether some staircase slips.
@@ -138,7 +138,7 @@ class Job(NamedTuple):
     time: float = 0.0
     lead: float = 0.0  # How far ahead the surface's short steps take the pressure.
     wind: float = 1.0  # The amplitude of a zonal wind, or how far another is between its records.
-    count: float = 1.0  # Of the short steps in this stage.
+    short_steps: float = 1.0  # How many this stage has.
     progress: int = 0  # The short steps that are done, or the smoothings that are to come.
     terms: int = EVERY_TERM  # The bits of those that it applies.
     side: int = 0  # Which of the two sets of the flow is the latest.
@@ -206,7 +206,7 @@ class Phase(NamedTuple):
 
 
 class Repeat(NamedTuple):
-    """Phases that are run with a `progress` from 1 up to, but not including, their `count`."""
+    """Phases that are run with a `progress` from 1 up to, but not including, their `short_steps`."""
 
     phases: tuple[Phase, ...]
     carries: tuple[str, ...]  # The sets of planes that one round leaves to the next.

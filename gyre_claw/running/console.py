@@ -15,7 +15,7 @@ import numpy as np
 from riemann_ext.simd.jit import on_first_compilation
 
 from ..equations.coasts import has_slipping_staircase
-from ..equations.splitting import for_step, short_steps, surface_rate
+from ..equations.splitting import for_step, short_steps_of
 from ..equations.time_step import courant_rates, expected_flow, step_bounds
 from ..grid import Array, Grid
 from ..model.experiment import Experiment
@@ -118,7 +118,7 @@ def _doubts(model: Model, scheme: Scheme, grid: Grid) -> Iterator[str]:
                 f"the mask has the shape {grid.mask.shape}, which would suit the basin better if "
                 "it were transposed. Its axes must be (y, x), and it is stretched to fit."
             )
-    if (cause := _stepped_friction(model, scheme)) and has_slipping_staircase(model, grid):
+    if (cause := _stepped_friction(model, scheme)) and has_slipping_staircase(basin, grid):
         yield (
             f"{cause} treats a slanted coast as a staircase, which holds the flow as no slip "
             "would. For slip there, use low-dissipation with harmonic viscosity alone."
@@ -191,7 +191,7 @@ class Console:
             "duration": f"{format_time(length)}, {schedule.steps - schedule.first:,} steps",
         }
         if is_split:
-            count = short_steps(dt * surface_rate(model, grid))
+            count = int(short_steps_of(model, grid, dt)(1.0)[0])
             lines["surface wave"] = f"split off, in {count} short steps to each step"
         elif isinstance(scheme, LowDissipation) and model.layer.has_free_surface:
             lines["surface wave"] = "not split off, so it sets the step"

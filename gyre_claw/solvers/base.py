@@ -139,8 +139,8 @@ class Solver:
         """For a restart point: a held closure's result, and the stretch of steps that it is for."""
         if not held_steps(self.model.tendency):
             return {}
-        engine, count = self.engine, 2 + self.engine.constants.thickens
-        parts = [engine.arrays.tendency[n::TENDENCY_PLANES] for n in range(count)]
+        engine, count = self.engine, 2 + self.engine.settings.thickens
+        parts = [engine.planes["tendency"][n::TENDENCY_PLANES] for n in range(count)]
         return {"result": np.array(parts), "stretch": np.array(engine.tendency.stretch)}
 
     def hold_again(self, held: dict[str, Array]) -> None:

@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..claw import Solution, import_quietly
-from ..engine import layout as L
 from ..engine.engine import Engine
-from ..equations.sources import in_use, prepared_count
 from ..equations.walls import NARROWEST
 from ..errors import InputError
 from ..grid import Array, Grid, Window
@@ -102,23 +100,17 @@ class Halo:
     def attach(self, engine: Engine) -> None:
         # With x divided, the corners that the kernels fill are stale until y is swapped too.
         axes = [0, 1] if self._counts[0] > 1 else [1]
-        for axis in axes:
-            for end, neighbour in enumerate(self._neighbours[axis]):
-                if neighbour != MPI.PROC_NULL:
-                    engine.arrays.sides[2 * axis + end] = L.GIVEN
-        sets = [L.STATE_PLANES, L.FLOW_PLANES, L.NEXT_FLOW_PLANES]
-        sets += [L.TRACER_PLANES, L.NEXT_TRACER_PLANES] * bool(engine.constants.tracers)
-        sets += [L.MOVED_PLANES, L.LIFTED_PLANES] * engine.constants.is_split
-        sets += [L.GATE_PLANES] * (engine.constants.is_split and engine.model.layer.outcrops)
-        sets += [L.PREPARED_PLANES] * bool(prepared_count(engine.model))
-        sets += [L.NEXT_PREPARED_PLANES] * any(each.smoothing for each in in_use(engine.model))
-        swaps = {
-            which: [swap for axis in axes for swap in self._swaps(engine, which, axis)]
-            for which in sets
-        }
+        ends = [
+            axis in axes and n != MPI.PROC_NULL for axis in (0, 1) for n in self._neighbours[axis]
+        ]
+        engine.hand_over(ends)
 
-        def fill(which: int, t: float) -> None:
-            for edge, outgoing, to, ghosts, incoming, source in swaps[which]:
+        @cache
+        def swaps(which: str) -> list[tuple[Any, ...]]:
+            return [swap for axis in axes for swap in self._swaps(engine, which, axis)]
+
+        def fill(which: str, t: float) -> None:
+            for edge, outgoing, to, ghosts, incoming, source in swaps(which):
                 outgoing[...] = edge
                 self._ranks.Sendrecv(outgoing, to, recvbuf=incoming, source=source)
                 if source != MPI.PROC_NULL:
@@ -128,8 +120,8 @@ class Halo:
         if axes == [1]:
             engine.rows_per_rank = engine.grid.ny // self._counts[1]
 
-    def _swaps(self, engine: Engine, which: int, axis: int) -> list[tuple[Any, ...]]:
-        cells, n = np.moveaxis(engine.padded(which), 2 - axis, 0), engine.arrays.ghost_layers[which]
+    def _swaps(self, engine: Engine, which: str, axis: int) -> list[tuple[Any, ...]]:
+        cells, n = np.moveaxis(engine.padded(which), 2 - axis, 0), engine.ghost_layers(which)
         low, high = self._neighbours[axis]
         outgoing, incoming = np.empty((2, *cells[:n].shape))
         return [

@@ -8,11 +8,10 @@ import numpy as np
 from riemann_ext.simd.planes import GHOSTS
 
 from ..claw import PyClawSolver, State, pyclaw
-from ..equations.cells import in_water
 from ..equations.checks import least_depth
 from ..equations.failures import Scene, explain
 from ..equations.ghosts import filled, strip_at
-from ..equations.on_arrays import TermsOnArrays
+from ..equations.on_arrays import OnArrays
 from ..equations.sources import fastest_rate
 from ..equations.walls import periodic_sides, viscous_rule
 from ..errors import InputError
@@ -29,7 +28,7 @@ from .support import check_own_boundaries, require_of_parts
 _TRAITS = Classic(kernel="pyclaw").traits
 
 
-class PatchTerms(TermsOnArrays):
+class PatchTerms(OnArrays):
     """At the basin's own walls the flow meets the slip condition. Elsewhere it has the solver's."""
 
     def __init__(self, model: Model, solver: PyClawSolver, state: State) -> None:
@@ -38,7 +37,7 @@ class PatchTerms(TermsOnArrays):
         columns, rows = (
             slice(n, n + size) for n, size in zip(first, state.grid.num_cells, strict=True)
         )
-        super().__init__(model, grid, (rows, columns))
+        super().__init__(model, Classic(), grid, (rows, columns))
         self.is_parallel, self._longest_step = self.shape != grid.shape, _longest_step(model, grid)
         periodic, rule = periodic_sides(model.basin), viscous_rule(model.basin, grid)
         is_own = list(map(_is_basins_own, conditions(solver), periodic))
@@ -57,10 +56,10 @@ class PatchTerms(TermsOnArrays):
             check_own_boundaries(model, self.is_parallel)
         self._trial.set_num_ghost(solver.num_ghost if self._asks_solver else GHOSTS)
 
-    def externals_from(self, stress: Any, tendency: Any) -> Any:
+    def take_forcing(self, stress: Any, tendency: Any, targets: dict[int, Any]) -> None:
         if tendency is not None and len(tendency) > 2:
             require_of_parts(Feature.THICKNESS_TENDENCY)
-        return super().externals_from(stress, tendency)
+        super().take_forcing(stress, tendency, targets)
 
     def checked_flow(self, q: Array, t: float, dt: float) -> tuple[Array, Array]:
         """h and (u, v), if the state and a step of dt from it are sound. PyClaw checks neither."""
@@ -71,7 +70,7 @@ class PatchTerms(TermsOnArrays):
             )
         if self.model.wind is not None:
             self.model.wind.check_span(t, t + dt)
-        if not (q[0] > least_depth(self.stratum(0).depth, False)).all():
+        if not (q[0] > least_depth(self.model.layer.depths[0], False)).all():
             scene = Scene(self.model, self.grid, self.window, t, dt, _TRAITS)
             raise explain(scene, q[None, :3], q[:1])
         return q[0].copy(), np.ascontiguousarray(q[1:3] / q[0])
@@ -82,8 +81,7 @@ class PatchTerms(TermsOnArrays):
         padded = self._surrounded(solver, flow, t)
         for wall in self._walls:
             filled(padded, wall)
-        at = self.cells([padded], 0, self.externals(t, flow[:, None]))
-        return np.array([in_water(at, part) for part in self.sources_at(at)[:2]])
+        return self.accelerations(padded, t)
 
     def _surrounded(self, solver: PyClawSolver, flow: Array, t: float) -> Array:
         """With the ghost cells that a user's conditions, other ranks or periodic edges give."""

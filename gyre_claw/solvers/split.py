@@ -112,7 +112,7 @@ class ClassicSolver(SplitSolver):
                 "and one of the limiters 0 to 4; for anything else use kernel='pyclaw'"
             )
         super().prepare(solution)
-        self.engine.constants = self.engine.constants._replace(limiter=int(limiters.pop()))
+        self.engine.change(limiter=int(limiters.pop()))
 
     def step_hyperbolic(self, solution: Solution) -> None:
         with passive_tracers(self) if isinstance(self.rp, RoeSolver) else nullcontext():

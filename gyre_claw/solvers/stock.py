@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..claw import PyClawSolver, State
-from ..equations.stages import HEUN_TIMES, heun_momentum
+from ..equations.term_passes import HEUN_TIMES, heun_momentum
 from ..equations.walls import hyperbolic_rule
 from ..errors import InputError, require_instance
 from ..grid import Array

@@ -34,7 +34,7 @@ register_model(ReferenceType)(models.OpaqueModel)
 class _Fields(AttributeTemplate):
     key = ReferenceType
 
-    def generic_resolve(self, reference: ReferenceType, name: str) -> Any:
+    def generic_resolve(self, reference: ReferenceType, name: str) -> Any:  # type: ignore[override]
         return reference.field(name) if name in reference.target.fields else None
 
 

@@ -8,7 +8,7 @@ from helpers import advance, gyre, results, stored
 from layered import ABYSS, over, shoal
 
 import gyre_claw as gc
-from gyre_claw.benchmark.splitting import mitgcm_gyre
+from gyre_claw.benchmark.models import mitgcm_gyre
 from gyre_claw.cases import mom6_gyre
 from gyre_claw.diagnostics import totals
 from gyre_claw.output.stored import StoredRun
