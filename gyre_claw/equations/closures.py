@@ -46,10 +46,15 @@ class Smagorinsky(Term):
 
     def __post_init__(self) -> None:
         require_instance("biharmonic", self.biharmonic, bool)
+        if self.biharmonic and type(self) is not Smagorinsky:
+            raise InputError(
+                f"biharmonic=True would put other formulas in place of {type(self).__name__}'s: "
+                "write the biharmonic form as a Term of its own"
+            )
         super().__post_init__()
 
     def formulas(self) -> type[Term]:
-        return BiharmonicSmagorinsky if self.biharmonic else Smagorinsky
+        return BiharmonicSmagorinsky if self.biharmonic else type(self)
 
     @staticmethod
     def fastest_rate(now: Conditions, own: Any) -> Any:

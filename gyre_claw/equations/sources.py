@@ -4,7 +4,7 @@ Everything here follows from what the terms declare.
 """
 
 from collections import namedtuple
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import cache
 from types import SimpleNamespace
 from typing import Any, NamedTuple
@@ -31,6 +31,7 @@ from ..model.winds import ZonalWind
 from . import terms
 from .cells import Acceleration, Cells, no_acceleration
 from .faces import flux_through, in_cells, pull_through
+from .snapshots import compiled_now, fingerprint
 from .walls import beyond_the_edges
 from .work import PRESSURE, Settings, Switches
 
@@ -43,6 +44,7 @@ _TAKEN_NAMES = (
     "tracer_decay",
     "tracer_source",
 )
+_FORMULAS = "acceleration", "thickening", "stress", "thickness_flux", "prepare"
 _MOST_TERMS = 52  # A job holds the sum of their bits in one integer.
 _FIRST_BIT = 2 * PRESSURE
 
@@ -58,6 +60,7 @@ class Listing(NamedTuple):
     first: int  # Where these begin among those of all the closures.
     first_prepared: int = 0  # The same for the fields that it prepares.
     smoothing: int = 0
+    reads: Hashable = None  # The `fingerprint` of its formulas.
 
 
 _OWN = -1  # As a `first`, it stands for the coefficients of the model's own terms.
@@ -77,7 +80,10 @@ def listings(model: Model) -> tuple[Listing, ...]:
         if term.name in (*_TAKEN_NAMES, *(each.term.name for each in found)):
             raise InputError(f"two terms are named {term.name!r}: each needs a name of its own")
         smoothing = getattr(closure, "smoothing", 0)
-        found.append(Listing(term, _FIRST_BIT << len(found), names, first, prepared, smoothing))
+        reads = tuple(fingerprint(getattr(term, formula)) for formula in _FORMULAS)
+        found.append(
+            Listing(term, _FIRST_BIT << len(found), names, first, prepared, smoothing, reads)
+        )
         first, prepared = first + len(names), prepared + len(term.prepares)
     if OWN_COEFFICIENTS + first != len(model.coefficients):
         raise InputError("two coefficients have the same keyword: rename a closure or its field")
@@ -127,12 +133,12 @@ def reported(model: Model) -> dict[str, tuple[Listing, ...]]:
 
 
 def budget(model: Model) -> dict[str, tuple[Listing, ...]]:
-    """The terms by their columns of the energy budget."""
-    return {
-        column.format(name=name): chosen
-        for name, chosen in reported(model).items()
-        if (column := chosen[0].term.budget)
-    }
+    """The terms by their columns of the energy budget. Those that name the same one add up."""
+    found: dict[str, tuple[Listing, ...]] = {}
+    for name, chosen in reported(model).items():
+        if column := (chosen[0].term.budget or "").format(name=name):
+            found[column] = found.get(column, ()) + chosen
+    return found
 
 
 def ghost_depth(model: Model) -> int:
@@ -203,7 +209,7 @@ def acceleration_of(chosen: tuple[Listing, ...]) -> Formula:
 
     That leaves out their stresses, which come from `pull_of`.
     """
-    formulas = [(each, _compiled(each.term.acceleration)) for each in chosen]
+    formulas = [(each, _compiled(each.term.acceleration, each.reads)) for each in chosen]
     total = _sum_of(formulas, _no_acceleration, _added_accelerations)
 
     def net(at: Cells, values: Any) -> tuple[Real, Real]:
@@ -216,7 +222,9 @@ def acceleration_of(chosen: tuple[Listing, ...]) -> Formula:
 @cache
 def thickening_of(chosen: tuple[Listing, ...]) -> Formula:
     """The same for their dh/dt."""
-    return _sum_of([(each, _compiled(each.term.thickening)) for each in chosen], _zero, _added)
+    return _sum_of(
+        [(each, _compiled(each.term.thickening, each.reads)) for each in chosen], _zero, _added
+    )
 
 
 @cache
@@ -235,13 +243,16 @@ def pull_of(chosen: tuple[Listing, ...], axis: int) -> Formula:
 
 def _on_faces(wrap: Callable[..., Any], formula: Any, listing: Listing, axis: int) -> Any:
     likes = (*map(LIKENESSES.index, listing.term.prepares), *[-1] * MOST_PREPARED)[:MOST_PREPARED]
-    return formula and wrap(_compiled(formula), axis, listing.first_prepared, likes)
+    return formula and wrap(_compiled(formula, listing.reads), axis, listing.first_prepared, likes)
 
 
 @cache
 def preparation_of(listing: Listing) -> Formula:
     """The function of (cells, the model's settings) that gives one term's prepared fields."""
-    prepare, own = in_cells(_compiled(listing.term.prepare)), _coefficients_of(listing)
+    prepare, own = (
+        in_cells(_compiled(listing.term.prepare, listing.reads)),
+        _coefficients_of(listing),
+    )
     return inlined(lambda at, values: prepare(at, own(values)))
 
 
@@ -251,8 +262,8 @@ def prepared_count(model: Model) -> int:
 
 
 @cache
-def _compiled(formula: Any) -> Any:
-    return formula and inlined(formula)
+def _compiled(formula: Any, reads: Hashable) -> Any:
+    return formula and compiled_now(formula)
 
 
 def _sum_of(formulas: list[tuple[Listing, Any]], nothing: Formula, add: Any) -> Formula:

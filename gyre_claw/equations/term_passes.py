@@ -15,6 +15,7 @@ from . import sources
 from .cells import Cells, add_acceleration, cells_at, in_water, plain_cells, plus_extras
 from .faces import acceleration_between, at_faces, smoothed
 from .flows import store_conserved
+from .snapshots import is_users
 from .sources import Listing, bits_of, plain_acceleration
 from .walls import H, U, V
 from .work import Job, Pass, Phase, Sides, Work
@@ -33,7 +34,7 @@ class _Pull(NamedTuple):
 def _pass_for(chosen: Chosen, cell: Callable[..., Any], fills: str = "", **more: Any) -> Pass:
     """A loop this short would spend half of its time on branches, so it has constants for them."""
     names = (f"{e.term.__name__}{e.bit}_{e.first}_{e.first_prepared}_{e.smoothing}" for e in chosen)
-    users = tuple(e.term for e in chosen if not e.term.__module__.startswith("gyre_claw."))
+    users = tuple(e.term for e in chosen if is_users(e.term))
     name, constants = "_".join([cell.__name__, *names]), "form on"
     return Pass(name, inlined(cell), fills, constants=constants, users_terms=users, **more)
 

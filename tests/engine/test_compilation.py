@@ -6,15 +6,16 @@ import re
 from pathlib import Path
 
 import pytest
-from helpers import FAST_SCHEMES, ROOT, advance, gyre, python, scheme_id
+from helpers import DX, FAST_SCHEMES, ROOT, advance, gyre, python, scheme_id
+from layered import shoal
 from numba.core.caching import NullCache
 
 import gyre_claw as gc
-from gyre_claw.engine import parts, phases, sources, stage, threads, tracers
-from gyre_claw.engine.layout import new_arrays, new_constants
-from gyre_claw.engine.programs import Kind
+from gyre_claw.engine import loops, programs, threads
+from gyre_claw.engine.engine import Engine
 from gyre_claw.engine.threads import ThreadTuner
-from riemann_ext.low_froude import Form
+from gyre_claw.equations.splitting import short_steps_of
+from gyre_claw.equations.work import Phase
 from riemann_ext.simd.cache import modules_behind
 from riemann_ext.simd.jit import compiled_for, part
 
@@ -33,15 +34,24 @@ print(entry(), sum(entry.stats.cache_hits.values()))
 FUNCTION = "@inlined\ndef value(): return 1"
 
 
+def parts_of(model, scheme):
+    """The compiled loops of a step, in order."""
+    grid = model.basin.grid(DX)
+    engine = Engine(model, scheme, grid, grid.whole)
+    phases = [Phase(loops.WAVES)]
+    if scheme != gc.Classic():
+        steps = engine.steps
+        phases = [*steps.runge_kutta(0, short_steps_of(model, grid, 3600)), *steps.tracers(0)]
+    by_address = engine.program(phases)["part"], {a: f for f, a in programs._ADDRESSES.items()}
+    return [by_address[1][address] for address in by_address[0]]
+
+
 def shipped_loop(scheme):
     """The assembly of a scheme's hot routine, for the arguments that the engine gives it."""
-    model, grid = gyre(), gyre().basin.grid(1e5)
-    a = new_arrays(model, grid, grid.whole, scheme)
-    c = new_constants(model, grid, scheme)
-    kind = Kind.PROPAGATE if scheme == gc.Classic() else Kind.LAST_STAGE
-    fresh = part(parts.part_for(kind, c, coastal=False).py_func)
+    shipped = parts_of(gyre(), scheme)[-1]
+    fresh = part(shipped.py_func)
     fresh._cache = NullCache()  # Code from the cache cannot be read.
-    return compiled_for(fresh, (a, c, parts.example_job(a))).library.get_asm_str()
+    return compiled_for(fresh, shipped.signatures[0]).library.get_asm_str()
 
 
 def arithmetic(assembly, kind):
@@ -63,24 +73,14 @@ def test_the_shipped_loops_are_vector_code_with_no_calls(scheme):
     assert not re.findall(r"\bcallq?\s", routine)
 
 
-@pytest.mark.parametrize(
-    ("home", "entry"),
-    [
-        (phases, phases.run_program),
-        (parts, parts.waves),
-        (
-            stage,
-            stage.stage_part(
-                stage.StageVariant(Form(True, True, True), True, False, True, False, False, True)
-            ),
-        ),
-        (sources, sources.coastal_accelerations),
-        (tracers, tracers.tracer_phase),
-    ],
-)
-def test_the_cache_knows_every_file_that_is_compiled_into_the_engine(home, entry):
+@pytest.mark.parametrize("home", [programs, loops], ids=["programs", "loops"])
+@pytest.mark.slow
+def test_the_cache_knows_every_file_that_is_compiled_into_the_engine(home):
     """This follows the names that each function uses, where the cache follows modules."""
-    files, seen, waiting = set(), set(), [entry]
+    files, seen, waiting = set(), set(), [programs.run_program]
+    if home is loops:
+        ocean = shoal(tracers=[gc.Tracer()], closures=[gc.Leith(1.0)])
+        waiting = parts_of(ocean, gc.LowDissipation(split=True)) + parts_of(gyre(), gc.Classic())
     while waiting:
         function = waiting.pop()
         function = getattr(function, "__wrapped__", function)

@@ -8,10 +8,11 @@ import pytest
 from helpers import DX, gyre, island, masked, mismatch, noisy_state, python
 
 import gyre_claw as gc
+from gyre_claw.equations import stencils
 from gyre_claw.equations.rate import RightHandSide
-from riemann_ext import low_froude, roe, thin
+from riemann_ext import low_froude, roe
 from riemann_ext.limiters import LIMITERS
-from riemann_ext.low_froude import Edge, Form, Line, Reconstruction, Stratum
+from riemann_ext.low_froude import Line
 from riemann_ext.simd.jit import inlined
 from riemann_ext.simd.lanes import WIDTH
 from riemann_ext.simd.planes import load, store
@@ -25,7 +26,7 @@ def float64():
 
 @inlined
 def fluxes(limiter, a, b, c, d):
-    """Numbers that pass through every formula of the three fluxes."""
+    """Numbers that pass through every formula of the fluxes, and the stencils near a bank."""
     left, right = roe.Conserved(1 + a * a, 2 * b, c), roe.Conserved(1 + d * d, 2 * c, a)
     mean = roe.roe_average(1.0, left.h, right.h, roe.rooted(left), roe.rooted(right))
     strength = roe.wave_strengths(mean, left, right)
@@ -35,15 +36,11 @@ def fluxes(limiter, a, b, c, d):
     )
     down, up = roe.transverse_split(mean, limited, 0.5, False)
     depth, flow = Line(3 + a, 3 + b, 3 + c, 3 + d, 3 + a, 3 + b), Line(a, b, c, d, b, a)
-    h = Edge(low_froude.face_value(depth), low_froude.half_jump(depth))
-    u = Edge(low_froude.face_value(flow), low_froude.half_jump(flow))
-    layer, one = Stratum(3.0, 1.0, 0.5, 2.0, 2.5, 2.1), 1.0 + 0 * a
-    face = Reconstruction(h, u, u, u, b, c, d, a, one, b)
-    smooth = low_froude.low_froude_flux(face, layer, Form(True, True, False, False), True)
-    wet = Line(one, one, one, one, one, one)
-    lines = thin.Lines(depth, flow, flow, flow, flow, depth, wet)
-    steep = thin.thin_flux(lines, 0.1 * c, layer, Form(True, True, True, False), 2.0, 1.0, True)
-    low = smooth.h + smooth.hu + smooth.hv + steep.h + steep.hu + steep.hv + steep.level
+    smooth = low_froude.damped_flux(1.0, depth, flow, depth, c, a * a)
+    t, shares = (a * a, b * b, c * c, d * d, a * a), (b * b, c * c, d * d, a * a, c * c)
+    steep = stencils.sharpened(stencils.means(flow), t, shares) + stencils.force_at_face(flow, t)
+    steep = steep + stencils.flow_in_cell(flow, t) + stencils.roughness(t, shares[:3], t)
+    low = smooth.h + smooth.hu + smooth.hv + steep
     return leftward.slow + leftward.fast, down.hu + up.hv, low
 
 
@@ -92,7 +89,8 @@ def test_jax_gives_derivatives_by_coefficients_that_are_zero():
     equations, q = RightHandSide(model, model.basin.grid(DX)), noisy_state((16, 8))
 
     def rate(coefficients):
-        equations.values = [coefficients[keyword] for keyword in model.coefficients]
+        values = [coefficients[keyword] for keyword in model.coefficients]
+        equations.settings = equations.settings._replace(values=values)
         return equations.rate(jnp.array(q), 0.0)
 
     slopes = jax.jacfwd(rate)(dict.fromkeys(model.coefficients, 0.0))

@@ -12,7 +12,7 @@ from helpers import gyre, mismatch
 
 import gyre_claw as gc
 from gyre_claw.cli.request import read_request
-from gyre_claw.engine import parts
+from gyre_claw.engine import programs
 from gyre_claw.laboratory.saving import settings_file
 from gyre_claw.laboratory.settings import DIALS, PRESETS, boundary_current
 from gyre_claw.laboratory.simulation import Simulation
@@ -58,10 +58,10 @@ def test_after_a_slider_moves_the_flow_is_that_of_the_changed_model(dial, value,
 @pytest.mark.parametrize("changes", [{}, {"wind": None, "viscous_form": "conservative"}])
 @pytest.mark.slow
 def test_no_slider_and_no_brush_needs_another_kernel(changes, monkeypatch):
-    monkeypatch.setattr(parts, "_ADDRESSES", {})
+    monkeypatch.setattr(programs, "_ADDRESSES", {})
     simulation = Simulation(gyre(**changes), DX)
     simulation.compile()
-    compiled = set(parts._ADDRESSES)
+    compiled = set(programs._ADDRESSES)
     for name, dial in DIALS.items():
         for value in (dial.most, dial.least):
             simulation.turn(name, value * dial.unit)
@@ -69,7 +69,7 @@ def test_no_slider_and_no_brush_needs_another_kernel(changes, monkeypatch):
     for brush in (simulation.drop_dye, simulation.draw_land, simulation.erase_land):
         brush(MIDDLE, NORTH_EAST)
         simulation.advance(gc.HOUR)
-    assert compiled and set(parts._ADDRESSES) == compiled
+    assert compiled and set(programs._ADDRESSES) == compiled
 
 
 def test_a_wall_across_the_gyre_keeps_the_dye_on_its_side_until_it_is_erased():
