@@ -17,6 +17,7 @@ from .engine.engine import Engine
 from .engine.integrators import new_integrator
 from .engine.supply import NOT_HELD
 from .equations.rate import RightHandSide
+from .equations.sources import Listing, in_use
 from .equations.splitting import for_step
 from .equations.time_step import ExpectedFlow, expected_flow
 from .errors import (
@@ -79,6 +80,7 @@ class Stepper:
         self.scheme.check(model)
         self.grid = model.basin.grid(dx, dy)
         self.dt, self._threads = in_si("dt", dt), threads
+        self._terms: tuple[Listing, ...] = ()
         self._runs_in_engine = self.scheme.traits.runs_in_engine
         self._passed: tuple[float, float] | None = None
         self._has_stepped = False
@@ -175,6 +177,9 @@ class Stepper:
     def _members(self, state: Array, t: float, duration: float) -> Array:
         """A checked copy of an ensemble, or of one state as an ensemble of one."""
         require_finite("t", t)
+        if self.model.closures and (terms := in_use(self.model)) != self._terms:
+            self._terms, self._idle = terms, queue.SimpleQueue()  # A formula reads other values.
+            vars(self).pop("_equations", None)
         self.model.check_span(self.grid, t, t + duration)
         if np.ndim(state) != 4:
             return initial_state(self.model, self.grid, state)[None]

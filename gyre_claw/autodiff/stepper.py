@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from ..equations.sources import in_use
 from ..equations.splitting import for_step
 from ..equations.time_step import ExpectedFlow, divides, expected_flow
 from ..errors import FlowError, InputError, require_instance, require_not_negative, require_positive
@@ -167,7 +168,7 @@ class Stepper:
         wind = None if _replaces_wind(changes) else self.model.wind
         clock, steps = StageTimes(start, schedule.dt), schedule.records * schedule.steps_apart
         shared = _Shared(start, changes, wind_tables(wind, self.grid, clock, steps, self.dtype))
-        key = programs(changes, self.model, self.grid, self.dtype)
+        key = programs(changes, self.model, self.grid, self.dtype), in_use(self.model)
         self._callback_errors.clear()
         states, fault = self._compiled(
             state, read_member(member), shared, schedule, devices.spread_of(state), key

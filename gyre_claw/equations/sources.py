@@ -79,6 +79,8 @@ def listings(model: Model) -> tuple[Listing, ...]:
         term, names = closure.formulas(), tuple(each.name for each in coefficients_in(closure))
         if term.name in (*_TAKEN_NAMES, *(each.term.name for each in found)):
             raise InputError(f"two terms are named {term.name!r}: each needs a name of its own")
+        if (term.budget or "").format(name=term.name) == "numerical_loss":
+            raise InputError(f"{term.name} needs another `budget`: numerical_loss is the scheme's")
         smoothing = getattr(closure, "smoothing", 0)
         reads = tuple(fingerprint(getattr(term, formula)) for formula in _FORMULAS)
         found.append(

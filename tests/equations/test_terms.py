@@ -27,8 +27,10 @@ import gyre_claw as gc
 from gyre_claw import autodiff
 from gyre_claw.engine import routes
 from gyre_claw.equations import sources
+from gyre_claw.equations.cells import cells_at
 from gyre_claw.equations.rate import RightHandSide
 from gyre_claw.equations.terms import BUILT_IN
+from gyre_claw.equations.work import EVERY_TERM, Job
 from gyre_claw.model.terms import Term, coefficient
 from riemann_ext.simd.planes import GHOSTS
 
@@ -268,14 +270,14 @@ def test_a_term_reads_as_far_as_it_declares(term):
     physics |= {"tendency": lambda flow: (0.0, 0.0), "relaxation": gc.Relaxation(1e-7)}
     model = gyre(layer=gc.Layers([300, 700], [0.02, 0.01]), closures=EVERY, **physics)
     equations = RightHandSide(model, model.basin.grid(DX))
-    equations.fourth_order = False
-    padded = equations.with_all_ghosts(np.concatenate([START, START]))
-    at = equations.cells(padded.layers, 1, equations.externals(0, np.ones((3, 2, 16, 8))))
-    flow, flows = Recorder(at.around.flow), Recorder(at.column.flows)
+    equations.take_state(np.concatenate([START, START]))
+    equations.sample_forcing(0.0)
+    at = cells_at(equations.work(Job(), 1), *equations.indices)
+    flows = [Recorder(each) for each in at.column.flows]
     at = at._replace(
-        around=at.around._replace(flow=flow),
+        around=at.around._replace(flow=flows[1], fourth_order=False),
         column=at.column._replace(flows=flows),
-        on=at.on._replace(terms=sources.EVERY_TERM),
+        terms=EVERY_TERM,
     )
     chosen = tuple(each for each in sources.listings(model) if each.term is term)
     for total in (
@@ -283,8 +285,8 @@ def test_a_term_reads_as_far_as_it_declares(term):
         sources.thickening_of(chosen),
         sources.pull_of(chosen, 0),
     ):
-        total(at, equations.values)
-    assert max(flow.reach, flows.reach) == term.reach
+        total(at, equations.settings)
+    assert max(each.reach for each in flows) == term.reach
 
 
 def declared(**body):
