@@ -11,9 +11,11 @@ FEATURES = (
     *("layers", "bottom", "outcrops", "mask", "slip", "periodic_x", "periodic_y", "rotation"),
     *("viscosity", "biharmonic", "drag", "fields", "other_form", "sponge", "local_wind"),
 )
+ROUGHNESS = ("white_noise", "pinnacles", "channels")  # Of a bottom, a bottom and a mask.
 SPLIT = "true_gravity"  # A free surface, whose wave takes short steps of its own.
 CLOSURES = "closures"
-STRESSES = [gc.Smagorinsky(0.06, biharmonic=True), gc.Leith(1.0), gc.ZannaBolton(0.5, smoothing=2)]
+STRESSES = [gc.Smagorinsky(0.06, biharmonic=True), gc.Leith(1.0)]
+BACKSCATTER = gc.ZannaBolton(0.5, smoothing=2)
 
 
 class View(NamedTuple):
@@ -46,17 +48,18 @@ class Mixture:
         self.shape, (self.dx, self.dy) = random.integers(10, 20, 2), random.uniform(15e3, 30e3, 2)
         drawn |= {SPLIT} if random.random() < 0.4 else set()
         drawn |= {CLOSURES} if random.random() < 0.3 else set()
+        drawn |= {name for name in ROUGHNESS if random.random() < 0.4}
 
     def __repr__(self):
-        names = (name for name in (*FEATURES, SPLIT, CLOSURES) if name in self.features)
+        names = (name for name in (*FEATURES, SPLIT, CLOSURES, *ROUGHNESS) if name in self.features)
         return f"{self.seed}-{'-'.join(names)}"
 
-    def stepper(self, view=AS_IT_IS, forced=False, dt=None):
-        model = self.model(view, forced)
-        return gc.Stepper(model, "low-dissipation", dx=self.dx, dy=self.dy, dt=dt, threads=1)
+    def stepper(self, view=AS_IT_IS, forced=False, dt=None, split=True):
+        model, scheme = self.model(view, forced), gc.LowDissipation(split and SPLIT in self.features)
+        return gc.Stepper(model, scheme, dx=self.dx, dy=self.dy, dt=dt, threads=1)
 
     def model(self, view=AS_IT_IS, forced=False):
-        """Unforced, it has no wind, and any sponge draws it towards rest."""
+        """Unforced, it has no wind and no backscatter, and any sponge draws it towards rest."""
         random, has = np.random.default_rng([self.seed, 1]), self.features.__contains__
 
         def number(most):
@@ -81,7 +84,7 @@ class Mixture:
         )
         other_form = "paper" if has("bottom") or has("outcrops") else "conservative"
         has_interface = layer.count > 1 or not (has("bottom") or has(SPLIT))
-        closures = STRESSES + [gc.GentMcWilliams(500)] * has_interface
+        closures = STRESSES + [gc.GentMcWilliams(500)] * has_interface + [BACKSCATTER] * forced
         return gc.Model(
             basin,
             layer,
@@ -120,6 +123,9 @@ class Mixture:
         ]
         j, i = random.integers(2, 8, 2)
         water[j : j + 2, i : i + 3] = False
+        if has("channels"):  # A wall of land, cut by straits of one and two cells, and an inlet.
+            water[:, nx // 2 : nx // 2 + 4] = False
+            water[[2, 5, 6], nx // 2 : nx // 2 + 4] = water[8, nx // 2 : nx // 2 + 3] = True
         # A bowl, a shelf or a ridge, and some roughness. With outcrops it cuts the interfaces.
         shapes = [
             np.hypot(x - 0.5, y - 0.5) ** 2,
@@ -127,6 +133,11 @@ class Mixture:
             np.sin(3 * x + 2 * y) ** 2,
         ]
         relief = shapes[random.integers(3)] + random.uniform(0, 0.1) * random.random(self.shape)
+        rough = np.random.default_rng([self.seed, 4])
+        if has("white_noise"):
+            relief = rough.random(self.shape)
+        if has("pinnacles"):
+            relief = np.where(rough.random(self.shape) < 0.06, relief.max(), 0.3 * relief)
         top = (
             random.uniform(0.5, 1.3) * sum(layer.depths)
             if has("outcrops")
@@ -152,10 +163,10 @@ class Mixture:
         return gc.BetaPlane(view.signs[0] * f0, view.signs[0] * beta)
 
     def disturbed(self, stepper, speed):
-        """Rest, with a random flow of this size in m/s. Exact rest would hide an instability."""
+        """Rest, with a random flow of this RMS speed in m/s. Exact rest would hide an instability."""
         state, layer = stepper.initial_state(), stepper.model.layer
         flow = stepper.model.by_layer(state)
         noise = np.random.default_rng([self.seed, 2]).normal(size=flow[:, 1:].shape)
         is_wet = flow[:, :1] > layer.dry_depths[:, None, None, None]
-        flow[:, 1:] = speed * noise * flow[:, :1] * is_wet * stepper.grid.water
+        flow[:, 1:] = speed * 0.5**0.5 * noise * flow[:, :1] * is_wet * stepper.grid.water
         return state

@@ -1,35 +1,42 @@
 """What physics guarantees, in random mixtures of features. `--mixtures N` tries N more."""
 
+from dataclasses import replace
+
 import jax
 import numpy as np
 import pytest
 from helpers import steps_from_the_rate
+from forced import forced_ocean
 from mixtures import MIRRORS, SHIFTS, SPLIT, Mixture
 
+import gyre_claw as gc
 from gyre_claw import autodiff
 from gyre_claw.diagnostics import totals
 
 pytestmark = pytest.mark.slow
-# Each mixture of the first four features has its own kernel, so the usual few are chosen.
 USUAL = [
     "layers bottom outcrops mask slip rotation viscosity biharmonic drag",
-    "layers bottom outcrops mask slip periodic_x rotation",
+    "layers bottom outcrops mask slip periodic_x rotation white_noise channels",
     "layers bottom outcrops mask slip viscosity fields drag sponge local_wind",
     "layers bottom mask rotation viscosity fields drag sponge periodic_x",
     "mask slip rotation viscosity biharmonic other_form local_wind",
     "layers bottom outcrops mask slip rotation viscosity periodic_y true_gravity closures",
     "layers bottom mask slip rotation viscosity drag sponge true_gravity",
+    "layers bottom outcrops slip rotation true_gravity white_noise",
+    "layers bottom outcrops mask rotation true_gravity pinnacles channels",
 ]
 
 
 def pytest_generate_tests(metafunc):
+    if "seed" in metafunc.fixturenames:
+        return metafunc.parametrize("seed", range(4 + metafunc.config.getoption("mixtures")))
     chosen = [Mixture(seed, features) for seed, features in enumerate(USUAL)]
     more = range(len(USUAL), len(USUAL) + metafunc.config.getoption("mixtures"))
     every = [*chosen, *map(Mixture, more)]
-    # XLA takes seconds to compile each, so JAX tries one in three.
+    # XLA takes seconds to compile each, so JAX tries one in four.
     metafunc.parametrize(
         "mixture",
-        [*every[1::3], chosen[-1]] if "jax" in metafunc.function.__name__ else every,
+        [*every[1::4], chosen[6]] if "jax" in metafunc.function.__name__ else every,
         ids=repr,
     )
 
@@ -62,16 +69,49 @@ def test_a_lake_stays_at_rest(mixture):
     np.testing.assert_allclose(end[flow], rest[flow], rtol=0, atol=1e-9)
 
 
-def test_a_ripple_loses_energy(mixture):
+@pytest.mark.parametrize("speed", [1e-4, 0.1])
+def test_a_disturbance_only_loses_energy(mixture, speed):
     stepper = mixture.stepper(dt=safe_step(mixture))
-    q = mixture.disturbed(stepper, 1e-4)
+    q = mixture.disturbed(stepper, speed)
     energies = [energy(stepper, q)]
     for _ in range(20):
-        q = stepper.advance(q, 0, 500 * stepper.dt)
+        q = stepper.advance(q, 0, 250 * stepper.dt)
         energies.append(energy(stepper, q))
     start, *later = energies
-    # Beside a wall, the energy that the scheme keeps is not quite this sum, which therefore wavers.
+    if mixture.features & {"layers", "bottom", "outcrops", "mask", SPLIT}:
+        assert np.diff(energies).max() < 1e-9 * start
+    # Between cubic ghost cells, the energy that the scheme keeps is not quite this sum.
     assert max(later) < start and max(later[10:]) < max(later[:10]) + 1e-9 * start
+
+
+def test_one_cell_changes_nothing_far_away(mixture):
+    """It becomes a bank if it can, or else a shoal or land."""
+    stepper = mixture.stepper(forced=True)
+    model, basin, grid = stepper.model, stepper.model.basin, stepper.grid
+    j, i = np.argwhere(grid.water & (model.rest_depths(grid)[0] > 50))[-1]
+    bottom, water, layer = np.array(grid.floor), np.array(grid.water), model.layer
+    bottom[j, i], water[j, i] = 0.99 * (sum(layer.depths) if layer.outcrops else layer.depths[-1]), 0
+    if basin.bottom is not None:
+        basin = replace(basin, bottom=bottom)
+    elif basin.mask is not None and not any(basin.slip.lengths()):  # A staircase is smoothed.
+        basin = replace(basin, mask=water)
+    other = gc.Stepper(replace(model, basin=basin), stepper.scheme, dx=grid.dx, dy=grid.dy)
+    start, changed = mixture.disturbed(stepper, 0.1), mixture.disturbed(other, 0.1)
+    changed[:, j, i] = other.initial_state()[:, j, i]
+    gaps = abs(np.indices(grid.shape) - np.c_[[j, i]][..., None])
+    periodic = np.c_[[basin.periodic_y, basin.periodic_x]][..., None]
+    gaps = np.where(periodic, np.minimum(gaps, np.c_[[*grid.shape]][..., None] - gaps), gaps)
+    differs = (stepper.rate(start, 0) != other.rate(changed, 0)).any(axis=0)
+    assert differs.any() and gaps.max(axis=0)[differs].max() <= 6
+
+
+def test_a_forced_ocean_with_outcrops_lasts_at_its_chosen_step(seed):
+    stepper = forced_ocean(seed)
+    model, start = stepper.model, stepper.initial_state()
+    end = stepper.advance(start, 0, "180 d")
+    volumes = [totals.volumes(q, model, stepper.grid) for q in (start, end)]
+    np.testing.assert_allclose(*volumes, rtol=1e-11)
+    assert model.by_layer(end)[:, 0].min() >= 0
 
 
 def test_volumes_and_tracers_are_kept(mixture):
@@ -98,10 +138,9 @@ def test_mirrors_and_shifts_change_nothing(mixture):
 
 
 def test_the_kernel_follows_the_rate(mixture):
-    """A step decides at its start which faces are thin. In a short one, none changes sides."""
     model, cell = mixture.model(), min(mixture.dx, mixture.dy)
     dt = min(safe_step(mixture), 0.35 * cell / model.layer.wave_speed) / 100
-    stepper = mixture.stepper(forced=True, dt=dt)
+    stepper = mixture.stepper(forced=True, dt=dt, split=False)
     start = mixture.disturbed(stepper, 1e-3)
     expected = steps_from_the_rate(stepper, start, 1)
     flow, layer = stepper.model.by_layer(expected), stepper.model.layer
@@ -117,7 +156,7 @@ def test_jax_follows_the_kernel(mixture):
     stepper = mixture.stepper(forced=True, dt=safe_step(mixture))
     start, duration = mixture.disturbed(stepper, 1e-2), 5 * stepper.dt
     with jax.enable_x64(True):
-        traced = autodiff.Stepper(stepper.model, dx=mixture.dx, dy=mixture.dy, dt=stepper.dt)
+        traced = autodiff.Stepper(stepper.model, stepper.scheme, dx=mixture.dx, dy=mixture.dy, dt=stepper.dt)
         end = np.array(traced.advance(start, 0, duration))
     expected = stepper.advance(start, 0, duration)
     assert_close(stepper.model, end, expected, 1e-9)

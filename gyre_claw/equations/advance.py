@@ -116,9 +116,9 @@ def _damping(
     changes = line_about(w.planes.turning[w.k], SHEAR + axis, axis, j, i, 1)
     change = changes.left1 + changes.right1
     variance = (length / 12 / 16) * depth * change * change
-    return (variance if t is None else t[2] * variance) - roughness(u, waves, t), -roughness(
-        v, shear, t
-    )
+    if t is not None:  # It can make energy, so it acts only where the damping does.
+        variance = (t[1] * t[2] * t[3]) * variance
+    return variance - roughness(u, waves, t), -roughness(v, shear, t)
 
 
 @inlined

@@ -45,7 +45,8 @@ class Steps:
         self._is_uneven &= any(each.term is terms.UnevenViscosity for each in used)
         within += (terms.UnevenViscosity,) * self._is_uneven
         self._own_passes = tuple(each for each in used if each.term not in within)
-        self._is_bare = not (self._own_passes or self._is_uneven)
+        self._is_bare = not (self._own_passes or self._is_uneven or form.through_faces)
+        self._is_bare &= model.basin.mask is None
 
     def lasting(self) -> list[Phase]:
         """What holds for a whole run."""

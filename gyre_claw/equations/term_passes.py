@@ -184,5 +184,5 @@ def _problem_b(w: Work, j: Index, i: Index) -> None:
     store_conserved(w.planes.state[0] if w.job.is_last else other, Conserved(at.h, u, v), j, i)
 
 
-_CONSTANTS = "form is_last is_rate is_bare masked"
+_CONSTANTS = "form is_last is_rate is_bare"
 PROBLEM_B = Pass("problem_b", _problem_b, "next_flow", constants=_CONSTANTS)

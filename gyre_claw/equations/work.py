@@ -150,7 +150,7 @@ class Job(NamedTuple):
     has_extras: bool = False  # Whether `Planes.extras` holds an acceleration so far.
     has_stresses: bool = False
     has_thickness_flux: bool = False
-    is_bare: bool = False  # Whether the model is known to have only the plain terms.
+    is_bare: bool = False  # Whether the model has only the plain terms, and no mask.
 
 
 class Work(NamedTuple):

@@ -39,7 +39,7 @@ class _Fields(AttributeTemplate):
 
 
 def _whole(context: Any, builder: Any, kind: Any, reference: Any) -> Any:
-    return builder.bitcast(reference, context.get_value_type(kind.target).as_pointer())
+    return builder.bitcast(reference, context.get_data_type(kind.target).as_pointer())
 
 
 def _slot(context: Any, builder: Any, kind: Any, reference: Any, name: str) -> Any:
@@ -50,9 +50,9 @@ def _slot(context: Any, builder: Any, kind: Any, reference: Any, name: str) -> A
 @lower_getattr_generic(ReferenceType)
 def _get(context: Any, builder: Any, kind: Any, reference: Any, name: str) -> Any:
     slot = _slot(context, builder, kind, reference, name)
-    if isinstance(kind.target[kind.target.fields.index(name)], types.BaseNamedTuple):
+    if isinstance(own := kind.target[kind.target.fields.index(name)], types.BaseNamedTuple):
         return builder.bitcast(slot, cgutils.voidptr_t)
-    return builder.load(slot)
+    return context.unpack_value(builder, own, slot)
 
 
 def copier(**fixed: Any) -> Callable[..., Any]:
@@ -66,18 +66,19 @@ def copier(**fixed: Any) -> Callable[..., Any]:
         kind = given if isinstance(given, ReferenceType) else ReferenceType(given)
 
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            value = values[0]
+            slot = cgutils.alloca_once(builder, context.get_data_type(kind.target))
             if given == kind:
-                value = builder.load(_whole(context, builder, kind, value))
-            slot = cgutils.alloca_once(builder, value.type)
-            builder.store(value, slot)
+                builder.store(builder.load(_whole(context, builder, kind, values[0])), slot)
+            else:
+                context.pack_value(builder, given, values[0], slot)
             for path, constant in fixed.items():
                 if path.partition(".")[0] in kind.target.fields:
                     own, place = kind, slot
                     for name in path.split("."):
                         own, place = own.field(name), _slot(context, builder, own, place, name)
                     own = getattr(own, "target", own)
-                    builder.store(context.get_constant_generic(builder, own, constant), place)
+                    value = context.get_constant_generic(builder, own, constant)
+                    context.pack_value(builder, own, value, place)
             return builder.bitcast(slot, cgutils.voidptr_t)
 
         return kind(given), emit
