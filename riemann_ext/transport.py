@@ -12,7 +12,6 @@ from .operators import Fields, Index, Real, X, larger, load, select, smaller, sp
 from .simd.jit import inlined
 
 ADDED_WATER = 2  # The plane of `mass_flux` that follows those of the two axes.
-_TINY = 1e-30  # There is no thickness beyond a wall.
 
 
 class Transport(NamedTuple):
@@ -52,7 +51,7 @@ def tracer_flux(t: Transport, axis: int, j: Index, i: Index, diffusivity: float)
         h = 0.5 * (low + high)
         if t.uneven:
             least = smaller(low, high)
-            h, across = larger(smaller(h, 1.5 * least), t.thin + _TINY), select(least > t.thin, across, 0.0)
+            h, across = larger(smaller(h, 1.5 * least), t.thin), select(least > t.thin, across, 0.0)
     slope = monotonised_central(across, select(rightward, behind, ahead))
     correction = abs(mass) * (0.5 - (0.5 * t.dt / spacing) * abs(mass) / h) * slope
     diffusion = (diffusivity / spacing) * h * across

@@ -36,6 +36,11 @@ def masked(model, mask):
     return replace(model, basin=replace(model.basin, mask=mask))
 
 
+def with_coasts(model):
+    """The same rectangle, whose walls then take the rule of coasts and banks."""
+    return masked(model, np.ones((1, 1), bool))
+
+
 def island(shape=(16, 8)):
     water = np.ones(shape, bool)
     ny, nx = shape

@@ -55,7 +55,10 @@ class Mixture:
         return f"{self.seed}-{'-'.join(names)}"
 
     def stepper(self, view=AS_IT_IS, forced=False, dt=None, split=True):
-        model, scheme = self.model(view, forced), gc.LowDissipation(split and SPLIT in self.features)
+        model, scheme = (
+            self.model(view, forced),
+            gc.LowDissipation(split and SPLIT in self.features),
+        )
         return gc.Stepper(model, scheme, dx=self.dx, dy=self.dy, dt=dt, threads=1)
 
     def model(self, view=AS_IT_IS, forced=False):

@@ -5,8 +5,8 @@ from dataclasses import replace
 import jax
 import numpy as np
 import pytest
-from helpers import steps_from_the_rate
 from forced import forced_ocean
+from helpers import steps_from_the_rate
 from mixtures import MIRRORS, SHIFTS, SPLIT, Mixture
 
 import gyre_claw as gc
@@ -72,7 +72,9 @@ def test_a_lake_stays_at_rest(mixture):
 @pytest.mark.parametrize("speed", [1e-4, 0.1])
 def test_a_disturbance_only_loses_energy(mixture, speed):
     stepper = mixture.stepper(dt=safe_step(mixture))
-    q = mixture.disturbed(stepper, speed)
+    layer = stepper.model.layer
+    # Without outcrops, noise of a twentieth of the waves' speed is refused as a bore.
+    q = mixture.disturbed(stepper, speed if layer.outcrops else min(speed, layer.wave_speed / 30))
     energies = [energy(stepper, q)]
     for _ in range(20):
         q = stepper.advance(q, 0, 250 * stepper.dt)
@@ -90,7 +92,10 @@ def test_one_cell_changes_nothing_far_away(mixture):
     model, basin, grid = stepper.model, stepper.model.basin, stepper.grid
     j, i = np.argwhere(grid.water & (model.rest_depths(grid)[0] > 50))[-1]
     bottom, water, layer = np.array(grid.floor), np.array(grid.water), model.layer
-    bottom[j, i], water[j, i] = 0.99 * (sum(layer.depths) if layer.outcrops else layer.depths[-1]), 0
+    bottom[j, i], water[j, i] = (
+        0.99 * (sum(layer.depths) if layer.outcrops else layer.depths[-1]),
+        0,
+    )
     if basin.bottom is not None:
         basin = replace(basin, bottom=bottom)
     elif basin.mask is not None and not any(basin.slip.lengths()):  # A staircase is smoothed.
@@ -156,7 +161,9 @@ def test_jax_follows_the_kernel(mixture):
     stepper = mixture.stepper(forced=True, dt=safe_step(mixture))
     start, duration = mixture.disturbed(stepper, 1e-2), 5 * stepper.dt
     with jax.enable_x64(True):
-        traced = autodiff.Stepper(stepper.model, stepper.scheme, dx=mixture.dx, dy=mixture.dy, dt=stepper.dt)
+        traced = autodiff.Stepper(
+            stepper.model, stepper.scheme, dx=mixture.dx, dy=mixture.dy, dt=stepper.dt
+        )
         end = np.array(traced.advance(start, 0, duration))
     expected = stepper.advance(start, 0, duration)
     assert_close(stepper.model, end, expected, 1e-9)

@@ -138,7 +138,7 @@ class Engine:
         self._team.timed(steps, self.run, program, clock)
         self.store(state)
         if self.settings.tracers:
-            self._check_tracers(state, clock.origin + clock.dt * program[-1]["time"], clock.dt)
+            self._check_tracers(state, clock.time(program[-1]["step"]), clock.dt)
 
     def run_steps(self, cycle: Cycle, clock: Clock, first_step: int, count: int) -> None:
         phases = _CELL_PHASES_PER_CALL // (self.grid.nx * self.grid.ny * self.settings.layers)
@@ -274,7 +274,7 @@ class Engine:
 
 def _in_seconds(program: Program, clock: Clock) -> Program:
     scaled = program.copy()
-    times = scaled.view(float).reshape(len(scaled), program.itemsize // 8)[:, :3]  # dt, time, lead.
-    times *= clock.dt
-    times[:, 1] += clock.origin
+    scaled["time"] = (program["time"] + program["step"]) * clock.dt + clock.origin
+    scaled["dt"] *= clock.dt
+    scaled["lead"] *= clock.dt
     return scaled

@@ -27,8 +27,10 @@ from ..equations.walls import H
 from ..equations.work import Each, Job, Pass, Planes, Sides, Work
 from .patch import Patch
 
-# A row of a program: a job, the address of its part, and the number of the set that it fills.
-PHASE = np.dtype([*Job.__annotations__.items(), ("part", int), ("fills", int)], align=True)
+# A row of a program: a job, its step, the address of its part, and the set that it fills.
+PHASE = np.dtype(
+    [*Job.__annotations__.items(), ("step", int), ("part", int), ("fills", int)], align=True
+)
 NOTHING = -1
 
 

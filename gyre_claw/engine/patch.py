@@ -46,10 +46,12 @@ def new_patch(model: Model, scheme: Scheme, grid: Grid, window: Window) -> Patch
     each, copies = np.transpose(list(layout.extents(model, form, counts).values()))
     ends = np.cumsum(each * copies)
     firsts, block = ends - each * copies, new_planes(ends[-1], ny, nx)
-    # Still water keeps the unused lanes beyond each row away from slow or invalid arithmetic.
+    # Beyond a wall is still water. It also keeps the unused lanes away from invalid arithmetic.
     for n in map(SETS.index, ("state", "flow", "next_flow", "rest")):
-        for h in range(firsts[n], ends[n], each[n] or 1):
-            with_ghosts(block, GHOSTS, WIDTH)[h] = 1.0
+        for h, depth in zip(
+            range(firsts[n], ends[n], each[n] or 1), model.layer.depths, strict=False
+        ):
+            with_ghosts(block, GHOSTS, WIDTH)[h] = depth
     for name, planes in lasting.items():
         for n, values in enumerate(planes, firsts[SETS.index(name)]):
             with_ghosts(block)[n] = layout.in_window(values, window)

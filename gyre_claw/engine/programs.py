@@ -59,7 +59,7 @@ def _row(what: Pass, job: Any, patch: Patch) -> tuple[Any, ...]:
         PASS_AT[_ADDRESSES[function]] = what
     fills = SETS.index(what.fills) if what.fills else NOTHING
     fills = fills ^ job.side if what.fills.endswith("flow") else fills
-    return *job._replace(terms=job.terms & patch.model.terms), _ADDRESSES[function], fills
+    return *job._replace(terms=job.terms & patch.model.terms), 0, _ADDRESSES[function], fills
 
 
 @kernel
@@ -93,7 +93,7 @@ def run_band(*arguments: Any) -> None:
 
 def later(program: Program, steps: Any) -> Program:
     moved = program.copy()
-    moved["time"] += steps
+    moved["step"] += steps
     return moved
 
 
@@ -111,7 +111,7 @@ class Cycle:
         return self._steps.shape[1] - 1
 
     def phases(self, first_step: int, count: int) -> Program:
-        """With times counted in steps from step 0."""
+        """With its steps counted from step 0."""
         stretch = first_step % CHECK_EVERY, count
         rows, steps = self._made.get(stretch) or self._new_rows(*stretch)
         if count <= 2 * CHECK_EVERY:  # Between a watcher's samples, the same short ones recur.
@@ -119,8 +119,8 @@ class Cycle:
         return later(rows, steps + first_step)
 
     def _new_rows(self, place: int, count: int) -> tuple[Program, Any]:
-        """With times counted from each row's own step, and how many steps come before that."""
+        """With how many steps come before each."""
         steps = np.arange(place, place + count)
         wanted = np.ones((count, len(self) + 1), bool)
         wanted[:, -1] = steps % self._check_every == 0
-        return self._steps[steps % 2][wanted], np.nonzero(wanted)[0].astype(float)
+        return self._steps[steps % 2][wanted], np.nonzero(wanted)[0]

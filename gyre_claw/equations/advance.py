@@ -222,13 +222,13 @@ def _film_drag(w: Work, h: Real) -> Real:
 
 
 @inlined
-def _settled(w: Work, q: Conserved, old: Conserved, h: Real) -> tuple[Conserved, Real]:
+def _settled(w: Work, q: Conserved, old: Conserved, h: Real, gain: Real) -> tuple[Conserved, Real]:
     """The state of a cell that may be thin, and the thickness that a further push would move.
 
     What is left of a draining cell's momentum is mostly error. So its velocity changes as if it had
     kept most of its water.
     """
-    inertia = _LEAST_INERTIA * larger(old.h, h)
+    inertia = _LEAST_INERTIA * larger(larger(old.h, h), q.h - gain)
     if not anywhere(q.h < larger(inertia, w.layer.thin)):
         return q, h
     share = select(q.h < inertia, q.h / larger(inertia, w.layer.dry), 1.0)
@@ -275,7 +275,7 @@ def _advance(w: Work, faces: Sides, j: Index, i: Index) -> Truth:
     q = Conserved(old.h + dt * rate.h, old.hu + dt * rate.hu, old.hv + dt * rate.hv)
     q, gain = plus_water(w, q, dt, at)
     if form.outcrops:
-        q, movable = _settled(w, q, old, at.h)
+        q, movable = _settled(w, q, old, at.h, gain)
     if not form.is_split:
         return end_stage(w, q, old.h + gain, j, i)
     _store_provisional(w, q, old, j, i)

@@ -77,7 +77,9 @@ def cells_with(w: Work, f: Real, terms: int, j: Index, i: Index) -> Cells:
     # On square cells the axes share their weights, which frees registers.
     dx, dy = w.row.dx, w.row.dx if model.is_square else w.row.dy
     land = Land(planes.land, model.mirror)
-    around = Surroundings(flow, dx, dy, land, model.masked and not job.is_bare, model.form.fourth_order)
+    around = Surroundings(
+        flow, dx, dy, land, model.masked and not job.is_bare, model.form.fourth_order
+    )
     deepest = model.layers - 1 if model.form.layers else 0
     layers = planes.rest[k], planes.flow, model.strata
     column = WaterColumn(k, deepest, w.layer, model.density, model.form, *layers)

@@ -158,13 +158,13 @@ def _transport(w: Work, j: Index, i: Index) -> None:
 
 @inlined
 def _through_cell(w: Work, axis: int, j: Index, i: Index) -> tuple[Real, Real]:
-    """Jᵀ(F), and how much deeper than the cell the water is that passes its thin faces."""
+    """Jᵀ(F), and by how much the water that passes its thin faces is over twice as deep as it."""
     fluxes = line_about(w.planes.transport[w.k], CARRIED + axis, axis, j, i, 0)
     if mark_at(w, w.k, CELLS + axis, j, i) == CLEAR:
         return flow_in_cell(fluxes, None), spread(0.0)
     t, h = taper_at(w, w.k, axis, j, i, 1), line_about(w.planes.flow[w.k], H, axis, j, i, 1)
-    before = share_at(w, w.k, axis, j, i, 0) * (0.5 * (h.left2 + h.left1)) - h.left1
-    after = share_at(w, w.k, axis, j, i, 1) * (0.5 * (h.left1 + h.right1)) - h.left1
+    before = share_at(w, w.k, axis, j, i, 0) * (0.5 * (h.left2 + h.left1)) - 2.0 * h.left1
+    after = share_at(w, w.k, axis, j, i, 1) * (0.5 * (h.left1 + h.right1)) - 2.0 * h.left1
     return flow_in_cell(fluxes, t), 0.5 * ((1.0 - t[1]) * before + (1.0 - t[2]) * after)
 
 
@@ -199,7 +199,7 @@ def _payable_share(w: Work, j: Index, i: Index) -> Real:
 
 @inlined
 def _turn(w: Work, j: Index, i: Index) -> None:
-    """A thin cell between thick ones turns their flow, so it counts as deep as that is."""
+    """A thin cell between thick ones turns their flow, so it counts as that much deeper."""
     turning, at = w.planes.turning[w.k], cells_at(w, j, i)
     eastward, deeper_x = _through_cell(w, X, j, i)
     northward, deeper_y = _through_cell(w, Y, j, i)

@@ -30,7 +30,9 @@ SHARED = Planes._fields[_FIRST_SHARED:]
 def form_of(model: Model, traits: Traits, grid: Grid) -> Form:
     """Only one flat layer in a rectangle, taken in whole steps, has ghost cells for its walls."""
     kinds = model.basin.bottom is not None, model.layer.count > 1, model.layer.outcrops
-    has_coasts = model.basin.mask is not None or min(grid.shape) < walls.NARROWEST
+    sides = zip((grid.nx, grid.ny), (model.basin.periodic_x, model.basin.periodic_y), strict=True)
+    is_narrow = any(cells < walls.NARROWEST and not is_endless for cells, is_endless in sides)
+    has_coasts = model.basin.mask is not None or is_narrow
     through_faces = traits.cubic_ghosts and (any(kinds) or has_coasts or traits.is_split)
     return Form(*kinds, traits.cubic_ghosts, through_faces, traits.is_split)
 

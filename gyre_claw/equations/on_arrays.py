@@ -46,8 +46,8 @@ class Plane:
 class Sheaf:
     """One layer's planes of a set, as `load` and `store` take them."""
 
-    def __init__(self, owner: "OnArrays", name: str) -> None:
-        self._owner, self._name, self.planes = owner, name, dict[int, Plane]()
+    def __init__(self, owner: "OnArrays", name: str, layer: int) -> None:
+        self._owner, self._name, self.layer, self.planes = owner, name, layer, dict[int, Plane]()
 
     def __getitem__(self, key: tuple[int, slice, slice]) -> Any:
         return self.planes[key[0]].window(*key[1:])
@@ -80,7 +80,7 @@ class OnArrays:
 
     def _empty_sets(self) -> dict[str, list[Sheaf]]:
         count = max(self.model.layer.count + 1, len(self.model.tracers))
-        return {name: [Sheaf(self, name) for _ in range(count)] for name in Planes._fields}
+        return {name: [Sheaf(self, name, k) for k in range(count)] for name in Planes._fields}
 
     def fork(self) -> Self:
         """A copy with the same planes, which keeps to itself what it then writes or works out."""
@@ -117,9 +117,15 @@ class OnArrays:
     def _padded(self, inner: Any, name: str, k: int, among: Sheaf) -> Any:
         if self.shape != self.grid.shape:
             raise InputError("a closure that prepares fields needs our own solvers to run on MPI")
-        rule = self._rules.get(name)
-        if rule is None or self.tilts is None or k != walls.H or not name.endswith("flow"):
+        rule, is_thickness = self._rules.get(name), k == walls.H and name.endswith("flow")
+        if not is_thickness or (rule is not None and self.tilts is None):
             return self.with_ghosts(inner, None if rule is None else rule[:, k])
+        if rule is None:  # Beyond a wall is still water.
+            within = walls.beyond_the_edges(self.model.basin, np.ones(self.shape))
+            return self.with_ghosts(inner, None) + self.model.layer.depths[among.layer] * (
+                1 - within
+            )
+        assert self.tilts is not None
         flow = [among.planes[n].inner for n in range(3)]
         tilt = Tilt(walls.H, [each / self.settings.strata[0, -1] for each in self.tilts])
         periodic = walls.periodic_sides(self.model.basin)
@@ -134,7 +140,7 @@ class OnArrays:
         """The stress's two parts, the (layer, y, x) du/dt, dv/dt and maybe dh/dt, and a sponge's."""
         if stress is not None and self.settings.on.stress_field:
             self.sets["wind"][0][X], self.sets["wind"][0][Y] = stress
-        elif stress is not None:
+        elif stress is not None and self.model.wind is not None:
             zonal = np.pad(stress[X][:, :1], [(GHOSTS, GHOSTS), (0, 0)])
             self.settings = self.settings._replace(
                 rows=self.settings.rows._replace(zonal_stress=zonal)

@@ -4,6 +4,8 @@ import numpy as np
 
 from ..claw import PyClawSolver, Solution, State
 from ..engine.engine import FLOWS, Engine
+from ..equations.walls import NARROWEST
+from ..errors import InputError
 from ..grid import Array
 from .boundaries import conditions, trial_state, with_solvers_ghosts
 from .ranks import Ranks, state_array
@@ -34,6 +36,8 @@ def _take_over(
 ) -> None:
     """From now on, the solver's conditions fill the engine's ghost cells on the changed sides."""
     check_own_boundaries(engine.model, ranks.count > 1, solver.scheme.traits.is_split)
+    if engine.settings.form.through_faces:
+        raise InputError(f"a boundary function of your own needs {NARROWEST} cells between walls")
     engine.hand_over(changed)
     trial = trial_state(state)
     engine.ghost_fillers.append(lambda which, t: _fill(engine, solver, trial, changed, which, t))

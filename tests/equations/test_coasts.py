@@ -11,7 +11,7 @@ both_schemes = pytest.mark.parametrize("scheme", FAST_SCHEMES, ids=scheme_id)
 
 @both_schemes
 @pytest.mark.parametrize("slip", [gc.Slip(), gc.Slip("free", 3e4, "no", "free")])
-def test_a_rectangle_cut_out_by_a_mask_is_the_plain_rectangle(scheme, slip):
+def test_a_rectangle_cut_out_by_a_mask_is_the_whole_rectangle(scheme, slip):
     def run(west, south, shape):
         water = np.zeros(shape, bool)
         water[south : south + 14, west : west + 9] = True
@@ -23,7 +23,7 @@ def test_a_rectangle_cut_out_by_a_mask_is_the_plain_rectangle(scheme, slip):
             biharmonic_viscosity=1e10,
             tracers=[gc.Tracer(initial=lambda x, y: np.sin((x - x0) / 5e4), diffusivity=200)],
         )
-        model = model if water.all() else masked(model, water)
+        model = model if water.all() and scheme == gc.Classic() else masked(model, water)
         end = advance(model, scheme, 5 * gc.DAY, dx=4e4, dt=1200)[1]
         return end[:, water].reshape(4, 14, 9)
 
@@ -62,6 +62,16 @@ def test_a_slanted_channel_keeps_the_flow_that_its_slip_allows(rise, run, slip, 
     )
     first, last = advance(model, gc.LowDissipation(), 20 * gc.DAY, start, dx=1e4)
     assert last[1].sum() / first[1].sum() == pytest.approx(kept, abs=0.002 if kept == 1 else 0.05)
+
+
+@pytest.mark.parametrize(("rise", "run"), [(1, 1), (1, 2)])
+def test_a_balanced_current_keeps_its_speed_along_a_slanted_coast(rise, run):
+    y, x = np.mgrid[:20, :20]
+    across, speed = (run * y - rise * x) % 20 * 2e4 / np.hypot(rise, run), 0.1 / np.hypot(rise, run)
+    model = channel(20, rise, run, "free", viscosity=1000, coriolis=gc.BetaPlane(7e-5))
+    start = gc.InitialState(530 - 7e-5 * 0.1 / 0.03 * across, run * speed, rise * speed)
+    first, last = advance(model, gc.LowDissipation(), 20 * gc.DAY, start, dx=2e4)
+    assert last[1].sum() / first[1].sum() == pytest.approx(1, abs=0.03)
 
 
 @pytest.mark.parametrize("rise", [0, 1, 2])

@@ -76,7 +76,9 @@ def test_the_pressure_and_the_coriolis_force_make_no_energy():
     model, state = stepper.model, stepper.initial_state()
     h = model.by_layer(state)[:, 0]
     h *= 1 + 1e-3 * random.normal(size=h.shape) * stepper.grid.water
-    velocity = 1e-6 * random.normal(size=(2, 2, *h.shape[1:])) * (h[:, None] > 1) * stepper.grid.water
+    velocity = (
+        1e-6 * random.normal(size=(2, 2, *h.shape[1:])) * (h[:, None] > 1) * stepper.grid.water
+    )
     model.by_layer(state)[:, 1:] = velocity * h[:, None]
     terms = {name: model.by_layer(term) for name, term in stepper.terms(state, 0).items()}
     turning, pressure = ((velocity * terms[name][:, 1:]) for name in ("coriolis", "pressure"))
@@ -98,7 +100,9 @@ def test_a_flow_without_divergence_is_balanced_up_to_a_coast(slip, land, left_ov
         terms[name][:, :, water] for name in ("transport", "coriolis", "pressure")
     )
     _, sizes, flows = np.linalg.svd(divergence[cells:, 0].T)
-    forces = flows[np.count_nonzero(sizes > 1e-9 * sizes[0]) :] @ turning[cells:, 1:].reshape(2 * cells, -1)
+    forces = flows[np.count_nonzero(sizes > 1e-9 * sizes[0]) :] @ turning[cells:, 1:].reshape(
+        2 * cells, -1
+    )
     pressures = pressure[:cells, 1:].reshape(cells, -1).T
     left = forces.T - pressures @ np.linalg.lstsq(pressures, forces.T, rcond=1e-6)[0]
     assert abs(left).max() < left_over * abs(forces).max()
@@ -117,7 +121,9 @@ def test_a_no_slip_coast_has_the_exact_stress_of_a_parabola():
 @pytest.mark.slow
 def test_layers_keep_their_momentum_in_open_water():
     basin, random = gc.Basin(3e5, 2.4e5, True, True), np.random.default_rng(1)
-    model = gc.Model(basin, gc.Layers([300, 700], [0.02, 0.01]), viscous_form="conservative", viscosity=100)
+    model = gc.Model(
+        basin, gc.Layers([300, 700], [0.02, 0.01]), viscous_form="conservative", viscosity=100
+    )
     stepper = gc.Stepper(model, LD, dx=2e4)
     start = stepper.initial_state(gc.InitialState(u=list(random.normal(0.1, 0.1, (2, 12, 15)))))
     end = stepper.advance(start, 0, "20 d")
@@ -165,7 +171,9 @@ def test_leith_slows_every_cell_of_a_parabolic_current():
 def test_zanna_bolton_puts_no_shear_stress_on_a_no_slip_wall():
     """So it leaves the channel's momentum alone."""
     random = np.random.default_rng(0)
-    found = channel_terms(gc.ZannaBolton(1.0), 12, u=random.random((12, 12)), v=random.random((12, 12)))
+    found = channel_terms(
+        gc.ZannaBolton(1.0), 12, u=random.random((12, 12)), v=random.random((12, 12))
+    )
     assert abs(found.sum()) < 1e-13 * abs(found).sum()
 
 

@@ -5,7 +5,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import ALL_SCHEMES, DX, advance, gyre, island, mismatch, steps_from_the_rate, tank
+from helpers import (
+    ALL_SCHEMES,
+    DX,
+    advance,
+    gyre,
+    island,
+    mismatch,
+    steps_from_the_rate,
+    tank,
+    with_coasts,
+)
 
 import gyre_claw as gc
 
@@ -115,7 +125,7 @@ def test_a_lake_stays_at_rest_and_its_ripples_do_not_grow(model):
 
 
 def test_a_level_bottom_and_a_list_of_one_are_the_single_layer():
-    plain = advance(gyre(), SCHEME, 20 * gc.DAY, dx=DX, dt=7200)[1]
+    plain = advance(with_coasts(gyre()), SCHEME, 20 * gc.DAY, dx=DX, dt=7200)[1]
     raised = over(100.0, gyre(layer=gc.Layers([600], [], 0.03), viscous_form="paper"))
     assert mismatch(advance(raised, SCHEME, 20 * gc.DAY, dx=DX, dt=7200)[1], plain) < 1e-11
     assert gyre(layer=gc.Layers([500], [0.03])) == gyre()

@@ -6,7 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import DX, ROOT, advance, gyre, island, mismatch, steps_from_the_rate, tank
+from helpers import (
+    DX,
+    ROOT,
+    advance,
+    gyre,
+    island,
+    mismatch,
+    steps_from_the_rate,
+    tank,
+    with_coasts,
+)
 
 import gyre_claw as gc
 
@@ -56,6 +66,7 @@ def test_a_layer_comes_back_when_the_wind_drops():
 
 def test_where_no_layer_is_thin_the_option_changes_nothing():
     model = gyre(tracers=TRACERS, wind=gc.DoubleGyreWind(over="local-depth"), viscous_form="paper")
+    model = with_coasts(model)
     allowed = replace(model, layer=replace(model.layer, outcrops=True))
     first, second = (advance(m, SCHEME, 100 * gc.DAY, dx=DX / 2)[1] for m in (model, allowed))
     assert mismatch(second, first) < 1e-11

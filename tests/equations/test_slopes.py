@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import gyre, noisy_state
+from helpers import gyre, noisy_state, with_coasts
 
 import gyre_claw as gc
 
@@ -59,7 +59,7 @@ def test_the_papers_form_is_the_default_only_for_flat_layers():
     outcropping = gyre(layer=gc.Layer(500, 0.03, outcrops=True))
     assert np.array_equal(friction(flat), friction(gyre(viscous_form="paper")))
     np.testing.assert_allclose(
-        friction(outcropping), friction(gyre(viscous_form="conservative")), atol=1e-18
+        friction(outcropping), friction(with_coasts(gyre(viscous_form="conservative"))), atol=1e-18
     )
     assert not np.allclose(friction(flat), friction(outcropping), atol=1e-9)
 
@@ -121,4 +121,7 @@ def test_a_geostrophic_current_keeps_its_balance_beside_a_slipping_wall_of_a_ban
     h = np.maximum(rest - 1e-4 * u / 0.1 * stepper.grid.y[:, None], 0)
     terms = stepper.terms(stepper.initial_state(gc.InitialState(h, u)), 0)
     assert h[-1].max() == 0
-    np.testing.assert_allclose(terms["pressure"][2, :20], -terms["coriolis"][2, :20], rtol=1e-6)
+    np.testing.assert_allclose(terms["pressure"][2, 5:20], -terms["coriolis"][2, 5:20], rtol=1e-6)
+    # Nearer to the wall, the balanced surface bends by a twentieth of its rise over a cell.
+    later = stepper.advance(stepper.initial_state(gc.InitialState(h, u)), 0, "30 d")
+    np.testing.assert_allclose((later[1] / np.maximum(later[0], 1))[:20], u, rtol=0.01)

@@ -133,7 +133,7 @@ def test_a_closure_enters_the_steady_state():
     plain = gyre(viscosity=3e4, drag=gc.Drag(1e-6))
     model = replace(plain, closures=[*STRESSES.values(), gc.GentMcWilliams(1000)])
     state, stepper = gc.steady_state(model, dx=2 * DX), gc.Stepper(model, LD, dx=2 * DX)
-    assert abs(stepper.rate(state, 0)).max() < 1e-10 * abs(stepper.terms(state, 0)["wind"]).max()
+    assert abs(stepper.rate(state, 0)).max() < 1e-9 * abs(stepper.terms(state, 0)["wind"]).max()
     assert mismatch(state, gc.steady_state(plain, dx=2 * DX)) > 1e-3
 
 

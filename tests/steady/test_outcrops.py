@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import DX, gyre, mismatch
+from helpers import DX, gyre, mismatch, with_coasts
 from layered import shoal
 
 import gyre_claw as gc
@@ -29,7 +29,7 @@ def test_a_run_over_a_shoal_settles_on_the_steady_state_at_the_rate_of_its_first
 
 
 def test_a_layer_that_could_outcrop_and_does_not_has_the_usual_state():
-    usual = gyre(viscosity=3e4, viscous_form="conservative")
+    usual = with_coasts(gyre(viscosity=3e4, viscous_form="conservative"))
     other = replace(usual, layer=replace(usual.layer, outcrops=True))
     assert mismatch(*(gc.steady_state(each, dx=2 * DX) for each in (usual, other))) < 1e-5
 
