@@ -4,6 +4,7 @@ import importlib
 import logging
 import logging.config
 import sys
+from types import ModuleType, TracebackType
 from typing import Any
 
 from .errors import GyreClawError
@@ -21,7 +22,7 @@ def _end_without_traceback() -> None:
     """If nothing catches a ClawpackMissing, print only its message."""
     usual = sys.excepthook
 
-    def show(kind: Any, error: BaseException, traceback: Any) -> None:
+    def show(kind: type, error: BaseException, traceback: TracebackType | None) -> None:
         if isinstance(error, ClawpackMissing):
             print(f"error: {error}", file=sys.stderr)
         else:
@@ -30,7 +31,7 @@ def _end_without_traceback() -> None:
     sys.excepthook = show
 
 
-def import_quietly(name: str) -> Any:
+def import_quietly(name: str) -> ModuleType:
     """Import a Clawpack package, which would otherwise replace all loggers and write a log file."""
     configure = logging.config.fileConfig
     logging.config.fileConfig = lambda *args, **kwargs: None

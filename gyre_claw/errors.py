@@ -28,7 +28,7 @@ class FlowError(GyreClawError, ArithmeticError):
 _LARGEST = 1e30
 
 
-def require_finite(name: str, value: Any) -> None:
+def require_finite(name: str, value: object) -> None:
     if isinstance(value, bool) or not isinstance(value, Real):
         raise InputError(f"{name} must be a number, not {value!r}")
     if not math.isfinite(value):
@@ -51,17 +51,22 @@ def require_not_negative(name: str, value: Any) -> None:
         raise InputError(f"{name} must be zero or more, not {value:g}")
 
 
-def require_count(name: str, value: Any, least: int = 1) -> None:
+def require_count(name: str, value: object, least: int = 1) -> None:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}")
 
 
-def require_instance(name: str, value: Any, kind: type) -> None:
+def require_instance(name: str, value: object, kind: type) -> None:
     if not isinstance(value, kind):
         raise InputError(f"{name} must be a {kind.__name__}, not {value!r}")
 
 
-def suggestion(word: Any, known: Iterable[str]) -> str:
+def require_function(name: str, value: object) -> None:
+    if not callable(value):
+        raise InputError(f"{name} must be a function, not {value!r}")
+
+
+def suggestion(word: object, known: Iterable[str]) -> str:
     """The end of a message about an unknown word."""
     options = list(known)
     close = difflib.get_close_matches(str(word).lower(), options, n=1)
@@ -70,13 +75,13 @@ def suggestion(word: Any, known: Iterable[str]) -> str:
     return f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(options)}"
 
 
-def require_choice(name: str, value: Any, choices: Iterable[str]) -> None:
+def require_choice(name: str, value: object, choices: Iterable[str]) -> None:
     options = list(choices)
     if not isinstance(value, str) or value not in options:
         raise InputError(f"unknown {name} {value!r}: {suggestion(value, options)}")
 
 
-def folder_path(name: str, folder: Any) -> Path:
+def folder_path(name: str, folder: object) -> Path:
     if not isinstance(folder, str | os.PathLike) or not os.fspath(folder):
         raise InputError(f"{name} must be the path of a folder, not {folder!r}")
     return Path(folder).expanduser()

@@ -25,7 +25,7 @@ class FileField(Protocol):
 
 
 # A number, a (y, x) array, a function of the cell centres x and y, or a variable of a file.
-Field: TypeAlias = float | NDArray[Any] | Callable[[Array, Array], Any] | FileField
+Field: TypeAlias = float | NDArray | Callable[[Array, Array], object] | FileField
 # One for all layers or, if there are several, a list with one for each from the top.
 LayeredField: TypeAlias = Field | Sequence[Field | None]
 # The rows and the columns of the grid that one process holds.
@@ -47,14 +47,14 @@ def middle_latitude(corner: Corner, length: float) -> float:
     return corner.latitude + length / 2 / DEGREE
 
 
-def as_floats(given: Any) -> Array:
+def as_floats(given: object) -> Array:
     """An array of float64, in which a masked value is NaN."""
     if isinstance(given, np.ma.MaskedArray | list | tuple):
         return np.ma.filled(np.ma.asarray(given, dtype=np.float64), np.nan)
     return np.asarray(given, dtype=np.float64)
 
 
-def water_shares(what: str, values: NDArray[Any], advice: str = "") -> NDArray[Any]:
+def water_shares(what: str, values: NDArray, advice: str = "") -> NDArray:
     """A mask's values, from 0 to 1. A gap stays a gap, which is land."""
     low, high = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
     if high == 255 and np.isin(np.nan_to_num(values), (0, 255)).all():
@@ -76,7 +76,7 @@ class Grid:
     dy: float
     corner: Corner | None = field(default=None, compare=False, repr=False)
     mask: Any = field(default=None, compare=False, repr=False)
-    bottom: Any = field(default=None, compare=False, repr=False)
+    bottom: object = field(default=None, compare=False, repr=False)
     periodic: tuple[bool, bool] = field(default=(False, False), compare=False, repr=False)
 
     @property
@@ -168,14 +168,14 @@ class Grid:
         j, i = np.argwhere(cells)[0]
         return format_place(self.x[i], self.y[j])
 
-    def sample(self, name: str, field: Any, role: str = "") -> Array:
+    def sample(self, name: str, field: object, role: str = "") -> Array:
         """A field at the cell centres, as a read-only (y, x) array. It may have gaps only on land.
 
         `role` is its setting's name, such as "h", which says what a file must hold.
         """
         return np.broadcast_to(self.checked(name, field, role), self.shape)
 
-    def checked(self, name: str, field: Any, role: str = "") -> Array:
+    def checked(self, name: str, field: object, role: str = "") -> Array:
         """The same, as any array that broadcasts to the grid."""
         given = field(*self.centres()) if callable(field) else field
         if hasattr(given, "on"):
@@ -198,9 +198,9 @@ class Grid:
             values = np.where(gaps, 0.0, values)
         return values
 
-    def sample_layers(self, name: str, field: Any, count: int, role: str) -> list[Array | None]:
+    def sample_layers(self, name: str, field: object, count: int, role: str) -> list[Array | None]:
         """The same for each of `count` layers, with None for a layer that is given None."""
-        given = field(*self.centres()) if callable(field) else field
+        given: Any = field(*self.centres()) if callable(field) else field
         is_list = isinstance(given, list | tuple) and (count > 1 or len(given) == 1)
         if not is_list and not (isinstance(given, np.ndarray) and given.ndim == 3):
             if role == "h" and count > 1 and given is not None:
@@ -220,6 +220,6 @@ class Grid:
         return self.sample(name, vector[0]), self.sample(name, vector[1])
 
 
-def array_library(values: Any) -> Any:
+def array_library(values: object) -> Any:
     """JAX's NumPy for one of its arrays, and otherwise NumPy. This does not load Numba."""
     return getattr(values, "__array_namespace__", lambda: np)()

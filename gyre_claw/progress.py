@@ -8,7 +8,7 @@ def is_watched() -> bool:
     return _in_notebook() or (sys.stderr is not None and sys.stderr.isatty())
 
 
-def progress_bar(quiet: bool, **settings: Any) -> Any:
+def progress_bar(quiet: bool, **settings: object) -> Any:
     """A tqdm bar. It is plain text, so a notebook needs no widgets to show it."""
     from tqdm import tqdm
 

@@ -91,11 +91,11 @@ class Stepper:
         given |= {"dy": self.grid.dy} if self.grid.dy != self.grid.dx else {}
         return call_repr("Stepper", given | ({"dt": self.dt} if self.dt else {}))
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         """A copy makes its own integrators, which hold compiled code and threads."""
         return {k: v for k, v in vars(self).items() if k not in ("_idle", "_equations")}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update(state, _idle=queue.SimpleQueue())
 
     def initial_state(self, initial: InitialState | None = None) -> Array:
@@ -230,10 +230,8 @@ class Stepper:
             batch = BatchedCall(closure, len(members))
 
         def advance_member(number: int) -> None:
-            own, tendency = (
-                self._of_member(number),
-                partial(batch.result_for, number) if batch else closure,
-            )
+            own = self._of_member(number)
+            tendency = partial(batch.result_for, number) if batch else closure
             try:
                 with batch.cancelled_on_failure() if batch else nullcontext():
                     own._advance_member(members[number], t, pace, steps, 1, tendency, stop.is_set)

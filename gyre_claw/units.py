@@ -6,6 +6,7 @@ import re
 import unicodedata
 from decimal import Decimal, DecimalException
 from numbers import Integral, Real
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from .errors import InputError, suggestion
@@ -123,6 +124,14 @@ _DIMENSIONS = {name: kind for names, kind in _SETTINGS.items() for name in names
 
 _DIGITS = r"\d+(?:_\d+)*"
 _QUANTITY = re.compile(rf"([+-]?(?:{_DIGITS}\.?\d*|\.\d+)(?:[ed][+-]?\d+)?)\s*(.*)", re.DOTALL)
+_AMBIGUOUS = {
+    r"\d[⁰¹²³⁴-⁹⁻]": "write a power of ten as in 1e4",
+    r"\d,\d": "a comma may mark decimals or thousands, so write 1.5 or 1500",
+}
+_AMBIGUOUS_TIMES = {
+    r"\d\s*m(o|on|onths?)?$": "write min for minutes, and give months in days",
+    r"[\d.]d[+-]?\d": "give one number and one unit",
+}
 
 
 def dimension_of(setting: str) -> Dimension:
@@ -197,6 +206,12 @@ def read_count(name: str, value: object) -> int:
     return int(number)
 
 
+def read_path(name: str, given: object) -> Path:
+    if not isinstance(given, str | Path) or not str(given).strip() or "\0" in str(given):
+        raise InputError(f"{name} must be a path, not {given!r}")
+    return Path(given).expanduser()
+
+
 def plain_word(given: object) -> str:
     return str(given).strip().lower().replace("_", "-")
 
@@ -209,25 +224,16 @@ def read_switch(name: str, value: object) -> bool:
 
 
 def _from_text(name: str, given: str, dimension: Dimension) -> float:
-    if re.search(r"\d[⁰¹²³⁴-⁹⁻]", given):
-        raise InputError(f"{name} = {given!r}: write a power of ten as in 1e4")
-    text = _plain(given)
-    if re.fullmatch(r"[+-]?(nan|inf|infinity)(\s*(km|m|s|min|h|d|y)| .*)?", text):
+    for pattern, advice in (_AMBIGUOUS | (_AMBIGUOUS_TIMES if dimension is TIME else {})).items():
+        if re.search(pattern, given.strip().lower()):
+            raise InputError(f"{name} = {given!r} is ambiguous: {advice}")
+    if re.match(r"\s*[+-]?(nan|inf)", given, re.IGNORECASE):
         return math.nan
-    if re.search(r"\d,\d", text):
-        raise InputError(
-            f"{name} = {given!r} is ambiguous: a comma may mark decimals or thousands. "
-            f"Write {text.replace(',', '.', 1)!r} or {text.replace(',', '')!r}"
-        )
-    match = _QUANTITY.fullmatch(text)
-    if not match:
+    match = _QUANTITY.fullmatch(_plain(given))
+    if not match or (size := dimension.size_of(match[2])) is None:
         raise _unreadable(name, given, dimension)
-    number, unit = match[1].replace("d", "e"), _spelling(match[2])  # Fortran writes 1d4.
-    if "d" in match[1] and dimension is TIME:
-        raise InputError(f"{name} = {given!r} is ambiguous: give one number and one unit")
-    if (size := dimension.size_of(unit)) is None:
-        raise _wrong_unit(name, given, number, unit, dimension)
-    return float(Decimal(number) * Decimal(repr(size)))  # In decimal, so 0.1 h is exactly 360 s.
+    # In decimal, so that 0.1 h is exactly 360 s. Fortran writes 1d4.
+    return float(Decimal(match[1].replace("d", "e")) * Decimal(repr(size)))
 
 
 def _plain(text: str) -> str:
@@ -239,29 +245,12 @@ def _spelling(unit: str) -> str:
     return re.sub(r"^1(?=/)|[\s^*·()]|(?<=[a-z])\.|\.$", "", _plain(unit))
 
 
-def _wrong_unit(name: str, given: str, number: str, unit: str, dimension: Dimension) -> InputError:
-    problem = f"{name} = {given!r}"
-    if dimension is TIME and unit == "m":
-        return InputError(
-            f"{problem} is ambiguous: 'm' may mean minutes, months or metres. "
-            f"Write '{number} min' for minutes, or give months in days"
-        )
-    if dimension is TIME and unit in ("mo", "mon", "month", "months"):
-        return InputError(f"{problem} is ambiguous: months differ in length. Give it in days")
-    for other in (LENGTH, TIME):
-        if unit in other.units:
-            return InputError(
-                f"{problem} is {other.noun}, but must be {dimension.noun}, "
-                f"such as {dimension.example}"
-            )
-    if not dimension.units or not unit[0].isalpha():
-        return _unreadable(name, given, dimension)
-    return InputError(
-        f"{problem} has the unknown unit {unit!r}: {suggestion(unit, dimension.units)}"
-    )
-
-
 def _unreadable(name: str, value: object, dimension: Dimension) -> InputError:
-    return InputError(
-        f"{name} must be {dimension.noun}, such as {dimension.example}, not {value!r}"
-    )
+    wanted = f"must be {dimension.noun}, such as {dimension.example}"
+    match = _QUANTITY.fullmatch(_plain(str(value)))
+    if not (match and match[2] and dimension.units):
+        return InputError(f"{name} {wanted}, not {value!r}")
+    if other := next((each for each in (LENGTH, TIME) if each.size_of(match[2])), None):
+        return InputError(f"{name} = {value!r} is {other.noun}, but {wanted}")
+    advice = suggestion(match[2], dimension.units)
+    return InputError(f"{name} = {value!r} has an unknown unit: {advice}")

@@ -20,7 +20,7 @@ def test_spellings(dimension, value, spellings):
 @pytest.mark.parametrize(
     ("dimension", "text", "message"),
     [
-        (TIME, "10m", "ambiguous.*minutes, months"),
+        (TIME, "10m", "ambiguous.*minutes.*months"),
         (TIME, "3 months", "ambiguous"),
         (LENGTH, "1,5", "ambiguous.*decimals or thousands"),
         (LENGTH, "10 min", "is a time"),

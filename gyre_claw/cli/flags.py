@@ -1,13 +1,13 @@
 """The command line's words. Their values are read as a settings file's are."""
 
 import argparse
+import pkgutil
 import re
-import sys
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from functools import partial
 
 from .. import __version__
-from ..config.options import GROUPS, OPTIONS, Option
+from ..config.options import GROUPS, OPTIONS, Option, Table
 
 _QUIET = OPTIONS["quiet"]
 _PLOT = (
@@ -54,86 +54,65 @@ _LAB = (
     Option("port", "N", "the port to listen on (default: any free one)"),
     Option("no_browser", None, "only print the page's address"),
 )
-_FLAGS = {
-    "lab": _LAB,
-    "plot": _PLOT,
-    "export": _EXPORT,
-    "branch": _BRANCH,
-    "reproduce": _REPRODUCE,
-    "bench": _BENCH,
-}
 
 
-def parse(arguments: Sequence[str] | None) -> tuple[str, dict[str, Any]]:
-    """The subcommand, and the options that were given, as text."""
+def parse(arguments: Sequence[str] | None) -> Callable[[], object]:
+    """What a command line asks for. Its values are read, and its code is loaded, on the call."""
     parser = argparse.ArgumentParser(
         prog="gyre-claw",
         description="The wind-driven double gyre in reduced-gravity shallow water, on PyClaw.",
         epilog="Try: gyre-claw run double-gyre --dx 20km --until 2y --every 73d --outdir out",
     )
     parser.add_argument("--version", action="version", version=f"gyre_claw {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
-    def command(name: str, summary: str) -> argparse.ArgumentParser:
+    def command(
+        name: str, function: str, flags: Sequence[Option], summary: str
+    ) -> argparse.ArgumentParser:
         # No abbreviations: a flag added later would break the scripts that used one.
-        subparser = commands.add_parser(
-            name,
-            help=summary,
-            description=summary,
-            allow_abbrev=False,
-            argument_default=argparse.SUPPRESS,
-        )
-        _add_flags(subparser, _FLAGS.get(name, ()))
-        return subparser
+        plain: Table = {"allow_abbrev": False, "argument_default": argparse.SUPPRESS}
+        own = commands.add_parser(name, help=summary, description=summary, **plain)
+        # argparse would take the -10km of `--dx -10km` for a flag.
+        own._negative_number_matcher = re.compile(r"-([\d.]|inf|nan)", re.IGNORECASE)
+        own.set_defaults(call=partial(_call, function, flags))
+        _add_flags(own, flags)
+        return own
 
-    command("lab", "play with a live gyre in the browser")
-    run = command("run", "run a ready case or a TOML file")
-    run.add_argument(
-        "source",
-        nargs="?",
-        metavar="CASE_OR_TOML",
-        help="double-gyre, pollutant, manufactured, mom6-gyre or a file; --resume needs none",
-    )
+    command("lab", "cli:lab", _LAB, "play with a live gyre in the browser")
+    run = command("run", "cli.request:run", (), "run a ready case or a TOML file")
+    cases = "double-gyre, pollutant, manufactured, mom6-gyre or a file; --resume needs none"
+    run.add_argument("source", nargs="?", metavar="CASE_OR_TOML", help=cases)
     run.epilog = "Quantities take units, as in 10km, 6min or 20y. A bare number is SI."
     for title, flags in GROUPS.items():
         _add_flags(run.add_argument_group(title), flags)
-    plot = command("plot", "draw a run's maps, movie and time series")
+    summary = "draw a run's maps, movie and time series"
+    plot = command("plot", "plotting.gallery:plot_run", _PLOT, summary)
     plot.add_argument("folder", metavar="DIR")
-    export = command("export", "write a run as one CF NetCDF file, or as a Zarr store")
+    export = command("export", "cli:export", _EXPORT, "write a run as a CF NetCDF file or as Zarr")
     export.add_argument("folder", metavar="DIR")
     export.add_argument("file", metavar="FILE", help="a name that ends in .zarr gets Zarr")
-    branch = command("branch", "follow steady states and their stability in a parameter")
+    summary = "follow steady states and their stability in a parameter"
+    branch = command("branch", "cli.request:branch", _BRANCH, summary)
     branch.add_argument("source", nargs="?", metavar="CASE_OR_TOML", help="--resume needs none")
-    reproduce = command("reproduce", "redo the paper's tables and figures")
+    summary = "redo the paper's tables and figures"
+    reproduce = command("reproduce", "reproduction:reproduce", _REPRODUCE, summary)
     reproduce.add_argument("studies", nargs="*", metavar="STUDY", help="default: all")
-    bench = command("bench", "time the solvers beside stock Clawpack")
+    bench = command("bench", "benchmark:bench", _BENCH, "time the solvers beside stock Clawpack")
     bench.add_argument("rows", nargs="*", metavar="ROW", help="default: all")
 
-    words = sys.argv[1:] if arguments is None else arguments
-    options = vars(parser.parse_args(_with_negatives_joined(words)))
-    return options.pop("command"), options
+    given = vars(parser.parse_args(arguments))
+    return partial(given.pop("call"), given)
 
 
-def read_flags(command: str, given: dict[str, Any]) -> dict[str, Any]:
-    """With the values of a command's own flags. Those of an experiment are left for its reader."""
-    own = (flag for flag in _FLAGS.get(command, ()) if flag.name in given and not flag.place)
-    return given | {flag.name: flag.read(given[flag.name]) for flag in own}
+def _call(function: str, flags: Sequence[Option], given: Table) -> None:
+    """The flags of an experiment are left for its reader."""
+    own = (flag for flag in flags if flag.name in given and not flag.place)
+    values = given | {flag.name: flag.read(given[flag.name]) for flag in own}
+    pkgutil.resolve_name(f"gyre_claw.{function}")(**values)
 
 
-def _add_flags(parser: Any, flags: Sequence[Option]) -> None:
+def _add_flags(parser: argparse._ActionsContainer, flags: Sequence[Option]) -> None:
     for flag in flags:
         takes_value = {"metavar": flag.value, "action": "append" if flag.repeats else "store"}
-        kind = takes_value if flag.value else {"action": "store_true"}
+        kind: Table = takes_value if flag.value else {"action": "store_true"}
         parser.add_argument(f"--{flag.name.replace('_', '-')}", help=flag.help, **kind)
-
-
-def _with_negatives_joined(words: Sequence[str]) -> list[str]:
-    """argparse would take the -10km of `--dx -10km` for a flag."""
-    joined: list[str] = []
-    for word in words:
-        follows_flag = bool(joined) and re.fullmatch("--[a-z-]+", joined[-1])
-        if follows_flag and re.match(r"-([\d.]|inf|nan)", word, re.IGNORECASE):
-            joined[-1] += f"={word}"
-        else:
-            joined.append(word)
-    return joined

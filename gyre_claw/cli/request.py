@@ -1,11 +1,12 @@
-"""`gyre-claw run`: a case, a file or a stored run, changed by the flags, and then carried out."""
+"""`gyre-claw run` and `branch`: a case, a file or a stored run, changed by the flags."""
 
+import shlex
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..cases import double_gyre, manufactured, mom6_gyre, pollutant
-from ..config.options import RUN_OPTIONS, RunOptions
+from ..config.options import OPTIONS, RUN_OPTIONS, RunOptions, Table
 from ..config.reading import Given, built, read_experiment, read_toml, split_settings
 from ..config.writing import experiment_files
 from ..errors import InputError, require_choice, require_count, suggestion
@@ -27,6 +28,8 @@ CASES = {
 SPIN_UP = "spin-up"
 # In a spin-up's folder: the run that is to follow, so that --resume needs only the outdir.
 AFTER_SPIN_UP = "next"
+_RANGE = ("parameter", "start", "stop")
+_DIAGRAM_NAME = "branch.png"
 
 
 class Request(NamedTuple):
@@ -35,13 +38,12 @@ class Request(NamedTuple):
     options: RunOptions
 
 
-def read_request(source: str | None, flags: dict[str, Any]) -> Request:
+def read_request(source: str | None, flags: Table) -> Request:
     layers = [*_read_source(source), split_settings(flags)]
     words = {key: value for layer in layers for key, value in layer.options.items()}
     options = RunOptions(**{name: words.pop(name) for name in RUN_OPTIONS if name in words})
     case, duration = words.pop("case", None), words.pop("spin_up", None)
-    if source is None and not options.resume:
-        raise InputError(f"name a case ({', '.join(CASES)}) or a TOML file, or use --resume")
+    _require_source(source, options.resume)
 
     outdir, begun = Path(str(options.outdir)), run_to_resume(options) is not None
     folder, stored = (outdir / SPIN_UP).resolve(), None
@@ -53,14 +55,10 @@ def read_request(source: str | None, flags: dict[str, Any]) -> Request:
             stored = _stored_experiment(outdir, case)
     if stored is None and case is None and not layers[0].has_whole_model:
         case = "double-gyre"
-    experiment = _edited(
-        _layered(stored or (CASES[case].BASE if case else None), layers, stored is None), **words
-    )
-    if "cells" in words and stored is None and case and (base := CASES[case].BASE).dy:
-        is_own = experiment.dy == base.dy  # The case's cells then keep their shape.
-        experiment = (
-            replace(experiment, dy=base.dy * experiment.dx / base.dx) if is_own else experiment
-        )
+    base = stored or (CASES[case].BASE if case else None)
+    experiment = _edited(_layered(base, layers, stored is None), **words)
+    if "cells" in words and stored is None and base and base.dy and experiment.dy == base.dy:
+        experiment = replace(experiment, dy=base.dy * experiment.dx / base.dx)  # The same shape.
 
     spin_up = None
     if stored is not None:
@@ -75,6 +73,11 @@ def read_request(source: str | None, flags: dict[str, Any]) -> Request:
     if case and not begun:
         experiment = CASES[case].with_paper_step(experiment)
     return Request(experiment, spin_up, options)
+
+
+def _require_source(source: str | None, resume: bool) -> None:
+    if source is None and not resume:
+        raise InputError(f"name a case ({', '.join(CASES)}) or a TOML file, or use --resume")
 
 
 def _read_source(source: str | None) -> list[Given]:
@@ -97,7 +100,7 @@ def _read_source(source: str | None) -> list[Given]:
             raise InputError("it has no settings")
         settings = split_settings(document, path)
         require_choice("case", settings.options.get("case", "double-gyre"), CASES)
-    except InputError as error:
+    except (InputError, RecursionError) as error:
         raise InputError(f"{path}: {error}") from None
     return [settings]
 
@@ -195,3 +198,58 @@ def run(source: str | None = None, **flags: object) -> None:
             print("First the spin-up. With --from, a finished one serves many releases.")
         claw.run()
     Controller(experiment, **vars(options)).run()
+
+
+def branch(source: str | None = None, **flags: Any) -> None:
+    """The steady states of a case or a file, as one of its parameters changes."""
+    from ..plotting.branches import plot_branches
+    from ..running.seeding import start_state
+    from ..steady import storage
+    from ..steady.branches import follow_branch
+    from ..steady.parameters import parameter_named
+
+    own = (*_RANGE, "step", "max_points", "shortest_period")
+    settings = {name: flags.pop(name) for name in own if name in flags}
+    if flags.pop("no_stability", False):
+        settings["stability"] = False
+    resume, goes_on = flags.pop("resume", False), source is None
+    _require_source(source, resume)
+    if goes_on:
+        folder = OPTIONS["outdir"].read(flags.get("outdir", RunOptions.outdir))
+        if (stored := storage.read_branch(folder)) is None:
+            raise InputError(f"{folder} holds no branch to resume")
+        source, settings = str(storage.start_file(folder, 0)), _as_stored(stored.attrs) | settings
+    if missing := [f"--{name}" for name in _RANGE if name not in settings]:
+        raise InputError(
+            f"give {' and '.join(missing)}, as in --parameter wind-stress --start 0 --stop 0.11"
+        )
+    if (name := parameter_named(settings["parameter"]).name) in flags:
+        raise InputError(f"--{name.replace('_', '-')} cannot be both fixed and the parameter")
+
+    experiment, spin_up, options = read_request(source, flags)
+    if spin_up is not None:
+        raise InputError("the pollutant case has the flow of double-gyre: name that instead")
+    has_guess = experiment.start_from is not None or not (goes_on or experiment.initial is None)
+    result = follow_branch(
+        experiment.model,
+        dx=experiment.dx,
+        dy=experiment.dy,
+        guess=start_state(experiment)[0] if has_guess else None,
+        outdir=options.outdir,
+        resume=resume or options.resume,
+        overwrite=options.overwrite,
+        quiet=options.quiet,
+        **settings,
+    )
+    folder = Path(str(options.outdir))
+    plot_branches([result], folder / _DIAGRAM_NAME)
+    if not options.quiet:
+        last = storage.start_file(folder, result.sizes["point"] - 1)
+        print(f"Wrote {folder / storage.BRANCH_NAME} and {folder / _DIAGRAM_NAME}")
+        print(f"Run from the last point with: gyre-claw run {shlex.quote(str(last))} --outdir DIR")
+
+
+def _as_stored(attributes: Table) -> Table:
+    period = attributes["shortest_period"]
+    search = {"stability": False} if period == "none" else {"shortest_period": period}
+    return {name: attributes[name] for name in (*_RANGE, "step")} | search

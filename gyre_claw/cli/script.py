@@ -3,16 +3,16 @@
 import inspect
 import sys
 import typing
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ..config.options import RUN_OPTIONS, Option
-from ..config.values import Accepts, read_argument
+from ..config.options import RUN_OPTIONS, Option, Table
+from ..config.values import Accepts
 from ..errors import InputError, suggestion
-from ..units import dimension_of
-from .failing import guarded
+from ..units import dimension_of, split_list
+from . import guarded
 
 # Every script that makes a Controller takes these, besides its own arguments.
 _PLOTS = {
@@ -38,22 +38,16 @@ def run_script(
         setplot: VisClaw's description of the pictures. By default it is the Controller's, or a
             function of that name in the script.
     """
-    if status := guarded(
-        Path(sys.argv[0]).name, lambda: _run(setup, report, setplot, sys.argv[1:])
-    ):
+    if status := guarded(Path(sys.argv[0]).name, lambda: _run(setup, report, setplot)):
         raise SystemExit(status)
 
 
-def _run(
-    setup: Callable[..., Any],
-    report: Callable[[Any], None] | None,
-    setplot: object,
-    words: Sequence[str],
-) -> None:
+def _run(setup: Callable[..., Any], report: Callable[..., None] | None, setplot: object) -> None:
+    words = sys.argv[1:]
     every = inspect.signature(setup).parameters
     parameters = {name: each for name, each in every.items() if each.kind is not each.VAR_KEYWORD}
     hints = typing.get_type_hints(setup)
-    known = _OPTIONS if _may_be_a_run(hints.get("return", Any)) else {}
+    known = _OPTIONS if _may_be_a_run(hints.get("return", object)) else {}
     if {"-h", "--help", "help"} & set(words):
         print(inspect.getdoc(inspect.getmodule(setup)) or "", end="\n\n")
         print("Arguments, as key=value (units are allowed: dx=20km), with their defaults:")
@@ -61,8 +55,8 @@ def _run(
         if known:
             print(f"And the options of a run: {', '.join(n for n in known if n not in parameters)}")
         return
-    values: dict[str, Any] = {}
-    options: dict[str, Any] = {}
+    values: Table = {}
+    options: Table = {}
     for word in words:
         key, has_value, text = word.partition("=")
         key = key.lstrip("-").replace("-", "_")
@@ -73,7 +67,7 @@ def _run(
         if not (has_value or (accepts.switch if key in parameters else not known[key].value)):
             raise InputError(f"{key} needs a value: write {key}=VALUE, with no spaces")
         if key in parameters:
-            values[key] = read_argument(key, text if has_value else "true", accepts)
+            values[key] = _read_argument(key, text if has_value else "true", accepts)
         else:
             options[key] = known[key].read(text if has_value else "true")
     for key, parameter in parameters.items():
@@ -98,6 +92,15 @@ def _run(
         report(controller)
     if plots:
         _draw(controller, plots, setplot, getattr(setup, "__globals__", {}).get("setplot"))
+
+
+def _read_argument(name: str, text: str, accepts: Accepts) -> object:
+    if accepts.means_none(text):
+        return None
+    if not accepts.sequence:
+        return accepts.read(name, text)
+    items = split_list(name, text.strip("[]()"), accepts.dimension)
+    return tuple(_read_argument(name, item.strip(), accepts.item) for item in items)
 
 
 def _draw(controller: Any, plots: list[str], given: object, scripts_own: object) -> None:

@@ -5,17 +5,35 @@ keywords of `controller` all come from here. It imports nothing heavy, so `--hel
 """
 
 import os
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from ..errors import InputError, folder_path, require_count, require_positive
-from ..units import NUMBER, TIME, dimension_of, in_si, plain_word, split_list
+from ..units import (
+    TIME,
+    dimension_of,
+    in_si,
+    plain_word,
+    read_count,
+    read_path,
+    read_quantity,
+    read_switch,
+    split_list,
+)
 
-# What an option takes, by the way in which `--help` shows its value.
-_HINTS: dict[str | None, Any] = {
-    **{None: bool, "N": int, "N,N": list[int], "A,B": list[str], "DIR": Path},
-    **{"TIME": float, "SHARE": float, "NAME": Any, "FILE": str, "VALUE": str},
+Table: TypeAlias = dict[str, Any]  # Settings by name, as a TOML file or the flags give them.
+
+# How an option is read, by the way in which `--help` shows its value. Others stay as they are.
+_READERS: dict[str | None, Callable[[str, object], object]] = {
+    None: read_switch,
+    "N": read_count,
+    "DIR": read_path,
+    "TIME": partial(read_quantity, dimension=TIME),
+    "SHARE": read_quantity,
+    "NAME": lambda name, given: plain_word(given),
 }
 
 
@@ -31,23 +49,20 @@ class Option(NamedTuple):
     def repeats(self) -> bool:
         return self.value == "X,Y"
 
-    def listed(self, given: Any) -> Any:
-        """Text such as "1d,5d" as a list, if this option takes one. A list stays as it is."""
+    def read(self, given: Any) -> Any:
+        """Its value. One that has a `place` is only split at commas, and is read by its field."""
         if self.repeats and isinstance(given, str | list):
             return [self._items(each) for each in ([given] if isinstance(given, str) else given)]
-        return self._items(given) if "," in str(self.value) else given
+        if self.place:
+            return self._items(given) if "," in str(self.value) else given
+        if self.value in ("N,N", "A,B"):
+            items = [item.strip() for item in self._items(given.strip("[]()"))]
+            return [read_count(self.name, n) for n in items] if self.value == "N,N" else items
+        return _READERS[self.value](self.name, given) if self.value in _READERS else given
 
-    def _items(self, given: Any) -> Any:
+    def _items(self, given: Any) -> list[str]:
         is_text = isinstance(given, str)
         return split_list(self.name, given, dimension_of(self.place)) if is_text else given
-
-    def read(self, given: Any) -> Any:
-        """The value of an option that has no `place`. The others are read as their fields are."""
-        from .values import Accepts, read_argument
-
-        accepts = Accepts(_HINTS[self.value], TIME if self.value == "TIME" else NUMBER)
-        value = read_argument(self.name, given, accepts)
-        return plain_word(value) if self.value == "NAME" else value
 
 
 def _option(default: object, value: str | None, text: str) -> Any:

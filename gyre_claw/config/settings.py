@@ -1,67 +1,35 @@
-"""What each setting accepts, read off the dataclasses, and the `kind` that names a class."""
+"""How a file names code: a built-in class by its `kind`, and anything else as "file.py:name".
 
-import dataclasses
+`load` is the only place where a settings file can run code.
+"""
+
 import functools
-import typing
+import hashlib
+import importlib.util
+import inspect
+import pkgutil
+import sys
+import sysconfig
+from collections.abc import Callable, Mapping
+from contextvars import ContextVar
+from dataclasses import is_dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
 
 from ..cases.manufactured import ExactField, Forcing
 from ..cases.pollutant import RandomDiscs
 from ..equations.closures import GentMcWilliams, Leith, Smagorinsky, ZannaBolton
-from ..errors import InputError, suggestion
+from ..errors import GyreClawError, InputError, suggestion
 from ..model.closures import Closure
-from ..model.readable import dimension_of_field
-from ..model.records import NetCDFRecords
+from ..model.readable import attribute_of
+from ..model.records import NetCDFRecords, NetCDFWind
 from ..model.schemes import SCHEMES, Scheme
 from ..model.stochastic import StochasticWind
 from ..model.terms import Term
-from ..model.wind_file import NetCDFWind
 from ..model.winds import DoubleGyreWind, FunctionWind, SingleGyreWind, Wind
 from ..units import plain_word
-from . import functions
-from .values import Accepts
-
-
-def own_name(path: str) -> str:
-    """The setting's name in a path such as "initial.h.1"."""
-    return next(part for part in reversed(path.split(".")) if not part.isdigit())
-
-
-class Setting(NamedTuple):
-    accepts: Accepts
-    default: object
-    is_choice: bool
-
-    @property
-    def required(self) -> bool:
-        return self.default is dataclasses.MISSING
-
-
-@functools.cache
-def settings_of(cls: type) -> dict[str, Setting]:
-    """The arguments of a dataclass."""
-    hints = _hints(cls)
-    return {
-        field.name: Setting(
-            Accepts(hints.get(field.name, Any), dimension_of_field(field)),
-            field.default_factory() if callable(field.default_factory) else field.default,
-            "choices" in field.metadata or field.name == "positive",
-        )
-        for field in dataclasses.fields(cls)
-        if field.init
-    }
-
-
-def _hints(cls: type) -> dict[str, Any]:
-    try:
-        return typing.get_type_hints(cls)
-    except NameError:  # A user's class, with names that only a type checker sees.
-        return {}
-
 
 # Stored runs hold these kinds, so they never change.
-_FAMILIES: dict[Any, dict[str, Any]] = {
+FAMILIES: dict[type, Mapping[str, type]] = {
     Wind: {
         "double-gyre": DoubleGyreWind,
         "single-gyre": SingleGyreWind,
@@ -77,18 +45,15 @@ _FAMILIES: dict[Any, dict[str, Any]] = {
         "zanna-bolton": ZannaBolton,
     },
 }
-_FORMULAS = {
+_FORMULAS: dict[str, type] = {
     "random-discs": RandomDiscs,
     "manufactured-forcing": Forcing,
     "manufactured-field": ExactField,
     "closure": Closure,
     "records": NetCDFRecords,
 }
-_KINDS = {cls: kind for family in (*_FAMILIES.values(), _FORMULAS) for kind, cls in family.items()}
-
-
-def has_kinds(cls: type) -> bool:
-    return cls in _FAMILIES
+_KINDS = {cls: kind for family in (*FAMILIES.values(), _FORMULAS) for kind, cls in family.items()}
+_being_imported: ContextVar[Path | None] = ContextVar("being_imported", default=None)
 
 
 def is_built_in(value: object) -> bool:
@@ -97,19 +62,100 @@ def is_built_in(value: object) -> bool:
 
 def kind_of(value: object) -> str | None:
     """None where the setting's name already fixes the class. Users' classes go by their names."""
-    if is_built_in(value) and not (callable(value) or isinstance(value, tuple(_FAMILIES))):
+    if is_built_in(value) and not (callable(value) or isinstance(value, tuple(FAMILIES))):
         return _KINDS.get(type(value))
-    return _KINDS.get(type(value)) or functions.name_of(type(value))
+    return _KINDS.get(type(value)) or name_of(type(value))
 
 
-def class_of(setting: str, kind: object, family: type | None, folder: Path) -> Any:
+def class_of(setting: str, kind: object, family: type | None, folder: Path) -> type:
     """The class of a kind of wind or scheme or, with no family, of a built-in formula."""
-    known = _FAMILIES.get(family, _FORMULAS)
-    if isinstance(kind, str) and ":" in kind:
-        return functions.load(setting, kind, folder)
-    word = plain_word(kind)
-    if word not in known:
-        advice = suggestion(word, known)
-        advice += " (for your own, name its class, as in 'file.py:Class')" * (family is Term)
-        raise InputError(f"unknown {setting} {kind!r}: {advice}")
+    known = FAMILIES.get(family or object, _FORMULAS)
+    if ":" in str(kind):
+        if isinstance(found := load(setting, str(kind), folder), type) and is_dataclass(found):
+            return found
+        raise InputError(f"{setting}.kind must name a dataclass, not {kind!r}")
+    if (word := plain_word(kind)) not in known:
+        own = " (for your own, name its class, as in 'file.py:Class')" * (family is Term)
+        raise InputError(f"unknown {setting} {kind!r}: {suggestion(word, known)}{own}")
     return known[word]
+
+
+def name_of(function: object) -> str:
+    """Where a function or class is defined. Angle brackets mark one that cannot be found again."""
+    if isinstance(function, functools.partial):
+        return f"{name_of(function.func)}.<partial>"
+    if inspect.ismethod(function):
+        return f"{name_of(function.__func__)}.<method>"
+    if not (name := attribute_of(function, "__qualname__")):
+        return f"{name_of(type(function))}.<instance>"
+    module_name = attribute_of(function, "__module__") or "<unknown>"
+    module = sys.modules.get(module_name)
+    file = getattr(module, "__file__", None)
+    if module_name == "__main__" and not (file and file.endswith(".py")):
+        module_name = "<interactive>"
+    elif file and (module_name == "__main__" or not _is_installed(module, Path(file))):
+        module_name = str(Path(file).resolve())
+    return f"{module_name}:{name}"
+
+
+def _is_installed(module: object, file: Path) -> bool:
+    libraries = (sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
+    return bool(getattr(module, "__package__", "")) or any(map(file.is_relative_to, libraries))
+
+
+def load(setting: str, name: str, folder: Path) -> Callable[..., object]:
+    """Import what `name` names. A file is looked for from `folder`."""
+    place, _, attribute = name.strip().rpartition(":")
+    if "<" in name:
+        raise InputError(
+            f"{setting} was {name}, which a file cannot name: only a function defined with `def` "
+            "at the top level of a Python file can be found again. Run the original script "
+            "(with resume=True to continue), or name such a function as 'file.py:function'"
+        )
+    if not place or not attribute:
+        raise InputError(
+            f"{setting} must be 'file.py:function' or 'package.module:function', not {name!r}"
+        )
+    try:
+        if place.endswith(".py"):
+            place = _import_file((folder / Path(place).expanduser()).resolve())
+        found = pkgutil.resolve_name(f"{place}:{attribute}")
+    except GyreClawError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise InputError(
+            f"{setting}: cannot load {name}: {type(error).__name__}: {error}"
+        ) from None
+    if not callable(found):
+        raise InputError(f"{setting}: {name} is not a function")
+    return found
+
+
+def _import_file(file: Path) -> str:
+    """The name of its module, which changes with its contents."""
+    name = "_gyre_claw_user_" + hashlib.sha256(bytes(file) + file.read_bytes()).hexdigest()[:16]
+    if name in sys.modules:
+        return name
+    spec = importlib.util.spec_from_file_location(name, file)
+    assert spec is not None and spec.loader is not None
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    if str(file.parent) not in sys.path:
+        sys.path.append(str(file.parent))  # It may import its neighbours, as a script can.
+    token = _being_imported.set(file)
+    try:
+        spec.loader.exec_module(module)
+    except BaseException:
+        del sys.modules[name]
+        raise
+    finally:
+        _being_imported.reset(token)
+    return name
+
+
+def refuse_run_on_import() -> None:
+    """Stop a script, imported only for its functions, from running and overwriting its folder."""
+    if file := _being_imported.get():
+        raise InputError(
+            f"{file} starts a run when it is imported for its functions: "
+            "put that part under `if __name__ == '__main__':`"
+        )

@@ -1,10 +1,12 @@
-"""What a setting accepts, and the one reader of a single value: from a file, a flag or a script."""
+"""What each setting accepts, by its declaration, and the one reader of a single value."""
 
 import dataclasses
+import functools
 import os
 import types
 import typing
 from collections import abc
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +14,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..grid import Array, FileField
-from ..units import NUMBER, Dimension, read_count, read_quantity, read_switch, split_list
+from ..model.readable import dimension_of_field
+from ..units import NUMBER, Dimension, plain_word, read_count, read_path, read_quantity, read_switch
 
 
 def _class_of_hint(hint: Any) -> Any:
@@ -24,79 +27,85 @@ def _class_of_hint(hint: Any) -> Any:
 class Accepts:
     """The alternatives of one annotation, and the dimension of its numbers."""
 
+    default: object = dataclasses.MISSING
+    is_choice = False
+
     def __init__(self, hint: object, dimension: Dimension = NUMBER) -> None:
-        self.dimension = dimension
         is_union = typing.get_origin(hint) in (typing.Union, types.UnionType)
         options = typing.get_args(hint) if is_union else (hint,)
-        self._options = {_class_of_hint(option): option for option in options}
-        self.anything = self._has(Any, object)
-        self.none = self._has(type(None))
-        self.switch = self._has(bool)
-        self.count = self._has(int)
-        self.number = self._has(float)
-        self.text = self._has(str)
-        self.path = self._has(Path, os.PathLike)
-        self.array = self._has(np.ndarray)
-        self.sequence = self._has(abc.Sequence, tuple, list)
-        self.function = self._has(abc.Callable)
-        self.file = self._has(FileField)
+        self._arguments = kinds = {_class_of_hint(each): typing.get_args(each) for each in options}
+        self.dimension = dimension
+        self.anything = Any in kinds or object in kinds
+        self.none = type(None) in kinds
+        self.switch = bool in kinds
+        self.count = int in kinds
+        self.number = float in kinds
+        self.text = str in kinds
+        self.path = Path in kinds or os.PathLike in kinds
+        self.array = np.ndarray in kinds
+        self.sequence = abc.Sequence in kinds or tuple in kinds or list in kinds
+        self.function = abc.Callable in kinds
+        self.file = FileField in kinds
         # A function of (x, y) alone, which can be saved as its values.
-        parameters = typing.get_args(self._options.get(abc.Callable))[:1]
-        self.field = parameters == ([Array, Array],)
-        self.tables: list[Any] = list(filter(dataclasses.is_dataclass, self._options))
-        self.table: Any = next(iter(self.tables), None)
+        self.field = kinds.get(abc.Callable, ())[:1] == ([Array, Array],)
+        self.tables: list[type] = [kind for kind in kinds if dataclasses.is_dataclass(kind)]  # type: ignore[misc]
 
-    def _has(self, *kinds: object) -> bool:
-        return any(kind in self._options for kind in kinds)
+    @property
+    def required(self) -> bool:
+        return self.default is dataclasses.MISSING
 
     @property
     def item(self) -> "Accepts":
         """What each item of a sequence accepts."""
         for kind in (abc.Sequence, tuple, list):
-            if arguments := typing.get_args(self._options.get(kind)):
+            if arguments := self._arguments.get(kind):
                 return Accepts(arguments[0], self.dimension)
-        return Accepts(float if self.array else Any, self.dimension)
+        return Accepts(float if self.array else object, self.dimension)
 
     @property
     def layered(self) -> bool:
         """Whether it takes a list with a field for each layer."""
         return self.sequence and self.item.field
 
+    def means_none(self, given: object) -> bool:
+        return self.none and isinstance(given, str) and plain_word(given) == "none"
 
-def read_value(name: str, given: Any, accepts: Accepts) -> Any:
-    """From text, or from a value of a TOML file."""
-    is_text = isinstance(given, str)
-    is_word = is_text and given.strip()[:1].isalpha()
-    if accepts.none and is_text and given.strip().lower() == "none":
-        return None
-    if accepts.switch:
-        return read_switch(name, given)
-    if accepts.anything or (accepts.text and is_text and (is_word or not accepts.number)):
-        return given
-    if accepts.field and is_word and Path(given).suffix:
-        raise InputError(
-            f"{name} must be a number, a .npy or NetCDF file, or 'file.py:function', not {given!r}"
-        )
-    if accepts.number:
-        number = read_quantity(name, given, accepts.dimension)
-        return int(number) if accepts.count and number.is_integer() else number
-    if accepts.count:
-        return read_count(name, given)
-    if accepts.path:
-        return read_path(name, given)
-    wanted = "the name of a function" if accepts.function else "text in quotes"
-    raise InputError(f"{name} must be {'a list' if accepts.sequence else wanted}, not {given!r}")
-
-
-def read_argument(name: str, given: Any, accepts: Accepts) -> Any:
-    """The same for a word of a command line, in which commas part the items of a list."""
-    if accepts.sequence and not (accepts.none and given.strip().lower() == "none"):
-        items = split_list(name, given.strip("[]()"), accepts.dimension)
-        return tuple(read_argument(name, item.strip(), accepts.item) for item in items)
-    return read_value(name, given, accepts)
+    def read(self, name: str, given: object) -> object:
+        """One value, from text or from a TOML file."""
+        is_text = isinstance(given, str)
+        is_word = is_text and str(given).strip()[:1].isalpha()
+        if self.switch:
+            return read_switch(name, given)
+        if self.anything or (self.text and is_text and (is_word or not self.number)):
+            return plain_word(given) if self.is_choice and is_text else given
+        if self.field and is_word and Path(str(given)).suffix:
+            raise InputError(
+                f"{name} must be a number, a .npy or NetCDF file, or 'file.py:function', "
+                f"not {given!r}"
+            )
+        if self.number:
+            number = read_quantity(name, given, self.dimension)
+            return int(number) if self.count and number.is_integer() else number
+        if self.count or self.path:
+            return (read_count if self.count else read_path)(name, given)
+        wanted = "the name of a function" if self.function else "text in quotes"
+        raise InputError(f"{name} must be {'a list' if self.sequence else wanted}, not {given!r}")
 
 
-def read_path(name: str, given: object) -> Path:
-    if not isinstance(given, str | Path) or not str(given).strip() or "\0" in str(given):
-        raise InputError(f"{name} must be a path, not {given!r}")
-    return Path(given).expanduser()
+@functools.cache
+def settings_of(cls: type) -> dict[str, Accepts]:
+    """The arguments of a dataclass."""
+    hints, settings = {}, {}
+    with suppress(NameError):  # A user's class may have names that only a type checker sees.
+        hints = typing.get_type_hints(cls)
+    for field in (each for each in dataclasses.fields(cls) if each.init):
+        one = Accepts(hints.get(field.name, object), dimension_of_field(field))
+        one.default = field.default_factory() if callable(field.default_factory) else field.default
+        one.is_choice = "choices" in field.metadata
+        settings[field.name] = one
+    return settings
+
+
+def own_name(path: str) -> str:
+    """The setting's name in a path such as "initial.h.1"."""
+    return next(part for part in reversed(path.split(".")) if not part.isdigit())

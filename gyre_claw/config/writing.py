@@ -23,9 +23,9 @@ from ..model.readable import Unnamed
 from ..model.relaxation import takes_the_time
 from ..model.schemes import SCHEMES, UNNAMED_SCHEME, LowDissipation
 from ..output.record import described_array, with_former_settings
-from . import functions
-from .settings import is_built_in, kind_of, own_name, settings_of
-from .values import Accepts
+from .options import Table
+from .settings import is_built_in, kind_of, name_of, refuse_run_on_import
+from .values import Accepts, own_name, settings_of
 
 WRITTEN_BY = "# Written by gyre_claw"
 _HEADER = f"""\
@@ -35,9 +35,9 @@ _HEADER = f"""\
 """
 
 
-def describe(experiment: Experiment) -> dict[str, Any]:
+def describe(experiment: Experiment) -> Table:
     """JSON-able settings, nested like the dataclasses. Equal experiments have equal ones."""
-    functions.refuse_run_on_import()
+    refuse_run_on_import()
     stated = replace(experiment, model=_with_defaults_stated(experiment.model))
     return _Description(stated).table(stated, "")
 
@@ -52,14 +52,10 @@ def _with_defaults_stated(model: Model) -> Model:
     return replace(model, layer=layer, viscous_form=form)
 
 
-def with_choices_of(stored: dict[str, Any], experiment: Experiment) -> Experiment:
+def with_choices_of(stored: Table, experiment: Experiment) -> Experiment:
     """The experiment, with what it leaves open as in the description of a run that it resumes."""
-    model, scheme, theirs = (
-        experiment.model,
-        experiment.scheme,
-        with_former_settings(stored)["model"],
-    )
-    settings = dict(stored["scheme"])
+    model, scheme = experiment.model, experiment.scheme
+    theirs, settings = with_former_settings(stored)["model"], dict(stored["scheme"])
     kind = SCHEMES.get(settings.pop("kind"))
     if kind and (scheme is UNNAMED_SCHEME or (scheme == LowDissipation() and kind is type(scheme))):
         scheme = kind(**settings)
@@ -86,17 +82,17 @@ class _Description:
     def __init__(self, experiment: Experiment) -> None:
         self.experiment = experiment
 
-    def table(self, instance: Any, path: str) -> dict[str, Any]:
+    def table(self, instance: Any, path: str) -> Table:
         kind = kind_of(instance)
-        table: dict[str, Any] = {"kind": self.code(kind)} if kind else {}
+        table: Table = {"kind": self.code(kind)} if kind else {}
         for name, setting in settings_of(instance.__class__).items():
             value = getattr(instance, name)
-            table[name] = self.value(value, setting.accepts, f"{path}.{name}".lstrip("."))
+            table[name] = self.value(value, setting, f"{path}.{name}".lstrip("."))
         if isinstance(dataset := getattr(instance, "path", None), HeldDataset):
             table |= {"path": self.dataset(dataset, path), "checksum": dataset.checksum}
         return table
 
-    def value(self, value: Any, accepts: Accepts, path: str) -> Any:
+    def value(self, value: Any, accepts: Accepts, path: str) -> object:
         if value is None or isinstance(value, bool | np.bool_):
             return None if value is None else bool(value)
         if isinstance(value, os.PathLike) or (isinstance(value, str) and accepts.path):
@@ -123,9 +119,9 @@ class _Description:
             return self.array(_plain_array(value), path)
         if isinstance(value, Mapping):
             return {str(k): self.value(v, accepts.item, f"{path}.{k}") for k, v in value.items()}
-        return self.code(functions.name_of(value))
+        return self.code(name_of(value))
 
-    def listed(self, values: Iterable[object], accepts: Accepts, path: str) -> list[Any]:
+    def listed(self, values: Iterable[object], accepts: Accepts, path: str) -> list[object]:
         return [self.value(each, accepts, f"{path}.{k}") for k, each in enumerate(values)]
 
     def by_layer(self, value: object, accepts: Accepts) -> bool:
@@ -134,27 +130,27 @@ class _Description:
             return accepts.layered and isinstance(value, np.ndarray) and value.ndim == 3
         return self.experiment.model.layer.count > 1 or len(value) == 1
 
-    def sampled(self, field: Any, accepts: Accepts, path: str) -> Any:
+    def sampled(self, field: Any, accepts: Accepts, path: str) -> object:
         grid = self.experiment.grid
         given = field(*grid.centres()) if callable(field) else field
         if self.by_layer(given, accepts):
             return self.listed(given, accepts.item, path)
         return self.array(grid.sample(path, given, own_name(path)), path)
 
-    def completed(self, stored: object, like: object) -> Any:
+    def completed(self, stored: object, like: object) -> object:
         """A stored description, with the default of each setting that was added since."""
         if isinstance(stored, list) and isinstance(like, tuple) and len(stored) == len(like):
             return list(map(self.completed, stored, like))
         if not (_is_table(stored) and dataclasses.is_dataclass(like)):
             return stored
         added = {
-            name: self.value(setting.default, setting.accepts, name)
+            name: self.value(setting.default, setting, name)
             for name, setting in settings_of(like.__class__).items()
             if name not in stored and not setting.required
         }
         return {k: self.completed(v, getattr(like, k, None)) for k, v in stored.items()} | added
 
-    def array(self, values: NDArray[Any], path: str) -> Any:
+    def array(self, values: NDArray, path: str) -> object:
         return described_array(values)
 
     def dataset(self, dataset: HeldDataset, path: str) -> str:
@@ -170,7 +166,7 @@ class _Document(_Description):
         super().__init__(experiment)
         self.sidecars: dict[str, bytes] = {}
 
-    def table(self, instance: Any, path: str) -> dict[str, Any]:
+    def table(self, instance: Any, path: str) -> Table:
         # TOML has no null: leave out what is None by default too.
         settings, table = settings_of(instance.__class__), super().table(instance, path)
         file = getattr(instance, "path", None)
@@ -182,10 +178,10 @@ class _Document(_Description):
             if value is not None or settings[name].default is not None
         }
 
-    def listed(self, values: Iterable[object], accepts: Accepts, path: str) -> list[Any]:
+    def listed(self, values: Iterable[object], accepts: Accepts, path: str) -> list[object]:
         return ["none" if v is None else v for v in super().listed(values, accepts, path)]
 
-    def array(self, values: NDArray[Any], path: str) -> Any:
+    def array(self, values: NDArray, path: str) -> object:
         buffer, name = io.BytesIO(), f"run.{path}.npy"
         np.save(buffer, np.ascontiguousarray(values), allow_pickle=False)
         self.sidecars[name] = buffer.getvalue()
@@ -199,22 +195,19 @@ class _Document(_Description):
         return name
 
 
-def _plain_array(value: Any) -> NDArray[Any]:
+def _plain_array(value: Any) -> NDArray:
     array = np.ma.asarray(np.asarray(value) if isinstance(value, FileMask) else value)
     if array.dtype == bool:
         return np.ma.filled(array, False)
     return np.ma.filled(array.astype("<f8", copy=False), np.nan)
 
 
-def differences(stored: dict[str, Any], experiment: Experiment, ignored: list[str]) -> list[str]:
+def differences(stored: Table, experiment: Experiment, ignored: list[str]) -> list[str]:
     """A line for each setting that differs, such as 'model.viscosity: 300 against 500'."""
     first = _Description(experiment).completed(with_former_settings(stored), experiment)
     lines = _compare(first, describe(experiment), "")
-    return [
-        line
-        for line in lines
-        if not line.startswith(tuple(f"{k}{end}" for k in ignored for end in ":."))
-    ]
+    prefixes = tuple(f"{name}{end}" for name in ignored for end in ":.")
+    return [line for line in lines if not line.startswith(prefixes)]
 
 
 def _compare(first: object, second: object, path: str) -> Iterator[str]:
@@ -232,7 +225,7 @@ def _compare(first: object, second: object, path: str) -> Iterator[str]:
         yield f"{path}: {_show(first)} against {_show(second)}"
 
 
-def _is_table(value: object) -> TypeGuard[dict[str, Any]]:
+def _is_table(value: object) -> TypeGuard[Table]:
     return isinstance(value, dict) and "sha256" not in value
 
 

@@ -14,8 +14,7 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..grid import Array, Grid
-from ..units import LENGTH, RATE, TIME, VELOCITY, dimension_of
-from .axes import place
+from ..units import RATE, TIME, VELOCITY, dimension_of
 from .regridding import Regridding
 from .sources import Files
 from .variables import FileVariable, size_of_unit
@@ -127,16 +126,6 @@ def on_grid(
     size, onto = size_as(role, variable), Regridding(variable, grid, average, may_stretch=fits)
     raw = variable.at(**onto.indices)[0]
     return size * onto(raw), variable.note(files.name, raw, *onto.notes)
-
-
-def read_lengths(source: NetCDFField, name: str) -> Array:
-    """The variable's own values as lengths in metres, with no grid."""
-    refuse_settings(source, files := Files(f"{name},", source.path), *_USES)
-    with open_fields(files, source) as fields:
-        variable = chosen(files, fields, source.variable, name)
-        variable.coordinates[:] = [each for each in variable.coordinates if each.stored.ndim == 1]
-        order = {way: place(variable, way, {way: 1.0}, None, True).order for way in "yx"}
-        return variable.size_in(LENGTH) * variable.at(**order)[0].astype(float)
 
 
 def size_as(role: str, variable: FileVariable) -> float:

@@ -9,15 +9,12 @@ import warnings
 import weakref
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from functools import lru_cache, partial
-from itertools import chain, groupby
-from pathlib import Path
+from itertools import groupby
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
 from ..grid import Array, Grid
 from ..units import format_time
 from .fields import Fields, chosen_name, size_as
@@ -27,8 +24,7 @@ from .times import Times, Timetable, read_times, timetable_of
 from .variables import FileVariable, Indices, Values
 
 if TYPE_CHECKING:
-    from ..model.records import NetCDFRecords
-    from ..model.wind_file import NetCDFWind
+    from ..model.records import NetCDFRecords, NetCDFWind
 
 _MOST_BYTES_IN_MEMORY = 256_000_000
 _BLOCK = 16  # So many records are read together.
@@ -47,10 +43,9 @@ class RecordSeries(NamedTuple):
 class Catalogue:
     """Which variables the files hold, and for what times. No values of a field are read for it."""
 
-    def __init__(
-        self, files: Files, source: NetCDFWind | NetCDFRecords, *named: str | None
-    ) -> None:
-        self._files, self._source = files, source
+    def __init__(self, what: str, source: NetCDFWind | NetCDFRecords, *named: str | None) -> None:
+        self.files = files = Files(what, source.path)
+        self.checksum, self._source = files.checksum(source.checksum), source
         self._first: Timetable | None = None  # All series count from its epoch, to be comparable.
         self.fields: Fields = {}
         self._tables: dict[str, dict[Part, Timetable | None]] = defaultdict(dict)
@@ -65,7 +60,7 @@ class Catalogue:
     def series(
         self, variable: FileVariable, size_of: Callable[[FileVariable], float]
     ) -> RecordSeries:
-        files, found = self._files, self._tables[variable.name]
+        files, found = self.files, self._tables[variable.name]
         size_of(variable)  # Wrong units are refused at once.
         if variable.count("t") == len(found) == 1:
             steady = Times(files.title, np.zeros(1), 0.0, self._source.period)
@@ -190,25 +185,7 @@ class GriddedRecords:
 
 def read_target(source: NetCDFRecords, grid: Grid, role: str) -> GriddedRecords:
     """A sponge's target, such as "h". Its measure is its least value in the water."""
-    files = Files(f"the relaxation's {role}", source.path)
-    files.checksum(source.checksum)
-    catalogue = Catalogue(files, source, source.variable)
-    (variable,) = catalogue.fields[chosen_name(files, catalogue.fields, source.variable, role)]
-    series = catalogue.series(variable, partial(size_as, role))
+    catalogue = Catalogue(f"the relaxation's {role}", source, source.variable)
+    name = chosen_name(catalogue.files, catalogue.fields, source.variable, role)
+    series = catalogue.series(catalogue.fields[name][0], partial(size_as, role))
     return GriddedRecords([series], grid, lambda one: one[0], lambda h: h[grid.water].min())
-
-
-def find_moved(
-    path: Path | tuple[Path, ...], checksum: str, folder: Path
-) -> Path | tuple[Path, ...]:
-    """The files with this checksum: at `path`, or where a move with `folder` would put them."""
-    paths, folder = path if isinstance(path, tuple) else (path,), folder.resolve()
-    # A pattern that began with ** would search the whole of some high folder.
-    depths = range(1, (*paths[0].parts, "**").index("**"))
-    tops = (folder, *folder.parents)
-    moves = (tuple(Path(top, *each.parts[n:]) for each in paths) for top in tops for n in depths)
-    for candidate in chain([paths], moves):
-        with suppress(InputError):
-            Files("", candidate).checksum(checksum)
-            return candidate
-    return path

@@ -10,6 +10,7 @@ import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -144,6 +145,22 @@ class Files:
             dataset = part.undecoded() if isinstance(part, HeldDataset) else _opened(what, part)
         with dataset:
             yield fields_of(what, dataset, named, units)
+
+
+def find_moved(
+    path: Path | tuple[Path, ...], checksum: str, folder: Path
+) -> Path | tuple[Path, ...]:
+    """The files with this checksum: at `path`, or where a move with `folder` would put them."""
+    paths, folder = path if isinstance(path, tuple) else (path,), folder.resolve()
+    # A pattern that began with ** would search the whole of some high folder.
+    depths = range(1, (*paths[0].parts, "**").index("**"))
+    tops = (folder, *folder.parents)
+    moves = (tuple(Path(top, *each.parts[n:]) for each in paths) for top in tops for n in depths)
+    for candidate in chain([paths], moves):
+        with suppress(InputError):
+            Files("", candidate).checksum(checksum)
+            return candidate
+    return path
 
 
 @contextmanager

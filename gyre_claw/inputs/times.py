@@ -16,8 +16,7 @@ from .variables import LEAD_TIME, FileVariable, Indices, size_of_unit
 if TYPE_CHECKING:
     from cftime import datetime
 
-    from ..model.records import NetCDFRecords
-    from ..model.wind_file import NetCDFWind
+    from ..model.records import NetCDFRecords, NetCDFWind
 
 _CALENDARS = {"": "standard", "360": "360_day", "365": "365_day", "no_leap": "noleap"}
 # The calendars whose years are all alike. The others have leap days.

@@ -11,11 +11,10 @@ from ..errors import InputError
 from ..grid import Array, Grid
 from ..units import IMPULSE, STRESS, VELOCITY
 from .records import Catalogue, GriddedRecords
-from .sources import Files
 from .variables import FileVariable, size_of_unit
 
 if TYPE_CHECKING:
-    from ..model.wind_file import NetCDFWind
+    from ..model.records import NetCDFWind
 
 AIR_DENSITY, DRAG_COEFFICIENT = 1.22, 1.3e-3
 
@@ -42,9 +41,8 @@ class WindFile:
     def __init__(self, wind: NetCDFWind) -> None:
         # A stored run gives its checksum, and goes on under the reading with which it began.
         self._wind, self._is_stored = wind, wind.checksum is not None
-        self._files = files = Files("the wind", wind.path)
-        self.checksum = files.checksum(wind.checksum)
-        catalogue = Catalogue(files, wind, wind.eastward, wind.northward)
+        catalogue = Catalogue("the wind", wind, wind.eastward, wind.northward)
+        self._files, self.checksum = catalogue.files, catalogue.checksum
         fields = [variable for (variable,) in catalogue.fields.values()]
         chosen = {"eastward": (east := self._chosen(fields, "eastward"))}
         self._is_speed = _is_speed(east)

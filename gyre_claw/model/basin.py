@@ -5,7 +5,6 @@ import os
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,8 +18,7 @@ from ..errors import (
 )
 from ..grid import Array, Corner, Field, FileField, Grid, middle_latitude
 from ..units import format_length, in_si
-from .files import as_field
-from .masks import as_mask, sampled_mask
+from .files import any_field
 from .readable import declared, finite, positive, settings, switch
 
 SIDES = ("west", "east", "south", "north")
@@ -66,6 +64,12 @@ class Slip:
         return [_SLIP_LENGTHS[v] if isinstance(v, str) else float(v) for v in values]
 
 
+def _read_slip(name: str, slip: Slip | str) -> Slip:
+    slip = Slip.everywhere(slip) if isinstance(slip, str) else slip
+    require_instance(name, slip, Slip)
+    return slip
+
+
 @settings("the basin's")
 class Basin:
     """A rectangle of sea, out of which a mask may cut coasts and islands.
@@ -90,22 +94,20 @@ class Basin:
     length: float = positive(unit="m")
     periodic_x: bool = switch(False, noun="periodic_x")
     periodic_y: bool = switch(False, noun="periodic_y")
-    slip: Slip = Slip()
+    slip: Slip = declared(_read_slip, Slip())
     mask: (
-        NDArray[Any] | Callable[[Array, Array], Any] | str | os.PathLike[str] | FileField | None
+        NDArray | Callable[[Array, Array], NDArray] | str | os.PathLike[str] | FileField | None
     ) = None
     longitude: float | None = finite(None)
     latitude: float | None = finite(None)
-    bottom: Field | None = None
+    bottom: Field | None = any_field(None)
 
     def __post_init__(self) -> None:
-        if isinstance(self.slip, str):
-            object.__setattr__(self, "slip", Slip.everywhere(self.slip))
-        require_instance("slip", self.slip, Slip)
         if (self.longitude, self.latitude) != (None, None):
             self._check_corner()
-        object.__setattr__(self, "bottom", as_field(self.bottom))
         if self.mask is not None and not callable(self.mask):
+            from .masks import as_mask
+
             size = {"x": self.width, "y": self.length}
             object.__setattr__(self, "mask", as_mask(self.mask, size, self.corner, self.bottom))
 
@@ -136,9 +138,8 @@ class Basin:
         """
         dx, dy = in_si("dx", dx), in_si("dy", dy)
         nx = _cell_count("dx", dx, "width", self.width)
-        ny = _cell_count(
-            "dx" if dy is None else "dy", dx if dy is None else dy, "length", self.length
-        )
+        name, spacing = ("dx", dx) if dy is None else ("dy", dy)
+        ny = _cell_count(name, spacing, "length", self.length)
         return self._placed(Grid(nx, ny, self.width / nx, self.length / ny))
 
     def water(self, grid: Grid) -> NDArray[np.bool_]:
@@ -162,10 +163,12 @@ class Basin:
         mask, periodic = self._mask_for(grid), (self.periodic_x, self.periodic_y)
         return replace(grid, corner=self.corner, mask=mask, bottom=self.bottom, periodic=periodic)
 
-    def _mask_for(self, grid: Grid) -> Any:
+    def _mask_for(self, grid: Grid) -> object:
         """A grid's mask is always an array, so a function is called once for each grid."""
         if not callable(self.mask):
             return self.mask
+        from .masks import sampled_mask
+
         # The grid itself may be only a sample of the cells.
         whole = Grid(round(self.width / grid.dx), round(self.length / grid.dy), grid.dx, grid.dy)
         if whole not in self._sampled_masks:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError
+from ..errors import InputError, require_function
 from ..grid import Array, Grid
 from .readable import counted, declared, settings, switch
 
@@ -45,11 +45,6 @@ class Flow:
     f: Array | None = None
 
 
-def require_flow_function(name: str, function: object) -> None:
-    if not callable(function):
-        raise InputError(f"{name} must be a function of the flow, not {function!r}")
-
-
 @settings()
 class Closure:
     """A tendency that is held over some steps, or that takes a whole ensemble at once.
@@ -63,15 +58,15 @@ class Closure:
             single run.
     """
 
-    function: Callable[[Flow], Any] = declared(require_flow_function, noun="a closure")
+    function: Callable[[Flow], Any] = declared(require_function, noun="a closure")
     _: KW_ONLY
     every: int | None = counted(None, noun="the number of steps between a closure's calls")
     batched: bool = switch(False)
 
-    def __call__(self, flow: Flow) -> Any:
+    def __call__(self, flow: Flow) -> object:
         return self.call_together([flow])[0] if self.batched else self.function(flow)
 
-    def call_together(self, flows: Sequence[Flow]) -> list[list[Any]]:
+    def call_together(self, flows: Sequence[Flow]) -> list[list[Array]]:
         """Each member's result, from one call of a batched function."""
         fields: Any = {name: np.stack([getattr(flow, name) for flow in flows]) for name in "huv"}
         result, shape = self.function(replace(flows[0], **fields)), fields["h"].shape

@@ -2,17 +2,27 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError, require_finite, require_not_negative
+from ..errors import InputError
 from ..grid import Array, Grid
 from ..units import format_place, format_time, in_si
 from .floats import Floats
 from .initial import InitialState
 from .physics import Model
-from .readable import from_zero, instance_of, not_negative, positive, settings, switch
+from .readable import (
+    as_float,
+    from_zero,
+    instance_of,
+    not_negative,
+    positive,
+    read_list,
+    settings,
+    switch,
+)
 from .schemes import UNNAMED_SCHEME, Scheme, named_scheme
 
 
@@ -104,25 +114,14 @@ class Experiment:
 
 
 def read_out_times(given: Sequence[float]) -> tuple[float, ...]:
-    given = in_si("out_times", given)
-    if not _is_list(given):
-        raise InputError(f"out_times must be a list of times, not {given!r}")
-    for t in given:
-        require_not_negative("each of out_times", t)
-    if (np.diff(given) <= 0).any():
-        raise InputError("out_times must increase")
-    return tuple(map(float, given))
+    times = read_list(as_float, "out_times", in_si("out_times", given))
+    if min(times, default=0) < 0 or (np.diff(times) <= 0).any():
+        raise InputError("out_times must be zero or more, and must increase")
+    return times
 
 
 def read_gauges(given: Sequence[Sequence[float]]) -> tuple[tuple[float, ...], ...]:
-    given = in_si("gauges", given)
-    if not (_is_list(given) and all(_is_list(point) and len(point) == 2 for point in given)):
+    points = read_list(partial(read_list, as_float), "the gauges", in_si("gauges", given))
+    if any(len(point) != 2 for point in points):
         raise InputError(f"gauges must be a list of pairs (x, y), not {given!r}")
-    for x, y in given:
-        require_finite("a gauge's x", x)
-        require_finite("a gauge's y", y)
-    return tuple((float(x), float(y)) for x, y in given)
-
-
-def _is_list(given: object) -> bool:
-    return isinstance(given, list | tuple | range) or np.ndim(given) > 0  # type: ignore[arg-type]
+    return points

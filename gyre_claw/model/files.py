@@ -2,13 +2,14 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, field
+from functools import partial
 from pathlib import Path
-from typing import Any, Protocol, TypeAlias, runtime_checkable
+from typing import Protocol, TypeAlias, runtime_checkable
 
-from ..errors import InputError, require_choice, require_finite, require_instance, require_positive
+from ..errors import InputError, require_positive
 from ..grid import Array, Grid
-from .readable import readable
+from .readable import declared, finite, one_of, settings, switch
 
 NETCDF_SUFFIXES = (".nc", ".nc4", ".cdf", ".netcdf", ".zarr")
 
@@ -21,8 +22,18 @@ class XarrayData(Protocol):
 FileSource: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | XarrayData
 
 
-@readable
-@dataclass(frozen=True)
+def read_location(name: str, path: object) -> object:
+    from ..inputs.sources import located
+
+    return located(path)
+
+
+def require_units(name: str, units: object) -> None:
+    if not (isinstance(units, str) and units.strip()):
+        raise InputError(f'{name} must be text such as "m" or "days", not {units!r}')
+
+
+@settings()
 class NetCDFField:
     """A variable of a NetCDF file, for a mask, a bottom or any other field.
 
@@ -41,26 +52,18 @@ class NetCDFField:
         remove_lakes: Whether a mask makes land of all but its largest body of water.
     """
 
-    path: FileSource
+    path: FileSource = declared(read_location)
     variable: str | None = None
     _: KW_ONLY
-    water: float | None = None
-    positive: str | None = None
-    sea_level: float | None = None
-    units: str | None = None
-    average: bool = False
-    least_depth: float | None = None
-    greatest_slope: float | None = None
-    remove_lakes: bool = False
+    water: float | None = finite(None)
+    positive: str | None = one_of(("up", "down"), None, "direction")
+    sea_level: float | None = finite(None)
+    units: str | None = declared(require_units, None)
+    average: bool = switch(False)
+    least_depth: float | None = declared(require_positive, None)
+    greatest_slope: float | None = declared(require_positive, None)
+    remove_lakes: bool = switch(False)
     _read: dict[object, tuple] = field(default_factory=dict, init=False, repr=False, compare=False)
-
-    def __post_init__(self) -> None:
-        settle_file(self, "least_depth", "greatest_slope")
-        for name in ("water", "sea_level"):
-            if getattr(self, name) is not None:
-                require_finite(name, getattr(self, name))
-        for name in ("average", "remove_lakes"):
-            require_instance(name, getattr(self, name), bool)
 
     def on(self, grid: Grid, name: str, role: str) -> tuple[Array, str]:
         """Its values as the setting `role`, such as "h", and a line that says what was read."""
@@ -85,31 +88,17 @@ class NetCDFField:
         return result
 
 
-def settle_file(source: Any, *positive_numbers: str) -> None:
-    """Check the settings that all descriptions of files have, and settle the form of `path`."""
-    from ..inputs.sources import located
-
-    object.__setattr__(source, "path", located(source.path))
-    for name in ("units", "time_units"):
-        units = getattr(source, name, None)
-        if units is not None and not (isinstance(units, str) and units.strip()):
-            raise InputError(f'{name} must be text such as "m" or "days", not {units!r}')
-    if getattr(source, "time_units", None) and getattr(source.path, "has_dates", False):
-        raise InputError("time_units is for times that are numbers, but the Dataset has dates")
-    if getattr(source, "positive", None) is not None:
-        require_choice("direction", source.positive, ("up", "down"))
-    for name in positive_numbers:
-        if getattr(source, name) is not None:
-            require_positive(name, getattr(source, name))
-
-
-def as_field(given: Any) -> Any:
+def as_field(given: object) -> object:
     """The path of a NetCDF or .npy file stands for its field, also in a list of layers."""
     if isinstance(given, list | tuple) and not any(isinstance(a, list | tuple) for a in given):
         return tuple(map(as_field, given))
-    suffix = Path(given).suffix.lower() if isinstance(given, str | os.PathLike) else ""
-    if suffix == ".npy":
+    if not isinstance(given, str | os.PathLike):
+        return given
+    if (suffix := Path(given).suffix.lower()) == ".npy":
         from ..inputs.fields import read_npy
 
         return read_npy("a field", Path(given).expanduser())
     return NetCDFField(given) if suffix in NETCDF_SUFFIXES else given
+
+
+any_field = partial(declared, lambda name, given: as_field(given))

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,9 +10,20 @@ from ..errors import InputError
 from ..grid import Array, Grid, as_floats
 from ..units import format_length
 from .physics import Model
-from .readable import counted, from_zero, positive, settings
+from .readable import counted, declared, from_zero, positive, settings
 
 _MOST = 2**31 - 1  # floats.nc numbers them in 32 bits.
+
+
+def _coordinates(name: str, values: object) -> Array:
+    try:
+        array = np.array(as_floats(values), order="C")
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be numbers, in metres") from None
+    if array.size == 0 or not np.isfinite(array).all():
+        raise InputError(f"{name} must be one or more finite numbers")
+    array.flags.writeable = False
+    return array
 
 
 @settings("the floats'")
@@ -32,8 +42,8 @@ class Floats:
 
     count: int | None = counted(None, noun="the number of floats")
     seed: int = from_zero(0)
-    x: NDArray[Any] | Sequence[float] | None = None
-    y: NDArray[Any] | Sequence[float] | None = None
+    x: NDArray | Sequence[float] | None = declared(_coordinates, None)
+    y: NDArray | Sequence[float] | None = declared(_coordinates, None)
     every: float | None = positive(None, unit="s", noun="the time between float positions")
     _: KW_ONLY
     layer: int = from_zero(0)
@@ -48,7 +58,7 @@ class Floats:
             raise InputError("floats need either a count, or both x and y")
         if self.seed:
             raise InputError("floats at given positions take no seed")
-        x, y = _coordinates("x", self.x), _coordinates("y", self.y)
+        x, y = np.asarray(self.x), np.asarray(self.y)
         if x.shape != y.shape:
             raise InputError(f"the floats' x has shape {x.shape}, but their y has {y.shape}")
         object.__setattr__(self, "x", x.ravel())
@@ -72,17 +82,6 @@ class Floats:
         j = np.minimum(y / grid.dy, grid.ny - 1).astype(int)
         _refuse(~water[j, i], positions, "on land")
         return positions
-
-
-def _coordinates(name: str, values: object) -> Array:
-    try:
-        array = np.array(as_floats(values), order="C")
-    except (TypeError, ValueError):
-        raise InputError(f"the floats' {name} must be numbers, in metres") from None
-    if array.size == 0 or not np.isfinite(array).all():
-        raise InputError(f"the floats' {name} must be one or more finite numbers")
-    array.flags.writeable = False
-    return array
 
 
 def _refuse(misplaced: NDArray[np.bool_], positions: Array, where: str) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..grid import FILL_SIZE, Array, Grid, LayeredField, as_floats
-from .files import as_field
+from .files import any_field
 from .physics import Model
 from .readable import settings, switch
 from .slopes import extended, gradient
@@ -27,15 +27,11 @@ class InitialState:
             Coriolis parameter that is nowhere zero.
     """
 
-    h: LayeredField | None = None
-    u: LayeredField = 0.0
-    v: LayeredField = 0.0
+    h: LayeredField | None = any_field(None)
+    u: LayeredField = any_field(0.0)
+    v: LayeredField = any_field(0.0)
     _: KW_ONLY
     geostrophic: bool = switch(False)
-
-    def __post_init__(self) -> None:
-        for name in "huv":
-            object.__setattr__(self, name, as_field(getattr(self, name)))
 
 
 def initial_state(model: Model, grid: Grid, initial: InitialState | Array | None = None) -> Array:
@@ -60,7 +56,9 @@ def initial_state(model: Model, grid: Grid, initial: InitialState | Array | None
     if not abs(np.add.reduce(state, axis=None)) < FILL_SIZE:
         for component in state:
             grid.sample("the initial state", component)  # It refuses a gap, and says where.
-    _check_depth(layers[:, 0].min(), model.layer.outcrops)
+    if (least := layers[:, 0].min()) < 0 or (least == 0 and not model.layer.outcrops):
+        wanted = "zero or more" if model.layer.outcrops else "positive without outcrops=True"
+        raise InputError(f"the initial depth must be {wanted}, but falls to {least:g} m")
     if model.layer.outcrops and _is_dry(layers[:, 0], model, grid):
         _refuse_dry_start(model, grid)
     return state
@@ -82,13 +80,6 @@ def _refuse_dry_start(model: Model, grid: Grid) -> None:
         )
     if model.relaxation is None and model.tendency is None and not model.closures:
         raise InputError("the basin has no water: every layer starts dry, and nothing can fill it")
-
-
-def _check_depth(least: float, outcrops: bool) -> None:
-    if least < 0 or (least == 0 and not outcrops):
-        wanted = "zero or more" if outcrops else "positive"
-        hint = "" if outcrops or least else ". A layer may vanish only with outcrops=True"
-        raise InputError(f"the initial depth must be {wanted}, but falls to {least:g} m{hint}")
 
 
 def _fill_from_fields(layers: Array, model: Model, grid: Grid, initial: InitialState) -> int:
@@ -117,10 +108,8 @@ def geostrophic_flow(thicknesses: Array, model: Model, grid: Grid) -> Array:
         raise InputError("geostrophic balance needs a Coriolis parameter that is nowhere zero")
     flows, layer = [], model.layer
     for k, pressure in enumerate(model.pressures(thicknesses, grid)):
-        is_thick, is_wet = (
-            thicknesses[k] >= layer.thin_depths[k],
-            thicknesses[k] > layer.dry_depths[k],
-        )
+        is_thick = thicknesses[k] >= layer.thin_depths[k]
+        is_wet = thicknesses[k] > layer.dry_depths[k]
         eastward, northward = (
             is_wet * extended(slope, model, grid, is_thick)
             for slope in gradient(pressure, model, grid, is_thick)

@@ -1,15 +1,15 @@
 """The moving layers, from the top, and their vertical modes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, require_finite, require_instance, require_positive
+from ..errors import InputError, require_positive
 from ..grid import Array, array_library
-from .readable import readable
+from .readable import as_float, list_of, positive, settings, switch
 
 GONE = 1e-3  # Without `outcrops`, a run stops once a layer has only this share of its depth.
 # By default a layer is thin under so many metres, or under this share of its depth if that is less.
@@ -101,13 +101,9 @@ class Stratification:
         """The thickness under which each lies still."""
         return _DRY * self.thin_depths
 
-    def _check_the_rest(self) -> None:
-        require_positive("the density", self.density)
-        require_instance("outcrops", self.outcrops, bool)
-        if self.thin is not None:
-            self._check_thin()
-
     def _check_thin(self) -> None:
+        if self.thin is None:
+            return
         if not self.outcrops:
             raise InputError("thin applies only to layers that outcrop: give outcrops=True too")
         is_list = isinstance(self.thin, list | tuple) or np.ndim(self.thin) == 1
@@ -122,8 +118,7 @@ class Stratification:
             object.__setattr__(self, "thin", tuple(map(float, given)))
 
 
-@readable
-@dataclass(frozen=True)
+@settings()
 class Layer(Stratification):
     """One moving layer, over a resting abyss or on a floor.
 
@@ -137,18 +132,17 @@ class Layer(Stratification):
             10 m, or 5% of its depth if that is less.
     """
 
-    depth: float
-    reduced_gravity: float
-    density: float = 1000.0
-    outcrops: bool = field(default=False, kw_only=True)
-    thin: float | None = field(default=None, kw_only=True)
+    depth: float = positive(noun="the layer's depth")
+    reduced_gravity: float = positive(noun="the reduced gravity")
+    density: float = positive(1000.0, noun="the density")
+    _: KW_ONLY
+    outcrops: bool = switch(False)
+    thin: float | None = None
 
     surface_gravity = None
 
     def __post_init__(self) -> None:
-        require_positive("the layer's depth", self.depth)
-        require_positive("the reduced gravity", self.reduced_gravity)
-        self._check_the_rest()
+        self._check_thin()
 
     @property
     def depths(self) -> tuple[float]:
@@ -159,8 +153,7 @@ class Layer(Stratification):
         return (float(self.reduced_gravity),)
 
 
-@readable
-@dataclass(frozen=True)
+@settings("the layers'")
 class Layers(Stratification):
     """Several moving layers, over a resting abyss or between a free surface and a floor.
 
@@ -176,41 +169,22 @@ class Layers(Stratification):
             with one for each. By default it is 10 m, or 5% of the layer's depth if that is less.
     """
 
-    depths: Sequence[float]
-    reduced_gravities: Sequence[float]
-    surface_gravity: float | None = None
-    density: float = field(default=1000.0, kw_only=True)
-    outcrops: bool = field(default=False, kw_only=True)
-    thin: float | Sequence[float] | None = field(default=None, kw_only=True)
+    depths: Sequence[float] = list_of(as_float)
+    reduced_gravities: Sequence[float] = list_of(as_float)
+    surface_gravity: float | None = positive(None, noun="the surface gravity")
+    _: KW_ONLY
+    density: float = positive(1000.0, noun="the density")
+    outcrops: bool = switch(False)
+    thin: float | Sequence[float] | None = None
 
     def __post_init__(self) -> None:
-        for name in ("depths", "reduced_gravities"):
-            given = getattr(self, name)
-            if not isinstance(given, list | tuple) and np.ndim(given) != 1:
-                raise InputError(f"the layers' {name} must be a list, from the top, not {given!r}")
-            for value in given:
-                require_finite(f"each of the layers' {name}", value)
-            object.__setattr__(self, name, tuple(map(float, given)))
-        self._check_counts()
+        if not 1 <= self.count <= _MOST_LAYERS:
+            limits = f"at least one and at most {_MOST_LAYERS} layers"
+            raise InputError(f"a model must have {limits}, not {self.count}")
         for k, depth in enumerate(self.depths):
             require_positive(f"the depth of layer {k}", depth)
         for k, gravity in enumerate(self.reduced_gravities):
-            if gravity <= 0:
-                raise InputError(
-                    f"the stratification is unstable or neutral: the reduced gravity under layer "
-                    f"{k} must be positive, not {gravity:g}"
-                )
-        if self.surface_gravity is not None:
-            require_positive("the surface gravity", self.surface_gravity)
-        self._check_the_rest()
-        if not self._modes[0][-1] > 1e-13 * self._modes[0][0]:
-            raise InputError("the layers' depths or gravities differ too much to tell their modes")
-
-    def _check_counts(self) -> None:
-        if not self.depths:
-            raise InputError("the layers' depths must list at least one layer")
-        if self.count > _MOST_LAYERS:
-            raise InputError(f"a model may have at most {_MOST_LAYERS} layers, not {self.count}")
+            require_positive(f"unstable or neutral: the reduced gravity under layer {k}", gravity)
         has_floor = self.surface_gravity is not None
         if len(self.reduced_gravities) != self.count - has_floor:
             raise InputError(
@@ -218,6 +192,9 @@ class Layers(Stratification):
                 f"({len(self.reduced_gravities)}) do not fit. Give {self.count} reduced gravities "
                 f"over a resting abyss, or {self.count - 1} and a surface_gravity over a floor"
             )
+        self._check_thin()
+        if not self._modes[0][-1] > 1e-13 * self._modes[0][0]:
+            raise InputError("the layers' depths or gravities differ too much to tell their modes")
 
     def simplest(self) -> "Layer | Layers":
         """A `Layer`, if there is only one."""

@@ -74,8 +74,8 @@ def as_mask(
             given, origin = read_mask_array(Path(given).expanduser())
         what = f"the mask ({origin.note})"
     try:
-        is_plain = getattr(given, "dtype", None) == np.bool_
-        values: Any = np.ma.filled(np.ma.asarray(given, dtype=bool if is_plain else np.float32), 0)
+        kind = bool if getattr(given, "dtype", None) == np.bool_ else np.float32
+        values: NDArray = np.ma.filled(np.ma.asarray(given, dtype=kind), 0)
     except (TypeError, ValueError):
         raise InputError(
             f"{what} must be a path, a function, or an array that is true in water"
@@ -89,7 +89,7 @@ def as_mask(
     return _with_origin(mask, origin)
 
 
-def sampled_mask(function: Callable[[Array, Array], NDArray], grid: Grid) -> NDArray[np.bool_]:
+def sampled_mask(function: Callable[..., NDArray], grid: Grid) -> NDArray[np.bool_]:
     """A function's mask, with a pixel for each cell."""
     # A grid is made before a run's memory is checked.
     if _BYTES_A_CELL * grid.nx * grid.ny > available_memory():

@@ -5,17 +5,27 @@ import re
 from collections import ChainMap
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, require_instance, require_not_negative
+from ..errors import InputError, require_function, require_instance, require_not_negative
 from ..grid import EARTH_RADIUS, Array, Field, Grid, Window, middle_latitude
 from .basin import Basin
-from .closures import Flow, ask_tendency, checked_tendency, lasting_fields, require_flow_function
-from .files import as_field
+from .closures import Flow, ask_tendency, checked_tendency, lasting_fields
+from .files import any_field
 from .layers import GONE, Layer, Layers
-from .readable import declared, finite, from_zero, instance_of, not_negative, one_of, settings
+from .readable import (
+    declared,
+    finite,
+    from_zero,
+    instance_of,
+    list_of,
+    not_negative,
+    one_of,
+    settings,
+)
 from .relaxation import Relaxation
 from .terms import (
     Coefficient,
@@ -106,14 +116,14 @@ class Tracer:
     """
 
     name: str = "tracer"
-    initial: Field = 0.0
+    initial: Field = any_field(0.0)
     diffusivity: float = not_negative(0.0, unit="m2/s")
-    decay: Field = 0.0
-    source: Field | None = None
+    decay: Field = any_field(0.0)
+    source: Field | None = any_field(None)
     form: str = one_of(("conserved", "colour"), "conserved", "tracer form")
     _: KW_ONLY
     layer: int = from_zero(0)
-    inflow: Field | None = None
+    inflow: Field | None = any_field(None)
 
     def __post_init__(self) -> None:
         if not (isinstance(self.name, str) and re.fullmatch("[A-Za-z][A-Za-z0-9_]*", self.name)):
@@ -122,8 +132,6 @@ class Tracer:
             )
         if self.name in _TAKEN_NAMES:
             raise InputError(f"a tracer cannot be named {self.name!r}: the output uses that name")
-        for name in ("initial", "decay", "source", "inflow"):
-            object.__setattr__(self, name, as_field(getattr(self, name)))
         if not is_gridded(self.decay):
             require_not_negative("a tracer's decay rate", self.decay)
         if self.inflow is not None and self.form == "colour":
@@ -140,9 +148,19 @@ class Tracer:
         return values
 
 
-def _require_layers(name: str, layers: object) -> None:
-    if not isinstance(layers, Layers):
-        require_instance(name, layers, Layer)
+def _read_layers(name: str, layers: Layer | Layers) -> Layer | Layers:
+    if isinstance(layers, Layers):
+        return layers.simplest()
+    require_instance(name, layers, Layer)
+    return layers
+
+
+def _require_term(name: str, closure: object) -> None:
+    if not isinstance(closure, Term):
+        raise InputError(
+            f"{name} must be a Term, not {closure!r}: give a function of the flow as the "
+            "model's tendency"
+        )
 
 
 @settings()
@@ -172,16 +190,16 @@ class Model:
     """
 
     basin: Basin = instance_of(Basin)
-    layer: Layer | Layers = declared(_require_layers)
+    layer: Layer | Layers = declared(_read_layers)
     coriolis: BetaPlane = instance_of(BetaPlane, BetaPlane())
     wind: Wind | None = instance_of(Wind, None)
     viscosity: Field = coefficient("m2/s", may_be_field=True)
     biharmonic_viscosity: float = coefficient("m4/s")
     drag: Drag = instance_of(Drag, Drag())
-    tendency: Callable[[Flow], Any] | None = declared(require_flow_function, None)
-    tracers: Sequence[Tracer] = ()
+    tendency: Callable[[Flow], object] | None = declared(require_function, None)
+    tracers: Sequence[Tracer] = list_of(partial(require_instance, kind=Tracer), ())
     relaxation: Relaxation | None = instance_of(Relaxation, None)
-    closures: Sequence[Term] = ()
+    closures: Sequence[Term] = list_of(_require_term, ())
     _: KW_ONLY
     viscous_form: str | None = one_of(("paper", "conservative"), None, "viscous form")
 
@@ -189,7 +207,6 @@ class Model:
         read_coefficients(self)
         self._check_layers()
         self._check_tracers()
-        self._check_closures()
         for closure in self.closures:
             closure.check(self)
 
@@ -198,20 +215,7 @@ class Model:
         """Whether the deepest layer lies on a floor, and not on a resting abyss."""
         return self.basin.bottom is not None or self.layer.has_free_surface
 
-    def _check_closures(self) -> None:
-        if not isinstance(self.closures, list | tuple):
-            raise InputError(f"closures must be a list of terms, not {self.closures!r}")
-        object.__setattr__(self, "closures", tuple(self.closures))
-        for closure in self.closures:
-            if not isinstance(closure, Term):
-                raise InputError(
-                    f"each of the closures must be a Term, not {closure!r}: give a function of the "
-                    "flow as the model's tendency"
-                )
-
     def _check_layers(self) -> None:
-        if isinstance(self.layer, Layers):
-            object.__setattr__(self, "layer", self.layer.simplest())
         if self.layer.count == 1 and self.drag.interfacial:
             raise InputError("interfacial drag needs at least two layers")
         over_abyss = self.layer.count > 1 and self.layer.surface_gravity is None
@@ -229,11 +233,7 @@ class Model:
             )
 
     def _check_tracers(self) -> None:
-        if not isinstance(self.tracers, list | tuple):
-            raise InputError("tracers must be a list of Tracer")
-        object.__setattr__(self, "tracers", tuple(self.tracers))
         for tracer in self.tracers:
-            require_instance("each tracer", tracer, Tracer)
             self.require_layer(f"the tracer {tracer.name!r}", tracer.layer)
         if len({tracer.name for tracer in self.tracers}) < len(self.tracers):
             raise InputError("each tracer needs a name of its own")

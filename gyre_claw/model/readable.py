@@ -22,9 +22,12 @@ _LINE = 88
 
 
 def declared(
-    check: Callable[[str, Any], None], default: object = MISSING, unit: str = "", **more: object
+    check: Callable[..., object], default: object = MISSING, unit: str = "", **more: object
 ) -> Any:
-    """A field whose value must pass `check(name, value)`, unless it is left at None."""
+    """A field whose value must pass `check(name, value)`, unless it is left at None.
+
+    If the check returns a value, that is kept in place of the one that was given.
+    """
     return dataclasses.field(default=default, metadata={"check": check, "unit": unit, **more})
 
 
@@ -40,6 +43,26 @@ def instance_of(kind: type, default: object = MISSING) -> Any:
     return declared(partial(errors.require_instance, kind=kind), default)
 
 
+def read_list(check: Callable[..., object], name: str, given: Any) -> tuple:
+    """Each item must pass the check, as a field's value does."""
+    if not isinstance(given, list | tuple) and np.ndim(given) == 0:
+        raise errors.InputError(f"{name} must be a list, not {given!r}")
+    return tuple(_checked(check, f"each of {name}", item) for item in given)
+
+
+def list_of(check: Callable[..., object], default: object = MISSING) -> Any:
+    return declared(partial(read_list, check), default)
+
+
+def as_float(name: str, value: float) -> float:
+    errors.require_finite(name, value)
+    return float(value)
+
+
+def _checked(check: Callable[..., object], name: str, value: object) -> object:
+    return value if (kept := check(name, value)) is None else kept
+
+
 def one_of(choices: tuple[str, ...], default: str | None, noun: str) -> Any:
     check = partial(errors.require_choice, choices=choices)
     return declared(check, default, noun=noun, choices=choices)
@@ -51,32 +74,37 @@ class Unnamed(str):
 
 @dataclass_transform(frozen_default=True)
 def settings(whose: str = "", kw_only: bool = False) -> Callable[[Class], Class]:
-    """Make a frozen, `readable` dataclass. Messages name its fields after `whose`."""
+    """Make a frozen dataclass, whose `__post_init__` sees only checked values, in SI.
+
+    Messages name its fields after `whose`.
+    """
 
     def make(cls: Any) -> Any:
-        cls.__post_init__ = getattr(cls, "__post_init__", lambda self: None)
-        return readable(dataclasses.dataclass(frozen=True, kw_only=kw_only)(cls), whose)
+        finish = getattr(cls, "__post_init__", lambda self: None)
+
+        def read_and_check(self: object) -> None:
+            for field, dimension, noun in declarations:
+                value = getattr(self, field.name)
+                value = in_si(field.name, value, dimension) if dimension else value
+                if "check" in field.metadata and (value is not None or field.default is not None):
+                    value = _checked(field.metadata["check"], noun, value)
+                object.__setattr__(self, field.name, value)
+            finish(self)
+
+        cls.__post_init__, cls.__repr__ = read_and_check, _repr
+        cls = dataclasses.dataclass(frozen=True, kw_only=kw_only, repr=False)(cls)
+        declarations = [
+            (f, dimension_of_field(f) if _takes_a_unit(f) else None, _noun(f, whose))
+            for f in dataclasses.fields(cls)
+        ]
+        return cls
 
     return make
 
 
-def readable(cls: Class, whose: str = "") -> Class:
-    """Put this above `@dataclass`. Its `__post_init__` then sees only checked numbers, in SI."""
-    finish, fields = cls.__post_init__, dataclasses.fields(cls)  # type: ignore[attr-defined]
-    numeric = {f.name: dimension_of_field(f) for f in fields if _takes_a_unit(f)}
-    checked = [f for f in fields if "check" in f.metadata]
-
-    def read_and_check(self: object) -> None:
-        for name, dimension in numeric.items():
-            object.__setattr__(self, name, in_si(name, getattr(self, name), dimension))
-        for f in checked:
-            if (value := getattr(self, f.name)) is not None or f.default is not None:
-                name = f"{whose} {f.name.replace('_', ' ')}" if whose else f.name
-                f.metadata["check"](f.metadata.get("noun", name), value)
-        finish(self)
-
-    cls.__post_init__, cls.__repr__ = read_and_check, _repr  # type: ignore[attr-defined, method-assign, assignment]
-    return cls
+def _noun(field: Field[object], whose: str) -> str:
+    usual = f"{whose} {field.name.replace('_', ' ')}" if whose else field.name
+    return field.metadata.get("noun", usual)
 
 
 def dimension_of_field(field: Field[object]) -> Dimension:
@@ -89,10 +117,6 @@ def _takes_a_unit(field: Field[object]) -> bool:
     return bool(re.search(r"\bfloat\b", str(field.type)))
 
 
-def _shows_a_unit(field: Field[object]) -> bool:
-    return _takes_a_unit(field) and "dimension" not in field.metadata
-
-
 def call_repr(name: str, arguments: dict[str, object]) -> str:
     """The call that would make an object, on one line if it fits."""
     return _bracketed(f"{name}(", [f"{k}={_shown(k, v)}" for k, v in arguments.items()], ")")
@@ -101,8 +125,9 @@ def call_repr(name: str, arguments: dict[str, object]) -> str:
 def _repr(self: Any) -> str:
     """Only what differs from the defaults."""
     values = {f: getattr(self, f.name) for f in dataclasses.fields(self) if f.repr}
+    with_units = [f for f in values if _takes_a_unit(f) and "dimension" not in f.metadata]
     changed = [
-        f"{f.name}={_shown(f.name if _shows_a_unit(f) else '', value)}"
+        f"{f.name}={_shown(f.name if f in with_units else '', value)}"
         for f, value in values.items()
         if _shown("", value) != _shown("", f.default)
     ]

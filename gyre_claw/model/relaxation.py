@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import InputError
 from ..grid import Array, Grid, LayeredField
 from ..units import format_time
-from .files import as_field
+from .files import any_field
 from .readable import settings
 from .records import NetCDFRecords
 
@@ -35,14 +35,12 @@ class Relaxation:
         v: The target of the northward velocity, in m/s.
     """
 
-    rate: LayeredField
-    h: LayeredField | None = None
-    u: LayeredField | None = None
-    v: LayeredField | None = None
+    rate: LayeredField = any_field()
+    h: LayeredField | None = any_field(None)
+    u: LayeredField | None = any_field(None)
+    v: LayeredField | None = any_field(None)
 
     def __post_init__(self) -> None:
-        for name in ("rate", *_TARGET_NAMES):
-            object.__setattr__(self, name, as_field(getattr(self, name)))
         if self.rate is None:
             raise InputError("the relaxation needs a rate")
         if any(map(_changes, _parts(self.rate))):
@@ -85,8 +83,8 @@ class Relaxation:
                     records.times.require_span(start, end)
                     _require_sign(what, name, records.measures(start, end).min())
 
-    def _at(self, grid: Grid, name: str, t: float) -> Any:
-        def now(field: Any) -> Any:
+    def _at(self, grid: Grid, name: str, t: float) -> object:
+        def now(field: Any) -> object:
             if isinstance(field, tuple):
                 return tuple(map(now, field))
             if isinstance(field, NetCDFRecords):
@@ -96,7 +94,7 @@ class Relaxation:
         return now(getattr(self, name))
 
 
-def _parts(field: Any) -> tuple[Any, ...]:
+def _parts(field: object) -> tuple[object, ...]:
     return field if isinstance(field, tuple) else (field,)
 
 
@@ -114,7 +112,7 @@ def takes_the_time(field: Any) -> bool:
     return sum(p.kind in by_position and p.default is p.empty for p in parameters) == 3
 
 
-def _sampled(grid: Grid, what: str, field: Any, layers: int, name: str) -> list[Array | None]:
+def _sampled(grid: Grid, what: str, field: object, layers: int, name: str) -> list[Array | None]:
     given = grid.sample_layers(what, field, layers, name)
     found = [None if values is None else values * grid.water for values in given]
     _require_sign(what, name, min((a.min() for a in found if a is not None), default=0.0))

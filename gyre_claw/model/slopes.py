@@ -1,7 +1,5 @@
 """The slopes of a field at the cell centres, from its values in the water alone."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -33,7 +31,7 @@ def extended(field: Array, model: Model, grid: Grid, wet: Mask) -> Array:
     )
 
 
-def _shifted(array: Any, periodic: bool) -> dict[int, Any]:
+def _shifted(array: NDArray, periodic: bool) -> dict[int, NDArray]:
     """Moved by up to two cells along the first axis. It is zero beyond a wall."""
     padded = np.pad(array, ((2, 2), (0, 0)), "wrap" if periodic else "constant")
     return {k: padded[2 + k : 2 + k + len(array)] for k in range(-2, 3)}

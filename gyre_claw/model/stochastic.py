@@ -128,5 +128,4 @@ def _bell(distance: Array) -> Array:
 
 def _unit(weights: Any) -> Array:
     """Weights that keep the variance of the random numbers."""
-    scaled: Array = weights / np.sqrt((weights**2).sum(axis=-1, keepdims=True))
-    return scaled
+    return weights / np.sqrt((weights**2).sum(axis=-1, keepdims=True))

@@ -6,7 +6,7 @@ The model's own terms are in `equations/terms.py`. docs/closures.md shows how to
 from collections.abc import Callable, Iterator
 from dataclasses import MISSING, dataclass, field, fields, replace
 from numbers import Real
-from typing import Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -15,6 +15,10 @@ from ..grid import Array, Grid, array_library
 from ..units import Dimension, dimension_in, in_si
 from .files import as_field
 
+if TYPE_CHECKING:
+    from .physics import Model
+
+Formula: TypeAlias = Callable[..., Any]
 LONGEST_REACH = 3  # In cells. The kernels have no more ghost cells than this.
 # What a prepared field may be like, when a wall mirrors it.
 LIKENESSES, MOST_PREPARED = ("h", "u", "v", "vorticity", "odd"), 3
@@ -45,7 +49,7 @@ def coefficient(
     return field(default=MISSING if required else 0.0, kw_only=kw_only, metadata=metadata)
 
 
-def setting(default: Any) -> Any:
+def setting(default: object) -> Any:
     """Declare a field of a `Term` that its formulas do not see, such as its `smoothing`."""
     return field(default=default, metadata={"is_setting": True})
 
@@ -61,10 +65,10 @@ class Coefficient(NamedTuple):
     value: Any
     path: tuple[str | int, ...]  # From the model to the value.
 
-    def set_in(self, model: Any, value: Any) -> Any:
+    def set_in(self, model: "Model", value: object) -> "Model":
         """A copy of the model, with this value for it."""
 
-        def changed(owner: Any, step: Any, *rest: Any) -> Any:
+        def changed(owner: Any, step: str | int, *rest: str | int) -> Any:
             if isinstance(step, int):
                 return (*owner[:step], changed(owner[step], *rest), *owner[step + 1 :])
             return replace(owner, **{step: changed(getattr(owner, step), *rest) if rest else value})
@@ -106,18 +110,18 @@ def is_gridded(value: Any) -> bool:
     return callable(value) or hasattr(value, "on") or np.ndim(value) == 2
 
 
-def is_field(value: Any) -> bool:
+def is_field(value: object) -> bool:
     return not isinstance(value, Real)
 
 
-def is_on(value: Any) -> bool:
+def is_on(value: object) -> bool:
     return is_field(value) or value != 0
 
 
 class Conditions(NamedTuple):
     """What a term's limit on the step may depend on."""
 
-    model: Any
+    model: "Model"
     grid: Grid
     state: Array
     expected_speed: float = 0.0  # That which the wind may yet give the flow, if it is known.
@@ -163,25 +167,25 @@ class Term:
     reach: ClassVar[int] = 0  # How many cells away it reads the flow, along x or along y.
 
     # Of some `Cells`: an `Acceleration`, and the rate dh/dt at which water is added.
-    acceleration: ClassVar[Callable[..., Any] | None] = None
-    thickening: ClassVar[Callable[..., Any] | None] = None
+    acceleration: ClassVar[Formula | None] = None
+    thickening: ClassVar[Formula | None] = None
     # Of the `LocalFlow` at a face: a `Stress`, and an (eastward, northward) flux in m²/s.
-    stress: ClassVar[Callable[..., Any] | None] = None
-    thickness_flux: ClassVar[Callable[..., Any] | None] = None
+    stress: ClassVar[Formula | None] = None
+    thickness_flux: ClassVar[Formula | None] = None
     # Of the `CellFlow`: fields that those two then find at each face, with their slopes. Each is
     # first smoothed `smoothing` times, if the term has such a setting.
-    prepare: ClassVar[Callable[..., Any] | None] = None
+    prepare: ClassVar[Formula | None] = None
     prepares: ClassVar[tuple[str, ...]] = ()  # What each is like: one of the LIKENESSES.
 
     def formulas(self) -> type["Term"]:
         """The class that has its name and its formulas. A `setting` may choose another."""
         return type(self)
 
-    def check(self, model: Any) -> None:
+    def check(self, model: "Model") -> None:
         """Refuse a model on which it could not act."""
 
     @staticmethod
-    def is_used(model: Any) -> object:
+    def is_used(model: "Model") -> object:
         """Whether a model has it. One that is listed among its `closures` always does."""
         return True
 

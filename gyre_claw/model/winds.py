@@ -7,10 +7,10 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import require_function
 from ..grid import Array, Grid, array_library
 from ..units import YEAR
-from .readable import Unnamed, finite, one_of, positive, settings
+from .readable import Unnamed, declared, finite, one_of, positive, settings
 
 # Gives the eastward and northward stress on a grid at a time.
 StressSampler: TypeAlias = Callable[[float], tuple[Array, Array]]
@@ -44,9 +44,6 @@ class Wind(ABC):
 
     _: KW_ONLY
     over: str = one_of(_LAWS, Unnamed("local-depth"), "wind law")
-
-    def __post_init__(self) -> None:  # noqa: B027
-        """A subclass checks here what its fields do not declare."""
 
     @abstractmethod
     def sampler(self, grid: Grid) -> StressSampler:
@@ -147,7 +144,7 @@ class DoubleGyreWind(ZonalWind):
         )
 
 
-@settings()
+@settings("the wind's")
 class FunctionWind(Wind):
     """Any wind, as a Python function.
 
@@ -159,11 +156,7 @@ class FunctionWind(Wind):
             as it is given. "mean-depth" is the thickness at rest, as in the paper.
     """
 
-    function: Callable[[Array, Array, float], Any]
-
-    def __post_init__(self) -> None:
-        if not callable(self.function):
-            raise InputError(f"the wind must be a function of (x, y, t), not {self.function!r}")
+    function: Callable[[Array, Array, float], object] = declared(require_function)
 
     def sampler(self, grid: Grid) -> StressSampler:
         x, y = grid.centres()

@@ -1,13 +1,13 @@
 """What makes an integrator one of PyClaw's solvers: its settings, its hooks and its solution."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
-from riemann_ext.simd.planes import GHOSTS, new_planes
+from riemann_ext.simd.planes import new_planes
 
-from ..claw import PyClawSolver, Solution, State, pyclaw
+from ..claw import Solution, State, pyclaw
 from ..diagnostics.derived import layer_flows
 from ..engine.engine import Clock, Engine, clock_at
 from ..engine.integrators import new_integrator
@@ -21,7 +21,7 @@ from ..model.closures import held_steps
 from ..model.physics import Model
 from .boundaries import WallGhosts
 from .ranks import Ranks, state_array
-from .support import OF_CLASSIC, WORKING, adopt_riemann_solver, check_solver, comparable
+from .support import WORKING, adopt_riemann_solver, check_solver, comparable
 from .user_walls import UserWalls
 
 
@@ -36,9 +36,9 @@ class Solver:
     """
 
     uses_stages = False  # Whether the source terms are part of each Runge-Kutta stage.
-    before_step: Any
+    before_step: Callable[..., None] | None
     rp: Any
-    status: dict[str, Any]
+    status: dict[str, float]
 
     def __init__(
         self, model: Model, scheme: Any, grid: Grid, dt: float, threads: int | None, ranks: Ranks
@@ -50,8 +50,8 @@ class Solver:
         self.integrator: Any = None
         self._user_walls: Any = None
         self.watchers: Sequence[Watcher] = ()
-        self._as_made: dict[str, Any] = {}
-        self._built_for: Any = None
+        self._as_made: dict[str, object] = {}
+        self._built_for: object = None
         not_settings = {*vars(self), *WORKING}
         super().__init__(self._riemann_solver(), claw_package=ranks.package.__name__)  # type: ignore[call-arg]
         self.num_eqn = self.num_waves = model.components
@@ -71,7 +71,7 @@ class Solver:
         names = sorted(name for name in every if name[0] != "_" and hasattr(self, name))
         self._as_made = {name: comparable(getattr(self, name)) for name in names}
 
-    def _riemann_solver(self) -> Any:
+    def _riemann_solver(self) -> object:
         """What PyClaw's Fortran calls, if this scheme uses it."""
 
     def _configure(self) -> None:
@@ -183,7 +183,7 @@ class Solver:
         own = self.engine.power(state, t)
         return dict(zip(own, self.ranks.total(np.array([*own.values()])).tolist(), strict=True))
 
-    def evolve_to_time(self, solution: Solution, tend: float | None = None) -> dict[str, Any]:
+    def evolve_to_time(self, solution: Solution, tend: float | None = None) -> dict[str, float]:
         """PyClaw's entry point: advance to `tend`, or by one step, and close the state."""
         dt = self.fixed_dt
         self.march(solution, 1 if tend is None else whole_steps(tend - solution.t, dt, "the time"))
@@ -225,34 +225,3 @@ class Solver:
 
     def __del__(self) -> None:
         """PyClaw's own raises an error on a solver that was never set up."""
-
-
-def no_source(solver: PyClawSolver, state: State, dt: float) -> None:
-    """Unlike None, by which a script for `classic` switches Problem B off, this is no change."""
-
-
-class LowDissipationSolver(Solver, pyclaw.solver.Solver):
-    """The model's source terms are part of each stage.
-
-    A `step_source` of the user's own is applied after each step.
-    """
-
-    uses_stages = True
-    num_dim, num_ghost = 2, GHOSTS
-    cfl_desired: Any = None
-    cfl_max: Any = None
-    step_source: Any = None
-
-    def _configure(self) -> None:
-        self.cfl_desired, self.step_source = self.cfl_max, no_source
-        # A script for `classic` may set these, and is then told to name that scheme.
-        self.__dict__.update(dict.fromkeys(OF_CLASSIC))
-
-    def _has_hooks(self, solution: Solution) -> bool:
-        return self.step_source not in (None, no_source) or super()._has_hooks(solution)
-
-    def _take_step(self, solution: Solution) -> None:
-        clock, step = clock_at(solution.t, self.fixed_dt)
-        self.integrator.march(state_array(solution.state), clock, range(step, step + 1), False)
-        if self.step_source is not None:
-            self.step_source(self, solution.state, self.dt)

@@ -20,7 +20,7 @@ class WallGhosts:
     periodic: tuple[bool, bool] = (False, False)  # Along x and y.
 
     def __call__(
-        self, state: State, dim: Any, t: float, qbc: Array, auxbc: Any, ghosts: int
+        self, state: State, dim: Any, t: float, qbc: Array, auxbc: object, ghosts: int
     ) -> None:
         grid = state.grid
         axis = [each.name for each in grid.dimensions].index(dim.name)
@@ -33,7 +33,7 @@ class WallGhosts:
         filled(qbc.transpose(0, 2, 1), strip_at(side, weights, self.periodic[axis]))
 
 
-def conditions(solver: PyClawSolver) -> list[Any]:
+def conditions(solver: PyClawSolver) -> list[object]:
     """What fills each side's ghost cells: a function, or one of PyClaw's numbers."""
     ends = ((solver.bc_lower, solver.user_bc_lower), (solver.bc_upper, solver.user_bc_upper))
     return [

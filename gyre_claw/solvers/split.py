@@ -1,8 +1,8 @@
 """The fractional-step schemes as PyClaw solvers: `classic`, on either kernel, and `mpdata`."""
 
+from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -36,7 +36,7 @@ class SplitSolver(Solver, pyclaw.ClawSolver2D):
         self.dimensional_split = False
         self.transverse_waves = 2
         self.source_split = 1 if getattr(self.scheme, "splitting", "") == "godunov" else 2
-        self.step_source: Any = compiled_problem_b
+        self.step_source: Callable[..., None] | None = compiled_problem_b
 
     def setup(self, solution: Solution) -> None:
         """The engine has its own work arrays, and PyClaw's would double the memory."""
@@ -90,14 +90,14 @@ class ClassicSolver(SplitSolver):
 
     scheme: Classic
 
-    def _riemann_solver(self) -> Any:
+    def _riemann_solver(self) -> object:
         if not self.scheme.traits.needs_pyclaw:
             return None
         return roe_solver(self.model.layer.reduced_gravities[0], colour=self.model.colour)
 
     def _configure(self) -> None:
         super()._configure()
-        self.limiters: Any = LIMITERS[self.scheme.limiter]
+        self.limiters: int | list[int] = LIMITERS[self.scheme.limiter]
 
     def prepare(self, solution: Solution) -> None:
         if self.rp is not None:

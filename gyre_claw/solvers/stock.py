@@ -73,10 +73,8 @@ def walls(model: Model) -> tuple[Callable[..., None], Callable[..., None]]:
     """
     _check(model)
     Classic(kernel="pyclaw").check(model)
-    rule, periodic = (
-        hyperbolic_rule(depth=_MOST_GHOSTS),
-        (model.basin.periodic_x, model.basin.periodic_y),
-    )
+    rule = hyperbolic_rule(depth=_MOST_GHOSTS)
+    periodic = model.basin.periodic_x, model.basin.periodic_y
     return WallGhosts(rule, False, periodic), WallGhosts(rule, True, periodic)
 
 

@@ -4,7 +4,6 @@ What a scheme can do with a model is among its traits, in `model/schemes.py`.
 """
 
 import warnings
-from typing import Any
 
 import numpy as np
 
@@ -111,7 +110,7 @@ def refusal(what: str) -> InputError:
     return InputError(f"{what}. {PLAIN_SCRIPT}")
 
 
-def comparable(value: Any) -> Any:
+def comparable(value: object) -> object:
     """A copy that `==` can compare, and that a change in place does not reach."""
     return np.array(value, object).tolist() if isinstance(value, list | np.ndarray) else value
 

@@ -1,7 +1,6 @@
 """Flags and settings files."""
 
 import os
-import shlex
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +9,7 @@ import tomli_w
 from helpers import DX, gyre, island, python, results
 
 import gyre_claw as gc
-from gyre_claw.cli.flags import parse
+from gyre_claw.cli import request
 from gyre_claw.cli.request import read_request
 
 SHORT = "--dx 125km --until 2d --outdir out"
@@ -85,12 +84,14 @@ def test_a_path_in_a_file_is_not_garbled(encoding, name):
     assert read_request("mine.toml", {}).options.outdir == name
 
 
-def test_an_option_means_the_same_as_a_flag_a_key_and_a_keyword():
+def test_an_option_means_the_same_as_a_flag_a_key_and_a_keyword(cli, monkeypatch):
     given = {"outdir": "a", "checkpoint_every": 5, "threads": 1, "quiet": True, "resume": True}
     Path("mine.toml").write_text(tomli_w.dumps(given))
-    flags = parse(shlex.split("run --outdir a --checkpoint-every 5s --threads 1 --quiet --resume"))
+    flags = {}
+    monkeypatch.setattr(request, "run", lambda source=None, **words: flags.update(words))
+    cli("run --outdir a --checkpoint-every 5s --threads 1 --quiet --resume")
     claw = gc.controller(gyre(), dx=DX, until=gc.DAY, **given)
-    from_file, from_flags = read_request("mine.toml", {}), read_request("double-gyre", flags[1])
+    from_file, from_flags = read_request("mine.toml", {}), read_request("double-gyre", flags)
     for each in (claw, from_file.options, from_flags.options):
         assert {name: getattr(each, name) for name in given} == given
 
@@ -134,6 +135,8 @@ def test_a_slip_in_the_flags_is_named(words, message, cli):
     [
         ("viscocity = 3", "did you mean 'viscosity'"),
         ("[model.wind]\nstres = 3", "did you mean 'stress'"),
+        ('scheme = { kind = "mpdata", scheme = "a" }', "'scheme.scheme': this kind has no"),
+        ("DX = 1\ndx = 2", "twice"),
         ("dx = 10km", 'dx = "10km"'),
         ("dx = 1,5", "ambiguous"),
         ("viscosity = 1\nmodel.viscosity = 2", "twice"),

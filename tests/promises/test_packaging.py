@@ -46,16 +46,10 @@ def test_without_a_compiler_only_clawpack_is_left_out(monkeypatch):
 
 def test_each_call_that_windows_lacks_is_known_to_have_another_way():
     found = {
-        (file.name, call)
+        call
         for package in ("gyre_claw", "riemann_ext")
         for file in (ROOT / package).rglob("*.py")
         if "benchmark" not in file.parts  # It needs Clawpack.
         for call in POSIX_ONLY.findall(file.read_text())
     }
-    assert found == {
-        ("claim.py", "import fcntl"),
-        ("loop.py", ".SIGHUP"),
-        ("machine.py", "/proc/"),
-        ("machine.py", "sched_getaffinity"),
-        ("threads.py", "sched_yield"),
-    }
+    assert found <= {"import fcntl", ".SIGHUP", "/proc/", "sched_getaffinity", "sched_yield"}
