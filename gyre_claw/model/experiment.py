@@ -116,7 +116,7 @@ class Experiment:
 def read_out_times(given: Sequence[float]) -> tuple[float, ...]:
     times = read_list(as_float, "out_times", in_si("out_times", given))
     if min(times, default=0) < 0 or (np.diff(times) <= 0).any():
-        raise InputError("out_times must be zero or more, and must increase")
+        raise InputError("out_times must increase, and be zero or more")
     return times
 
 
