@@ -23,12 +23,11 @@ _EXPORTS = {
     "model.initial": ("InitialState",),
     "model.layers": ("Layer", "Layers"),
     "model.physics": ("BetaPlane", "Drag", "Model", "Tracer"),
-    "model.records": ("NetCDFRecords",),
+    "model.records": ("NetCDFRecords", "NetCDFWind"),
     "model.relaxation": ("Relaxation",),
     "model.schemes": ("Classic", "LowDissipation", "MPDATA", "SharpClaw", "named_scheme"),
     "model.stochastic": ("StochasticWind",),
     "model.terms": ("Term", "coefficient"),
-    "model.wind_file": ("NetCDFWind",),
     "model.winds": ("DoubleGyreWind", "FunctionWind", "SingleGyreWind"),
     "output.datasets": (
         "for_plotting",
