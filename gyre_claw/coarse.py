@@ -11,10 +11,9 @@ import xarray as xr
 
 from . import __version__
 from .config.writing import describe, differences
-from .diagnostics.banks import coarse_floor, levelled
 from .diagnostics.derived import DERIVED, STORED, free_name, per_depth
 from .diagnostics.labels import grid_coordinates, in_layers, labelled, water_variable
-from .diagnostics.regridding import averaged, averaged_in_water
+from .diagnostics.regridding import averaged, averaged_in_water, coarse_floor, levelled
 from .equations.rate import RightHandSide
 from .errors import FlowError, InputError, require_finite, require_instance
 from .grid import Array
@@ -22,7 +21,7 @@ from .model.experiment import Experiment
 from .model.initial import initial_state
 from .model.physics import Drag, Model, Tracer
 from .model.relaxation import Relaxation
-from .output.states import States, states_in
+from .output.states import HoldsStates, States, states_in
 from .units import format_length, in_si
 
 Described = dict[str, xr.Variable]
@@ -30,7 +29,7 @@ _MOMENT = 1e-4  # Of the time in which a wave crosses a fine cell.
 
 
 def coarse_grain(
-    fine: Any, model: Model | None = None, *, dx: float, dy: float | None = None
+    fine: HoldsStates, model: Model | None = None, *, dx: float, dy: float | None = None
 ) -> xr.Dataset:
     """The means over coarser cells of a run's frames, or of a state or an ensemble.
 
@@ -71,7 +70,7 @@ def coarse_grain(
 
 
 def subgrid_forcing(
-    fine: Any,
+    fine: HoldsStates,
     model: Model,
     *,
     dx: float,
@@ -132,7 +131,7 @@ def subgrid_forcing(
 class _Source:
     """Some states on their own grid, and the coarser grid."""
 
-    def __init__(self, fine: Any, model: Model | None, dx: float, dy: float | None) -> None:
+    def __init__(self, fine: HoldsStates, model: Model | None, dx: float, dy: float | None) -> None:
         self.given = given = states_in(fine, model)
         if model is not None and given.description is not None:
             _require_same(given)
@@ -216,7 +215,7 @@ class _Source:
         result["water"] = water_variable(self.coarse.water)
         return result.assign_coords(grid_coordinates(self.coarse, self.model.layer.count))
 
-    def _attributes(self) -> dict[str, Any]:
+    def _attributes(self) -> dict[str, object]:
         """The fine run's settings, but for the size of a cell."""
         settings = self.given.description or {"model": describe(_experiment(self.given))["model"]}
         return {

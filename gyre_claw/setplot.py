@@ -10,10 +10,9 @@ from typing import Any
 
 from gyre_claw.claw import import_quietly
 from gyre_claw.output.stored import StoredRun
-from gyre_claw.plotting import maps, style
-from gyre_claw.plotting.pages import use_offline_movies
+from gyre_claw.plotting import panels, style
 from gyre_claw.plotting.panels import MOST_FRAMES, Panel, choose_panels, thinned
-from gyre_claw.plotting.visclaw import VISCLAW_FRAMES, read_with_our_reader
+from gyre_claw.plotting.visclaw import VISCLAW_FRAMES, adapt
 from gyre_claw.solvers.ranks import state_array
 
 
@@ -25,15 +24,13 @@ def setplot(plotdata: Any = None, layers: Iterable[int] | None = None) -> Any:
     frames = run.frames_between(None, None)
     unit = style.length_unit(run.grid).size
 
-    read_with_our_reader(plotdata)
+    adapt(plotdata)
     plotdata.mapc2p = lambda x, y: (x / unit, y / unit)
     plotdata.print_framenos = thinned([n for n in frames if n < VISCLAW_FRAMES], MOST_FRAMES)
-    plotdata.latex = False
-    use_offline_movies(plotdata)
     plotdata.clearfigures()
     for number, panel in enumerate(choose_panels(run, thinned(frames, MOST_FRAMES), layers=layers)):
         figure = plotdata.new_plotfigure(name=panel.title, figno=number)
-        figure.kwargs = {"figsize": maps.frame_size(run.grid), "dpi": style.DPI}
+        figure.kwargs = {"figsize": panels.frame_size(run.grid), "dpi": style.DPI}
         # Plot items that you add to these axes are drawn on the same map.
         figure.new_plotaxes().afteraxes = partial(_draw, run, panel)
     return plotdata
@@ -41,5 +38,5 @@ def setplot(plotdata: Any = None, layers: Iterable[int] | None = None) -> Any:
 
 def _draw(run: StoredRun, panel: Panel, current: Any) -> None:
     ax = current.plotaxes._handle
-    maps.prepare_frame(ax, run, panel)
-    maps.draw_frame(ax, run, panel, state_array(current.framesoln.state), current.t)
+    panels.prepare_frame(ax, run, panel)
+    panels.draw_frame(ax, run, panel, state_array(current.framesoln.state), current.t)

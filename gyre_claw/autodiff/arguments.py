@@ -1,42 +1,43 @@
-"""Checks of what `advance` is given. A traced value shows its shape, but not its numbers."""
+"""What `advance` is given: checking its numbers, and calling its functions.
 
+A traced value shows its shape, but not its numbers.
+"""
+
+import hashlib
 import inspect
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NoReturn, TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.tree_util import Partial
+from jax.typing import ArrayLike, DTypeLike
 
 from ..errors import InputError, require_count, require_finite, require_positive, suggestion
 from ..grid import Array, Grid, as_floats
-from ..model.closures import Closure
+from ..model.closures import Closure, Flow, lasting_fields
 from ..model.initial import initial_state
 from ..model.layers import Layers
 from ..model.physics import Model
 from ..model.winds import ZonalWind
 from ..units import in_si
 
+Values: TypeAlias = jax.Array | np.ndarray  # Traced or not.
+Changes: TypeAlias = dict[str, Any]  # The keywords of `advance`: arrays and functions.
+
 GRAVITIES = ("reduced_gravity", "reduced_gravities", "surface_gravity")
 # Beside those of the coefficients that the terms declare.
-_OTHER_KEYWORDS = (
-    "bottom",
-    "wind_stress",
-    "wind_factor",
-    "tendency",
-    "closures",
-    "f0",
-    "beta",
-    *GRAVITIES,
-)
+_OTHER_KEYWORDS = ("bottom", "wind_stress", "wind_factor", "tendency", "closures", "f0", "beta")
 
 
-def is_traced(value: Any) -> bool:
+def is_traced(value: object) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))
 
 
-def read_state(model: Model, grid: Grid, state: Any, dtype: Any) -> Any:
+def read_state(model: Model, grid: Grid, state: Any, dtype: np.dtype) -> Values:
     """A state or an ensemble. One of JAX's arrays stays on its devices."""
     is_placed, shape = isinstance(state, jax.Array), (model.components, *grid.shape)
     state = state.astype(dtype) if is_placed else _as_array("the state", state, dtype)
@@ -49,7 +50,7 @@ def read_state(model: Model, grid: Grid, state: Any, dtype: Any) -> Any:
     return state
 
 
-def read_time(model: Model, grid: Grid, t: Any, duration: float, dtype: Any) -> Any:
+def read_time(model: Model, grid: Grid, t: Any, duration: float, dtype: np.dtype) -> Values:
     """Two numbers whose sum it is. One float32 would round a late time to a minute."""
     t = jnp.asarray(t) if is_traced(t) else _as_array("t", in_si("t", t), float)
     if t.ndim:
@@ -62,17 +63,15 @@ def read_time(model: Model, grid: Grid, t: Any, duration: float, dtype: Any) -> 
     return np.array([t.astype(dtype), t - t.astype(dtype)], dtype)
 
 
-def known(value: Any) -> Array | None:
+def known(value: Values) -> Array | None:
     """Its numbers, which `grad` and `jvp` still show, but `jit` and `vmap` do not."""
     value = jax.lax.stop_gradient(value) if is_traced(value) else value
     return None if is_traced(value) else np.asarray(value, float)
 
 
-def with_known_changes(model: Model, grid: Grid, changes: dict[str, Any]) -> Model:
+def with_known_changes(model: Model, grid: Grid, changes: Changes) -> Model:
     """The model with those keywords that limit the step, as far as their numbers are known."""
-    given: dict[str, Any] = {
-        name: known(value) for name, value in changes.items() if not callable(value)
-    }
+    given: Changes = {name: known(value) for name, value in changes.items() if not callable(value)}
     layer: Any = model.layer
     for name, value in ((name, value[()]) for name, value in given.items() if value is not None):
         if name in model.coefficients:
@@ -91,24 +90,24 @@ def with_known_changes(model: Model, grid: Grid, changes: dict[str, Any]) -> Mod
 
 
 @jax.custom_jvp
-def _without_derivative(t: Any) -> Any:
+def _without_derivative(t: jax.Array) -> jax.Array:
     return t
 
 
 @_without_derivative.defjvp
-def _refuse_derivative(primals: Any, tangents: Any) -> Any:
+def _refuse_derivative(primals: object, tangents: object) -> NoReturn:
     raise InputError("autodiff lacks derivatives by the time t")
 
 
-def read_member(member: Any) -> Any:
+def read_member(member: ArrayLike) -> jax.Array:
     if not is_traced(member):
         require_count("member", np.asarray(member)[()], least=0)
     return jnp.asarray(member, "int32")
 
 
-def read_changes(model: Model, grid: Grid, changes: dict[str, Any], dtype: Any) -> dict[str, Any]:
+def read_changes(model: Model, grid: Grid, changes: Changes, dtype: np.dtype) -> Changes:
     """The keywords that replace settings, each as an array or as a function that JAX can pass."""
-    keywords = (*model.coefficients, *_OTHER_KEYWORDS)
+    keywords = (*model.coefficients, *_OTHER_KEYWORDS, *GRAVITIES)
     for name in changes.keys() - keywords:
         raise InputError(f"advance has no keyword {name!r}: {suggestion(name, keywords)}")
     given = {name: value for name, value in changes.items() if value is not None}
@@ -135,9 +134,9 @@ def read_changes(model: Model, grid: Grid, changes: dict[str, Any], dtype: Any) 
 class _Itself:
     """A function that JAX compares by its identity, since an object's own `==` may fail."""
 
-    function: Any
+    function: Callable[[object], object]
 
-    def __call__(self, argument: Any) -> Any:
+    def __call__(self, argument: object) -> object:
         return self.function(argument)
 
     def __eq__(self, other: object) -> bool:
@@ -148,7 +147,7 @@ class _Itself:
         return 0
 
 
-def _read(model: Model, grid: Grid, name: str, value: Any, dtype: Any) -> Any:
+def _read(model: Model, grid: Grid, name: str, value: Any, dtype: np.dtype) -> Values | Partial:
     if name == "tendency" or (name == "wind_stress" and callable(value)):
         if not callable(value):
             raise InputError(f"tendency must be a function of the flow, not {value!r}")
@@ -180,7 +179,7 @@ def _read(model: Model, grid: Grid, name: str, value: Any, dtype: Any) -> Any:
     return value
 
 
-def _read_gravities(model: Model, name: str, value: Any) -> Any:
+def _read_gravities(model: Model, name: str, value: Values) -> Values:
     count = 1 if name == "surface_gravity" else len(model.layer.reduced_gravities)
     if name == "reduced_gravity" and count > 1:
         raise InputError(f"the model has {count} interfaces: give reduced_gravities")
@@ -192,9 +191,70 @@ def _read_gravities(model: Model, name: str, value: Any) -> Any:
     return value
 
 
-def _as_array(name: str, value: Any, dtype: Any) -> Any:
+def _as_array(name: str, value: object, dtype: DTypeLike) -> Values:
     """An array of NumPy's unless it is traced, so that it can be checked even under `jit`."""
     try:
         return jnp.asarray(value, dtype) if is_traced(value) else as_floats(value).astype(dtype)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be numbers, not {value!r}") from None
+
+
+def call_function(
+    name: str, function: Callable[..., Any], argument: object, shape: tuple[int, ...]
+) -> list[jax.Array]:
+    """The parts that one of the user's functions returns, each as an array of this shape."""
+    try:
+        result = function(argument)
+    except jax.errors.JAXTypeError as error:
+        raise InputError(f"autodiff needs the {name} to be written with jax.numpy") from error
+
+    def as_array(part: object, shape: tuple[int, ...]) -> jax.Array:
+        if isinstance(part, list | tuple):  # It has an entry for each layer.
+            part = jnp.stack([as_array(0.0 if a is None else a, shape[1:]) for a in part])
+        return jnp.broadcast_to(jnp.asarray(part, float), shape)
+
+    with suppress(TypeError, ValueError):
+        if len(result) == 2 or (len(result) == 3 and name == "tendency"):
+            return [as_array(part, shape) for part in result]
+    raise InputError(
+        f"the {name} must return a pair, of its eastward and northward parts on the grid's "
+        f"(y, x) of {shape[-2:]}"
+    )
+
+
+def call_tendency(
+    function: Callable[..., Any], lasting: dict[str, Any], t: Any, flow: Any
+) -> list[jax.Array]:
+    """For a flow of [(h, u, v), layer, y, x], each of whose parts may be a list."""
+    count = len(flow[0])
+    fields: Any = [jnp.stack(list(a)) if count > 1 else a[0] for a in flow]
+    seen = Flow(t=t, h=fields[0], u=fields[1], v=fields[2], **lasting)
+    return call_function("tendency", function, seen, (count, *seen.x.shape))
+
+
+def programs(changes: Changes, model: Model, grid: Grid, dtype: np.dtype) -> object:
+    """A key for what these functions now compute, with any weights that they hold.
+
+    JAX knows a function by its identity, and would answer with the weights that it first saw. The
+    arguments of a `Partial` are no part of the key.
+    """
+    functions = {name: each for name, each in changes.items() if callable(each)}
+
+    def call_all(functions: Changes, t: jax.Array, flow: jax.Array) -> object:
+        tendency, wind = map(functions.get, ("tendency", "wind_stress"))
+        lasting = lasting_fields(model, grid)
+        return tendency and call_tendency(tendency, lasting, t, flow), wind and wind(t)
+
+    if not functions:
+        return None
+    t, flow = (
+        jax.ShapeDtypeStruct(shape, dtype) for shape in ((), (3, model.layer.count, *grid.shape))
+    )
+    # A function that holds traced values has no text. Any true error comes again in the run.
+    with suppress(Exception):
+        shapes = jax.tree.map(
+            lambda a: jax.ShapeDtypeStruct(jnp.shape(a), jnp.result_type(a)), functions
+        )
+        text = jax.jit(call_all, keep_unused=True).lower(shapes, t, flow).as_text()
+        return hashlib.sha256(text.encode()).digest()
+    return object()

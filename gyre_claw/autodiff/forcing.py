@@ -18,44 +18,44 @@ from ..grid import Array, Grid
 from ..model.physics import Model
 from ..model.stochastic import StochasticWind, member_wind
 from ..model.winds import Records, StressSampler, Wind, ZonalWind
-from .arguments import is_traced
-from .functions import call_function
+from .arguments import Changes, Values, call_function, is_traced
 
 _MOST_RECORD_BYTES = 1e9  # More than this stay in Python.
+
+OfSteps = Callable[[Values], object]  # Arrays for each stage of the steps with some numbers.
 
 
 class StageTimes(NamedTuple):
     """The times of a call's stages. Python is given their parts, which float32 does not round."""
 
-    start: Any  # Two numbers, whose sum it is.
+    start: Values  # Two numbers, whose sum it is.
     dt: float
 
-    def times(self, numbers: Any) -> Any:
+    def times(self, numbers: Values) -> Values:
         """[step, stage], in the steps of these numbers."""
         stages = np.array([stage.time for stage in RUNGE_KUTTA])
         return self.start[0] + (self.start[1] + self.dt * (numbers[..., None] + stages))
 
-    def exact_times(self, numbers: Any) -> Array:
-        times: Array = StageTimes(np.asarray(self.start, float), self.dt).times(numbers)
-        return times
+    def exact_times(self, numbers: Values) -> Array:
+        return np.asarray(StageTimes(np.asarray(self.start, float), self.dt).times(numbers))
 
 
 class RecordTable(NamedTuple):
     """The records of a wind that a run needs."""
 
-    rows: Any  # For each record's number, its row among the stresses.
-    stresses: Any  # [row, direction, y, x]
+    rows: np.ndarray  # For each record's number, its row among the stresses.
+    stresses: np.ndarray  # [row, direction, y, x]
 
 
 class WindTables(NamedTuple):
     records: RecordTable | None = None
     # For each step and stage, if the start is known: a seasonal wind's amplitude, or else the
     # record before that time and the share of the way to the next.
-    stages: Any = None
+    stages: Values | tuple[Values, Values] | None = None
 
 
 def wind_tables(
-    wind: Wind | None, grid: Grid, clock: StageTimes, steps: int, dtype: Any
+    wind: Wind | None, grid: Grid, clock: StageTimes, steps: int, dtype: np.dtype
 ) -> WindTables:
     times = None if is_traced(clock.start) else clock.exact_times(np.arange(steps))
     if isinstance(wind, ZonalWind) and wind.seasonal and times is not None:
@@ -69,7 +69,7 @@ def wind_tables(
     return WindTables(table, (numbers.astype("int32"), later.astype(dtype)))
 
 
-def _record_table(records: Records, numbers: Any, dtype: Any) -> RecordTable | None:
+def _record_table(records: Records, numbers: Values, dtype: np.dtype) -> RecordTable | None:
     count = records.total
     # A power of two, so that a later start seldom has to be compiled anew.
     size = min(count, 1 << (len(numbers) - 1).bit_length())
@@ -92,31 +92,31 @@ class TracedForcing:
         self,
         model: Model,
         grid: Grid,
-        changes: dict[str, Any],
+        changes: Changes,
         clock: StageTimes,
         tables: WindTables,
-        member: Any,
+        member: Values | int,
         errors: list[Exception],
     ) -> None:
         self._grid, self._clock, self._errors = grid, clock, errors
         self._factor, self._pattern = changes.get("wind_factor", 1.0), changes.get("wind_stress")
         # What the wind needs to know of the times of some steps, and its stress from that.
-        self._weather: Callable[[Any], Any] = lambda numbers: None
-        self._stress: Callable[[Any, Any], Any] = lambda t, weather: self._pattern
+        self._weather: OfSteps = lambda numbers: None
+        self._stress: Callable[[Values, Any], Any] = lambda t, weather: self._pattern
         self._choose_wind(model.wind, tables, member)
-        self._targets: Callable[[Any], Any] = lambda numbers: None
+        self._targets: OfSteps = lambda numbers: None
         self._planes: list[int] = []
         if targets := model.changing_targets(grid):
             self._planes = list(targets(0.0))
 
-            def sample(times: Array, _: int) -> Any:
+            def sample(times: Array, _: int) -> object:
                 assert model.relaxation is not None
                 model.relaxation.check_span(model.basin.own(grid), times.min(), times.max())
                 return [list(map(targets(t).__getitem__, self._planes)) for t in times.tolist()]
 
             self._targets = partial(self._in_python, sample, len(self._planes), 0)
 
-    def _choose_wind(self, wind: Wind | None, tables: WindTables, member: Any) -> None:
+    def _choose_wind(self, wind: Wind | None, tables: WindTables, member: Values | int) -> None:
         grid, times = self._grid, self._clock.times
         given: Any = self._pattern
         if callable(given):
@@ -142,19 +142,23 @@ class TracedForcing:
             self._weather = partial(self._in_python, _sampling(wind, grid), 2, member)
             self._stress = lambda t, stress: stress
 
-    def history(self, numbers: Any) -> Any:
+    def history(self, numbers: Values) -> tuple[object, object]:
         """For each stage of the steps with these numbers."""
         return self._weather(numbers), self._targets(numbers)
 
-    def at(self, t: Any, history: Any) -> tuple[Any, dict[int, Any]]:
+    def at(self, t: Values, history: Any) -> tuple[jax.Array, dict[int, jax.Array]]:
         """The (direction, y, x) stress, and the sponge's changing targets by their planes."""
         weather, targets = history
         stress = jnp.broadcast_to(self._factor * self._stress(t, weather), (2, *self._grid.shape))
         return stress, {plane: targets[n] for n, plane in enumerate(self._planes)}
 
     def _in_python(
-        self, function: Callable[[Array, int], Any], planes: int, member: Any, steps: Any
-    ) -> Any:
+        self,
+        function: Callable[[Array, int], object],
+        planes: int,
+        member: Values | int,
+        steps: Values,
+    ) -> jax.Array:
         """Call back for so many (y, x) planes in each stage of these steps.
 
         Numbers cross as raw words. The callback's thread would round them to float32 if float64
@@ -164,7 +168,7 @@ class TracedForcing:
         dtype, shape = start.dtype, (*steps.shape, len(RUNGE_KUTTA), planes, *self._grid.shape)
         result = jax.ShapeDtypeStruct((*shape, dtype.itemsize // 2), "uint16")
 
-        def call(words: Any, steps: Any, member: Any) -> Any:
+        def call(words: Values, steps: Values, member: Values) -> np.ndarray:
             try:
                 clock = StageTimes(np.array(words).view(dtype).ravel(), dt)
                 numbers = function(clock.exact_times(np.array(steps)).ravel(), int(member))
@@ -178,29 +182,29 @@ class TracedForcing:
         return lax.bitcast_convert_type(words, dtype)
 
 
-def _from_table(tables: WindTables, otherwise: Callable[[Any], Any]) -> Callable[[Any], Any]:
+def _from_table(tables: WindTables, otherwise: OfSteps) -> OfSteps:
     if tables.stages is None:
         return otherwise
     return lambda numbers: jax.tree.map(lambda column: column[numbers], tables.stages)
 
 
-def _located(records: Any, times: Any) -> tuple[Any, Any]:
+def _located(records: Any, times: Values) -> tuple[Values, Values]:
     """The share is NaN at a time that the records do not cover."""
     (number, later), (first, last) = records.locate(times), records.span
     return number, jnp.where((first <= times) & (times <= last), later, jnp.nan)
 
 
-def _interpolated(table: Any, number: Any, later: Any) -> Any:
+def _interpolated(table: Any, number: Values, later: Values) -> Values:
     before, after = (table.stresses[table.rows[n % len(table.rows)]] for n in (number, number + 1))
     return before + later * (after - before)
 
 
-def _sampling(wind: Wind, grid: Grid) -> Callable[[Array, int], Any]:
+def _sampling(wind: Wind, grid: Grid) -> Callable[[Array, int], object]:
     @lru_cache
     def sampler(member: int) -> StressSampler:
         return member_wind(wind, member).sampler(grid)  # type: ignore[no-any-return]
 
-    def sample(times: Array, member: int) -> Any:
+    def sample(times: Array, member: int) -> object:
         wind.check_span(times.min(), times.max())
         return [sampler(member)(t) for t in times.tolist()]
 

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.sharding import NamedSharding
+from jax.typing import ArrayLike, DTypeLike
 
 from ..equations.sources import in_use
 from ..equations.splitting import for_step
@@ -20,19 +22,9 @@ from ..model.schemes import LowDissipation, Scheme, named_scheme
 from ..model.winds import DoubleGyreWind, ZonalWind
 from ..step_choice import affordable_step, faithful_scheme, unsplit, warn_of_lost_waves
 from ..units import format_time, in_si
-from . import devices, failure
-from .arguments import (
-    is_traced,
-    known,
-    read_changes,
-    read_member,
-    read_state,
-    read_time,
-    with_known_changes,
-)
+from . import arguments, failure, marching
+from .arguments import Changes, Values, is_traced, known
 from .forcing import StageTimes, TracedForcing, WindTables, wind_tables
-from .functions import programs
-from .marching import march
 from .step import TracedScheme
 
 # A step stays as it is while a keyword uses no more than this of its room to spare, so that nearby
@@ -50,8 +42,8 @@ class _Schedule(NamedTuple):
 class _Shared(NamedTuple):
     """What all the members of an ensemble are given."""
 
-    start: Any
-    changes: dict[str, Any]
+    start: Values
+    changes: Changes
     wind: WindTables
 
 
@@ -76,7 +68,7 @@ class Stepper:
         dx: float,
         dy: float | None = None,
         dt: float | None = None,
-        dtype: Any = "float64",
+        dtype: DTypeLike = "float64",
     ) -> None:
         require_instance("model", model, Model)
         if not any(np.dtype(each) == dtype for each in ("float64", "float32")):
@@ -94,7 +86,7 @@ class Stepper:
         self._compiled = jax.jit(self._advance, static_argnames=("schedule", "spread", "key"))
         self._has_stepped = False
         self._callback_errors: list[Exception] = []
-        self._others: dict[Any, Stepper] = {}  # For other lists of closures.
+        self._others: dict[object, Stepper] = {}  # For other lists of closures.
 
     def initial_state(self, initial: InitialState | None = None) -> Array:
         """A (component, y, x) state to begin from.
@@ -106,12 +98,12 @@ class Stepper:
 
     def advance(
         self,
-        state: Any,
-        t: Any,
+        state: ArrayLike,
+        t: ArrayLike | str,
         duration: float,
         *,
         every: float | None = None,
-        member: Any = 0,
+        member: ArrayLike = 0,
         return_fault: bool = False,
         **changes: Any,
     ) -> Any:
@@ -158,9 +150,9 @@ class Stepper:
         if is_traced(duration) or is_traced(every):
             raise InputError("the duration and `every` count the steps, so they cannot be traced")
         require_not_negative("the duration", duration)
-        state = read_state(self.model, self.grid, state, self.dtype)
-        changes = read_changes(self.model, self.grid, changes, self.dtype)
-        start = read_time(self.model, self.grid, t, duration, self.dtype)
+        state = arguments.read_state(self.model, self.grid, state, self.dtype)
+        changes = arguments.read_changes(self.model, self.grid, changes, self.dtype)
+        start = arguments.read_time(self.model, self.grid, t, duration, self.dtype)
         if duration == 0 and every is None:
             states = jnp.asarray(state)
             return (states, failure.no_fault(states)) if return_fault else states
@@ -168,17 +160,17 @@ class Stepper:
         wind = None if _replaces_wind(changes) else self.model.wind
         clock, steps = StageTimes(start, schedule.dt), schedule.records * schedule.steps_apart
         shared = _Shared(start, changes, wind_tables(wind, self.grid, clock, steps, self.dtype))
-        key = programs(changes, self.model, self.grid, self.dtype), in_use(self.model)
+        key = arguments.programs(changes, self.model, self.grid, self.dtype), in_use(self.model)
         self._callback_errors.clear()
         states, fault = self._compiled(
-            state, read_member(member), shared, schedule, devices.spread_of(state), key
+            state, arguments.read_member(member), shared, schedule, marching.spread_of(state), key
         )
         states = states[0] if every is None else states
         if not (return_fault or is_traced(states)) and (messages := fault.messages()):
             raise self._callback_errors[0] if self._callback_errors else FlowError(messages[0])
         return (states, fault) if return_fault else states
 
-    def _with_closures(self, closures: Any) -> tuple["Stepper", dict[str, Any]]:
+    def _with_closures(self, closures: Any) -> tuple["Stepper", Changes]:
         """A stepper that has their formulas, and their coefficients as its keywords.
 
         Its step is for the model's own coefficients, so that it cannot depend on traced ones.
@@ -199,7 +191,7 @@ class Stepper:
         return self._others[model.closures], values
 
     def _schedule(
-        self, state: Any, start: Any, duration: float, every: float | None, changes: dict[str, Any]
+        self, state: Values, start: Values, duration: float, every: float | None, changes: Changes
     ) -> _Schedule:
         model, grid, spans = self.model, self.grid, {"the duration": duration}
         if every is not None:
@@ -215,7 +207,7 @@ class Stepper:
         first = 0.0 if t is None else float(t.sum())
         span = first, first + duration
         members: Any = [None] if states is None else states.reshape(-1, *rest.shape)
-        changed = with_known_changes(model, grid, changes)
+        changed = arguments.with_known_changes(model, grid, changes)
         # Nothing is known beforehand of forcing that is JAX's.
         is_unknown = _replaces_wind(changes) or "tendency" in changes
         if self.dt is None and (is_unknown or _is_faster(changed, model)):
@@ -242,20 +234,26 @@ class Stepper:
         return _Schedule(scheme, dt, round(duration / every), round(every / dt))
 
     def _advance(
-        self, state: Any, member: Any, shared: _Shared, schedule: _Schedule, spread: Any, key: Any
-    ) -> tuple[Any, failure.Fault]:
+        self,
+        state: jax.Array,
+        member: jax.Array,
+        shared: _Shared,
+        schedule: _Schedule,
+        spread: NamedSharding | None,
+        key: object,
+    ) -> tuple[jax.Array, failure.Fault]:
         """The records, and the first fault. A new `key` only makes JAX trace this again."""
         if spread is not None:
             local = partial(self._advance, schedule=schedule, spread=None, key=key)
-            return devices.on_each_device(local, spread)(state, member, shared)
+            return marching.on_each_device(local, spread)(state, member, shared)
         if state.ndim == 3:
             return self._march(state, member, shared, schedule)
         each = jax.vmap(lambda q, n: self._march(q, n, shared, schedule), out_axes=(1, 0))
         return each(state, member + jnp.arange(len(state), dtype="int32"))
 
     def _march(
-        self, state: Any, member: Any, shared: _Shared, schedule: _Schedule
-    ) -> tuple[Any, failure.Fault]:
+        self, state: jax.Array, member: jax.Array, shared: _Shared, schedule: _Schedule
+    ) -> tuple[jax.Array, failure.Fault]:
         # NumPy's constants must not promote float32, and a GPU must not round it further.
         with jax.enable_x64(self.dtype == np.float64), jax.default_matmul_precision("highest"):
             (begins, changes, tables), (chosen, dt, records, steps_apart) = shared, schedule
@@ -266,7 +264,7 @@ class Stepper:
             errors = self._callback_errors
             forcing = TracedForcing(model, self.grid, changes, clock, tables, member, errors)
 
-            def step(now: Any, number: Any, history: Any) -> Any:
+            def step(now: Any, number: jax.Array, history: object) -> Any:
                 (old, codes), times = now, clock.times(number)
                 counted = (jnp.round(t / dt) % 2).astype("int32") + number  # From an even step.
                 forcings = [
@@ -277,11 +275,11 @@ class Stepper:
                 return new, failure.noted(codes, number, scheme, new, rises)
 
             start = scheme.with_resting_land(state), jnp.full(self.grid.shape, failure.NONE)
-            (_, codes), states = march(
+            (_, codes), states = marching.march(
                 step,
                 forcing=forcing.history,
                 keep=lambda now: jnp.stack(now[0]),
-                start=devices.varying_like(start, (state, member, shared)),
+                start=marching.varying_like(start, (state, member, shared)),
                 records=records,
                 steps_apart=steps_apart,
             )
@@ -289,7 +287,7 @@ class Stepper:
             return failure.spoiled(states, fault), fault
 
 
-def _replaces_wind(changes: dict[str, Any]) -> bool:
+def _replaces_wind(changes: Changes) -> bool:
     stress = changes.get("wind_stress", 0.0)
     return callable(stress) or np.ndim(stress) > 0
 

@@ -1,6 +1,6 @@
 """The part of a transport that has no divergence, and so truly has a stream function."""
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,14 +23,14 @@ def nondivergent_faces(hu: Array, hv: Array, basin: Basin, grid: Grid) -> tuple[
     def gradient(field: Array) -> list[Array]:
         return [is_open[a] * (field - np.roll(field, 1, a)) / spacings[a] for a in (0, 1)]
 
-    def convergence(faces: list[Array]) -> Any:
-        return sum((faces[a] - np.roll(faces[a], -1, a)) / spacings[a] for a in (0, 1))
+    def convergence(faces: list[Array]) -> Array:
+        return np.add(*((faces[a] - np.roll(faces[a], -1, a)) / spacings[a] for a in (0, 1)))
 
     faces = [is_open[a] * (each + np.roll(each, 1, a)) / 2 for a, each in enumerate((hv, hu))]
     # Conjugate gradients, led by the exact solution in a basin with no land.
     from scipy.sparse.linalg import LinearOperator, cg
 
-    def operator(apply: Any) -> Any:
+    def operator(apply: Callable[[Array], Array]) -> LinearOperator:
         shape = (water.size, water.size)
         return LinearOperator(shape, lambda x: apply(x.reshape(grid.shape)).ravel(), dtype=float)
 
@@ -58,8 +58,7 @@ def _solve_in_rectangle(
     """The field whose Laplacian is minus the source, by cosine or Fourier transforms."""
     from scipy import fft
 
-    values: Any = source
-    stiffness = []
+    values, stiffness = source, []
     for axis, (cells, spacing) in enumerate(zip(source.shape, spacings, strict=True)):
         values = (fft.fft if periodic[axis] else fft.dct)(values, axis=axis)
         angles = np.pi * np.arange(cells) / cells * (1.0 if periodic[axis] else 0.5)

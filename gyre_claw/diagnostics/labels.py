@@ -1,11 +1,12 @@
 """The dimensions, coordinates and attributes that all our Datasets share."""
 
-from typing import Any
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
-from ..grid import Grid
+from ..grid import Array, Grid
 
 MODEL_TIME = {"units": "s", "long_name": "model time"}
 _LAYER = {
@@ -18,31 +19,33 @@ _LAYER = {
 DISTANCES = {"x": "distance east", "y": "distance north"}
 
 
-def labelled(dimensions: Any, values: Any, units: str, long_name: str) -> xr.Variable:
+def labelled(
+    dimensions: str | Sequence[Hashable], values: ArrayLike, units: str, long_name: str
+) -> xr.Variable:
     """A variable with no `units` has mixed ones, or none."""
     return xr.Variable(
         dimensions, values, ({"units": units} if units else {}) | {"long_name": long_name}
     )
 
 
-def in_layers(values: Any, *leading: str) -> tuple[tuple[str, ...], Any]:
+def in_layers(values: Array, *leading: str) -> tuple[tuple[str, ...], Array]:
     """The dimensions and the values of a (..., layer, y, x) array. One layer has no such axis."""
     if values.shape[-3] > 1:
         return (*leading, "layer", "y", "x"), values
     return (*leading, "y", "x"), values[..., 0, :, :]
 
 
-def layer_coordinates(count: int) -> dict[str, Any]:
+def layer_coordinates(count: int) -> dict[str, object]:
     """A single layer has none."""
     return {"layer": ("layer", np.arange(count, dtype=np.int32), _LAYER)} if count > 1 else {}
 
 
-def grid_coordinates(grid: Grid, layers: int = 1) -> dict[str, Any]:
+def grid_coordinates(grid: Grid, layers: int = 1) -> dict[str, object]:
     return layer_coordinates(layers) | {
         name: (name, values, {"units": "m", "long_name": DISTANCES[name], "axis": name.upper()})
         for name, values in (("y", grid.y), ("x", grid.x))
     }
 
 
-def water_variable(water: Any) -> xr.Variable:
+def water_variable(water: ArrayLike) -> xr.Variable:
     return labelled(("y", "x"), np.array(water), "", "cell holds water")

@@ -15,8 +15,8 @@ from ..errors import FlowError, GyreClawError, InputError
 from ..model.physics import Model
 from ..units import DAY, KM
 from .charts import LOOKS, EnergyChart, FlowMap
-from .pacing import FrameLoop
 from .saving import FILE_NAME, settings_file
+from .serving import FrameLoop
 from .settings import DIALS, boundary_current
 from .simulation import MOST_UNDOS, Moment, Point, Simulation
 

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import distance_transform_edt, gaussian_filter
 
-from ..diagnostics.derived import free_name, variables
+from ..diagnostics.derived import free_name, per_depth, variables
 from ..diagnostics.totals import kinetic_energies, potential_energy
 from ..equations.splitting import for_step
 from ..equations.time_step import choose_step, expected_flow, step_bounds
@@ -22,7 +23,6 @@ from ..model.schemes import LowDissipation, Scheme
 from ..model.winds import DoubleGyreWind
 from ..stepper import Stepper
 from ..units import DAY, KM, YEAR, format_length
-from .remoulding import continued, remoulded
 from .settings import DIALS
 
 Point = tuple[float, float]  # x and y, in metres.
@@ -35,6 +35,9 @@ _LAND_BRUSH, _DYE_BRUSH = 2.6, 4.5  # Their radii, in cells.
 _MOST_SAMPLES, MOST_UNDOS = 400, 30
 _LEAST_VISCOSITY = 1e-20  # In m²/s.
 _THINNED = 0.4  # Of the depth at rest.
+# The flow is calmed over about this many cells around a new coast. A current that met it at full
+# speed would throw up a bore.
+_CALMED_CELLS = 6.0
 
 
 class Moment(NamedTuple):
@@ -180,12 +183,12 @@ class Simulation:
         if (water != grid.water).any():
             bottom = model.basin.bottom
             if isinstance(bottom, NetCDFField):  # Read anew, it would be fitted to the new coast.
-                bottom = continued(grid.floor, grid.water)
+                bottom = _continued(grid.floor, grid.water)
             basin = replace(model.basin, mask=water, bottom=bottom)
             self._remould(kind, replace(model, basin=basin))
 
     def _remould(self, kind: str, model: Model) -> None:
-        state = remoulded(self.now.state, self.now.model, model, self.grid)
+        state = _remoulded(self.now.state, self.now.model, model, self.grid)
         self._change(kind, self.now._replace(model=model, state=state, is_changed=True))
 
     def _change(self, kind: str, moment: Moment) -> None:
@@ -268,3 +271,41 @@ def _in_one_form(model: Model) -> Model:
     if DIALS["viscosity"].read(model) == 0:
         model = replace(model, viscosity=_LEAST_VISCOSITY)
     return replace(model, wind=model.wind or DoubleGyreWind(0.0))
+
+
+def _remoulded(state: Array, old: Model, new: Model, grid: Grid) -> Array:
+    """A new state with the same velocities, concentrations and departures of h from rest."""
+    was_water, water = old.basin.water(grid), new.basin.water(grid)
+    h = old.by_layer(state)[:, 0]
+    departures, flow_kept = h - old.rest_depths(grid), np.ones(grid.shape)
+    if (changed := water != was_water).any():
+        flow_kept = -np.expm1(-((distance_transform_edt(~changed) / _CALMED_CELLS) ** 2))
+        departures = np.array([_eased(each, was_water, flow_kept) for each in departures])
+        if not new.layer.outcrops:  # Otherwise each stroke would change the mean depth.
+            before = (h - old.rest_depths(grid))[:, was_water].mean(axis=1)
+            departures += (before - departures[:, water].mean(axis=1))[:, None, None]
+    new_h = np.maximum(new.rest_depths(grid) + departures, 0.0)
+    if not new.layer.outcrops and (gone := (new_h == 0).any(axis=0) & water).any():
+        raise InputError(
+            f"the flow would leave the layer with no thickness at {grid.place_of(gone)}. "
+            "Pause and reset first"
+        )
+    result, growth = state.copy(), per_depth(new_h, h)
+    layers = new.by_layer(result)
+    layers[:, 0] = new_h
+    layers[:, 1:] *= (flow_kept * growth)[:, None]
+    for k, tracer in enumerate(() if new.colour else new.tracers, start=new.first_tracer):
+        result[k] *= growth[tracer.layer]
+    return initial_state(new, new.basin.own(grid), result)
+
+
+def _continued(values: Array, known: NDArray[np.bool_]) -> Array:
+    """Each cell takes the value of the nearest one that is known."""
+    nearest = distance_transform_edt(~known, return_distances=False, return_indices=True)
+    return values[tuple(nearest)]
+
+
+def _eased(values: Array, known: NDArray[np.bool_], kept: Array) -> Array:
+    """Continued over the land, and smoothed wherever less than all is `kept`."""
+    filled = _continued(values, known)
+    return kept * filled + (1 - kept) * gaussian_filter(filled, _CALMED_CELLS, mode="nearest")

@@ -2,12 +2,11 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
-from typing import Any
 
 import cftime
 import numpy as np
 import xarray as xr
-from xarray.backends import BackendArray, BackendEntrypoint
+from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from ..diagnostics.derived import free_name
@@ -36,8 +35,18 @@ def open_run(folder: Source, dates: bool | str = False) -> xr.Dataset:
         dates: False gives time in seconds. True, or the date of t = 0 such as "2001-01-01", gives
             dates in a year of 365 days, which let `resample` and `groupby` work.
     """
-    run = xr.open_dataset(as_run(folder), engine=_RunBackend, cache=False)  # type: ignore[arg-type]
-    return with_dates(run, run.time.values, dates)
+    run = as_run(folder)
+    times = run.frame_times()
+    frames, sizes = list(times), {"time": len(times)}
+
+    def read(name: str, place: int) -> Array:
+        return run.field(name, run.read(frames[place]))
+
+    fields = {
+        name: lazy_variable(sizes | run.sizes(name), partial(read, name), variable.attributes)
+        for name, variable in run.variables.items()
+    }
+    return with_dates(run_dataset(run, fields), np.array([*times.values()], float), dates)
 
 
 def with_dates(data: xr.Dataset, seconds: Array, dates: bool | str) -> xr.Dataset:
@@ -54,21 +63,16 @@ def with_dates(data: xr.Dataset, seconds: Array, dates: bool | str) -> xr.Datase
     return data.assign_coords(time=("time", days), seconds=("time", seconds, MODEL_TIME))
 
 
-def basin_variables(run: StoredRun) -> dict[str, xr.Variable]:
-    """The mask, and the bottom if there is one."""
-    fixed = {"water": water_variable(run.water)}
+def run_dataset(
+    run: StoredRun, fields: dict[str, xr.Variable], **coordinates: object
+) -> xr.Dataset:
+    """Some fields on a run's grid, with its mask, any bottom, and its parameters."""
+    fields = fields | {"water": water_variable(run.water)}
     if run.model.basin.bottom is not None:
-        floor, words = np.array(run.own_grid.floor), "height of the floor above its flat level"
-        fixed[free_name("bottom", run.variables, "derived")] = labelled(
-            ("y", "x"), floor, "m", words
-        )
-    return fixed
-
-
-def run_dataset(run: StoredRun, fields: dict[str, Any], **coordinates: Any) -> xr.Dataset:
-    """Some fields on a run's grid, with its basin and its parameters."""
+        name, floor = free_name("bottom", run.variables, "derived"), np.array(run.own_grid.floor)
+        fields[name] = labelled(("y", "x"), floor, "m", "height of the floor above its flat level")
     coordinates |= grid_coordinates(run.grid, len(run.layers))
-    return xr.Dataset(fields | basin_variables(run), coordinates, run.attributes())
+    return xr.Dataset(fields, coordinates, run.attributes())
 
 
 class _Lazy(BackendArray):
@@ -77,11 +81,11 @@ class _Lazy(BackendArray):
     def __init__(self, shape: tuple[int, ...], read: Callable[[int], Array]) -> None:
         self.shape, self.dtype, self._read = shape, np.dtype(np.float64), read
 
-    def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> Array:
         support = indexing.IndexingSupport.OUTER
         return indexing.explicit_indexing_adapter(key, self.shape, support, self._outer)
 
-    def _outer(self, key: tuple[Any, ...]) -> Array:
+    def _outer(self, key: tuple[int | slice | np.ndarray, ...]) -> Array:
         first, *rest = (np.arange(size)[part] for size, part in zip(self.shape, key, strict=True))
         values = np.empty(sum(map(np.shape, (first, *rest)), ()))
         for place, number in np.ndenumerate(first):
@@ -93,26 +97,9 @@ class _Lazy(BackendArray):
 def lazy_variable(
     sizes: dict[str, int], read: Callable[[int], Array], attributes: Mapping[str, object]
 ) -> xr.Variable:
-    values = indexing.LazilyIndexedArray(_Lazy(tuple(sizes.values()), read))
-    return xr.Variable(tuple(sizes), values, attributes)
-
-
-class _RunBackend(BackendEntrypoint):
-    def open_dataset(self, filename_or_obj: Any, *, drop_variables: Any = None) -> xr.Dataset:
-        run: StoredRun = filename_or_obj
-        times = run.frame_times()
-        frames, sizes = list(times), {"time": len(times)}
-
-        def read(name: str, place: int) -> Array:
-            return run.field(name, run.read(frames[place]))
-
-        fields = {
-            name: lazy_variable(sizes | run.sizes(name), partial(read, name), variable.attributes)
-            for name, variable in run.variables.items()
-        }
-        return run_dataset(
-            run, fields, time=("time", np.array([*times.values()], float), MODEL_TIME)
-        )
+    lazy = indexing.LazilyIndexedArray(_Lazy(tuple(sizes.values()), read))
+    writable = indexing.CopyOnWriteArray(lazy)  # type: ignore[arg-type]
+    return xr.Variable(tuple(sizes), writable, attributes)
 
 
 def open_series(folder: Source, dates: bool | str = False) -> xr.Dataset:

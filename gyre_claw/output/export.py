@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
@@ -18,7 +18,7 @@ from ..diagnostics.derived import free_name
 from ..diagnostics.labels import DISTANCES, labelled
 from ..errors import GyreClawError, InputError
 from ..inputs.variables import netcdf_path
-from .datasets import open_floats, open_run, open_series
+from .datasets import floats_layer, open_run, open_series
 from .durable import PARTIAL_PREFIX
 from .folder import run_files
 from .frames import FRAME_FILE
@@ -28,8 +28,6 @@ from .record import FLOATS, GAUGES, MEANS, TRAJECTORIES_NAME
 from .stored import Folder, StoredRun
 
 _VALUES_AT_ONCE = 1_000_000
-
-
 # The model's year has 365 days, and only such a calendar gives dates for any length of run.
 _CALENDAR = {
     "standard_name": "time",
@@ -64,21 +62,6 @@ def _cf_dataset(run: StoredRun, fields: list[str]) -> xr.Dataset:
     return _titled(data, "Reduced-gravity shallow water on a beta plane")
 
 
-def _cf_trajectories(run: StoredRun) -> xr.Dataset:
-    floats, dimensions = open_floats(run), ("trajectory", "obs")
-    variables: dict[str, Any] = {
-        "time": (dimensions, np.broadcast_to(floats.time, floats.x.shape), _CALENDAR)
-    }
-    for name, attributes in _AXES.items():
-        variables[name] = (
-            floats[name].drop_vars("time").rename(time="obs").assign_attrs(attributes).variable
-        )
-    identity = {"cf_role": "trajectory_id", "long_name": "number of the float"}
-    numbers = {"trajectory": ("trajectory", floats.trajectory.values.astype(np.int32), identity)}
-    data = xr.Dataset(variables, numbers, floats.attrs | {"featureType": "trajectory"})
-    return _titled(data, "Lagrangian floats")
-
-
 def _titled(data: xr.Dataset, title: str) -> xr.Dataset:
     history = f"written by gyre_claw {__version__}"
     data.attrs = {"Conventions": "CF-1.8", "title": title, "history": history} | data.attrs
@@ -91,8 +74,8 @@ def _add(data: xr.Dataset, log: xr.Dataset, names: dict[str, str], prefix: str) 
         return {}
     free = {name: free_name(wanted, data.variables, prefix) for name, wanted in names.items()}
     for name in (name for name in names if name in log.variables):
-        variable: Any = log[name].variable.to_base_variable().copy(deep=False)
-        variable.dims = [free.get(each, each) for each in variable.dims]
+        variable = log[name].variable.to_base_variable().copy(deep=False)
+        variable.dims = tuple(free.get(str(each), each) for each in variable.dims)
         variable.attrs = _CALENDAR if name == "time" else variable.attrs
         data[free[name]] = variable
     return free
@@ -142,18 +125,6 @@ def _check_target(target: Path, overwrite: bool) -> None:
         raise InputError(f"{target} exists already: choose another name, or use --overwrite")
 
 
-def _refuse_a_runs_file(target: Path, run: StoredRun) -> None:
-    described = run.description["model"].get("wind") or {}
-    wind = (described.get("mean") or described).get("path")
-    names = run_files(target.parent)
-    if target.name in names or (names and FRAME_FILE.fullmatch(target.name)):
-        raise InputError(f"{target} is one of a run's own files: choose another name")
-    if wind and target.resolve() == Path(wind):
-        raise InputError(f"{target} is the run's wind: choose another name")
-    if target.resolve() in Path(run).resolve().parents:
-        raise InputError(f"{target} holds the run itself: choose another name")
-
-
 def export(
     folder: Folder,
     file: str | os.PathLike[str],
@@ -175,7 +146,9 @@ def export(
     run, target = StoredRun(folder), Path(file)
     names = run.field_names(fields)
     run.frames_between(None, None)  # It refuses a run that has none.
-    _refuse_a_runs_file(target, run)
+    taken = run_files(target.parent)
+    if target.name in taken or (taken and FRAME_FILE.fullmatch(target.name)):
+        raise InputError(f"{target} is one of a run's own files: choose another name")
     if _is_zarr(target) and not find_spec("zarr"):
         raise InputError(
             'writing Zarr needs an extra: pip install ".[zarr]", or "./no-compiler[zarr]"'
@@ -189,7 +162,8 @@ def _write_netcdf(data: xr.Dataset, path: Path) -> None:
     maps = {name: each.variable for name, each in data.items() if "y" in each.dims[1:]}
     with _new_netcdf(data.drop_vars(maps), path) as nc:
         for name, records in maps.items():
-            stored = _add_empty(nc, name, records, (*[1] * (records.ndim - 2), *records.shape[-2:]))
+            chunks = *[1] * (records.ndim - 2), *records.shape[-2:]
+            stored = _add_empty(nc, str(name), records, chunks, compression="zlib")
             for place, record in enumerate(records):
                 stored[place] = record.values
 
@@ -215,13 +189,14 @@ def _new_netcdf(small: xr.Dataset, path: Path) -> Iterator[netCDF4.Dataset]:
 
 
 def _add_empty(
-    nc: Any, name: Hashable, like: xr.Variable, chunks: Any, compressed: bool = True
-) -> Any:
+    nc: Any, name: str, like: xr.Variable, chunks: tuple[int, ...], compression: str | None
+) -> netCDF4.Variable:
     for dimension in like.sizes.keys() - nc.dimensions.keys():
         nc.createDimension(dimension, like.sizes[dimension])
-    packing = {"compression": "zlib", "complevel": 1} if compressed else {}
     # With the usual cache, each variable would hold on to many megabytes of frames.
-    variable = nc.createVariable(name, "f8", like.dims, chunksizes=chunks, chunk_cache=1, **packing)
+    variable = nc.createVariable(
+        name, "f8", like.dims, compression, complevel=1, chunksizes=chunks, chunk_cache=1
+    )
     variable.setncatts(like.attrs)
     return variable
 
@@ -229,21 +204,22 @@ def _add_empty(
 def write_trajectories(folder: Path) -> None:
     """Bring floats.nc up to date with the log, a block of times at once."""
     run = StoredRun(folder)
-    times, count = run.log(FLOATS).times, run.record.logs[FLOATS] // 2
-    if not len(times):
+    if not len(times := run.log(FLOATS).times):
         return
-    data, block = _cf_trajectories(run), min(len(times), max(1, _VALUES_AT_ONCE // count))
-    with (
-        _draft_of(folder / TRAJECTORIES_NAME, overwrite=True) as draft,
-        _new_netcdf(data.drop_vars(data.data_vars), draft) as nc,
-    ):
-        stored = [
-            _add_empty(nc, n, v.variable, (count, block), n == "time") for n, v in data.items()
-        ]
-        for first in range(0, len(times), block):
-            part = slice(first, first + block)
+    count = run.record.logs[FLOATS] // 2
+    identity = {"cf_role": "trajectory_id", "long_name": "number of the float"}
+    numbers = {"trajectory": ("trajectory", np.arange(count, dtype=np.int32), identity)}
+    attributes = run.attributes() | floats_layer(run) | {"featureType": "trajectory"}
+    small = _titled(xr.Dataset(coords=numbers, attrs=attributes), "Lagrangian floats")
+    clock = xr.Variable(
+        ("trajectory", "obs"), np.broadcast_to(times, (count, len(times))), _CALENDAR
+    )
+    block = min(len(times), max(1, _VALUES_AT_ONCE // count))
+    with _draft_of(folder / TRAJECTORIES_NAME, True) as draft, _new_netcdf(small, draft) as nc:
+        _add_empty(nc, "time", clock, (count, block), compression="zlib")
+        for name, words in DISTANCES.items():
+            like = labelled(clock.dims, clock.values, "m", words)
+            _add_empty(nc, name, like, (count, block), compression=None).setncatts(_AXES[name])
+        for part in (slice(first, first + block) for first in range(0, len(times), block)):
             x, y = np.split(run.log(FLOATS).read(part).T, 2)  # Opened anew, to free its pages.
-            for variable, values in zip(
-                stored, (np.broadcast_to(times[part], x.shape), x, y), strict=True
-            ):
-                variable[:, first : first + x.shape[1]] = values
+            nc["time"][:, part], nc["x"][:, part], nc["y"][:, part] = clock.values[:, part], x, y

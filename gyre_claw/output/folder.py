@@ -1,15 +1,64 @@
-"""Which files in a folder are a run's, and replacing them without harming any other."""
+"""A run's hold on its folder: the lock, and replacing its own files without harming any other."""
 
+import errno
+import os
 import shutil
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple
 
-from ..errors import InputError
-from .claim import LOCK_NAME
+from filelock import FileLock, SoftFileLock, Timeout
+
+from ..errors import GyreClawError, InputError
 from .durable import PARTIAL_PREFIX
-from .frames import CHECKPOINT_NAME, FRAME_FILE, frame_numbers, is_our_frame
+from .frames import CHECKPOINT_NAME, FRAME_FILE, frame_files, frame_numbers, is_our_frame
 from .logs import log_name
 from .record import RECORD_NAME, Record, read_record
+
+LOCK_NAME = ".gyre_claw.lock"
+_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.EINVAL)
+
+
+class Claim(NamedTuple):
+    folder: Path
+    lock_file: Path
+    identity: os.stat_result  # The file is held open, so no later one can have the same.
+
+    def check(self) -> None:
+        with suppress(FileNotFoundError, NotADirectoryError):
+            if os.path.samestat(self.lock_file.stat(), self.identity):
+                return
+        raise GyreClawError(
+            f"{self.folder} was deleted, moved or taken over while this run was using it, so the "
+            "run has stopped without writing any more"
+        )
+
+
+@contextmanager
+def claimed(folder: Path) -> Iterator[Claim]:
+    """Make the folder, and keep other runs out. The system frees the lock if the process dies."""
+    path = folder.absolute() / LOCK_NAME
+    with ExitStack() as held:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            try:
+                held.enter_context(FileLock(path, blocking=False, fallback_to_soft=False))
+            except OSError as error:
+                if error.errno not in _NO_LOCKS:
+                    raise
+                # FileLock's own fallback would take an earlier run's lock file for a live marker.
+                path = path.with_suffix(".marker")
+                held.enter_context(SoftFileLock(path, blocking=False))
+        except Timeout:
+            raise InputError(
+                f"another run is writing to {folder} right now. If it has ended, this file system "
+                f"has no locks to show it: delete {folder / path.name} and try again"
+            ) from None
+        except OSError as error:
+            reason = "it is a file" if folder.is_file() else error.strerror
+            raise InputError(f"cannot write to the folder {folder}: {reason}") from None
+        yield Claim(path.parent, path, path.stat())
 
 
 def holds_frames(folder: Path) -> bool:
@@ -21,10 +70,7 @@ def holds_frames(folder: Path) -> bool:
 
 def check_vacant(folder: Path, record: Record, overwrite: bool) -> None:
     """Refuse a folder in which a new run would replace anything that it may not."""
-    occupied = holds_frames(folder)
-    if not folder.is_dir():
-        return
-    ours = _our_names(folder, record)
+    occupied, ours = holds_frames(folder), _our_names(folder, record)
     if occupied and ours and not overwrite:
         raise InputError(
             f"{folder} already holds a run. Go on with it by --resume, replace it by --overwrite "
@@ -48,16 +94,11 @@ def clear(folder: Path, record: Record) -> None:
 
 def drop_frames(folder: Path, first: int) -> None:
     """Remove our frames from `first` on, and anything that a kill left half written."""
-    names = [path.name for path in folder.iterdir()]
-    later = [
-        match
-        for match in map(FRAME_FILE.fullmatch, names)
-        if match and match[1] in "tqbr" and int(match[2]) >= first
-    ]
+    later = [match for match in frame_files(folder) if int(match[2]) >= first]
     # Newest first and fort.t first, so that what is left is always a sound run.
     later.sort(key=lambda match: (-int(match[2]), match[1] != "t"))
     _remove(folder, [match[0] for match in later])
-    for path in (folder / name for name in names if name.startswith(PARTIAL_PREFIX)):
+    for path in folder.glob(f"{PARTIAL_PREFIX}*"):
         shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
 
 
@@ -93,5 +134,4 @@ def _our_names(folder: Path, new: Record) -> set[str]:
         if not (numbers and all(is_our_frame(folder, number) for number in numbers)):
             return set()
         names = _names(new)
-    matches = (FRAME_FILE.fullmatch(path.name) for path in folder.iterdir())
-    return names | {match[0] for match in matches if match and match[1] in "tqbr"}
+    return names | {match[0] for match in frame_files(folder)}

@@ -4,15 +4,16 @@ A frame is in Clawpack's binary64 format, with extra lines in fort.t that Clawpa
 """
 
 import re
-import zipfile
 import zlib
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
+from zipfile import BadZipFile
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..grid import Array, Grid
@@ -21,15 +22,7 @@ from .record import FORMAT_KEY, Record
 
 FRAME_FILE = re.compile(r"fort\.([a-z]+)(\d{4,})")
 CHECKPOINT_NAME = "checkpoint.npz"
-_UNREADABLE = (
-    OSError,
-    ValueError,
-    LookupError,
-    TypeError,
-    EOFError,
-    RuntimeError,
-    zipfile.BadZipFile,
-)
+_UNREADABLE = OSError, ValueError, LookupError, TypeError, EOFError, RuntimeError, BadZipFile
 Publish = Callable[[Mapping[str, Content]], None]
 
 
@@ -43,10 +36,15 @@ def frame_name(kind: str, number: int) -> str:
     return f"fort.{kind}{number:04d}"
 
 
+def frame_files(folder: Path, kinds: str = "tqbr") -> list[re.Match[str]]:
+    """Each match holds a file's name, its kind and its frame's number."""
+    matches = (FRAME_FILE.fullmatch(path.name) for path in folder.iterdir())
+    return [match for match in matches if match and match[1] in kinds]
+
+
 def frame_numbers(folder: Path) -> list[int]:
     """A frame exists once its fort.t does."""
-    matches = (FRAME_FILE.fullmatch(path.name) for path in folder.iterdir())
-    return sorted(int(match[2]) for match in matches if match and match[1] == "t")
+    return sorted(int(match[2]) for match in frame_files(folder, "t"))
 
 
 def is_our_frame(folder: Path, number: int) -> bool:
@@ -72,7 +70,8 @@ def read_header(folder: Path, record: Record, number: int) -> Header:
     path = folder / frame_name("t", number)
     text = _read(path, number)
     try:
-        values = {label: value for value, label in (_split(line) for line in text.splitlines())}
+        lines = (line.rsplit(maxsplit=1) for line in text.decode().splitlines())
+        values = {label: value for value, label in lines}
         header = Header(float(values["time"]), int(values["step"]), int(values["data_crc32"], 16))
     except (ValueError, KeyError):
         raise _damage(path, number, "is cut short or garbled") from None
@@ -105,11 +104,6 @@ def _read(path: Path, number: int) -> bytes:
         return path.read_bytes().replace(b"\r\n", b"\n")  # As after a copy in text mode.
     except OSError as error:
         raise _damage(path, number, f"cannot be read ({error.strerror})") from None
-
-
-def _split(line: bytes) -> tuple[str, str]:
-    value, label = line.decode().rsplit(maxsplit=1)
-    return value, label
 
 
 def _damage(path: Path, number: int, what: str) -> InputError:
@@ -173,7 +167,7 @@ def write_restart(publish: Publish, frame: int | None, restart: Restart) -> None
     publish({_restart_name(frame): lambda file: np.savez(file, **arrays)})
 
 
-def restart_values(folder: Path, frame: int, key: str) -> Any:
+def restart_values(folder: Path, frame: int, key: str) -> NDArray[np.int64] | None:
     """One small array of a frame's restart point, or None if it cannot be read."""
     with suppress(*_UNREADABLE), (folder / _restart_name(frame)).open("rb") as file:
         return np.load(file, allow_pickle=False)[key]
@@ -198,7 +192,7 @@ def _read_restart(folder: Path, record: Record, frame: int | None) -> Restart:
     return restart
 
 
-def _decode(arrays: dict[str, Any], record: Record) -> Restart:
+def _decode(arrays: dict[str, Array], record: Record) -> Restart:
     step, next_frame, is_open, observed = arrays["position"].tolist()
     observer_states: dict[str, dict[str, Array]] = {name: {} for name in record.logs}
     for key, value in arrays.items():

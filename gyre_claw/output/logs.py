@@ -3,7 +3,6 @@
 import os
 import zlib
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -66,9 +65,9 @@ class Log:
         for number in np.flatnonzero(~(np.diff(self.times) > 0))[:1]:
             raise self._damage(number + 1)
 
-    def read(self, numbers: Any = slice(None)) -> Array:
+    def read(self, chosen: int | np.integer | slice = slice(None)) -> Array:
         """The values after the time, in the chosen rows."""
-        numbers = np.arange(len(self.times))[numbers]
+        numbers = np.arange(len(self.times))[chosen]
         rows = np.array(self._rows[numbers])
         for number, row in zip(np.ravel(numbers), np.atleast_2d(rows), strict=True):
             if not self._is_sound(int(number), row):

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..grid import Grid
@@ -24,6 +23,7 @@ TRAJECTORIES_NAME = "floats.nc"
 
 # A column of the time series: its name, units and long_name, and any source term that it is for.
 Column: TypeAlias = dict[str, str]
+Table: TypeAlias = dict[str, Any]  # A part of run.json.
 
 
 def column(name: str, units: str, long_name: str, term: str | None = None) -> Column:
@@ -41,7 +41,7 @@ def gauge_file_names(count: int) -> list[str]:
     return [*names, "gauges.data"] if count else []
 
 
-def described_array(values: NDArray[Any]) -> dict[str, Any]:
+def described_array(values: np.ndarray) -> Table:
     """What stands for an array in a description."""
     digest = hashlib.sha256(np.ascontiguousarray(values).data).hexdigest()
     return {"shape": list(values.shape), "sha256": digest}
@@ -60,12 +60,12 @@ class Record:
     logs: dict[str, int]  # The width of each one's rows.
     columns: list[Column]  # Those of the time series, after the time.
     files: list[str]  # run.toml and the arrays beside it.
-    description: dict[str, Any]
-    origin: dict[str, Any] | None = None  # The frame of another run that this one began from.
+    description: Table
+    origin: Table | None = None  # The frame of another run that this one began from.
     # What a script set on the solver, which the description cannot hold.
     solver_changes: dict[str, str] = field(default_factory=dict)
     # What the wind function and the tendency gave at the start, by which a change is noticed.
-    functions: dict[str, Any] = field(default_factory=dict)
+    functions: Table = field(default_factory=dict)
     format: int = FORMAT
 
     @property
@@ -118,7 +118,7 @@ def _checked(record: Record) -> Record:
     return record
 
 
-def with_former_settings(description: dict[str, Any]) -> dict[str, Any]:
+def with_former_settings(description: Table) -> Table:
     """A stored description, with the fixed values that came before two settings were added."""
     model = description["model"]
     layer = model["layer"]

@@ -3,10 +3,11 @@
 import json
 import os
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from ..diagnostics.derived import free_name, variables
 from ..diagnostics.labels import MODEL_TIME
@@ -14,15 +15,17 @@ from ..errors import InputError, require_instance
 from ..grid import Array, Grid
 from ..model.initial import initial_state
 from ..model.physics import Model
-from .stored import StoredRun, as_run, described_model
+from .record import Table
+from .stored import Source, StoredRun, as_run, described_model
 
 Place = tuple[int, ...]
+HoldsStates: TypeAlias = Source | xr.Dataset | ArrayLike
 
 
 class States(NamedTuple):
     model: Model
     grid: Grid
-    description: dict[str, Any] | None  # The settings of the run that they came from.
+    description: Table | None  # The settings of the run that they came from.
     # It has their dimensions and coordinates, and each one's time in seconds, or NaN.
     times: xr.DataArray
     read: Callable[[Place], Array]
@@ -109,7 +112,7 @@ def _in_dataset(data: xr.Dataset, given: Model | None) -> States:
     return States(model, grid, description, times, read)
 
 
-def _model_of(data: xr.Dataset, description: dict[str, Any] | None) -> Model:
+def _model_of(data: xr.Dataset, description: Table | None) -> Model:
     if description is None or "water" not in data.variables:
         raise InputError("the Dataset has lost its `parameters` or its `water`: give its model")
     water = data.water.transpose("y", "x").values.astype(bool)

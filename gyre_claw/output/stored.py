@@ -1,6 +1,6 @@
-"""The one reader of a run's folder, whether the run has finished or not."""
+"""The one reader of a run, whether it has finished or not, in a folder or in memory."""
 
-import itertools
+import io
 import json
 import math
 import os
@@ -9,7 +9,8 @@ import warnings
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import fields, replace
-from functools import cached_property
+from functools import cached_property, partial
+from pathlib import Path
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -18,15 +19,26 @@ from numpy.typing import NDArray
 from .. import __version__
 from ..diagnostics.derived import Variable, variables
 from ..errors import InputError, folder_path, require_choice, require_not_negative
-from ..grid import Array, Grid
+from ..grid import Array, Field, Grid
 from ..inputs.fields import read_npy
 from ..model.basin import Basin, Slip
 from ..model.layers import Layer, Layers
 from ..model.physics import BetaPlane, Model, Tracer
 from ..units import format_time, in_si
 from . import frames
+from .durable import publish
 from .logs import Log
-from .record import GAUGES, MEANS, WATER_NAME, described_array, read_record, with_former_settings
+from .record import (
+    GAUGES,
+    MEANS,
+    RECORD_NAME,
+    WATER_NAME,
+    Record,
+    Table,
+    described_array,
+    read_record,
+    with_former_settings,
+)
 
 Folder: TypeAlias = str | os.PathLike[str]
 
@@ -65,13 +77,13 @@ class StoredRun:
         paths = (re.fullmatch(r"run\.(.+)\.npy", name) for name in self.record.files)
         return [path[0] for path in paths if path and self._sound_array(path[1]) is None]
 
-    def _sound_array(self, path: str) -> NDArray[Any] | None:
+    def _sound_array(self, path: str) -> np.ndarray | None:
         described, values = self.description, self._array(f"run.{path}.npy")
         for key in path.split("."):
             described = described[int(key) if isinstance(described, list) else key]  # type: ignore[index]
         return values if described_array(values) == described else None
 
-    def _array(self, name: str) -> NDArray[Any]:
+    def _array(self, name: str) -> np.ndarray:
         """An empty one, if the file cannot be read."""
         with suppress(InputError):
             return read_npy(name, self._path / name)
@@ -81,7 +93,7 @@ class StoredRun:
     def model(self) -> Model:
         return described_model(self.description, self.water, self._bottom())
 
-    def _bottom(self) -> Any:
+    def _bottom(self) -> Field | None:
         if not isinstance(bottom := self.description["model"]["basin"].get("bottom"), dict):
             return bottom
         if (values := self._sound_array("model.basin.bottom")) is None:
@@ -112,14 +124,9 @@ class StoredRun:
     def frame_times(self) -> dict[int, float]:
         """The time of each frame, by its number. A warning names any that is missing or damaged."""
         numbers, times = self.frame_numbers(), {}
-        for before, after in itertools.pairwise([-1, *numbers]):
-            if after > before + 1:
-                which = (
-                    f"frames {before + 1} to {after - 1} are"
-                    if after > before + 2
-                    else f"frame {before + 1} is"
-                )
-                warnings.warn(f"{which} missing from {self.folder}", stacklevel=2)
+        if missing := sorted(set(range(max(numbers, default=0))) - set(numbers)):
+            more = f", and so are {len(missing) - 1} more" if missing[1:] else ""
+            warnings.warn(f"frame {missing[0]} is missing from {self.folder}{more}", stacklevel=2)
         for number in numbers:
             try:
                 times[number] = self.time(number)
@@ -165,10 +172,9 @@ class StoredRun:
             flag = {GAUGES: ": they need --gauge", MEANS: ": they need --average-every"}
             raise InputError(f"the run in {self.folder} has no {name}{flag.get(name, '')}")
         # A restart point counts the rows that were safe on the disk when it was written.
-        rows = (
-            frames.restart_values(self._path, n, f"rows.{name}") for n in self.frame_numbers()[-1:]
-        )
-        return Log(self._path, self.record, name, least_rows=int(next(rows, 0) or 0))
+        last = max(self.frame_numbers(), default=0)
+        rows = frames.restart_values(self._path, last, f"rows.{name}")
+        return Log(self._path, self.record, name, least_rows=int(rows or 0))
 
     def field(self, name: str, state: Array, layer: int | None = None) -> Array:
         """With the dimensions that `sizes` gives, or else as (y, x) in one layer."""
@@ -185,7 +191,7 @@ class StoredRun:
             require_choice("field", name, self.variables)
         return names
 
-    def attributes(self) -> dict[str, Any]:
+    def attributes(self) -> dict[str, str]:
         return {"source": f"gyre_claw {__version__}", "parameters": json.dumps(self.description)}
 
     def _existing(self, number: int) -> int:
@@ -212,7 +218,7 @@ def as_run(source: Source) -> StoredRun:
     return source.as_run() if hasattr(source, "as_run") else StoredRun(source)
 
 
-def described_model(description: dict[str, Any], water: NDArray[np.bool_], bottom: Any) -> Model:
+def described_model(description: Table, water: NDArray[np.bool_], bottom: Field | None) -> Model:
     """As much of the model as the derived fields need. It takes none of the user's code."""
     model, mask = with_former_settings(description)["model"], None if water.all() else water
     return Model(
@@ -226,7 +232,7 @@ def described_model(description: dict[str, Any], water: NDArray[np.bool_], botto
     )
 
 
-def _described(cls: Any, table: dict[str, Any], **instead: Any) -> Any:
+def _described(cls: Any, table: Table, **instead: object) -> Any:
     """An instance from its description. A setting that the run lacks takes its default."""
     return cls(**{f.name: table[f.name] for f in fields(cls) if f.name in table} | instead)
 
@@ -243,3 +249,43 @@ def time_window(start: float | None, end: float | None) -> tuple[float, float]:
             f"the window starts at {format_time(low)}, after its end at {format_time(high)}"
         )
     return low * (1 - 1e-12), high * (1 + 1e-12)
+
+
+class MemoryRun(StoredRun):
+    def __init__(
+        self,
+        record: Record,
+        files: dict[str, bytes],
+        water: NDArray[np.bool_],
+        states: list[tuple[float, Array]],
+    ) -> None:
+        """`files` would go beside the record, and each of `states` comes after its time."""
+        self.record, self.description, self.grid = record, record.description, record.grid
+        self.folder = self._path = Path("memory")
+        self.water = water
+        self._files, self._frames = files, states
+
+    def _array(self, name: str) -> np.ndarray:
+        return np.lib.format.read_array(io.BytesIO(self._files[name]), allow_pickle=False)
+
+    def frame_numbers(self) -> list[int]:
+        return list(range(len(self._frames)))
+
+    def time(self, number: int) -> float:
+        return self._frames[number][0]
+
+    def read(self, number: int) -> Array:
+        return self._frames[number][1].copy()
+
+    def log(self, name: str) -> Log:
+        raise InputError(f"a run that has no outdir keeps only its frames, and has no {name}")
+
+    def write(self, folder: Path) -> StoredRun:
+        """Put the frames into an empty folder, for tools that read only files."""
+        if not self.record.components:
+            raise InputError("VisClaw cannot draw a Stepper's states: leave out the setplot")
+        publish(folder, {RECORD_NAME: self.record.encode(), **self._files})
+        for number, (t, state) in enumerate(self._frames):
+            step = round(t / self.description["dt"])
+            frames.write_frame(partial(publish, folder), self.record, number, t, step, state)
+        return StoredRun(folder)

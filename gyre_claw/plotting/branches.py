@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from itertools import pairwise
 from string import ascii_uppercase
 from typing import Any
 
@@ -20,7 +21,10 @@ _MARKERS = {
     "hopf": ("o", "Hopf point"),
     "branch point": ("D", "branch point"),
 }
-_LINES = {"stable": {"linewidth": 2.2}, "unstable": {"linewidth": 1.0, "linestyle": (0, (4, 2))}}
+_LINES: dict[str, dict[str, Any]] = {
+    "stable": {"linewidth": 2.2},
+    "unstable": {"linewidth": 1.0, "linestyle": (0, (4, 2))},
+}
 _UNITS = {"N m-2": "N/m²", "m2 s-1": "m²/s", "s-1": "1/s", "1": ""}
 _MOST_MAPS = 7
 
@@ -107,8 +111,8 @@ def _draw_branch(ax: Axes, branch: xr.Dataset, x: Array, y: Array, colour: str) 
         growing = branch.growing_modes.values
         stable = growing[:-1] + growing[1:] == 0
         changes = [0, *(1 + np.flatnonzero(np.diff(stable))), len(stable)]
-        for first, last in zip(changes, changes[1:], strict=False):
-            look: Any = _LINES["stable" if stable[first:last].all() else "unstable"]
+        for first, last in pairwise(changes):
+            look = _LINES["stable" if stable[first:last].all() else "unstable"]
             ax.plot(x[first : last + 1], y[first : last + 1], color=colour, **look)
     else:
         ax.plot(x, y, color=colour)
@@ -119,7 +123,7 @@ def _draw_branch(ax: Axes, branch: xr.Dataset, x: Array, y: Array, colour: str) 
 
 def _key(branches: Sequence[xr.Dataset]) -> list[Line2D]:
     kinds = {kind for branch in branches for kind in branch["kind"].values}
-    looks: dict[str, Any] = dict(_LINES)
+    looks = dict(_LINES)
     if not any("growing_modes" in branch for branch in branches):
         looks = {"steady states, of unknown stability": {}}
     for kind, (marker, name) in _MARKERS.items():

@@ -15,12 +15,10 @@ from ..grid import Array
 from ..output.datasets import energy_gains, open_series, time_statistics
 from ..output.gauges import open_gauges
 from ..output.means import read_moments, statistic
-from ..output.memory import MemoryRun
 from ..output.record import GAUGES, MEANS
-from ..output.stored import StoredRun, time_window
+from ..output.stored import MemoryRun, StoredRun, time_window
 from ..units import DAY, HOUR, YEAR
 from . import panels, style
-from .maps import draw_field, draw_key
 from .panels import LOOKS, Look, look_of, title_in_layer
 
 _TIME_UNITS = style.Unit(YEAR, "years"), style.Unit(DAY, "days"), style.Unit(HOUR, "hours")
@@ -191,19 +189,12 @@ def _means_figure(run: StoredRun, windows: list[int], layer: int) -> Figure:
     log = run.log(MEANS)
     moments = read_moments(run, log, windows)
     span = log.times[windows[0]] - run.description["average_every"], log.times[windows[-1]]
-    maps = [
-        _Map(
-            look.title,
-            name,
-            panels.in_units_of(run, look)._replace(title=""),
-            statistic(run, name, moments),
-        )
-        for name, look in _MEANS.items()
-    ]
+    maps = []
+    for name, look in _MEANS.items():
+        untitled = panels.in_units_of(run, look)._replace(title="")
+        maps.append(_Map(look.title, name, untitled, statistic(run, name, moments)))
     title = title_in_layer(run, f"Accumulated during the run, {_span(run, *span)}", layer)
-    thicknesses = _thicknesses(
-        run, layer, span, moments["h"], statistic(run, "h_variance", moments)
-    )
+    thicknesses = _thicknesses(run, layer, span, moments["h"], moments["hh"])
     return _maps_figure(run, title, maps, 4, layer, thicknesses)
 
 
@@ -271,8 +262,8 @@ def _maps_figure(
         panel = panels.fit_panel(name, look, in_scale[None], layer)
         panel = panel._replace(extend=panels.passed_ends(panel.limits, on_map[0], on_map[-1]))
         ax = figure.add_subplot(rows, columns, number)
-        draw_key(ax, run, panel)
-        draw_field(ax, run, panel, values / look.unit.size, h)
+        panels.draw_key(ax, run, panel)
+        panels.draw_field(ax, run, panel, values / look.unit.size, h)
         ax.set_title(heading)
     return figure
 

@@ -8,12 +8,11 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
-from ..errors import folder_path, require_choice, require_count
+from ..errors import folder_path, require_choice
 from ..plotting.style import paper_style
 from ..running.batch import run_experiments
 from . import grid_study, mpdata, pollutant, sharpclaw, stream_function, table1, table2
-from .page import Page
-from .shared import FULL, QUICK, Results
+from .shared import FULL, QUICK, Page, Results
 
 STUDIES = {
     "table1": table1,
@@ -38,8 +37,6 @@ def reproduce(
     names = list(studies) or list(STUDIES)
     for name in names:
         require_choice("study", name, STUDIES)
-    if jobs is not None:
-        require_count("jobs", jobs)
     chosen = [study for name, study in STUDIES.items() if name in names]
     folder = folder_path("outdir", outdir or ("_report_quick" if quick else "_report"))
     scale = QUICK if quick else FULL

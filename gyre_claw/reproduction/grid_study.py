@@ -5,8 +5,7 @@ from ..model.experiment import Experiment
 from ..model.schemes import Classic
 from ..output.datasets import open_run, open_series
 from ..units import YEAR, format_time
-from .page import Page, map_row
-from .shared import Results, Scale, gyre_name, variant
+from .shared import Page, Results, Scale, gyre_name, map_row, variant
 
 TITLE = "Grid study"
 YEARS = 16

@@ -6,8 +6,7 @@ from ..model.schemes import MPDATA, LowDissipation
 from ..output.comparing import averaged, relative_error
 from ..output.datasets import open_run
 from ..units import KM, YEAR, format_time
-from .page import Page, map_row
-from .shared import Results, Scale, field_rows, gyre_name
+from .shared import Page, Results, Scale, field_rows, gyre_name, map_row
 
 TITLE = "MPDATA"
 

@@ -8,8 +8,7 @@ from ..model.physics import Tracer
 from ..model.schemes import Classic, Scheme
 from ..output.datasets import open_run, open_series
 from ..units import DAY, KM
-from .page import Page, map_row
-from .shared import Results, Scale, gyre_name
+from .shared import Page, Results, Scale, gyre_name, map_row
 
 TITLE = "Pollutant"
 DAYS = (0, 50, 100, 150, 240, 360)

@@ -7,8 +7,7 @@ from ..model.experiment import Experiment
 from ..model.schemes import SharpClaw
 from ..units import DAY
 from . import pollutant
-from .page import Page
-from .shared import Results, Scale, field_rows
+from .shared import Page, Results, Scale, field_rows
 
 TITLE = "SharpClaw"
 _RELEASE_DAYS = 50

@@ -7,8 +7,7 @@ from ..model.schemes import Classic
 from ..output.datasets import open_run, open_series
 from ..plotting import style
 from ..units import YEAR, format_time
-from .page import Page, map_row
-from .shared import Results, Scale, gyre_name, variant
+from .shared import Page, Results, Scale, gyre_name, map_row, variant
 
 TITLE = "Stream function and the quasi-steady state"
 PAPER_RANGE = (-30270, 15944)

@@ -5,8 +5,7 @@ import numpy as np
 from ..cases import manufactured
 from ..model.experiment import Experiment
 from ..model.schemes import Classic
-from .page import Page, map_row
-from .shared import Results, Scale, manufactured_errors, order_rows
+from .shared import Page, Results, Scale, manufactured_errors, map_row, order_rows
 
 TITLE = "Table 1: a manufactured flow"
 PAPER = {10: 5.133e-2, 20: 1.203e-2, 40: 3.304e-3, 80: 8.718e-4, 160: 2.300e-4, 250: 9.467e-5}

@@ -4,8 +4,7 @@ import math
 
 from ..cases import manufactured
 from ..model.experiment import Experiment
-from .page import Page
-from .shared import Results, Scale
+from .shared import Page, Results, Scale
 
 TITLE = "Table 2: steady and unsteady parts"
 # By η: the error of u, and CPU seconds.

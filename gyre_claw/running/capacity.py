@@ -10,7 +10,7 @@ from ..model.closures import held_steps
 from ..model.experiment import Experiment
 from ..model.terms import is_field
 from ..output.folder import bytes_stored
-from ..output.record import FLOATS, GAUGES, MEANS, TERM_MEAN
+from ..output.record import FLOATS, GAUGES
 from ..units import format_bytes
 from .observers import Observer
 from .planning import Schedule
@@ -73,11 +73,7 @@ def check_disk(folder: Path, needs: dict[str, float]) -> None:
     total, free = sum(needs.values()), shutil.disk_usage(existing).free
     if total > free and total > (free := free + bytes_stored(folder)):
         largest = max(needs, key=needs.__getitem__)
-        largest = MEANS if largest.startswith(TERM_MEAN) else largest
-        settings = {"frames": "every", FLOATS: "floats.every", MEANS: "average_every"}
-        cure = f"a longer {settings.get(largest, 'series_every')}"
         raise InputError(
             f"the run would store {format_bytes(total)} in {folder}, mostly for its {largest}, but "
-            f"the disk has room for {format_bytes(free)}: use "
-            f"{'fewer gauges' if largest == GAUGES else cure}, or a shorter run"
+            f"the disk has room for {format_bytes(free)}: store that less often, or shorten the run"
         )

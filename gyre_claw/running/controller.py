@@ -1,12 +1,12 @@
 """PyClaw's Controller, with a `run` that counts whole steps and never loses its work."""
 
-import copy
+import inspect
 import tempfile
-from collections.abc import Sequence
-from contextlib import ExitStack, suppress
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, nullcontext, suppress
+from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -20,9 +20,9 @@ from ..model.initial import initial_state
 from ..model.physics import Model
 from ..model.readable import call_repr
 from ..model.schemes import UNNAMED_SCHEME, Scheme, named_scheme
-from ..output.claim import claimed
-from ..output.folder import holds_frames
+from ..output.folder import claimed, holds_frames
 from ..output.frames import Restart
+from ..output.record import Table
 from ..output.stored import Folder, StoredRun
 from ..solvers.base import Solver
 from ..solvers.choosing import new_solver
@@ -31,19 +31,45 @@ from ..solvers.support import OF_CLASSIC, STEP_LIMITS, refusal
 from ..step_choice import unsplit
 from ..units import format_time
 from . import edits, planning
-from .callbacks import examine
 from .capacity import check_disk, check_memory, disk_needs
 from .console import Console
 from .energy_watch import EnergyWatch
-from .keywords import with_fields_of
 from .loop import Loop, StopSignals
 from .observers import Observer
 from .planning import Schedule
-from .recording import Opening, Provenance, begin_run, memory_run, new_observers, resume_run
+from .recording import Provenance, Recorder, begin_run, memory_run, new_observers, resume_run
+from .sameness import examine
 from .seeding import start_state
 
+if TYPE_CHECKING:
+    from clawpack.visclaw.data import ClawPlotData
 
-@with_fields_of(RunOptions)
+
+Target = TypeVar("Target")
+
+
+def _with_fields_of(*classes: type) -> Callable[[Target], Target]:
+    """Let `help` show a last parameter, `**settings`, as the fields of these dataclasses."""
+
+    def show(target: Any) -> Any:
+        function: Any = target.__init__ if inspect.isclass(target) else target
+        *own, _ = (signature := inspect.signature(function)).parameters.values()
+        more = (p for cls in classes for p in inspect.signature(cls).parameters.values())
+        own += [each for each in more if each.name not in signature.parameters]
+        function.__signature__ = signature.replace(parameters=own)
+        target.__doc__ = "\n".join([inspect.getdoc(target) or "", *map(_explained, classes)])
+        return target
+
+    return show
+
+
+def _explained(cls: type) -> str:
+    """The `Args:` of its docstring, or else the help of its flags."""
+    flags = (f"    {f.name}: {f.metadata['help'].capitalize()}." for f in fields(cls))
+    return (inspect.getdoc(cls) or "").partition("\nArgs:\n")[2] or "\n".join(flags)
+
+
+@_with_fields_of(RunOptions)
 class Controller(pyclaw.Controller):
     """Runs an experiment. Nothing is written until `run` is called, nor at all with `outdir=None`.
 
@@ -69,7 +95,7 @@ class Controller(pyclaw.Controller):
         chosen = RunOptions(outdir=outdir, **options)
         self.__dict__.update(vars(chosen))
         self.output_format: str | None = "binary64"
-        self.setplot: Any = default_setplot
+        self.setplot: object = default_setplot
         self.ranks, self._uses_mpi = _choose_ranks(chosen.mpi), chosen.mpi
         stored = planning.run_to_resume(chosen)
         planning.check_experiment(experiment, chosen.mpi)
@@ -114,7 +140,7 @@ class Controller(pyclaw.Controller):
         chosen = ("dt", "until", "every", "series_every")
         return replace(self._experiment, **{name: getattr(self._schedule, name) for name in chosen})
 
-    def run(self, signals: StopSignals | None = None) -> dict[str, Any]:
+    def run(self, signals: StopSignals | None = None) -> dict[str, float]:
         """Run to `tfinal`, and return the solver's status.
 
         Args:
@@ -150,28 +176,27 @@ class Controller(pyclaw.Controller):
             claim = stack.enter_context(claimed(folder)) if folder and self.ranks.is_root else None
             self.ranks.wait()
             provenance = Provenance(self._origin, edits.solver_changes(self.solver), functions)
-            opening = Opening(Restart(schedule.first))
+            restart, recorder = Restart(schedule.first), None
             if folder is not None and stored is not None:
-                opening = resume_run(
+                restart, recorder = resume_run(
                     claim, folder, experiment, observers, provenance, self.ranks, console
                 )
-            elif self._reached is not None:
-                opening = self._continuation(folder)
+            elif self._reached is not None:  # It stores nothing.
+                restart = self._reached
+                if folder is not None or schedule.steps < restart.step:
+                    raise InputError("this controller has run already, and can only go on")
             elif folder is not None and claim is not None:
-                begun = begin_run(
+                recorder = begin_run(
                     claim, folder, experiment, observers, provenance, options.overwrite
                 )
-                opening = Opening(opening.restart, *begun)
-            opening = self._restarted(opening)
+            restart = self._take_state(restart)
             console.summary(self._experiment, schedule, self._whole_state(), sum(needs.values()))
             if begins and self._given.dt:
                 console.check_step(self._experiment, schedule, self._whole_state())
             del experiment  # It may hold a whole state.
-            if opening.recorder is not None:
-                stack.enter_context(opening.recorder)
-            self._go_on(opening, options, observers, console, signals)
-        status: dict[str, Any] = self.solver.status
-        return status
+            with recorder or nullcontext():
+                self._go_on(restart, recorder, options, observers, console, signals)
+        return self.solver.status
 
     def _options(self) -> RunOptions:
         """The options as they stand now. A second `run` resumes the first."""
@@ -182,7 +207,7 @@ class Controller(pyclaw.Controller):
             options = replace(options, outdir=None)
         return replace(options, resume=True, overwrite=False) if self._goes_on else options
 
-    def _start_state(self, stored: StoredRun | None) -> tuple[Array, dict[str, Any] | None]:
+    def _start_state(self, stored: StoredRun | None) -> tuple[Array, Table | None]:
         experiment = self._given
         if experiment.start_from is None or stored is None:
             return start_state(experiment)
@@ -221,7 +246,7 @@ class Controller(pyclaw.Controller):
         self.solver.is_named = stored is not None or self._given.scheme is not UNNAMED_SCHEME
         self._schedule = schedule
         self.tfinal, self.num_output_times = schedule.until, schedule.frames
-        self.out_times: Any = list(schedule.out_times) or None
+        self.out_times: Sequence[float] | None = list(schedule.out_times) or None
         self.solver.fixed_dt = self.solver.dt = self.solver.dt_initial = schedule.dt
         # Ranks wait for each other after every phase, so more threads would only get in the way.
         self.solver.threads = options.threads or (1 if options.mpi else None)
@@ -255,7 +280,7 @@ class Controller(pyclaw.Controller):
     def _whole_state(self) -> Array:
         return self.ranks.share(self.solution, state_array(self.solution.state))
 
-    def _examine_functions(self, console: Console, begins: bool) -> dict[str, Any]:
+    def _examine_functions(self, console: Console, begins: bool) -> Table:
         functions, impure = examine(self.experiment)
         for name in impure:
             problem = (
@@ -266,52 +291,40 @@ class Controller(pyclaw.Controller):
             console.warn(f"{problem}.")  # A run that has begun is not left stranded.
         return functions
 
-    def _continuation(self, folder: Path | None) -> Opening:
-        """Of a run that stores nothing."""
-        assert self._reached is not None
-        if folder is not None or self._schedule.steps < self._reached.step:
-            raise InputError("this controller has run already: it can only go on from there")
-        return Opening(self._reached)
-
-    def _restarted(self, opening: Opening) -> Opening:
-        """Take the state of its restart point, if it has one."""
-        if opening.restart.state is not None:
+    def _take_state(self, restart: Restart) -> Restart:
+        """Take the state of a restart point, if it has one, and return the rest."""
+        if restart.state is not None:
             rows, columns = self.ranks.window(self.solution)
-            state_array(self.solution.state)[...] = opening.restart.state[:, rows, columns]
-            self.solution.t = opening.restart.step * self._schedule.dt
-            self.solver.is_open = opening.restart.is_open
-            self.solver.hold_again(opening.restart.closure)
-        return opening._replace(restart=replace(opening.restart, state=None, closure={}))
+            state_array(self.solution.state)[...] = restart.state[:, rows, columns]
+            self.solution.t = restart.step * self._schedule.dt
+            self.solver.is_open = restart.is_open
+            self.solver.hold_again(restart.closure)
+        return replace(restart, state=None, closure={})
 
     def _go_on(
         self,
-        opening: Opening,
+        restart: Restart,
+        recorder: Recorder | None,
         options: RunOptions,
         observers: list[Observer],
         console: Console,
         signals: StopSignals,
     ) -> None:
         schedule, energy = self._schedule, EnergyWatch(self._experiment, self._schedule)
-        if options.folder and opening.recorder and opening.restart.step > schedule.first:
+        advice = recorder.way_on(options.folder) if recorder and options.folder else ""
+        if options.folder and recorder and restart.step > schedule.first:
             energy.recall(StoredRun(options.folder))
+        kept = self.frames if self.keep_copy else None
         loop = Loop(
-            self.solver,
-            self.solution,
-            schedule,
-            observers,
-            energy,
-            opening.recorder,
-            console,
-            self._keep_frame,
-            options.checkpoint_every,
+            self.solver, self.solution, schedule, observers, energy, recorder, console, kept
         )
         try:
-            stopped_by = loop.run(opening.restart, signals)
+            stopped_by = loop.run(restart, signals, options.checkpoint_every)
         except OSError as error:
             if options.folder is None or error.errno is None:
                 raise
             cause = f"cannot write to {options.folder}: {error.strerror}"
-            raise GyreClawError(f"{cause}. {opening.advice}") from None
+            raise GyreClawError(f"{cause}. {advice}") from None
         finally:
             self.solver.watchers, self.solver.dt = (), schedule.dt
             self._reached = Restart(loop.step, loop.next_frame, self.solver.is_open, observed=True)
@@ -320,15 +333,11 @@ class Controller(pyclaw.Controller):
         self.ranks.wait()
         if stopped_by:
             t = format_time(schedule.time(loop.step))
-            console.alert(f"Stopped at t = {t}. {opening.advice}".rstrip())
+            console.alert(f"Stopped at t = {t}. {advice}".rstrip())
             signals.stop(stopped_by)
         # A script's own hooks and edges do work that is in no budget.
         has_hooks = self.solver.changed_settings() - STEP_LIMITS - OF_CLASSIC
         console.finished(schedule, None if has_hooks else energy.heavy_loss())
-
-    def _keep_frame(self) -> None:
-        if self.keep_copy:
-            self.frames.append(copy.deepcopy(self.solution))
 
     def set_plotdata(self) -> None:
         """PyClaw's own would look for the run in the working folder."""
@@ -349,7 +358,7 @@ class Controller(pyclaw.Controller):
         step_through(self.plotdata)
 
 
-def default_setplot(plotdata: Any) -> Any:
+def default_setplot(plotdata: "ClawPlotData") -> "ClawPlotData":
     from ..setplot import setplot  # Matplotlib is slow to import, and most runs never need it.
 
     return setplot(plotdata)
@@ -372,7 +381,7 @@ def _choose_ranks(mpi: bool) -> Ranks:
     return mpi_ranks()
 
 
-@with_fields_of(Experiment, RunOptions)
+@_with_fields_of(Experiment, RunOptions)
 def controller(
     model: Model, scheme: Scheme | str | None = None, *, keep_copy: bool = False, **settings: Any
 ) -> Controller:

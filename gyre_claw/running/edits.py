@@ -3,7 +3,7 @@
 import inspect
 import math
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -22,15 +22,6 @@ _HONOURED = frozenset(
     | {"tfinal", "num_output_times", "output_style", "out_times", "nstepout"}
     | {"setplot", "plotdata", "viewable_attributes"}
 )
-_INSTEAD = {
-    "solver": "change the settings of its own solver",
-    "start_frame": "set claw.solution = pyclaw.Solution(frame, path=...)",
-    "output_file_prefix": "choose another outdir",
-    "output_options": "convert the frames with `gyre-claw export`",
-    "compute_p": "derive fields from gyre_claw.open_run",
-    "compute_F": "see gyre_claw.open_series",
-    "keep_gauges": "see gyre_claw.open_gauges",
-}
 # Those of PyClaw's State that must stay as they are.
 _FIXED_STATE = {"num_aux": 0, "index_capa": -1, "keep_gauges": False}
 # Of the solver's settings.
@@ -40,7 +31,7 @@ _CHANGE_THE_FLOW = {
 }
 
 
-def fixed_settings(claw: pyclaw.Controller, names: Iterable[str]) -> dict[str, Any]:
+def fixed_settings(claw: pyclaw.Controller, names: Iterable[str]) -> dict[str, object]:
     """Of these attributes, the values of those that must not change."""
     return {name: _copied(getattr(claw, name)) for name in names if name not in _HONOURED}
 
@@ -49,7 +40,9 @@ def _copied(value: object) -> object:
     return dict(value) if isinstance(value, dict) else comparable(value)
 
 
-def check_settings(claw: pyclaw.Controller, fixed: dict[str, Any], experiment: Experiment) -> None:
+def check_settings(
+    claw: pyclaw.Controller, fixed: Mapping[str, object], experiment: Experiment
+) -> None:
     """Refuse any setting that would otherwise be ignored."""
     _require_unchanged(claw, fixed, "")
     if claw.output_format not in (None, "binary", "binary64"):
@@ -65,21 +58,16 @@ def check_settings(claw: pyclaw.Controller, fixed: dict[str, Any], experiment: E
         raise refusal("this Controller does not support state.p or state.F")
     if state.grid.gauges and not isinstance(state.grid.add_gauges, GaugeRequests):
         raise InputError("the gauges of a new solution would be lost: use claw.add_gauges")
-    if experiment.model.layer.count > 1 and "grav" in state.problem_data:
-        raise refusal("several layers take no problem_data['grav']: change the model's Layers")
-    gravity = experiment.model.layer.reduced_gravities[0]
+    layer = experiment.model.layer
+    gravity = layer.reduced_gravities[0] if layer.count == 1 else None
     if state.problem_data.get("grav", gravity) != gravity:
-        raise refusal(
-            f"problem_data['grav'] differs from the model's reduced gravity of {gravity:g}: "
-            "change the model's Layer"
-        )
+        raise refusal("problem_data['grav'] must be a single layer's own: change the model's Layer")
 
 
-def _require_unchanged(owner: object, fixed: dict[str, Any], prefix: str) -> None:
+def _require_unchanged(owner: object, fixed: Mapping[str, object], prefix: str) -> None:
     for name, value in fixed.items():
         if _copied(getattr(owner, name)) != value:
-            instead = f": {_INSTEAD[name]}" if name in _INSTEAD else ""
-            raise refusal(f"this Controller does not support a change to {prefix}{name}{instead}")
+            raise refusal(f"this Controller does not support a change to {prefix}{name}")
 
 
 def _is_on(state: State, grid: Grid, components: int) -> bool:
@@ -95,7 +83,7 @@ def _is_on(state: State, grid: Grid, components: int) -> bool:
 class GaugeRequests:
     """Stands for a grid's `add_gauges`, which drops any gauge that is not on this rank's patch."""
 
-    def __init__(self, grid: Any) -> None:
+    def __init__(self, grid: "pyclaw.geometry.Grid") -> None:
         self._add = grid.add_gauges
         self.points: list[tuple[float, ...]] = []
 

@@ -1,9 +1,10 @@
 """The loop of a run: march, sample, write frames and checkpoints, and stop on a signal."""
 
+import copy
 import signal
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
@@ -75,31 +76,27 @@ class Loop:
     energy: EnergyWatch
     recorder: Recorder | None  # The root's.
     console: Console
-    on_frame: Callable[[], None]
-    checkpoint_every: float
+    kept: list[Solution] | None  # Gains a copy of each frame.
     step: int = 0
     next_frame: int = 0
 
-    def run(self, restart: Restart, signals: StopSignals) -> int:
+    def run(self, restart: Restart, signals: StopSignals, checkpoint_every: float) -> int:
         """Go on from a restart point. Return the signal that stopped the run, or 0."""
         self.step, self.next_frame = restart.step, restart.next_frame
         self._watchers = [each for each in self.observers if isinstance(each, PatchObserver)]
         self._samplers = [each for each in self.observers if each not in self._watchers]
         self.solver.watchers = self._watchers
         for watcher in self._watchers:
-            watcher.attach(
-                self.solver, self.solution, restart.observer_states.get(watcher.name, {})
-            )
+            saved = restart.observer_states.get(watcher.name, {})
+            watcher.attach(self.solver, self.solution, saved)
         if not restart.observed:
             if self.step == self.schedule.first:
-                due = [
-                    each for each in self._watchers if each.next_step(self.step - 1) == self.step
-                ]
+                due = [w for w in self._watchers if w.next_step(self.step - 1) == self.step]
                 self.solver.show(due, self.step, self.solution)
                 self._log_watchers()
             self._arrive()
         last, pace = self.schedule.steps, 1
-        checkpoint_due = time.monotonic() + self.checkpoint_every
+        checkpoint_due = time.monotonic() + checkpoint_every
         while self.step < last:
             pace = self._march(min(pace, self._next_stop() - self.step))
             signals.patient = True
@@ -112,9 +109,9 @@ class Loop:
                 if order != _CHECKPOINT:
                     return order
                 # Someone who asks for several checkpoints a second does not mind their cost.
-                cost = time.monotonic() - began if self.checkpoint_every >= 1 else 0.0
+                cost = time.monotonic() - began if checkpoint_every >= 1 else 0.0
                 pause = cost / _CHECKPOINT_SHARE
-                checkpoint_due = time.monotonic() + max(self.checkpoint_every, pause)
+                checkpoint_due = time.monotonic() + max(checkpoint_every, pause)
             self._arrive()
         return 0
 
@@ -160,7 +157,8 @@ class Loop:
                 restart = Restart(self.step, number + 1, observed=True, closure=held)
                 self.recorder.save_restart(number, restart)
             self.recorder.save_frame(number, t, self.step, state)
-        self.on_frame()
+        if self.kept is not None:
+            self.kept.append(copy.deepcopy(self.solution))
 
     def _observe(self, is_frame: bool) -> None:
         due = [o for o in self._samplers if self.step % o.interval == 0]

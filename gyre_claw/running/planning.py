@@ -5,14 +5,11 @@ import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
-from pathlib import Path
-from typing import Any
 
 from ..config.options import RunOptions
-from ..config.writing import differences, with_choices_of
-from ..equations.splitting import for_step
+from ..config.writing import with_choices_of
 from ..equations.time_step import divides, expected_flow, whole_steps
-from ..errors import InputError, folder_path, require_instance
+from ..errors import InputError, require_instance
 from ..grid import Array
 from ..model.experiment import Experiment
 from ..model.schemes import LowDissipation
@@ -21,7 +18,6 @@ from ..output.record import FORMAT, Record
 from ..output.stored import StoredRun
 from ..step_choice import affordable_step, faithful_scheme, require_an_end, warn_of_lost_waves
 from ..units import DAY, HOUR, MINUTE, YEAR
-from .callbacks import changed_results
 
 # A sample of the time series costs about as much as four steps.
 _USUAL_STEPS = 240
@@ -184,50 +180,3 @@ def _checked(experiment: Experiment, dt: float, every: float, series_every: floa
         raise InputError("two of out_times fall on the same time step")
     experiment.model.check_span(experiment.grid, start, until)
     return schedule
-
-
-def check_same_run(
-    folder: Path, record: Record, experiment: Experiment, solver_changes: dict[str, str]
-) -> None:
-    """Refuse to resume a stored run as an experiment that differs from it."""
-    saved, may_differ = record.description, ["until"]
-    if experiment.start_from is not None and _is_origin(record, experiment):
-        may_differ += ["initial", "start_from", "start_frame"]
-    elif record.origin and experiment.initial is None:
-        may_differ += ["initial"]
-    if experiment.dy is None or saved.get("dy") is None:
-        may_differ += ["dy"] if experiment.grid.dy == record.grid.dy else []
-    may_differ += ["scheme.split"] * _splits_alike(saved, experiment)
-    found = differences(saved, experiment, ignored=may_differ)
-    for name in sorted({*record.solver_changes, *solver_changes}):
-        was, now = (c.get(name, "unchanged") for c in (record.solver_changes, solver_changes))
-        if was != now:
-            found.append(f"solver.{name}: {was}, now {now}")
-    for name in changed_results(record.functions, experiment):
-        found.append(f"the {name} function now gives other results")
-    if found:
-        raise InputError(
-            f"cannot resume {folder} with other settings than it was run with: {'; '.join(found)}. "
-            "To change them, begin a new run in another folder. It can start from this one with "
-            "--from (start_from in Python)"
-        )
-
-
-def _splits_alike(saved: dict[str, Any], experiment: Experiment) -> bool:
-    """One of the two may say outright what the step decides for the other."""
-    schemes = LowDissipation(saved["scheme"].get("split")), experiment.scheme
-    was, now = (for_step(experiment.model, each, experiment.grid, saved["dt"]) for each in schemes)
-    return was.traits.is_split == now.traits.is_split
-
-
-def _is_origin(record: Record, experiment: Experiment) -> bool:
-    """Judged by name, since that run may have gone or moved on."""
-    origin, folder = record.origin, folder_path("the run to start from", experiment.start_from)
-    return (
-        origin is not None
-        and experiment.start_frame in (None, origin["frame"])
-        and (
-            str(experiment.start_from) == origin["given"]
-            or str(folder.resolve()) == origin["folder"]
-        )
-    )

@@ -1,12 +1,13 @@
 """Storing a run: opening its folder, new or resumed, and all that the root process writes there."""
 
 import io
+import re
 import shlex
 from collections.abc import Mapping
 from contextlib import nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,9 +18,8 @@ from ..equations.time_step import whole_steps
 from ..errors import GyreClawError, InputError
 from ..grid import Array
 from ..model.experiment import Experiment
-from ..output.claim import Claim
 from ..output.durable import Content, publish
-from ..output.folder import check_vacant, clear, drop_frames
+from ..output.folder import Claim, check_vacant, clear, drop_frames
 from ..output.frames import (
     CHECKPOINT_NAME,
     Restart,
@@ -29,23 +29,24 @@ from ..output.frames import (
     write_restart,
 )
 from ..output.logs import LogWriter
-from ..output.memory import MemoryRun
 from ..output.record import (
     EXPERIMENT_NAME,
     RECORD_NAME,
     TRAJECTORIES_NAME,
     WATER_NAME,
     Record,
+    Table,
     gauge_file_names,
     in_layer,
     read_record,
 )
-from ..output.stored import StoredRun
+from ..output.stored import MemoryRun, StoredRun
 from ..solvers.ranks import Ranks
 from ..units import format_time
 from .console import Console
 from .observers import Drift, Observer, Sample, Series
-from .planning import Schedule, check_same_run
+from .planning import Schedule
+from .sameness import check_same_run
 from .watchers import Gauges, Means, term_means
 
 
@@ -56,6 +57,13 @@ class Recorder:
         self._claim, self._folder, self._record = claim, claim.folder, record
         self._observers = observers
         self._logs: dict[str, LogWriter] = {}
+
+    def way_on(self, folder: Path) -> str:
+        """How to go on after a stop. `folder` is as the user named it."""
+        # Angle brackets mark a function that cannot be found by its name.
+        if self._record.solver_changes or "<" in self._record.parameters:
+            return "Go on with the same script and resume=True."
+        return f"Go on with: gyre-claw run --resume --outdir {shlex.quote(str(folder))}"
 
     def publish(self, files: Mapping[str, Content]) -> None:
         try:
@@ -71,10 +79,8 @@ class Recorder:
             self.drop_checkpoint()
         drop_frames(self._folder, restart.next_frame)
         for observer in self._observers:
-            name = observer.name
-            self._logs[name] = LogWriter(
-                self._folder, self._record, name, restart.rows.get(name, 0)
-            )
+            name, rows = observer.name, restart.rows.get(observer.name, 0)
+            self._logs[name] = LogWriter(self._folder, self._record, name, rows)
             if name in restart.observer_states:
                 observer.restore(restart.observer_states[name])
         return [name for name, rows in restart.rows.items() if self._logs[name].rows < rows]
@@ -138,9 +144,9 @@ def new_observers(
 class Provenance(NamedTuple):
     """What a record holds beside the experiment. `Record` explains each."""
 
-    origin: dict[str, Any] | None
+    origin: Table | None
     solver_changes: dict[str, str]
-    functions: dict[str, Any]
+    functions: Table
 
 
 def memory_run(experiment: Experiment, frames: list[tuple[float, Array]]) -> MemoryRun:
@@ -187,19 +193,11 @@ def _move_end(claim: Claim, record: Record, until: float) -> Record:
     folder, moved = claim.folder, replace(record, description=record.description | {"until": until})
     files = {RECORD_NAME: moved.encode()}
     if (folder / EXPERIMENT_NAME).exists():
-        lines = (folder / EXPERIMENT_NAME).read_bytes().splitlines(keepends=True)
-        for number, line in enumerate(lines):
-            if line.partition(b"=")[0].strip() == b"until":
-                lines[number] = f"until = {until!r}\n".encode()
-        files = {EXPERIMENT_NAME: b"".join(lines), **files}
+        toml = (folder / EXPERIMENT_NAME).read_bytes()
+        toml = re.sub(rb"(?m)^until *=.*", f"until = {until!r}".encode(), toml)
+        files = {EXPERIMENT_NAME: toml, **files}
     publish(folder, files, claim.check)
     return moved
-
-
-class Opening(NamedTuple):
-    restart: Restart
-    recorder: Recorder | None = None  # The root's, unless there is nothing to write.
-    advice: str = ""  # How to go on after a stop.
 
 
 def begin_run(
@@ -209,8 +207,7 @@ def begin_run(
     observers: list[Observer],
     provenance: Provenance,
     overwrite: bool,
-) -> tuple[Recorder, str]:
-    """Its recorder, and how to go on after a stop."""
+) -> Recorder:
     record, files = _new_record(experiment, observers, provenance)
     if record.origin is not None and Path(record.origin["folder"]) == folder.resolve():
         raise InputError(f"a run cannot start from {folder} and replace it: choose another outdir")
@@ -223,7 +220,7 @@ def begin_run(
         recorder.rewind(Restart(), keep_checkpoint=False)
     except OSError as error:
         raise GyreClawError(f"cannot write to {folder}: {error.strerror}") from None
-    return recorder, _advice(folder, record)
+    return recorder
 
 
 def resume_run(
@@ -234,7 +231,7 @@ def resume_run(
     provenance: Provenance,
     ranks: Ranks,
     console: Console,
-) -> Opening:
+) -> tuple[Restart, Recorder | None]:
     """Every rank reads the restart point. Then the root, with its claim, drops all after it."""
     record = read_record(folder)  # Again, now that the folder is locked.
     check_same_run(folder, record, experiment, provenance.solver_changes)
@@ -251,9 +248,9 @@ def resume_run(
         restart = replace(restart, state=state, is_open=False, observed=True)
     ranks.wait()
     if claim is None:
-        return Opening(restart)
+        return restart, None
     for name, now in provenance.functions.items():
-        if record.functions.get(name, now).get("numbers", now["numbers"]) != now["numbers"]:
+        if record.functions.get(name, {}).get("numbers", now["numbers"]) != now["numbers"]:
             console.warn(f"a number in the {name} function has changed since the run began.")
     for fault in faults:
         console.warn(f"{fault}; going back to t = {reached}.")
@@ -268,11 +265,4 @@ def resume_run(
             console.say(f"It began under release {record.version}: CHANGELOG.md has what differs.")
         for name in recorder.rewind(restart, keep_checkpoint=frame is None):
             console.warn(f"the {name} log was cut short, and will have a gap.")
-    return Opening(restart, recorder, _advice(folder, record))
-
-
-def _advice(folder: Path, record: Record) -> str:
-    # Angle brackets mark a function that cannot be found by its name.
-    if record.solver_changes or "<" in record.parameters:
-        return "Go on with the same script and resume=True."
-    return f"Go on with: gyre-claw run --resume --outdir {shlex.quote(str(folder))}"
+    return restart, recorder

@@ -1,7 +1,6 @@
 """The state at t = 0, which may come from a frame of another run, on another grid."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -13,11 +12,12 @@ from ..grid import Array, Grid
 from ..model.experiment import Experiment
 from ..model.initial import initial_state
 from ..model.physics import Model
+from ..output.record import Table
 from ..output.stored import StoredRun
 from ..units import format_length
 
 
-def start_state(experiment: Experiment) -> tuple[Array, dict[str, Any] | None]:
+def start_state(experiment: Experiment) -> tuple[Array, Table | None]:
     """The state at t = 0, and the frame of another run that it came from, if any."""
     if experiment.start_from is None:
         return initial_state(experiment.model, experiment.grid, experiment.initial), None

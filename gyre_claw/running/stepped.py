@@ -9,8 +9,8 @@ from ..config.writing import describe, experiment_files
 from ..errors import InputError, require_instance
 from ..grid import Array
 from ..model.experiment import Experiment, read_out_times
-from ..output.memory import MemoryRun
 from ..output.record import Record
+from ..output.stored import MemoryRun
 from ..stepper import Stepper
 
 

@@ -6,7 +6,6 @@ import os
 from collections.abc import Iterator
 from contextlib import nullcontext
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -19,17 +18,15 @@ from ..grid import Array
 from ..model.experiment import Experiment
 from ..model.physics import Model
 from ..model.schemes import LowDissipation
-from ..output.claim import claimed
+from ..output.folder import claimed
 from ..units import YEAR, format_time
 from . import storage
-from .arclength import Curve, NoRoot, Point
-from .bifurcations import HOPF, REGULAR, Station, Stretch
-from .datasets import joined, point_dataset
+from .arclength import HOPF, REGULAR, Curve, NoRoot, Point, Station, Stretch
 from .equations import Equations, rms
 from .parameters import Parameter, parameter_named
 from .spectrum import Spectrum, least_stable
-from .stability import period_to_search
-from .states import root_of, thinnest
+from .stability import joined, period_to_search, point_dataset
+from .states import Guess, root_of, thinnest
 
 _MODES = 6
 # What a stored branch needs in order to go on. A finished one has none of it.
@@ -44,7 +41,7 @@ def follow_branch(
     *,
     dx: float,
     dy: float | None = None,
-    guess: Any = None,
+    guess: Guess | None = None,
     stability: bool = True,
     shortest_period: float | None = None,
     step: float = 0.2,
@@ -130,8 +127,8 @@ class _Family:
         self,
         model: Model,
         parameter: Parameter,
-        start: Any,
-        stop: Any,
+        start: float,
+        stop: float,
         dx: float,
         dy: float | None,
         with_modes: bool,
@@ -163,7 +160,7 @@ class _Family:
     def run_from(self, point: xr.Dataset) -> Experiment:
         return self.experiment(float(point[self.parameter.name]), point["state"].values)
 
-    def attributes(self) -> dict[str, Any]:
+    def attributes(self) -> dict[str, object]:
         description = json.dumps(describe(self.experiment(self.start)))
         return {"parameters": description, storage.FORMAT_KEY: storage.FORMAT}
 
@@ -188,7 +185,9 @@ class _Family:
         return np.append(root_of(self.at(place[-1]), place[:-1]), place[-1])
 
 
-def _to_resume(options: RunOptions, family: _Family, settings: dict[str, Any]) -> xr.Dataset | None:
+def _to_resume(
+    options: RunOptions, family: _Family, settings: dict[str, object]
+) -> xr.Dataset | None:
     stored = storage.read_branch(options.folder) if options.folder else None
     if stored is None or options.folder is None or options.overwrite:
         return None
@@ -217,7 +216,7 @@ class _Walk:
 
     def steps(
         self, stored: xr.Dataset | None, guess: Array | None
-    ) -> Iterator[tuple[list[xr.Dataset], dict[str, Any]]]:
+    ) -> Iterator[tuple[list[xr.Dataset], dict[str, object]]]:
         """Each step's new points, and the way on from the last of them."""
         family = self._family
         if stored is None:
@@ -263,7 +262,7 @@ class _Walk:
         return least_stable(equations, point.x, _MODES, 2 * math.pi / self._period)
 
 
-def _way_on(point: Point, length: float) -> dict[str, Any]:
+def _way_on(point: Point, length: float) -> dict[str, object]:
     values = ("unknown", point.tangent), ("unknown", point.bend), length
     return dict(zip(_WAY_ON, values, strict=True))
 

@@ -15,7 +15,7 @@ class Parameter(NamedTuple):
     units: str
     long_name: str
 
-    def read(self, what: str, value: Any) -> float:
+    def read(self, what: str, value: object) -> float:
         return read_quantity(what, value, dimension_of(self.name))
 
     def set_in(self, model: Model, value: float) -> Model:
@@ -42,6 +42,6 @@ _PARAMETERS = {
 }
 
 
-def parameter_named(name: Any) -> Parameter:
+def parameter_named(name: object) -> Parameter:
     require_choice("parameter", word := plain_word(name).replace("-", "_"), _PARAMETERS)
     return _PARAMETERS[word]

@@ -13,9 +13,10 @@ starts, until one of them brings no new eigenvector.
 import itertools
 import math
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from ..errors import FlowError
 from ..grid import Array
@@ -28,17 +29,18 @@ _ACCURACY, _RESOLUTION = 1e-6, 1e-3  # Of an eigenvalue, as shares of its distan
 _STEPS_BETWEEN_LOOKS, _MOST_STEPS, _MOST_SHIFTS = 15, 300, 40
 _FIRST_SHIFT, _CLOSEST_SHIFT = 0.12, 1e-6  # From the axis, as shares of the highest frequency.
 
-Inverse = Callable[[Any], Any]  # It multiplies a vector by A.
+Complex = NDArray[np.complex128]
+Inverse = Callable[[np.ndarray], np.ndarray]  # It multiplies a vector by A.
 
 
 class Spectrum(NamedTuple):
     """The fastest-growing first. A conjugate pair appears once, with its positive frequency."""
 
-    values: Any
-    vectors: Any  # (mode, unknown)
+    values: Complex
+    vectors: Complex  # (mode, unknown)
 
     @property
-    def every_value(self) -> Any:
+    def every_value(self) -> Complex:
         """With each pair twice, so that the nth growth rate is continuous along a branch."""
         return np.repeat(self.values, 1 + (self.values.imag > 0))
 
@@ -51,14 +53,14 @@ class _Ritz(NamedTuple):
     """What Arnoldi's method knows after some steps."""
 
     shift: complex
-    roots: Any  # Of q. The eigenvalues of J that they stand for are `values`.
+    roots: Complex  # Of q. The eigenvalues of J that they stand for are `values`.
     log_scale: float  # q is the product of (μ - root), divided by this.
-    converged: Any
-    vectors: Callable[[Any], Any]
+    converged: NDArray[np.bool_]
+    vectors: Callable[[ArrayLike], Complex]
     is_complete: bool
 
     @property
-    def values(self) -> Any:
+    def values(self) -> Complex:
         return self.shift + 1 / self.roots
 
     def reach(self, low: float, high: float, floor: float, size: int) -> float:
@@ -174,7 +176,9 @@ def _band(
     return reach, modes
 
 
-def _copies(values: Any, known: Spectrum, search: Iterator[_Ritz], inverse: Inverse) -> Spectrum:
+def _copies(
+    values: Complex, known: Spectrum, search: Iterator[_Ritz], inverse: Inverse
+) -> Spectrum:
     """Those of these eigenvalues for which a search from another start finds a new eigenvector."""
     for ritz in search:
         roots = 1 / (values - ritz.shift)
@@ -193,6 +197,6 @@ def _copies(values: Any, known: Spectrum, search: Iterator[_Ritz], inverse: Inve
     return Spectrum(*(part[len(known.values) :] for part in found))
 
 
-def _applied(inverse: Inverse, vector: Any) -> Any:
+def _applied(inverse: Inverse, vector: Complex) -> Complex:
     """A real shift has real factors, which take no complex vector."""
     return inverse(vector.real.copy()) + 1j * inverse(vector.imag.copy())

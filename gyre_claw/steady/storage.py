@@ -17,8 +17,8 @@ from ..config.writing import differences, experiment_files
 from ..errors import InputError
 from ..inputs.fields import read_npy
 from ..model.experiment import Experiment
-from ..output.claim import Claim
 from ..output.durable import PARTIAL_PREFIX, publish
+from ..output.folder import Claim
 from ..output.record import EXPERIMENT_NAME, RECORD_NAME
 
 BRANCH_NAME = "branch.nc"

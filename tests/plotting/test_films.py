@@ -7,8 +7,7 @@ from matplotlib.colors import to_rgb
 import gyre_claw as gc
 from gyre_claw.model.initial import initial_state
 from gyre_claw.plotting import style
-from gyre_claw.plotting.maps import arrow_speed, rendered
-from gyre_claw.plotting.panels import choose_panels
+from gyre_claw.plotting.panels import arrow_speed, choose_panels, rendered
 from gyre_claw.plotting.summaries import frames_figure
 from gyre_claw.running.recording import memory_run
 

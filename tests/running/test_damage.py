@@ -12,6 +12,7 @@ import pytest
 from helpers import DX, gyre, island, masked, results, stored
 
 import gyre_claw as gc
+from gyre_claw.output.folder import claimed
 
 DAY = gc.DAY
 
@@ -85,21 +86,23 @@ def test_a_run_whose_folder_was_reused_stops_without_writing(remove, moment, mon
     assert {path: path.read_bytes() for path in Path("out").iterdir()} == new["files"]
 
 
-def test_without_file_locks_a_requeued_job_resumes_or_is_told_how(cli, monkeypatch):
+@pytest.mark.parametrize("number", [errno.ENOSYS, errno.ENOLCK])
+def test_without_file_locks_a_requeued_job_resumes_or_is_told_how(number, cli, monkeypatch):
     def no_locks(*arguments):
-        raise OSError(errno.ENOSYS, "Function not implemented")
+        raise OSError(number, os.strerror(number))
 
-    monkeypatch.setattr(fcntl, "flock", no_locks)
     stored("whole")
     stored("out", until=2 * DAY)
-    lock, host = Path("out/.gyre_claw.lock"), socket.gethostname()
-    monkeypatch.setattr(socket, "gethostname", lambda: "node2")
+    monkeypatch.setattr(fcntl, "flock", no_locks)
     cli("run --resume --outdir out --until 4d")  # The first job ended tidily.
-    lock.write_text("999999999 node2 killed\n")
+    lock = Path("out/.gyre_claw.marker")
+    with claimed(Path("out")):
+        assert "another run" in cli("run --resume --outdir out --until 6d", status=2)
+        killed = lock.read_text().replace(str(os.getpid()), "4194000", 1)
+    lock.write_text(killed)
     cli("run --resume --outdir out --until 6d")
-    for owner in (f"{os.getpid()} node2 alive\n", f"999999999 {host} killed\n"):
-        lock.write_text(owner)
-        assert f"delete {lock} and" in cli("run --resume --outdir out --until 10d", status=2)
+    lock.write_text(killed.replace(socket.gethostname(), "node2"))
+    assert f"delete {lock} and" in cli("run --resume --outdir out --until 10d", status=2)
     lock.unlink()
     cli("run --resume --outdir out --until 10d")
     assert results("out") == results("whole")

@@ -60,7 +60,7 @@ def test_frames_open_in_stock_clawpack():
     assert solution.t == 10 * gc.DAY and np.array_equal(solution.q, claw.solution.q)
 
 
-@pytest.mark.filterwarnings("ignore:frames 2 to 9998 are missing")
+@pytest.mark.filterwarnings("ignore:frame 2 is missing")
 @pytest.mark.slow
 def test_frame_10000_is_not_frame_0(cli):
     stored("out", until=2 * gc.DAY)
@@ -71,7 +71,7 @@ def test_frame_10000_is_not_frame_0(cli):
         )
     h = gc.open_run("out").h
     assert list((h[2:] - h[1]).mean(("x", "y")).round()) == [9999, 10_000, 10_001]
-    cli("plot out --max-frames 1")
+    cli("plot out --max-frames 1 --fields h --start 1e10")
     assert Path("out/_plots/frame10001fig0.png").exists()
 
 

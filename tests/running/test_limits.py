@@ -82,16 +82,16 @@ def test_the_limits_of_nested_control_groups(groups, files, monkeypatch):
 @pytest.mark.slow
 def test_a_folder_whose_name_is_not_utf_8_serves_every_command():
     folder = os.fsdecode(b"r\xe9sultats")
-    for line in (
+    lines = (
         f"run double-gyre --dx 125km --until 2d --floats 3 --outdir {folder}",
         f"run --resume --until 3d --outdir {folder}",
         f"export {folder} {folder}/{folder}.nc",
         f"export {folder} {folder}/{folder}.zarr",
         f"run double-gyre --dx 125km --until 1h --mask {folder}/{folder}.nc",
-        f"plot {folder}",
-    ):
-        done = python(
-            "-m", "gyre_claw", *line.split(), env=os.environ | {"PYTHONIOENCODING": "utf-8"}
-        )
-        assert done.returncode == 0, done.stderr
+        f"plot {folder} --max-frames 1 --fields h",
+    )
+    script = "import sys; from gyre_claw.cli import main\n"
+    script += "sys.exit(any(main(line.split()) for line in sys.argv[1:]))"
+    done = python("-c", script, *lines, env=os.environ | {"PYTHONIOENCODING": "utf-8"})
+    assert done.returncode == 0, done.stderr
     assert {"floats.nc", f"{folder}.nc", "_plots"} <= set(os.listdir(folder))

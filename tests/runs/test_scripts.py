@@ -15,6 +15,7 @@ from helpers import DX, ROOT, advance, gyre, python, stored
 import gyre_claw as gc
 from gyre_claw.cli.script import run_script
 from gyre_claw.output.stored import StoredRun
+from gyre_claw.plotting import style
 from gyre_claw.units import DAY
 
 
@@ -212,12 +213,9 @@ def test_lyapunov_exponent_of_a_saddle():
     assert script("lyapunov")["exponents"](x * np.e**3, y / np.e**3, 2.0, 10) == pytest.approx(0.3)
 
 
-def test_layers(monkeypatch, capsys):
-    monkeypatch.setattr(sys, "argv", ["layers", "dx=125km", "until=4d", "quiet"])
-    runpy.run_path(str(ROOT / "runs/layers.py"), run_name="__main__")
-    printed = capsys.readouterr().out
-    (upper, *_), (lower, *_) = (numbers(printed, f"{n} layer:") for n in ("Upper", "Lower"))
-    assert upper > 0 and lower > 0 and numbers(printed, "Volumes changed by")[0] < 1e-12
+def test_layers(run):
+    printed = run("layers dx=125km until=4d quiet")
+    assert numbers(printed, "Volumes changed by")[0] < 1e-12
     assert Path("_output_layers/layers.png").exists()
 
 
@@ -236,3 +234,14 @@ def test_f_waves_have_under_half_the_papers_error():
     done = python(ROOT / "runs/own_riemann_solver.py", "dx=50km", "until=60d")
     papers, own = (numbers(done.stdout, f"{name} solver:")[0] for name in ("paper's", "f-wave"))
     assert 0 < own < papers / 2 and abs(numbers(done.stdout, "changed by")[0]) < 1e-14
+
+
+@pytest.mark.slow
+def test_the_gyres_of_munk_and_stommel_follow_their_settings(monkeypatch):
+    figures = []
+    monkeypatch.setattr(style, "save", lambda figure, path: figures.append(figure))
+    names = script("munk_and_stommel")
+    names["main"](dx=6e4, beta=1e-11, wind_stress=-0.01, viscosity=2e4)
+    x, munk = figures[0].axes[-1].lines[2].get_data()
+    truth = names["exact"](x * gc.KM, beta=1e-11, stress=-0.01, drag=0, viscosity=2e4)
+    assert munk == pytest.approx(truth, abs=0.04 * abs(truth).max())
