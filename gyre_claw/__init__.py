@@ -10,7 +10,6 @@ __version__ = "2.0.0"
 
 _EXPORTS = {
     "coarse": ("coarse_grain", "subgrid_forcing"),
-    "diagnostics.spectra": ("isotropic_spectrum",),
     "equations.closures": ("GentMcWilliams", "Leith", "Smagorinsky", "ZannaBolton"),
     "equations.faces": ("Stress",),
     "errors": ("FlowError", "GyreClawError", "InputError"),
@@ -39,11 +38,11 @@ _EXPORTS = {
     "output.gauges": ("open_gauges",),
     "output.means": ("open_means",),
     "output.states": ("state_of",),
-    "plotting.animation": ("animate",),
+    "plotting.gallery": ("animate",),
+    "running.batch": ("sweep",),
     "running.controller": ("Controller", "controller"),
     "running.stepped": ("run_of",),
-    "running.sweeps": ("sweep",),
-    "scores": ("climate_scores",),
+    "scores": ("climate_scores", "isotropic_spectrum"),
     "solvers.stock": ("dq_src", "step_source", "walls"),
     "steady.branches": ("follow_branch",),
     "steady.stability": ("modes",),
@@ -66,6 +65,6 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     # `help` fetches every name, and these cannot be imported without Clawpack.
-    on_pyclaw = ("running.controller", "running.sweeps", "solvers.stock")
+    on_pyclaw = ("running.controller", "running.batch", "solvers.stock")
     absent = () if importlib.util.find_spec("clawpack") else on_pyclaw
     return [*(name for name in __all__ if _MODULES[name] not in absent), "__version__"]

@@ -114,7 +114,7 @@ def _donor_pass(
             last = east
 
 
-class Work(NamedTuple):
+class Workspace(NamedTuple):
     """The arrays and constants of a step."""
 
     courant: Planes  # Three planes, which a step overwrites.
@@ -128,7 +128,7 @@ class Work(NamedTuple):
 
 
 @routine
-def _fill_ghosts(w: Work, planes: Planes) -> None:
+def _fill_ghosts(w: Workspace, planes: Planes) -> None:
     """Fill one layer of three planes, the last two of which are a vector."""
     count, ny, nx = planes.shape
     for k in range(count):
@@ -151,7 +151,7 @@ def _differences(planes: Planes, k: int, j: int, i: int) -> tuple[Real, Real]:
 
 
 @routine
-def _push(w: Work, state: Planes, flow: Planes, dt: float) -> None:
+def _push(w: Workspace, state: Planes, flow: Planes, dt: float) -> None:
     """Add the pressure force to the state's momentum, and put the resulting (h, u, v) in `flow`."""
     _, ny, nx = state.shape
     rate_x, rate_y = w.gravity * dt / w.dx, w.gravity * dt / w.dy
@@ -169,7 +169,7 @@ def _push(w: Work, state: Planes, flow: Planes, dt: float) -> None:
 
 
 @routine
-def _predict_courant(w: Work, flow: Planes, dt: float) -> None:
+def _predict_courant(w: Workspace, flow: Planes, dt: float) -> None:
     """The velocity at mid-step, by an Euler step of its own advection.
 
     The usual extrapolation from the step before would make a restart need two states.
@@ -196,7 +196,7 @@ def _find_divergence(courant: Planes) -> None:
 
 
 @kernel
-def advance(w: Work, state: Planes, flow: Planes, dt: float) -> None:
+def advance(w: Workspace, state: Planes, flow: Planes, dt: float) -> None:
     """Advance `state`, which is (h, hu, hv), in place, and give its (h, u, v) in `flow` too."""
     _fill_ghosts(w, state)
     _push(w, state, flow, 0.5 * dt)

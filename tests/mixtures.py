@@ -166,7 +166,7 @@ class Mixture:
         return gc.BetaPlane(view.signs[0] * f0, view.signs[0] * beta)
 
     def disturbed(self, stepper, speed):
-        """Rest, with a random flow of this RMS speed in m/s. Exact rest would hide an instability."""
+        """Rest, and a random flow of this RMS speed in m/s. Exact rest hides an instability."""
         state, layer = stepper.initial_state(), stepper.model.layer
         flow = stepper.model.by_layer(state)
         noise = np.random.default_rng([self.seed, 2]).normal(size=flow[:, 1:].shape)

@@ -29,8 +29,7 @@ from ..model.physics import Model
 from ..model.relaxation import TARGETS
 from ..model.schemes import Scheme
 from ..model.winds import FunctionWind
-from .arguments import GRAVITIES
-from .functions import call_tendency
+from .arguments import GRAVITIES, call_tendency
 from .ghosts import walled
 from .marching import KEPT
 from .stencils import LazyPlane, stored

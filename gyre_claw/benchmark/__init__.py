@@ -7,7 +7,7 @@ from tqdm import tqdm
 from ..errors import require_choice
 from ..machine import available_cores
 from .probes import Gyre, Probe
-from .rows import FASTER, ROWS, Row
+from .rows import FASTER, ROWS, Entry
 
 _REPEATS, _QUICK_REPEATS = 5, 2
 _QUICK_LENGTH = 0.2
@@ -46,7 +46,7 @@ def _least_costs(probes: list[Probe], repeats: int, length: float) -> dict[Probe
     return {probe: min(values) for probe, values in costs.items()}
 
 
-def _outcome(row: Row, costs: dict[Probe, float]) -> str:
+def _outcome(row: Entry, costs: dict[Probe, float]) -> str:
     figure, detail = costs[row.probes[0]], ""
     if len(row.probes) == 2:
         own, other = (1e3 * costs[probe] for probe in row.probes)

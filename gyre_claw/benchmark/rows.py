@@ -15,7 +15,7 @@ from .probes import Gyre, ModelDay, OnRanks, Probe
 FASTER, AS_LONG = "times as fast", "times as long"
 
 
-class Row(NamedTuple):
+class Entry(NamedTuple):
     """Its figure is the ratio of two probes' costs, or the cost of a single one."""
 
     label: str
@@ -46,18 +46,18 @@ def _lacks_jax() -> str | None:
 _CLASSIC, _LOW = Gyre(), Gyre(LowDissipation())
 
 
-def _against_baseline(label: str, gyre: Gyre, target: float) -> Row:
-    return Row(f"{label}, against the baseline", (gyre, probes.baseline), target, FASTER)
+def _against_baseline(label: str, gyre: Gyre, target: float) -> Entry:
+    return Entry(f"{label}, against the baseline", (gyre, probes.baseline), target, FASTER)
 
 
-def _option(label: str, model: models.Builder, target: float) -> Row:
+def _option(label: str, model: models.Builder, target: float) -> Entry:
     plain = replace(_LOW, steps=1200)
-    return Row(f"{label}, under low-dissipation", (replace(plain, model=model), plain), target)
+    return Entry(f"{label}, under low-dissipation", (replace(plain, model=model), plain), target)
 
 
-def _split(label: str, ocean: ModelDay, target: float) -> Row:
+def _split(label: str, ocean: ModelDay, target: float) -> Entry:
     unsplit = replace(ocean, split=False)
-    return Row(f"{label}, split against unsplit", (ocean, unsplit), target, FASTER, "a model day")
+    return Entry(f"{label}, split against unsplit", (ocean, unsplit), target, FASTER, "a model day")
 
 
 ROWS = {
@@ -66,16 +66,16 @@ ROWS = {
     "threads": _against_baseline("classic on two threads", Gyre(threads=2), 24)._replace(
         lacks=_lacks_cores
     ),
-    "large-grid": Row(
+    "large-grid": Entry(
         "classic at 400 x 800 cells, against 100 x 200",
         (Gyre(steps=400, dx=2.5 * KM), _CLASSIC),
         1.3,
         work="a step of 20,000 cells",
     ),
-    "tracer": Row("a tracer, under classic", (Gyre(model=models.dyed), _CLASSIC), 1.5),
-    "floats": Row("10,000 floats, under classic", (Gyre(floats=10_000), _CLASSIC), 1.25),
-    "gauges": Row("ten gauges, under classic", (Gyre(gauges=10), _CLASSIC), 1.05),
-    "means": Row("running means, under classic", (Gyre(means=True), _CLASSIC), 1.1),
+    "tracer": Entry("a tracer, under classic", (Gyre(model=models.dyed), _CLASSIC), 1.5),
+    "floats": Entry("10,000 floats, under classic", (Gyre(floats=10_000), _CLASSIC), 1.25),
+    "gauges": Entry("ten gauges, under classic", (Gyre(gauges=10), _CLASSIC), 1.05),
+    "means": Entry("running means, under classic", (Gyre(means=True), _CLASSIC), 1.1),
     "mask": _option("a coast and an island", models.with_coasts, 1.5),
     "bottom": _option("a bottom", models.with_bottom, 1.3),
     "layers": _option("three layers", models.layered, 4.5),
@@ -86,7 +86,7 @@ ROWS = {
     "split-slope": _split("two layers over a slope", ModelDay(models.over_a_slope, 1, 10 * KM), 10),
     "split-mom6": _split("MOM6's gyre at 1/4°", ModelDay(models.mom6, 4, **models.MOM6_CELLS), 5),
     "split-mitgcm": _split("MITgcm's gyre", ModelDay(models.mitgcm_gyre, 10, 20 * KM), 6),
-    "mpi": Row(
+    "mpi": Entry(
         "two MPI ranks against one, under classic at 400 x 800 cells",
         (OnRanks(2), OnRanks(1)),
         1.6,
@@ -95,7 +95,7 @@ ROWS = {
         _lacks_mpi,
         slow=True,
     ),
-    "memory": Row(
+    "memory": Entry(
         "memory at 1000 x 2000 cells, above that of an idle process",
         (probes.memory,),
         200,
@@ -103,20 +103,20 @@ ROWS = {
         lacks=_lacks_linux,
         slow=True,
     ),
-    "jax-gradient": Row(
+    "jax-gradient": Entry(
         "a gradient by the start state, against the fast kernel's run, at 50 x 100 cells",
         (probes.gradient, probes.forward_run),
         25,
         lacks=_lacks_jax,
         slow=True,
     ),
-    "steady-state": Row(
+    "steady-state": Entry(
         "a steady state from its neighbour, against a model year of steps, at 50 x 100 cells",
         (probes.next_steady_state, probes.model_year),
         4,
         work="each",
         slow=True,
     ),
-    "compile": Row("compiling, on a first run", (probes.compiling,), 15, "s", slow=True),
-    "start": Row("a later run of one step, as a whole command", (probes.start_up,), 3, "s"),
+    "compile": Entry("compiling, on a first run", (probes.compiling,), 15, "s", slow=True),
+    "start": Entry("a later run of one step, as a whole command", (probes.start_up,), 3, "s"),
 }

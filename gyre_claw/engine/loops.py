@@ -18,7 +18,7 @@ from riemann_ext.simd.lanes import WIDTH, align_stack, first_lanes, one_west
 from riemann_ext.simd.planes import Scratch, as_planes, fetch, stacks_in, stash, tile_width
 from riemann_ext.simd.references import copier, referred
 
-from ..equations import step  # noqa: F401  # The cache then notices an edit to any formula.
+from ..equations import closures, step  # noqa: F401  # The cache then sees an edit to any formula.
 from ..equations.checks import has_vanished
 from ..equations.geometry import row_at
 from ..equations.strata import stratum_at

@@ -83,7 +83,7 @@ class Passage(NamedTuple):
 
 @inlined
 def _carried_along(volume: Real, q: Line, s: Three, t: Taper, shore: Any) -> Real:
-    """A velocity's flux. Its order falls from the sixth to the first, upwind, as the taper closes."""
+    """A velocity's flux. Its order falls from sixth to first, upwind, as the taper closes."""
     if t is None:
         return (volume * (1 / PARTS)) * face_value(q)
     inner, outer = s[2] - s[0], (q.right3 - q.right2) - (q.left2 - q.left3)

@@ -94,7 +94,7 @@ def cells_at(w: Work, j: Index, i: Index) -> Cells:
 
 @inlined
 def plain_cells(w: Work, j: Index, i: Index) -> Cells:
-    """For the plain terms. One that a model lacks adds zero, and a step is faster with no branches."""
+    """For the plain terms. One that a model lacks adds zero, which is faster than a branch."""
     return cells_with(w, w.row.f, w.job.terms if w.job.is_rate else EVERY_TERM, j, i)
 
 

@@ -2,7 +2,8 @@
 
 It *holds* the flow beside it, as its slip condition says. And a staircase that slips stands for a
 smooth, slanted coast, whose steps friction must not see. The faces near it then make a *detour*:
-they pass what the smooth coast would, so that a uniform flow along it has no divergence in any cell.
+they pass what the smooth coast would, so that a uniform flow along it has no divergence in any
+cell.
 
 The arrays here are (y, x) and wrap round, so they have a margin that is not used.
 """

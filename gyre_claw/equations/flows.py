@@ -29,8 +29,8 @@ from .work import Each, Pass, Sides, Work
 
 CROSSING, POTENTIAL, FLOW_PLANES = 3, 5, 6
 # A split stage's `provisional` planes, after h, hu and hv: the thickness that a further push would
-# move, and the water that the cell has to spare. Then, along each axis as `CROSSING` is, how far the
-# start's transport lags behind the latest, and what the stage has added to it.
+# move, and the water that the cell has to spare. Then, along each axis as `CROSSING` is, how far
+# the start's transport lags behind the latest, and what the stage has added to it.
 MOVABLE, SPARE, LAG, GAIN, PROVISIONAL_PLANES = 3, 4, 5, 7, 9
 
 

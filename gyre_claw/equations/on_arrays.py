@@ -137,11 +137,11 @@ class OnArrays:
         return with_ghosts(plane, rule, walls.periodic_sides(self.model.basin))
 
     def take_forcing(self, stress: Any, tendency: Any, targets: dict[int, Any]) -> None:
-        """The stress's two parts, the (layer, y, x) du/dt, dv/dt and maybe dh/dt, and a sponge's."""
+        """The stress, the (layer, y, x) du/dt, dv/dt and maybe dh/dt, and a sponge's targets."""
         if stress is not None and self.settings.on.stress_field:
             self.sets["wind"][0][X], self.sets["wind"][0][Y] = stress
         elif stress is not None and self.model.wind is not None:
-            zonal = np.pad(stress[X][:, :1], [(GHOSTS, GHOSTS), (0, 0)])
+            zonal = library_of(stress[X]).pad(stress[X][:, :1], [(GHOSTS, GHOSTS), (0, 0)])
             self.settings = self.settings._replace(
                 rows=self.settings.rows._replace(zonal_stress=zonal)
             )

@@ -1,4 +1,4 @@
-"""Numba freezes all that a function reads. So a user's formula is compiled anew once that changes."""
+"""Numba freezes all that a function reads. So a user's formula is recompiled when that changes."""
 
 import inspect
 from collections.abc import Callable, Hashable

@@ -19,8 +19,8 @@ USUAL_LEAD = 0.15
 # They leave out the Coriolis force. A wave whose period is two long steps then grows, unless the
 # lead is at least this share of the long step, times (f dt)³.
 RESONANT_LEAD = 0.05
-# Their number follows the depth at rest. So a surface that starts further from rest than this share of
-# the depth is not split unless that is asked for.
+# Their number follows the depth at rest. So a surface that starts further from rest than this share
+# of the depth is not split unless that is asked for.
 _GENTLE = 0.02
 # Nor is one whose gravity is under so many times the reduced ones, whose wave has shear.
 _DISTINCT = 20.0

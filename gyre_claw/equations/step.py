@@ -23,7 +23,8 @@ class Stage(NamedTuple):
 
 
 # The tableau of `low-dissipation`, by Wicker and Skamarock. Only the last stage's fluxes move the
-# tracers. The damping is of fifth order in dx, so unless the step is split the others do without it.
+# tracers. The damping is of fifth order in dx, so unless the step is split the others do without
+# it.
 RUNGE_KUTTA = (Stage(1 / 3, time=0.0), Stage(1 / 2, time=1 / 3), Stage(1.0, time=1 / 2))
 
 Program = list[Phase | Repeat]
@@ -66,7 +67,7 @@ class Steps:
         return self._opening(Job(side=side)) if self.form.outcrops else []
 
     def rate(self, bits: int, is_damped: bool = False) -> list[Phase]:
-        """From the flow on side 0, the rate by some terms. The paper's schemes give du/dt, dv/dt."""
+        """The rate by some terms, of the flow on side 0. The paper's schemes give du/dt, dv/dt."""
         job = Job(terms=bits, is_first=True, is_last=True, is_damped=is_damped, is_rate=True)
         *phases, (last, job) = self._stage(job)
         return [*phases, Phase(last._replace(fills=""), job)]
@@ -94,7 +95,7 @@ class Steps:
         return program
 
     def problem_b(self) -> list[Phase]:
-        """From the flow on side 0 to the state. A stress is found anew in each of its two stages."""
+        """From the flow on side 0 to the state. A stress is found anew in both stages."""
         first, second = (Job(time=t, side=n, is_first=True) for n, t in enumerate(HEUN_TIMES))
         *phases, (last, job) = self._stage(second._replace(is_last=True))
         return [*self._stage(first), *phases, Phase(last._replace(fills="state"), job)]

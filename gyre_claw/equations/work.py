@@ -1,8 +1,9 @@
 """What a pass is, and all that its formulas can read and write.
 
 A step is a list of *passes* over the grid. A pass has a formula for a cell, and perhaps one for a
-face, whose results on the cell's four faces it then gets. The same formula serves the kernels, where
-(j, i) is one SIMD vector of cells, and NumPy and JAX, where each index is a `Span` of the whole grid.
+face, whose results on the cell's four faces it then gets. The same formula serves the kernels,
+where (j, i) is one SIMD vector of cells, and NumPy and JAX, where each index is a `Span` of the
+whole grid.
 
 A face belongs to the cell west or south of it. A formula reads up to three cells away, but only in
 planes that an earlier pass has written.
@@ -206,7 +207,7 @@ class Phase(NamedTuple):
 
 
 class Repeat(NamedTuple):
-    """Phases that are run with a `progress` from 1 up to, but not including, their `short_steps`."""
+    """Phases that are run with each `progress` from 1 to one less than their `short_steps`."""
 
     phases: tuple[Phase, ...]
     carries: tuple[str, ...]  # The sets of planes that one round leaves to the next.

@@ -90,7 +90,7 @@ def test_the_pressure_and_the_coriolis_force_make_no_energy():
 @pytest.mark.parametrize("slip", ["no", "free"])
 @pytest.mark.parametrize(("land", "left_over"), [(0.0, 1e-5), (0.2, 0.01)], ids=["walls", "ragged"])
 def test_a_flow_without_divergence_is_balanced_up_to_a_coast(slip, land, left_over):
-    """Some pressure cancels its Coriolis force. At a corner of land, the two axes' J do not commute."""
+    """A pressure cancels its Coriolis force. At a corner of land, the axes' J do not commute."""
     water = np.random.default_rng(3).random((8, 9)) > land
     basin = gc.Basin(9 * 2e4, 8 * 2e4, slip=slip, mask=water)
     stepper = gc.Stepper(gc.Model(basin, gc.Layer(500, 0.03), gc.BetaPlane(1e-4)), LD, dx=2e4)

@@ -87,7 +87,7 @@ def test_phillips_instability_grows_at_its_rate():
     q, sizes = stepper.initial_state(gc.InitialState(h=h, geostrophic=True)), []
     for days in (120, 40):
         q = stepper.advance(q, 0, days * gc.DAY)
-        sizes.append(q[2].std())
+        sizes.append((q[2] - q[2].mean(axis=1, keepdims=True)).std())  # Of the wave alone.
     assert np.log(sizes[1] / sizes[0]) / (40 * gc.DAY) == pytest.approx(
         0.2071 * shear / radius, rel=0.05
     )

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import gyre, mismatch
+from helpers import gyre, mismatch, with_coasts
 
 import gyre_claw as gc
 from gyre_claw.cli.request import read_request
@@ -48,7 +48,7 @@ def test_after_a_slider_moves_the_flow_is_that_of_the_changed_model(dial, value,
     start, end = simulation.now, run_to(simulation, 90).now
 
     def error_of(model):
-        stepper = gc.Stepper(model, "low-dissipation", dx=DX)
+        stepper = gc.Stepper(with_coasts(model), "low-dissipation", dx=DX)
         return mismatch(end.state, stepper.advance(start.state, start.t, end.t - start.t))
 
     # The two take different steps, which shows in the waves that a sudden change sets off.

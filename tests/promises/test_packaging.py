@@ -52,4 +52,4 @@ def test_each_call_that_windows_lacks_is_known_to_have_another_way():
         if "benchmark" not in file.parts  # It needs Clawpack.
         for call in POSIX_ONLY.findall(file.read_text())
     }
-    assert found <= {"import fcntl", ".SIGHUP", "/proc/", "sched_getaffinity", "sched_yield"}
+    assert found <= {".SIGHUP", "/proc/", "sched_getaffinity", "sched_yield"}

@@ -14,7 +14,7 @@ import xarray as xr
 import gyre_claw as gc
 from gyre_claw.cases import double_gyre
 from gyre_claw.cli import main
-from gyre_claw.output.claim import claimed
+from gyre_claw.output.folder import claimed
 
 ROOT = Path(__file__).parents[2]
 RUNS = sorted(record.parent for record in ROOT.glob("tests/stored/*/run.json"))

@@ -8,7 +8,7 @@ from helpers import DX, gyre, mismatch, with_coasts
 from layered import shoal
 
 import gyre_claw as gc
-from gyre_claw.steady import settling
+from gyre_claw.steady import states
 
 pytestmark = pytest.mark.slow
 FRICTION = {"viscosity": 3e4, "drag": gc.Drag(1e-6, interfacial=1e-4)}
@@ -35,7 +35,7 @@ def test_a_layer_that_could_outcrop_and_does_not_has_the_usual_state():
 
 
 def test_a_failure_says_where_and_a_branch_is_refused(monkeypatch):
-    monkeypatch.setattr(settling, "_MOST_STEPS", 1)
+    monkeypatch.setattr(states, "_MOST_IMPLICIT_STEPS", 1)
     with pytest.raises(gc.FlowError, match="still change fastest at x = "):
         gc.steady_state(shoal(**FRICTION), dx=2 * DX)
     with pytest.raises(gc.InputError, match="outcrops"):
