@@ -229,7 +229,7 @@ class DonorCells(FractionalSteps):
     def __init__(self, engine: Engine) -> None:
         super().__init__(engine, "strang")
         model, grid = engine.model, engine.grid
-        self._work = mpdata.Work(
+        self._work = mpdata.Workspace(
             courant=engine.planes["next_flow"],
             fluxes=new_planes(3, 1, grid.nx),
             gravity=model.layer.reduced_gravities[0],
