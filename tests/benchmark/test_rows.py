@@ -5,7 +5,7 @@ import re
 import pytest
 
 from gyre_claw import benchmark
-from gyre_claw.benchmark.rows import FASTER, Row
+from gyre_claw.benchmark.rows import FASTER, Entry
 
 
 @pytest.fixture(autouse=True)
@@ -21,11 +21,11 @@ def costing(*costs):
 def test_a_row_is_the_ratio_of_the_best_repeats_and_is_held_to_its_target(cli, monkeypatch):
     quick, slow = costing(0.003, 0.002), costing(0.008, 0.009)
     rows = {
-        "gain": Row("a gain", (quick, slow), 5, FASTER),
-        "cost": Row("a cost", (slow, quick), 5),
-        "size": Row("a size", (costing(210, 220),), 200, "bytes"),
-        "absent": Row("never run", (costing(),), 1, lacks=lambda: "a cluster"),
-        "long": Row("not quick", (costing(),), 1, slow=True),
+        "gain": Entry("a gain", (quick, slow), 5, FASTER),
+        "cost": Entry("a cost", (slow, quick), 5),
+        "size": Entry("a size", (costing(210, 220),), 200, "bytes"),
+        "absent": Entry("never run", (costing(),), 1, lacks=lambda: "a cluster"),
+        "long": Entry("not quick", (costing(),), 1, slow=True),
     }
     monkeypatch.setattr(benchmark, "ROWS", rows)
     assert re.findall(r"(?m)^    (.*)", cli("bench --quick")) == [
