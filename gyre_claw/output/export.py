@@ -1,5 +1,6 @@
 """A run, and its floats' trajectories, as CF files that appear whole or not at all."""
 
+import json
 import os
 import tempfile
 from collections.abc import Iterable, Iterator
@@ -149,6 +150,10 @@ def export(
     taken = run_files(target.parent)
     if target.name in taken or (taken and FRAME_FILE.fullmatch(target.name)):
         raise InputError(f"{target} is one of a run's own files: choose another name")
+    if target.resolve() in Path(run).resolve().parents:
+        raise InputError(f"{target} holds the run itself: choose another name")
+    if target.exists() and json.dumps(str(target.resolve())) in run.record.parameters:
+        raise InputError(f"{target} is one of the run's inputs: choose another name")
     if _is_zarr(target) and not find_spec("zarr"):
         raise InputError(
             'writing Zarr needs an extra: pip install ".[zarr]", or "./no-compiler[zarr]"'

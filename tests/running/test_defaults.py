@@ -56,7 +56,7 @@ def test_a_file_gets_a_scheme_that_can_run_it(text, flags, scheme):
         {"step_source": None},
         {"step_source": gc.step_source(gyre())},
     ],
-    ids=str,
+    ids=",".join,
 )
 def test_a_script_for_pyclaws_solver_is_told_to_name_classic(setting):
     claw = gc.controller(gyre(), dx=DX, until="1 d")
