@@ -10,13 +10,14 @@ __version__ = "2.0.0"
 
 _EXPORTS = {
     "coarse": ("coarse_grain", "subgrid_forcing"),
+    "diagnostics.sections": ("transport_across",),
     "equations.closures": ("GentMcWilliams", "Leith", "Smagorinsky", "ZannaBolton"),
     "equations.faces": ("Stress",),
     "errors": ("FlowError", "GyreClawError", "InputError"),
     "laboratory": ("lab",),
     "model.basin": ("Basin", "Slip"),
     "model.closures": ("Closure", "Flow"),
-    "model.experiment": ("Experiment",),
+    "model.experiment": ("Experiment", "Section"),
     "model.floats": ("Floats",),
     "model.files": ("NetCDFField",),
     "model.initial": ("InitialState",),

@@ -44,7 +44,7 @@ def report(claw: gc.Controller) -> None:
             style.add_colour_bar(figure, image, axes[0, k], "Vorticity / f, at the end")
             limits, psi = (
                 style.round_limits(0, np.quantile(energy, 0.995)),
-                means.stream_function[k],
+                means.nondivergent_stream_function[k],
             )
             ax, look = axes[0, 2 + k], {"limits": limits, "cmap": style.SEQUENTIAL, "title": name}
             image = style.draw_map(ax, grid, energy, **look)

@@ -19,6 +19,7 @@ from .helmholtz import nondivergent_faces
 Derivation: TypeAlias = Callable[[Array, Model, Grid, int], Array]
 # Of a layer's depth. A thinner film is round-off, and has no concentration.
 _FILM = 1e-12
+_GRAVITY = 9.81  # In m/s².
 
 
 class Variable(NamedTuple):
@@ -27,6 +28,7 @@ class Variable(NamedTuple):
     long_name: str
     comment: str = ""
     layer: int | None = None  # If it belongs to only one of several.
+    is_of_column: bool = False  # Whether it belongs to them all together.
 
     @property
     def attributes(self) -> dict[str, Any]:
@@ -34,7 +36,7 @@ class Variable(NamedTuple):
         return {key: value for key, value in given.items() if value not in ("", None)}
 
     def is_layered(self, model: Model) -> bool:
-        return model.layer.count > 1 and self.layer is None
+        return model.layer.count > 1 and self.layer is None and not self.is_of_column
 
     def values(self, state: Array, model: Model, grid: Grid) -> Array:
         """As (layer, y, x) if it is layered, and otherwise as (y, x)."""
@@ -94,6 +96,17 @@ def top_height(state: Array, model: Model, grid: Grid, layer: int = 0) -> Array:
 def base_height(state: Array, model: Model, grid: Grid, layer: int = 0) -> Array:
     """Of a layer over an abyss, where the surface hardly moves."""
     return -model.by_layer(state)[: layer + 1, 0].sum(axis=0)
+
+
+def surface_height(state: Array, model: Model, grid: Grid, layer: int = 0) -> Array:
+    """Over an abyss, it is the height that would give the top layer's pressure."""
+    if model.has_floor:
+        return top_height(state, model, grid)
+    return model.pressures(model.by_layer(state)[:, 0], grid)[0] / _GRAVITY
+
+
+def barotropic_stream_function(state: Array, model: Model, grid: Grid, layer: int = 0) -> Array:
+    return nondivergent_stream_function(model.by_layer(state).sum(axis=0), model, grid)
 
 
 def stream_function(state: Array, model: Model, grid: Grid, layer: int = 0) -> Array:
@@ -197,6 +210,16 @@ DERIVED = {
         "m2 s-1",
         "velocity stream function",
         "minus the integral of u from the southern edge; positive in a clockwise gyre",
+    ),
+    "surface_height": Variable(
+        surface_height, "m", "height of the surface", "above its level at rest", is_of_column=True
+    ),
+    "barotropic_stream_function": Variable(
+        barotropic_stream_function,
+        "sverdrup",
+        "stream function of all the layers' non-divergent transport",
+        "zero at the south-west corner, in Sv; positive in a clockwise gyre",
+        is_of_column=True,
     ),
     "vorticity": Variable(vorticity, "s-1", "relative vorticity", "dv/dx - du/dy"),
     "potential_vorticity": Variable(

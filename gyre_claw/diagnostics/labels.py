@@ -47,5 +47,18 @@ def grid_coordinates(grid: Grid, layers: int = 1) -> dict[str, object]:
     }
 
 
+def face_coordinates(grid: Grid) -> dict[str, object]:
+    """With the attributes by which xgcm finds how they lie among the cells."""
+    staggered = {"units": "m", "c_grid_axis_shift": -0.5}
+    return {
+        f"{name}_face": (
+            f"{name}_face",
+            spacing * np.arange(cells + 1),
+            staggered | {"long_name": f"{DISTANCES[name]} of each face", "axis": name.upper()},
+        )
+        for name, cells, spacing in (("y", grid.ny, grid.dy), ("x", grid.nx, grid.dx))
+    }
+
+
 def water_variable(water: ArrayLike) -> xr.Variable:
     return labelled(("y", "x"), np.array(water), "", "cell holds water")

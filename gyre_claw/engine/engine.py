@@ -7,16 +7,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from riemann_ext.operators import X, Y
 from riemann_ext.simd.planes import with_ghosts
 
 from ..equations import sources
 from ..equations.checks import CHECK_SPEEDS
 from ..equations.failures import Scene, explain
 from ..equations.flows import TO_FLOW, TO_STATE
+from ..equations.ledger import NO_ACCOUNTS, Accounts, Ledger
 from ..equations.sources import Listing
 from ..equations.step import Steps
 from ..equations.walls import SOUTH, H, U, V
-from ..equations.work import EVERY_TERM, Phase, Repeat, Settings
+from ..equations.work import EVERY_TERM, TRANSPORT, Job, Phase, Repeat, Settings
 from ..errors import FlowError
 from ..grid import Array, Grid, Window
 from ..model.physics import Model
@@ -55,9 +57,16 @@ def clock_at(t: float, dt: float) -> tuple[Clock, int]:
 class Engine:
     """Holds a copy of the state in the kernels' layout, between `load` and `store`."""
 
-    def __init__(self, model: Model, scheme: Scheme, grid: Grid, window: Window) -> None:
+    def __init__(
+        self,
+        model: Model,
+        scheme: Scheme,
+        grid: Grid,
+        window: Window,
+        accounts: Accounts = NO_ACCOUNTS,
+    ) -> None:
         self.model, self.grid, self.window, self._traits = model, grid, window, scheme.traits
-        self.patch = patch = self._own_patch = new_patch(model, scheme, grid, window)
+        self.patch = patch = self._own_patch = new_patch(model, scheme, grid, window, accounts)
         spans = zip(SETS, patch.edges.sets.tolist(), strict=True)
         self.planes = {name: patch.block[first:end] for name, (first, end, *_) in spans}
         self._terms, self._budget = sources.in_use(model), sources.budget(model)
@@ -74,6 +83,7 @@ class Engine:
         self._has_sampled_forcing = any(each.is_sampled for each in supplies)
         self._unpaid = UnpaidSinks(model, grid, window, self.planes["unpaid"])
         self.steps = steps = Steps(model, self.settings.form, self.tendency.is_sampled)
+        self.ledger = Ledger(steps, accounts)
         self.loading = [*steps.lasting(), *steps.loading()]
         self._programs: dict[Any, Program] = {}
 
@@ -197,7 +207,7 @@ class Engine:
         if not (used := [each for each in chosen if each in self._terms]):
             return 0.0
         self.run(self.program(self.steps.rate(sources.bits_of(used))), Clock(t, 0.0))
-        rates, flow = (self._by_layer(name)[:, :3] for name in FLOWS[::-1])
+        rates, flow = (self.by_layer(name)[:, :3] for name in FLOWS[::-1])
         weights = flow if self.settings.form.fourth_order else layers
         power = np.einsum("kcji,kcji->", weights[:, U:], rates[:, U:])
         if any(
@@ -209,13 +219,31 @@ class Engine:
             )
         return float(power)
 
-    def _by_layer(self, name: str) -> Array:
+    def fluxes(self, state: Array, t: float) -> Array:
+        """The m³/s through each cell's east, north, west and south face, as (layer, 4, y, x)."""
+        steps, was_kept, grid = self.steps, self.settings.keeps_fluxes, self.grid
+        phases = [Phase(WAVES, Job(dt=0.0, side=1))]
+        if self.settings.form.fourth_order:
+            bits = TRANSPORT | sources.bits_of([e for e in self._terms if e.term.thickness_flux])
+            phases = [*steps.to_flow(), *steps.opening(), *steps.rate(bits, is_damped=True)]
+        self.change(keeps_fluxes=True)
+        self.load(state, t, then=phases)
+        self.change(keeps_fluxes=was_kept)
+        padded = with_ghosts(self.planes["mass_flux"], 1)
+        x, y = grid.dy * padded[X::3, 1:-1, 1:], grid.dx * padded[Y::3, 1:, 1:-1]
+        return np.stack([x[..., 1:], y[:, 1:], x[..., :-1], y[:, :-1]], axis=1)
+
+    def pages(self) -> dict[str, Array]:
+        """Those of the ledger, as (layer, plane, y, x) views."""
+        return {name: self.by_layer("ledger")[:, at] for name, at in self.ledger.pages.items()}
+
+    def by_layer(self, name: str) -> Array:
         planes = self.planes[name]
         return planes.reshape(self.settings.layers, -1, *planes.shape[1:])
 
     def _flow(self, side: int) -> Array:
         """As [(h, u, v), layer, y, x]."""
-        return self._by_layer(FLOWS[side])[:, :3].swapaxes(0, 1)
+        return self.by_layer(FLOWS[side])[:, :3].swapaxes(0, 1)
 
     def _thicken(self) -> None:
         """From now on, apply a rate of thickness too."""
@@ -259,7 +287,7 @@ class Engine:
         writes_flow = name not in (CHECK_SPEEDS.name, TO_STATE.name)
         before = self._flow(side)[H]
         if name in (WAVES.name, TO_FLOW.name):
-            before = self._by_layer("state")[:, H]
+            before = self.by_layer("state")[:, H]
         h, *others = self._flow(side ^ writes_flow)[:, :, rows]
         with np.errstate(all="ignore"):
             state = np.stack([h, *(h * each for each in others)], axis=1)

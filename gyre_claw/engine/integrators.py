@@ -21,7 +21,7 @@ from ..model.schemes import MPDATA, LowDissipation, Scheme
 from .engine import FLOWS, Clock, Engine, clock_at
 from .loops import WAVES
 from .programs import CHECK_EVERY, Cycle, Program, later
-from .watching import Watcher, cut_at_watchers, layer_views
+from .watching import Watcher, cut_at_watchers
 
 _CHECK = Phase(CHECK_SPEEDS)
 # About 0.2 s of work. After each such march, a member checks whether it was told to stop.
@@ -48,6 +48,7 @@ class Integrator:
 
     def __init__(self, engine: Engine) -> None:
         self.engine, self.model, self.steps = engine, engine.model, engine.steps
+        self._ledger = engine.ledger
         self._brief_programs: dict[tuple[int, int], Program] = {}
         self._cycles: dict[float, Cycle] = {}
 
@@ -102,7 +103,7 @@ class Integrator:
             if due:
                 flow = self._closed_flow(clock, stretch.stop, due)
                 for watcher in due:
-                    watcher.see(stretch.stop, layer_views(flow, flow, self.model.layer.count))
+                    watcher.see(stretch.stop, flow[:, :3])
 
     def _closed_flow(self, clock: Clock, step: int, watchers: Watchers) -> Array:
         """The true (h, u, v) after a step, at least in the rows that these watchers read."""
@@ -127,14 +128,19 @@ class RungeKutta(Integrator):
         return [self._at(first, opening), self._cycle(dt).phases(first, count), closing]
 
     def _closed_flow(self, clock: Clock, step: int, watchers: Watchers) -> Array:
-        return self.engine.planes[FLOWS[step % 2]]
+        return self.engine.by_layer(FLOWS[step % 2])
 
     def _cycle(self, dt: float) -> Cycle:
         if dt not in self._cycles:
             model, steps = self.model, self.steps
             counts = short_steps_of(model, self.engine.grid, dt)
             even, odd = (
-                [*steps.runge_kutta(n, counts), *steps.tracers(n, side=1 - n), _check_before(n + 1)]
+                [
+                    *steps.runge_kutta(n, counts, self._ledger.before_stage),
+                    *self._ledger.after_step(1 - n),
+                    *steps.tracers(n, side=1 - n),
+                    _check_before(n + 1),
+                ]
                 for n in (0, 1)
             )
             # No check of the thickness stops layers that outcrop, before their trouble has spread.
@@ -174,7 +180,8 @@ class WavePropagation(FractionalSteps):
     """`classic`, on the fast kernel."""
 
     def problem_a(self, state: Array, result: Array, t: float, dt: float, length: float) -> None:
-        self.engine.load(state, t, dt, [*self._waves(clock_at(t, dt)[1], length), Phase(TO_STATE)])
+        waves = self._waves(clock_at(t, dt)[1], length, is_counted=result is state)
+        self.engine.load(state, t, dt, [*waves, Phase(TO_STATE)])
         self.engine.store(result)
 
     def march(
@@ -208,17 +215,21 @@ class WavePropagation(FractionalSteps):
             self.engine.run(closing, now)
         elif rows := tuple(row for watcher in watchers for row in watcher.rows or ()):
             self.engine.run_on_rows(closing, now, rows)
-        return self.engine.planes["flow"]
+        return self.engine.by_layer("flow")
 
     def _cycle(self, length: float) -> Cycle:
         if length not in self._cycles:
-            steps = ([*self._waves(n, length), *self._problem_b, _CHECK] for n in (0, 1))
+            entry = self._ledger.middle_flow()
+            if entry and not self.leaves_open:
+                entry = [*self._to_flow, *self._ledger.flow(0)]
+            steps = ([*self._waves(n, length), *self._problem_b, *entry, _CHECK] for n in (0, 1))
             self._cycles[length] = Cycle([*map(self.engine.program, steps)])
         return self._cycles[length]
 
-    def _waves(self, step: int, length: float) -> list[Phase]:
+    def _waves(self, step: int, length: float, is_counted: bool = True) -> list[Phase]:
         """Problem A, from the state to the flow on side 0."""
-        return [Phase(WAVES, Job(length, side=1)), *self.steps.tracers(step, length)]
+        entry = self._ledger.fluxes(length) * is_counted
+        return [Phase(WAVES, Job(length, side=1)), *entry, *self.steps.tracers(step, length)]
 
 
 class DonorCells(FractionalSteps):

@@ -18,7 +18,7 @@ from riemann_ext.simd.lanes import WIDTH, align_stack, first_lanes, one_west
 from riemann_ext.simd.planes import Scratch, as_planes, fetch, stacks_in, stash, tile_width
 from riemann_ext.simd.references import copier, referred
 
-from ..equations import closures, step  # noqa: F401  # The cache then sees an edit to any formula.
+from ..equations import closures, ledger  # noqa: F401  # The cache then sees every formula.
 from ..equations.checks import has_vanished
 from ..equations.geometry import row_at
 from ..equations.strata import stratum_at
@@ -165,7 +165,7 @@ def _waves(patch: Patch, phase: Any, band: Band) -> bool:
     w = _work_for(planes, model, job, False, 0)
     flows = as_planes(planes.state, block), as_planes(planes.next_flow, block)
     others = as_planes(planes.mass_flux, block), as_planes(planes.land, block), band.scratch
-    settings = model.tracers > 0 and not model.colour, model.masked, model.limiter, w.layer.gravity
+    settings = model.keeps_fluxes, model.masked, model.limiter, w.layer.gravity
     steps = job.dt / w.row.dx, job.dt / w.row.dy
     propagate(Step(*(flows + others + settings + steps)), band.first, band.end)
     return not _is_dry_after_waves(w, band)

@@ -9,6 +9,8 @@ from riemann_ext.simd.lanes import WIDTH
 from riemann_ext.simd.planes import GHOSTS, Planes, new_planes, with_ghosts
 
 from ..equations import layout, sources, walls, work
+from ..equations.layout import Extent
+from ..equations.ledger import Accounts, page_sizes
 from ..equations.work import Settings
 from ..grid import Array, Grid, Window
 from ..model.physics import Model
@@ -37,13 +39,21 @@ class Patch(NamedTuple):
     edges: Edges
 
 
-def new_patch(model: Model, scheme: Scheme, grid: Grid, window: Window) -> Patch:
+def new_patch(
+    model: Model, scheme: Scheme, grid: Grid, window: Window, accounts: Accounts
+) -> Patch:
     settings = _settings_in(model, scheme, grid, window)
+    if accounts.window:
+        settings = settings._replace(keeps_fluxes=True, per_window=1 / accounts.window)
     form, (ny, nx) = settings.form, (part.stop - part.start for part in window)
     lasting = layout.lasting_planes(model, grid, form)
     counts = {name: len(planes) for name, planes in lasting.items()}
     counts["land"] = counts.get("land", 0) and walls.FLOOR + 1
-    each, copies = np.transpose(list(layout.extents(model, form, counts).values()))
+    extents = layout.extents(model, form, counts)
+    extents["ledger"] = Extent(sum(page_sizes(model, form, accounts).values()), settings.layers)
+    if accounts.window or accounts.fluxes:
+        extents["mass_flux"] = Extent(3, settings.layers)
+    each, copies = np.transpose(list(extents.values()))
     ends = np.cumsum(each * copies)
     firsts, block = ends - each * copies, new_planes(ends[-1], ny, nx)
     # Beyond a wall is still water. It also keeps the unused lanes away from invalid arithmetic.

@@ -264,7 +264,7 @@ def _advance(w: Work, faces: Sides, j: Index, i: Index) -> Truth:
     rate, volumes = _rate(w, at, faces), Sides(faces[0][0], faces[1][0], faces[2][0], faces[3][0])
     if mark_at(w, w.k, FACES + X, j, i) != CLEAR:
         rate = select(load(w.planes.land, WATER, j, i) > 0.5, rate, no_flow())
-    if job.is_last and w.model.tracers and not (form.is_split and not job.is_rate):
+    if job.is_last and w.model.keeps_fluxes and not (form.is_split and not job.is_rate):
         keep_volumes(w, volumes, j, i)
     if job.is_rate:
         drag = at.h * _film_drag(w, at.h) if form.outcrops and job.is_damped else none

@@ -53,7 +53,7 @@ def store_conserved(planes: Fields, q: Conserved, j: Index, i: Index) -> None:
 
 @inlined
 def keep_fluxes(w: Work, fluxes: Sides, j: Index, i: Index) -> None:
-    """For the tracers: the volume that crosses a metre of each face in a second."""
+    """For tracers and means: the volume that crosses a metre of each face in a second."""
     planes = w.planes.mass_flux[w.k]
     store(planes, X, j, i, fluxes.west)
     store_beyond(planes, X, j, i + 1, fluxes.east)

@@ -80,6 +80,8 @@ def settings_of(model: Model, scheme: Scheme, grid: Grid) -> Settings:
         is_square=grid.dx == grid.dy,
         colour=model.colour,
         thickens=any(e.term.thickening and e.term is not terms.UsersTendency for e in used),
+        keeps_fluxes=bool(model.tracers),
+        per_window=0.0,
         limiter=LIMITERS[getattr(scheme, "limiter", "mc")],
         courant_limit=traits.limits.courant,
         diagonal=traits.limits.diagonal,

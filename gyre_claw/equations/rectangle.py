@@ -4,8 +4,8 @@ Its walls are ghost cells on cubics, so one stencil serves every face, and the p
 the flux. That takes about half of the time that `forces.py` does, and lets a user set the ghosts.
 """
 
-from riemann_ext.low_froude import FLUX_UNITS, centred_flux, damped_flux
-from riemann_ext.operators import Index, Real, Truth, X, load, load_along
+from riemann_ext.low_froude import FLUX_UNITS, Line, centred_flux, damped_flux
+from riemann_ext.operators import Index, Real, Truth, X, load, load_along, spread
 from riemann_ext.roe import Conserved
 from riemann_ext.simd.jit import inlined
 
@@ -48,7 +48,10 @@ def _face(w: Work, axis: int, j: Index, i: Index) -> Conserved:
     if job.is_damped:
         along, opening = _spread_along_face(w, axis, j, i), opening_at(w, axis, j, i)
         flux = damped_flux(gravity, h, u, v, along, opening)
-    elif not job.is_rate or job.terms & TRANSPORT:
+    elif not job.is_rate or job.terms & (TRANSPORT | PRESSURE):
+        if job.is_rate and not job.terms & TRANSPORT:
+            still = spread(0.0)
+            u = v = Line(still, still, still, still, still, still)
         # The ghost cells make u vanish at a wall, to round-off.
         flux = centred_flux(gravity if not job.is_rate or job.terms & PRESSURE else 0.0, h, u, v)
     if job.has_thickness_flux:
@@ -75,7 +78,7 @@ def _advance(w: Work, faces: Sides, j: Index, i: Index) -> Truth:
     q = Conserved(old.h, old.hu + (dt * at.h) * du, old.hv + (dt * at.h) * dv)
     q = _less_outflow(q, south, north, dt / at.around.dy)
     q, gain = plus_water(w, _less_outflow(q, west, east, dt / at.around.dx), dt, at)
-    if job.is_last and w.model.tracers:
+    if job.is_last and w.model.keeps_fluxes:
         unit = FLUX_UNITS.h
         keep_fluxes(w, Sides(unit * west.h, unit * east.h, unit * south.h, unit * north.h), j, i)
     if job.is_rate:

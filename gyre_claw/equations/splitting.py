@@ -26,14 +26,17 @@ _GENTLE = 0.02
 _DISTINCT = 20.0
 
 
-def surface_rate(model: Model, grid: Grid) -> float:
-    """The Courant number of the surface wave in the deepest water, for a step of a second."""
+def surface_speed(model: Model, grid: Grid) -> float:
+    """That of the fastest wave, in the deepest water."""
     depth = deepest = sum(model.layer.depths)
     if model.basin.bottom is not None:
         deepest = model.rest_depths(grid).sum(axis=0)[model.basin.water(grid)].max()
-    return (
-        model.layer.wave_speed * math.sqrt(deepest / depth) * math.hypot(1 / grid.dx, 1 / grid.dy)
-    )
+    return float(model.layer.wave_speed * math.sqrt(deepest / depth))
+
+
+def surface_rate(model: Model, grid: Grid) -> float:
+    """That wave's Courant number, for a step of a second."""
+    return surface_speed(model, grid) * math.hypot(1 / grid.dx, 1 / grid.dy)
 
 
 def short_steps(courant_number: Any, turn: Any, length: float) -> tuple[Any, Any]:

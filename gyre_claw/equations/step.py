@@ -27,6 +27,8 @@ class Stage(NamedTuple):
 # it.
 RUNGE_KUTTA = (Stage(1 / 3, time=0.0), Stage(1 / 2, time=1 / 3), Stage(1.0, time=1 / 2))
 
+_ALONE = Job(is_first=True)  # The flow on side 0, outside any step.
+
 Program = list[Phase | Repeat]
 # For a stage of some length: the number of its short steps, and their lead in units of the step.
 ShortSteps = Callable[[float], tuple[Any, Any]]
@@ -66,19 +68,24 @@ class Steps:
         """What holds for a stage."""
         return self._opening(Job(side=side)) if self.form.outcrops else []
 
-    def rate(self, bits: int, is_damped: bool = False) -> list[Phase]:
-        """The rate by some terms, of the flow on side 0. The paper's schemes give du/dt, dv/dt."""
-        job = Job(terms=bits, is_first=True, is_last=True, is_damped=is_damped, is_rate=True)
+    def rate(self, bits: int, is_damped: bool = False, stage: Job = _ALONE) -> list[Phase]:
+        """The rate by some terms, of a stage's flow. The paper's schemes give du/dt and dv/dt."""
+        job = stage._replace(terms=bits, is_last=True, is_damped=is_damped, is_rate=True)
         *phases, (last, job) = self._stage(job)
         return [*phases, Phase(last._replace(fills=""), job)]
 
-    def runge_kutta(self, side: int, short_steps: ShortSteps) -> Program:
+    def runge_kutta(
+        self,
+        side: int,
+        short_steps: ShortSteps,
+        before_stage: Callable[[Job], list[Phase]] = lambda job: [],
+    ) -> Program:
         """A step of `low-dissipation`, which leaves the flow on the other side."""
         program: Program = []
         for n, (length, time) in enumerate(RUNGE_KUTTA):
             is_last = n == len(RUNGE_KUTTA) - 1
             job = Job(length, time, side=(side + n) % 2, is_first=n == 0, is_last=is_last)
-            program += self.opening(job.side)
+            program += self.opening(job.side) + before_stage(job)
             *phases, (last, job) = self._stage(
                 job._replace(is_damped=is_last or self.form.is_split)
             )

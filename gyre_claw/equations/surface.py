@@ -249,7 +249,7 @@ def _arrive(w: Work, j: Index, i: Index) -> Truth:
     volumes, q = w.planes.volumes[w.k], conserved_at(w.planes.provisional[w.k], j, i)
     west, east = load_along(volumes, X, X, j, i, -1), load(volumes, X, j, i)
     south, north = load_along(volumes, Y, Y, j, i, -1), load(volumes, Y, j, i)
-    if w.job.is_last and w.model.tracers:
+    if w.job.is_last and w.model.keeps_fluxes:
         along_x = _with_flux(w, west, X, j, i, 0), _with_flux(w, east, X, j, i, 1)
         along_y = _with_flux(w, south, Y, j, i, 0), _with_flux(w, north, Y, j, i, 1)
         keep_volumes(w, Sides(along_x[0], along_x[1], along_y[0], along_y[1]), j, i)

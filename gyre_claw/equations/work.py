@@ -46,6 +46,7 @@ class Planes(NamedTuple):
     relaxation: Fields  # As `Relaxation.planes` gives them.
     unpaid: Fields  # The depth that sinks have asked for in vain.
     mass_flux: Fields  # As `Transport` takes them.
+    ledger: Fields  # The pages of `ledger.py`.
     # These have one for each tracer.
     amounts: Fields  # As a state holds them.
     tracers: Fields  # Concentrations, and the same after the pass along one axis.
@@ -127,6 +128,8 @@ class Settings(NamedTuple):
     is_square: bool
     colour: bool
     thickens: bool  # Whether a term adds water.
+    keeps_fluxes: bool  # Whether a step leaves its `mass_flux`.
+    per_window: float  # 1 over the length of the running means' windows.
     limiter: int
     courant_limit: float
     diagonal: bool  # Whether that limit is over both axes together.
@@ -143,6 +146,7 @@ class Job(NamedTuple):
     progress: int = 0  # The short steps that are done, or the smoothings that are to come.
     terms: int = EVERY_TERM  # The bits of those that it applies.
     side: int = 0  # Which of the two sets of the flow is the latest.
+    page: int = 0  # The first of the ledger's planes that it adds to.
     begins_stage: bool = False  # Forcing that Python gives is due before it.
     is_first: bool = False  # Of a step's stages.
     is_last: bool = False

@@ -1,5 +1,6 @@
 """An experiment, which is all that decides a run's results."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -7,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, require_instance
 from ..grid import Array, Grid
 from ..units import format_place, format_time, in_si
 from .floats import Floats
@@ -17,6 +18,7 @@ from .readable import (
     as_float,
     from_zero,
     instance_of,
+    list_of,
     not_negative,
     positive,
     read_list,
@@ -24,6 +26,39 @@ from .readable import (
     switch,
 )
 from .schemes import UNNAMED_SCHEME, Scheme, named_scheme
+
+
+@settings("a section's")
+class Section:
+    """A straight line, through which the time series logs the transport from left to right.
+
+    Args:
+        name: The series calls it `NAME_transport`. It is a letter, and then letters, digits or _.
+        x: The distances east of its start and of its end, in metres.
+        y: Their distances north, in metres.
+    """
+
+    name: str
+    x: Sequence[float] = list_of(as_float)
+    y: Sequence[float] = list_of(as_float)
+
+    def __post_init__(self) -> None:
+        is_word = isinstance(self.name, str) and re.fullmatch("[A-Za-z][A-Za-z0-9_]*", self.name)
+        if not is_word or self.name in ("clockwise", "anticlockwise"):
+            raise InputError(f"a section cannot be named {self.name!r}")
+        if not len(self.x) == len(self.y) == 2:
+            raise InputError("a section's x and y must each hold two values: its start and its end")
+
+    def corners(self, grid: Grid) -> list[tuple[int, int]]:
+        """The row and column of the cells' corner that is nearest to each end."""
+        ends = np.column_stack([np.divide(self.y, grid.dy), np.divide(self.x, grid.dx)])
+        for end, x, y in zip(ends, self.x, self.y, strict=True):
+            if (end < -1e-6).any() or (end > np.add(grid.shape, 1e-6)).any():
+                raise InputError(f"a section ends outside the basin, at {format_place(x, y)}")
+        corners = [(j, i) for j, i in np.floor(ends + 0.5).astype(int).tolist()]
+        if corners[0] == corners[1]:
+            raise InputError("a section must be at least a cell long: a bare number is in metres")
+        return corners
 
 
 @settings(kw_only=True)
@@ -49,6 +84,7 @@ class Experiment:
         average_every: The length in seconds of each window over which means are accumulated.
         average_terms: Whether those means include each term of the equations. It needs
             `low-dissipation`.
+        sections: Each `Section` whose transport the time series logs.
     """
 
     model: Model = instance_of(Model)
@@ -68,6 +104,7 @@ class Experiment:
     gauges: Sequence[Sequence[float]] = ()
     average_every: float | None = positive(None, unit="s")
     average_terms: bool = switch(False)
+    sections: Sequence[Section] = list_of(partial(require_instance, kind=Section), ())
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "scheme", named_scheme(self.scheme))
@@ -80,6 +117,8 @@ class Experiment:
             self.model.require_layer("the floats", self.floats.layer)
         if self.model.layer.count > 1 and any(t.name == "layer" for t in self.model.tracers):
             raise InputError("a tracer cannot be named 'layer': the output uses that name")
+        if len({section.name for section in self.sections}) < len(self.sections):
+            raise InputError("two sections have the same name")
         object.__setattr__(self, "out_times", read_out_times(self.out_times))
         object.__setattr__(self, "gauges", read_gauges(self.gauges))
 
@@ -107,6 +146,17 @@ class Experiment:
                 raise InputError(f"gauge {number} lies {where}, at {format_place(x, y)}")
             cells.append(cell)
         return cells
+
+    def logged_sections(self) -> dict[str, Section]:
+        """By their columns in the time series. A periodic channel has one right across it."""
+        basin, found = self.model.basin, {f"{s.name}_transport": s for s in self.sections}
+        if basin.periodic_x:
+            found["eastward_through_flow"] = Section("channel", (0, 0), (0, basin.length))
+        if basin.periodic_y:
+            found["northward_through_flow"] = Section("channel", (basin.width, 0), (0, 0))
+        for section in found.values():
+            section.corners(self.grid)  # It refuses one that does not fit.
+        return found
 
     def starting_at(self, state: Array) -> "Experiment":
         """The same experiment, with this state in place of whatever it was to begin from."""

@@ -21,7 +21,7 @@ from ..diagnostics.labels import (
 from ..errors import InputError
 from ..grid import Array
 from ..units import DAY, KM
-from .record import FLOATS, SERIES, Column, column, energy_sign, in_layer
+from .record import FLOATS, NUMERICAL_LOSS, SERIES, Column, column, energy_sign, in_layer
 from .stored import Source, StoredRun, as_run
 
 
@@ -127,12 +127,13 @@ def open_series(folder: Source, dates: bool | str = False) -> xr.Dataset:
         elif name not in series:
             by_layer = np.column_stack([columns[in_layer(name, k)] for k in run.layers])
             add(described | {"name": name}, by_layer)
-    energy = series.kinetic_energy.values + series.potential_energy.values
-    # With differences between neighbours, the trapezoidal integral is exactly the total change.
-    change = np.gradient(energy) / np.gradient(time) if len(time) > 1 else np.nan * time
+    gains = sum(energy_gains(series).values())
+    if "numerical_loss" not in series:  # Before format 5, only the samples' differences tell it.
+        energy = series.kinetic_energy.values + series.potential_energy.values
+        change = np.gradient(energy) / np.gradient(time) if len(time) > 1 else np.nan * time
+        add(NUMERICAL_LOSS, gains - change)
+    change = gains - series.numerical_loss.values
     add(column("energy_change", "W", "rate of change of kinetic plus potential energy"), change)
-    remainder = "remainder of the energy budget: the scheme's own dissipation"
-    add(column("numerical_loss", "W", remainder), sum(energy_gains(series).values()) - change)
     return with_dates(series, time, dates)
 
 
@@ -225,7 +226,9 @@ def _squared(units: str) -> str:
 
 
 _KILOMETRES, _DAYS = ("m", "km", KM), ("s", "days", DAY)
-_CONVERSIONS = dict.fromkeys("xy", _KILOMETRES) | dict.fromkeys(("time", "start", "end"), _DAYS)
+_CONVERSIONS = dict.fromkeys(("x", "y", "x_face", "y_face"), _KILOMETRES) | dict.fromkeys(
+    ("time", "start", "end"), _DAYS
+)
 
 
 def for_plotting(data: xr.Dataset) -> xr.Dataset:

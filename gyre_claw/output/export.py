@@ -86,6 +86,9 @@ def _add_means(data: xr.Dataset, means: xr.Dataset) -> None:
     statistics = [str(name) for name in means if "time" in means[name].dims]
     means["bounds"] = ("time", "ends"), np.column_stack([means.start, means.end])
     names = {"time": "mean_time", "bounds": "mean_bounds", "ends": "ends"}
+    for name in (n for n in DISTANCES if f"{n}_face" in means.coords):
+        means[f"{name}_face"].attrs.update(_AXES[name])
+        names[f"{name}_face"] = f"{name}_face"
     for name in statistics:
         names[name] = f"mean_{name}" if means[name].long_name.startswith("mean") else name
     if free := _add(data, means, names, "run"):
@@ -164,7 +167,11 @@ def export(
 
 
 def _write_netcdf(data: xr.Dataset, path: Path) -> None:
-    maps = {name: each.variable for name, each in data.items() if "y" in each.dims[1:]}
+    maps = {
+        name: each.variable
+        for name, each in data.items()
+        if {"y", "x"} & set(each.dims[1:]) and each.ndim > 2
+    }
     with _new_netcdf(data.drop_vars(maps), path) as nc:
         for name, records in maps.items():
             chunks = *[1] * (records.ndim - 2), *records.shape[-2:]

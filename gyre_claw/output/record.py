@@ -12,10 +12,11 @@ import numpy as np
 from ..errors import InputError
 from ..grid import Grid
 
-FORMAT = 4
+FORMAT, OLDEST_RESUMED = 5, 4
 FORMAT_KEY = "gyre_claw_format"
 RECORD_NAME, EXPERIMENT_NAME, WATER_NAME = "run.json", "run.toml", "water.npy"
 SERIES, FLOATS, GAUGES, MEANS = "series", "floats", "gauges", "means"  # The logs.
+TRANSPORTS, FORM_STRESS = "transports", "form_stress"
 TERM_MEAN = "mean_"  # With a term's name after it, the log of that term's means.
 # The planes in a row of the means: three means, and then the covariances of these pairs.
 MOMENTS = ("h", "u", "v", "hh", "uu", "vv", "uv", "hu", "hv")
@@ -28,6 +29,11 @@ Table: TypeAlias = dict[str, Any]  # A part of run.json.
 
 def column(name: str, units: str, long_name: str, term: str | None = None) -> Column:
     return {"name": name, "units": units, "long_name": long_name} | ({"term": term} if term else {})
+
+
+NUMERICAL_LOSS = column(
+    "numerical_loss", "W", "remainder of the energy budget: the scheme's own dissipation"
+)
 
 
 def in_layer(name: str, layer: int) -> str:

@@ -44,6 +44,10 @@ LOOKS = {
     "height_anomaly": Look("Height anomaly", style.Unit(1.0, "m"), contours=16),
     "stream_function": Look("Transport from the south", style.Unit(1.0, "Sv"), contours=24),
     "nondivergent_stream_function": Look("Stream function", style.Unit(1.0, "Sv"), contours=24),
+    "surface_height": Look("Surface height", style.Unit(1.0, "m"), contours=16),
+    "barotropic_stream_function": Look(
+        "Barotropic stream function", style.Unit(1.0, "Sv"), contours=24
+    ),
     "speed": Look("Speed", style.Unit(1.0, "m/s"), signed=False, coverage=0.998),
     "vorticity": Look("Vorticity", style.Unit(1.0, "1/s"), coverage=0.98),
     "h": Look("Layer thickness", style.Unit(1.0, "m"), signed=False, contours=16),
@@ -55,6 +59,7 @@ LOOKS = {
     ),
 }
 _USUAL = ("height_anomaly", "nondivergent_stream_function", "speed", "vorticity")
+_OF_COLUMN = ("surface_height", "barotropic_stream_function")
 
 
 class Panel(NamedTuple):
@@ -105,6 +110,8 @@ def look_of(run: StoredRun, name: str) -> Look:
         return Look(f"Concentration of {name}", style.Unit(1.0, ""), signed=False)
     units, long_name = run.variables[name].units, run.variables[name].long_name
     look = LOOKS.get(name) or Look(long_name.capitalize(), style.Unit(1.0, units))
+    if name == "height_anomaly" and len(run.layers) > 1:
+        look = look._replace(title="Thickness anomaly")
     return in_units_of(run, look)
 
 
@@ -131,6 +138,8 @@ def choose_panels(
     """One for each field in each of the layers, from the top. A tracer is in only one of them."""
     layers = chosen_layers(run, layers)
     usual = [*_USUAL, *(tracer.name for tracer in run.model.tracers if tracer.layer in layers)]
+    if run.model.layer.has_free_surface:  # In one layer, these two are the first two of the usual.
+        usual = [*_OF_COLUMN, *usual[2 * (len(run.layers) == 1) :]]
     if not (names := run.field_names(usual if fields is None else fields)):
         raise InputError("name at least one field to draw")
     for name in names:
@@ -138,7 +147,9 @@ def choose_panels(
             raise InputError(f"{name} is in layer {own}, which is not among the layers to draw")
     looks = {}
     for k, name in itertools.product(layers, names):
-        if run.variables[name].layer in (None, k):
+        if run.variables[name].is_of_column:
+            looks[name, 0] = look_of(run, name)
+        elif run.variables[name].layer in (None, k):
             look = look_of(run, name)
             looks[name, k] = look._replace(title=title_in_layer(run, look.title, k))
     spreads = defaultdict(list)

@@ -29,7 +29,7 @@ from ..output.folder import holds_frames
 from ..progress import progress_bar
 from .controller import Controller
 from .loop import StopSignals
-from .observers import Series
+from .observers import series_columns
 
 _CPU_TIME = "cpu_seconds.txt"
 
@@ -182,9 +182,9 @@ def sweep(
         if not isinstance(claw := setup(**point), Controller):
             raise InputError("setup must return the result of gyre_claw.controller, unrun")
         if measure is open_series:
-            columns = Series(claw.experiment.model, claw.experiment.grid, 1).columns
+            columns = series_columns(claw.experiment)
             names_logged = (each["name"].partition("[")[0] for each in columns)
-            taken |= {"time", "energy_change", "numerical_loss", *names_logged}
+            taken |= {"time", "energy_change", *names_logged}
     _refuse_clashes(axes, taken)
     reused = [name for name in named if holds_frames(root / name)]
     if reused:

@@ -17,8 +17,8 @@ from .planning import Schedule
 
 _ALWAYS_FITS = 100e6  # Bytes of memory.
 _BYTES_A_FLOAT = 200
-_TERMS_BYTES = 1000  # For each cell of each layer, while the terms are sampled.
-_MEANS_BYTES = 400  # For each cell of each layer, at the end of a window.
+_TERMS_BYTES = 1000  # For each cell of each layer, at the end of a window.
+_MEANS_BYTES = 600
 _OPTION_BYTES = 80  # For each cell of each layer, and each option that has arrays of its own.
 _COPIES = {FLOATS: 2, GAUGES: 8 / 3}  # Other files hold these logs again.
 _BYTES_A_FRAME = 3 * 4096  # Its three small files, each of which takes a block of the disk.

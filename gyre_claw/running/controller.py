@@ -40,6 +40,7 @@ from .planning import Schedule
 from .recording import Provenance, Recorder, begin_run, memory_run, new_observers, resume_run
 from .sameness import examine
 from .seeding import start_state
+from .watchers import accounts_of
 
 if TYPE_CHECKING:
     from clawpack.visclaw.data import ClawPlotData
@@ -158,10 +159,13 @@ class Controller(pyclaw.Controller):
             # Saved with the run, since the run that it came from may go or move on.
             experiment = experiment.starting_at(self._whole_state().copy())
         edits.check_most_steps(self.solver, self._schedule)
-        for name in ("floats", "gauges", "average_every"):
+        for name in ("floats", "gauges", "average_every", "sections"):
             if folder is None and getattr(experiment, name):
                 raise InputError(f"a run with {name} stores its log as it goes: give it an outdir")
-        observers = [] if folder is None else new_observers(experiment, self._schedule, stored)
+        observers = []
+        if folder is not None:
+            self.solver.accounts = accounts_of(experiment, self.solver.is_in_engine(self.solution))
+            observers = new_observers(experiment, self._schedule, self.solver, stored)
         console = Console(options.quiet or not self.verbosity, self.ranks.is_root, folder)
         needs = disk_needs(experiment, self._schedule, observers)
         if folder is not None and self.ranks.is_root:

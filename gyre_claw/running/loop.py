@@ -116,7 +116,7 @@ class Loop:
         return 0
 
     def _next_stop(self) -> int:
-        samples = [(self.step // o.interval + 1) * o.interval for o in self._samplers]
+        samples = [each.next_step(self.step) for each in self._samplers]
         samples.append(self.energy.next_step(self.step))
         return min(self.schedule.steps, self.schedule.next_frame(self.step), *samples)
 
@@ -161,7 +161,7 @@ class Loop:
             self.kept.append(copy.deepcopy(self.solution))
 
     def _observe(self, is_frame: bool) -> None:
-        due = [o for o in self._samplers if self.step % o.interval == 0]
+        due = [o for o in self._samplers if o.next_step(self.step - 1) == self.step]
         due = list(self.observers) if is_frame else due
         is_watched = self.step in (self.schedule.first, self.energy.next_step(self.step - 1))
         if not (due or is_watched):
@@ -169,12 +169,13 @@ class Loop:
         t, part = self.schedule.time(self.step), self.solver.snapshot(self.solution)
         wants_power = is_watched or any(o.wants_power for o in due)
         power = self.solver.power(part, t) if wants_power else None
+        fluxes = self.solver.fluxes(self.solution, part, t) if wants_power else None
         state = self.solver.ranks.gather(self.solution, part)
         if power is not None:
             self.solver.note_courant_number(state)
         if state is None:
             return
-        sample = Sample(t, state, power, is_frame)
+        sample = Sample(t, state, power, is_frame, fluxes)
         if self.recorder is not None:
             self.recorder.observe(due, sample)
         if is_watched and (warning := self.energy.check(sample)):

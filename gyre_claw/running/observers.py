@@ -8,16 +8,19 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..diagnostics import derived, totals
+from ..diagnostics.sections import on_faces, through
 from ..engine.floats import PER_CELL, FloatBasin, add_sample, add_to_sample, advect
 from ..equations import sources
 from ..equations.rate import RightHandSide
 from ..equations.time_step import whole_steps
 from ..equations.walls import slip_in_cells
 from ..grid import Array, Grid
+from ..model.experiment import Experiment
 from ..model.floats import Floats
 from ..model.physics import Model
-from ..output.record import FLOATS, SERIES, Column, column, energy_sign, in_layer
+from ..output.record import FLOATS, NUMERICAL_LOSS, SERIES, Column, column, energy_sign, in_layer
 from ..units import DAY
+from .planning import Schedule
 
 # Floats and gauges sample at least every 16 steps, and every quarter of an inertial period.
 _MOST_STEPS, _MOST_ROTATION = 16, math.pi / 2
@@ -45,6 +48,7 @@ class Sample(NamedTuple):
     state: Array  # (component, y, x). A new array, which an observer may keep but not change.
     power: dict[str, float] | None  # The watts that feed the flow, by column of the budget.
     is_frame: bool
+    fluxes: Array | None = None  # As `Engine.fluxes` gives them.
 
 
 class Observer:
@@ -57,6 +61,10 @@ class Observer:
     width: int  # The number of floats in each row of its log.
     wants_power = False
     memory = 0  # The number of floats that it adds to each restart point.
+
+    def next_step(self, step: int) -> int:
+        """The first that it wants after this one."""
+        return (step // self.interval + 1) * self.interval
 
     def observe(self, sample: Sample) -> Array | None:
         """Take in a sample, and perhaps return a row for the log."""
@@ -76,59 +84,87 @@ class Observer:
 class Series(Observer):
     """Logs a row of whole-basin quantities at each sample.
 
-    A resumed run gives its stored `columns`, and so keeps them whatever later releases add.
+    It also sees the step before each, so that the scheme's loss of energy is that of one step. A
+    resumed run gives its stored `columns`, and so keeps them whatever later releases add.
     """
 
     name = SERIES
     wants_power = True
 
     def __init__(
-        self, model: Model, grid: Grid, interval: int, columns: list[Column] | None = None
+        self, experiment: Experiment, schedule: Schedule, columns: list[Column] | None = None
     ) -> None:
-        self._model, self._grid = model, grid
-        self.interval = self.steps_per_row = interval
-        self.columns = columns or self._all_columns()
+        self._model, self._grid, self._schedule = experiment.model, experiment.grid, schedule
+        self.interval = whole_steps(schedule.series_every, schedule.dt, "series_every")
+        self.steps_per_row, self._sections = self.interval, experiment.logged_sections()
+        self.columns = columns or series_columns(experiment)
         self.width = 1 + len(self.columns)
+        self._latest = np.zeros(0)  # The step, the energy and the terms' power.
 
-    def _all_columns(self) -> list[Column]:
-        tracers = [
-            column(f"{tracer.name}_total", "m3", f"integral of h times {tracer.name}")
-            for tracer in self._model.tracers
-        ]
-        terms, count = sources.budget(self._model), self._model.layer.count
-        budget = [_budget_column(name, each[0].term.name) for name, each in terms.items()]
-        layered = _LAYER_COLUMNS if count > 1 else {}
-        basin = [column(in_layer(n, k), *layered[n]) for n in layered for k in range(count)]
-        basin += [column(n, *meaning) for n, meaning in _BASIN_COLUMNS.items() if n not in layered]
-        return list({each["name"]: each for each in (*basin, *budget, *tracers)}.values())
+    def next_step(self, step: int) -> int:
+        row = min(super().next_step(step), self._schedule.next_frame(step), self._schedule.steps)
+        return max(row - 1, step + 1)
 
-    def observe(self, sample: Sample) -> Array:
+    def observe(self, sample: Sample) -> Array | None:
         assert sample.power is not None
-        model, grid, state = self._model, self._grid, sample.state
+        model, grid, state, dt = self._model, self._grid, sample.state, self._schedule.dt
+        step, kinetic = round(sample.t / dt), totals.kinetic_energies(state, model, grid)
+        potential, gain = totals.potential_energy(state, model, grid), sum(sample.power.values())
+        before, self._latest = self._latest, np.array([step, sum(kinetic) + potential, gain])
+        if step % self.interval and not sample.is_frame:
+            return None
         values = self._basin_values(state)
+        values |= {in_layer("layer_kinetic_energy", k): each for k, each in enumerate(kinetic)}
+        values |= {"kinetic_energy": sum(kinetic), "potential_energy": potential}
         values |= {name: 0.0 + energy_sign(name) * watts for name, watts in sample.power.items()}
+        values["numerical_loss"] = 0.0
+        if len(before) and before[0] == step - 1:
+            values["numerical_loss"] = (gain + before[2]) / 2 - (self._latest[1] - before[1]) / dt
         for tracer, amount in zip(
             model.tracers, totals.tracer_totals(state, model, grid), strict=True
         ):
             values[f"{tracer.name}_total"] = amount
+        for name, section in self._sections.items():
+            assert sample.fluxes is not None
+            by_layer = through(section, grid, *on_faces(sample.fluxes)).tolist()
+            values |= {name: by_layer[0]} | {in_layer(name, k): v for k, v in enumerate(by_layer)}
         return np.array([sample.t, *(values.get(each["name"], np.nan) for each in self.columns)])
+
+    def saved(self) -> dict[str, Array]:
+        return {"latest": self._latest}
+
+    def restore(self, saved: dict[str, Array]) -> None:
+        self._latest = saved["latest"]
 
     def _basin_values(self, state: Array) -> dict[str, float]:
         model, grid = self._model, self._grid
-        volumes, kinetic = (
-            totals.volumes(state, model, grid),
-            totals.kinetic_energies(state, model, grid),
-        )
+        volumes = totals.volumes(state, model, grid)
         together = layers.sum(axis=0) if len(layers := model.by_layer(state)) > 1 else layers[0]
         return {
             **{in_layer("volume", k): each for k, each in enumerate(volumes)},
-            **{in_layer("layer_kinetic_energy", k): each for k, each in enumerate(kinetic)},
             **totals.gyre_transports(derived.stream_function(together, model, grid)),
             "volume": volumes[0],
-            "kinetic_energy": sum(kinetic),
-            "potential_energy": totals.potential_energy(state, model, grid),
             "jet_latitude": totals.jet_latitude(together[1], grid),
         }
+
+
+def series_columns(experiment: Experiment) -> list[Column]:
+    model, count = experiment.model, experiment.model.layer.count
+    tracers = [
+        column(f"{tracer.name}_total", "m3", f"integral of h times {tracer.name}")
+        for tracer in model.tracers
+    ]
+    budget = [_budget_column(name, of[0].term.name) for name, of in sources.budget(model).items()]
+    layered = _LAYER_COLUMNS if count > 1 else {}
+    basin = [column(in_layer(n, k), *layered[n]) for n in layered for k in range(count)]
+    basin += [column(n, *meaning) for n, meaning in _BASIN_COLUMNS.items() if n not in layered]
+    sections = [
+        column(in_layer(name, k) if layered else name, "m3 s-1", name.replace("_", " "))
+        for name in experiment.logged_sections()
+        for k in range(count)
+    ]
+    every = *basin, *budget, *tracers, NUMERICAL_LOSS, *sections
+    return list({each["name"]: each for each in every}.values())
 
 
 def _budget_column(name: str, term: str) -> Column:
@@ -202,12 +238,9 @@ class Drift(Observer):
         write_trajectories(folder)
 
 
-def most_steps_between_samples(
-    model: Model, grid: Grid, dt: float, steps: int = _MOST_STEPS, angle: float = _MOST_ROTATION
-) -> int:
-    """At most these steps, and as many as turn an inertial oscillation through this angle."""
+def most_steps_between_samples(model: Model, grid: Grid, dt: float) -> int:
     rotation = np.abs(model.coriolis.at(grid.y)).max() * dt
-    return max(1, int(min(steps, angle / rotation) if rotation else steps))
+    return max(1, int(min(_MOST_STEPS, _MOST_ROTATION / rotation) if rotation else _MOST_STEPS))
 
 
 def largest_divisor(steps: int, most: int) -> int:

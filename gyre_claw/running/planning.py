@@ -14,7 +14,7 @@ from ..grid import Array
 from ..model.experiment import Experiment
 from ..model.schemes import LowDissipation
 from ..output.folder import holds_frames
-from ..output.record import FORMAT, Record
+from ..output.record import OLDEST_RESUMED, Record
 from ..output.stored import StoredRun
 from ..step_choice import affordable_step, faithful_scheme, require_an_end, warn_of_lost_waves
 from ..units import DAY, HOUR, MINUTE, YEAR
@@ -84,7 +84,7 @@ def run_to_resume(options: RunOptions) -> StoredRun | None:
 
 
 def require_resumable(run: StoredRun) -> StoredRun:
-    if run.record.format < FORMAT:
+    if run.record.format < OLDEST_RESUMED:
         raise InputError(
             f"{run.folder} was stored by release {run.record.version}, in a format that is too old "
             f"to resume. Begin a new run from its last frame with --from {run.folder} (start_from "

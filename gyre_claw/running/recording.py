@@ -41,13 +41,14 @@ from ..output.record import (
     read_record,
 )
 from ..output.stored import MemoryRun, StoredRun
+from ..solvers.base import Solver
 from ..solvers.ranks import Ranks
 from ..units import format_time
 from .console import Console
 from .observers import Drift, Observer, Sample, Series
 from .planning import Schedule
 from .sameness import check_same_run
-from .watchers import Gauges, Means, term_means
+from .watchers import Gauges, window_logs
 
 
 class Recorder:
@@ -125,19 +126,17 @@ class Recorder:
 
 
 def new_observers(
-    experiment: Experiment, schedule: Schedule, stored: StoredRun | None
+    experiment: Experiment, schedule: Schedule, solver: Solver, stored: StoredRun | None
 ) -> list[Observer]:
     """The time series, and then any others."""
     model, grid, dt = experiment.model, experiment.grid, schedule.dt
-    interval = whole_steps(schedule.series_every, dt, "series_every")
-    series = Series(model, grid, interval, stored.record.columns if stored else None)
+    series = Series(experiment, schedule, stored.record.columns if stored else None)
     logs = stored.record.logs if stored else None
     return [
         series,
         *([Drift(experiment.floats, model, grid, dt, schedule.first)] if experiment.floats else []),
         *([Gauges(experiment, schedule)] if experiment.gauges else []),
-        *([Means(experiment, schedule)] if experiment.average_every else []),
-        *(term_means(experiment, schedule, logs) if experiment.average_terms else []),
+        *(window_logs(experiment, solver, logs) if experiment.average_every else []),
     ]
 
 
@@ -150,7 +149,7 @@ class Provenance(NamedTuple):
 
 
 def memory_run(experiment: Experiment, frames: list[tuple[float, Array]]) -> MemoryRun:
-    series = Series(experiment.model, experiment.grid, 1)
+    series = Series(experiment, Schedule(1.0, 1.0, 1.0, 1.0))
     record, files = _new_record(experiment, [series], Provenance(None, {}, {}))
     return MemoryRun(record, files, experiment.grid.water, frames)
 

@@ -4,31 +4,27 @@ A `PatchObserver` looks too often to stop the solver each time, so each rank wat
 from inside the march. Between marches, all of them call `finished_rows`, which the root logs.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Container
 from pathlib import Path
 
 import numpy as np
 
-from riemann_ext.simd.planes import new_planes
-
 from ..claw import Solution
 from ..diagnostics.derived import layer_flows
-from ..engine.moments import add_departures
-from ..engine.watching import LayerView
-from ..equations.rate import RightHandSide
+from ..diagnostics.sections import on_faces
+from ..engine.engine import Clock
+from ..equations import ledger
+from ..equations.layout import form_of
+from ..equations.ledger import ADDED, CROSSED, FIRST, SUMS, term_page
+from ..equations.splitting import surface_speed
 from ..equations.time_step import whole_steps
+from ..errors import InputError
 from ..grid import Array
 from ..model.experiment import Experiment
-from ..model.initial import initial_state
-from ..output.record import GAUGES, MEANS, MOMENTS, TERM_MEAN
+from ..output.record import FORM_STRESS, GAUGES, MEANS, MOMENTS, TERM_MEAN, TRANSPORTS
 from ..solvers.base import Solver
 from .observers import Observer, Sample, largest_divisor, most_steps_between_samples
 from .planning import Schedule
-
-# The most steps and radians between samples of the means. At π, the square of an inertial
-# oscillation would be caught in the same phase each time.
-_SPARSEST = 32, 0.9 * np.pi
-_FEWEST_SAMPLES = 15  # In a window of the means, if it has that many steps.
 
 
 class PatchObserver(Observer):
@@ -41,10 +37,10 @@ class PatchObserver(Observer):
         self._ranks, self._solution = solver.ranks, solution
 
     def next_step(self, step: int) -> int:
-        raise NotImplementedError
+        return (step // self.steps_per_row + 1) * self.steps_per_row
 
-    def see(self, step: int, layers: Sequence[LayerView]) -> None:
-        raise NotImplementedError
+    def see(self, step: int, flow: Array) -> None:
+        """The `Means` see for the other logs of their windows."""
 
     def finished_rows(self) -> list[Array]:
         """The rows for the log since the last call."""
@@ -64,11 +60,14 @@ class Gauges(PatchObserver):
 
     def __init__(self, experiment: Experiment, schedule: Schedule) -> None:
         self._schedule, self._cells = schedule, np.array(experiment.gauge_cells()).T
-        most = most_steps_between_samples(experiment.model, experiment.grid, schedule.dt)
+        model, grid = experiment.model, experiment.grid
+        # No wave moves more than a cell between two samples.
+        crossing = min(grid.dx, grid.dy) / (surface_speed(model, grid) * schedule.dt)
+        most = max(1, min(int(crossing), most_steps_between_samples(model, grid, schedule.dt)))
         # If it divides the time between frames, the rows are evenly spaced.
         even = largest_divisor(schedule.frame_steps, most)
         self.steps_per_row = even if even >= min(0.6 * most, schedule.frame_steps) else most
-        self._model, self._grid = experiment.model, experiment.grid
+        self._model, self._grid = model, grid
         self.width = 1 + self._model.first_tracer * len(experiment.gauges)
         self._seen: list[tuple[int, Array]] = []
 
@@ -79,11 +78,8 @@ class Gauges(PatchObserver):
         self._j, self._i = self._cells[:, self._is_mine] - first[:, None]
         self.rows = tuple(sorted(set(self._j.tolist())))
 
-    def next_step(self, step: int) -> int:
-        return (step // self.steps_per_row + 1) * self.steps_per_row
-
-    def see(self, step: int, layers: Sequence[LayerView]) -> None:
-        self._seen.append((step, np.array([layer.at(self._j, self._i) for layer in layers])))
+    def see(self, step: int, flow: Array) -> None:
+        self._seen.append((step, flow[..., self._j, self._i]))
 
     def finished_rows(self) -> list[Array]:
         if not self._seen:
@@ -108,146 +104,157 @@ class Gauges(PatchObserver):
         write_visclaw_gauges(folder)
 
 
-class Means(PatchObserver):
-    """Integrates over each window by the trapezoidal rule.
+class WindowLog(PatchObserver):
+    """A row is a window's end, and each layer's planes.
 
-    A row is the window's end, and each layer's MOMENTS. It sums departures from the window's first
-    flow, so that a small variance keeps its digits.
-    """
-
-    name = MEANS
-    logs_frames = False
-
-    def __init__(self, experiment: Experiment, schedule: Schedule) -> None:
-        assert experiment.average_every is not None
-        self._length, grid = experiment.average_every, experiment.grid
-        self.steps_per_row = self._window = whole_steps(self._length, schedule.dt, "average_every")
-        most = most_steps_between_samples(experiment.model, grid, schedule.dt, *_SPARSEST)
-        self._spacing = max(1, min(most, self._window // _FEWEST_SAMPLES))
-        self._layers, self._first_step = experiment.model.layer.count, schedule.first
-        self.width = 1 + len(MOMENTS) * self._layers * grid.nx * grid.ny
-        self.memory = (3 + len(MOMENTS)) * self._layers * grid.nx * grid.ny
-        self._finished: list[tuple[float, Array]] = []
-        self._gathered: dict[str, Array] = {}
-
-    def attach(self, solver: Solver, solution: Solution, saved: dict[str, Array]) -> None:
-        super().attach(solver, solution, saved)
-        rows, columns = solver.ranks.window(solution)
-        shape = rows.stop - rows.start, columns.stop - columns.start
-        self._first = new_planes(3 * self._layers, *shape, stagger=1)
-        self._sums = new_planes(len(MOMENTS) * self._layers, *shape)
-        self._by_layer = list(
-            zip(
-                np.split(self._first, self._layers), np.split(self._sums, self._layers), strict=True
-            )
-        )
-        for name, planes in (("first", self._first), ("sums", self._sums)):
-            if name in saved:
-                planes[...] = saved[name][:, rows, columns]
-
-    def next_step(self, step: int) -> int:
-        within = step % self._window
-        return step - within + min((within // self._spacing + 1) * self._spacing, self._window)
-
-    def see(self, step: int, layers: Sequence[LayerView]) -> None:
-        within = step % self._window
-        if step > self._first_step:
-            before = ((within or self._window) - 1) % self._spacing + 1
-            after = self.next_step(step) - step if within else 0
-            for layer, (first, sums) in zip(layers, self._by_layer, strict=True):
-                add_departures(sums, *layer, first, (before + after) / (2 * self._window))
-        if within:
-            return
-        if step > self._first_step:
-            moments = np.concatenate([_moments(*planes) for planes in self._by_layer])
-            self._finished.append((step // self._window * self._length, moments))
-        for layer, (first, sums) in zip(layers, self._by_layer, strict=True):
-            first[...], sums[...] = layer.at(slice(None), slice(None)), 0.0
-
-    def finished_rows(self) -> list[Array]:
-        wholes = [(t, self._ranks.gather(self._solution, part)) for t, part in self._finished]
-        self._finished.clear()
-        return [np.append(t, whole) for t, whole in wholes if whole is not None]
-
-    def gather(self) -> None:
-        parts = {"first": self._first}
-        if self._ranks.anyone(bool(self._sums.any())):  # They are zero at the start of a window.
-            parts["sums"] = self._sums
-        wholes = {name: self._ranks.gather(self._solution, part) for name, part in parts.items()}
-        self._gathered = {name: whole for name, whole in wholes.items() if whole is not None}
-
-    def saved(self) -> dict[str, Array]:
-        return self._gathered
-
-
-def _moments(first: Array, sums: Array) -> Array:
-    h, u, v = shifts = sums[:3]
-    products = np.array([h * h, u * u, v * v, u * v, h * u, h * v])
-    moments = np.concatenate([first + shifts, sums[3:] - products])
-    np.maximum(moments[3:6], 0.0, out=moments[3:6])  # Rounding may leave a variance below zero.
-    return moments
-
-
-class TermMean(Observer):
-    """Integrates one term over each window by the trapezoidal rule.
-
-    A row is the window's end, and the term's mean rates of each layer's h, hu and hv.
+    `memory_pages` are its pages of the ledger, by their names in a restart point. It logs the last.
     """
 
     logs_frames = False
 
     def __init__(
-        self,
-        term: str,
-        terms_at: Callable[[Sample], dict[str, Array]],
-        experiment: Experiment,
-        schedule: Schedule,
+        self, name: str, memory_pages: dict[str, str], size: int, experiment: Experiment, dt: float
     ) -> None:
         assert experiment.average_every is not None
-        self.name, self._term, self._terms_at = TERM_MEAN + term, term, terms_at
-        self._dt, self._first, self._length = schedule.dt, schedule.first, experiment.average_every
-        self.steps_per_row = window = whole_steps(self._length, self._dt, "average_every")
-        most = min(round(schedule.series_every / self._dt), max(1, window // _FEWEST_SAMPLES))
-        self.interval = largest_divisor(window, most)
-        self._sum = np.zeros((experiment.model.first_tracer, *experiment.grid.shape))
-        self.width, self.memory = 1 + self._sum.size, self._sum.size
+        self.name, self.memory_pages, self._length = name, memory_pages, experiment.average_every
+        *_, self.page = memory_pages.values()
+        self.steps_per_row = whole_steps(self._length, dt, "average_every")
+        self._layers = experiment.model.layer.count
+        self.width, self.memory = 1 + self._layers * size, self._layers * size
+        self.finished: list[tuple[float, Array]] = []
+        self._gathered: dict[str, Array] = {}
 
-    def observe(self, sample: Sample) -> Array | None:
-        step, window = round(sample.t / self._dt), self.steps_per_row
-        if step % self.interval:
-            return None
-        part = self._terms_at(sample)[self._term][: len(self._sum)] * (self.interval / window)
-        if step % window:
-            self._sum = self._sum + part
-            return None
-        mean, self._sum = self._sum + part / 2, part / 2
-        return np.append(step // window * self._length, mean) if step > self._first else None
+    def attach(self, solver: Solver, solution: Solution, saved: dict[str, Array]) -> None:
+        super().attach(solver, solution, saved)
+        self._pages, window = self._pages_of(solver), solver.ranks.window(solution)
+        for name, page in self.memory_pages.items():
+            own = self._pages[page]
+            own[...] = saved[name][:, *window].reshape(own.shape) if name in saved else 0.0
+
+    def _pages_of(self, solver: Solver) -> dict[str, Array]:
+        return solver.engine.pages()
+
+    def _whole(self, part: Array) -> Array | None:
+        return self._ranks.gather(self._solution, np.concatenate(part))
+
+    def _row(self, whole: Array) -> Array:
+        return whole
+
+    def finished_rows(self) -> list[Array]:
+        wholes, self.finished = [(t, self._whole(part)) for t, part in self.finished], []
+        return [np.append(t, self._row(whole)) for t, whole in wholes if whole is not None]
+
+    def gather(self) -> None:
+        self._gathered = {}
+        for name, page in self.memory_pages.items():
+            is_begun = self._ranks.anyone(bool(self._pages[page].any()))
+            if is_begun and (whole := self._whole(self._pages[page])) is not None:
+                self._gathered[name] = whole
 
     def saved(self) -> dict[str, Array]:
-        return {"sum": self._sum}
-
-    def restore(self, saved: dict[str, Array]) -> None:
-        self._sum = saved["sum"]
+        return self._gathered
 
 
-def term_means(
-    experiment: Experiment, schedule: Schedule, stored_logs: Iterable[str] | None
-) -> list[TermMean]:
-    """One for each term of the flow. A resumed run keeps the terms with which it began."""
-    model, grid = experiment.model, experiment.grid
-    equations, latest = RightHandSide(model, grid), dict[float, dict[str, Array]]()
+class Transports(WindowLog):
+    def _row(self, whole: Array) -> Array:
+        sides = whole.reshape(self._layers, -1, *whole.shape[1:])
+        return np.hstack([a.reshape(len(a), -1) for a in (*on_faces(sides), sides[:, ADDED])])
 
-    def terms_at(sample: Sample) -> dict[str, Array]:
-        if sample.t not in latest:
-            latest.clear()
-            with np.errstate(all="ignore"):
-                latest[sample.t] = equations.terms(sample.state, sample.t)
-        return latest[sample.t]
 
-    if stored_logs is None:
-        every = terms_at(Sample(0.0, initial_state(model, grid), None, False))
-        names = [name for name in every if not name.startswith("tracer_")]
-        latest.clear()
-    else:
-        names = [log.removeprefix(TERM_MEAN) for log in stored_logs if log.startswith(TERM_MEAN)]
-    return [TermMean(name, terms_at, experiment, schedule) for name in names]
+class Means(WindowLog):
+    """Ends each window, for itself and for the `others`. Its rows hold each layer's MOMENTS.
+
+    The engine keeps the sums if it takes whole steps. Otherwise they are kept here, step by step.
+    """
+
+    others: list[WindowLog]
+
+    def attach(self, solver: Solver, solution: Solution, saved: dict[str, Array]) -> None:
+        self._solver, self._solution = solver, solution
+        self._is_in_engine = bool(solver.accounts.window)
+        self._is_open = self._is_in_engine and solver.integrator.leaves_open
+        self._is_begun = "first" in saved
+        super().attach(solver, solution, saved)
+
+    def _pages_of(self, solver: Solver) -> dict[str, Array]:
+        shape = self._solution.state.q.shape[:0:-1]
+        return solver.engine.pages() or {
+            page: np.zeros((self._layers, n, *shape)) for page, n in ((FIRST, 3), (SUMS, 9))
+        }
+
+    def next_step(self, step: int) -> int:
+        return super().next_step(step) if self._is_in_engine else step + 1
+
+    def see(self, step: int, flow: Array) -> None:
+        if self._is_begun and not self._is_in_engine:
+            self._pages[SUMS] += self._share_of(flow)
+        if step % self.steps_per_row:
+            return
+        if self._is_begun:
+            self._count_closing(0.5)
+            found, end = self._window_means(flow), step // self.steps_per_row * self._length
+            for log in (self, *self.others):
+                log.finished.append((end, found[log.page]))
+        for page, planes in self._pages.items():
+            planes[...] = flow if page == FIRST else 0.0
+        if self._is_begun:
+            self._count_closing(-0.5)
+        self._is_begun = True
+
+    def _count_closing(self, length: float) -> None:
+        """An open state was closed to be seen. That half step's water belongs to its window."""
+        if self._is_open:
+            engine = self._solver.engine
+            engine.run(
+                engine.program(engine.ledger.fluxes(length)), Clock(0, self._solver.fixed_dt)
+            )
+
+    def _share_of(self, flow: Array) -> Array:
+        departures = (flow - self._pages[FIRST]).swapaxes(0, 1)
+        return np.stack(ledger.powers_of(*departures), axis=1) / self.steps_per_row
+
+    def _window_means(self, flow: Array) -> dict[str, Array]:
+        found = {page: planes.copy() for page, planes in self._pages.items()}
+        first, sums = found[FIRST], found[SUMS]
+        if not self._is_open:  # The sums are of the steps' ends, and not of their middles.
+            sums -= self._share_of(flow) / 2
+        sums[:, 3:] -= np.stack(ledger.powers_of(*sums[:, :3].swapaxes(0, 1))[3:], axis=1)
+        sums[:, 3:6] = np.maximum(sums[:, 3:6], 0.0)  # Rounding may leave a variance below zero.
+        sums[:, :3] += first
+        logs = (log for log in self.others if log.name.startswith(TERM_MEAN))
+        if terms := [found[log.page] for log in logs]:
+            terms[-1][...] = (_state(flow) - _state(first)) / self._length - sum(terms[:-1])
+        return found
+
+
+def _state(flow: Array) -> Array:
+    return np.concatenate([flow[:, :1], flow[:, :1] * flow[:, 1:]], axis=1)
+
+
+def accounts_of(experiment: Experiment, is_in_engine: bool) -> ledger.Accounts:
+    if experiment.average_terms and not is_in_engine:
+        raise InputError("average_terms cannot see what a solver's hook does: make it a tendency")
+    window = float(experiment.average_every or 0.0) * is_in_engine
+    return ledger.Accounts(window, experiment.average_terms, bool(experiment.logged_sections()))
+
+
+def window_logs(
+    experiment: Experiment, solver: Solver, stored: Container[str] | None
+) -> list[WindowLog]:
+    """The means, and what else the engine keeps. A resumed run has only its own logs."""
+    model, grid, dt = experiment.model, experiment.grid, solver.fixed_dt
+    form, cells = form_of(model, solver.scheme.traits, grid), grid.nx * grid.ny
+    sizes = ledger.page_sizes(model, form, solver.accounts)
+    pages = {FORM_STRESS: ledger.FORM_STRESS}
+    pages |= {TERM_MEAN + name: term_page(name) for name in ledger.term_names(model, form)}
+    others = [
+        WindowLog(name, {"sum": page}, sizes[page] * cells, experiment, dt)
+        for name, page in pages.items()
+        if page in sizes
+    ]
+    if CROSSED in sizes:
+        faces = 3 * cells + grid.nx + grid.ny
+        others.insert(0, Transports(TRANSPORTS, {"sum": CROSSED}, faces, experiment, dt))
+    means = Means(MEANS, {"first": FIRST, "sums": SUMS}, len(MOMENTS) * cells, experiment, dt)
+    means.others = [log for log in others if stored is None or log.name in stored]
+    return [means, *means.others]

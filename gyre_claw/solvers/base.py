@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from riemann_ext.simd.planes import new_planes
-
 from ..claw import Solution, State, pyclaw
 from ..diagnostics.derived import layer_flows
 from ..engine.engine import Clock, Engine, clock_at
 from ..engine.integrators import new_integrator
-from ..engine.watching import Watcher, cut_at_watchers, layer_views
+from ..engine.watching import Watcher, cut_at_watchers
 from ..equations.cells import TENDENCY_PLANES
+from ..equations.ledger import NO_ACCOUNTS
 from ..equations.splitting import for_step
 from ..equations.time_step import courant_rates, whole_steps
 from ..equations.walls import state_rule
@@ -50,6 +49,7 @@ class Solver:
         self.integrator: Any = None
         self._user_walls: Any = None
         self.watchers: Sequence[Watcher] = ()
+        self.accounts = NO_ACCOUNTS
         self._as_made: dict[str, object] = {}
         self._built_for: object = None
         not_settings = {*vars(self), *WORKING}
@@ -94,7 +94,7 @@ class Solver:
         check_solver(self)
         if self.is_changed("rp"):
             adopt_riemann_solver(self, solution.state)
-        if self.integrator is None:
+        if self.integrator is None or self.engine.ledger.accounts != self.accounts:
             self.integrator = new_integrator(self._new_engine(solution), self.scheme)
         if self._built_for != (self.rp,):
             self._built_for, self._is_set_up = (self.rp,), False
@@ -106,7 +106,7 @@ class Solver:
 
     def _new_engine(self, solution: Solution) -> Engine:
         model, ranks = self.model, self.ranks
-        engine = Engine(model, self.scheme, self.grid, ranks.window(solution))
+        engine = Engine(model, self.scheme, self.grid, ranks.window(solution), self.accounts)
         halo = ranks.halo(solution, (model.basin.periodic_x, model.basin.periodic_y))
         if halo is not None:
             halo.attach(engine)
@@ -119,8 +119,9 @@ class Solver:
             return
         (clock, first), has_hooks = clock_at(solution.t, self.fixed_dt), self._has_hooks(solution)
         # Watchers look into the engine if it takes whole steps, and otherwise between marches.
-        in_engine = self.scheme.traits.runs_in_engine and not has_hooks
-        inside, between = (self.watchers, ()) if in_engine else ((), self.watchers)
+        inside, between = (
+            (self.watchers, ()) if self.is_in_engine(solution) else ((), self.watchers)
+        )
         for steps, due in cut_at_watchers(between, range(first, first + count)):
             if has_hooks:
                 self._march_singly(solution, clock, steps)
@@ -134,6 +135,10 @@ class Solver:
         self.dt = clock.dt
         self.status["numsteps"] += count
         self.status["dtmin"] = self.status["dtmax"] = clock.dt
+
+    def is_in_engine(self, solution: Solution) -> bool:
+        """Whether the engine takes whole steps, so that it sees all that changes the flow."""
+        return bool(self.scheme.traits.runs_in_engine) and not self._has_hooks(solution)
 
     def held_closure(self) -> dict[str, Array]:
         """For a restart point: a held closure's result, and the stretch of steps that it is for."""
@@ -150,10 +155,9 @@ class Solver:
 
     def show(self, watchers: Sequence[Watcher], step: int, solution: Solution) -> None:
         if watchers:
-            flow = new_planes(self.model.first_tracer, *solution.state.q.shape[:0:-1])
-            flow[...] = layer_flows(self.snapshot(solution), self.model, self.grid)
+            flow = self.model.by_layer(layer_flows(self.snapshot(solution), self.model, self.grid))
             for watcher in watchers:
-                watcher.see(step, layer_views(flow, flow, self.model.layer.count))
+                watcher.see(step, flow)
 
     def note_courant_number(self, state: Array | None) -> None:
         """Bring `status["cflmax"]` up to date, from the whole state that the root holds."""
@@ -182,6 +186,13 @@ class Solver:
         """The watts that feed a `snapshot`, by column of the budget, summed over all ranks."""
         own = self.engine.power(state, t)
         return dict(zip(own, self.ranks.total(np.array([*own.values()])).tolist(), strict=True))
+
+    def fluxes(self, solution: Solution, state: Array, t: float) -> Array | None:
+        """Those of a `snapshot`, over the whole grid and on the root, if the run asks for them."""
+        if not self.accounts.fluxes:
+            return None
+        whole = self.ranks.gather(solution, np.concatenate(self.engine.fluxes(state, t)))
+        return None if whole is None else whole.reshape(-1, 4, *self.grid.shape)
 
     def evolve_to_time(self, solution: Solution, tend: float | None = None) -> dict[str, float]:
         """PyClaw's entry point: advance to `tend`, or by one step, and close the state."""
