@@ -54,6 +54,7 @@ class Gyre:
     floats: int = 0
     gauges: int = 0
     means: bool = False
+    terms: bool = False
     mpi: bool = False
 
     def __call__(self, length: float, folder: str | None = None) -> float:
@@ -71,6 +72,7 @@ class Gyre:
             floats=Floats(count=self.floats, seed=0) if self.floats else None,
             gauges=np.outer(shares, (model.basin.width, model.basin.length)),
             average_every=steps // 2 * dt if self.means else None,
+            average_terms=self.terms,
             threads=self.threads,
             mpi=self.mpi,
             quiet=True,

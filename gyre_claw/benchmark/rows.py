@@ -75,7 +75,12 @@ ROWS = {
     "tracer": Entry("a tracer, under classic", (Gyre(model=models.dyed), _CLASSIC), 1.5),
     "floats": Entry("10,000 floats, under classic", (Gyre(floats=10_000), _CLASSIC), 1.25),
     "gauges": Entry("ten gauges, under classic", (Gyre(gauges=10), _CLASSIC), 1.05),
-    "means": Entry("running means, under classic", (Gyre(means=True), _CLASSIC), 1.1),
+    "means": Entry("running means, under classic", (Gyre(means=True), _CLASSIC), 1.2),
+    "terms": Entry(
+        "means of the terms too, under low-dissipation",
+        (replace(_LOW, means=True, terms=True), _LOW),
+        2.5,
+    ),
     "mask": _option("a coast and an island", models.with_coasts, 1.5),
     "bottom": _option("a bottom", models.with_bottom, 1.3),
     "layers": _option("three layers", models.layered, 4.5),

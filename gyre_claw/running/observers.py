@@ -134,7 +134,7 @@ class Series(Observer):
         return {"latest": self._latest}
 
     def restore(self, saved: dict[str, Array]) -> None:
-        self._latest = saved["latest"]
+        self._latest = saved.get("latest", self._latest)
 
     def _basin_values(self, state: Array) -> dict[str, float]:
         model, grid = self._model, self._grid

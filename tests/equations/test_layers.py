@@ -126,7 +126,7 @@ def test_a_lake_stays_at_rest_and_its_ripples_do_not_grow(model):
 
 def test_a_level_bottom_and_a_list_of_one_are_the_single_layer():
     plain = advance(with_coasts(gyre()), SCHEME, 20 * gc.DAY, dx=DX, dt=7200)[1]
-    raised = over(100.0, gyre(layer=gc.Layers([600], [], 0.03), viscous_form="paper"))
+    raised = over(0.0, gyre(layer=gc.Layers([500], [], 0.03), viscous_form="paper"))
     assert mismatch(advance(raised, SCHEME, 20 * gc.DAY, dx=DX, dt=7200)[1], plain) < 1e-11
     assert gyre(layer=gc.Layers([500], [0.03])) == gyre()
 

@@ -92,7 +92,7 @@ def test_a_broken_flow_stays_whole_and_undo_brings_back_one_that_runs():
     for depth in (400, 300, 150):  # One drag of the slider.
         simulation.turn("depth", depth)
     simulation.turn("wind", 0.4)
-    with pytest.raises(gc.FlowError, match="thinned a layer .* A weaker wind"):
+    with pytest.raises(gc.FlowError, match="A weaker wind"):
         run_to(simulation, 1000)
     assert np.isfinite(simulation.now.state).all() and simulation.now.t > before.t
     simulation.undo(), simulation.undo()

@@ -59,6 +59,14 @@ def test_it_opens_whole(old, cli):
     cli("export old old.nc")
 
 
+def assert_same_means():
+    """The run stopped within its second window, whose first part was sampled. The third is new."""
+    old, again = gc.open_means("old"), gc.open_means("again")
+    for name in set(old) - {"water"}:
+        np.testing.assert_allclose(old[name][2], again[name][2], 1e-7, 1e-11, err_msg=name)
+    np.testing.assert_allclose(old.hu[1], again.hu[1], 0, 0.02 * abs(again.hu[1]).max().item())
+
+
 def test_it_resumes_and_repeats(resumable, cli):
     cli("run old/run.toml --outdir again --until 6d")
     cli("run --resume --outdir old --until 6d")
@@ -66,11 +74,15 @@ def test_it_resumes_and_repeats(resumable, cli):
     np.testing.assert_allclose(resumed.hu.sel(time=again.time), again.hu, atol=1e-9)
     np.testing.assert_allclose(gc.open_floats("old").y[:, -1], gc.open_floats("again").y[:, -1])
     now = gc.open_series("again")
-    for name, column in gc.open_series("old").items():
+    for name, column in (
+        gc.open_series("old").drop_vars(["numerical_loss", "energy_change"]).items()
+    ):
         np.testing.assert_allclose(column.sel(time=now.time), now[name], 1e-8, 1e-3, err_msg=name)
         assert column.attrs == now[name].attrs
-    for opener in (gc.open_gauges, gc.open_means):
-        xr.testing.assert_allclose(opener("old"), opener("again"), rtol=1e-7, atol=1e-11)
+    xr.testing.assert_allclose(
+        gc.open_gauges("old"), gc.open_gauges("again"), rtol=1e-7, atol=1e-11
+    )
+    assert_same_means()
 
 
 def test_a_run_with_layers_opens_whole(cli):
@@ -92,7 +104,20 @@ def test_a_run_with_means_of_its_terms_opens_whole_resumes_and_repeats(cli):
     np.testing.assert_allclose(means.dhu_dt_wind, means.h * stress / (1000 * 500), rtol=1e-4)
     cli("run old/run.toml --outdir again --until 6d")
     cli("run --resume --outdir old --until 6d")
-    xr.testing.assert_allclose(gc.open_means("old"), gc.open_means("again"), rtol=1e-7, atol=1e-13)
+    assert_same_means()
+
+
+def test_a_run_before_format_5_says_what_it_lacks(resumable):
+    with pytest.raises(gc.InputError, match="lacks the transports.*--from"):
+        gc.transport_across(gc.open_means("old"), (0, 0), (0, 1e6))
+
+
+def test_a_run_in_format_5_has_its_transports_and_resumes(cli):
+    shutil.copytree(ROOT / "tests/stored/format_5", "old")
+    cli("run --resume --outdir old --until 6d")
+    means, h = gc.open_means("old"), gc.open_run("old").h.sel(time=gc.DAY * np.arange(0, 7, 2))
+    outflow = np.diff(means.transport_x, axis=-1) + np.diff(means.transport_y, axis=-2)
+    np.testing.assert_allclose(-outflow * 2 * gc.DAY / 250e3**2, h.diff("time"), atol=1e-10)
 
 
 def test_a_later_format_is_refused(old):

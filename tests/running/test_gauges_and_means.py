@@ -62,12 +62,17 @@ def test_they_see_the_flow_that_a_run_to_that_time_gives_and_do_not_change_it(sc
         "eddy_thickness_flux_x": mean(h * u),
         "eddy_thickness_flux_y": mean(h * v),
     }
+    # The midpoint rule differs from the trapezoidal one at second order in the step.
+    error = 0.02 if scheme == gc.Classic() else 1e-9
     for name, values in expected.items():
-        np.testing.assert_allclose(means[name], values, 0, 1e-9 * abs(values).max(), err_msg=name)
+        size = abs(values - 500 * (name == "h")).max()
+        np.testing.assert_allclose(means[name], values, 0, error * size, err_msg=name)
     assert (means.start, means.time, means.end) == (20 * DT, 30 * DT, 40 * DT)
     both = read_moments(run := StoredRun("out"), run.log("means"), [0, 1])
     h, u, _ = (flows - np.trapezoid(flows, axis=0) / 40).transpose(1, 0, 2, 3)
-    np.testing.assert_allclose(both["hu"], np.trapezoid(h * u, axis=0) / 40, atol=1e-12)
+    np.testing.assert_allclose(
+        both["hu"], (wanted := np.trapezoid(h * u, axis=0) / 40), 0, error * abs(wanted).max()
+    )
 
 
 @pytest.mark.parametrize("steps", [1000, 997])
@@ -96,7 +101,7 @@ def test_they_go_on_with_the_same_bits(scheme, cli):
     cli("run --resume --outdir lost")
     cli("run whole/run.toml --outdir again")
     for other in ("parts", "lost", "again"):
-        for name in ("gauges.f64", "means.f64", "gauge00001.bin"):
+        for name in ("gauges.f64", "means.f64", "transports.f64", "gauge00001.bin"):
             assert Path(other, name).read_bytes() == Path("whole", name).read_bytes()
     assert results("again") == results("whole")
     assert list(gc.open_means("whole").end / gc.DAY) == [3, 6, 9]

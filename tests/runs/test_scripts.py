@@ -245,3 +245,11 @@ def test_the_gyres_of_munk_and_stommel_follow_their_settings(monkeypatch):
     x, munk = figures[0].axes[-1].lines[2].get_data()
     truth = names["exact"](x * gc.KM, beta=1e-11, stress=-0.01, drag=0, viscosity=2e4)
     assert munk == pytest.approx(truth, abs=0.04 * abs(truth).max())
+
+
+@pytest.mark.slow
+def test_the_floors_form_stress_takes_up_the_wind_that_the_channel_does_not(run):
+    share = numbers(run("form_stress dx=50km until=200d"), "takes up")[0] / 100
+    means = gc.open_means("_output_form_stress").isel(time=-1).mean(("x", "y")).sum("layer")
+    assert share == pytest.approx(-means.dhu_dt_pressure / means.dhu_dt_wind, abs=0.02)
+    assert 0.5 < share < 1.1

@@ -39,6 +39,8 @@ every = "2 d"
 mask = "coasts.npy"
 bottom = "bottom.npy"
 floats = { count = 10, layer = 1 }
+average_terms = true
+sections = [{ name = "slant", x = [0, 9e5], y = [2e5, 18e5] }]
 average_every = "36 h"
 gauges = [["300 km", "1000 km"], ["900 km", "1900 km"]]
 
@@ -106,7 +108,7 @@ def test_ranks_give_the_serial_result(count, scheme, dx, extra, cli):
         one, many = opener("one"), opener("many")
         assert many.time.equals(one.time) and len(one.time) > 1
         for name in set(one) - {"water"}:
-            assert abs(many[name] - one[name]).max() < 1e-9 * abs(one[name]).max(), name
+            assert abs(many[name] - one[name]).max() <= 1e-9 * abs(one[name]).max(), name
 
 
 @pytest.mark.parametrize("gravity", ["0.1", "9.81"])
