@@ -7,8 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from riemann_ext.low_froude import GRAVITY_WAVE_DAMPING, PARTS
-
 from ..errors import InputError, require_positive
 from ..grid import Array, Grid
 from ..model.physics import Model
@@ -27,8 +25,7 @@ _EXPECTED_HEADROOM = 1.2
 # In depths at rest. A layer that deepened more would fill under a tenth of the basin.
 _MOST_DEEPENING = 9.0
 _LEAST_TIME, _MOST_NEEDLESS_STEPS = 1e-8, 1e8  # The first is in seconds.
-# How fast the shortest waves are damped, in c / dx, on the scale of `Limits.damping`.
-_RIPPLE_RATE = GRAVITY_WAVE_DAMPING * (64 / PARTS) / 1.86
+_LONGEST_SPLIT = 20.0  # In cells that the surface wave of a single layer crosses.
 _SPLITTING_PAYS = 3.0  # A split step costs as much as two or three whole ones.
 _SLOWEST_WAVE = 0.01  # As a share of the speed at rest. It keeps 0 / 0 out of a dry cell.
 
@@ -167,15 +164,14 @@ def step_bounds(
         later_rates = _outcropping_rates(model, grid, state, expected.deepening, is_split)
     if expected.speed:
         later_rates.append((expected.speed + speed) / np.array([grid.dx, grid.dy]))
-    # In one layer, the flux damps the flow as well as the surface at a tenth of the waves' speed.
-    ripples = (
-        _RIPPLE_RATE * layer.wave_speed / min(grid.dx, grid.dy) * is_split * (layer.count == 1)
-    )
+    spacing = min(grid.dx, grid.dy)
     later_waves = max([headroom * waves, *(_EXPECTED_HEADROOM * courant(e) for e in later_rates)])
     # As (name, limit, the rate at the start, the rate to leave room for).
     rules = (
         ("gravity-wave CFL", limits.courant, waves, later_waves),
-        ("viscous and drag", limits.damping, damping + ripples, 2 * later_damping + 1.1 * ripples),
+        ("viscous and drag", limits.damping, damping, 2 * later_damping),
+        # With no internal waves to shorten it, a split step would outlast the basin's own modes.
+        ("split", _LONGEST_SPLIT, 0.0, is_split * (layer.count == 1) * layer.wave_speed / spacing),
         # Diffusion and advection share the margin that keeps a tracer within its bounds.
         ("tracer diffusion", 0.5, diffusion, 1.5 * diffusion),
     )

@@ -99,6 +99,18 @@ def test_the_tide_in_a_channel_is_the_exact_one(from_file):
     assert wave[0] / 4 == pytest.approx(-0.01j, rel=0.1)
 
 
+def test_the_ripple_beside_a_sharp_sponge_shrinks_with_the_cell():
+    def ripple(cells):
+        sponge = gc.Relaxation(lambda x, y: 0.02 * (x < 5e4), h=tide_at_the_mouth)
+        basin = gc.Basin(5e5, 2e6 / cells, periodic_y=True)
+        model = gc.Model(basin, gc.Layer(20, 9.81), drag=gc.Drag(5e-5), relaxation=sponge)
+        stepper = gc.Stepper(model, LD, dx=5e5 / cells)
+        h = stepper.advance(stepper.initial_state(), 0, TIDE)[0, 0, cells // 10 :]
+        return abs(np.diff(h, 4)).max()
+
+    assert ripple(200) < 0.6 * ripple(50)
+
+
 def test_the_rate_follows_a_changing_target():
     stepper = channel(tide_at_the_mouth)
     rate = stepper.rate(stepper.initial_state(), TIDE / 4)

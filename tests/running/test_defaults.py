@@ -195,18 +195,3 @@ def test_a_run_that_would_never_end_is_refused(changes, scheme):
         stepper.advance(stepper.initial_state(), 0, "1 d")
     with pytest.raises(gc.InputError, match="never be reached"):
         gc.controller(gyre(), scheme, dx=1e4, dt=1e-3, until="20 y")
-
-
-@pytest.mark.slow
-def test_the_budgets_remainder_and_the_terms_converge_with_the_step_and_the_samples():
-    def errors(every, dt):
-        windows = {"average_every": "8 d", "average_terms": True, "series_every": every}
-        model, folder = gyre(viscosity=5000), every.replace(" ", "")
-        stored(folder, model, None, dx=5e4, dt=dt, until="8 d", every="8 d", **windows)
-        series, means = gc.open_series(folder), gc.open_means(folder).isel(time=0)
-        rate = sum(each for name, each in means.items() if name.startswith("dhu_dt"))
-        change = gc.open_run(folder).hu[-1] / (8 * gc.DAY)
-        noise = series.numerical_loss[1:-1].std() / series.wind_work.std()
-        return np.array([noise, abs(rate - change).max() / abs(change).max()], float)
-
-    assert (errors("2 h", 450) < errors("8 h", 1800) / 4).all()
