@@ -10,6 +10,7 @@ import xarray as xr
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from ..equations.layout import form_of
 from ..equations.rate import RightHandSide
 from ..errors import InputError, require_instance
 from ..grid import Array, Grid
@@ -38,7 +39,10 @@ def factor_entries(model: Model, grid: Grid) -> float:
     nx, ny = min(grid.nx, _SAMPLED_CELLS), min(grid.ny, _SAMPLED_CELLS)
     share = basin.water(basin.grid(basin.width / nx, basin.length / ny)).mean()
     across = min(grid.shape) * (1 + model.basin.periodic_x + model.basin.periodic_y)
-    return float(share * grid.nx * grid.ny * model.components**2 * 60 * math.log2(1 + across / 5))
+    links = 120 if form_of(model, LowDissipation().traits, grid).through_faces else 60
+    return float(
+        share * grid.nx * grid.ny * model.components**2 * links * math.log2(1 + across / 5)
+    )
 
 
 def check_factor_memory(model: Model, grid: Grid, with_modes: bool) -> None:

@@ -20,7 +20,7 @@ Rate: TypeAlias = Callable[[Array], Array]
 Matrix: TypeAlias = Any  # A SciPy sparse array.
 Indices: TypeAlias = NDArray[np.intp]
 
-_REACHES = (3, 4, 6)  # In cells. The scheme's own is the first, but a tendency may reach further.
+_REACHES = (3, 4, 6)  # In cells. A flat rectangle's is the first, and coasts need the last.
 _NUDGE = 1e-7  # In the scaled variables, in which the top layer's depth is 1.
 _TRIALS = 12
 _SMALLEST_PART = 16  # Cells.
