@@ -1,10 +1,30 @@
-"""The cores and the memory that this process may use, within any limits of a scheduler."""
+"""What this process has: the cores and memory that a scheduler allows, and a place for progress."""
 
 import math
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
+
+
+def is_watched() -> bool:
+    return _in_notebook() or (sys.stderr is not None and sys.stderr.isatty())
+
+
+def progress_bar(quiet: bool, **settings: object) -> Any:
+    """A tqdm bar. It is plain text, so a notebook needs no widgets to show it."""
+    from tqdm import tqdm
+
+    # A notebook shows the error stream in red, and cannot rub a bar out.
+    place = {"file": sys.stdout, "ncols": 80, "leave": True} if _in_notebook() else {}
+    return tqdm(disable=quiet or not is_watched(), **settings | place)
+
+
+def _in_notebook() -> bool:
+    return type(sys.stdout).__module__.startswith("ipykernel")
+
 
 _OWN_GROUPS, _ALL_GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 

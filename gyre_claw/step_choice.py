@@ -1,17 +1,143 @@
-"""The step that a run or a Stepper takes, and whether it may split off the surface wave."""
+"""The step that a run or a Stepper takes, and whether it may split off the surface wave.
+
+Splitting would damp the waves from a start that is out of balance, or from quick forcing.
+"""
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 
-from .equations.fast_motion import source_of_waves
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .equations.rate import RightHandSide
 from .equations.splitting import for_step, is_left_open
 from .equations.time_step import ExpectedFlow, choose_step, step_bounds
 from .errors import InputError
 from .grid import Array, Grid
+from .model.initial import initial_state
 from .model.physics import Model
 from .model.schemes import LowDissipation, Scheme
-from .units import format_time
+from .model.stochastic import StochasticWind
+from .model.winds import ZonalWind
+from .units import DAY, HOUR, format_time
+
+_NEGLIGIBLE = 0.02  # As a share of the surface's height, or of the forcing.
+_ROUND_OFF = 1e-11  # As a share of the depth.
+# A wind that is switched on rings the basin. Under several layers the gyre lives in the interfaces,
+# which those waves hardly move, so they may be this share of the gyre's own surface.
+_RINGING_OVER_LAYERS = 0.5
+# About a split step. It is not round, so that it is no multiple of a forcing's period.
+_LONG_STEP = 1.87 * HOUR
+_MOST_LOOKS = 1000
+
+
+def source_of_waves(
+    model: Model, grid: Grid, state: Array | None, span: tuple[float, float], unseen: float
+) -> str | None:
+    """What may make waves that show in the results, in words, or None if nothing does.
+
+    `unseen` is the shortest time between results. A `state` of None is one that is not yet known,
+    which is taken to be in balance only if the wind drives gyres.
+    """
+    crossing = max(grid.size.values()) / model.layer.wave_speed
+    if _changes_quickly(model, grid, span, max(crossing, _LONG_STEP), unseen):
+        return "the forcing changes quickly"
+    water, ringing = model.basin.water(grid), _harmless_ringing(model, grid, span[0], unseen)
+    if state is None and not ringing:
+        return "the start is not known"
+    state = initial_state(model, grid) if state is None else state
+    surface = (model.by_layer(state)[:, 0] - model.rest_depths(grid)).sum(axis=0)
+    allowed = _NEGLIGIBLE * abs(surface[water]).max() + 2 * ringing
+    with np.errstate(all="ignore"):
+        rate = RightHandSide(model, grid).rate(state, span[0])
+        rise, *force = model.by_layer(rate).sum(axis=0)
+        waves = _height(model, grid, rise, 1) + _height(model, grid, _push(model, grid, *force), 2)
+    if waves <= allowed + _ROUND_OFF * sum(model.layer.depths):
+        return None
+    return "the start is out of balance"
+
+
+def _harmless_ringing(model: Model, grid: Grid, t: float, unseen: float) -> float:
+    """The height of the waves that the wind's onset makes, if its gyres outgrow them unseen."""
+    if model.wind is None:
+        return 0.0
+    east, north = np.array(model.wind.sampler(grid)(t)) / model.layer.density
+    ringing = _height(model, grid, _push(model, grid, east, north), 2)
+    curl = np.gradient(north, grid.dx, axis=1) - np.gradient(east, grid.dy, axis=0)
+    pumping = _height(model, grid, model.coriolis.at(grid.y)[:, None] * curl, 2)
+    share = _NEGLIGIBLE if model.layer.count == 1 else _RINGING_OVER_LAYERS
+    return ringing if pumping and ringing <= share * pumping * unseen else 0.0
+
+
+def _push(model: Model, grid: Grid, east: Array, north: Array) -> Array:
+    """The divergence of a force, none of which passes a wall or a coast."""
+    water, total = model.basin.water(grid), np.zeros(grid.shape)
+    for axis, force, spacing, periodic in (
+        (1, east, grid.dx, model.basin.periodic_x),
+        (0, north, grid.dy, model.basin.periodic_y),
+    ):
+        is_open = water & np.roll(water, 1, axis)
+        np.moveaxis(is_open, axis, 0)[0] &= periodic
+        faces = np.where(is_open, force + np.roll(force, 1, axis), 0.0) / 2
+        total += (np.roll(faces, -1, axis) - faces) / spacing
+    return total
+
+
+def _height(model: Model, grid: Grid, derivative: Array, order: int) -> float:
+    """The greatest height of the waves whose time derivative of this order is given.
+
+    It takes the modes of a flat rectangle, which is near enough for an order of magnitude.
+    """
+    from scipy.fft import dctn, idctn
+
+    (width, length), water = grid.size.values(), model.basin.water(grid)
+    k = np.pi * np.hypot(np.arange(grid.nx) / width, np.arange(grid.ny)[:, None] / length)
+    k[0, 0] = np.pi / max(width, length)
+    frequency = np.hypot(model.layer.wave_speed * k, model.coriolis.at(length / 2))
+    return float(abs(idctn(dctn(np.where(water, derivative, 0.0)) / frequency**order)).max())
+
+
+def _changes_quickly(
+    model: Model, grid: Grid, span: tuple[float, float], lag: float, unseen: float
+) -> bool:
+    """Whether some forcing leaves a straight line within `lag`, beside its greatest size."""
+    wind = model.wind
+    while isinstance(wind, StochasticWind):
+        # Its second derivative is √12 times its noise over the square of this time.
+        if wind.noise and 12**0.5 * (lag / wind.correlation_time) ** 2 > _NEGLIGIBLE:
+            return True
+        wind = wind.mean
+    if isinstance(wind, ZonalWind):
+        if abs(wind.seasonal) * min(2 * np.pi * lag / wind.period, 2) ** 2 > _NEGLIGIBLE:
+            return True
+        wind = None
+    forcings = [*([wind.sampler(grid)] if wind else []), *_other_forcings(model, grid)]
+    (start, end), lag = span, min(lag, (span[1] - span[0]) / 2)
+    looks = min(round(2 * (end - start) / lag), _MOST_LOOKS)
+    if forcings and end - start > 2 * lag * looks and unseen < DAY:
+        return True  # A storm could hide between the looks, and would show in the results.
+    for forcing in forcings:
+        bend = size = 0.0
+        for t in np.linspace(start, end - 2 * lag, looks).tolist():
+            first, middle, last = (np.array(forcing(t + n * lag)) for n in range(3))
+            bend = max(bend, abs(first - 2 * middle + last)[..., grid.water].max())
+            size = max(size, abs(middle)[..., grid.water].max())
+        if bend > _NEGLIGIBLE * size:
+            return True
+    return False
+
+
+def _other_forcings(model: Model, grid: Grid) -> Iterator[Callable[[float], ArrayLike]]:
+    """A sponge's targets less their values at t = 0, and a tendency in water at rest."""
+    if targets := model.changing_targets(grid):
+        first = targets(0.0)
+        yield lambda t: [values - first[plane] for plane, values in targets(t).items()]
+    if model.tendency is not None:
+        rest = np.zeros((3, model.layer.count, *grid.shape))
+        rest[0] = model.rest_depths(grid)
+        yield lambda t: np.broadcast_arrays(rest[1], *model.call_tendency(grid, t, rest))
+
 
 _MOST_STEPS, _MOST_CELL_STEPS = 1e13, 1e16  # The second takes a core some years.
 # A term that shortens the step this many times is a slip, if the run then has so many steps.

@@ -12,10 +12,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .engine.batching import BatchedCall
 from .engine.engine import Engine
 from .engine.integrators import new_integrator
-from .engine.supply import NOT_HELD
+from .engine.supply import NOT_HELD, BatchedCall
 from .equations.rate import RightHandSide
 from .equations.sources import Listing, in_use
 from .equations.splitting import for_step

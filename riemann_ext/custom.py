@@ -9,7 +9,7 @@ from numba import carray, types
 from numba.core.errors import NumbaError
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
-from .fortran import fortran_routine
+from .callbacks import fortran_routine
 
 
 def pyclaw_solver(function: Callable[..., Any], *, fwave: bool = False, num_aux: int = 0) -> Any:

@@ -9,8 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from ..equations.checks import BORES, CHECKS, GAPS, Inspection
-from ..equations.failures import closure_names, report
+from ..equations.checks import BORES, CHECKS, GAPS, Inspection, closure_names, report
 from ..units import format_place
 from .step import State, TracedScheme
 

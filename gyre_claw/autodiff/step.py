@@ -1,8 +1,12 @@
-"""The passes of `equations/step.py` on JAX's arrays, with some settings changed to JAX's values."""
+"""The passes of `equations/step.py` on JAX's arrays, with some settings changed to JAX's values.
+
+Ghost cells are one linear operation, whose reverse touches only the strips along the edges. JAX's
+own reverse of reading a strip would make a whole plane of zeros for each side.
+"""
 
 import math
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import partial, reduce
 from typing import Any
 
 import jax.numpy as jnp
@@ -11,10 +15,12 @@ from jax import lax
 from jax.ad_checkpoint import checkpoint_name
 
 from riemann_ext.operators import library_of
+from riemann_ext.simd.planes import GHOSTS
 from riemann_ext.transport import ADDED_WATER
 
 from ..equations import layout
 from ..equations.geometry import rows_of
+from ..equations.ghosts import Strip, filled, put, strip_at, with_margin
 from ..equations.on_arrays import Plane, Sheaf
 from ..equations.rate import RightHandSide
 from ..equations.sources import OWN_COEFFICIENTS, coefficient_values, field_plane
@@ -30,9 +36,44 @@ from ..model.relaxation import TARGETS
 from ..model.schemes import Scheme
 from ..model.winds import FunctionWind
 from .arguments import GRAVITIES, call_tendency
-from .ghosts import walled
 from .marching import KEPT
-from .stencils import LazyPlane, stored
+from .stencils import LazyPlane, linear_primitive, stored
+
+
+@dataclass(frozen=True, eq=False)
+class _Strips:
+    """A primitive's settings must have a hash."""
+
+    each: list[Strip]
+
+
+def walled(plane: Any, rule: Array | None, periodic: list[bool]) -> Any:
+    """A plane with ghost cells, by a [side, ghost, cell] rule. With none, a wall's are zero."""
+    rules = np.zeros((4, GHOSTS, GHOSTS)) if rule is None else rule
+    strips = [
+        strip_at(n, rules[n], periodic[n]) for n in range(4) if periodic[n] or rule is not None
+    ]
+    return _WALLED.bind(stored(plane), strips=_Strips(strips))
+
+
+def _fill(plane: Any, strips: _Strips) -> Any:
+    return reduce(filled, strips.each, stored(with_margin(plane)))
+
+
+def _fold(padded: Any, shape: tuple[int, int], strips: _Strips) -> Any:
+    """The transpose of `_fill`: each ghost goes back to the cells from which it came."""
+    for strip in reversed(strips.each):
+        gain = strip._replace(weights=strip.weights.T).mixed(padded[strip.ghosts])
+        padded = put(padded, strip.cells, stored(padded[strip.cells] + gain))
+    return stored(padded[..., GHOSTS:-GHOSTS, GHOSTS:-GHOSTS])
+
+
+def _filled_shape(shape: tuple[int, ...], strips: _Strips) -> tuple[int, ...]:
+    return *shape[:-2], *(n + 2 * GHOSTS for n in shape[-2:])
+
+
+_WALLED = linear_primitive("walled", _fill, _fold, _filled_shape)
+
 
 State = tuple[Any, ...]  # A (y, x) array for each component.
 

@@ -205,8 +205,7 @@ def branch(source: str | None = None, **flags: Any) -> None:
     from ..plotting.branches import plot_branches
     from ..running.seeding import start_state
     from ..steady import storage
-    from ..steady.branches import follow_branch
-    from ..steady.parameters import parameter_named
+    from ..steady.branches import follow_branch, parameter_named
 
     own = (*_RANGE, "step", "max_points", "shortest_period")
     settings = {name: flags.pop(name) for name in own if name in flags}

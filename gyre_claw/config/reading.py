@@ -14,9 +14,8 @@ from ..inputs.fields import read_npy
 from ..inputs.sources import find_moved
 from ..model.basin import SIDES, Slip
 from ..model.closures import Closure
-from ..model.experiment import Experiment
+from ..model.experiment import Experiment, Floats
 from ..model.files import NETCDF_SUFFIXES, NetCDFField
-from ..model.floats import Floats
 from ..model.physics import BetaPlane, Drag
 from ..model.records import NetCDFRecords, NetCDFWind
 from ..model.schemes import UNNAMED_SCHEME, Classic, LowDissipation, Scheme, named_scheme

@@ -8,8 +8,8 @@ import math
 import numpy as np
 
 from ..grid import Array, Grid
+from ..model.initial import gradient
 from ..model.physics import Model
-from ..model.slopes import gradient
 from . import derived
 from .derived import layer_flows
 

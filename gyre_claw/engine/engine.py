@@ -11,8 +11,7 @@ from riemann_ext.operators import X, Y
 from riemann_ext.simd.planes import with_ghosts
 
 from ..equations import sources
-from ..equations.checks import CHECK_SPEEDS
-from ..equations.failures import Scene, explain
+from ..equations.checks import CHECK_SPEEDS, Scene, explain
 from ..equations.flows import TO_FLOW, TO_STATE
 from ..equations.ledger import NO_ACCOUNTS, Accounts, Ledger
 from ..equations.sources import Listing

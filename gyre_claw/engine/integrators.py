@@ -4,7 +4,8 @@ They advance (component, y, x) arrays in place. `Stepper` uses them so, and PyCl
 `solvers/` are adapters on top of them.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import Protocol
 
 import numpy as np
 
@@ -21,7 +22,29 @@ from ..model.schemes import MPDATA, LowDissipation, Scheme
 from .engine import FLOWS, Clock, Engine, clock_at
 from .loops import WAVES
 from .programs import CHECK_EVERY, Cycle, Program, later
-from .watching import Watcher, cut_at_watchers
+
+
+class Watcher(Protocol):
+    rows: tuple[int, ...] | None  # Those of the patch that it reads, or None for all.
+
+    def next_step(self, step: int) -> int:
+        """The first step after this one at which it wants to see the flow."""
+
+    def see(self, step: int, flow: Array) -> None:
+        """Take in the patch's closed (h, u, v), as a (layer, 3, y, x) view that will not last."""
+
+
+def cut_at_watchers(
+    watchers: Sequence[Watcher], steps: range
+) -> Iterator[tuple[range, list[Watcher]]]:
+    """The stretches of a march between the watchers' steps, and who is due at the end of each."""
+    step = steps.start
+    while step < steps.stop:
+        wanted = [watcher.next_step(step) for watcher in watchers]
+        end = min([steps.stop, *wanted])
+        yield range(step, end), [w for w, at in zip(watchers, wanted, strict=True) if at == end]
+        step = end
+
 
 _CHECK = Phase(CHECK_SPEEDS)
 # About 0.2 s of work. After each such march, a member checks whether it was told to stop.

@@ -10,6 +10,10 @@ from typing import Any, NamedTuple
 
 import numba
 import numpy as np
+from llvmlite.ir import IRBuilder
+from numba.core.base import BaseContext
+from numba.core.types import Type
+from numba.core.typing import Context, Signature
 
 from riemann_ext.operators import Truth, X, Y, anywhere, load
 from riemann_ext.propagation import Step, propagate
@@ -44,10 +48,10 @@ Part = Callable[[Patch, Any, Band], bool]  # It says whether the flow is still h
 
 
 @compiled_only
-def _job_in(typing: Any, phase: Any) -> Any:
+def _job_in(typing: Context, phase: Type) -> Any:
     result = numba.typeof(Job())
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def emit(context: BaseContext, builder: IRBuilder, signature: Signature, values: Any) -> Any:
         found = (
             context.get_getattr(phase, n)(context, builder, phase, *values, n) for n in Job._fields
         )

@@ -1,11 +1,14 @@
 """Programs: arrays with a row for each phase, and the one entry point that runs them on a band."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from operator import attrgetter
 from typing import Any, TypeAlias
 
 import numba
 import numpy as np
+from numba.core.errors import NumbaError, UnsupportedBytecodeError
 from numpy.typing import NDArray
 
 from riemann_ext.simd.jit import address_of, call_at, compiled_for, kernel
@@ -13,11 +16,37 @@ from riemann_ext.simd.planes import new_scratch
 from riemann_ext.simd.references import ReferenceType, referred
 
 from ..equations.work import Pass, Phase, Repeat
-from .compile_errors import compiling
+from ..errors import InputError
 from .ghosts import fill_ghosts
 from .loops import NOTHING, PHASE, Band, Part, part_for
 from .patch import SETS, Patch
 from .threads import Share, is_stopped, report_failure, wait_for_all
+
+_COLOURS = re.compile(r"\x1b\[[0-9;]*m")
+_CAUSES = re.compile(
+    r"Untyped global name '\w+'|Unknown attribute '\w+'|No implementation of function .*|"
+    r"Cannot unify .*? for|Invalid use of .*? with|No conversion from .*? for|Use of unsupported .*"
+)
+
+
+@contextmanager
+def compiling(kinds: Sequence[type]) -> Iterator[None]:
+    """Numba's own message runs to hundreds of lines, and the cause is its innermost one."""
+    try:
+        yield
+    except (NumbaError, UnsupportedBytecodeError) as error:
+        if not kinds:
+            raise
+        text = _COLOURS.sub("", str(error))
+        cause = (_CAUSES.findall(text) or text.strip().splitlines()[:1])[-1]
+        cause = re.sub(r"Function\(<\D*?function (\w+).*|Function\(<ufunc '(\w+).*", r"\1\2", cause)
+        raise InputError(
+            f"{' or '.join(kind.__name__ for kind in kinds)} cannot be compiled: {cause}. "
+            "A formula may use + - * /, abs, comparisons, the functions of riemann_ext.operators, "
+            "and your own functions that are marked @inlined. It cannot use NumPy, or an `if` on "
+            "the flow: use select. Any other code can run as the model's tendency"
+        ) from None
+
 
 Program: TypeAlias = NDArray[Any]  # Of PHASE.
 

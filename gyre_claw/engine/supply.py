@@ -1,8 +1,10 @@
 """What Python supplies to the kernels as a run goes: changing forcing, and a user's tendency."""
 
 import math
+import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from itertools import pairwise
 from typing import Any
 
@@ -17,11 +19,48 @@ from ..equations.cells import DH_DT, DU_DT, TENDENCY_PLANES
 from ..equations.sources import TENDENCY
 from ..equations.walls import U
 from ..grid import FILL_SIZE, Array, Grid, Window
-from ..model.closures import ask_tendency, checked_tendency, held_steps, lasting_fields
+from ..model.closures import (
+    Closure,
+    Flow,
+    ask_tendency,
+    checked_tendency,
+    held_steps,
+    lasting_fields,
+)
 from ..model.physics import Model
 from ..model.winds import ZonalWind
 from ..units import format_place
 from .programs import Program
+
+
+class BatchedCall:
+    """Each member runs on a thread of its own, and waits here until all have brought their flow."""
+
+    def __init__(self, closure: Closure, members: int) -> None:
+        self._closure = closure
+        self._flows: list[Any] = [None] * members
+        self._barrier = threading.Barrier(members, self._call)
+
+    def result_for(self, member: int, flow: Flow) -> list[Any]:
+        self._flows[member] = flow
+        self._barrier.wait()
+        return self._results[member]
+
+    @contextmanager
+    def cancelled_on_failure(self) -> Iterator[None]:
+        """If a member fails, the others get a BrokenBarrierError rather than wait for ever."""
+        try:
+            yield
+        except BaseException:
+            self.cancel()
+            raise
+
+    def cancel(self) -> None:
+        self._barrier.abort()
+
+    def _call(self) -> None:
+        self._results = self._closure.call_together(self._flows)
+
 
 NOT_HELD = -(2**53)
 

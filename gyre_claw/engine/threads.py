@@ -10,7 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from llvmlite import binding
+from llvmlite.ir import IRBuilder
 from numba import types
+from numba.core.base import BaseContext
+from numba.core.types import Type
+from numba.core.typing import Context, Signature
 from numpy.typing import NDArray
 
 from riemann_ext.simd.jit import compiled_only, inlined
@@ -56,13 +60,13 @@ def new_signals(phases: int) -> NDArray[np.int64]:
     return signals
 
 
-def _slot(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _slot(context: BaseContext, builder: IRBuilder, signature: Signature, values: Any) -> Any:
     array = context.make_array(signature.args[0])(context, builder, values[0])
     return builder.gep(array.data, [values[1]])
 
 
 def _atomic(operation: str, signals: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def emit(context: BaseContext, builder: IRBuilder, signature: Signature, values: Any) -> Any:
         address = _slot(context, builder, signature, values)
         return builder.atomic_rmw(operation, address, values[2], "seq_cst")
 
@@ -70,18 +74,18 @@ def _atomic(operation: str, signals: Any) -> Any:
 
 
 @compiled_only
-def _add(typing: Any, signals: Any, slot: Any, value: Any) -> Any:
+def _add(typing: Context, signals: Type, slot: Type, value: Type) -> Any:
     return _atomic("add", signals)
 
 
 @compiled_only
-def _lower_to(typing: Any, signals: Any, slot: Any, value: Any) -> Any:
+def _lower_to(typing: Context, signals: Type, slot: Type, value: Type) -> Any:
     return _atomic("min", signals)
 
 
 @compiled_only
-def _read(typing: Any, signals: Any, slot: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _read(typing: Context, signals: Type, slot: Type) -> Any:
+    def emit(context: BaseContext, builder: IRBuilder, signature: Signature, values: Any) -> Any:
         return builder.load_atomic(_slot(context, builder, signature, values), "acquire", 8)
 
     return types.int64(signals, types.int64), emit

@@ -57,7 +57,7 @@ class Smagorinsky(Term):
         return BiharmonicSmagorinsky if self.biharmonic else type(self)
 
     @staticmethod
-    def fastest_rate(now: Conditions, own: Any) -> Any:
+    def fastest_rate(now: Conditions, own: Any) -> Real:
         return own.c * _cell_area(now.grid.dx, now.grid.dy) * now.shear * now.grid.stiffness
 
     @staticmethod
@@ -71,7 +71,7 @@ class BiharmonicSmagorinsky(Term):
     name, budget, reach, prepares = "biharmonic_smagorinsky", "{name}_loss", 1, ("u", "v")
 
     @staticmethod
-    def fastest_rate(now: Conditions, own: Any) -> Any:
+    def fastest_rate(now: Conditions, own: Any) -> Real:
         return own.c * (_cell_area(now.grid.dx, now.grid.dy) * now.grid.stiffness) ** 2 * now.shear
 
     @staticmethod
@@ -97,7 +97,7 @@ class Leith(Term):
     name, budget, reach, prepares = "leith", "{name}_loss", 1, ("vorticity",)
 
     @staticmethod
-    def fastest_rate(now: Conditions, own: Any) -> Any:
+    def fastest_rate(now: Conditions, own: Any) -> Real:
         area = _cell_area(now.grid.dx, now.grid.dy)
         return own.c * area * 2 * now.shear / math.pi**3 * now.grid.stiffness
 
@@ -132,7 +132,7 @@ class GentMcWilliams(Term):
             raise InputError("GentMcWilliams needs an interface, and one layer on a floor has none")
 
     @staticmethod
-    def fastest_rate(now: Conditions, own: Any) -> Any:
+    def fastest_rate(now: Conditions, own: Any) -> Real:
         return own.diffusivity * now.grid.stiffness
 
     @staticmethod
@@ -165,7 +165,7 @@ class ZannaBolton(Term):
         super().__post_init__()
 
     @staticmethod
-    def fastest_rate(now: Conditions, own: Any) -> Any:
+    def fastest_rate(now: Conditions, own: Any) -> Real:
         """Its centred slopes see a quarter of the curvature of the shortest wave."""
         return own.c * now.grid.dx * now.grid.dy * now.shear * now.grid.stiffness / 4
 

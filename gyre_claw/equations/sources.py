@@ -1,12 +1,15 @@
 """A model's terms, taken together: which are on, their coefficients, and their sums.
 
 Everything here follows from what the terms declare.
+
+Numba freezes all that a function reads, so a user's formula is recompiled when that changes.
 """
 
+import inspect
 from collections import namedtuple
 from collections.abc import Callable, Hashable, Sequence
 from functools import cache
-from types import SimpleNamespace
+from types import CellType, FunctionType, ModuleType, SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,9 +34,57 @@ from ..model.winds import ZonalWind
 from . import terms
 from .cells import Acceleration, Cells, no_acceleration
 from .faces import flux_through, in_cells, pull_through
-from .snapshots import compiled_now, fingerprint
 from .walls import beyond_the_edges
 from .work import PRESSURE, Settings, Switches
+
+_LIBRARIES = ("gyre_claw", "riemann_ext", "numpy", "numba", "math")
+
+
+def is_users(value: Any) -> bool:
+    """Whether a function, a class or a module is neither ours nor a library's."""
+    home = value.__name__ if isinstance(value, ModuleType) else value.__module__
+    return str(home).partition(".")[0] not in _LIBRARIES
+
+
+def _read_by(value: Any, names: tuple[str, ...]) -> dict[str, Any]:
+    """What a user's function reads beyond its arguments, or which of these names a module has."""
+    if not (isinstance(value, FunctionType | ModuleType) and is_users(value)):
+        return {}
+    if isinstance(value, ModuleType):
+        return {name: each for name, each in vars(value).items() if name in names}
+    found = inspect.getclosurevars(value)
+    return {
+        name: each
+        for name, each in {**found.globals, **found.nonlocals}.items()
+        if each is not value
+    }
+
+
+def _names_in(value: Any, outer: tuple[str, ...]) -> tuple[str, ...]:
+    return value.__code__.co_names if isinstance(value, FunctionType) else outer
+
+
+def fingerprint(value: Any, names: tuple[str, ...] = ()) -> Hashable:
+    inner = (fingerprint(a, _names_in(value, names)) for a in _read_by(value, names).values())
+    return value.tobytes() if isinstance(value, np.ndarray) else repr(value), *inner
+
+
+def _copied(value: Any, names: tuple[str, ...] = ()) -> Any:
+    read = {n: _copied(a, _names_in(value, names)) for n, a in _read_by(value, names).items()}
+    if isinstance(value, FunctionType) and is_users(value):
+        cells = tuple(CellType(read.get(name, value)) for name in value.__code__.co_freevars)
+        own = value.__globals__ | read
+        return inlined(FunctionType(value.__code__, own, None, value.__defaults__, cells))
+    if read:
+        value = ModuleType(value.__name__)
+        vars(value).update(read)
+    return value
+
+
+def compiled_now(formula: Callable[..., Any]) -> Callable[..., Any]:
+    """For compiled callers, with the values that it reads at present."""
+    return _copied(formula) if is_users(formula) else inlined(formula)
+
 
 # The other parts of `Stepper.terms`.
 _TAKEN_NAMES = (

@@ -15,8 +15,7 @@ from . import sources
 from .cells import Cells, add_acceleration, cells_at, in_water, plain_cells, plus_extras
 from .faces import acceleration_between, at_faces, smoothed
 from .flows import store_conserved
-from .snapshots import is_users
-from .sources import Listing, bits_of, plain_acceleration
+from .sources import Listing, bits_of, is_users, plain_acceleration
 from .walls import H, U, V
 from .work import Job, Pass, Phase, Sides, Work
 

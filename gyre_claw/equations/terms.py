@@ -102,7 +102,7 @@ class Viscosity(Term):
         return is_on(model.viscosity) and not UnevenViscosity.is_used(model)
 
     @staticmethod
-    def fastest_rate(now: Conditions, c: Any) -> Any:
+    def fastest_rate(now: Conditions, c: Any) -> Real:
         return c.viscosity * now.grid.stiffness
 
     @staticmethod
@@ -142,7 +142,7 @@ class BiharmonicViscosity(Term):
         return is_on(model.biharmonic_viscosity)
 
     @staticmethod
-    def fastest_rate(now: Conditions, c: Any) -> Any:
+    def fastest_rate(now: Conditions, c: Any) -> Real:
         return c.biharmonic_viscosity * now.grid.stiffness**2
 
     @staticmethod
@@ -165,7 +165,7 @@ class PlainDrag(Term):
         return is_on(model.drag.linear)
 
     @staticmethod
-    def fastest_rate(now: Conditions, c: Any) -> Any:
+    def fastest_rate(now: Conditions, c: Any) -> Real:
         return c.drag
 
     @staticmethod
@@ -185,7 +185,7 @@ class OtherDrag(Term):
         return is_on(drag.quadratic) or is_on(drag.bottom) or is_field(drag.linear) or is_bared
 
     @staticmethod
-    def fastest_rate(now: Conditions, c: Any) -> Any:
+    def fastest_rate(now: Conditions, c: Any) -> Real:
         """Quadratic drag damps a change in the flow at twice the rate at which it slows it."""
         least = now.least_depths.min() if now.model.layer.outcrops else now.least_depths[-1]
         present = (c.quadratic_drag * now.speeds[-1] / now.depths[-1]).max()
@@ -235,7 +235,7 @@ class InterfacialDrag(Term):
         return is_on(model.drag.interfacial)
 
     @staticmethod
-    def fastest_rate(now: Conditions, c: Any) -> Any:
+    def fastest_rate(now: Conditions, c: Any) -> Real:
         return 4 * c.interfacial_drag / now.least_depths.min()
 
     @staticmethod
@@ -258,7 +258,7 @@ class Sponge(Term):
         return model.relaxation is not None
 
     @staticmethod
-    def fastest_rate(now: Conditions, c: Any) -> Any:
+    def fastest_rate(now: Conditions, c: Any) -> Real:
         return np.max(now.model.relaxation_planes(now.grid)[:, RATES:TARGETS], axis=(0, 1))
 
     @staticmethod

@@ -15,9 +15,9 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from ..errors import GyreClawError, InputError, require_count
+from ..machine import progress_bar
 from ..output.durable import publish
 from ..output.stored import Folder, MemoryRun, Source, StoredRun, as_run
-from ..progress import progress_bar
 from . import style
 from .panels import MOST_FRAMES, Panel, Picture, choose_panels, chosen_layers, rendered, thinned
 from .summaries import summaries

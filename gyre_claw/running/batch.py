@@ -21,12 +21,11 @@ from riemann_ext.simd.jit import warm_thread_time
 
 from ..diagnostics.derived import free_name
 from ..errors import FlowError, InputError, folder_path, require_count
-from ..machine import available_cores
+from ..machine import available_cores, progress_bar
 from ..model.experiment import Experiment
 from ..output.datasets import open_series
 from ..output.durable import publish
 from ..output.folder import holds_frames
-from ..progress import progress_bar
 from .controller import Controller
 from .loop import StopSignals
 from .observers import series_columns

@@ -18,13 +18,13 @@ from ..equations.coasts import has_slipping_staircase
 from ..equations.splitting import for_step, short_steps_of
 from ..equations.time_step import courant_rates, expected_flow, step_bounds
 from ..grid import Array, Grid
+from ..machine import is_watched, progress_bar
 from ..model.experiment import Experiment
 from ..model.files import NetCDFField
 from ..model.masks import FileMask
 from ..model.physics import BetaPlane, Model
 from ..model.records import NetCDFRecords
 from ..model.schemes import LowDissipation, Scheme
-from ..progress import is_watched, progress_bar
 from ..units import DAY, YEAR, format_bytes, format_length, format_time
 from .planning import Schedule
 

@@ -15,8 +15,7 @@ from ..equations.rate import RightHandSide
 from ..equations.time_step import whole_steps
 from ..equations.walls import slip_in_cells
 from ..grid import Array, Grid
-from ..model.experiment import Experiment
-from ..model.floats import Floats
+from ..model.experiment import Experiment, Floats
 from ..model.physics import Model
 from ..output.record import FLOATS, NUMERICAL_LOSS, SERIES, Column, column, energy_sign, in_layer
 from ..units import DAY

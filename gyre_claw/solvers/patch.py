@@ -8,8 +8,7 @@ import numpy as np
 from riemann_ext.simd.planes import GHOSTS
 
 from ..claw import PyClawSolver, State, pyclaw
-from ..equations.checks import least_depth
-from ..equations.failures import Scene, explain
+from ..equations.checks import Scene, explain, least_depth
 from ..equations.ghosts import filled, strip_at
 from ..equations.on_arrays import OnArrays
 from ..equations.sources import fastest_rate

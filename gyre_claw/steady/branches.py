@@ -1,4 +1,7 @@
-"""A branch of steady states in one parameter, with its stability and its bifurcations."""
+"""A branch of steady states in one parameter, with its stability and its bifurcations.
+
+The rate is linear in each parameter that a branch can follow.
+"""
 
 import json
 import math
@@ -6,6 +9,8 @@ import os
 from collections.abc import Iterator
 from contextlib import nullcontext
 from dataclasses import replace
+from numbers import Real
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -13,20 +18,65 @@ import xarray as xr
 from .. import __version__
 from ..config.options import RunOptions
 from ..config.writing import describe, with_choices_of
-from ..errors import FlowError, InputError, require_count, require_instance, require_positive
+from ..errors import (
+    FlowError,
+    InputError,
+    require_choice,
+    require_count,
+    require_instance,
+    require_positive,
+)
 from ..grid import Array
 from ..model.experiment import Experiment
 from ..model.physics import Model
 from ..model.schemes import LowDissipation
 from ..output.folder import claimed
-from ..units import YEAR, format_time
+from ..units import YEAR, dimension_of, format_time, plain_word, read_quantity
 from . import storage
 from .arclength import HOPF, REGULAR, Curve, NoRoot, Point, Station, Stretch
 from .equations import Equations, rms
-from .parameters import Parameter, parameter_named
 from .spectrum import Spectrum, least_stable
 from .stability import joined, period_to_search, point_dataset
 from .states import Guess, root_of, thinnest
+
+
+class Parameter(NamedTuple):
+    name: str
+    path: tuple[str, ...]  # From the model to the number.
+    units: str
+    long_name: str
+
+    def read(self, what: str, value: object) -> float:
+        return read_quantity(what, value, dimension_of(self.name))
+
+    def set_in(self, model: Model, value: float) -> Model:
+        def changed(owner: Any, name: str, *rest: str) -> Any:
+            if not (rest or isinstance(getattr(owner, name, None), Real)):
+                raise InputError(
+                    f"a branch in the {self.long_name} needs a model in which "
+                    f"{'.'.join(self.path)} is a number"
+                )
+            return replace(owner, **{name: changed(getattr(owner, name), *rest) if rest else value})
+
+        result: Model = changed(model, *self.path)
+        return result
+
+
+_PARAMETERS = {
+    each.name: each
+    for each in (
+        Parameter("wind_stress", ("wind", "stress"), "N m-2", "wind stress"),
+        Parameter("viscosity", ("viscosity",), "m2 s-1", "viscosity"),
+        Parameter("drag", ("drag", "linear"), "s-1", "linear drag"),
+        Parameter("asymmetry", ("wind", "asymmetry"), "1", "wind's asymmetry"),
+    )
+}
+
+
+def parameter_named(name: object) -> Parameter:
+    require_choice("parameter", word := plain_word(name).replace("-", "_"), _PARAMETERS)
+    return _PARAMETERS[word]
+
 
 _MODES = 6
 # What a stored branch needs in order to go on. A finished one has none of it.

@@ -6,14 +6,41 @@ import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from functools import cache
+from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import cgutils, event, types
+from llvmlite.ir import IRBuilder
+from numba.core import cgutils, codegen, compiler, event, types
+from numba.core.types import Type
+from numba.core.typing import Context, Signature
 from numba.extending import intrinsic, overload
 
 from .cache import KernelCache
-from .inner import InnerCompiler
+
+
+# Numba makes machine code of each inner function, and then again in every caller. These two classes
+# leave that to the outermost one, which saves a third of a first run's wait.
+class _Library(codegen.JITCodeLibrary):
+    @property
+    def codegen(self) -> Any:
+        return SimpleNamespace(set_env=lambda name, environment: None)
+
+    def get_pointer_to_function(self, name: str) -> int:
+        return 0
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalize_dynamic_globals()  # type: ignore[attr-defined]
+        self._finalized = True
+
+
+class InnerCompiler(compiler.Compiler):
+    def __init__(self, typing: Context, target: Any, library: Type, *rest: Type) -> None:
+        super().__init__(typing, target, _Library(target.codegen(), "inner"), *rest)
+
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -100,8 +127,8 @@ def address_of(function: Any, signature: tuple[Any, ...]) -> int:
 
 
 @compiled_only
-def call_at(typing: Any, address: Any, arguments: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def call_at(typing: Context, address: Type, arguments: Any) -> Any:
+    def emit(context: Any, builder: IRBuilder, signature: Signature, values: Any) -> Any:
         convention, kinds = context.call_conv, tuple(arguments)
         pointer = convention.get_function_type(types.boolean, kinds).as_pointer()
         callee = builder.inttoptr(values[0], pointer)
@@ -111,7 +138,7 @@ def call_at(typing: Any, address: Any, arguments: Any) -> Any:
     return types.boolean(address, arguments), emit
 
 
-def callback(function: Callable[..., None], signature: Any) -> Any:
+def callback(function: Callable[..., None], signature: Signature) -> Any:
     """Compile a function that C or Fortran can call."""
     return numba.cfunc(signature, error_model="numpy")(function)
 

@@ -10,8 +10,12 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import binding, ir
+from llvmlite.ir import IRBuilder
 from numba.core import cgutils, types
+from numba.core.base import BaseContext
 from numba.core.imputils import lower_builtin
+from numba.core.types import Type
+from numba.core.typing import Context, Signature
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import models, register_model
 
@@ -46,11 +50,11 @@ def _common_type(*operands: Any) -> Any:
     return LANES if LANES in operands else types.float64
 
 
-def _shuffle(builder: Any, first: Any, second: Any, picks: Any) -> Any:
+def _shuffle(builder: IRBuilder, first: Any, second: Any, picks: Any) -> Any:
     return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INT32, WIDTH), picks))
 
 
-def convert(context: Any, builder: Any, value: Any, source: Any, target: Any) -> Any:
+def convert(context: BaseContext, builder: IRBuilder, value: Any, source: Any, target: Any) -> Any:
     """Convert a number to a float, or spread it over all lanes."""
     if source == LANES:
         return value
@@ -61,7 +65,9 @@ def convert(context: Any, builder: Any, value: Any, source: Any, target: Any) ->
     return _shuffle(builder, seed, seed, [0] * WIDTH)
 
 
-def _operands(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
+def _operands(
+    context: BaseContext, builder: IRBuilder, signature: Signature, values: Any
+) -> list[Any]:
     target = _common_type(*signature.args)
     return [
         convert(context, builder, value, source, target)
@@ -79,7 +85,7 @@ def _define(function: Any, result: Any, emit: Callable[..., Any], *patterns: Any
                     return result(*(types.unliteral(arg) for arg in args))
             return None
 
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def lower(context: BaseContext, builder: IRBuilder, signature: Signature, values: Any) -> Any:
         if TRUTHS not in signature.args:
             values = _operands(context, builder, signature, values)
         return emit(builder, *values)
@@ -89,7 +95,7 @@ def _define(function: Any, result: Any, emit: Callable[..., Any], *patterns: Any
         lower_builtin(function, *pattern)(lower)
 
 
-def _llvm_function(builder: Any, name: str, value: Any) -> Any:
+def _llvm_function(builder: IRBuilder, name: str, value: Any) -> Any:
     suffix = f"v{WIDTH}f64" if value.type == VECTOR else "f64"
     signature = ir.FunctionType(value.type, [value.type])
     function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.{suffix}")
@@ -119,39 +125,39 @@ _define(operator.or_, TRUTHS, ir.IRBuilder.or_, (TruthsType, TruthsType))
 
 
 @compiled_only
-def spread(typing: Any, number: Any) -> Any:
+def spread(typing: Context, number: Type) -> Any:
     return LANES(number), lambda context, builder, signature, values: convert(
         context, builder, values[0], signature.args[0], LANES
     )
 
 
 @compiled_only
-def zero_like(typing: Any, a: Any) -> Any:
+def zero_like(typing: Context, a: Type) -> Any:
     return a(a), lambda context, builder, _, values: ir.Constant(values[0].type, None)
 
 
 @compiled_only
-def product_or_zero(typing: Any, a: Any, b: Any) -> Any:
+def product_or_zero(typing: Context, a: Type, b: Type) -> Any:
     """Only this may assume that there is no NaN, so no health check may use it."""
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def emit(context: BaseContext, builder: IRBuilder, signature: Signature, values: Any) -> Any:
         return _arithmetic("fmul", "nnan")(builder, *_operands(context, builder, signature, values))
 
     return _common_type(a, b)(a, b), emit
 
 
 @compiled_only
-def sqrt(typing: Any, a: Any) -> Any:
+def sqrt(typing: Context, a: Type) -> Any:
     return a(a), lambda context, builder, _, values: _llvm_function(builder, "sqrt", values[0])
 
 
 @compiled_only
-def floor(typing: Any, a: Any) -> Any:
+def floor(typing: Context, a: Type) -> Any:
     return a(a), lambda context, builder, _, values: _llvm_function(builder, "floor", values[0])
 
 
 def _extreme(symbol: str, a: Any, b: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def emit(context: BaseContext, builder: IRBuilder, signature: Signature, values: Any) -> Any:
         first, second = _operands(context, builder, signature, values)
         return builder.select(builder.fcmp_ordered(symbol, first, second), first, second)
 
@@ -159,22 +165,22 @@ def _extreme(symbol: str, a: Any, b: Any) -> Any:
 
 
 @compiled_only
-def larger(typing: Any, a: Any, b: Any) -> Any:
+def larger(typing: Context, a: Type, b: Type) -> Any:
     return _extreme(">", a, b)
 
 
 @compiled_only
-def smaller(typing: Any, a: Any, b: Any) -> Any:
+def smaller(typing: Context, a: Type, b: Type) -> Any:
     return _extreme("<", a, b)
 
 
 @compiled_only
-def select(typing: Any, condition: Any, a: Any, b: Any) -> Any:
+def select(typing: Context, condition: Type, a: Type, b: Type) -> Any:
     result = a if isinstance(a, types.BaseTuple) else _common_type(a, b)
     if condition == TRUTHS and result == types.float64:
         result = LANES
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def emit(context: BaseContext, builder: IRBuilder, signature: Signature, values: Any) -> Any:
         chosen, first, second = values
         if isinstance(result, types.BaseTuple):
             pairs = zip(*(cgutils.unpack_tuple(builder, v) for v in (first, second)), strict=True)
@@ -186,8 +192,8 @@ def select(typing: Any, condition: Any, a: Any, b: Any) -> Any:
 
 
 @compiled_only
-def anywhere(typing: Any, condition: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def anywhere(typing: Context, condition: Type) -> Any:
+    def emit(context: BaseContext, builder: IRBuilder, signature: Signature, values: Any) -> Any:
         if condition != TRUTHS:
             return values[0]
         bits = builder.bitcast(values[0], ir.IntType(WIDTH))
@@ -197,7 +203,7 @@ def anywhere(typing: Any, condition: Any) -> Any:
 
 
 @compiled_only
-def _lane_numbers(typing: Any) -> Any:
+def _lane_numbers(typing: Context) -> Any:
     return LANES(), lambda *_: ir.Constant(VECTOR, [float(lane) for lane in range(WIDTH)])
 
 
@@ -213,10 +219,10 @@ def first_lanes(count: int) -> Any:
 
 
 @compiled_only
-def slide(typing: Any, first: Any, second: Any, lane: Any) -> Any:
+def slide(typing: Context, first: Type, second: Type, lane: Type) -> Any:
     """The vector that starts at a constant `lane` of two successive ones, or a tuple of such."""
 
-    def slid(builder: Any, low: Any, high: Any, chosen: Any) -> Any:
+    def slid(builder: IRBuilder, low: Any, high: Any, chosen: Any) -> Any:
         # As half-words: only for integers does LLVM pick x86's one-instruction `valign`.
         halves = ir.VectorType(_INT32, 2 * WIDTH)
         result = low = builder.bitcast(low, halves)
@@ -227,7 +233,7 @@ def slide(typing: Any, first: Any, second: Any, lane: Any) -> Any:
             result = builder.select(is_start, builder.shuffle_vector(low, high, picks), result)
         return builder.bitcast(result, VECTOR)
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def emit(context: BaseContext, builder: IRBuilder, signature: Signature, values: Any) -> Any:
         if first == LANES:
             return slid(builder, *values)
         pairs = zip(*(cgutils.unpack_tuple(builder, v) for v in values[:2]), strict=True)
@@ -251,10 +257,10 @@ def one_east(current: Any, following: Any) -> Any:
 
 
 @compiled_only
-def align_stack(typing: Any) -> Any:
+def align_stack(typing: Context) -> Any:
     """Call this first in a hot routine, so that vectors on its stack do not straddle lines."""
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+    def emit(context: BaseContext, builder: IRBuilder, signature: Signature, values: Any) -> None:
         slot = cgutils.alloca_once(builder, VECTOR)
         slot.align = 8 * WIDTH
         builder.asm(ir.FunctionType(ir.VoidType(), [slot.type]), "", "r", [slot], True)

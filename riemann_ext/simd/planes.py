@@ -15,7 +15,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from llvmlite import ir
+from llvmlite.ir import IRBuilder
 from numba.core import cgutils, types
+from numba.core.base import BaseContext
+from numba.core.types import Type
+from numba.core.typing import Context, Signature
 from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.typing import NDArray
 
@@ -82,7 +86,7 @@ _STACK = ir.LiteralStructType([cgutils.voidptr_t, *[cgutils.intp_t] * 3])
 register_model(StackType)(lambda manager, type_: models.PrimitiveModel(manager, type_, _STACK))
 
 
-def _unpacked(context: Any, builder: Any, kind: Any, planes: Any) -> list[Any]:
+def _unpacked(context: BaseContext, builder: IRBuilder, kind: Any, planes: Any) -> list[Any]:
     """The four parts of a stack, or of planes as one."""
     if kind == STACK:
         return cgutils.unpack_tuple(builder, planes, 4)
@@ -92,11 +96,11 @@ def _unpacked(context: Any, builder: Any, kind: Any, planes: Any) -> list[Any]:
 
 
 @compiled_only
-def stacks_in(typing: Any, planes: Any, places: Any, kind: Any) -> Any:
+def stacks_in(typing: Context, planes: Type, places: Type, kind: Any) -> Any:
     """A named tuple of stacks. Each has a row of `places`: its first plane, and a layer's count."""
     result = types.NamedUniTuple(STACK, len(kind.instance_class._fields), kind.instance_class)
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def emit(context: BaseContext, builder: IRBuilder, signature: Signature, values: Any) -> Any:
         start, _, plane, row = _unpacked(context, builder, planes, values[0])
         table, stacks = context.make_array(places)(context, builder, values[1]).data, []
         for n in range(result.count):
@@ -110,22 +114,22 @@ def stacks_in(typing: Any, planes: Any, places: Any, kind: Any) -> Any:
 
 
 @type_callable(operator.getitem)
-def _type_of_layer(typing: Any) -> Any:
+def _type_of_layer(typing: Context) -> Any:
     return lambda stack, k: STACK if stack == STACK else None
 
 
 @lower_builtin(operator.getitem, StackType, types.Integer)
-def _of_layer(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _of_layer(context: BaseContext, builder: IRBuilder, signature: Signature, values: Any) -> Any:
     start, layer, *_ = _unpacked(context, builder, STACK, values[0])
     (k,) = _indices(context, builder, signature, values, slice(1, 2))
     return builder.insert_value(values[0], builder.gep(start, [builder.mul(k, layer)]), 0)
 
 
 @compiled_only
-def as_planes(typing: Any, stack: Any, like: Any) -> Any:
+def as_planes(typing: Context, stack: Type, like: Type) -> Any:
     """A stack with the rows and the columns of the planes that it lies in."""
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def emit(context: BaseContext, builder: IRBuilder, signature: Signature, values: Any) -> Any:
         view = context.make_array(like)(context, builder, values[1])
         view.data = builder.bitcast(builder.extract_value(values[0], 0), view.data.type)
         return view._getvalue()
@@ -133,12 +137,16 @@ def as_planes(typing: Any, stack: Any, like: Any) -> Any:
     return like(stack, like), emit
 
 
-def _indices(context: Any, builder: Any, signature: Any, values: Any, at: slice) -> list[Any]:
+def _indices(
+    context: BaseContext, builder: IRBuilder, signature: Signature, values: Any, at: slice
+) -> list[Any]:
     pairs = zip(values[at], signature.args[at], strict=True)
     return [context.cast(builder, value, type_, types.intp) for value, type_ in pairs]
 
 
-def _plane_address(context: Any, builder: Any, signature: Any, values: Any, element: Any) -> Any:
+def _plane_address(
+    context: BaseContext, builder: IRBuilder, signature: Signature, values: Any, element: Any
+) -> Any:
     start, _, plane_stride, row_stride = _unpacked(context, builder, signature.args[0], values[0])
     k, j, i = _indices(context, builder, signature, values, slice(1, 4))
     offset = builder.add(builder.mul(k, plane_stride), builder.mul(j, row_stride))
@@ -148,21 +156,21 @@ def _plane_address(context: Any, builder: Any, signature: Any, values: Any, elem
 
 
 def _reader(result: Any, element: Any, *arguments: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def emit(context: BaseContext, builder: IRBuilder, signature: Signature, values: Any) -> Any:
         return builder.load(_plane_address(context, builder, signature, values, element), align=8)
 
     return result(*arguments), emit
 
 
 @compiled_only
-def load(typing: Any, planes: Any, k: Any, j: Any, i: Any) -> Any:
+def load(typing: Context, planes: Type, k: Type, j: Type, i: Type) -> Any:
     """The vector that starts at planes[k, j, i]."""
     return _reader(LANES, VECTOR, planes, k, j, i)
 
 
 @compiled_only
-def _load_by_stride(typing: Any, planes: Any, k: Any, j: Any, i: Any, rows: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _load_by_stride(typing: Context, planes: Type, k: Type, j: Type, i: Type, rows: Type) -> Any:
+    def emit(context: BaseContext, builder: IRBuilder, signature: Signature, values: Any) -> Any:
         cell = _plane_address(context, builder, signature, values, ir.IntType(8))
         # Empty assembly hides the address from LLVM, which would otherwise keep a pointer for every
         # row of a stencil and run out of registers.
@@ -188,16 +196,16 @@ def load_along(planes: Planes, k: int, axis: int, j: int, i: int, cells: int) ->
 
 
 @compiled_only
-def peek(typing: Any, planes: Any, k: Any, j: Any, i: Any) -> Any:
+def peek(typing: Context, planes: Type, k: Type, j: Type, i: Type) -> Any:
     """The float at planes[k, j, i]."""
     return _reader(types.float64, ir.DoubleType(), planes, k, j, i)
 
 
 @compiled_only
-def store(typing: Any, planes: Any, k: Any, j: Any, i: Any, value: Any) -> Any:
+def store(typing: Context, planes: Type, k: Type, j: Type, i: Type, value: Type) -> Any:
     """Write a vector or a float at planes[k, j, i]."""
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+    def emit(context: BaseContext, builder: IRBuilder, signature: Signature, values: Any) -> None:
         address = _plane_address(context, builder, signature, values, values[4].type)
         builder.store(values[4], address, align=8)
 
@@ -205,11 +213,11 @@ def store(typing: Any, planes: Any, k: Any, j: Any, i: Any, value: Any) -> Any:
 
 
 @compiled_only
-def gather(typing: Any, flat: Any, places: Any, offset: Any) -> Any:
+def gather(typing: Context, flat: Any, places: Type, offset: Type) -> Any:
     """flat[place + offset] in each lane, from a contiguous array of floats or booleans."""
     result = TRUTHS if flat.dtype == types.boolean else LANES
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def emit(context: BaseContext, builder: IRBuilder, signature: Signature, values: Any) -> Any:
         first = builder.gep(context.make_array(flat)(context, builder, values[0]).data, [values[2]])
         # Adding 2**52 leaves a whole number in the low bits. AVX2 has no such conversion.
         integers = ir.VectorType(ir.IntType(64), WIDTH)
@@ -225,7 +233,9 @@ def gather(typing: Any, flat: Any, places: Any, offset: Any) -> Any:
     return result(flat, LANES, types.intp), emit
 
 
-def _scratch_addresses(context: Any, builder: Any, signature: Any, values: Any, n: int) -> Any:
+def _scratch_addresses(
+    context: BaseContext, builder: IRBuilder, signature: Signature, values: Any, n: int
+) -> Any:
     array = context.make_array(signature.args[0])(context, builder, values[0])
     row, i = _indices(context, builder, signature, values, slice(1, 3))
     first = builder.gep(array.data, [builder.add(builder.mul(row, row.type(_PITCH)), i)])
@@ -234,11 +244,11 @@ def _scratch_addresses(context: Any, builder: Any, signature: Any, values: Any, 
 
 
 @compiled_only
-def fetch(typing: Any, scratch: Any, row: Any, i: Any, kind: Any) -> Any:
+def fetch(typing: Context, scratch: Type, row: Type, i: Type, kind: Any) -> Any:
     """A named tuple of vectors, of class `kind`, from successive rows of scratch."""
     result = types.NamedUniTuple(LANES, len(kind.instance_class._fields), kind.instance_class)
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def emit(context: BaseContext, builder: IRBuilder, signature: Signature, values: Any) -> Any:
         addresses = _scratch_addresses(context, builder, signature, values, result.count)
         return context.make_tuple(builder, result, [builder.load(a, align=8) for a in addresses])
 
@@ -246,10 +256,10 @@ def fetch(typing: Any, scratch: Any, row: Any, i: Any, kind: Any) -> Any:
 
 
 @compiled_only
-def stash(typing: Any, scratch: Any, row: Any, i: Any, vectors: Any) -> Any:
+def stash(typing: Context, scratch: Type, row: Type, i: Type, vectors: Any) -> Any:
     """Write a tuple of vectors to successive rows of scratch."""
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+    def emit(context: BaseContext, builder: IRBuilder, signature: Signature, values: Any) -> None:
         addresses = _scratch_addresses(context, builder, signature, values, len(vectors))
         items = cgutils.unpack_tuple(builder, values[3])
         for address, item, type_ in zip(addresses, items, vectors, strict=True):

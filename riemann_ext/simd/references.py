@@ -8,8 +8,12 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
+from llvmlite.ir import IRBuilder
 from numba.core import cgutils, types
+from numba.core.base import BaseContext
 from numba.core.imputils import lower_getattr_generic
+from numba.core.types import Type
+from numba.core.typing import Context, Signature
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import models, register_model
 
@@ -38,17 +42,17 @@ class _Fields(AttributeTemplate):
         return reference.field(name) if name in reference.target.fields else None
 
 
-def _whole(context: Any, builder: Any, kind: Any, reference: Any) -> Any:
+def _whole(context: BaseContext, builder: IRBuilder, kind: Any, reference: Any) -> Any:
     return builder.bitcast(reference, context.get_data_type(kind.target).as_pointer())
 
 
-def _slot(context: Any, builder: Any, kind: Any, reference: Any, name: str) -> Any:
+def _slot(context: BaseContext, builder: IRBuilder, kind: Any, reference: Any, name: str) -> Any:
     path = [ir.IntType(32)(n) for n in (0, kind.target.fields.index(name))]
     return builder.gep(_whole(context, builder, kind, reference), path, inbounds=True)
 
 
 @lower_getattr_generic(ReferenceType)
-def _get(context: Any, builder: Any, kind: Any, reference: Any, name: str) -> Any:
+def _get(context: BaseContext, builder: IRBuilder, kind: Any, reference: Any, name: str) -> Any:
     slot = _slot(context, builder, kind, reference, name)
     if isinstance(own := kind.target[kind.target.fields.index(name)], types.BaseNamedTuple):
         return builder.bitcast(slot, cgutils.voidptr_t)
@@ -62,10 +66,12 @@ def copier(**fixed: Any) -> Callable[..., Any]:
     constant in it.
     """
 
-    def copy(typing: Any, given: Any) -> Any:
+    def copy(typing: Context, given: Type) -> Any:
         kind = given if isinstance(given, ReferenceType) else ReferenceType(given)
 
-        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def emit(
+            context: BaseContext, builder: IRBuilder, signature: Signature, values: Any
+        ) -> Any:
             slot = cgutils.alloca_once(builder, context.get_data_type(kind.target))
             if given == kind:
                 builder.store(builder.load(_whole(context, builder, kind, values[0])), slot)

@@ -5,8 +5,11 @@ import pytest
 from helpers import tank
 
 import gyre_claw as gc
-from gyre_claw.diagnostics.derived import nondivergent_stream_function, stream_function
-from gyre_claw.diagnostics.helmholtz import nondivergent_faces
+from gyre_claw.diagnostics.derived import (
+    nondivergent_faces,
+    nondivergent_stream_function,
+    stream_function,
+)
 
 
 @pytest.mark.parametrize("periodic", ["", "x", "y", "xy"])

@@ -8,7 +8,7 @@ import pytest
 from helpers import FAST_SCHEMES, advance, gyre, island, masked, mismatch, noisy_state, scheme_id
 
 import gyre_claw as gc
-from gyre_claw.benchmark.baseline import run_baseline
+from gyre_claw.benchmark.probes import run_baseline
 from gyre_claw.claw import import_quietly
 from gyre_claw.solvers.ranks import state_array
 
