@@ -103,9 +103,11 @@ class Ledger:
 
 
 @inlined
-def _enter(w: Work, n: int, value: Real, j: Index, i: Index) -> None:
-    planes, plane = w.planes.ledger[w.k], w.job.page + n
-    store(planes, plane, j, i, load(planes, plane, j, i) + (w.job.dt * w.model.per_window) * value)
+def _enter(w: Work, first: int, values: tuple[Real, ...], j: Index, i: Index) -> None:
+    """Add some values to successive planes of the job's page."""
+    planes, plane, weight = w.planes.ledger[w.k], w.job.page + first, w.job.dt * w.model.per_window
+    for n in range(len(values)):
+        store(planes, plane + n, j, i, load(planes, plane + n, j, i) + weight * values[n])
 
 
 @inlined
@@ -117,8 +119,7 @@ def powers_of(h: Real, u: Real, v: Real) -> tuple[Real, ...]:
 def _enter_flow(w: Work, h: Real, u: Real, v: Real, j: Index, i: Index) -> None:
     """Its departures from the window's first flow, so that a small variance keeps its digits."""
     first = conserved_at(w.planes.ledger[w.k], j, i)
-    for n, value in enumerate(powers_of(h - first[H], u - first[U], v - first[V])):
-        _enter(w, n, value, j, i)
+    _enter(w, 0, powers_of(h - first[H], u - first[U], v - first[V]), j, i)
 
 
 @inlined
@@ -137,27 +138,24 @@ def _middle_flow(w: Work, j: Index, i: Index) -> None:
 @inlined
 def _fluxes(w: Work, j: int, i: int) -> None:
     planes, x, y = w.planes.mass_flux[w.k], face_length(w.row, X), face_length(w.row, Y)
-    _enter(w, EAST, x * load(planes, X, j, i + 1), j, i)
-    _enter(w, NORTH, y * load(planes, Y, j + 1, i), j, i)
-    if i == 0:
-        _enter(w, WEST, x * load(planes, X, j, i), j, i)
-    if j == 0:
-        _enter(w, SOUTH, y * load(planes, Y, j, i), j, i)
+    _enter(w, EAST, (x * load(planes, X, j, i + 1), y * load(planes, Y, j + 1, i)), j, i)
+    if i == 0 or j == 0:
+        _enter(w, WEST, (x * load(planes, X, j, i), y * load(planes, Y, j, i)), j, i)
     if w.model.thickens:
-        _enter(w, ADDED, load(planes, ADDED_WATER, j, i), j, i)
+        _enter(w, ADDED, (load(planes, ADDED_WATER, j, i),), j, i)
 
 
 @inlined
 def _rate(w: Work, j: Index, i: Index) -> None:
-    for n in range(3):
-        _enter(w, n, load(w.planes.next_flow[w.k], n, j, i), j, i)
+    h, hu, hv = conserved_at(w.planes.next_flow[w.k], j, i)
+    _enter(w, 0, (h, hu, hv), j, i)
 
 
 @inlined
 def _short_steps(w: Work, j: Index, i: Index) -> None:
-    for n in range(3):
-        change = load(w.planes.state[w.k], n, j, i) - load(w.planes.provisional[w.k], n, j, i)
-        _enter(w, n, change * (1.0 / w.job.dt), j, i)
+    end, rate = conserved_at(w.planes.state[w.k], j, i), 1.0 / w.job.dt
+    h, hu, hv = conserved_at(w.planes.provisional[w.k], j, i)
+    _enter(w, 0, (rate * (end.h - h), rate * (end.hu - hu), rate * (end.hv - hv)), j, i)
 
 
 @inlined
@@ -180,8 +178,7 @@ def _form_stress(w: Work, j: Index, i: Index) -> None:
     """The pressure's force is -h∇M, and h is top less base. So the base's part is base × ∇M."""
     h, rates = load(w.planes.flow[w.k], H, j, i), w.planes.next_flow[w.k]
     share = _base_height(w, j, i) * per_thickness(w, h)
-    _enter(w, X, -share * load(rates, U, j, i), j, i)
-    _enter(w, Y, -share * load(rates, V, j, i), j, i)
+    _enter(w, X, (-share * load(rates, U, j, i), -share * load(rates, V, j, i)), j, i)
 
 
 _FLOW, _MIDDLE_FLOW = Pass("enter_flow", _flow), Pass("enter_middle_flow", _middle_flow)
