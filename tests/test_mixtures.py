@@ -72,9 +72,12 @@ def test_a_lake_stays_at_rest(mixture):
 @pytest.mark.parametrize("speed", [1e-4, 0.1])
 def test_a_disturbance_only_loses_energy(mixture, speed):
     stepper = mixture.stepper(dt=safe_step(mixture))
-    layer = stepper.model.layer
-    # Without outcrops, noise of a twentieth of the waves' speed is refused as a bore.
-    q = mixture.disturbed(stepper, speed if layer.outcrops else min(speed, layer.wave_speed / 30))
+    q = mixture.disturbed(stepper, speed)
+    try:
+        stepper.advance(q, 0, 4 * stepper.dt)
+    except gc.FlowError as error:  # Without outcrops, white noise this strong may count as a bore.
+        assert "a bore" in str(error)
+        q = mixture.disturbed(stepper, speed / 2)
     energies = [energy(stepper, q)]
     for _ in range(20):
         q = stepper.advance(q, 0, 250 * stepper.dt)
