@@ -47,8 +47,11 @@ def least_depth(depth: Real, outcrops: bool) -> Real:
 
 @inlined
 def bore_threshold(gravity: Real, depth: Real, h: Real, dt_dn: float) -> Real:
-    """The square of the change in h over a step beyond which there is a bore."""
-    scale = larger(h, 0.5 * depth)
+    """The square of the change in h over a step beyond which there is a bore.
+
+    A shoal is judged by its layer's whole depth, since the deep water beside it sets its changes.
+    """
+    scale = larger(h, depth)
     return gravity * (BORE * BORE * dt_dn * dt_dn) * scale * (scale * scale)
 
 
