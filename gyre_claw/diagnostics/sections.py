@@ -45,8 +45,8 @@ def transport_across(
 
     Args:
         data: The Dataset of `open_means`, or some of its times or layers, or a mean of those.
-        start: One end's (x, y), in metres or as text such as "200 km".
-        end: The other end's.
+        start: One end's (x, y), in metres or as text with a unit, such as "200 km".
+        end: The same for the other end.
     """
     import xarray as xr
 

@@ -31,7 +31,7 @@ from ..model.schemes import Classic, Feature, Traits
 from ..units import format_place, format_time
 from .strata import strata_table, stratum_at
 from .walls import NORTH, SOUTH, H, U, V
-from .work import Each, Pass, Work
+from .work import Each, Pass, Stratum, Work
 
 # A bore changes h by more than this share while a wave crosses one cell. Balanced flow is nearly
 # free of divergence and stays far below it, however coarse the grid.
@@ -46,13 +46,13 @@ def least_depth(depth: Real, outcrops: bool) -> Real:
 
 
 @inlined
-def bore_threshold(gravity: Real, depth: Real, h: Real, dt_dn: float) -> Real:
+def bore_threshold(layer: Stratum, has_bottom: bool, h: Real, dt_dn: float) -> Real:
     """The square of the change in h over a step beyond which there is a bore.
 
     A shoal is judged by its layer's whole depth, since the deep water beside it sets its changes.
     """
-    scale = larger(h, depth)
-    return gravity * (BORE * BORE * dt_dn * dt_dn) * scale * (scale * scale)
+    scale = larger(h, (1.0 if has_bottom else 0.5) * layer.depth)
+    return layer.gravity * (BORE * BORE * dt_dn * dt_dn) * scale * (scale * scale)
 
 
 @inlined
@@ -94,7 +94,7 @@ def has_failed(w: Work, h: Real, start: Real, j: Index, i: Index) -> Truth:
     if w.model.form.outcrops:
         return has_vanished(w, h)
     walls, dt_dn = w.model.walls, w.job.dt / smaller(w.row.dx, w.row.dy)
-    is_bore = (h - start) * (h - start) > bore_threshold(w.layer.gravity, w.layer.depth, h, dt_dn)
+    is_bore = (h - start) * (h - start) > bore_threshold(w.layer, w.model.form.bottom, h, dt_dn)
     is_judged = is_judged_for_bores(numbers_along(Y, j, i), walls[SOUTH], walls[NORTH])
     return has_vanished(w, h) | (is_bore & is_judged)
 
@@ -171,7 +171,7 @@ def _bores(seen: Inspection) -> list[Finding]:
     dt_dn = seen.dt / min(grid.dx, grid.dy)
     for k, ((h, _, _), rise) in enumerate(zip(seen.layers, seen.rises, strict=True)):
         layer = stratum_at(seen.strata, k)
-        threshold = bore_threshold(layer.gravity, layer.depth, h, dt_dn)
+        threshold = bore_threshold(layer, seen.model.basin.bottom is not None, h, dt_dn)
         found.append(
             Finding(is_judged & (rise * rise > threshold), is_judged * rise**2 / threshold)
         )
