@@ -182,4 +182,4 @@ def test_setplot_shows_the_chosen_layer(out):
     index = plot_run(out, "plots", max_frames=1, setplot=lambda data: setplot(data, layers=[1]))
     assert "Speed, layer 1" in index.read_text() and "layer 0" not in index.read_text()
     assert index.read_text().index("Surface height") < index.read_text().index("Thickness anomaly")
-    assert dry_pixels("plots/frame0024fig2.png") > 1000
+    assert dry_pixels("plots/frame0024fig2.png") > 2 * dry_pixels("plots/frame0024fig0.png")

@@ -251,5 +251,5 @@ def test_the_gyres_of_munk_and_stommel_follow_their_settings(monkeypatch):
 def test_the_floors_form_stress_takes_up_the_wind_that_the_channel_does_not(run):
     share = numbers(run("form_stress dx=50km until=200d"), "floor takes up")[0] / 100
     means = gc.open_means("_output_form_stress").isel(time=-1).mean(("x", "y")).sum("layer")
-    assert share == pytest.approx(-means.dhu_dt_pressure / means.dhu_dt_wind, abs=0.02)
+    assert share == pytest.approx(float(-means.dhu_dt_pressure / means.dhu_dt_wind), abs=0.02)
     assert 0.5 < share < 1.1
