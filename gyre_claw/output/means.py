@@ -105,8 +105,8 @@ def open_means(folder: Source, dates: bool | str = False) -> xr.Dataset:
     """
     run = as_run(folder)
     log, length = run.log(MEANS), run.description["average_every"]
-    contents = {name: _fields_in(name) for name in run.record.logs if _fields_in(name)}
-    logs = {name: run.log(name) for name in contents}
+    contents = {name: _fields_in(name) for name in run.record.logs}
+    logs = {name: run.log(name) for name, parts in contents.items() if parts}
     times = log.times[: min(len(each.times) for each in (log, *logs.values()))]
     sizes = {"time": len(times)} | run.sizes()
     ny, nx = run.grid.shape

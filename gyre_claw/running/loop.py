@@ -169,7 +169,8 @@ class Loop:
         t, part = self.schedule.time(self.step), self.solver.snapshot(self.solution)
         wants_power = is_watched or any(o.wants_power for o in due)
         power = self.solver.power(part, t) if wants_power else None
-        fluxes = self.solver.fluxes(self.solution, part, t) if wants_power else None
+        is_row = any(o.wants_power and (is_frame or self.step % o.interval == 0) for o in due)
+        fluxes = self.solver.fluxes(self.solution, part, t) if is_row else None
         state = self.solver.ranks.gather(self.solution, part)
         if power is not None:
             self.solver.note_courant_number(state)

@@ -28,7 +28,7 @@ from .planning import Schedule
 
 
 class PatchObserver(Observer):
-    """An `engine.watching.Watcher` that has a log."""
+    """An `engine.integrators.Watcher` that has a log."""
 
     rows: tuple[int, ...] | None = None
 
