@@ -12,17 +12,18 @@ import xarray as xr
 from . import __version__
 from .config.writing import describe, differences
 from .diagnostics.derived import DERIVED, STORED, free_name, per_depth
-from .diagnostics.labels import grid_coordinates, in_layers, labelled, water_variable
+from .diagnostics.labels import in_layers, labelled, on_grid, water_variable
 from .diagnostics.regridding import averaged, averaged_in_water, coarse_floor, levelled
 from .equations.rate import RightHandSide
 from .errors import FlowError, InputError, require_finite, require_instance
 from .grid import Array
+from .model.exchanges import Entrainment, Source
 from .model.experiment import Experiment
 from .model.initial import initial_state
 from .model.physics import Drag, Model, Tracer
 from .model.relaxation import Relaxation
 from .output.states import HoldsStates, States, states_in
-from .units import format_length, in_si
+from .units import in_si
 
 Described = dict[str, xr.Variable]
 _MOMENT = 1e-4  # Of the time in which a wave crosses a fine cell.
@@ -33,8 +34,8 @@ def coarse_grain(
 ) -> xr.Dataset:
     """The means over coarser cells of a run's frames, or of a state or an ensemble.
 
-    Each of h, hu, hv and hC is averaged over the water in a cell. Weighted by `water_fraction`,
-    their totals are therefore kept. `state` holds them as one array, from which a run can start.
+    Each of h, hu, hv and hC is averaged over the water in a cell. Weighted by `water_fraction` and
+    by area, their totals are kept. `state` holds them as one array, from which a run can start.
 
     With outcrops over a bottom, a lake at rest stays at rest over the Dataset's `bottom`. To that
     end, a cell in which an interface meets the floor at rest passes some water to the layers above.
@@ -45,8 +46,8 @@ def coarse_grain(
         fine: A state, an ensemble, or a run as its folder, its Controller or any frames of its
             Dataset.
         model: The model of a state or an ensemble. A run needs none.
-        dx: The width of a coarse cell, in m.
-        dy: The length of a coarse cell from south to north, in m. By default it is `dx`.
+        dx: The width of a coarse cell, in m or on a sphere in degrees.
+        dy: The length of a coarse cell from south to north, likewise. By default it is `dx`.
     """
     source = _Source(fine, model, dx, dy)
     model = source.model
@@ -85,8 +86,8 @@ def subgrid_forcing(
     Args:
         fine: A state, an ensemble or a run, as for `coarse_grain`.
         model: Its model.
-        dx: The width of a coarse cell, in m.
-        dy: The length of a coarse cell from south to north, in m. By default it is `dx`.
+        dx: The width of a coarse cell, in m or on a sphere in degrees.
+        dy: The length of a coarse cell from south to north, likewise. By default it is `dx`.
         t: The time of a state or an ensemble, in s. It is 0 by default. A run's frames have their
             own times.
     """
@@ -137,12 +138,12 @@ class _Source:
             _require_same(given)
         self.model, self.fine, self.coarse = given.model, given.grid, given.model.basin.grid(dx, dy)
         if self.coarse.nx > self.fine.nx or self.coarse.ny > self.fine.ny:
-            cell = " x ".join(map(format_length, (self.fine.dx, self.fine.dy)))
+            cell = " x ".join(map(self.fine.format_span, self.fine.steps.values()))
             raise InputError(f"the coarse cells must be at least as large as the fine ones, {cell}")
-        self.fraction = averaged(self.fine.water.astype(float), self.coarse.shape)
+        self.fraction = averaged(self.fine.water.astype(float), self.coarse.shape, self.fine)
 
     def mean(self, values: Array) -> Array:
-        return averaged_in_water(values, self.fine.water, self.coarse.shape)
+        return averaged_in_water(values, self.fine, self.coarse.shape)
 
     @cached_property
     def floor(self) -> Array:
@@ -172,7 +173,7 @@ class _Source:
         if not self._rests:
             return rate
         # Levelling is not linear, so its part is a difference over a moment.
-        moment = _MOMENT * min(self.fine.dx, self.fine.dy) / self.model.layer.wave_speed
+        moment = _MOMENT * self.fine.least_side / self.model.layer.wave_speed
         now = self.mean(state)
         before, after = (
             levelled(q, self.model, *self._rests) - q for q in (now, now + moment * rate)
@@ -187,7 +188,7 @@ class _Source:
                 return self.mean(setting)
             if isinstance(setting, list | tuple):
                 return type(setting)(map(coarsened, setting))
-            if isinstance(setting, Model | Drag | Tracer | Relaxation):
+            if isinstance(setting, Model | Drag | Tracer | Relaxation | Source | Entrainment):
                 own = {f.name: coarsened(getattr(setting, f.name)) for f in fields(setting)}
                 return replace(setting, **own)
             return setting
@@ -213,21 +214,21 @@ class _Source:
                 ("y", "x"), *described
             )
         result["water"] = water_variable(self.coarse.water)
-        return result.assign_coords(grid_coordinates(self.coarse, self.model.layer.count))
+        return on_grid(result, self.coarse, self.model.layer.count)
 
     def _attributes(self) -> dict[str, object]:
         """The fine run's settings, but for the size of a cell."""
         settings = self.given.description or {"model": describe(_experiment(self.given))["model"]}
         return {
             "source": f"gyre_claw {__version__}",
-            "parameters": json.dumps(settings | {"dx": self.coarse.dx, "dy": self.coarse.dy}),
-            "fine_dx": self.fine.dx,
-            "fine_dy": self.fine.dy,
+            "parameters": json.dumps(settings | self.coarse.steps),
+            "fine_dx": self.fine.x_step,
+            "fine_dy": self.fine.y_step,
         }
 
 
 def _experiment(given: States) -> Experiment:
-    return Experiment(model=given.model, dx=given.grid.dx, dy=given.grid.dy, until=1.0)
+    return Experiment(model=given.model, until=1.0, **given.grid.steps)
 
 
 def _require_same(given: States) -> None:

@@ -6,6 +6,7 @@ The command line shows these errors without a traceback.
 import difflib
 import math
 import os
+import re
 from collections.abc import Iterable
 from numbers import Integral, Real
 from pathlib import Path
@@ -64,6 +65,11 @@ def require_instance(name: str, value: object, kind: type) -> None:
 def require_function(name: str, value: object) -> None:
     if not callable(value):
         raise InputError(f"{name} must be a function, not {value!r}")
+
+
+def require_word(name: str, value: object) -> None:
+    if not (isinstance(value, str) and re.fullmatch("[A-Za-z][A-Za-z0-9_]*", value)):
+        raise InputError(f"{name} is a letter, then letters, digits or _, not {value!r}")
 
 
 def suggestion(word: object, known: Iterable[str]) -> str:

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .errors import InputError
-from .units import KM, format_place
+from .units import KM, Degrees, Metres, format_degrees, format_length, format_place
 
 Array: TypeAlias = NDArray[np.float64]
 
@@ -41,10 +41,18 @@ class Corner(NamedTuple):
 
     longitude: float
     latitude: float
+    radius: float | None = None  # In metres, if the basin is part of a sphere and not a plane.
 
 
 def middle_latitude(corner: Corner, length: float) -> float:
     return corner.latitude + length / 2 / DEGREE
+
+
+def require_coordinate(name: str, value: object, corner: Corner | None) -> None:
+    if corner and corner.radius and isinstance(value, Metres):
+        raise InputError(f'on a sphere, {name} is in degrees, as in "0.5 deg", and is not a length')
+    if not (corner and corner.radius) and isinstance(value, Degrees):
+        raise InputError(f"on a plane, {name} is a length: degrees need a SphericalBasin")
 
 
 def as_floats(given: object) -> Array:
@@ -68,12 +76,16 @@ def water_shares(what: str, values: NDArray, advice: str = "") -> NDArray:
 
 @dataclass(frozen=True)
 class Grid:
-    """Equal cells that tile a basin. A basin's own grid also knows its corner, mask and bottom."""
+    """Cells that tile a basin. A basin's own grid also knows its corner, mask and bottom.
+
+    Its coordinates, x and y, are metres from the corner on a plane, and longitude and latitude on a
+    sphere. `dx` and `dy` are always in metres. What differs by row on a sphere is a (y, 1) array.
+    """
 
     nx: int
     ny: int
-    dx: float
-    dy: float
+    x_step: float
+    y_step: float
     corner: Corner | None = field(default=None, compare=False, repr=False)
     mask: Any = field(default=None, compare=False, repr=False)
     bottom: object = field(default=None, compare=False, repr=False)
@@ -88,19 +100,124 @@ class Grid:
         return slice(0, self.ny), slice(0, self.nx)
 
     @property
+    def radius(self) -> float | None:
+        return self.corner and self.corner.radius
+
+    @property
+    def steps(self) -> dict[str, Any]:
+        """The arguments that give these cells."""
+        return {"dx": self.x_step, "dy": self.y_step}
+
+    @property
+    def origin(self) -> tuple[float, float]:
+        """The coordinates of the south-west corner."""
+        return self.corner[:2] if self.corner and self.radius else (0.0, 0.0)
+
+    @property
+    def offsets(self) -> tuple[Array, Array]:
+        """The cell centres' coordinates, less those."""
+        return (np.arange(self.nx) + 0.5) * self.x_step, (np.arange(self.ny) + 0.5) * self.y_step
+
+    @property
     def x(self) -> Array:
-        """Cell centres, east of the western edge."""
-        return (np.arange(self.nx, dtype=np.float64) + 0.5) * self.dx
+        return self.origin[0] + self.offsets[0]
 
     @property
     def y(self) -> Array:
-        """Cell centres, north of the southern edge."""
-        return (np.arange(self.ny, dtype=np.float64) + 0.5) * self.dy
+        return self.origin[1] + self.offsets[1]
+
+    def width_at(self, rows: Any) -> Any:
+        """A cell's width, so many rows north of the southern edge. Ghosts stop short of a pole."""
+        if not self.radius:
+            return self.x_step
+        latitude = np.clip(self.origin[1] + self.y_step * rows, -89.0, 89.0)
+        return self.radius * math.radians(self.x_step) * np.cos(np.radians(latitude))
+
+    def widths(self, margin: int = 0) -> Any:
+        """Each row's mean width, which gives its cells their exact area."""
+        widths = self.width_at(np.arange(-margin, self.ny + margin)[:, None] + 0.5)
+        return widths * np.sinc(self.y_step / 360) if self.radius else widths
+
+    @cached_property
+    def dx(self) -> Any:
+        return self.widths()
 
     @property
-    def stiffness(self) -> float:
+    def dy(self) -> float:
+        return self.radius * math.radians(self.y_step) if self.radius else self.y_step
+
+    @property
+    def middle_dx(self) -> float:
+        return float(self.width_at(self.ny / 2))
+
+    @property
+    def face_widths(self) -> Any:
+        """Those of the faces between the rows, with both edges."""
+        return self.width_at(np.arange(self.ny + 1)[:, None])
+
+    @property
+    def areas(self) -> Any:
+        return self.dx * self.dy
+
+    @property
+    def curvature(self) -> Any:
+        """tan(latitude) over the radius: how fast an eastward line turns left, in 1/m."""
+        return np.tan(np.radians(self.y[:, None])) / self.radius if self.radius else 0.0
+
+    @property
+    def least_side(self) -> float:
+        return min(float(np.min(self.dx)), self.dy)
+
+    @property
+    def stiffness(self) -> Any:
         """The largest eigenvalue of the five-point Laplacian, without its sign."""
         return 4 / self.dx**2 + 4 / self.dy**2
+
+    def area_south_of(self, shares: Any) -> Any:
+        """The share of the basin's area, for these shares of its length."""
+        if not self.radius:
+            return shares
+        sines = np.sin(np.radians(self.origin[1] + self.size["y"] * np.append([0, 1], shares)))
+        return (sines[2:] - sines[0]) / (sines[1] - sines[0])
+
+    def of_rows(self, values: Any, rows: Any) -> Any:
+        """These rows of something that is a number on a plane."""
+        return values[rows] if self.radius else values
+
+    def integral(self, *fields: NDArray, rows: slice = slice(None)) -> float:
+        """Of the product of some (..., y, x) arrays, over the area of those rows."""
+        # Not np.vdot: BLAS would start threads, and its rounding would depend on their number.
+        by_row = np.einsum(",".join(["...ji"] * len(fields)) + "->...j", *fields)
+        return float((by_row * np.ravel(self.of_rows(self.areas, rows))).sum())
+
+    def in_cells(self, x: Any, y: Any) -> Array:
+        """How many columns east of the corner some places lie, and how many rows north."""
+        for coordinate in (x, y):
+            require_coordinate("a place", coordinate, self.corner)
+        east, north = np.subtract(x, self.origin[0]), np.subtract(y, self.origin[1])
+        if self.radius:
+            east = np.where((east < -1e-9) | (east > 360 + 1e-9), east % 360, east)
+        return np.array([east / self.x_step, north / self.y_step])
+
+    def holds(self, cells: Array) -> Any:
+        """Whether those lie in the basin."""
+        return (
+            abs(cells.T - [self.nx / 2, self.ny / 2]) <= np.add(self.shape[::-1], 1e-6) / 2
+        ).all(-1)
+
+    def tiles_as(self, other: "Grid") -> bool:
+        """Whether the two have the same rectangle, or the same part of a sphere."""
+        own, its = (
+            [*g.size.values(), *np.mod(g.origin, 360), g.radius or 0] for g in (self, other)
+        )
+        return np.allclose(own, its, rtol=1e-9, atol=1e-12)
+
+    def format_place(self, x: float, y: float) -> str:
+        return format_place(x, y, bool(self.radius))
+
+    def format_span(self, span: float) -> str:
+        """A difference of its coordinates."""
+        return format_degrees(span) if self.radius else format_length(span)
 
     def centres(self) -> tuple[Array, Array]:
         """x and y of every cell, as read-only (y, x) arrays."""
@@ -112,7 +229,13 @@ class Grid:
 
     @property
     def size(self) -> dict[str, float]:
-        return {"x": self.nx * self.dx, "y": self.ny * self.dy}
+        """In its coordinates."""
+        return {"x": self.nx * self.x_step, "y": self.ny * self.y_step}
+
+    @property
+    def sides(self) -> tuple[float, float]:
+        """The basin's width across its middle, and its length, in metres."""
+        return self.nx * self.middle_dx, self.ny * self.dy
 
     @property
     def setting(self) -> Hashable:
@@ -125,7 +248,7 @@ class Grid:
         if self.mask is None:
             return np.broadcast_to(True, self.shape)
         own_rule = getattr(self.mask, "water_on", None)
-        water = own_rule(self) if own_rule else self.mask_at(self.x, self.y)
+        water = own_rule(self) if own_rule else self.mask_at(*self.offsets)
         if not water.any():
             raise InputError(f"the mask leaves no water on a grid of {self.nx} x {self.ny} cells")
         return np.broadcast_to(water, self.shape)
@@ -139,7 +262,7 @@ class Grid:
         return np.broadcast_to(np.where(self.water, heights, 0.0), self.shape)
 
     def mask_at(self, x: Array, y: Array) -> NDArray[np.bool_]:
-        """The mask's own pixels at the points of a (y, x) lattice."""
+        """The mask's own pixels at a (y, x) lattice of offsets."""
         sizes = zip((self.size["y"], self.size["x"]), self.mask.shape, strict=True)
         edges = getattr(self.mask, "edges", None) or [np.linspace(0, s, n + 1) for s, n in sizes]
         # A point on an edge belongs to the pixel after it, however the two were rounded.
@@ -150,8 +273,8 @@ class Grid:
         return np.asarray(self.mask)[np.ix_(*indices)]
 
     def is_open_water(self, x: Array, y: Array) -> NDArray[np.bool_]:
-        """Which points of a (y, x) lattice lie in the basin and touch no land."""
-        (width, length), near_x, near_y = self.size.values(), 1e-3 * self.dx, 1e-3 * self.dy
+        """Which points of such a lattice lie in the basin and touch no land."""
+        (width, length), near_x, near_y = self.size.values(), self.x_step / 1e3, self.y_step / 1e3
         within_x = abs(x - width / 2) < width / 2 + near_x
         within_y = abs(y - length / 2) < length / 2 + near_y
         found = within_x & within_y[:, None]
@@ -166,7 +289,7 @@ class Grid:
     def place_of(self, cells: NDArray[np.bool_]) -> str:
         """Where the first of these cells lies."""
         j, i = np.argwhere(cells)[0]
-        return format_place(self.x[i], self.y[j])
+        return self.format_place(self.x[i], self.y[j])
 
     def sample(self, name: str, field: object, role: str = "") -> Array:
         """A field at the cell centres, as a read-only (y, x) array. It may have gaps only on land.

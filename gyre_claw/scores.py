@@ -11,7 +11,7 @@ from .diagnostics import derived, totals
 from .diagnostics.labels import grid_coordinates
 from .diagnostics.regridding import averaged_in_water
 from .errors import InputError
-from .grid import Array, Grid
+from .grid import DEGREE, Array, Grid
 from .inputs.variables import size_of_unit
 from .output.states import HoldsStates, States, states_in
 from .units import LENGTH
@@ -26,7 +26,7 @@ _UNITS = {
 
 
 class _Climate(NamedTuple):
-    surface_height: Array  # The mean over time, in the coarse grid's water.
+    surface_height: Array  # Its mean in the coarse grid's water, weighted for an RMS by area.
     kinetic_energy: Array  # In each frame.
     potential_energy: Array
     spectrum: Array  # The top layer's mean, on the coarse grid's whole rings.
@@ -51,8 +51,8 @@ def climate_scores(run: HoldsStates, fine: HoldsStates, baseline: HoldsStates) -
     grid, finer, its_grid = (each.grid for each in given)
     if its_grid != grid:
         raise InputError("the run and its baseline must have the same grid")
-    if not np.allclose(list(grid.size.values()), list(finer.size.values())):
-        raise InputError("the fine run's basin has another size")
+    if not (grid.tiles_as(finer) and grid.tiles_as(its_grid)):
+        raise InputError("the fine run's basin has another size or place")
     if finer.nx < grid.nx or finer.ny < grid.ny:
         raise InputError(
             "the fine run's cells are larger than the run's: it is the second argument"
@@ -81,10 +81,14 @@ def _climate(states: States, coarse: Grid) -> _Climate:
         height += np.tensordot(weights, model.by_layer(state)[:, 0] - rest, 1)
         kinetic.append(sum(totals.kinetic_energies(state, model, grid)))
         potential.append(totals.potential_energy(state, model, grid))
-        flow = (xr.DataArray(f(state, model, grid), places) for f in (derived.u, derived.v))
+        flow = (
+            xr.DataArray(f(state, model, grid), places, ("y", "x")) for f in (derived.u, derived.v)
+        )
         spectrum = spectrum + isotropic_spectrum(*flow).values / 2
-    height = averaged_in_water(height, grid.water, coarse.shape)[coarse.water]
-    rings = int(min(coarse.size.values()) / max(coarse.dx, coarse.dy) + 1e-9)
+    height = averaged_in_water(height, grid, coarse.shape)
+    areas = coarse.areas * coarse.water
+    height = (height * np.sqrt(areas / areas[coarse.water].mean()))[coarse.water]
+    rings = int(min(coarse.sides) / max(coarse.middle_dx, coarse.dy) + 1e-9)
     count = states.times.size
     return _Climate(
         height / count, np.array(kinetic), np.array(potential), spectrum[:rings] / count
@@ -114,8 +118,8 @@ def isotropic_spectrum(*fields: xr.DataArray) -> xr.DataArray:
 
     Args:
         *fields: Arrays in any one unit, with evenly spaced `x` and `y`, such as a run's `u` and
-            `v`. Those are in metres, unless their `units` name another length. Other dimensions
-            are kept.
+            `v`. Those are in metres, unless their `units` name another length, or degrees. The
+            Earth is then taken as the plane that is true at mid-basin. Other dimensions are kept.
     """
     if not fields or not all(_is_map(each) for each in fields):
         raise InputError("a spectrum needs DataArrays with two or more evenly spaced x and y")
@@ -144,6 +148,11 @@ def isotropic_spectrum(*fields: xr.DataArray) -> xr.DataArray:
 
 
 def _in_metres(field: xr.DataArray) -> xr.DataArray:
+    if all(field[name].attrs.get("units") == "degrees" for name in "xy"):
+        squeeze = np.cos(np.radians(field.y.values.mean()))
+        weights = np.sqrt(np.cos(np.radians(field.y)) / np.cos(np.radians(field.y)).mean())
+        metres = {"x": field.x.values * DEGREE * squeeze, "y": field.y.values * DEGREE}
+        return (field * weights).assign_coords(metres)
     for name in ("x", "y"):
         units = str(field[name].attrs.get("units", ""))
         if (size := size_of_unit(units, LENGTH)) is None:

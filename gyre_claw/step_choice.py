@@ -40,7 +40,7 @@ def source_of_waves(
     `unseen` is the shortest time between results. A `state` of None is one that is not yet known,
     which is taken to be in balance only if the wind drives gyres.
     """
-    crossing = max(grid.size.values()) / model.layer.wave_speed
+    crossing = max(grid.sides) / model.layer.wave_speed
     if _changes_quickly(model, grid, span, max(crossing, _LONG_STEP), unseen):
         return "the forcing changes quickly"
     water, ringing = model.basin.water(grid), _harmless_ringing(model, grid, span[0], unseen)
@@ -64,7 +64,7 @@ def _harmless_ringing(model: Model, grid: Grid, t: float, unseen: float) -> floa
         return 0.0
     east, north = np.array(model.wind.sampler(grid)(t)) / model.layer.density
     ringing = _height(model, grid, _push(model, grid, east, north), 2)
-    curl = np.gradient(north, grid.dx, axis=1) - np.gradient(east, grid.dy, axis=0)
+    curl = np.gradient(north, axis=1) / grid.dx - np.gradient(east, grid.dy, axis=0)
     pumping = _height(model, grid, model.coriolis.at(grid.y)[:, None] * curl, 2)
     share = _NEGLIGIBLE if model.layer.count == 1 else _RINGING_OVER_LAYERS
     return ringing if pumping and ringing <= share * pumping * unseen else 0.0
@@ -91,10 +91,10 @@ def _height(model: Model, grid: Grid, derivative: Array, order: int) -> float:
     """
     from scipy.fft import dctn, idctn
 
-    (width, length), water = grid.size.values(), model.basin.water(grid)
+    (width, length), water = grid.sides, model.basin.water(grid)
     k = np.pi * np.hypot(np.arange(grid.nx) / width, np.arange(grid.ny)[:, None] / length)
     k[0, 0] = np.pi / max(width, length)
-    frequency = np.hypot(model.layer.wave_speed * k, model.coriolis.at(length / 2))
+    frequency = np.hypot(model.layer.wave_speed * k, model.coriolis.at(grid.y.mean()))
     return float(abs(idctn(dctn(np.where(water, derivative, 0.0)) / frequency**order)).max())
 
 

@@ -55,8 +55,8 @@ class Stepper:
     Args:
         model: The physics.
         scheme: The numerical method, or its name. By default it is `low-dissipation`.
-        dx: The width of a cell, in metres.
-        dy: Its length from south to north, in metres. By default it is `dx`.
+        dx: The width of a cell, in metres or on a sphere in degrees.
+        dy: Its length from south to north, likewise. By default it is `dx`.
         dt: The time step, in seconds. By default each call takes a safe one that divides its
             duration.
         threads: The most threads to use. By default it is as many as prove fastest.
@@ -86,8 +86,8 @@ class Stepper:
         self._idle: queue.SimpleQueue[tuple[_Pace, Any]] = queue.SimpleQueue()
 
     def __repr__(self) -> str:
-        given = {"model": self.model, "scheme": self.scheme, "dx": self.grid.dx}
-        given |= {"dy": self.grid.dy} if self.grid.dy != self.grid.dx else {}
+        given = {"model": self.model, "scheme": self.scheme, "dx": self.grid.x_step}
+        given |= {"dy": self.grid.y_step} if self.grid.y_step != self.grid.x_step else {}
         return call_repr("Stepper", given | ({"dt": self.dt} if self.dt else {}))
 
     def __getstate__(self) -> dict[str, object]:

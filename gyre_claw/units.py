@@ -32,7 +32,13 @@ def format_length(metres: float) -> str:
     return f"{metres / KM:.4g} km" if abs(metres) >= KM else f"{metres:.4g} m"
 
 
-def format_place(x: float, y: float) -> str:
+def format_degrees(degrees: float) -> str:
+    return f"{degrees:.5g}°"
+
+
+def format_place(x: float, y: float, in_degrees: bool = False) -> str:
+    if in_degrees:
+        return f"longitude {format_degrees(x)}, latitude {format_degrees(y)}"
     return f"x = {format_length(x)}, y = {format_length(y)}"
 
 
@@ -41,6 +47,14 @@ def format_bytes(count: float) -> str:
         if count >= unit:
             return f"{count / unit:.3g} {name}"
     return f"{count / 1e3:.3g} kB"
+
+
+class Metres(float):
+    """A place or a spacing that was given as a length. Only a plane takes it."""
+
+
+class Degrees(float):
+    """One that was given as an angle, which only a sphere takes. A bare number suits both."""
 
 
 class Dimension(NamedTuple):
@@ -71,6 +85,11 @@ LENGTH = _dimension(
     {"m metre metres meter meters": 1, "km kms kilometre kilometres kilometer kilometers": KM},
     "m",
 )
+_ANGLE = {"° deg degree degrees": 1.0}
+_LONGITUDE = _dimension("degrees east", "-70", _ANGLE | {"e °e": 1, "w °w": -1})
+_LATITUDE = _dimension("degrees north", "20", _ANGLE | {"n °n": 1, "s °s": -1})
+_SPACING = LENGTH._replace(units=LENGTH.units | _dimension("", "", _ANGLE).units)
+_PLACE = LENGTH._replace(units=LENGTH.units | _LONGITUDE.units | _LATITUDE.units)
 TIME = _dimension(
     "a time",
     "6 min",
@@ -103,27 +122,31 @@ IMPULSE = _dimension("a stress summed over time", "400 Pa s", {}, "Pa s")
 # By name, the settings and the arguments of scripts that may carry a unit. A term's coefficient
 # declares its own.
 _SETTINGS = {
-    "dx dy width length depth h x y radius reference west east south north gauges": LENGTH,
-    "depths bottom sea_level least_depth thin": LENGTH,
+    "width length depth h radius reference west east south north": LENGTH,
+    "dx dy": _SPACING,
+    "x y gauges": _PLACE,
+    "depths bottom sea_level least_depth thin thickness": LENGTH,
     "dt until every series_every period accumulated_over spin_up checkpoint_every start end": TIME,
     "t duration tfinal out_times average_every": TIME,
     "correlation_time window training testing lead": TIME,
     "correlation_length": LENGTH,
     "f0 linear drag decay rate": RATE,
     "viscosity viscosities diffusivity": _DIFFUSIVITY,
-    "u v interfacial bottom_drag": VELOCITY,
+    "u v interfacial bottom_drag speed upwelling": VELOCITY,
     "biharmonic_viscosity": _dimension("a biharmonic viscosity", "1e10 m4/s", {"m4/s m4s-1": 1}),
     "stress stresses wind_stress noise": STRESS,
     "reduced_gravity reduced_gravities surface_gravity": _GRAVITY,
+    "transport": _dimension("a transport", "5 Sv", {"m3/s m3s-1": 1, "sv sverdrup": SVERDRUP}),
     "density": _dimension("a density", "1000 kg/m3", {"kg/m3 kgm-3": 1}),
-    "longitude": _dimension("degrees east", "-70", {"° deg degrees e °e": 1, "w °w": -1}),
-    "latitude": _dimension("degrees north", "20", {"° deg degrees n °n": 1, "s °s": -1}),
+    "longitude": _LONGITUDE,
+    "latitude": _LATITUDE,
     "beta": _dimension("a gradient of f", "2e-11 /m/s", {"/m/s /ms m-1s-1 s-1m-1": 1}),
 }
 _DIMENSIONS = {name: kind for names, kind in _SETTINGS.items() for name in names.split()}
 
 _DIGITS = r"\d+(?:_\d+)*"
 _QUANTITY = re.compile(rf"([+-]?(?:{_DIGITS}\.?\d*|\.\d+)(?:[ed][+-]?\d+)?)\s*(.*)", re.DOTALL)
+_PART_OF_A_DEGREE = r"(\d+) ?[/⁄] ?(\d+) ?(?:°|deg(?:rees?)?)"
 _AMBIGUOUS = {
     r"\d[⁰¹²³⁴-⁹⁻]": "write a power of ten as in 1e4",
     r"\d,\d": "a comma may mark decimals or thousands, so write 1.5 or 1500",
@@ -149,6 +172,8 @@ def read_quantity(name: str, value: object, dimension: Dimension = NUMBER) -> fl
     """A finite number in SI units, from a number or from text with an optional unit."""
     if isinstance(value, bool) or not isinstance(value, str | Real):
         raise _unreadable(name, value, dimension)
+    if isinstance(value, Metres | Degrees):
+        return value
     try:
         number = _from_text(name, value, dimension) if isinstance(value, str) else float(value)
     except (OverflowError, DecimalException):
@@ -188,8 +213,9 @@ def split_list(name: str, text: str, dimension: Dimension) -> list[str]:
 def with_unit(setting: str, value: float) -> str:
     """Python for a setting's number: in a larger unit, where that gives the very same number."""
     dimension = dimension_of(setting)
-    if value and dimension in (LENGTH, TIME):
-        text = format_length(value) if dimension is LENGTH else format_time(value)
+    is_length = dimension is LENGTH or (dimension in (_SPACING, _PLACE) and abs(value) >= KM)
+    if value and (is_length or dimension is TIME):
+        text = format_length(value) if is_length else format_time(value)
         if in_si(setting, text) == value:
             return repr(text)
     return f"{value:g}" if float(f"{value:g}") == value and type(value) is not int else str(value)
@@ -229,11 +255,16 @@ def _from_text(name: str, given: str, dimension: Dimension) -> float:
             raise InputError(f"{name} = {given!r} is ambiguous: {advice}")
     if re.match(r"\s*[+-]?(nan|inf)", given, re.IGNORECASE):
         return math.nan
+    if dimension is _SPACING and (part := re.fullmatch(_PART_OF_A_DEGREE, _plain(given))):
+        return Degrees(Decimal(part[1]) / Decimal(part[2]))
     match = _QUANTITY.fullmatch(_plain(given))
     if not match or (size := dimension.size_of(match[2])) is None:
         raise _unreadable(name, given, dimension)
+    kind: type[float] = float
+    if match[2] and dimension in (_SPACING, _PLACE):
+        kind = Metres if LENGTH.size_of(match[2]) else Degrees
     # In decimal, so that 0.1 h is exactly 360 s. Fortran writes 1d4.
-    return float(Decimal(match[1].replace("d", "e")) * Decimal(repr(size)))
+    return kind(Decimal(match[1].replace("d", "e")) * Decimal(repr(size)))
 
 
 def _plain(text: str) -> str:

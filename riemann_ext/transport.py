@@ -26,6 +26,8 @@ class Transport(NamedTuple):
     dt: float
     dx: float
     dy: float
+    south: float  # The lengths of a cell's southern and northern faces, over dx.
+    north: float
     has_sources: bool  # Of thickness.
     uneven: bool  # Whether h may change severalfold from one cell to the next.
     thin: float  # A tracer is upwinded, and does not diffuse, where h is under this.
@@ -67,6 +69,18 @@ def edge_velocity(t: Transport, axis: int, j: Index, i: Index) -> Real:
 
 
 @inlined
+def net_outflow(t: Transport, axis: int, low: Real, high: Real) -> Real:
+    """From the fluxes through a metre of a cell's two faces."""
+    return high - low if axis == X else t.north * high - t.south * low
+
+
+@inlined
+def _water_lost(t: Transport, axis: int, j: Index, i: Index) -> Real:
+    low, high = load(t.mass_flux, axis, j, i), load(t.mass_flux, axis, j + axis, i + 1 - axis)
+    return net_outflow(t, axis, low, high)
+
+
+@inlined
 def _thickness(t: Transport, axis: int, first: bool, j: Index, i: Index) -> Real:
     """The thickness after this pass: the other direction's convergence may be still to come."""
     if t.colour:
@@ -75,8 +89,7 @@ def _thickness(t: Transport, axis: int, first: bool, j: Index, i: Index) -> Real
     if t.has_sources:
         h = h - t.dt * load(t.mass_flux, ADDED_WATER, j, i)
     if first:
-        outflow = load(t.mass_flux, other, j + other, i + axis) - load(t.mass_flux, other, j, i)
-        h = h + t.dt / (t.dx if other == X else t.dy) * outflow
+        h = h + t.dt / (t.dx if other == X else t.dy) * _water_lost(t, other, j, i)
     return above_nothing(h, t.thin)
 
 
@@ -88,8 +101,7 @@ def above_nothing(h: Real, thin: float) -> Real:
 
 @inlined
 def moved(t: Transport, axis: int, first: bool, j: Index, i: Index, loss: Real) -> Real:
-    """The concentration after this pass, given the difference of its fluxes across the cell."""
-    outflow = load(t.mass_flux, axis, j + axis, i + 1 - axis) - load(t.mass_flux, axis, j, i)
-    c = load(t.before, 0, j, i)
+    """The concentration after this pass, given the `net_outflow` of its fluxes."""
+    outflow, c = _water_lost(t, axis, j, i), load(t.before, 0, j, i)
     rate = t.dt / (t.dx if axis == X else t.dy) / _thickness(t, axis, first, j, i)
     return c - rate * (loss - c * outflow)

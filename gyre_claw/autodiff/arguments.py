@@ -125,6 +125,8 @@ def read_changes(model: Model, grid: Grid, changes: Changes, dtype: np.dtype) ->
         # The banks of the lake at rest are found beforehand, and depend on these.
         for name in given.keys() & {"bottom", "f0", "beta", *GRAVITIES}:
             raise InputError(f"autodiff lacks {name} where layers outcrop over a bottom")
+    if model.is_spherical and given.keys() & {"f0", "beta"}:
+        raise InputError("a SphericalBasin has no f0 or beta: its Rotation gives f")
     if "surface_gravity" in given and model.layer.surface_gravity is None:
         raise InputError("the model has no surface_gravity. One layer's is its reduced_gravity")
     return {name: _read(model, grid, name, value, dtype) for name, value in given.items()}

@@ -24,10 +24,11 @@ class Fault:
     Args:
         failed: Whether it failed.
         time: When it did, in seconds.
-        x: How far east, in metres.
-        y: How far north, in metres.
+        x: How far east, in metres, or at what longitude.
+        y: How far north, in metres, or at what latitude.
         check: The number of the check that failed. Outside `jit`, `messages` puts it in words.
         closures: The names of the model's closures, for those messages.
+        in_degrees: Whether the basin is on a sphere.
     """
 
     failed: Any
@@ -36,13 +37,14 @@ class Fault:
     y: Any
     check: Any
     closures: tuple[str, ...] = field(metadata={"static": True})
+    in_degrees: bool = field(default=False, metadata={"static": True})
 
     def messages(self) -> list[str]:
         """One for each member that failed."""
         failed, time, x, y, check = map(np.asarray, jax.tree.leaves(self))
         lines = []
         for n in map(tuple, np.argwhere(failed)):
-            (what, _, cause), place = CHECKS[check[n]], format_place(x[n], y[n])
+            (what, _, cause), place = CHECKS[check[n]], format_place(x[n], y[n], self.in_degrees)
             who = f"Member {', '.join(map(str, n))}: " if n else ""
             lines.append(who + report(what, float(time[n]), place, cause, self.closures))
         return lines
@@ -70,9 +72,9 @@ def first_fault(codes: Any, t: Any, scheme: TracedScheme) -> Fault:
     grid, failed = scheme.grid, codes.min() != NONE
     number, check = jnp.divmod(codes.min(), len(CHECKS))
     j, i = jnp.divmod(codes.argmin(), grid.nx)
-    found = t + (number + 1) * scheme.dt, (i + 0.5) * grid.dx, (j + 0.5) * grid.dy
+    found = t + (number + 1) * scheme.dt, jnp.asarray(grid.x)[i], jnp.asarray(grid.y)[j]
     time, x, y = (jnp.where(failed, each, jnp.nan).astype(t.dtype) for each in found)
-    return Fault(failed, time, x, y, check, closure_names(scheme.model))
+    return Fault(failed, time, x, y, check, closure_names(scheme.model), bool(grid.radius))
 
 
 def no_fault(states: Any) -> Fault:

@@ -126,7 +126,7 @@ class TracedForcing:
         elif np.ndim(given):
             self._pattern = jnp.where(grid.water, given, 0.0)
         elif isinstance(wind, ZonalWind):
-            shape = wind.shape(grid.y[:, None] / grid.size["y"])
+            shape = wind.shape(grid.offsets[1][:, None] / grid.size["y"])
             self._pattern = (wind.stress if given is None else given) * np.array([shape, 0 * shape])
             if wind.seasonal:
                 self._weather = _from_table(tables, lambda n: wind.amplitude(times(n)))

@@ -4,7 +4,6 @@ Ghost cells are one linear operation, whose reverse touches only the strips alon
 own reverse of reading a strip would make a whole plane of zeros for each side.
 """
 
-import math
 from dataclasses import dataclass, replace
 from functools import partial, reduce
 from typing import Any
@@ -133,10 +132,8 @@ class TracedScheme(RightHandSide):
             "beta",
             *GRAVITIES,
         }:  # As many as the kernels would take.
-            deepest = (depths.sum(axis=0) * self.water).max()
-            rate = (self.settings.surface_gravity * deepest) ** 0.5 * math.hypot(
-                1 / grid.dx, 1 / grid.dy
-            )
+            squares = depths.sum(axis=0) * self.water * (1 / grid.dx**2 + 1 / grid.dy**2)
+            rate = (self.settings.surface_gravity * squares.max()) ** 0.5
             self._short_steps = partial(
                 short_steps, *lax.stop_gradient((dt * rate, dt * abs(f).max()))
             )
@@ -156,7 +153,7 @@ class TracedScheme(RightHandSide):
 
     def _set_rotation(self, f0: Any, beta: Any) -> Any:
         f = f0 + beta * self.grid.y
-        self._change(rows=rows_of(self.grid, f0, beta))
+        self._change(rows=rows_of(self.grid, lambda y: f0 + beta * y))
         self._lasting["f"], self.tilts = jnp.broadcast_to(f[:, None], self.shape), self.tilts_for(f)
         return f
 

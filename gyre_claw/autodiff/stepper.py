@@ -53,8 +53,8 @@ class Stepper:
     Args:
         model: The physics.
         scheme: It is always `low-dissipation`, so give it only to choose its `split`.
-        dx: The width of a cell, in metres.
-        dy: Its length from south to north, in metres. By default it is `dx`.
+        dx: The width of a cell, in metres or on a sphere in degrees.
+        dy: Its length from south to north, likewise. By default it is `dx`.
         dt: The time step, in seconds. By default each call takes one that divides its duration, and
             is safe from rest under its keywords.
         dtype: "float64", which needs JAX's 64-bit mode, or "float32".
@@ -185,7 +185,7 @@ class Stepper:
             own = self.model.coefficients.get(name)
             model = given.coefficients[name].set_in(model, own.value if own else 0.0)
         if model.closures not in self._others:
-            grid = {"dx": self.grid.dx, "dy": self.grid.dy}
+            grid = self.grid.steps
             self._others[model.closures] = Stepper(model, self.scheme, **grid, dtype=self.dtype)
         self._others[model.closures].dt = self.dt
         return self._others[model.closures], values

@@ -131,7 +131,7 @@ class Gyre:
             every=steps * dt,
             initial=models.outcropped_state() if model.layer.outcrops else None,
             floats=Floats(count=self.floats, seed=0) if self.floats else None,
-            gauges=np.outer(shares, (model.basin.width, model.basin.length)),
+            gauges=np.outer(shares, [*model.basin.size.values()]),
             average_every=steps // 2 * dt if self.means else None,
             average_terms=self.terms,
             threads=self.threads,

@@ -73,7 +73,7 @@ def _longest_step(run: Experiment, paper_dt: float) -> float:
     """The paper's step in proportion to the spacing, or a shorter one if that is not safe."""
     grid, coriolis = run.grid, run.model.coriolis
     # One resting cell with the largest f stands for the grid, which may not fit in memory.
-    fastest = max(abs(coriolis.at(y)) for y in (0.0, run.model.basin.length))
+    fastest = max(abs(coriolis.at(y)) for y in (0.0, grid.size["y"]))
     bounds = step_bounds(
         replace(run.model, coriolis=BetaPlane(f0=fastest)),
         run.scheme,

@@ -1,6 +1,6 @@
 """MOM6's example `ocean_only/double_gyre`: two layers in a bowl, under a free surface.
 
-MOM6 has it on a sphere, from 0 to 22°E and from 30 to 50°N. Here it lies on a beta plane at 40°N.
+It lies on a sphere, from 0 to 22°E and from 30 to 50°N.
 """
 
 from dataclasses import replace
@@ -10,24 +10,24 @@ import numpy as np
 
 from ..equations.closures import Smagorinsky
 from ..grid import Array
-from ..model.basin import Basin, Slip
+from ..model.basin import Slip, SphericalBasin
 from ..model.experiment import Experiment
 from ..model.layers import Layers
-from ..model.physics import BetaPlane, Drag, Model
+from ..model.physics import Drag, Model, Rotation
 from ..model.schemes import LowDissipation
 from ..model.winds import DoubleGyreWind
 from ..units import DAY, KM, YEAR
 
-_RADIUS, _ROTATION, _LATITUDE = 6378 * KM, 7.2921e-5, np.radians(40)
-_WIDTH = float(_RADIUS * np.cos(_LATITUDE) * np.radians(22))
-_LENGTH = float(_RADIUS * np.radians(20))
-_DEEPEST, _EDGE_DEPTH, _NORTHERN_SLOPE = 2000.0, 100.0, 400 * KM
+_RADIUS, _ROTATION = 6378 * KM, 7.2921e-5
+_EAST, _SOUTH, _NORTH = 22.0, 30.0, 50.0
+_DEEPEST, _EDGE_DEPTH = 2000.0, 100.0
+_NORTHERN_SLOPE = np.degrees(400 * KM / _RADIUS)
 
 
-def bottom(x: Array, y: Array) -> Array:
+def bottom(longitude: Array, latitude: Array) -> Array:
     """The floor's height: it rises to the west, the east and the north."""
-    scale = (_DEEPEST - _EDGE_DEPTH) / (1 - np.exp(-0.5 * _LENGTH / _NORTHERN_SLOPE)) ** 2
-    bowl = np.sin(np.pi * x / _WIDTH) * (1 - np.exp((y - _LENGTH) / _NORTHERN_SLOPE))
+    scale = (_DEEPEST - _EDGE_DEPTH) / (1 - np.exp(0.5 * (_SOUTH - _NORTH) / _NORTHERN_SLOPE)) ** 2
+    bowl = np.sin(np.pi * longitude / _EAST) * (1 - np.exp((latitude - _NORTH) / _NORTHERN_SLOPE))
     return np.maximum(_DEEPEST - _EDGE_DEPTH - scale * bowl, 0.0)
 
 
@@ -37,11 +37,11 @@ def model(**changes: Any) -> Model:
     Args:
         **changes: Any of `Model`'s fields, in their own units.
     """
-    f, beta = 2 * _ROTATION * np.array([np.sin(_LATITUDE), np.cos(_LATITUDE) / _RADIUS])
+    slip = Slip.everywhere("free")
     theirs = Model(
-        basin=Basin(_WIDTH, _LENGTH, slip=Slip.everywhere("free"), bottom=bottom),
+        basin=SphericalBasin(0.0, _EAST, _SOUTH, _NORTH, radius=_RADIUS, slip=slip, bottom=bottom),
         layer=Layers([1000.0, 1000.0], [0.0098], 0.98, density=1035.0, outcrops=True),
-        coriolis=BetaPlane(f0=float(f - beta * _LENGTH / 2), beta=float(beta)),
+        coriolis=Rotation(_ROTATION),
         wind=DoubleGyreWind(stress=0.1, offset=1.0, over="local-depth"),
         viscosity=1e4,
         drag=Drag(bottom=3e-4),
@@ -59,12 +59,12 @@ def eddying_model(**changes: Any) -> Model:
 
 
 def spacings(degrees: float) -> dict[str, Any]:
-    """The `dx` and `dy` of the cells, in metres.
+    """The `dx` and `dy` of the cells, which on this sphere are in degrees.
 
     Args:
         degrees: The size of a cell in MOM6's grid, in degrees, such as 1/4.
     """
-    return {"dx": _WIDTH / 22 * degrees, "dy": _LENGTH / 20 * degrees}
+    return {"dx": degrees, "dy": None}
 
 
 BASE = Experiment(

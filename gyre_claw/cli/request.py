@@ -127,7 +127,7 @@ def _refuse_damage(run: StoredRun) -> None:
 def _outline(experiment: Experiment) -> tuple[float, float, int]:
     """What no flag changes, and so tells the cases apart."""
     model = experiment.model
-    return model.basin.width, model.basin.length, len(model.tracers)
+    return model.basin.size["x"], model.basin.size["y"], len(model.tracers)
 
 
 def _layered(base: Experiment | None, layers: list[Given], is_new: bool) -> Experiment:
@@ -156,7 +156,7 @@ def _edited(
     tracers = list(run.model.tracers)
     if cells is not None:
         require_count("cells", cells, 3)
-        run = replace(run, dx=run.model.basin.width / cells)
+        run = replace(run, dx=run.model.basin.size["x"] / cells)
     if tracer_form is not None:
         if not tracers:
             raise InputError("tracer_form needs a tracer, as in the pollutant case")

@@ -113,7 +113,7 @@ GROUPS = {
         Option("spin_up", "TIME", "pollutant without --from: its own spin-up (default: 20y)"),
     ],
     "grid and times": [
-        Option("dx", "LENGTH", "cell size (double-gyre: 10km)", "dx"),
+        Option("dx", "LENGTH", "cell size (double-gyre: 10km; on a sphere, as 0.5deg)", "dx"),
         Option("dy", "LENGTH", "cell size from south to north (default: dx)", "dy"),
         Option("cells", "N", "cells from west to east, in place of --dx (manufactured: 40)"),
         Option("dt", "TIME", "time step (default: the paper's for classic, or a safe one)", "dt"),

@@ -12,11 +12,11 @@ import numpy as np
 from ..errors import InputError, suggestion
 from ..inputs.fields import read_npy
 from ..inputs.sources import find_moved
-from ..model.basin import SIDES, Slip
+from ..model.basin import SIDES, Basin, Slip
 from ..model.closures import Closure
 from ..model.experiment import Experiment, Floats
 from ..model.files import NETCDF_SUFFIXES, NetCDFField
-from ..model.physics import BetaPlane, Drag
+from ..model.physics import BetaPlane, Drag, Rotation
 from ..model.records import NetCDFRecords, NetCDFWind
 from ..model.schemes import UNNAMED_SCHEME, Classic, LowDissipation, Scheme, named_scheme
 from ..model.terms import Term
@@ -87,7 +87,9 @@ class Given(NamedTuple):
     def has_whole_model(self) -> bool:
         """With only a mask or a bottom, and no size, its basin changes a case's."""
         model = _plain_keys(self.table.get("model"))
-        return "layer" in model and bool({"width", "length"} & {*_plain_keys(model.get("basin"))})
+        return "layer" in model and bool(
+            {"width", "length", "west", "south"} & {*_plain_keys(model.get("basin"))}
+        )
 
 
 def split_settings(given: Table, file: Path | None = None) -> Given:
@@ -163,7 +165,8 @@ def _build(cls: type, table: Table, folder: Path, base: Any, path: str) -> Any:
     if missing and base is None:
         raise InputError(f"missing setting: {', '.join(missing)}")
     if is_of_basin:
-        values["coriolis"] = BetaPlane.of(values.get("basin") or base.basin)
+        basin = values.get("basin") or base.basin
+        values["coriolis"] = BetaPlane.of(basin) if isinstance(basin, Basin) else Rotation()
     if cls in (NetCDFWind, NetCDFRecords) and {"path", "checksum"} <= values.keys():
         values["path"] = find_moved(values["path"], values["checksum"], folder)
     return cls(**values) if base is None else dataclasses.replace(base, **values)

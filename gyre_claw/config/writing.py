@@ -20,6 +20,7 @@ from ..model.files import NetCDFField
 from ..model.masks import FileMask
 from ..model.physics import Model
 from ..model.readable import Unnamed
+from ..model.records import NetCDFWind
 from ..model.relaxation import takes_the_time
 from ..model.schemes import SCHEMES, UNNAMED_SCHEME, LowDissipation
 from ..output.record import described_array, with_former_settings
@@ -62,6 +63,8 @@ def with_choices_of(stored: Table, experiment: Experiment) -> Experiment:
     wind, layer, law = model.wind, model.layer, (theirs["wind"] or {}).get("over")
     if wind and isinstance(wind.over, Unnamed) and law not in (None, wind.over):
         wind = replace(wind, over=law)
+    if isinstance(wind, NetCDFWind) and wind.speed and "speed" not in (theirs["wind"] or {}):
+        wind = replace(wind, speed=None)  # With its checksum, it then looks for none.
     if layer.outcrops and layer.thin is None and np.size(theirs["layer"]["thin"]) == layer.count:
         layer = replace(layer, thin=theirs["layer"]["thin"])
     form = model.viscous_form

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..grid import Array, Grid
-from ..model.basin import Basin
+from ..model.basin import Sea
 from ..model.initial import gradient
 from ..model.physics import Model
 from ..units import SVERDRUP
@@ -20,23 +20,27 @@ from ..units import SVERDRUP
 _TOLERANCE = 1e-11
 
 
-def nondivergent_faces(hu: Array, hv: Array, basin: Basin, grid: Grid) -> tuple[Array, Array]:
+def nondivergent_faces(hu: Array, hv: Array, basin: Sea, grid: Grid) -> tuple[Array, Array]:
     """That part, through each cell's western and southern face. None of it crosses a coast.
 
     It is the transport less the gradient of the potential that has the same divergence.
     """
-    water, spacings = basin.water(grid), (grid.dy, grid.dx)
+    water, spacings = basin.water(grid), (grid.dy, grid.middle_dx)
     periodic = basin.periodic_y, basin.periodic_x
     is_open = [_open_faces(water, axis, periodic[axis]) for axis in (0, 1)]
+    gaps, breadths = (grid.dy, grid.dx), grid.of_rows(grid.face_widths, np.s_[:-1]) / grid.middle_dx
 
     def gradient(field: Array) -> list[Array]:
-        return [is_open[a] * (field - np.roll(field, 1, a)) / spacings[a] for a in (0, 1)]
+        return [is_open[a] * (field - np.roll(field, 1, a)) / gaps[a] for a in (0, 1)]
 
     def convergence(faces: list[Array]) -> Array:
-        return np.add(*((faces[a] - np.roll(faces[a], -1, a)) / spacings[a] for a in (0, 1)))
+        south, west = breadths * faces[0], faces[1]
+        return (south - np.roll(south, -1, 0)) / grid.dy + (
+            west - np.roll(west, -1, 1)
+        ) / grid.middle_dx
 
     faces = [is_open[a] * (each + np.roll(each, 1, a)) / 2 for a, each in enumerate((hv, hu))]
-    # Conjugate gradients, led by the exact solution in a basin with no land.
+    # Conjugate gradients, led by the exact solution in a plane basin with no land.
     from scipy.sparse.linalg import LinearOperator, cg
 
     def operator(apply: Callable[[Array], Array]) -> LinearOperator:
@@ -185,7 +189,7 @@ def nondivergent_stream_function(state: Array, model: Model, grid: Grid, layer: 
     west, south = nondivergent_faces(state[3 * layer + 1], state[3 * layer + 2], model.basin, grid)
     corners = np.zeros((grid.ny + 1, grid.nx + 1))
     corners[1:] = -grid.dy * np.cumsum(np.column_stack([west, west[:, 0]]), axis=0)
-    corners[:, 1:] += grid.dx * np.cumsum(south[0])
+    corners[:, 1:] += grid.width_at(0) * np.cumsum(south[0])
     return (
         (corners[1:, 1:] + corners[1:, :-1] + corners[:-1, 1:] + corners[:-1, :-1]) / 4 / SVERDRUP
     )
@@ -201,7 +205,8 @@ def vorticity(state: Array, model: Model, grid: Grid, layer: int = 0) -> Array:
     h, east, north = state[3 * layer], u(state, model, grid, layer), v(state, model, grid, layer)
 
     def curl(cells: Any) -> Array:
-        return gradient(north, model, grid, cells)[0] - gradient(east, model, grid, cells)[1]
+        turning = grid.curvature * east - gradient(east, model, grid, cells)[1]
+        return gradient(north, model, grid, cells)[0] + turning
 
     is_thick = h >= model.layer.thin_depths[layer]
     if is_thick.all():
@@ -300,7 +305,8 @@ def variables(model: Model) -> dict[str, Variable]:
     for k, tracer in enumerate(model.tracers):
         formula, layer = partial(concentration, tracer=k), tracer.layer if has_several else None
         fields[tracer.name] = Variable(formula, "1", f"concentration of {tracer.name}", layer=layer)
-    has_floor = model.basin.bottom is not None or model.layer.surface_gravity is not None
+    # One flat layer's only interface is its `surface_height`.
+    has_floor = model.basin.bottom is not None or (has_several and model.has_floor)
     if has_floor or has_several:
         derived["interface_height"] = _TOP if has_floor else _BASE
     for name, variable in derived.items():

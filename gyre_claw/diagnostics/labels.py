@@ -1,12 +1,14 @@
 """The dimensions, coordinates and attributes that all our Datasets share."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Container, Hashable, Sequence
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ..grid import Array, Grid
+from ..errors import InputError
+from ..grid import DEGREE, EARTH_RADIUS, Array, Corner, Grid, middle_latitude
+from .derived import free_name
 
 MODEL_TIME = {"units": "s", "long_name": "model time"}
 _LAYER = {
@@ -16,7 +18,28 @@ _LAYER = {
     "axis": "Z",
     "positive": "down",
 }
-DISTANCES = {"x": "distance east", "y": "distance north"}
+_DISTANCES = {"x": "distance east", "y": "distance north"}
+_GEOGRAPHIC = {"x": ("longitude", "degrees_east"), "y": ("latitude", "degrees_north")}
+
+
+def place_attributes(grid: Grid) -> dict[str, dict[str, str]]:
+    """Those of its x and its y."""
+    if grid.radius:
+        return {
+            n: {"units": "degrees", "long_name": words} for n, (words, _) in _GEOGRAPHIC.items()
+        }
+    return {name: {"units": "m", "long_name": words} for name, words in _DISTANCES.items()}
+
+
+def geographic(grid: Grid, way: str, along: xr.Variable) -> tuple[str, xr.Variable]:
+    """CF's longitude for some x, or its latitude for some y. The basin must have a place."""
+    assert grid.corner is not None
+    name, units = _GEOGRAPHIC[way]
+    if not grid.radius:  # As files are placed: on the map that is true at mid-basin.
+        squeeze = np.cos(np.radians(middle_latitude(grid.corner, grid.size["y"])))
+        along = getattr(grid.corner, name) + along / (DEGREE * (squeeze if way == "x" else 1.0))
+    attributes = {"standard_name": name, "long_name": name, "units": units}
+    return name, xr.Variable(along.dims, along.values, attributes)
 
 
 def labelled(
@@ -40,24 +63,50 @@ def layer_coordinates(count: int) -> dict[str, object]:
     return {"layer": ("layer", np.arange(count, dtype=np.int32), _LAYER)} if count > 1 else {}
 
 
-def grid_coordinates(grid: Grid, layers: int = 1) -> dict[str, object]:
-    return layer_coordinates(layers) | {
-        name: (name, values, {"units": "m", "long_name": DISTANCES[name], "axis": name.upper()})
-        for name, values in (("y", grid.y), ("x", grid.x))
+def grid_coordinates(grid: Grid, layers: int = 1, taken: Container[str] = ()) -> dict[str, object]:
+    """A basin that has a place on Earth gets some more, whose names give way to those `taken`."""
+    own = {
+        way: xr.Variable(way, getattr(grid, way), attributes | {"axis": way.upper()})
+        for way, attributes in reversed(place_attributes(grid).items())
     }
+    more = dict(geographic(grid, way, own[way]) for way in "xy" if grid.corner)
+    if more:
+        area = {"standard_name": "cell_area", "long_name": "area of the cell", "units": "m2"}
+        more["cell_area"] = xr.Variable(("y", "x"), grid.areas * np.ones(grid.shape), area)
+    return (
+        layer_coordinates(layers) | own | {free_name(n, taken, "grid"): v for n, v in more.items()}
+    )
+
+
+def on_grid(data: xr.Dataset, grid: Grid, layers: int = 1) -> xr.Dataset:
+    """With its coordinates, and with each map pointing to any areas as CF asks."""
+    data = data.assign_coords(grid_coordinates(grid, layers, set(map(str, data))))
+    for area in data.coords.values():
+        if area.attrs.get("standard_name") == "cell_area":
+            for each in (each for each in data.values() if {"y", "x"} <= set(each.dims)):
+                each.attrs["cell_measures"] = f"area: {area.name}"
+    return data
+
+
+def grid_in(data: xr.Dataset) -> Grid:
+    """The cells of a whole Dataset of ours. A sphere is taken to be the Earth."""
+    x, y = data.x.values, data.y.values
+    if data.x.attrs.get("units") not in ("m", "degrees") or min(x.size, y.size) < 2:
+        raise InputError("this needs the whole basin, with x and y in metres or in degrees")
+    steps = float(np.ptp(x) / (x.size - 1)), float(np.ptp(y) / (y.size - 1))
+    corner = Corner(float(x[0] - steps[0] / 2), float(y[0] - steps[1] / 2), EARTH_RADIUS)
+    return Grid(x.size, y.size, *steps, corner if data.x.units == "degrees" else None)
 
 
 def face_coordinates(grid: Grid) -> dict[str, object]:
     """With the attributes by which xgcm finds how they lie among the cells."""
-    staggered = {"units": "m", "c_grid_axis_shift": -0.5}
-    return {
-        f"{name}_face": (
-            f"{name}_face",
-            spacing * np.arange(cells + 1),
-            staggered | {"long_name": f"{DISTANCES[name]} of each face", "axis": name.upper()},
-        )
-        for name, cells, spacing in (("y", grid.ny, grid.dy), ("x", grid.nx, grid.dx))
-    }
+    found: dict[str, object] = {}
+    lines = zip(grid.origin, (grid.x_step, grid.y_step), (grid.nx, grid.ny), strict=True)
+    for (way, own), (start, step, cells) in zip(place_attributes(grid).items(), lines, strict=True):
+        words = {"long_name": f"{own['long_name']} of each face", "axis": way.upper()}
+        attributes = own | words | {"c_grid_axis_shift": -0.5}
+        found[f"{way}_face"] = f"{way}_face", start + step * np.arange(cells + 1), attributes
+    return found
 
 
 def water_variable(water: ArrayLike) -> xr.Variable:

@@ -13,32 +13,42 @@ Water = NDArray[np.bool_]
 class _Pieces:
     """An axis that is cut at the edges of both an old and a new row of equal cells."""
 
-    def __init__(self, old: int, new: int) -> None:
+    def __init__(self, old: int, new: int, sphere: Grid | None = None) -> None:
+        """Along the meridians of a `sphere`, its pieces are measured by their areas."""
         # In these units, all the edges are whole numbers.
         cuts = np.union1d(np.arange(old + 1) * new, np.arange(new + 1) * old)
         self.cell = cuts[:-1] // new  # The old cell of each piece, and its ends as shares of that.
-        self.lower, self.upper = cuts[:-1] / new - self.cell, cuts[1:] / new - self.cell
-        self._firsts, self._share = np.searchsorted(cuts, np.arange(new) * old), new / old
+        self._firsts = np.searchsorted(cuts, np.arange(new) * old)
+        places = cuts, np.arange(old + 1) * new, np.arange(new + 1) * old
+        if sphere and sphere.radius:
+            places = tuple(sphere.area_south_of(each / (old * new)) for each in places)
+        ends, olds, news = places
+        start, size = olds[self.cell], np.diff(olds)[self.cell]
+        self.lower, self.upper = (ends[:-1] - start) / size, (ends[1:] - start) / size
+        self._share = size / np.diff(news)[cuts[:-1] // old]
 
     def means(self, amounts: Array) -> Array:
         """In each new cell, from each piece's amount along the last axis, counted in old cells."""
         return np.add.reduceat(amounts * self._share, self._firsts, axis=-1)
 
 
-def averaged(values: Array, shape: tuple[int, ...]) -> Array:
-    """The means over the cells of a grid of this shape, along the last two axes."""
-    for count in shape[::-1]:
-        pieces = _Pieces(values.shape[-1], count)
+def averaged(values: Array, shape: tuple[int, ...], grid: Grid | None = None) -> Array:
+    """The means over cells of this shape, along the last two axes. A sphere must give a `grid`."""
+    for count, sphere in zip(shape[::-1], (None, grid), strict=True):
+        pieces = _Pieces(values.shape[-1], count, sphere)
         amounts = values[..., pieces.cell] * (pieces.upper - pieces.lower)
         values = pieces.means(amounts).swapaxes(-1, -2)
     return values
 
 
-def averaged_in_water(values: Array, water: Water, shape: tuple[int, ...]) -> Array:
-    """The same over just the water in each cell. Without any, it is zero."""
-    return per_depth(
-        averaged(np.where(water, values, 0.0), shape), averaged(water.astype(float), shape)
-    )
+def averaged_in_water(values: Array, grid: Grid, shape: tuple[int, ...]) -> Array:
+    """The same over just the water of their own grid. In a cell with none, it is zero."""
+    total = averaged(np.where(grid.water, values, 0.0), shape, grid)
+    return per_depth(total, averaged(grid.water.astype(float), shape, grid))
+
+
+def mean_in_water(values: Array, grid: Grid) -> float:
+    return grid.integral(np.where(grid.water, values, 0.0)) / grid.integral(1.0 * grid.water)
 
 
 def with_depth(fields: Array, h: Array, water: Water, film: float) -> Array:
@@ -54,29 +64,29 @@ def concentrations(fields: Array, water: Water, film: float) -> Array:
     return _flooded(per_depth(fields[3:], fields[0], film), water & (fields[0] > film))
 
 
-def regridded(
-    state: Array, water: Water, new_water: Water, same_coast: bool, outcrops: bool
-) -> Array:
-    """Move h, and fields times h, to the grid of `new_water`, keeping volume and tracer totals.
+def regridded(state: Array, old: Grid, new: Grid, same_coast: bool, outcrops: bool) -> Array:
+    """Move h, and fields times h, to a new grid, keeping volume and tracer totals.
 
     A coast is a different staircase on each grid, so the water's area changes a little, and the
     layer is raised or lowered evenly to keep its volume. If the coast itself is another one, it
     is the mean depth that is kept. Land holds arbitrary values.
     """
-    result = _remap(_flooded(state, water), new_water.shape[1])
-    result = _remap(result.swapaxes(1, 2), new_water.shape[0]).swapaxes(1, 2)
-    if water.all() and new_water.all():
+    result = _remap(_flooded(state, old.water), new.nx)
+    result = _remap(result.swapaxes(1, 2), new.ny, new).swapaxes(1, 2)
+    if old.water.all() and new.water.all():
         return result
-    area_ratio = water.mean() / new_water.mean() if same_coast else 1.0
-    means = state.mean(axis=(1, 2), where=water) * area_ratio
-    mean_depth = result[0].mean(where=new_water)
+    ratio = old.integral(1.0 * old.water) / new.integral(1.0 * new.water) if same_coast else 1.0
+    means, mean_depth = (
+        [ratio * mean_in_water(a, old) for a in state],
+        mean_in_water(result[0], new),
+    )
     # A layer that outcrops is raised in proportion, so that dry cells stay dry.
     result *= 1 + (means[0] - mean_depth) / ((mean_depth or 1.0) if outcrops else result[0])
     for field, mean in zip(result[3:], means[3:], strict=True):
         # In proportion to the field, so that clean water stays clean.
         size = np.abs(field)
-        if size.any(where=new_water):
-            field += (mean - field.mean(where=new_water)) / size.mean(where=new_water) * size
+        if size.any(where=new.water):
+            field += (mean - mean_in_water(field, new)) / mean_in_water(size, new) * size
     return result
 
 
@@ -95,11 +105,11 @@ def _flooded(state: Array, water: Water) -> Array:
     return state
 
 
-def _remap(state: Array, count: int) -> Array:
+def _remap(state: Array, count: int, sphere: Grid | None = None) -> Array:
     """Average limited linear profiles over `count` cells along the last axis."""
     if state.shape[-1] == count:
         return state.copy()
-    pieces = _Pieces(state.shape[-1], count)
+    pieces = _Pieces(state.shape[-1], count, sphere)
     cell = pieces.cell
 
     h = state[0]
@@ -132,8 +142,8 @@ def coarse_floor(model: Model, fine: Grid, shape: tuple[int, ...]) -> Array:
     """The mean floor. In a cell with water, a bank counts only up to the surface at rest."""
     surface = sum(model.layer.depths)
     has_sea = averaged((fine.water & (fine.floor < surface)).astype(float), shape) > 0
-    sunken = averaged_in_water(np.minimum(fine.floor, surface), fine.water, shape)
-    return np.where(has_sea, sunken, averaged_in_water(fine.floor, fine.water, shape))
+    sunken = averaged_in_water(np.minimum(fine.floor, surface), fine, shape)
+    return np.where(has_sea, sunken, averaged_in_water(fine.floor, fine, shape))
 
 
 def levelled(means: Array, model: Model, mean_rest: Array, coarse_rest: Array) -> Array:

@@ -45,10 +45,13 @@ def transport_across(
 
     Args:
         data: The Dataset of `open_means`, or some of its times or layers, or a mean of those.
-        start: One end's (x, y), in metres or as text with a unit, such as "200 km".
+        start: One end's (x, y), in metres or as text with a unit, such as "200 km". On a sphere it
+            is a longitude and a latitude in degrees.
         end: The same for the other end.
     """
     import xarray as xr
+
+    from .labels import grid_in
 
     if not isinstance(data, xr.Dataset) or not {"transport_x", "transport_y"} <= set(data):
         lacks = getattr(data, "attrs", {}).get("lacks")
@@ -58,14 +61,13 @@ def transport_across(
             else "transport_across takes the Dataset of open_means, from a run with average_every: "
             "only that holds the water that crossed each face"
         )
-    x, y = data.x_face, data.y_face
-    is_whole = not (x[0] or y[0]) and (x.size, y.size) == (data.x.size + 1, data.y.size + 1)
-    if not is_whole or x.units != "m":
-        raise InputError("transport_across needs the whole basin, with x and y in metres")
+    grid, faces = grid_in(data), (data.x_face.size, data.y_face.size)
+    is_whole = np.allclose(grid.origin, [data.x_face[0], data.y_face[0]])
+    if not is_whole or faces != (grid.nx + 1, grid.ny + 1):
+        raise InputError("transport_across needs the whole basin")
     if any(np.shape(place) != (2,) for place in (start, end)):
         raise InputError(f"start and end must each be a pair (x, y), not {start!r} and {end!r}")
     section = Section("section", *zip(start, end, strict=True))  # type: ignore[arg-type]
-    grid = Grid(data.x.size, data.y.size, float(x[1]), float(y[1]))
     found: xr.DataArray = xr.apply_ufunc(
         lambda *faces: through(section, grid, *faces),
         data.transport_x.compute(),

@@ -16,19 +16,17 @@ from .derived import layer_flows
 
 def volumes(state: Array, model: Model, grid: Grid) -> list[float]:
     """Each layer's, in m³."""
-    cells, area = np.count_nonzero(model.basin.water(grid)), grid.dx * grid.dy
+    area = grid.integral(1.0 * model.basin.water(grid))
     layers = zip(model.by_layer(state)[:, 0], model.layer.depths, strict=True)
-    return [(cells * depth + (h - depth).sum()) * area for h, depth in layers]
+    return [area * depth + grid.integral(h - depth) for h, depth in layers]
 
 
 def kinetic_energies(state: Array, model: Model, grid: Grid) -> list[float]:
     """Each layer's, in J."""
-    energies, weight = [], 0.5 * model.layer.density * (grid.dx * grid.dy)
+    energies, weight = [], 0.5 * model.layer.density
     for k, (_, hu, hv) in enumerate(model.by_layer(state)):
         parts = (derived.u, hu), (derived.v, hv)
-        energies.append(
-            weight * sum(_sum_of_products(f(state, model, grid, k), m) for f, m in parts)
-        )
+        energies.append(weight * sum(grid.integral(f(state, model, grid, k), m) for f, m in parts))
     return energies
 
 
@@ -39,16 +37,15 @@ def potential_energy(state: Array, model: Model, grid: Grid) -> float:
     if model.basin.bottom is not None:  # Where the floor cuts an interface, d is not zero at rest.
         more = less + 2 * (rest - model.level_depths(grid))
     total = sum(
-        g * _sum_of_products(less[k], more[m]) for (k, m), g in np.ndenumerate(model.layer.coupling)
+        g * grid.integral(less[k], more[m]) for (k, m), g in np.ndenumerate(model.layer.coupling)
     )
-    return float(0.5 * model.layer.density * (grid.dx * grid.dy) * total)
+    return float(0.5 * model.layer.density * total)
 
 
 def tracer_totals(state: Array, model: Model, grid: Grid) -> list[float]:
     """The integral of h times each concentration."""
     pairs = zip(model.tracers, state[model.first_tracer :], strict=True)
-    sums = (_sum_of_products(state[3 * t.layer], c) if model.colour else c.sum() for t, c in pairs)
-    return [each * grid.dx * grid.dy for each in sums]
+    return [grid.integral(c, *[state[3 * t.layer]] * model.colour) for t, c in pairs]
 
 
 def gyre_transports(stream_function: Array) -> dict[str, float]:
@@ -64,17 +61,12 @@ def jet_latitude(hu: Array, grid: Grid) -> float:
     profile = hu[:, : math.ceil(grid.nx / 3)].sum(axis=1)
     j = int(profile.argmax())
     if profile[j] == profile.min():
-        return 0.5 * grid.ny * grid.dy
+        return grid.origin[1] + 0.5 * grid.ny * grid.y_step
     shift = 0.0
     if 0 < j < grid.ny - 1:  # The top of the parabola through three rows.
         south, north = profile[j] - profile[j - 1], profile[j] - profile[j + 1]
         shift = 0.5 * (south - north) / (south + north)
-    return (j + 0.5 + shift) * grid.dy
-
-
-def _sum_of_products(first: Array, second: Array) -> float:
-    # Not np.vdot: BLAS would start threads, and its rounding would depend on their number.
-    return float(np.einsum("ji,ji->", first, second))
+    return grid.origin[1] + (j + 0.5 + shift) * grid.y_step
 
 
 def viscous_gain(state: Array, model: Model, grid: Grid) -> Array:

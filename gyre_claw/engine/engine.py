@@ -112,6 +112,11 @@ class Engine:
         self._traits = self._traits._replace(limits=self._traits.limits._replace(courant=limit))
         self.change(courant_limit=float(limit))
 
+    def share_totals(self, over_ranks: Callable[[Array], Array]) -> None:
+        """Leave the whole grid's totals of entrainment in the patch's first row."""
+        rows = self.settings.totals
+        rows[:, 0], rows[:, 1:] = over_ranks(rows.sum(axis=1)), 0.0
+
     def ghost_layers(self, name: str) -> int:
         return int(self.patch.edges.sets[SETS.index(name), 2])
 
@@ -199,7 +204,7 @@ class Engine:
         """The watts with which the terms feed the energy of this patch, by column of the budget."""
         self.load(state, t, then=[*self.steps.to_flow(), *self.steps.opening()])
         layers = self.model.by_layer(state)
-        scale = self.model.layer.density * self.grid.dx * self.grid.dy
+        scale = self.model.layer.density
         return {name: scale * self._power(each, layers, t) for name, each in self._budget.items()}
 
     def _power(self, chosen: Sequence[Listing], layers: Array, t: float) -> float:
@@ -208,15 +213,14 @@ class Engine:
         self.run(self.program(self.steps.rate(sources.bits_of(used))), Clock(t, 0.0))
         rates, flow = (self.by_layer(name)[:, :3] for name in FLOWS[::-1])
         weights = flow if self.settings.form.fourth_order else layers
-        power = np.einsum("kcji,kcji->", weights[:, U:], rates[:, U:])
+        integral = partial(self.grid.integral, rows=self.window[0])
+        power = integral(weights[:, U:], rates[:, U:])
         if any(
             e.term.thickness_flux or (e.term.thickening and self.settings.thickens) for e in used
         ):
             pressures = self.model.pressures(layers[:, H], self.grid, self.window)
-            power += np.einsum(
-                "kji,kji->", pressures - 0.5 * (flow[:, U:] ** 2).sum(1), rates[:, H]
-            )
-        return float(power)
+            power += integral(pressures - 0.5 * (flow[:, U:] ** 2).sum(1), rates[:, H])
+        return power
 
     def fluxes(self, state: Array, t: float) -> Array:
         """The m³/s through each cell's east, north, west and south face, as (layer, 4, y, x)."""
@@ -229,7 +233,10 @@ class Engine:
         self.load(state, t, then=phases)
         self.change(keeps_fluxes=was_kept)
         padded = with_ghosts(self.planes["mass_flux"], 1)
-        x, y = grid.dy * padded[X::3, 1:-1, 1:], grid.dx * padded[Y::3, 1:, 1:-1]
+        widths = grid.of_rows(
+            grid.face_widths, np.s_[self.window[0].start : self.window[0].stop + 1]
+        )
+        x, y = grid.dy * padded[X::3, 1:-1, 1:], widths * padded[Y::3, 1:, 1:-1]
         return np.stack([x[..., 1:], y[:, 1:], x[..., :-1], y[:, :-1]], axis=1)
 
     def pages(self) -> dict[str, Array]:
@@ -253,7 +260,10 @@ class Engine:
         block, threads = self.patch.block, self._team.threads
         south, north = (side != WALL for side in self.patch.edges.sides.tolist()[SOUTH:])
         rows, blocking = self.rows_per_rank if self.ghost_fillers else block.shape[1], UNBLOCKED
-        if rows is not None:  # A user's wall needs the whole flow at one phase.
+        # A user's wall needs the whole flow at one phase, and so do the totals of entrainment.
+        if rows is not None and not (
+            self.model.entrainment and self.model.entrainment.needs_totals
+        ):
             blocking = choose_blocking(rows // threads, len(block) * block.strides[1])
         return block.shape[1], (south, north), threads, blocking
 

@@ -44,13 +44,13 @@ def _push(faces: Array, first: int, value: float) -> None:
 
 
 @kernel
-def add_sample(faces: Array, state: Array, basin: FloatBasin, dx: float, dy: float) -> None:
+def add_sample(faces: Array, state: Array, basin: FloatBasin, widths: Array, dy: float) -> None:
     """Make the later sample the earlier, and follow it with this one, in cells a second."""
     h, hu, hv = state[0], state[1], state[2]
     nx, ny, water, _, _ = basin
     for row in range(ny + 2):
         j, south = index((row - 1) % ny), index((row - 2) % ny)
-        west, i = index(nx - 2), index(nx - 1)
+        west, i, dx = index(nx - 2), index(nx - 1), widths[j]
         for column in range(nx + 2):
             cell = row * (nx + 2) + column
             u = (hu[j, west] + hu[j, i]) / ((h[j, west] + h[j, i]) * dx)

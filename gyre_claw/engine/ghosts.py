@@ -89,7 +89,9 @@ def _tilt(planes: Planes, first: int, side: int, tilts: Planes, rows: range) -> 
         j = -1 - ghost if side == SOUTH else ny + ghost
         weights = TILT_RULE[ghost, 0], TILT_RULE[ghost, 1], TILT_RULE[ghost, 2]
         for i in range(-WIDTH, nx + GHOSTS, WIDTH):
-            rise = load(tilts, side, 0, i) * _from_rows(planes, first + U, side, weights, i)
+            along = load(planes, first + U, 0 if side == SOUTH else ny - 1, i)
+            slope = load(tilts, side, 0, i) + load(tilts, side, 1, i) * along
+            rise = slope * _from_rows(planes, first + U, side, weights, i)
             store(planes, h, j, i, load(planes, h, j, i) + rise)
 
 

@@ -9,6 +9,7 @@ from riemann_ext.simd.lanes import WIDTH
 from riemann_ext.simd.planes import GHOSTS, Planes, new_planes, with_ghosts
 
 from ..equations import layout, sources, walls, work
+from ..equations.exchanges import TOTALS
 from ..equations.layout import Extent
 from ..equations.ledger import Accounts, page_sizes
 from ..equations.work import Settings
@@ -28,7 +29,7 @@ class Edges(NamedTuple):
     sides: NDArray[np.int64]
     sets: NDArray[np.int64]  # For each: its first plane, its end, its ghost layers and its rule.
     rules: Array  # [rule, side, plane of a layer, ghost, interior cell]
-    tilts: Planes  # [side, 0, cell along it]: `wall_tilts`, for the thickness.
+    tilts: Planes  # [side, a or b, cell along it]: `wall_tilts`, for the thickness.
     has_tilts: bool
 
 
@@ -101,6 +102,7 @@ def _settings_in(model: Model, scheme: Scheme, grid: Grid, window: Window) -> Se
         strata=np.ascontiguousarray(whole.strata),
         rows=np.array(table, float, order="C"),
         walls=tuple(float(wall - start) for wall, start in zip(whole.walls, starts, strict=True)),
+        totals=np.zeros((whole.layers, ny * bool(model.entrainment), 2 * TOTALS * WIDTH)),
         marks=np.zeros((whole.layers + 1, ny + 2 * GHOSTS, vectors, 4), np.uint8),
     )
 
@@ -108,6 +110,6 @@ def _settings_in(model: Model, scheme: Scheme, grid: Grid, window: Window) -> Se
 def _tilts_in(model: Model, grid: Grid, window: Window) -> Planes:
     tilts = new_planes(4, 2, max(part.stop - part.start for part in window))
     for side, tilt in enumerate(walls.wall_tilts(model.basin, grid, model.coriolis.at(grid.y))):
-        own = layout.in_window(tilt, window[side // 2 :][:1]) / model.layer.coupling[0, 0]
-        with_ghosts(tilts)[side, GHOSTS, : len(own)] = own
+        own = layout.in_window(tilt.T, window[side // 2 :][:1]) / model.layer.coupling[0, 0]
+        with_ghosts(tilts)[side, GHOSTS:-GHOSTS, : len(own)] = own.T
     return tilts

@@ -29,7 +29,6 @@ from ..model.closures import (
 )
 from ..model.physics import Model
 from ..model.winds import ZonalWind
-from ..units import format_place
 from .programs import Program
 
 
@@ -222,10 +221,10 @@ class UnpaidSinks:
 
     def report(self) -> None:
         depths, grid = self._depths, self._grid
-        volume = float(depths.sum()) * grid.dx * grid.dy if len(depths) else 0.0
+        volume = grid.integral(depths, rows=self._window[0]) if len(depths) else 0.0
         if volume > 10 * self._reported and (depths > self._dry).any():
             layer, j, i = np.unravel_index(depths.argmax(), depths.shape)
-            place = format_place(grid.x[self._window[1]][i], grid.y[self._window[0]][j])
+            place = grid.format_place(grid.x[self._window[1]][i], grid.y[self._window[0]][j])
             self._reported = volume
             warnings.warn(
                 f"a sink has so far asked for {volume:.3g} m³ of water that was not there, most of "

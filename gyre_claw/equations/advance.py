@@ -136,7 +136,7 @@ def _passage(w: Work, axis: int, j: Index, i: Index, t: Taper, shore: Shore | No
         more = _damping(w, du, dv, axis, j, i, t)
         normal, tangential = normal + more[0], tangential + more[1]
     if w.job.terms & VISCOUS:
-        pull = viscous_pull(w, near_u, near_v, shore, axis, j, i)
+        pull = viscous_pull(w, shore, axis, j, i)
     push = returned(w, w.k, faces_about(w.planes.push[w.k], axis, axis, j, i, 1), axis, j, i, 1, t)
     return Passage(volume, normal, tangential, pull.normal, pull.tangential, push[0], push[1])
 
@@ -210,8 +210,8 @@ def plus_water(w: Work, q: Conserved, dt: float, at: Cells) -> tuple[Conserved, 
 
 @inlined
 def keep_volumes(w: Work, v: Sides, j: Index, i: Index) -> None:
-    x, y = 1.0 / face_length(w.row, X), 1.0 / face_length(w.row, Y)
-    keep_fluxes(w, Sides(x * v.west, x * v.east, y * v.south, y * v.north), j, i)
+    x, south, north = 1.0 / w.row.dy, 1.0 / w.row.south_dx, 1.0 / w.row.north_dx
+    keep_fluxes(w, Sides(x * v.west, x * v.east, south * v.south, north * v.north), j, i)
 
 
 @inlined
@@ -286,5 +286,6 @@ def _advance(w: Work, faces: Sides, j: Index, i: Index) -> Truth:
     return nowhere()
 
 
-_CONSTANTS = "form.outcrops form.is_split on.conservative on.viscosity_field is_damped is_rate"
+_CONSTANTS = "form.outcrops form.is_split form.is_curved on.conservative on.viscosity_field"
+_CONSTANTS += " is_damped is_rate"
 ADVANCE = Pass("advance", _advance, "next_flow", _face, Passage, constants=_CONSTANTS)

@@ -11,6 +11,7 @@ from riemann_ext.simd.jit import inlined
 
 from ..grid import Array
 from .friction import Surroundings
+from .geometry import row_at
 from .walls import WATER, H, Land, U, V
 from .work import EVERY_TERM, Form, Stratum, Switches, Work
 
@@ -40,6 +41,8 @@ class Externals(NamedTuple):
     fields: Fields  # A plane for each coefficient that may be a field. It is zero for a number.
     relaxation: Fields  # This layer's planes, as `Relaxation.planes` gives them.
     prepared: Fields  # The fields that this layer's closures have prepared.
+    sources: Fields  # This layer's dh/dt by the model's sources.
+    transfers: Fields  # How fast water rises through the base of each layer, as `transfers[k]`.
 
 
 class WaterColumn(NamedTuple):
@@ -69,17 +72,16 @@ class Cells(NamedTuple):
 
 
 @inlined
-def cells_with(w: Work, f: Real, terms: int, j: Index, i: Index) -> Cells:
+def cells_with(w: Work, f: Real, dx: Real, terms: int, j: Index, i: Index) -> Cells:
     planes, model, job, k = w.planes, w.model, w.job, w.k
     flow, zonal = planes.flow[k], job.wind * w.row.zonal_stress
     forcing = planes.wind, planes.tendency[k], planes.fields, planes.relaxation[k]
-    external = Externals(f, zonal, job.wind, *forcing, planes.prepared[k])
+    found = planes.prepared[k], planes.sources[k], planes.transfer
+    external = Externals(*((f, zonal, job.wind) + forcing + found))
     # On square cells the axes share their weights, which frees registers.
-    dx, dy = w.row.dx, w.row.dx if model.is_square else w.row.dy
-    land = Land(planes.land, model.mirror)
-    around = Surroundings(
-        flow, dx, dy, land, model.masked and not job.is_bare, model.form.fourth_order
-    )
+    dy, form = dx if model.is_square else w.row.dy, model.form
+    land, masked = Land(planes.land, model.mirror), model.masked and not job.is_bare
+    around = Surroundings(flow, dx, dy, land, masked, form.fourth_order, model.rows, form.is_curved)
     deepest = model.layers - 1 if model.form.layers else 0
     layers = planes.rest[k], planes.flow, model.strata
     column = WaterColumn(k, deepest, w.layer, model.density, model.form, *layers)
@@ -89,13 +91,13 @@ def cells_with(w: Work, f: Real, terms: int, j: Index, i: Index) -> Cells:
 
 @inlined
 def cells_at(w: Work, j: Index, i: Index) -> Cells:
-    return cells_with(w, w.row.f, w.job.terms, j, i)
+    return cells_with(w, w.row.f, w.row.dx, w.job.terms, j, i)
 
 
 @inlined
 def plain_cells(w: Work, j: Index, i: Index) -> Cells:
     """For the plain terms. One that a model lacks adds zero, which is faster than a branch."""
-    return cells_with(w, w.row.f, w.job.terms if w.job.is_rate else EVERY_TERM, j, i)
+    return cells_with(w, w.row.f, w.row.dx, w.job.terms if w.job.is_rate else EVERY_TERM, j, i)
 
 
 @inlined
@@ -122,9 +124,23 @@ def plus_extras(w: Work, own: tuple[Real, Real], j: Index, i: Index) -> tuple[Re
 
 
 @inlined
+def turning_rate(at: Cells) -> Real:
+    """f, and what an eastward flow adds to it by following a parallel."""
+    if not at.around.is_curved:
+        return spread(at.external.f)
+    return at.external.f + row_at(at.around.rows, at.j).curvature * at.u
+
+
+@inlined
 def vector_at(fields: Fields, first: int, at: Cells) -> tuple[Real, Real]:
     """The values of two successive planes."""
     return load(fields, first, at.j, at.i), load(fields, first + 1, at.j, at.i)
+
+
+@inlined
+def arrivals(transfers: Fields, k: int, j: Index, i: Index) -> tuple[Real, Real]:
+    """How fast water enters layer k from above and from below. It may be negative."""
+    return -load(transfers[k - 1], 0, j, i) if k else spread(0.0), load(transfers[k], 0, j, i)
 
 
 @inlined

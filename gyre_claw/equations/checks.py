@@ -28,7 +28,7 @@ from ..grid import Array, Grid
 from ..model.layers import GONE
 from ..model.physics import Model
 from ..model.schemes import Classic, Feature, Traits
-from ..units import format_place, format_time
+from ..units import format_time
 from .strata import strata_table, stratum_at
 from .walls import NORTH, SOUTH, H, U, V
 from .work import Each, Pass, Stratum, Work
@@ -155,7 +155,7 @@ def courant_numbers(seen: Inspection) -> Any:
     pairs = [(stratum_at(seen.strata, k), q) for k, q in enumerate(seen.layers)]
     square = sum(layer.weight * larger(abs(q[H]), layer.thin) for layer, q in pairs)
     east, north = (sum(layer.weight * abs(q[n]) for layer, q in pairs) for n in (U, V))
-    steps = seen.dt / seen.grid.dx, seen.dt / seen.grid.dy
+    steps = seen.dt / seen.grid.of_rows(seen.grid.dx, seen.rows), seen.dt / seen.grid.dy
     return courant_number(square, east, north, *steps, seen.traits.limits.diagonal)
 
 
@@ -168,7 +168,7 @@ def _bores(seen: Inspection) -> list[Finding]:
     grid, found = seen.grid, []
     walls = (-np.inf, np.inf) if seen.model.basin.periodic_y else (-1, grid.ny - 1)
     is_judged = is_judged_for_bores(np.arange(grid.ny)[seen.rows, None], *walls)
-    dt_dn = seen.dt / min(grid.dx, grid.dy)
+    dt_dn = seen.dt / np.minimum(grid.of_rows(grid.dx, seen.rows), grid.dy)
     for k, ((h, _, _), rise) in enumerate(zip(seen.layers, seen.rises, strict=True)):
         layer = stratum_at(seen.strata, k)
         threshold = bore_threshold(layer, seen.model.basin.bottom is not None, h, dt_dn)
@@ -219,7 +219,9 @@ class Scene(NamedTuple):
     def error(self, what: str, worst: Any, cause: str) -> FlowError:
         """An error at the cell where `worst` is NaN or largest."""
         *layer, j, i = np.unravel_index(np.argmax(worst), worst.shape)
-        place = format_place(self.grid.x[self.window[1]][i], self.grid.y[self.window[0]][j])
+        place = self.grid.format_place(
+            self.grid.x[self.window[1]][i], self.grid.y[self.window[0]][j]
+        )
         what += f" in layer {layer[0]}" if layer and len(worst) > 1 else ""
         return FlowError(report(what, self.t, place, cause, closure_names(self.model)))
 

@@ -16,7 +16,7 @@ from riemann_ext.operators import X, Y
 from riemann_ext.simd.planes import GHOSTS
 
 from ..grid import Array, Grid
-from ..model.basin import Basin
+from ..model.basin import Sea
 from .stencils import sharpened
 from .walls import EAST, NORTH, SOUTH, WEST, all_of, beyond_the_edges, slip_in_cells, slip_mirror
 
@@ -94,20 +94,21 @@ def smooth_coast(water: Any, slips: Any) -> SmoothCoast:
     return coast
 
 
-def has_slipping_staircase(basin: Basin, grid: Grid) -> bool:
+def has_slipping_staircase(basin: Sea, grid: Grid) -> bool:
     if basin.mask is None or not any(basin.slip.lengths()):
         return False
     water = beyond_the_edges(basin, basin.water(grid), _MARGIN)
     return bool(is_staircase(water)[_MARGIN:-_MARGIN, _MARGIN:-_MARGIN].any())
 
 
-def coast_planes(basin: Basin, grid: Grid) -> list[Array]:
+def coast_planes(basin: Sea, grid: Grid) -> list[Array]:
     """With ghost cells. There are detours only if some staircase slips."""
-    water, slips = beyond_the_edges(basin, basin.water(grid), _MARGIN), slip_in_cells(basin, grid)
+    water, dx = beyond_the_edges(basin, basin.water(grid), _MARGIN), grid.widths(_MARGIN)
+    slips = slip_in_cells(basin, grid, dx)
     is_slanted = has_slipping_staircase(basin, grid)
-    smooth = smooth_coast(water, np.array(slips) > 0) if is_slanted else None
+    smooth = smooth_coast(water, np.array(basin.slip.lengths()) > 0) if is_slanted else None
     holds, detours = list[Array](), list[Array]()
-    for axis, cell in ((X, (grid.dx, grid.dy)), (Y, (grid.dy, grid.dx))):
+    for axis, cell in ((X, (dx, grid.dy)), (Y, (grid.dy, np.transpose(dx)))):
         turned: Any = np.transpose if axis == Y else np.asarray
         own = smooth and SmoothCoast(*(a.swapaxes(1, 2) if axis == Y else a[::-1] for a in smooth))
         planes = _along_rows(turned(water), slips[2 * axis : 2 * axis + 2], own, cell)
@@ -125,7 +126,7 @@ def _along_rows(water: Any, slips: Any, smooth: SmoothCoast | None, cell: Any) -
     is_near_step = is_staircase(water)
     is_slanted = is_coast & (slip > 0) & np.where(water, is_near_step, np.roll(is_near_step, -1, 1))
     # The steps are longer than the coast that they trace, so each must hold the flow less.
-    along, across = (smooth.headings + np.roll(smooth.headings, 1, 1)) * np.c_[[*cell]][..., None]
+    along, across = map(np.multiply, smooth.headings + np.roll(smooth.headings, 1, 1), cell)
     squareness = (across + 1e-9) / (np.hypot(along, across) + 1e-9)
     hold = is_coast * (1 - slip_mirror(slip / np.where(is_slanted, squareness, 1.0)))
     # The mirror images make the faces near a step pass more than the flow.

@@ -2,6 +2,9 @@
 
 So such a term keeps momentum and volume whatever its formula is. It sees a coast just as it sees a
 wall, and does so in the same way under every scheme. Where a layer is thin, it sees no slopes.
+
+On a sphere, a velocity's slopes allow for the turning of east and north. So the usual sums of them
+are still the strain and the vorticity, and a term needs no word about the sphere.
 """
 
 from collections.abc import Callable
@@ -28,6 +31,7 @@ from ..model.terms import LIKENESSES
 from .cells import Cells, cells_with
 from .flows import POTENTIAL
 from .friction import LEAST_THICKNESS
+from .geometry import per_width, row_at
 from .strata import REST, stratum_at
 from .walls import NEAR_LAND, WATER, H, U, V
 from .work import Sides, Work
@@ -104,6 +108,14 @@ class Stress(NamedTuple):
     yy: Real
 
 
+class Traction(NamedTuple):
+    """The force through each cell's east or north face, over its length and the density."""
+
+    east: Real
+    north: Real
+    trace: Real  # Of hT, which only a sphere needs.
+
+
 class _Field(NamedTuple):
     planes: Fields
     k: int
@@ -123,8 +135,29 @@ def _is_near_land(at: Cells) -> bool:
 
 @inlined
 def at_faces(w: Work, axis: int, j: Index, i: Index) -> Cells:
-    """The cells, with the f of their east or north faces."""
-    return cells_with(w, w.row.f if axis == X else w.row.north_f, w.job.terms, j, i)
+    """The cells, with the f and the dx of their east or north faces."""
+    f, dx = (w.row.f, w.row.dx) if axis == X else (w.row.north_f, w.row.north_dx)
+    return cells_with(w, f, dx, w.job.terms, j, i)
+
+
+@inlined
+def _value(at: Cells, field: _Field, j: Index, i: Index) -> Real:
+    """A velocity is seen as it would be here, if it kept its spin about the poles."""
+    value = load(field.planes, field.k, j, i)
+    if not (at.around.is_curved and field.like in (U, V)):
+        return value
+    return (at.around.dx * per_width(at.around.rows, j)) * value
+
+
+@inlined
+def _on_sphere(at: Cells, u: Sloped, v: Sloped, ahead: int) -> tuple[Sloped, Sloped]:
+    """The true slopes of the velocity so seen, in a cell or on the face that is a row `ahead`."""
+    if not at.around.is_curved:
+        return u, v
+    rows = at.around.rows
+    bend = 0.5 * (row_at(rows, at.j).curvature + row_at(rows, at.j + ahead).curvature)
+    east, north = bend * u.value, bend * v.value
+    return Sloped(u.value, u.x - north, u.y - east), Sloped(v.value, v.x + east, v.y - north)
 
 
 @inlined
@@ -156,11 +189,8 @@ def _or_image(
 @inlined
 def _line(at: Cells, field: _Field, axis: int, j: Index, i: Index) -> tuple[Real, Real, Real]:
     """A cell, between its two neighbours along an axis."""
-    own, dj, di = load(field.planes, field.k, j, i), axis, 1 - axis
-    low, high = (
-        load(field.planes, field.k, j - dj, i - di),
-        load(field.planes, field.k, j + dj, i + di),
-    )
+    own, dj, di = _value(at, field, j, i), axis, 1 - axis
+    low, high = _value(at, field, j - dj, i - di), _value(at, field, j + dj, i + di)
     low = _or_image(at, field, 2 * axis, low, own, j - dj, i - di)
     return low, own, _or_image(at, field, 2 * axis + 1, high, own, j + dj, i + di)
 
@@ -267,10 +297,8 @@ def _local_flow(at: Cells, first: int, likes: Any, axis: int, walled: bool) -> L
     if at.column.form.bottom:
         rest = _at_face(at, _Field(at.column.rest, REST, H, walled), axis)
         h = Sloped(h.value, h.x - rest.x, h.y - rest.y)
-    u, v = (
-        _at_face(at, _Field(flow, U, U, walled), axis),
-        _at_face(at, _Field(flow, V, V, walled), axis),
-    )
+    east, north = _Field(flow, U, U, walled), _Field(flow, V, V, walled)
+    u, v = _on_sphere(at, _at_face(at, east, axis), _at_face(at, north, axis), axis)
     above, below = _interface(at, -1, axis, walled), _interface(at, 1, axis, walled)
     prepared = (
         _prepared(at, first, likes, 0, axis, walled),
@@ -288,7 +316,8 @@ def _cell_flow(at: Cells, walled: bool) -> CellFlow:
     (u_x, u_xx), (u_y, u_yy) = _derivatives(at, east, X), _derivatives(at, east, Y)
     (v_x, v_xx), (v_y, v_yy) = _derivatives(at, north, X), _derivatives(at, north, Y)
     f, dx, dy = at.external.f, at.around.dx, at.around.dy
-    return CellFlow(at.h, at.u, at.v, u_x, u_y, v_x, v_y, u_xx, u_yy, v_xx, v_yy, f, dx, dy)
+    u, v = _on_sphere(at, Sloped(at.u, u_x, u_y), Sloped(at.v, v_x, v_y), 0)
+    return CellFlow(at.h, at.u, at.v, u.x, u.y, v.x, v.y, u_xx, u_yy, v_xx, v_yy, f, dx, dy)
 
 
 @inlined
@@ -341,13 +370,13 @@ def pull_through(
     stress: Callable[[LocalFlow, Any], Stress], axis: int, first: int, likes: Any
 ) -> Callable[..., Any]:
     @inlined
-    def pull(at: Cells, c: Any, walled: bool) -> tuple[Real, Real]:
+    def pull(at: Cells, c: Any, walled: bool) -> Traction:
         flow = _local_flow(at, first, likes, axis, walled)
         xx, xy, yy = stress(flow, c)
-        return (flow.h * xx, flow.h * xy) if axis == X else (flow.h * xy, flow.h * yy)
+        east, north = (flow.h * xx, flow.h * xy) if axis == X else (flow.h * xy, flow.h * yy)
+        return Traction(east, north, flow.h * (xx + yy) if at.around.is_curved else spread(0.0))
 
-    def through_face(at: Cells, c: Any) -> tuple[Real, Real]:
-        """The force through each cell's east or north face, over its length and the density."""
+    def through_face(at: Cells, c: Any) -> Traction:
         return pull(at, c, True) if _is_near_land(at) else pull(at, c, False)
 
     return inlined(through_face)
@@ -359,8 +388,14 @@ def acceleration_between(at: Cells, pulls: Sides) -> tuple[Real, Real]:
     west, east, south, north = pulls
     by_dx, by_dy = 1.0 / at.around.dx, 1.0 / at.around.dy
     inverse = 1.0 / larger(at.h, at.column.stratum.thin + LEAST_THICKNESS)
-    du = (east[X] - west[X]) * by_dx + (north[X] - south[X]) * by_dy
-    return inverse * du, inverse * ((east[Y] - west[Y]) * by_dx + (north[Y] - south[Y]) * by_dy)
+    low, high, dv = 1.0, 1.0, spread(0.0)
+    if at.around.is_curved:  # A face counts by its length, and again by its lever about the poles.
+        row = row_at(at.around.rows, at.j)
+        low, high = (row.south_dx * by_dx) ** 2, (row.north_dx * by_dx) ** 2
+        dv = 0.5 * row.curvature * (south.trace + north.trace)
+    du = (east[X] - west[X]) * by_dx + (high * north[X] - low * south[X]) * by_dy
+    dv = dv + ((east[Y] - west[Y]) * by_dx + (high * north[Y] - low * south[Y]) * by_dy)
+    return inverse * du, inverse * dv
 
 
 @cache

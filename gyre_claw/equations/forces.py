@@ -25,7 +25,7 @@ from riemann_ext.operators import (
 )
 from riemann_ext.simd.jit import inlined
 
-from .cells import cells_at
+from .cells import arrivals, cells_at, turning_rate
 from .flows import CROSSING, POTENTIAL
 from .geometry import area, face_length, spacing
 from .openness import (
@@ -41,7 +41,7 @@ from .openness import (
     steps_to_shore,
     taper_at,
 )
-from .sources import CORIOLIS, WINDS, wind_acceleration
+from .sources import CORIOLIS, ENTRAINING, WINDS, wind_acceleration
 from .stencils import (
     Five,
     Taper,
@@ -192,6 +192,9 @@ def _payable_share(w: Work, j: Index, i: Index) -> Real:
     x, y = line_about(planes, WHOLE + X, X, j, i, 0), line_about(planes, WHOLE + Y, Y, j, i, 0)
     lost = (w.job.dt / area(w.row)) * outflow(x.left1, x.right1, y.left1, y.right1)
     allowed = select(start > w.layer.dry, MOST_DRAINED * start, 0.0)
+    if w.job.terms & ENTRAINING:  # Another layer counts on that water, so it is paid first.
+        above, below = arrivals(w.planes.transfer, w.k, j, i)
+        allowed = larger(allowed + w.job.dt * (smaller(above, 0.0) + smaller(below, 0.0)), 0.0)
     if w.job.is_rate or not anywhere(lost > allowed):
         return spread(1.0)
     return select(lost > allowed, allowed / larger(lost, TINY), 1.0)
@@ -204,7 +207,8 @@ def _turn(w: Work, j: Index, i: Index) -> None:
     eastward, deeper_x = _through_cell(w, X, j, i)
     northward, deeper_y = _through_cell(w, Y, j, i)
     depth = at.h + larger(larger(deeper_x, deeper_y), 0.0)
-    f, inverse = w.row.f if w.job.terms & CORIOLIS else 0.0, 1.0 / larger(depth, w.layer.dry)
+    f = turning_rate(at) if w.job.terms & CORIOLIS else spread(0.0)
+    inverse = 1.0 / larger(depth, w.layer.dry)
     x, y = f * northward, -f * eastward
     if w.job.terms & WINDS and (w.k == 0 or w.model.form.outcrops):
         du, dv = wind_acceleration(at, w.model)
@@ -251,6 +255,6 @@ def volume_flux(w: Work, axis: int, j: Index, i: Index, ahead: int) -> Real:
 
 FORCES = (
     Pass("transport", _transport, "transport", constants="form.outcrops form.layers is_damped"),
-    Pass("turn", _turn, "turning", constants="form.outcrops is_damped"),
+    Pass("turn", _turn, "turning", constants="form.outcrops form.is_curved is_damped"),
     Pass("push", _push, "push"),
 )

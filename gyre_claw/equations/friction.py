@@ -1,6 +1,6 @@
 """The Laplacian of one component of the velocity, in open water and beside coasts."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from riemann_ext.low_froude import Line
 from riemann_ext.operators import (
@@ -18,6 +18,7 @@ from riemann_ext.operators import (
 )
 from riemann_ext.simd.jit import inlined
 
+from .geometry import angular, per_width, row_at
 from .stencils import line_about
 from .walls import EAST, NEAR_LAND, NORTH, SOUTH, WATER, WEST, H, Land
 
@@ -35,6 +36,8 @@ class Surroundings(NamedTuple):
     land: Land
     masked: bool
     fourth_order: bool
+    rows: Any  # For `row_at`.
+    is_curved: bool
 
 
 @inlined
@@ -48,19 +51,24 @@ def neighbours(around: Surroundings, factor: Real, k: int, j: Index, i: Index) -
     """What the cells about (j, i) add to `factor` times the Laplacian of component k."""
     if around.fourth_order:
         total = _plus_neighbours(0.0, factor / around.dx**2, line_about(around.flow, k, X, j, i, 0))
-        return _plus_neighbours(
-            total, factor / around.dy**2, line_about(around.flow, k, Y, j, i, 0)
-        )
+        column = line_about(around.flow, k, Y, j, i, 0)
+        if not around.is_curved:
+            return _plus_neighbours(total, factor / around.dy**2, column)
+        # Along a meridian it is dx (ω″ - 3 × curvature × ω′), where ω = u / dx.
+        column, rate = angular(around.rows, column, j - 1), factor * around.dx / around.dy**2
+        slant = 1.5 * rate * around.dy * row_at(around.rows, j).curvature
+        return _plus_neighbours(total + slant * (column.left1 - column.right2), rate, column)
     q = cross_at(around.flow, k, j, i)
     is_near = around.masked and anywhere(load(around.land.planes, NEAR_LAND, j, i) > 0.5)
-    return _second_order(around, factor, _walled(around.land, k, j, i, q) if is_near else q)
+    q = _walled(around.land, k, j, i, q) if is_near else q
+    return _second_order(factor / around.dx**2, factor / around.dy**2, q)
 
 
 @inlined
 def bilaplacian(around: Surroundings, k: int, j: Index, i: Index) -> Real:
     """The Laplacian twice over, with the same wall rule both times, so that it only dissipates."""
     flow = around.flow
-    if not anywhere(load(around.land.planes, NEAR_LAND, j, i) > 0.5):
+    if not (around.is_curved or anywhere(load(around.land.planes, NEAR_LAND, j, i) > 0.5)):
         return _open_bilaplacian(around, k, j, i)
     once = (
         _five_point(around, k, j, i, cross_at(flow, k, j, i)),
@@ -113,27 +121,49 @@ def weighted_bilaplacian(around: Surroundings, k: int, j: Index, i: Index) -> Re
 @inlined
 def _weighted(around: Surroundings, k: int, j: Index, i: Index, q: Cross) -> Real:
     land, h = around.land, cross_at(around.flow, H, j, i)
-    own, (centre, west, east, south, north) = h[0], _walled(land, k, j, i, q)
+    own, (centre, west, east, south, north) = h[0], _walled(land, k, j, i, _seen(around, j, q))
+    across, southern, northern = _weights(around, j)
     fluxes = (
         own,
         shared_thickness(own, _or_own(land, own, h[1], j, i - 1)) * (west - centre),
         shared_thickness(own, _or_own(land, own, h[2], j, i + 1)) * (east - centre),
-        shared_thickness(own, _or_own(land, own, h[3], j - 1, i)) * (south - centre),
-        shared_thickness(own, _or_own(land, own, h[4], j + 1, i)) * (north - centre),
+        shared_thickness(own, _or_own(land, own, h[3], j - 1, i)) * (southern * (south - centre)),
+        shared_thickness(own, _or_own(land, own, h[4], j + 1, i)) * (northern * (north - centre)),
     )
-    return _second_order(around, 1.0, fluxes) / larger(own, LEAST_THICKNESS)
+    return _second_order(across, 1.0 / around.dy**2, fluxes) / larger(own, LEAST_THICKNESS)
 
 
 @inlined
 def _five_point(around: Surroundings, k: int, j: Index, i: Index, q: Cross) -> Real:
-    weight = 2.0 * (1.0 / around.dx**2 + 1.0 / around.dy**2)
-    return _second_order(around, 1.0, _walled(around.land, k, j, i, q)) - weight * q[0]
+    centre, west, east, south, north = _walled(around.land, k, j, i, _seen(around, j, q))
+    (across, southern, northern), along = _weights(around, j), 1.0 / around.dy**2
+    weighted = centre, west, east, southern * south, northern * north
+    weight = 2.0 * across + (southern + northern) * along
+    return _second_order(across, along, weighted) - weight * centre
 
 
 @inlined
-def _second_order(around: Surroundings, factor: Real, q: Cross) -> Real:
+def _seen(around: Surroundings, j: Index, q: Cross) -> Cross:
+    """With the velocities that the rows beside row j would have there, if they kept their spin."""
+    if not around.is_curved:
+        return q
+    rows, dx = around.rows, row_at(around.rows, j).dx
+    return q[0], q[1], q[2], dx * per_width(rows, j - 1) * q[3], dx * per_width(rows, j + 1) * q[4]
+
+
+@inlined
+def _weights(around: Surroundings, j: Index) -> tuple[Real, Real, Real]:
+    """1 / dx² in row j, and how much its southern and northern faces count."""
+    if not around.is_curved:
+        return 1.0 / around.dx**2, 1.0, 1.0
+    row = row_at(around.rows, j)
+    return row.per_dx**2, (row.south_dx * row.per_dx) ** 3, (row.north_dx * row.per_dx) ** 3
+
+
+@inlined
+def _second_order(across: Real, along: Real, q: Cross) -> Real:
     _, west, east, south, north = q
-    return factor / around.dx**2 * (west + east) + factor / around.dy**2 * (south + north)
+    return across * (west + east) + along * (south + north)
 
 
 @inlined

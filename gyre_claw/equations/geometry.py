@@ -1,9 +1,14 @@
-"""The lengths and areas of the cells. An operator asks here for those of its own row."""
+"""The lengths and areas of the cells. An operator asks here for those of its own row.
 
+A plane is a sphere whose rows are all alike. The terms that only a sphere has are compiled out.
+"""
+
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from riemann_ext.low_froude import Line
 from riemann_ext.operators import Index, Real, X
 from riemann_ext.simd.jit import compiled_as, inlined
 from riemann_ext.simd.planes import GHOSTS
@@ -16,28 +21,55 @@ class Row(NamedTuple):
 
     dx: Real
     dy: Real
-    north_dx: Real  # The length of their northern faces.
+    south_dx: Real  # The length of their southern faces, and of their northern ones.
+    north_dx: Real
+    per_dx: Real
+    curvature: Real  # As the grid gives it. An eastward flow u turns as if f were larger by it × u.
     f: Real
     north_f: Real
     zonal_stress: Real  # Of a zonal wind, at an amplitude of 1.
 
 
-def rows_of(grid: Grid, f0: Real, beta: Real, zonal_stress: Real = 0.0) -> Row:
+def rows_of(grid: Grid, coriolis: Callable[[Any], Any], zonal_stress: Real = 0.0) -> Row:
     """Each is a number, or else a column with a value for each row and ghost row."""
-    y = (np.arange(-GHOSTS, grid.ny + GHOSTS)[:, None] + 0.5) * grid.dy
-    stress = np.pad(zonal_stress, GHOSTS)[:, None] if np.ndim(zonal_stress) else zonal_stress
-    return Row(grid.dx, grid.dy, grid.dx, f0 + beta * y, f0 + beta * (y + grid.dy / 2), stress)
+    rows = np.arange(-GHOSTS, grid.ny + GHOSTS)[:, None]
+    dx, y = grid.widths(GHOSTS), grid.origin[1] + (rows + 0.5) * grid.y_step
+    curvature, stress = (
+        np.pad(np.ravel(a), GHOSTS, mode)[:, None] if np.ndim(a) else a  # type: ignore[call-overload]
+        for a, mode in ((grid.curvature, "edge"), (zonal_stress, "constant"))
+    )
+    lengths = dx, grid.dy, grid.width_at(rows), grid.width_at(rows + 1), 1 / dx
+    return Row(*lengths, curvature, coriolis(y), coriolis(y + grid.y_step / 2), stress)
 
 
 def _from_table(rows: Any, j: int) -> Row:
     own = rows[j + GHOSTS]
-    return Row(own[0], own[1], own[2], own[3], own[4], own[5])
+    return Row(own[0], own[1], own[2], own[3], own[4], own[5], own[6], own[7], own[8])
 
 
 @compiled_as(inlined(_from_table))
 def row_at(rows: Any, j: Index) -> Row:
     """From `rows_of`, which the kernels hold as a table."""
     return Row(*(a[j.start + GHOSTS : j.stop + GHOSTS] if np.ndim(a) else a for a in rows))
+
+
+@inlined
+def per_width(rows: Any, j: Index) -> Real:
+    """Friction compares velocities times this, which is the same for all in a solid rotation."""
+    return row_at(rows, j).per_dx
+
+
+@inlined
+def angular(rows: Any, q: Line, j: Index) -> Line:
+    """The same for a line of velocities about the northern face of row j."""
+    return Line(
+        q[0] * per_width(rows, j - 2),
+        q[1] * per_width(rows, j - 1),
+        q[2] * per_width(rows, j),
+        q[3] * per_width(rows, j + 1),
+        q[4] * per_width(rows, j + 2),
+        q[5] * per_width(rows, j + 3),
+    )
 
 
 @inlined

@@ -75,9 +75,10 @@ def with_ghosts(
     for side, is_periodic in enumerate(periodic):
         padded = filled(padded, strip_at(side, rule[side], is_periodic))
         if tilt is not None and not is_periodic:
-            strip = strip_at(side, TILT_RULE)
-            slopes = tilt.slopes[side][:, None] if strip.axis == X else tilt.slopes[side]
-            rise = slopes * strip.mixed(padded[V - strip.axis][strip.cells])
+            strip, (slopes, bends) = strip_at(side, TILT_RULE), tilt.slopes[side]
+            along = padded[V - strip.axis][strip.cells]
+            slopes = slopes[:, None] if strip.axis == X else slopes + bends * along[-(side % 2)]
+            rise = slopes * strip.mixed(along)
             level = (tilt.plane, *strip.ghosts)
             padded = put(padded, level, padded[level] + rise)
     return padded

@@ -17,6 +17,7 @@ from ..model.schemes import Scheme, Traits
 from ..model.winds import ZonalWind
 from . import sources, terms, walls
 from .coasts import coast_planes, has_slipping_staircase
+from .exchanges import entraining_table
 from .flows import FLOW_PLANES, PROVISIONAL_PLANES
 from .geometry import rows_of
 from .strata import rest_planes, strata_table
@@ -32,9 +33,11 @@ def form_of(model: Model, traits: Traits, grid: Grid) -> Form:
     kinds = model.basin.bottom is not None, model.layer.count > 1, model.layer.outcrops
     sides = zip((grid.nx, grid.ny), (model.basin.periodic_x, model.basin.periodic_y), strict=True)
     is_narrow = any(cells < walls.NARROWEST and not is_endless for cells, is_endless in sides)
-    has_coasts = model.basin.mask is not None or is_narrow
+    # On a sphere, a slip length is another number of cells in each row.
+    slips_by_row = model.is_spherical and set(model.basin.slip.lengths()[:2]) - {0.0, math.inf}
+    has_coasts = model.basin.mask is not None or is_narrow or bool(slips_by_row)
     through_faces = traits.cubic_ghosts and (any(kinds) or has_coasts or traits.is_split)
-    return Form(*kinds, traits.cubic_ghosts, through_faces, traits.is_split)
+    return Form(*kinds, traits.cubic_ghosts, through_faces, traits.is_split, model.is_spherical)
 
 
 def layer_settings(layers: Stratification, is_split: bool, has_surface: bool) -> dict[str, Any]:
@@ -67,8 +70,10 @@ def settings_of(model: Model, scheme: Scheme, grid: Grid) -> Settings:
         values=tuple(values[: sources.OWN_COEFFICIENTS]),
         closure_values=np.array(values[sources.OWN_COEFFICIENTS :], float),
         strata=by_gravity["strata"],
-        rows=rows_of(grid, model.coriolis.f0, model.coriolis.beta, zonal),
+        rows=rows_of(grid, model.coriolis.at, zonal),
         tracer_table=tracer_tables(model, grid)[0],
+        entraining=entraining_table(model),
+        totals={},
         slow_speed=float(by_gravity["slow_speed"]),
         surface_gravity=float(by_gravity["surface_gravity"]),
         outer_layer=model.layer.count if is_over_abyss else -1,
@@ -77,7 +82,7 @@ def settings_of(model: Model, scheme: Scheme, grid: Grid) -> Settings:
         marks=None,
         masked=basin.mask is not None,
         is_slanted=form.through_faces and has_slipping_staircase(basin, grid),
-        is_square=grid.dx == grid.dy,
+        is_square=not grid.radius and grid.dx == grid.dy,
         colour=model.colour,
         thickens=any(e.term.thickening and e.term is not terms.UsersTendency for e in used),
         keeps_fluxes=bool(model.tracers),
@@ -109,6 +114,10 @@ def lasting_planes(model: Model, grid: Grid, form: Form) -> dict[str, list[Array
         found["land"].append(floor)
     sponge = list(np.concatenate(model.relaxation_planes(grid))) if model.relaxation else []
     inner = {"relaxation": sponge, "tracer_fields": tracer_tables(model, grid)[1]}
+    inner["sources"] = list(model.source_rates(grid)) if model.sources else []
+    if model.entrainment and model.entrainment.upwelling is not None:
+        given = model.entrainment.upwellings(basin.own(grid), model.interfaces)
+        inner["upwelling"] = given + [np.zeros(grid.shape)] * model.has_floor
     return found | {name: [np.pad(a, GHOSTS) for a in planes] for name, planes in inner.items()}
 
 
@@ -141,7 +150,8 @@ def extents(model: Model, form: Form, lasting: dict[str, int]) -> dict[str, Exte
     is_zonal = model.wind is None or isinstance(model.wind, ZonalWind)
     each = dict.fromkeys(("flow", "next_flow"), FLOW_PLANES if faces else 3) | {
         "state": 3,
-        "rest": lasting.get("rest", 0) // layers,
+        **{name: lasting.get(name, 0) // layers for name in ("rest", "sources", "upwelling")},
+        "transfer": int(model.entrainment is not None),
         "openness": 4 * faces,
         "transport": 4 * faces,
         "turning": 4 * faces + form.outcrops,

@@ -140,7 +140,7 @@ def _fluxes(w: Work, j: int, i: int) -> None:
     planes, x, y = w.planes.mass_flux[w.k], face_length(w.row, X), face_length(w.row, Y)
     _enter(w, EAST, (x * load(planes, X, j, i + 1), y * load(planes, Y, j + 1, i)), j, i)
     if i == 0 or j == 0:
-        _enter(w, WEST, (x * load(planes, X, j, i), y * load(planes, Y, j, i)), j, i)
+        _enter(w, WEST, (x * load(planes, X, j, i), w.row.south_dx * load(planes, Y, j, i)), j, i)
     if w.model.thickens:
         _enter(w, ADDED, (load(planes, ADDED_WATER, j, i),), j, i)
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from riemann_ext.operators import Index, X, Y, library_of, load, select
-from riemann_ext.transport import ADDED_WATER, tracer_flux
+from riemann_ext.transport import ADDED_WATER, net_outflow, tracer_flux
 
 from ..grid import Array, Grid
 from ..model.physics import Model
@@ -86,11 +86,12 @@ class RightHandSide(OnArrays):
         layers = [self.values("next_flow", k, range(3)) for k in range(self.model.layer.count)]
         if self.model.colour and bits & TRANSPORT:
             self.run([Phase(tracers.EDGE_VELOCITIES)])
-        return self._as_state([*sum(layers, []), *map(self._carried, self._tracers())])
+        return self._as_state([*sum(layers, []), *map(self._carried, self._tracers(bits))])
 
-    def _tracers(self) -> list[Work]:
+    def _tracers(self, bits: int = EVERY_TERM) -> list[Work]:
         """Each, in a step of no length."""
-        return [self.work(Job(dt=0.0), each.layer, m) for m, each in enumerate(self.model.tracers)]
+        job = Job(dt=0.0, terms=bits)
+        return [self.work(job, each.layer, m) for m, each in enumerate(self.model.tracers)]
 
     def _carried(self, w: Work) -> Any:
         """The limit of a tracer's transport as the step shrinks to nothing."""
@@ -102,6 +103,8 @@ class RightHandSide(OnArrays):
             return gain
         h, water = load(t.flow, H, *self.indices), load(t.mass_flux, ADDED_WATER, *self.indices)
         added = added_concentration(t, c, h, w.tracer, w.planes.tracer_fields, *self.indices)
+        moved_in = tracers.transferred(w, *self.indices)
+        gain, water = gain + moved_in * c + tracers.brought_in(w, *self.indices), water - moved_in
         return gain + water * select(water > 0.0, added, c)
 
     def _tracer_terms(self, state: Array) -> dict[str, Array]:
@@ -124,7 +127,8 @@ class RightHandSide(OnArrays):
 
     def _convergence(self, flux: Any, w: Work) -> Any:
         (west,), (east,), (south,), (north,) = self.on_faces(flux, w)
-        return (west - east) / w.row.dx + (south - north) / w.row.dy
+        t = transport_of(w, w.planes.tracers[w.m])
+        return (west - east) / t.dx - net_outflow(t, Y, south, north) / t.dy
 
     def _as_state(self, components: list[Any]) -> Array:
         """An array shaped like a state, which is zero on land."""

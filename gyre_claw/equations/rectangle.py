@@ -6,7 +6,7 @@ the flux. That takes about half of the time that `forces.py` does, and lets a us
 
 from riemann_ext.low_froude import FLUX_UNITS, Line, centred_flux, damped_flux
 from riemann_ext.operators import Index, Real, Truth, X, load, load_along, spread
-from riemann_ext.roe import Conserved
+from riemann_ext.roe import Conserved, mean_pressure
 from riemann_ext.simd.jit import inlined
 
 from .advance import end_stage, plus_water
@@ -69,6 +69,17 @@ def _less_outflow(q: Conserved, low: Conserved, high: Conserved, dt_dn: Real) ->
 
 
 @inlined
+def _less_narrowing(w: Work, q: Conserved, faces: Sides, h: Real, dt: float) -> Conserved:
+    """On a sphere, a cell's two faces along y differ. Its slanted sides then feel the pressure."""
+    share, south, north = 0.5 * dt * w.row.per_dx / w.row.dy, faces.south, faces.north
+    gap, none = w.row.south_dx - w.row.north_dx, no_flow()
+    both = Conserved(south.h + north.h, south.hu + north.hu, south.hv + north.hv)
+    q = _less_outflow(q, both, none, share * gap)
+    gravity = w.layer.gravity if not w.job.is_rate or w.job.terms & PRESSURE else 0.0
+    return Conserved(q.h, q.hu, q.hv - (2.0 * share * gap) * (h * mean_pressure(gravity, h)))
+
+
+@inlined
 def _advance(w: Work, faces: Sides, j: Index, i: Index) -> Truth:
     (west, east, south, north), at, job = faces, plain_cells(w, j, i), w.job
     old, dt = no_flow(), 1.0
@@ -76,7 +87,11 @@ def _advance(w: Work, faces: Sides, j: Index, i: Index) -> Truth:
         old, dt = conserved_at(w.planes.state[0], j, i), job.dt
     du, dv = plus_extras(w, plain_acceleration(at, w.model), j, i)
     q = Conserved(old.h, old.hu + (dt * at.h) * du, old.hv + (dt * at.h) * dv)
-    q = _less_outflow(q, south, north, dt / at.around.dy)
+    dt_dy = dt / at.around.dy
+    if w.model.form.is_curved:
+        q = _less_narrowing(w, q, faces, at.h, dt)
+        dt_dy = dt_dy * (0.5 * (w.row.south_dx + w.row.north_dx) * w.row.per_dx)
+    q = _less_outflow(q, south, north, dt_dy)
     q, gain = plus_water(w, _less_outflow(q, west, east, dt / at.around.dx), dt, at)
     if job.is_last and w.model.keeps_fluxes:
         unit = FLUX_UNITS.h

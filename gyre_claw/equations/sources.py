@@ -33,7 +33,7 @@ from ..model.terms import (
 from ..model.winds import ZonalWind
 from . import terms
 from .cells import Acceleration, Cells, no_acceleration
-from .faces import flux_through, in_cells, pull_through
+from .faces import Traction, flux_through, in_cells, pull_through
 from .walls import beyond_the_edges
 from .work import PRESSURE, Settings, Switches
 
@@ -158,6 +158,7 @@ def _built_in(*kinds: type[Term]) -> tuple[Listing, ...]:
 
 
 CORIOLIS, TENDENCY = (bits_of(_built_in(kind)) for kind in (terms.Coriolis, terms.UsersTendency))
+ENTRAINING = bits_of(_built_in(terms.Transfer))
 WINDS = bits_of(_built_in(terms.PlainWind, terms.AnyWind))
 VISCOUS = bits_of(_built_in(terms.Viscosity, terms.UnevenViscosity))
 
@@ -201,7 +202,8 @@ def ghost_depth(model: Model) -> int:
 
 def reads_the_land(model: Model) -> bool:
     """Whether a term takes its walls from the land's planes, and not from the ghost cells."""
-    return any(each.term.reach for each in in_use(model) if each.term not in terms.PLAIN)
+    others = (each.term for each in in_use(model) if each.term not in terms.PLAIN)
+    return any(term.reach or term is terms.Transfer for term in others)
 
 
 def may_run_dry(model: Model) -> bool:
@@ -346,13 +348,13 @@ def _added_accelerations(a: Acceleration, b: Acceleration) -> Acceleration:
 
 
 @inlined
-def _no_pull(at: Cells, values: Any) -> tuple[Real, Real]:
-    return spread(0.0), spread(0.0)
+def _no_pull(at: Cells, values: Any) -> Traction:
+    return Traction(spread(0.0), spread(0.0), spread(0.0))
 
 
 @inlined
-def _added_pulls(a: tuple[Real, Real], b: tuple[Real, Real]) -> tuple[Real, Real]:
-    return a[0] + b[0], a[1] + b[1]
+def _added_pulls(a: Traction, b: Traction) -> Traction:
+    return Traction(a[0] + b[0], a[1] + b[1], a[2] + b[2])
 
 
 @inlined

@@ -1,10 +1,11 @@
 """When the surface wave takes short steps of its own, and how many."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
+
+import numpy as np
 
 from riemann_ext.operators import library_of
 
@@ -26,17 +27,19 @@ _GENTLE = 0.02
 _DISTINCT = 20.0
 
 
-def surface_speed(model: Model, grid: Grid) -> float:
-    """That of the fastest wave, in the deepest water."""
+def surface_speeds(model: Model, grid: Grid) -> Any:
+    """Those of the fastest wave, in each row's deepest water."""
     depth = deepest = sum(model.layer.depths)
     if model.basin.bottom is not None:
-        deepest = model.rest_depths(grid).sum(axis=0)[model.basin.water(grid)].max()
-    return float(model.layer.wave_speed * math.sqrt(deepest / depth))
+        deepest = (model.rest_depths(grid).sum(axis=0) * model.basin.water(grid)).max(axis=1)[
+            :, None
+        ]
+    return model.layer.wave_speed * np.sqrt(deepest / depth)
 
 
 def surface_rate(model: Model, grid: Grid) -> float:
     """That wave's Courant number, for a step of a second."""
-    return surface_speed(model, grid) * math.hypot(1 / grid.dx, 1 / grid.dy)
+    return float(np.max(surface_speeds(model, grid) * np.hypot(1 / grid.dx, 1 / grid.dy)))
 
 
 def short_steps(courant_number: Any, turn: Any, length: float) -> tuple[Any, Any]:

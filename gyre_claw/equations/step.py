@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from ..model.physics import Model
-from . import sources, surface, terms, tracers
+from . import exchanges, sources, surface, terms, tracers
 from .advance import ADVANCE
 from .flows import FILL_STATE, FIND_POTENTIALS, TO_FLOW
 from .forces import FORCES
@@ -110,6 +110,7 @@ class Steps:
     def tracers(self, number: int, length: float = 1.0, side: int = 0) -> list[Phase]:
         """After the step of this number. The axes take turns to go first, for the second order."""
         passes = [tracers.EDGE_VELOCITIES] * self.model.colour + tracers.moving(number % 2)
+        passes += [tracers.EXCHANGE, tracers.CONCENTRATIONS] * bool(self.model.entrainment)
         return [Phase(each, Job(length, side=side)) for each in passes if self.model.tracers]
 
     def _opening(self, job: Job) -> list[Phase]:
@@ -120,6 +121,9 @@ class Steps:
         is_given = self._is_given and bool(job.terms & sources.TENDENCY)
         job = job._replace(has_extras=is_given, is_bare=self._is_bare and not job.is_rate)
         phases, job = term_phases(self._own_passes, job, self._is_given)
+        if self.model.entrainment and job.terms & sources.ENTRAINING:
+            first = [exchanges.ADD_UP] * self.model.entrainment.needs_totals + [exchanges.TRANSFER]
+            phases = [*(Phase(each, job) for each in first), *phases]
         if self._is_uneven and job.terms & sources.VISCOUS:
             phases, job = [*phases, Phase(UNEVEN_VISCOSITY, job)], job._replace(has_extras=True)
         passes = (ADVANCE_RECTANGLE,) if self.form.fourth_order else (PROBLEM_B,)

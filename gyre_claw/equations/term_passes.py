@@ -5,7 +5,7 @@ Each is compiled for the terms that a model has, and leaves its result for the s
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
 from riemann_ext.operators import Index, Real, X, Y, load, spread, store
 from riemann_ext.roe import Conserved
@@ -13,7 +13,7 @@ from riemann_ext.simd.jit import inlined
 
 from . import sources
 from .cells import Cells, add_acceleration, cells_at, in_water, plain_cells, plus_extras
-from .faces import acceleration_between, at_faces, smoothed
+from .faces import Traction, acceleration_between, at_faces, smoothed
 from .flows import store_conserved
 from .sources import Listing, bits_of, is_users, plain_acceleration
 from .walls import H, U, V
@@ -23,11 +23,6 @@ from .work import Job, Pass, Phase, Sides, Work
 HEUN_TIMES = (0.0, 1.0)
 
 Chosen = tuple[Listing, ...]
-
-
-class _Pull(NamedTuple):
-    east: Real
-    north: Real
 
 
 def _pass_for(chosen: Chosen, cell: Callable[..., Any], fills: str = "", **more: Any) -> Pass:
@@ -65,17 +60,17 @@ def _thickening(chosen: Chosen) -> Pass:
 def _stressing(chosen: Chosen) -> Pass:
     eastward, northward = (sources.pull_of(chosen, axis) for axis in (X, Y))
 
-    def pull(w: Work, axis: int, j: Index, i: Index) -> _Pull:
+    def pull(w: Work, axis: int, j: Index, i: Index) -> Traction:
         at = at_faces(w, axis, j, i)
-        x, y = eastward(at, w.model) if axis == X else northward(at, w.model)
-        return _Pull(x, y)
+        found: Traction = eastward(at, w.model) if axis == X else northward(at, w.model)
+        return found
 
     def stress(w: Work, pulls: Sides, j: Index, i: Index) -> None:
         du, dv = acceleration_between(cells_at(w, j, i), pulls)
         store(w.planes.stresses[w.k], X, j, i, du)
         store(w.planes.stresses[w.k], Y, j, i, dv)
 
-    return _pass_for(chosen, stress, face=inlined(pull), kind=_Pull)
+    return _pass_for(chosen, stress, face=inlined(pull), kind=Traction)
 
 
 @cache

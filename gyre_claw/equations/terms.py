@@ -28,7 +28,16 @@ from ..model.physics import Drag, Model
 from ..model.relaxation import RATES, TARGETS
 from ..model.terms import Conditions, Term, coefficients_in, is_field, is_on
 from ..model.winds import ZonalWind
-from .cells import DH_DT, DU_DT, Acceleration, Cells, no_acceleration, vector_at
+from .cells import (
+    DH_DT,
+    DU_DT,
+    Acceleration,
+    Cells,
+    arrivals,
+    no_acceleration,
+    turning_rate,
+    vector_at,
+)
 from .friction import bilaplacian, neighbours, own_weight, weighted_bilaplacian, weighted_laplacian
 from .strata import REST, stratum_at
 from .walls import H, U, V
@@ -46,7 +55,8 @@ class Coriolis(Term):
 
     @staticmethod
     def acceleration(at: Cells, c: Any) -> Acceleration:
-        return Acceleration(at.external.f * at.v, -at.external.f * at.u, decay=0.0)
+        f = turning_rate(at)
+        return Acceleration(f * at.v, -f * at.u, decay=0.0)
 
 
 class PlainWind(Term):
@@ -270,12 +280,61 @@ class Sponge(Term):
         return _relaxed(at, H, at.h)
 
 
+class Sources(Term):
+    name = "sources"
+
+    @staticmethod
+    def is_used(model: Model) -> bool:
+        return bool(model.sources)
+
+    @staticmethod
+    def thickening(at: Cells, c: Any) -> Real:
+        return load(at.external.sources, 0, at.j, at.i)
+
+
+class Transfer(Term):
+    """The water that `exchanges.py` passes between layers. It brings its own velocity."""
+
+    name = "entrainment"
+
+    @staticmethod
+    def is_used(model: Model) -> bool:
+        return model.entrainment is not None
+
+    @staticmethod
+    def fastest_rate(now: Conditions, c: Any) -> Real:
+        model, own = now.model, now.model.entrainment
+        assert own is not None
+        given = np.abs(own.upwellings(model.basin.own(now.grid), model.interfaces)).max()
+        return (own.speed * np.any(own.thickness) + given) / model.layer.reserves.min()
+
+    @staticmethod
+    def acceleration(at: Cells, c: Any) -> Acceleration:
+        column, (x, y, decay) = at.column, no_acceleration()
+        rates = arrivals(at.external.transfers, column.layer, at.j, at.i)
+        for side in range(2):
+            grip, other = (
+                larger(rates[side], 0.0) / larger(at.h, column.stratum.thin),
+                column.layer + 2 * side - 1,
+            )
+            decay = decay + grip
+            if 0 <= other <= column.deepest:
+                u, v = vector_at(column.flows[other], U, at)
+                x, y = x + grip * u, y + grip * v
+        return Acceleration(x, y, decay)
+
+    @staticmethod
+    def thickening(at: Cells, c: Any) -> Real:
+        above, below = arrivals(at.external.transfers, at.column.layer, at.j, at.i)
+        return above + below
+
+
 # Every model reports these, even where they are zero. The others are reported if they are used.
 USUAL = (
     *(Coriolis, PlainWind, AnyWind, Viscosity, UnevenViscosity, BiharmonicViscosity),
     *(PlainDrag, OtherDrag, UsersTendency),
 )
-BUILT_IN = (*USUAL, InterfacialDrag, Sponge)
+BUILT_IN = (*USUAL, InterfacialDrag, Sponge, Sources, Transfer)
 # These are part of the fastest loops. The others share a pass, compiled for those that are on.
 PLAIN: tuple[type[Term], ...] = (Coriolis, PlainWind, Viscosity, PlainDrag)
 THROUGH_FACES = (*PLAIN, AnyWind, UnevenViscosity)  # The same, for the passes of `forces.py`.

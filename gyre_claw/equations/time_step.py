@@ -49,8 +49,12 @@ def courant_rates(
     for rows in range(0, grid.ny, 64):  # In blocks, to keep a large grid's memory down.
         sums = np.einsum("k,kcji->cji", weights, abs(model.by_layer(state)[:, :, rows : rows + 64]))
         square = np.maximum(sums[0], (_SLOWEST_WAVE * _speed_at_rest(model, is_split)) ** 2)
-        fastest = np.maximum(fastest, np.max(wave_speeds(square, *sums[1:]), axis=(1, 2)))
-    return float(fastest[0] / grid.dx), float(fastest[1] / grid.dy)
+        (east, north), dx = (
+            wave_speeds(square, *sums[1:]),
+            grid.of_rows(grid.dx, np.s_[rows : rows + 64]),
+        )
+        fastest = np.maximum(fastest, [(east / dx).max(), north.max() / grid.dy])
+    return float(fastest[0]), float(fastest[1])
 
 
 def _coriolis_bound(limits: Limits, f: float, duration: float) -> Bound:
@@ -97,8 +101,8 @@ def _deepening(model: Model, grid: Grid, stress: float) -> float:
 
     Eddies overshoot that, so it is doubled.
     """
-    (width, length), depth = grid.size.values(), model.layer.depths[0]
-    f, beta = abs(model.coriolis.at(grid.y)).mean(), abs(model.coriolis.beta)
+    (width, length), depth = grid.sides, model.layer.depths[0]
+    f, beta = abs(model.coriolis.at(grid.y)).mean(), abs(model.coriolis.gradient_on(grid))
     pumping = 2 * math.pi / length * f / beta if beta else math.inf if f else 0.0
     rise = width * stress * (1 + pumping) / model.layer.internal_speed**2 if stress else 0.0
     if model.wind and model.wind.over == "local-depth":
@@ -127,7 +131,7 @@ def _outcropping_rates(
         waves = _speed_at_rest(model, is_split) + 0 * fall
     elif layer.surface_gravity is not None and not is_split:
         waves = np.sqrt(np.einsum("k,kji->ji", layer.wave_weights, h).max()) + 0 * fall
-    spacings = np.array([grid.dx, grid.dy])
+    spacings = np.array([np.min(grid.dx), grid.dy])
     return [
         (c + u * along) / spacings for c, u in zip(waves, flow, strict=True) for along in np.eye(2)
     ]
@@ -143,7 +147,8 @@ def step_bounds(
 ) -> list[Bound]:
     limits, is_split = scheme.traits.limits, scheme.traits.is_split
     rates, speed = courant_rates(model, grid, state, is_split), _speed_at_rest(model, is_split)
-    forced = any(each is not None for each in (model.wind, model.tendency, model.relaxation))
+    forcings = model.wind, model.tendency, model.relaxation, model.entrainment, *model.sources
+    forced = any(each is not None for each in forcings)
     rotation = float(np.abs(model.coriolis.at(grid.y)).max())
 
     def courant(rates: Iterable[float]) -> float:
@@ -155,7 +160,7 @@ def step_bounds(
     damping = later_damping = fastest_rate(Conditions(model, grid, state))
     if expected.speed:
         later_damping = fastest_rate(Conditions(model, grid, state, expected.speed))
-    diffusion = grid.stiffness * max([0, *(tracer.diffusivity for tracer in model.tracers)])
+    diffusion = np.max(grid.stiffness) * max([0, *(tracer.diffusivity for tracer in model.tracers)])
     headroom = _FORCED_HEADROOM if forced else _UNFORCED_HEADROOM
     # The flow speeds up a free surface's waves only by about the speed of the internal ones.
     headroom = max(1 + (headroom - 1) * min(layer.internal_speed / speed, 1), _EXPECTED_HEADROOM)
@@ -163,8 +168,8 @@ def step_bounds(
     if layer.outcrops:
         later_rates = _outcropping_rates(model, grid, state, expected.deepening, is_split)
     if expected.speed:
-        later_rates.append((expected.speed + speed) / np.array([grid.dx, grid.dy]))
-    spacing = min(grid.dx, grid.dy)
+        later_rates.append((expected.speed + speed) / np.array([np.min(grid.dx), grid.dy]))
+    spacing = grid.least_side
     later_waves = max([headroom * waves, *(_EXPECTED_HEADROOM * courant(e) for e in later_rates)])
     # As (name, limit, the rate at the start, the rate to leave room for).
     rules = (

@@ -3,7 +3,8 @@
     ∂(hC)/∂t = ... + w C' + h (S - λ C)
 
 S is its source and λ its rate of decay. w is the water that the terms add, and C' is that water's
-concentration: the tracer's `inflow` if it has one, and otherwise that of the water around.
+concentration: the tracer's `inflow` if it has one, and otherwise that of the water around. Water
+from another layer has the concentration that the same substance has there.
 """
 
 from functools import cache
@@ -31,6 +32,7 @@ from riemann_ext.transport import (
     above_nothing,
     edge_velocity,
     moved,
+    net_outflow,
     tracer_flux,
 )
 
@@ -38,6 +40,7 @@ from ..grid import Array, Grid
 from ..model.physics import Model
 from ..model.terms import is_field
 from . import sources
+from .cells import arrivals
 from .flows import keep_fluxes
 from .walls import WATER, H
 from .work import Each, Pass, Sides, Work
@@ -58,6 +61,8 @@ class TracerSettings(NamedTuple):
     source_plane: int
     inflow_plane: int
     initial_plane: int  # For water that is added where there is none at all.
+    above: int  # The tracers of the same substance in the two layers beside its own.
+    below: int
 
 
 def tracer_tables(model: Model, grid: Grid) -> tuple[Array, list[Array]]:
@@ -75,14 +80,16 @@ def tracer_tables(model: Model, grid: Grid) -> tuple[Array, list[Array]]:
         for setting, is_wanted in wanted.items():
             row.append(len(planes) if is_wanted else _NO_PLANE)
             planes += [tracer.on(model.basin.own(grid), setting)] if is_wanted else []
-        rows.append(row)
+        kin = {t.layer: m for m, t in enumerate(model.tracers) if t.substance == tracer.substance}
+        rows.append(row + [kin.get(tracer.layer + way, _NO_PLANE) for way in (-1, 1)])
     return np.array(rows or [[0] * len(TracerSettings._fields)], float), planes
 
 
 @inlined
 def settings_at(table: Array, m: int) -> TracerSettings:
-    planes = int(table[m, 4]), int(table[m, 5]), int(table[m, 6]), int(table[m, 7])
-    return TracerSettings(int(table[m, 0]), table[m, 1], table[m, 2], table[m, 3], *planes)
+    own = table[m]
+    places = int(own[4]), int(own[5]), int(own[6]), int(own[7]), int(own[8]), int(own[9])
+    return TracerSettings(int(own[0]), own[1], own[2], own[3], *places)
 
 
 @inlined
@@ -118,12 +125,33 @@ def added_concentration(
 
 
 @inlined
-def after_sources(
-    t: Transport, c: Real, own: TracerSettings, planes: Fields, j: Index, i: Index
-) -> Real:
+def transferred(w: Work, j: Index, i: Index) -> Real:
+    """The part of the added water that comes from other layers, in m/s."""
+    if not w.job.terms & sources.ENTRAINING:
+        return spread(0.0)
+    above, below = arrivals(w.planes.transfer, w.k, j, i)
+    return above + below
+
+
+@inlined
+def brought_in(w: Work, j: Index, i: Index) -> Real:
+    """How fast that water adds more to hC than it would at the cell's own concentration."""
+    total, tracers = spread(0.0), w.planes.tracers
+    for side, other in enumerate((w.tracer.above, w.tracer.below)):
+        if other != _NO_PLANE and w.job.terms & sources.ENTRAINING:
+            excess = load(tracers[other], 0, j, i) - load(tracers[w.m], 0, j, i)
+            total = total + larger(arrivals(w.planes.transfer, w.k, j, i)[side], 0.0) * excess
+    return total
+
+
+@inlined
+def after_sources(w: Work, t: Transport, c: Real, j: Index, i: Index) -> Real:
     """The concentration at the end of a step, from that which its transport has left."""
+    own, planes = w.tracer, w.planes.tracer_fields
     if t.has_sources and not t.colour:
-        h, gain = load(t.flow, H, j, i), t.dt * load(t.mass_flux, ADDED_WATER, j, i)
+        moved_in = t.dt * transferred(w, j, i)
+        h = load(t.flow, H, j, i) - moved_in
+        gain = t.dt * load(t.mass_flux, ADDED_WATER, j, i) - moved_in
         share = smaller(larger(gain, 0.0) / above_nothing(h, t.thin), 1.0)
         c = c + share * (added_concentration(t, c, h - gain, own, planes, j, i) - c)
     kept, exposure = spread(1.0), spread(t.dt)
@@ -156,7 +184,9 @@ class Flux(NamedTuple):
 def transport_of(w: Work, before: Fields) -> Transport:
     planes, model, form = w.planes, w.model, w.model.form
     arrays = before, planes.flow[w.k], planes.mass_flux[w.k], planes.land
-    step = w.job.dt, w.row.dx, w.row.dy, model.thickens, form.bottom or form.outcrops, w.layer.thin
+    row, is_uneven = w.row, form.bottom or form.outcrops
+    faces = (row.south_dx * row.per_dx, row.north_dx * row.per_dx) if form.is_curved else (1.0, 1.0)
+    step = (w.job.dt, row.dx, row.dy) + faces + (model.thickens, is_uneven, w.layer.thin)
     return Transport(*(arrays + (model.masked or form.through_faces, model.colour) + step))
 
 
@@ -183,20 +213,20 @@ def _moving_along(axis: int, is_first: bool) -> Pass:
 
     def move(w: Work, faces: Sides, j: Index, i: Index) -> None:
         t = planes_of(w)
-        c = moved(t, axis, is_first, j, i, faces[2 * axis + 1].amount - faces[2 * axis].amount)
+        loss = net_outflow(t, axis, faces[2 * axis].amount, faces[2 * axis + 1].amount)
+        c = moved(t, axis, is_first, j, i, loss)
         if is_first:
             store(w.planes.half_moved[w.m], 0, j, i, c)
             return
         h = spread(1.0) if t.colour else load(t.flow, H, j, i)
-        amount = after_sources(t, c, w.tracer, w.planes.tracer_fields, j, i) * h
+        amount = after_sources(w, t, c, j, i) * h
         store(w.planes.amounts[w.m], 0, j, i, amount)
         _store_concentration(w, amount, h, j, i)
 
     inlined(planes_of)
     name, fills = f"move_{axis}_{is_first}", "half_moved" if is_first else "tracers"
-    return Pass(
-        name, inlined(move), fills, inlined(face), Flux, (axis == X, axis == Y), Each.TRACER
-    )
+    along = inlined(face), Flux, (axis == X, axis == Y)
+    return Pass(name, inlined(move), fills, *along, Each.TRACER, "form.is_curved")
 
 
 def moving(first_axis: int) -> list[Pass]:
@@ -213,6 +243,13 @@ def _keep_velocities(w: Work, faces: Sides, j: Index, i: Index) -> None:
     keep_fluxes(w, Sides(faces[0].amount, faces[1].amount, faces[2].amount, faces[3].amount), j, i)
 
 
+@inlined
+def _exchange(w: Work, j: Index, i: Index) -> None:
+    amounts = w.planes.amounts[w.m]
+    store(amounts, 0, j, i, load(amounts, 0, j, i) + w.job.dt * brought_in(w, j, i))
+
+
+EXCHANGE = Pass("exchange", _exchange, each=Each.TRACER)
 CONCENTRATIONS = Pass("concentrations", _concentrations, "tracers", each=Each.TRACER)
 # The colour equation's tracers move at these, in place of the mass fluxes.
 EDGE_VELOCITIES = Pass("edge_velocities", _keep_velocities, face=_edge_velocity, kind=Flux)

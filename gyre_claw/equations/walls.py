@@ -14,7 +14,7 @@ from riemann_ext.simd.jit import inlined
 from riemann_ext.simd.planes import GHOSTS
 
 from ..grid import Array, Grid
-from ..model.basin import Basin
+from ..model.basin import Sea
 from ..model.physics import Model
 from ..model.schemes import Scheme
 from .work import Work
@@ -46,8 +46,9 @@ def scalar_rule(count: int, depth: int = GHOSTS) -> Array:
     return mirror_rule(1.0, depth)[:, [H] * count]
 
 
-def slip_in_cells(basin: Basin, grid: Grid) -> list[float]:
-    spacings = (grid.dx, grid.dx, grid.dy, grid.dy)
+def slip_in_cells(basin: Sea, grid: Grid, widths: Any = None) -> list[Any]:
+    """For cells of these widths, or else for those at mid-basin."""
+    spacings = [grid.middle_dx if widths is None else widths] * 2 + [grid.dy] * 2
     return [b / spacing for b, spacing in zip(basin.slip.lengths(), spacings, strict=True)]
 
 
@@ -61,35 +62,40 @@ def slip_share(slip: Any) -> Any:
     return 1 - 3 / (11 * slip + 3)
 
 
-def viscous_rule(basin: Basin, grid: Grid) -> Array:
+def viscous_rule(basin: Sea, grid: Grid) -> Array:
     return mirror_rule([slip_mirror(slip) for slip in slip_in_cells(basin, grid)])
 
 
-def mirror_factors(basin: Basin, grid: Grid) -> Array:
+def mirror_factors(basin: Sea, grid: Grid) -> Array:
     return viscous_rule(basin, grid)[:, :, 0, 0].copy()
 
 
-def cubic_rule(basin: Basin, grid: Grid) -> Array:
+def cubic_rule(basin: Sea, grid: Grid) -> Array:
     """The cubics that have the three nearest cell means, and meet one condition at the wall."""
     rule = np.empty((4, 3, GHOSTS, GHOSTS))
     for side, share in enumerate(map(slip_share, slip_in_cells(basin, grid))):
         normal, tangential = (U, V) if side in (WEST, EAST) else (V, U)
         rule[side, H], rule[side, normal] = ZERO_SLOPE, ZERO_VALUE
         rule[side, tangential] = share * ZERO_SLOPE + (1 - share) * ZERO_VALUE
+    if grid.radius:  # It is the angular velocity that slips.
+        for side, widths in ((SOUTH, grid.widths(GHOSTS)), (NORTH, grid.widths(GHOSTS)[::-1])):
+            rule[side, U] *= widths[:GHOSTS][::-1] / widths[GHOSTS : 2 * GHOSTS].T
     return rule
 
 
-def wall_tilts(basin: Basin, grid: Grid, f: Real) -> list[Any]:
-    """How far the pressure rises over a cell beyond each wall, for a unit flow along it.
+def wall_tilts(basin: Sea, grid: Grid, f: Real) -> list[Any]:
+    """How far the pressure rises over a cell beyond each wall: (a, b) for a × u + b × u² along it.
 
-    Each side has one for each cell and ghost cell along it, and zero in a corner. f is by rows.
+    Each side has a pair for each cell and ghost cell along it, and zeros in a corner. f is by rows.
     """
     xp, tilts, level = library_of(f), [], np.ones(grid.nx)
-    along_walls = -grid.dx * f, grid.dx * f, grid.dy * f[0] * level, -grid.dy * f[-1] * level
-    sides = zip(along_walls, slip_in_cells(basin, grid), periodic_sides(basin)[::-1], strict=True)
-    for rise, slip, is_endless in sides:
-        tilt = slip_share(slip) * rise
-        tilts.append(xp.pad(tilt, GHOSTS, "wrap") if is_endless else xp.pad(tilt[1:-1], GHOSTS + 1))
+    across, bends = xp.stack([np.ravel(grid.dx) * f, 0 * f]), np.ravel(grid.curvature)
+    south, north = (grid.dy * xp.stack([f[j] * level, bends[j] * level]) for j in (0, -1))
+    sides = slip_in_cells(basin, grid), periodic_sides(basin)[::-1]
+    for rise, slip, is_endless in zip((-across, across, south, -north), *sides, strict=True):
+        tilt, mode = slip_share(slip) * rise, "wrap" if is_endless else "constant"
+        tilt, margin = (tilt, GHOSTS) if is_endless else (tilt[:, 1:-1], GHOSTS + 1)
+        tilts.append(xp.pad(tilt, [(0, 0), (margin, margin)], mode))
     return tilts
 
 
@@ -100,7 +106,7 @@ def opening_at(w: Work, axis: int, j: Index, i: Index) -> Real:
     return select((cells > walls[2 * axis]) & (cells < walls[2 * axis + 1]), 1.0, 0.0)
 
 
-def periodic_sides(basin: Basin) -> list[bool]:
+def periodic_sides(basin: Sea) -> list[bool]:
     return [basin.periodic_x] * 2 + [basin.periodic_y] * 2
 
 
@@ -123,9 +129,7 @@ class Land(NamedTuple):
     mirror: Array  # [side, component]: the factor of a mirror image that meets the slip condition.
 
 
-def beyond_the_edges(
-    basin: Basin, values: Any, margin: int = GHOSTS, mode: Any = "constant"
-) -> Any:
+def beyond_the_edges(basin: Sea, values: Any, margin: int = GHOSTS, mode: Any = "constant") -> Any:
     """A (y, x) array with a margin, which is the far side of the basin beyond a periodic edge."""
     for axis, periodic in enumerate((basin.periodic_y, basin.periodic_x)):
         widths = [(margin, margin) if n == axis else (0, 0) for n in range(2)]
@@ -138,7 +142,7 @@ def all_of(cells: Any, offsets: range, axis: int = 1) -> Any:
     return np.logical_and.reduce([np.roll(cells, -offset, axis) for offset in offsets])
 
 
-def land_planes(basin: Basin, grid: Grid) -> list[Array]:
+def land_planes(basin: Sea, grid: Grid) -> list[Array]:
     """WATER and NEAR_LAND, with ghost cells. There is land beyond a wall."""
     water, reach = beyond_the_edges(basin, basin.water(grid)), range(-2, 3)
     return [1.0 * water, 1.0 * ~all_of(all_of(water, reach), reach, axis=0)]

@@ -44,6 +44,9 @@ class Planes(NamedTuple):
     half_smoothed: Fields
     tendency: Fields  # What the user's callback returned.
     relaxation: Fields  # As `Relaxation.planes` gives them.
+    sources: Fields  # dh/dt by those of the model.
+    upwelling: Fields  # These two are the given rate, and the whole, at which water rises into it.
+    transfer: Fields
     unpaid: Fields  # The depth that sinks have asked for in vain.
     mass_flux: Fields  # As `Transport` takes them.
     ledger: Fields  # The pages of `ledger.py`.
@@ -71,6 +74,7 @@ class Form(NamedTuple):
     fourth_order: bool  # Whether the scheme is `low-dissipation`.
     through_faces: bool  # Whether it takes `forces.py`, and not the ghost cells of `rectangle.py`.
     is_split: bool
+    is_curved: bool  # Whether the basin is on a sphere.
 
 
 class Switches(NamedTuple):
@@ -117,6 +121,8 @@ class Settings(NamedTuple):
     strata: Any  # A row for each layer: its `Stratum`, and then its row of the coupling.
     rows: Any  # For `row_at`.
     tracer_table: Any
+    entraining: Any  # These two are those of `exchanges.py`.
+    totals: Any
     slow_speed: Real  # Of the fastest waves but the free surface's.
     surface_gravity: Real  # That which gives the free surface the speed of the fastest mode.
     outer_layer: int  # The air, as -1, or the abyss below the last layer.

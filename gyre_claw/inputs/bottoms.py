@@ -112,7 +112,9 @@ def _smoothed(heights: Array, sea: Water, grid: Grid, greatest_slope: float) -> 
     if (abs(differences @ rough) <= most).all():
         return heights
     slack = np.maximum(most * _MARGIN / 2, 1e-11 * abs(rough).max())  # Round-off limits it.
-    threshold, losses = _STEP * np.maximum(most - slack, 0.0), differences.T.tocsr()
+    areas = np.broadcast_to(grid.areas, grid.shape)[sea]
+    threshold = _STEP * np.maximum(most - slack, 0.0)
+    losses = (differences.T * (areas.min() / areas)[:, None]).tocsr()
     slid = guess = np.zeros(len(most))
     run_up = 0
     while True:

@@ -135,7 +135,7 @@ def size_as(role: str, variable: FileVariable) -> float:
     if role in ("u", "v"):
         sign = variable.sign_towards("eastward" if role == "u" else "northward")
         return sign * variable.size_in(VELOCITY)
-    if role in ("h", "bottom", "bottom_drag", "rate", "decay", "viscosity", "linear"):
+    if role in ("h", "bottom", "bottom_drag", "rate", "decay", "viscosity", "linear", "upwelling"):
         return variable.size_in(dimension_of(role))
     if role != "source" or not variable.units:
         return 1.0

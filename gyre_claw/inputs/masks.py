@@ -6,7 +6,7 @@ import re
 import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -60,7 +60,7 @@ class MaskOrigin:
     def coast_on(self, grid: Grid) -> tuple[Water, list[str]]:
         """The cells that are water, and what was done to them, in words."""
         if (key := (grid, grid.periodic)) not in self._coasts:
-            water, changes = grid.mask_at(grid.x, grid.y), []
+            water, changes = grid.mask_at(*grid.offsets), []
             if self.asks_for("average"):
                 shares = CellWeights.by_area(grid.mask.edges, grid).mean(np.asarray(grid.mask))
                 water, changes = shares > 0.5 - 1e-9, ["a cell is water if half of it is"]
@@ -79,7 +79,7 @@ def _without_lakes(water: Water, grid: Grid) -> tuple[Water, str]:
     if count == 1:
         return sea, "no lakes to fill"
     cells = int((water & ~sea).sum())
-    area = cells * grid.dx * grid.dy / KM**2
+    area = grid.integral(1.0 * (water & ~sea)) / KM**2
     return sea, f"{counted(cells, 'cell')} filled in {counted(count - 1, 'lake')}, {area:.6g} km2"
 
 
@@ -87,13 +87,14 @@ def differences_across_faces(water: Water, grid: Grid) -> tuple[sparse.csr_array
     """The (face, cell) matrix of differences between cells of water, and each face's spacing."""
     numbers = np.where(water, np.cumsum(water).reshape(water.shape) - 1, -1)
     pairs, spacings = [], []
+    spacing: Any
     for lines, spacing, is_periodic in zip(
-        (numbers.T, numbers), (grid.dx, grid.dy), grid.periodic, strict=True
+        (numbers.T, numbers), (np.transpose(grid.dx), grid.dy), grid.periodic, strict=True
     ):
         lines = np.vstack([lines, lines[:1]]) if is_periodic else lines
         both = np.stack([lines[:-1].ravel(), lines[1:].ravel()])
         pairs.append(both[:, both.min(axis=0) >= 0])
-        spacings.append(np.full(pairs[-1].shape[1], spacing))
+        spacings.append((spacing * np.ones(lines[1:].shape)).ravel()[both.min(axis=0) >= 0])
     (behind, ahead), cells = np.hstack(pairs), sparse.eye_array(int(water.sum()), format="csr")
     return cells[ahead] - cells[behind], np.concatenate(spacings)
 

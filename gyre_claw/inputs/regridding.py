@@ -10,7 +10,7 @@ from scipy import sparse
 
 from ..errors import InputError
 from ..grid import DEGREE, Array, Corner, Grid, middle_latitude
-from ..units import KM, LENGTH, format_length
+from ..units import KM, LENGTH, format_degrees, format_length
 from .variables import BACKWARDS, FileVariable, Indices, Values
 
 _SLIVER = 1e-9  # A smaller share of a cell is round-off.
@@ -21,9 +21,10 @@ class Placed(NamedTuple):
     """A file's points along x or y, from west to east or from south to north."""
 
     order: Indices  # In the file.
-    points: Array  # In metres from the basin's corner.
+    points: Array  # From the basin's corner, in its own coordinates.
     edges: Array  # Of the cells about them.
     note: str = ""  # Any assumption that was made.
+    corner: float | None = None  # Its coordinate, if the points are degrees on a sphere.
 
 
 def place(
@@ -62,7 +63,12 @@ def place(
         )
     if geographic and corner is not None:
         points, degree = _projected(values, way, size, corner)
-        return _in_order(points, sign * degree, coordinate)
+        placed = _in_order(points, sign * degree, coordinate)
+        return _on_sphere(placed, way, corner) if corner.radius else placed
+    if corner and corner.radius:
+        if may_stretch and not coordinate.units and _is_numbering(values):
+            return _stretched(values, extent)
+        raise coordinate.error("must be in degrees for a SphericalBasin, and say so in its `units`")
     unit, note = coordinate.size_in(LENGTH, "in m or km from the corner, or in degrees"), ""
     if may_stretch and not coordinate.units and not _reaches_both_walls(values, extent):
         if _is_numbering(values):
@@ -75,6 +81,16 @@ def place(
     if may_stretch and is_centred and _reaches_both_walls(points + extent / 2, extent):
         points, note = points + extent / 2, f"{coordinate.name} is taken to be from mid-basin"
     return _in_order(points, unit, coordinate)._replace(note=note)
+
+
+def _on_sphere(placed: Placed, way: str, corner: Corner) -> Placed:
+    """Longitudes that go round the world are repeated on both sides, so a band has no seam."""
+    (order, points, edges, *_), usual = placed, np.ptp(placed.edges) / len(placed.points)
+    if way == "x" and np.ptp(edges) > 360 - usual / 2:
+        is_new = np.diff(points, append=points[0] + 360) > 1e-2 * usual  # Some files overlap.
+        order, points = np.tile(order[is_new], 3), (points[is_new] + [[-360], [0], [360]]).ravel()
+        edges = _edges_between(points)
+    return Placed(order, points, edges, corner=corner["xy".index(way)])
 
 
 def _line(coordinate: FileVariable, dimension: str, sign: int) -> Array | None:
@@ -154,10 +170,11 @@ def _unwrapped(longitudes: Array, middle: float | None = None) -> Array:
 def _projected(
     degrees: Array, way: str, size: dict[str, float], corner: Corner
 ) -> tuple[Array, float]:
-    """Metres on the equirectangular map that is true at mid-basin, and the metres in a degree."""
+    """Offsets, and that of a degree. A plane is the equirectangular map, true at mid-basin."""
+    scale = 1.0 if corner.radius else DEGREE
     if way == "y":
-        return (degrees - corner.latitude) * DEGREE, DEGREE
-    scale = DEGREE * math.cos(math.radians(middle_latitude(corner, size["y"])))
+        return (degrees - corner.latitude) * scale, scale
+    scale *= 1.0 if corner.radius else math.cos(math.radians(middle_latitude(corner, size["y"])))
     middle = corner.longitude + size["x"] / 2 / scale
     return (_unwrapped(degrees, middle) - corner.longitude) * scale, scale
 
@@ -165,7 +182,7 @@ def _projected(
 def require_cover(
     variable: FileVariable, placed: Placed, way: str, wanted: Array, reach: float = 0
 ) -> None:
-    """Refuse a file whose cells do not hold the wanted points, nor come within `reach` metres."""
+    """Refuse a file whose cells do not hold the wanted points, nor come within `reach` of them."""
     points, edges = placed.points, placed.edges
     if len(points) == 1:
         return
@@ -175,10 +192,15 @@ def require_cover(
         max(edges[-1] + slack[1], points[-1] + reach),
     )
     if wanted[0] < low or wanted[-1] > high:
+        ends = np.array([points[0], points[-1], 0, wanted[0] + wanted[-1]])
+        first, last, start, end = (
+            map(format_length, ends)
+            if placed.corner is None
+            else map(format_degrees, ends + placed.corner)
+        )
         raise variable.error(
-            f"does not cover the basin: its {way} runs from {format_length(points[0])} to "
-            f"{format_length(points[-1])}, but the basin's from 0 to "
-            f"{format_length(wanted[0] + wanted[-1])}. Check its coordinates and their `units`"
+            f"does not cover the basin: its {way} runs from {first} to {last}, but the basin's "
+            f"from {start} to {end}. Check its coordinates and their `units`"
         )
 
 
@@ -239,7 +261,7 @@ class CellWeights(NamedTuple):
     @classmethod
     def by_area(cls, edges: tuple[Array, Array], grid: Grid) -> "CellWeights":
         """For pixels with these edges, which run from wall to wall."""
-        return cls(_overlaps(edges[0], grid.ny), _overlaps(edges[1], grid.nx))
+        return cls(_overlaps(edges[0], grid.ny, grid), _overlaps(edges[1], grid.nx))
 
     def mean(self, values: Values | NDArray[np.bool_]) -> Array:
         # In strips, so that a large file is never held whole in double precision.
@@ -252,13 +274,16 @@ class CellWeights(NamedTuple):
         return self.mean(np.where(counted, values, 0)) / np.where(share > 0, share, np.nan)
 
 
-def _overlaps(edges: Array, count: int) -> sparse.csr_array:
-    """The share of each of `count` equal cells that each pixel covers."""
+def _overlaps(edges: Array, count: int, rows_of: Grid | None = None) -> sparse.csr_array:
+    """The share of each of `count` equal cells that each pixel covers, by area if they are rows."""
     edges = edges * (count / edges[-1])  # In cells.
     cuts = np.union1d(edges, np.arange(count + 1))
     is_real = np.diff(cuts) > _SLIVER
     shares, middles = np.diff(cuts)[is_real], ((cuts[1:] + cuts[:-1]) / 2)[is_real]
     places = middles.astype(int), np.searchsorted(edges, middles) - 1
+    if rows_of and rows_of.radius:
+        shares = np.diff(rows_of.area_south_of(cuts / count))[is_real]
+        shares /= np.bincount(places[0], shares)[places[0]]
     return sparse.csr_array((shares, places), shape=(count, len(edges) - 1))
 
 
@@ -278,13 +303,13 @@ class Regridding:
         self.indices: dict[str, Indices] = {}  # Of the points that are needed.
         self.points: dict[str, Array] = {}
         self.notes, self._lines, self._shares = [], {}, {}
-        for way, centres in (("y", grid.y), ("x", grid.x)):
+        for way, centres in zip("yx", grid.offsets[::-1], strict=True):
             placed = place(variable, way, grid.size, grid.corner, may_stretch)
             self.notes.append(placed.note)
             if average and _is_finer(placed, centres):
                 self.indices[way], edges = cells_within(variable, placed, way, grid.size[way])
                 self.points[way] = (edges[1:] + edges[:-1]) / 2
-                self._shares[way] = _overlaps(edges, len(centres))
+                self._shares[way] = _overlaps(edges, len(centres), grid if way == "y" else None)
             else:
                 require_cover(variable, placed, way, centres)
                 self._lines[way] = line = interpolant(placed, centres)

@@ -33,6 +33,7 @@ _SPEEDS = {
     "eastward": r"u_?10m?|10u|uas|u_?wi?nd(_?10m?)?|wind_?[ux]|x_wind|(east|west)ward_wind",
     "northward": r"v_?10m?|10v|vas|v_?wi?nd(_?10m?)?|wind_?[vy]|y_wind|(north|south)ward_wind",
 }
+_SCALAR_SPEEDS = r"wspd|si10|10si|sfcwind|wind_?speed|scalar_wind(_speed)?"
 
 
 class WindFile:
@@ -41,7 +42,7 @@ class WindFile:
     def __init__(self, wind: NetCDFWind) -> None:
         # A stored run gives its checksum, and goes on under the reading with which it began.
         self._wind, self._is_stored = wind, wind.checksum is not None
-        catalogue = Catalogue("the wind", wind, wind.eastward, wind.northward)
+        catalogue = Catalogue("the wind", wind, wind.eastward, wind.northward, wind.speed)
         self._files, self.checksum = catalogue.files, catalogue.checksum
         fields = [variable for (variable,) in catalogue.fields.values()]
         chosen = {"eastward": (east := self._chosen(fields, "eastward"))}
@@ -51,9 +52,13 @@ class WindFile:
         if wind.northward or len(fields) > 1 or not (is_zonal or self._is_stored):
             chosen["northward"] = self._chosen(fields, "northward")
         self._series = [catalogue.series(v, partial(self._size, way)) for way, v in chosen.items()]
-        self.times, other = self._series[0].times, self._series[-1].times
-        if not np.array_equal(self.times.given.round(3), other.given.round(3)):
-            raise east.error("and the northward component are given at different times")
+        self.times, self.speed = self._series[0].times, wind.speed
+        if scalar := self._scalar_speed(fields):
+            self.speed = scalar.name
+            self._series.append(catalogue.series(scalar, lambda each: each.size_in(VELOCITY)))
+        for other in self._series[1:]:
+            if not np.array_equal(self.times.given.round(3), other.times.given.round(3)):
+                raise east.error(f"and {other.variable.name} are given at different times")
         self._drag_coefficient = wind.drag_coefficient or DRAG_COEFFICIENT
         self._grids: dict[object, GriddedRecords] = {}
 
@@ -70,11 +75,22 @@ class WindFile:
         return self.on(grid).notes(bulk, "no northward component" * (len(self._series) == 1))
 
     def _stress(self, components: list[Array]) -> Array:
-        east, *north = components
+        east, *north = components[: -1 if self.speed else None]
         vector = np.array([east, *(north or [0 * east])])
         if self._is_speed:
-            vector *= AIR_DENSITY * self._drag_coefficient * np.hypot(*vector)
+            speed = np.hypot(*vector)  # A mean of the scalar speed is never less.
+            speed = np.maximum(speed, components[-1]) if self.speed else speed
+            vector *= AIR_DENSITY * self._drag_coefficient * speed
         return vector
+
+    def _scalar_speed(self, fields: list[FileVariable]) -> FileVariable | None:
+        if (name := self._wind.speed) is None and self._is_speed and not self._is_stored:
+            return next((each for each in fields if each.is_called(_SCALAR_SPEEDS)), None)
+        if name and not (self._is_speed and name in (each.name for each in fields)):
+            raise InputError(
+                f"{self._files.title}: speed = {name!r} must be a field of a 10 m wind"
+            )
+        return next((each for each in fields if each.name == name), None)
 
     def _chosen(self, fields: list[FileVariable], direction: str) -> FileVariable:
         """A stress if there is one, and otherwise a wind speed."""

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from operator import attrgetter
 from typing import NamedTuple
 
 from ..cases import double_gyre
 from ..grid import Grid
 from ..model.basin import Slip
 from ..model.layers import Layer, Layers
-from ..model.physics import Drag, Model
+from ..model.physics import BetaPlane, Drag, Model
 from ..model.terms import is_field
 from ..model.winds import DoubleGyreWind, SingleGyreWind, ZonalWind
 from ..units import format_length
@@ -31,7 +32,7 @@ PRESETS = {
     "The paper's gyre": _PAPER,
     "Stommel": _STOMMEL,
     "Munk": _MUNK,
-    "No β": replace(_STOMMEL, coriolis=replace(_PAPER.coriolis, beta=0.0)),
+    "No β": replace(_STOMMEL, coriolis=BetaPlane(_PAPER.coriolis.at(0.0))),
     "Two layers": double_gyre.model(
         layer=Layers(depths=[400, 700], reduced_gravities=[0.02, 0.01]),
         wind=DoubleGyreWind(0.08),
@@ -65,7 +66,7 @@ def _with_stress(model: Model, stress: float) -> Model:
 
 
 def _with_beta(model: Model, beta: float) -> Model:
-    return replace(model, coriolis=replace(model.coriolis, beta=beta))
+    return replace(model, coriolis=BetaPlane(model.coriolis.at(0.0), beta))
 
 
 def _viscosity(model: Model) -> float | None:
@@ -89,7 +90,7 @@ def _with_depth(model: Model, depth: float) -> Model:
 
 DIALS = {
     "wind": Dial("Wind stress (N/m²)", 1.0, 0.0, 0.4, 0.005, _stress, _with_stress),
-    "beta": Dial("β (10⁻¹¹ /m/s)", 1e-11, 0.0, 5.0, 0.025, lambda m: m.coriolis.beta, _with_beta),
+    "beta": Dial("β (10⁻¹¹ /m/s)", 1e-11, 0.0, 5.0, 0.025, attrgetter("coriolis.beta"), _with_beta),
     "viscosity": Dial("Viscosity (m²/s)", 1.0, 0.0, 5000.0, 50.0, _viscosity, _with_viscosity),
     "depth": Dial("Top layer's depth (m)", 1.0, 100.0, 1500.0, 10.0, _depth, _with_depth),
 }
@@ -97,7 +98,7 @@ DIALS = {
 
 def boundary_current(model: Model, grid: Grid) -> str:
     """In words, the widths that friction gives the western boundary current, against the cell's."""
-    beta, cell = abs(model.coriolis.beta), format_length(grid.dx)
+    beta, cell = abs(model.coriolis.gradient_on(grid)), format_length(grid.dx)
     if not beta:
         return f"Without β there is no Munk width. A cell is {cell} wide."
     viscosity, drag = (model.coefficient_on(grid, name).max() for name in ("viscosity", "drag"))

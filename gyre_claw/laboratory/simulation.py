@@ -56,6 +56,10 @@ class Simulation:
 
     def __init__(self, model: Model, dx: float | None = None, dy: float | None = None) -> None:
         require_instance("model", model, Model)
+        if model.is_spherical:
+            raise InputError(
+                "the lab's dials and drawing are for a plane, and not a SphericalBasin"
+            )
         self._grid = _grid_for(model, dx, dy)
         if self._grid.nx * self._grid.ny > _MOST_CELLS:
             raise InputError(
@@ -253,12 +257,10 @@ def _grid_for(model: Model, dx: float | None, dy: float | None) -> Grid:
         return basin.grid(dx, dy)
     if dy is not None:
         raise InputError("give dx as well as dy")
-    spacing = math.sqrt(basin.width * basin.length / _USUAL_CELLS)
+    spacing = math.sqrt(math.prod(basin.size.values()) / _USUAL_CELLS)
     if 0.5 <= spacing / _USUAL_SPACING <= 1.5:
         spacing = _USUAL_SPACING
-    return basin.grid(
-        *(side / max(8, round(side / spacing)) for side in (basin.width, basin.length))
-    )
+    return basin.grid(*(side / max(8, round(side / spacing)) for side in basin.size.values()))
 
 
 def _in_one_form(model: Model) -> Model:

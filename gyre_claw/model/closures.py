@@ -20,12 +20,12 @@ class Flow:
 
     Args:
         t: The time, in seconds.
-        x: How far east each cell's centre is, in metres.
-        y: How far north it is, in metres.
+        x: How far east each cell's centre is, in metres. On a sphere it is the longitude.
+        y: How far north it is, in metres. On a sphere it is the latitude.
         h: The thickness, in metres.
         u: The eastward velocity, in m/s.
         v: The northward velocity, in m/s.
-        dx: The width of a cell, in metres.
+        dx: The width of a cell, in metres. On a sphere it is a (y, 1) array.
         dy: Its length from south to north, in metres.
         mask: Whether each cell is water.
         bottom: The floor's height above its flat level, in metres. It is zero if there is none.
@@ -38,7 +38,7 @@ class Flow:
     h: Array
     u: Array
     v: Array
-    dx: float
+    dx: Any
     dy: float
     mask: NDArray[np.bool_] | None = None
     bottom: Array | None = None

@@ -1,6 +1,6 @@
 """An experiment, which is all that decides a run's results."""
 
-import re
+import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, replace
 from functools import partial
@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError, require_instance
+from ..errors import InputError, require_instance, require_word
 from ..grid import Array, Grid, as_floats
-from ..units import format_length, format_place, format_time, in_si
+from ..units import Degrees, format_time, in_si
 from .initial import InitialState
 from .physics import Model
 from .readable import (
@@ -33,10 +33,12 @@ _MOST = 2**31 - 1  # floats.nc numbers them in 32 bits.
 
 
 def _coordinates(name: str, values: object) -> Array:
+    if isinstance(values, tuple) and any(isinstance(each, Degrees) for each in values):
+        raise InputError(f"{name} must be bare numbers on a sphere, and lengths on a plane")
     try:
         array = np.array(as_floats(values), order="C")
     except (TypeError, ValueError):
-        raise InputError(f"{name} must be numbers, in metres") from None
+        raise InputError(f"{name} must be numbers: metres, or degrees on a sphere") from None
     if array.size == 0 or not np.isfinite(array).all():
         raise InputError(f"{name} must be one or more finite numbers")
     array.flags.writeable = False
@@ -50,8 +52,8 @@ class Floats:
     Args:
         count: How many to scatter over the water at random.
         seed: The seed that decides where those start.
-        x: Each float's distance from the western edge at the start, in m.
-        y: Each float's distance from the southern edge at the start, in m.
+        x: Each float's distance from the western edge at the start, in m, or its longitude.
+        y: Each float's distance from the southern edge at the start, in m, or its latitude.
         every: The time between stored positions, in s. The time step must divide it. By default
             they are stored about once a day, and at each frame.
         layer: The layer that carries them, counted from 0 at the top.
@@ -89,24 +91,32 @@ class Floats:
             if not len(cells):
                 raise InputError(f"the bottom leaves no room for floats in layer {self.layer}")
             random = np.random.default_rng(self.seed)
-            j, i = np.divmod(random.choice(cells, self.count), grid.nx)
-            across, along = random.random((2, self.count))
-            return np.array([(i + across) * grid.dx, (j + along) * grid.dy])
-        x, y = positions = np.array([self.x, self.y])
-        outside = (x < 0) | (x > model.basin.width) | (y < 0) | (y > model.basin.length)
-        _refuse(outside, positions, "outside the basin")
-        i = np.minimum(x / grid.dx, grid.nx - 1).astype(int)
-        j = np.minimum(y / grid.dy, grid.ny - 1).astype(int)
-        _refuse(~water[j, i], positions, "on land")
+            areas = np.broadcast_to(grid.areas, grid.shape).flat[cells]
+            chances = areas / areas.sum() if grid.radius else None
+            j, i = np.divmod(random.choice(cells, self.count, p=chances), grid.nx)
+            (across, along), (west, south) = random.random((2, self.count)), grid.origin
+            return np.array([west + (i + across) * grid.x_step, south + (j + along) * grid.y_step])
+        positions = np.array([self.x, self.y])
+        _cells_in_water("float {} starts", model.basin.own(grid), positions)
         return positions
 
 
-def _refuse(misplaced: NDArray[np.bool_], positions: Array, where: str) -> None:
-    if misplaced.any():
-        first = int(np.argmax(misplaced))
-        x, y = map(format_length, positions[:, first])
-        others = f", as do {misplaced.sum() - 1} more" if misplaced.sum() > 1 else ""
-        raise InputError(f"float {first} starts {where}, at x = {x}, y = {y}{others}")
+def _cells_in_water(what: str, grid: Grid, places: Array) -> NDArray[np.int64]:
+    """The column and the row of each of some (x or y, number) places."""
+    exact = grid.in_cells(*places)
+    i, j = cells = np.clip(exact, 0, [[grid.nx - 1], [grid.ny - 1]]).astype(int)
+    for misplaced, where in (
+        (~grid.holds(exact), "outside the basin"),
+        (~grid.water[j, i], "on land"),
+    ):
+        if misplaced.any():
+            first, others = int(np.argmax(misplaced)), misplaced.sum() - 1
+            place, more = (
+                grid.format_place(*places[:, first]),
+                f", as do {others} more" * bool(others),
+            )
+            raise InputError(f"{what.format(first)} {where}, at {place}{more}")
+    return cells
 
 
 @settings("a section's")
@@ -115,28 +125,29 @@ class Section:
 
     Args:
         name: The series calls it `NAME_transport`. It is a letter, and then letters, digits or _.
-        x: The distances east of its start and of its end, in metres.
-        y: Their distances north, in metres.
+        x: The distances east of its start and of its end, in metres, or their longitudes.
+        y: Their distances north, in metres, or their latitudes.
     """
 
-    name: str
+    name: str = declared(require_word)
     x: Sequence[float] = list_of(as_float)
     y: Sequence[float] = list_of(as_float)
 
     def __post_init__(self) -> None:
-        is_word = isinstance(self.name, str) and re.fullmatch("[A-Za-z][A-Za-z0-9_]*", self.name)
-        if not is_word or self.name in ("clockwise", "anticlockwise"):
+        if self.name in ("clockwise", "anticlockwise"):
             raise InputError(f"a section cannot be named {self.name!r}")
         if not len(self.x) == len(self.y) == 2:
             raise InputError("a section's x and y must each hold two values: its start and its end")
 
     def corners(self, grid: Grid) -> list[tuple[int, int]]:
         """The row and column of the cells' corner that is nearest to each end."""
-        ends = np.column_stack([np.divide(self.y, grid.dy), np.divide(self.x, grid.dx)])
-        for end, x, y in zip(ends, self.x, self.y, strict=True):
-            if (end < -1e-6).any() or (end > np.add(grid.shape, 1e-6)).any():
-                raise InputError(f"a section ends outside the basin, at {format_place(x, y)}")
-        corners = [(j, i) for j, i in np.floor(ends + 0.5).astype(int).tolist()]
+        corners = []
+        for place in zip(self.x, self.y, strict=True):
+            if not grid.holds(end := grid.in_cells(*place)):
+                raise InputError(
+                    f"a section ends outside the basin, at {grid.format_place(*place)}"
+                )
+            corners.append((math.floor(end[1] + 0.5), math.floor(end[0] + 0.5)))
         if corners[0] == corners[1]:
             raise InputError("a section must be at least a cell long: a bare number is in metres")
         return corners
@@ -149,8 +160,9 @@ class Experiment:
     Args:
         model: The physics.
         scheme: The numerical method, or its name. By default it is `low-dissipation`.
-        dx: The cells' size from west to east, in metres. It must divide the basin's width.
-        dy: Their size from south to north, in metres. By default it is `dx`.
+        dx: The cells' size from west to east, in metres or on a sphere in degrees, as "0.5 deg". It
+            must divide the basin's width.
+        dy: Their size from south to north, in the same units. By default it is `dx`.
         dt: The time step, in seconds. By default a safe one is chosen, which divides the times.
         until: The time at which the run ends, in seconds. There is always a frame then.
         every: The time between frames, in seconds. By default it is a year.
@@ -161,7 +173,7 @@ class Experiment:
         start_frame: The number of that frame. By default it is the last.
         floats: Floats that drift with the flow.
         out_times: The times of frames in seconds, in place of one a year.
-        gauges: Each (x, y), in metres, at which the flow is logged every few steps.
+        gauges: Each (x, y), in metres or degrees, at which the flow is logged every few steps.
         average_every: The length in seconds of each window over which means are accumulated.
         average_terms: Whether those means include each term of the equations. It needs
             `low-dissipation`.
@@ -218,23 +230,22 @@ class Experiment:
 
     def gauge_cells(self) -> list[tuple[int, int]]:
         """The row and column of each gauge. All are in water."""
-        grid, basin, cells = self.grid, self.model.basin, []
-        for number, (x, y) in enumerate(self.gauges):
-            cell = min(int(y // grid.dy), grid.ny - 1), min(int(x // grid.dx), grid.nx - 1)
-            is_inside = 0 <= x <= basin.width and 0 <= y <= basin.length
-            if not (is_inside and grid.water[cell]):
-                where = "on land" if is_inside else "outside the basin"
-                raise InputError(f"gauge {number} lies {where}, at {format_place(x, y)}")
-            cells.append(cell)
-        return cells
+        grid = self.grid
+        for place in self.gauges:
+            grid.in_cells(*place)  # It refuses a unit of the wrong kind.
+        i, j = _cells_in_water("gauge {} lies", grid, np.reshape(self.gauges, (-1, 2)).T).tolist()
+        return list(zip(j, i, strict=True))
 
     def logged_sections(self) -> dict[str, Section]:
         """By their columns in the time series. A periodic channel has one right across it."""
         basin, found = self.model.basin, {f"{s.name}_transport": s for s in self.sections}
+        (west, south), (width, length) = self.grid.origin, basin.size.values()
         if basin.periodic_x:
-            found["eastward_through_flow"] = Section("channel", (0, 0), (0, basin.length))
+            found["eastward_through_flow"] = Section(
+                "channel", (west, west), (south, south + length)
+            )
         if basin.periodic_y:
-            found["northward_through_flow"] = Section("channel", (basin.width, 0), (0, 0))
+            found["northward_through_flow"] = Section("channel", (width, 0), (0, 0))
         for section in found.values():
             section.corners(self.grid)  # It refuses one that does not fit.
         return found

@@ -19,7 +19,7 @@ def gradient(
 ) -> tuple[Array, Array]:
     """The slopes along x and y, to second order, from only the water cells that are `wet`."""
     basin, water = model.basin, model.basin.water(grid) & wet
-    along_x = _derivative(field.T, water.T, grid.dx, basin.periodic_x).T
+    along_x = _derivative(field.T, water.T, np.transpose(grid.dx), basin.periodic_x).T
     return along_x, _derivative(field, water, grid.dy, basin.periodic_y)
 
 
@@ -42,7 +42,7 @@ def _shifted(array: NDArray, periodic: bool) -> dict[int, NDArray]:
     return {k: padded[2 + k : 2 + k + len(array)] for k in range(-2, 3)}
 
 
-def _derivative(values: Array, water: Mask, spacing: float, periodic: bool) -> Array:
+def _derivative(values: Array, water: Mask, spacing: Array | float, periodic: bool) -> Array:
     """Along the first axis: centred in open water, and one-sided beside a wall or a coast."""
     f, wet = _shifted(values, periodic), _shifted(water, periodic)
     stencils = (
@@ -123,7 +123,7 @@ def _refuse_dry_start(model: Model, grid: Grid) -> None:
             f"level, and the surface is at {sum(model.layer.depths):g} m. If the bottom is a file "
             'of depths, give positive = "down", and the total depth as its sea_level'
         )
-    if model.relaxation is None and model.tendency is None and not model.closures:
+    if not (model.relaxation or model.closures or model.sources) and model.tendency is None:
         raise InputError("the basin has no water: every layer starts dry, and nothing can fill it")
 
 

@@ -93,8 +93,13 @@ class Stratification:
     @cached_property
     def thin_depths(self) -> Array:
         """The thickness under which each layer counts as thin. It is zero without `outcrops`."""
+        return self.outcrops * self.reserves
+
+    @property
+    def reserves(self) -> Array:
+        """The same, with or without them."""
         usual = np.minimum(THIN_SHARE * np.array(self.depths), THIN_METRES)
-        return np.full(self.count, self.outcrops) * (usual if self.thin is None else self.thin)
+        return np.ones(self.count) * (usual if self.thin is None else self.thin)
 
     @property
     def dry_depths(self) -> Array:

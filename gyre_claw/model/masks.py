@@ -26,7 +26,7 @@ class FileMask(np.ndarray):
 
     @property
     def edges(self) -> tuple[Array, Array] | None:
-        """Its rows' and columns' edges in metres, unless the bare array gives the same water."""
+        """Where its rows' and columns' edges lie, unless the bare array gives the same water."""
         return self.origin.edges if hasattr(self, "origin") else None
 
     def water_on(self, grid: Grid) -> NDArray[np.bool_]:
@@ -108,7 +108,7 @@ def sampled_mask(function: Callable[..., NDArray], grid: Grid) -> NDArray[np.boo
             f"the mask's function must give an array of the shape {grid.shape} that is true in "
             f"water, but gave {found}"
         ) from None
-    return as_mask(cells, grid.size, None)
+    return as_mask(cells, grid.size, grid.corner)
 
 
 def _from_same_file(bottom: object, mask: NetCDFField) -> NetCDFField | None:

@@ -1,7 +1,6 @@
-"""The model: layers of shallow water on a beta plane, in SI units."""
+"""The model: layers of shallow water on a beta plane or a sphere, in SI units."""
 
 import math
-import re
 from collections import ChainMap
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY
@@ -10,10 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, require_function, require_instance, require_not_negative
+from ..errors import (
+    InputError,
+    require_function,
+    require_instance,
+    require_not_negative,
+    require_word,
+)
 from ..grid import EARTH_RADIUS, Array, Field, Grid, Window, middle_latitude
-from .basin import Basin
+from .basin import Basin, Sea, SphericalBasin
 from .closures import Flow, ask_tendency, checked_tendency, lasting_fields
+from .exchanges import Entrainment, Source
 from .files import any_field
 from .layers import GONE, Layer, Layers
 from .readable import (
@@ -66,14 +72,39 @@ class BetaPlane:
         Args:
             basin: A basin that has a longitude and a latitude.
         """
-        if basin.corner is None:
-            raise InputError("the basin needs a longitude and a latitude to give its beta plane")
+        if not isinstance(basin, Basin) or basin.corner is None:
+            raise InputError("only a Basin with a longitude and a latitude has a beta plane")
         middle = math.radians(middle_latitude(basin.corner, basin.length))
         beta = 2 * _EARTH_ROTATION * math.cos(middle) / EARTH_RADIUS
         return cls(2 * _EARTH_ROTATION * math.sin(middle) - beta * basin.length / 2, beta)
 
     def at(self, y: Any) -> Any:
         return self.f0 + self.beta * y
+
+    def gradient_on(self, grid: Grid) -> float:
+        return self.beta
+
+
+@settings("the rotation's")
+class Rotation:
+    """That of a sphere, on which the Coriolis parameter is 2 × rate × sin(latitude).
+
+    Args:
+        rate: The angular velocity, in 1/s. By default it is the Earth's.
+    """
+
+    rate: float = finite(_EARTH_ROTATION, unit="1/s")
+
+    def at(self, y: Any) -> Any:
+        return 2 * self.rate * np.sin(np.radians(y))
+
+    def gradient_on(self, grid: Grid) -> float:
+        """β at mid-basin."""
+        assert grid.radius
+        return 2 * self.rate * math.cos(math.radians(grid.y.mean())) / grid.radius
+
+
+_UNNAMED_ROTATION = BetaPlane()  # It is known by its identity.
 
 
 @settings()
@@ -113,9 +144,11 @@ class Tracer:
         layer: The layer that carries it, counted from 0 at the top.
         inflow: C in any water that a sponge or a source adds, as a field. Without it, that water
             has the concentration of the water around it.
+        substance: A name that it shares with one tracer in each of the other layers. An
+            `Entrainment` carries it from one to the next.
     """
 
-    name: str = "tracer"
+    name: str = declared(require_word, "tracer")
     initial: Field = any_field(0.0)
     diffusivity: float = not_negative(0.0, unit="m2/s")
     decay: Field = any_field(0.0)
@@ -124,12 +157,9 @@ class Tracer:
     _: KW_ONLY
     layer: int = from_zero(0)
     inflow: Field | None = any_field(None)
+    substance: str | None = None
 
     def __post_init__(self) -> None:
-        if not (isinstance(self.name, str) and re.fullmatch("[A-Za-z][A-Za-z0-9_]*", self.name)):
-            raise InputError(
-                f"a tracer's name is a letter, then letters, digits or _, not {self.name!r}"
-            )
         if self.name in _TAKEN_NAMES:
             raise InputError(f"a tracer cannot be named {self.name!r}: the output uses that name")
         if not is_gridded(self.decay):
@@ -155,6 +185,11 @@ def _read_layers(name: str, layers: Layer | Layers) -> Layer | Layers:
     return layers
 
 
+def _require_basin(name: str, basin: object) -> None:
+    if not isinstance(basin, Sea):
+        raise InputError(f"{name} must be a Basin or a SphericalBasin, not {basin!r}")
+
+
 def _require_term(name: str, closure: object) -> None:
     if not isinstance(closure, Term):
         raise InputError(
@@ -168,12 +203,13 @@ class Model:
     """All of the physics: what is solved, on whatever grid and by whatever scheme.
 
     A number is in SI units, and text may carry a unit, as in "20 km". A field is a number, a (y, x)
-    array, a function of (x, y) in m, or a NetCDF file.
+    array, a NetCDF file, or a function of (x, y), which are in m or, on a sphere, in degrees.
 
     Args:
-        basin: The basin, with its coasts and its bottom.
+        basin: A `Basin` or a `SphericalBasin`, with its coasts and its bottom.
         layer: The moving `Layer`, or several `Layers`.
-        coriolis: The rotation. By default there is none.
+        coriolis: A `BetaPlane` or, on a sphere, a `Rotation`. By default a plane does not turn, and
+            a sphere turns as the Earth does.
         wind: The wind on the top layer, such as a `DoubleGyreWind`, or None.
         viscosity: The horizontal viscosity ν, in m²/s. It may be a field.
         biharmonic_viscosity: The coefficient of -∇⁴u, in m⁴/s.
@@ -187,11 +223,13 @@ class Model:
             kernels, and add up.
         viscous_form: "paper" is h ν∇²u, and "conservative" is ∇·(hν∇u). The default is the second
             with a bottom or outcrops, and otherwise the first.
+        entrainment: An `Entrainment`, which passes water between the layers, or None.
+        sources: A list of `Source`, which add or remove water steadily.
     """
 
-    basin: Basin = instance_of(Basin)
+    basin: Basin | SphericalBasin = declared(_require_basin)
     layer: Layer | Layers = declared(_read_layers)
-    coriolis: BetaPlane = instance_of(BetaPlane, BetaPlane())
+    coriolis: BetaPlane | Rotation = _UNNAMED_ROTATION
     wind: Wind | None = instance_of(Wind, None)
     viscosity: Field = coefficient("m2/s", may_be_field=True)
     biharmonic_viscosity: float = coefficient("m4/s")
@@ -202,11 +240,15 @@ class Model:
     closures: Sequence[Term] = list_of(_require_term, ())
     _: KW_ONLY
     viscous_form: str | None = one_of(("paper", "conservative"), None, "viscous form")
+    entrainment: Entrainment | None = instance_of(Entrainment, None)
+    sources: Sequence[Source] = list_of(partial(require_instance, kind=Source), ())
 
     def __post_init__(self) -> None:
         read_coefficients(self)
+        self._check_rotation()
         self._check_layers()
         self._check_tracers()
+        self._check_exchanges()
         for closure in self.closures:
             closure.check(self)
 
@@ -214,6 +256,16 @@ class Model:
     def has_floor(self) -> bool:
         """Whether the deepest layer lies on a floor, and not on a resting abyss."""
         return self.basin.bottom is not None or self.layer.has_free_surface
+
+    @property
+    def is_spherical(self) -> bool:
+        return isinstance(self.basin, SphericalBasin)
+
+    def _check_rotation(self) -> None:
+        if self.is_spherical and self.coriolis is _UNNAMED_ROTATION:
+            object.__setattr__(self, "coriolis", Rotation())
+        name = f"on a {'sphere' if self.is_spherical else 'plane'}, coriolis"
+        require_instance(name, self.coriolis, Rotation if self.is_spherical else BetaPlane)
 
     def _check_layers(self) -> None:
         if self.layer.count == 1 and self.drag.interfacial:
@@ -224,6 +276,31 @@ class Model:
                 "layers over a resting abyss do not touch the bottom. Give them a surface_gravity, "
                 "and leave out the last reduced gravity"
             )
+
+    @property
+    def interfaces(self) -> int:
+        """How many of its layers have another below them, or an abyss."""
+        return self.layer.count - self.has_floor
+
+    def _check_exchanges(self) -> None:
+        for source in self.sources:
+            source.check(self.layer.count)
+        if self.entrainment is None:
+            return
+        self.entrainment.check(self.interfaces)
+        for tracer in self.tracers:
+            kin = sorted(t.layer for t in self.tracers if t.substance == tracer.substance)
+            is_whole = tracer.substance is not None and kin == list(range(self.layer.count))
+            if self.colour or not (is_whole or self.layer.count == 1):
+                raise InputError(
+                    f"entrainment carries {tracer.name!r} into the other layers, so each layer "
+                    "needs one conserved tracer with the same `substance`"
+                )
+
+    def source_rates(self, grid: Grid) -> Array:
+        """The (layer, y, x) thickening by all its sources, in m/s."""
+        is_thick = self.rest_depths(grid) > self.layer.thin_depths[:, None, None]
+        return np.sum([each.rates(self.basin.own(grid), is_thick) for each in self.sources], axis=0)
 
     def require_layer(self, what: str, layer: int) -> None:
         if layer >= self.layer.count:

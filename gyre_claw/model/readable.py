@@ -15,7 +15,7 @@ from typing import Any, TypeVar, dataclass_transform
 import numpy as np
 
 from .. import errors
-from ..units import Dimension, dimension_in, dimension_of, in_si, with_unit
+from ..units import Degrees, Dimension, Metres, dimension_in, dimension_of, in_si, with_unit
 
 Class = TypeVar("Class", bound=type)
 _LINE = 88
@@ -56,7 +56,7 @@ def list_of(check: Callable[..., object], default: object = MISSING) -> Any:
 
 def as_float(name: str, value: float) -> float:
     errors.require_finite(name, value)
-    return float(value)
+    return value if isinstance(value, Metres | Degrees) else float(value)
 
 
 def _checked(check: Callable[..., object], name: str, value: object) -> object:

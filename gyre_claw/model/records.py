@@ -100,6 +100,8 @@ class NetCDFWind(_InFiles, Wind):
         accumulated_over: The time over which each record sums the stress, in s, if it does.
         drag_coefficient: The C by which a 10 m wind U gives the stress 1.22 kg/m³ × C |U| U. It has
             no units, and is 1.3e-3 by default.
+        speed: The name of a variable with the mean scalar speed of a 10 m wind, for that |U|. By
+            default it is any that has one of the usual names. With "", |U| is the vector's length.
         units: The units of the values, such as "dyn/cm2", in place of the file's own.
         over: What the stress accelerates. "local-depth" is the present thickness, so that the
             stress acts as it is given, and "mean-depth" is the thickness at rest, as in the paper.
@@ -111,10 +113,12 @@ class NetCDFWind(_InFiles, Wind):
     positive: str | None = one_of(("up", "down"), None, "direction")
     accumulated_over: float | None = declared(require_positive, None)
     drag_coefficient: float | None = declared(require_positive, None)
+    speed: str | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         object.__setattr__(self, "checksum", self._file.checksum)
+        object.__setattr__(self, "speed", self._file.speed)
 
     @cached_property
     def _file(self) -> "WindFile":

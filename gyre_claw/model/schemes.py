@@ -19,6 +19,7 @@ from .terms import is_field, is_on
 class Feature(Enum):
     """What only some schemes can do. All take every wind and slip rule, and uniform friction."""
 
+    SPHERE = "a SphericalBasin"
     CONSERVED_TRACERS = "conserved tracers"
     COLOUR_TRACERS = "colour-equation tracers"
     TRACER_SOURCES = "tracer diffusion, decay or sources"
@@ -28,6 +29,7 @@ class Feature(Enum):
     BOTTOM = "a bottom"
     OUTCROPS = "outcrops"
     RELAXATION = "relaxation"
+    EXCHANGES = "entrainment or sources of water"
     THICKNESS_TENDENCY = "a tendency with a rate of thickness"
     THICKNESS_TERMS = "a term that moves or adds water"
     HELD_CLOSURE = "a closure that is held over steps"
@@ -81,12 +83,14 @@ def features_of(model: Model, mpi: bool = False) -> list[Feature]:
         Feature.TRACER_SOURCES: any(
             t.diffusivity or is_on(t.decay) or t.source is not None for t in tracers
         ),
+        Feature.SPHERE: model.is_spherical,
         Feature.MASK: model.basin.mask is not None,
         Feature.MPI: mpi,
         Feature.LAYERS: model.layer.count > 1,
         Feature.BOTTOM: model.basin.bottom is not None,
         Feature.OUTCROPS: model.layer.outcrops,
         Feature.RELAXATION: model.relaxation is not None,
+        Feature.EXCHANGES: model.entrainment or model.sources,
         Feature.HELD_CLOSURE: held_steps(model.tendency),
         Feature.FRICTION_FIELDS: any(is_field(c.value) for c in model.coefficients.values()),
         Feature.THICKNESS_TERMS: any(t.thickening or t.thickness_flux for t in model.closures),

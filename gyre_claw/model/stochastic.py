@@ -30,7 +30,8 @@ class StochasticWind(Wind):
         mean: Any other wind, or None.
         noise: The noise's standard deviation, in N/m².
         correlation_time: The time over which its correlation falls to 1/e, in s.
-        correlation_length: The distance over which it does so, in m. It must be at least a cell.
+        correlation_length: The distance over which it does so, in m. It must be at least a cell. On
+            a sphere it holds at the middle latitude, and the weather narrows with the meridians.
         seed: The seed of the random numbers.
         member: Which of that seed's independent winds this is. In an ensemble, each state has the
             wind of the next member.
@@ -60,13 +61,14 @@ class StochasticWind(Wind):
             )
 
     def sampler(self, grid: Grid) -> StressSampler:
-        if self.correlation_length < (cell := max(grid.dx, grid.dy)):
+        if self.correlation_length < (cell := max(np.max(grid.dx), grid.dy)):
             raise InputError(
                 f"the wind's correlation length, {format_length(self.correlation_length)}, is less "
                 f"than a cell of {format_length(cell)}: use a longer one, or a finer grid"
             )
         mean = self.mean.sampler(grid) if self.mean else lambda t: (0.0, 0.0)
-        along_x, along_y = map(self._smoothing, (grid.x, grid.y), grid.size.values(), grid.periodic)
+        x, y = (np.arange(grid.nx) + 0.5) * grid.middle_dx, (np.arange(grid.ny) + 0.5) * grid.dy
+        along_x, along_y = map(self._smoothing, (x, y), grid.sides, grid.periodic)
 
         @lru_cache(2 * _REACH + 2)
         def weather(knot: int) -> Array:

@@ -145,12 +145,12 @@ class Conditions(NamedTuple):
         return np.hypot(layers[:, 1], layers[:, 2]) / self.depths
 
     @property
-    def shear(self) -> float:
+    def shear(self) -> Any:
         """In 1/s: that of the fastest current, present or to come, if it ends within a cell."""
         later = min(self.model.layer.internal_speed / 4, _FASTEST_CURRENT)
         is_thick = self.depths > 2 * self.model.layer.thin_depths[:, None, None]
         speed = max((self.speeds * is_thick).max(), self.expected_speed, later)
-        return float(speed / min(self.grid.dx, self.grid.dy))
+        return speed / np.minimum(self.grid.dx, self.grid.dy)
 
 
 @dataclass(frozen=True)

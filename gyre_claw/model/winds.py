@@ -84,7 +84,7 @@ class ZonalWind(Wind):
         """The profile for unit stress, from northing 0 in the south to 1 in the north."""
 
     def profile(self, grid: Grid) -> Array:
-        return self.stress * self.shape(grid.y / (grid.ny * grid.dy))
+        return self.stress * self.shape(grid.offsets[1] / grid.size["y"])
 
     def strongest(self, grid: Grid, start: float, end: float) -> float:
         return float(abs(self.profile(grid)).max()) * (1 + abs(self.seasonal))
@@ -150,8 +150,8 @@ class FunctionWind(Wind):
 
     Args:
         function: `function(x, y, t)` returns the eastward and the northward stress, in N/m². x and
-            y are (y, x) arrays in m, and t is in s. It must be pure: the same arguments always give
-            the same result.
+            y are (y, x) arrays, in m or on a sphere in degrees, and t is in s. It must be pure: the
+            same arguments always give the same result.
         over: What the stress accelerates. "local-depth" is the present thickness, so that it acts
             as it is given. "mean-depth" is the thickness at rest, as in the paper.
     """

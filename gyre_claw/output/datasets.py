@@ -11,11 +11,11 @@ from xarray.core import indexing
 
 from ..diagnostics.derived import free_name
 from ..diagnostics.labels import (
-    DISTANCES,
     MODEL_TIME,
-    grid_coordinates,
     labelled,
     layer_coordinates,
+    on_grid,
+    place_attributes,
     water_variable,
 )
 from ..errors import InputError
@@ -71,8 +71,7 @@ def run_dataset(
     if run.model.basin.bottom is not None:
         name, floor = free_name("bottom", run.variables, "derived"), np.array(run.own_grid.floor)
         fields[name] = labelled(("y", "x"), floor, "m", "height of the floor above its flat level")
-    coordinates |= grid_coordinates(run.grid, len(run.layers))
-    return xr.Dataset(fields, coordinates, run.attributes())
+    return on_grid(xr.Dataset(fields, coordinates, run.attributes()), run.own_grid, len(run.layers))
 
 
 class _Lazy(BackendArray):
@@ -144,7 +143,9 @@ def energy_gains(series: xr.Dataset) -> dict[str, Array]:
 
 
 def open_floats(folder: Source, dates: bool | str = False) -> xr.Dataset:
-    """The positions logged so far: `x` and `y` in metres on (trajectory, time), read when used.
+    """The positions logged so far: `x` and `y` on (trajectory, time), read when they are used.
+
+    They are in metres or, on a sphere, in degrees.
 
     Args:
         folder: The run's folder, or its Controller.
@@ -158,8 +159,8 @@ def open_floats(folder: Source, dates: bool | str = False) -> xr.Dataset:
         return np.split(log.read(row), 2)[axis]
 
     positions = {
-        name: lazy_variable(sizes, partial(read, axis), {"units": "m", "long_name": meaning}).T
-        for axis, (name, meaning) in enumerate(DISTANCES.items())
+        name: lazy_variable(sizes, partial(read, axis), attributes).T
+        for axis, (name, attributes) in enumerate(place_attributes(run.grid).items())
     }
     numbers = {"trajectory": np.arange(sizes["trajectory"])}
     floats = xr.Dataset(positions, numbers, run.attributes() | floats_layer(run))
@@ -232,7 +233,7 @@ _CONVERSIONS = dict.fromkeys(("x", "y", "x_face", "y_face"), _KILOMETRES) | dict
 
 
 def for_plotting(data: xr.Dataset) -> xr.Dataset:
-    """A copy with `x` and `y` in km, `time` in days, and NaN on land, which plots leave blank.
+    """A copy with lengths in km, `time` in days, and NaN on land, which plots leave blank.
 
     Frames are still read only when they are used. Dates stay dates, and the fields keep their
     units. Use the original for calculations that need metres and seconds.

@@ -16,7 +16,7 @@ from xarray.backends.locks import HDF5_LOCK
 
 from .. import __version__
 from ..diagnostics.derived import free_name
-from ..diagnostics.labels import DISTANCES, labelled
+from ..diagnostics.labels import geographic, labelled, place_attributes
 from ..errors import GyreClawError, InputError
 from ..inputs.variables import netcdf_path
 from .datasets import floats_layer, open_run, open_series
@@ -37,7 +37,12 @@ _CALENDAR = {
     "calendar": "365_day",
     "axis": "T",
 }
-_AXES = {n: {"standard_name": f"projection_{n}_coordinate", "axis": n.upper()} for n in DISTANCES}
+
+
+def _axis(run: StoredRun, way: str) -> dict[str, str]:
+    """On a sphere, the standard names are left to the `longitude` and the `latitude`."""
+    projected = {} if run.grid.radius else {"standard_name": f"projection_{way}_coordinate"}
+    return projected | {"axis": way.upper()}
 
 
 def _cf_dataset(run: StoredRun, fields: list[str]) -> xr.Dataset:
@@ -46,8 +51,8 @@ def _cf_dataset(run: StoredRun, fields: list[str]) -> xr.Dataset:
     data["seconds"] = labelled("time", data.time.values, "s", "time since the start")
     data.time.attrs = dict(_CALENDAR)
     data.water.attrs.update(flag_values=np.array([0, 1], np.int8), flag_meanings="land water")
-    for name, attributes in _AXES.items():
-        data[name].attrs.update(attributes)
+    for way in "xy":
+        data[way].attrs.update(_axis(run, way))
     series = open_series(run)
     _add(data, series, {"time": "series_time"} | {str(n): str(n) for n in series}, "series")
     if GAUGES in run.record.logs:
@@ -59,8 +64,10 @@ def _cf_dataset(run: StoredRun, fields: list[str]) -> xr.Dataset:
             data, gauges, {"gauge": "gauge"} | {n: f"gauge_{n}" for n in ("time", *"xyhuv")}, "run"
         )
     if MEANS in run.record.logs:
-        _add_means(data, open_means(run))
-    return _titled(data, "Reduced-gravity shallow water on a beta plane")
+        _add_means(data, run)
+    return _titled(
+        data, f"Layered shallow water on a {'sphere' if run.grid.radius else 'beta plane'}"
+    )
 
 
 def _titled(data: xr.Dataset, title: str) -> xr.Dataset:
@@ -82,12 +89,13 @@ def _add(data: xr.Dataset, log: xr.Dataset, names: dict[str, str], prefix: str) 
     return free
 
 
-def _add_means(data: xr.Dataset, means: xr.Dataset) -> None:
+def _add_means(data: xr.Dataset, run: StoredRun) -> None:
+    means = open_means(run)
     statistics = [str(name) for name in means if "time" in means[name].dims]
     means["bounds"] = ("time", "ends"), np.column_stack([means.start, means.end])
     names = {"time": "mean_time", "bounds": "mean_bounds", "ends": "ends"}
-    for name in (n for n in DISTANCES if f"{n}_face" in means.coords):
-        means[f"{name}_face"].attrs.update(_AXES[name])
+    for name in (n for n in "xy" if f"{n}_face" in means.coords):
+        means[f"{name}_face"].attrs.update(_axis(run, name))
         names[f"{name}_face"] = f"{name}_face"
     for name in statistics:
         names[name] = f"mean_{name}" if means[name].long_name.startswith("mean") else name
@@ -229,9 +237,10 @@ def write_trajectories(folder: Path) -> None:
     block = min(len(times), max(1, _VALUES_AT_ONCE // count))
     with _draft_of(folder / TRAJECTORIES_NAME, True) as draft, _new_netcdf(small, draft) as nc:
         _add_empty(nc, "time", clock, (count, block), compression="zlib")
-        for name, words in DISTANCES.items():
-            like = labelled(clock.dims, clock.values, "m", words)
-            _add_empty(nc, name, like, (count, block), compression=None).setncatts(_AXES[name])
+        for way, own in place_attributes(run.grid).items():
+            like = xr.Variable(clock.dims, clock.values, own)
+            like = geographic(run.grid, way, like)[1] if run.grid.radius else like
+            _add_empty(nc, way, like, (count, block), compression=None).setncatts(_axis(run, way))
         for part in (slice(first, first + block) for first in range(0, len(times), block)):
             x, y = np.split(run.log(FLOATS).read(part).T, 2)  # Opened anew, to free its pages.
             nc["time"][:, part], nc["x"][:, part], nc["y"][:, part] = clock.values[:, part], x, y

@@ -116,7 +116,7 @@ def _lines(**values: object) -> bytes:
 
 def _patch_text(grid: Grid) -> bytes:
     sizes = _lines(patch_number=1, AMR_level=1, mx=grid.nx, my=grid.ny)
-    return sizes + _lines(xlow=0.0, ylow=0.0, dx=grid.dx, dy=grid.dy) + b"\n"
+    return sizes + _lines(xlow=grid.origin[0], ylow=grid.origin[1], **grid.steps) + b"\n"
 
 
 def _header_text(record: Record, number: int, header: Header) -> bytes:

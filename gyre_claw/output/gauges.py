@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ..diagnostics.derived import DERIVED, STORED
-from ..diagnostics.labels import DISTANCES, layer_coordinates
+from ..diagnostics.labels import geographic, layer_coordinates, place_attributes
 from .datasets import with_dates
 from .durable import Content, publish
 from .record import GAUGES, gauge_file_names
@@ -32,10 +33,12 @@ def open_gauges(folder: Source, dates: bool | str = False) -> xr.Dataset:
         name: (("gauge", "time", *layers), values.copy(), (STORED | DERIVED)[name].attributes)
         for name, values in zip("huv", flow, strict=True)
     }
-    coordinates = {
-        name: ("gauge", values, {"units": "m", "long_name": meaning})
-        for (name, meaning), values in zip(DISTANCES.items(), points.T, strict=True)
+    places = zip(place_attributes(run.grid).items(), points.T, strict=True)
+    coordinates: dict[str, Any] = {
+        n: xr.Variable("gauge", values, own) for (n, own), values in places
     }
+    if run.own_grid.corner:
+        coordinates |= [geographic(run.own_grid, way, coordinates[way]) for way in "xy"]
     gauges = xr.Dataset(fields, coordinates | layers, run.attributes())
     return with_dates(gauges.assign_coords(gauge=np.arange(len(points))), log.times, dates)
 

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..errors import InputError
-from ..grid import Grid
+from ..grid import Corner, Grid
 
 FORMAT, OLDEST_RESUMED = 5, 4
 FORMAT_KEY = "gyre_claw_format"
@@ -85,7 +85,8 @@ class Record:
         return json.dumps(lasting, sort_keys=True, separators=(",", ":"))
 
     def encode(self) -> bytes:
-        grid = {name: getattr(self.grid, name) for name in ("nx", "ny", "dx", "dy")}
+        grid = {"nx": self.grid.nx, "ny": self.grid.ny} | self.grid.steps
+        grid |= {"sphere": self.grid.corner} if self.grid.radius else {}
         stored = {each.name: getattr(self, each.name) for each in fields(self)} | {"grid": grid}
         return json.dumps({FORMAT_KEY: stored.pop("format"), **stored}, indent=1).encode() + b"\n"
 
@@ -98,7 +99,7 @@ def read_record(folder: Path) -> Record:
         if number == 1:
             stored["columns"] = _columns_of_format_1(tracers=stored["components"][3:])
         if number in range(1, FORMAT + 1):
-            return _checked(Record(**{**stored, "grid": Grid(**stored["grid"])}, format=number))
+            return _checked(Record(**{**stored, "grid": _grid(**stored["grid"])}, format=number))
     except (FileNotFoundError, NotADirectoryError):
         reason = f"it has no {RECORD_NAME}" if folder.is_dir() else "there is no such folder"
         raise InputError(f"{folder} holds no gyre_claw run: {reason}") from None
@@ -112,13 +113,17 @@ def read_record(folder: Path) -> Record:
     )
 
 
+def _grid(nx: int, ny: int, dx: float, dy: float, sphere: list[float] | None = None) -> Grid:
+    return Grid(nx, ny, dx, dy, Corner(*map(float, sphere)) if sphere else None)
+
+
 def _checked(record: Record) -> Record:
     # These names are deleted on overwriting, so none may lead out of the folder.
     plain = all(Path(name).name == name != ".." for name in [*record.files, *record.logs])
     counts = all(type(n) is int and n > 0 for n in [*record.shape, *record.logs.values()])
     times = all(record.description[key] > 0 for key in ("dt", "until", "every", "series_every"))
     named = len({each["name"] for each in record.columns}) == record.logs[SERIES] - 1
-    spaced = min(record.grid.dx, record.grid.dy) > 0
+    spaced = min(record.grid.steps.values()) > 0
     if not (plain and counts and times and named and spaced and record.description["model"]):
         raise ValueError("not a valid record")
     return record

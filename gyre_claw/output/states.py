@@ -61,7 +61,7 @@ def states_in(given: Any, model: Model | None) -> States:
             "give a run's folder, its Controller or its Dataset, or else one (component, y, x) "
             "state or an ensemble, and its model"
         )
-    states, grid = np.asarray(given), _grid_of(model, np.shape(given)[-2:])
+    states, grid = np.asarray(given), model.basin.grid_of(np.shape(given)[-2:])
     times = xr.DataArray(np.full(states.shape[:-3], np.nan), dims=["member"][: states.ndim - 3])
     return States(model, grid, None, times, lambda n: initial_state(model, grid, states[n]))
 
@@ -70,15 +70,11 @@ def _is_run(given: object) -> bool:
     return isinstance(given, str | os.PathLike) or hasattr(given, "frames")
 
 
-def _grid_of(model: Model, shape: tuple[int, ...]) -> Grid:
-    return model.basin.grid(model.basin.width / shape[1], model.basin.length / shape[0])
-
-
 def _in_run(run: StoredRun, model: Model | None) -> States:
     run.last_frame()  # It refuses a run that has none.
     (frames, seconds), model = zip(*run.frame_times().items(), strict=True), model or run.model
     times = xr.DataArray(np.array(seconds), {"time": ("time", np.array(seconds), MODEL_TIME)})
-    grid = _grid_of(model, run.grid.shape)
+    grid = model.basin.grid_of(run.grid.shape)
     return States(model, grid, run.description, times, lambda n: run.read(frames[n[0]]))
 
 
@@ -88,10 +84,12 @@ def _in_dataset(data: xr.Dataset, given: Model | None) -> States:
     names = ["h", "hu", "hv", *(tracer.name for tracer in model.tracers)]
     if missing := [name for name in (*names, "x", "y") if name not in data.variables]:
         raise InputError(f"the Dataset lacks {', '.join(missing)}, which a state needs")
-    grid = _grid_of(model, (data.y.size, data.x.size))
+    grid = model.basin.grid_of((data.y.size, data.x.size))
     is_whole = np.allclose(data.x, grid.x) and np.allclose(data.y, grid.y)
     if not is_whole or data.sizes.get("layer", 1) != model.layer.count:
-        raise InputError("the Dataset must hold the whole basin in metres, and all of its layers")
+        raise InputError(
+            "the Dataset must hold the whole basin in its own units, and all of its layers"
+        )
     others = [name for name in data.h.dims if name not in ("layer", "y", "x")]
     coordinates = {n: c.variable for n, c in data.h.coords.items() if set(c.dims) <= set(others)}
     times = xr.DataArray(np.full([data.sizes[n] for n in others], np.nan), coordinates, others)

@@ -21,9 +21,9 @@ from ..diagnostics.derived import Variable, variables
 from ..errors import InputError, folder_path, require_choice, require_not_negative
 from ..grid import Array, Field, Grid
 from ..inputs.fields import read_npy
-from ..model.basin import Basin, Slip
+from ..model.basin import Basin, Slip, SphericalBasin
 from ..model.layers import Layer, Layers
-from ..model.physics import BetaPlane, Model, Tracer
+from ..model.physics import BetaPlane, Model, Rotation, Tracer
 from ..units import format_time, in_si
 from . import frames
 from .durable import publish
@@ -221,10 +221,11 @@ def as_run(source: Source) -> StoredRun:
 def described_model(description: Table, water: NDArray[np.bool_], bottom: Field | None) -> Model:
     """As much of the model as the derived fields need. It takes none of the user's code."""
     model, mask = with_former_settings(description)["model"], None if water.all() else water
+    basin, rotation = (SphericalBasin, Rotation) if "west" in model["basin"] else (Basin, BetaPlane)
     return Model(
-        _described(Basin, model["basin"], slip=Slip(), mask=mask, bottom=bottom),
+        _described(basin, model["basin"], slip=Slip(), mask=mask, bottom=bottom),
         _described(Layers if "depths" in model["layer"] else Layer, model["layer"]),
-        _described(BetaPlane, model.get("coriolis", {})),
+        _described(rotation, model.get("coriolis", {})),
         tracers=[
             _described(Tracer, tracer, initial=0.0, decay=0.0, source=None, inflow=None)
             for tracer in model.get("tracers", ())

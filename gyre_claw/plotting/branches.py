@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 from matplotlib.lines import Line2D
 
+from ..diagnostics.labels import grid_in
 from ..grid import Array, Grid
 from ..units import DAY, YEAR
 from . import style
@@ -37,7 +38,7 @@ def plot_branches(branches: Sequence[xr.Dataset], file: str | os.PathLike[str]) 
         file: The picture's path. Its suffix chooses the format.
     """
     first = branches[0]
-    grid = Grid(first.sizes["x"], first.sizes["y"], 2 * float(first.x[0]), 2 * float(first.y[0]))
+    grid = grid_in(first)
     rows = 1 + all("growth_rate" in branch for branch in branches)
     mapped = _points_to_map(branches)
     width, height = style.map_size(grid, 2.3)

@@ -245,8 +245,8 @@ def draw_frame(ax: Axes, run: StoredRun, panel: Panel, state: Array, t: float) -
 def _arrows(run: StoredRun, state: Array, layer: int) -> Array:
     """x, y, u and v on a coarse lattice. A film has no arrows."""
     grid, is_thick = run.grid, ~thin_cells(run, state[3 * layer], layer)
-    gap = max(grid.size.values()) / _ARROWS_ALONG_LONGER_SIDE
-    rows, columns = (max(1, round(gap / spacing)) for spacing in (grid.dy, grid.dx))
+    gap = max(grid.sides) / _ARROWS_ALONG_LONGER_SIDE
+    rows, columns = (max(1, round(gap / spacing)) for spacing in (grid.dy, grid.middle_dx))
     places = (centres / style.length_unit(grid).size for centres in grid.centres())
     planes = np.array([*places, *(is_thick * run.field(name, state, layer) for name in "uv")])
     return planes[:, rows // 2 :: rows, columns // 2 :: columns]

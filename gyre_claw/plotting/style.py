@@ -70,11 +70,19 @@ def paper_style() -> AbstractContextManager[None]:
 
 def has_units(grid: Grid) -> bool:
     """A basin under a kilometre across is probably non-dimensional, so it gets bare numbers."""
-    return max(grid.size.values()) >= KM
+    return max(grid.sides) >= KM or bool(grid.radius)
 
 
 def length_unit(grid: Grid) -> Unit:
+    if grid.radius:
+        return Unit(1.0, "°")
     return Unit(KM, "km") if has_units(grid) else Unit(1.0, "")
+
+
+def _extent(grid: Grid) -> tuple[float, float, float, float]:
+    """West, east, south and north, in that unit."""
+    ends = np.c_[[*grid.origin]] + np.outer([*grid.size.values()], [0, 1])
+    return tuple(ends.ravel() / length_unit(grid).size)
 
 
 def time_label(t: float, grid: Grid) -> str:
@@ -102,7 +110,7 @@ def new_figure(width: float, height: float) -> Figure:
 
 def map_size(grid: Grid, longest: float = 4.0) -> tuple[float, float]:
     """The width and height of one map, in inches. A very narrow basin is stretched."""
-    aspect = float(np.clip(grid.ny * grid.dy / (grid.nx * grid.dx), 0.25, 4.0))
+    aspect = float(np.clip(grid.sides[1] / grid.sides[0], 0.25, 4.0))
     area = min(longest**2 / 2, longest**2 * 1.5 / max(aspect, 1 / aspect))
     return (area / aspect) ** 0.5, (area * aspect) ** 0.5
 
@@ -149,9 +157,10 @@ def round_limits(low: float, high: float) -> tuple[float, float]:
 def label_map(ax: Axes, grid: Grid) -> None:
     """Give the axes the basin's shape and units. Only a figure's outer maps get labels."""
     unit, (width, height) = length_unit(grid), map_size(grid)
-    east, north = (side / unit.size for side in grid.size.values())
-    ax.set(xlim=(0, east), ylim=(0, north), xlabel=unit.label("x"), ylabel=unit.label("y"))
-    ax.set_aspect(height / width * east / north)
+    west, east, south, north = _extent(grid)
+    x, y = ("longitude (°E)", "latitude (°N)") if grid.radius else map(unit.label, "xy")
+    ax.set(xlim=(west, east), ylim=(south, north), xlabel=x, ylabel=y)
+    ax.set_aspect(height / width * (east - west) / (north - south))
     for axis, inches in ((ax.xaxis, width), (ax.yaxis, height)):
         axis.set_major_locator(MaxNLocator(4 if inches > 2.5 else 2, steps=[1, 2, 2.5, 3, 5, 10]))
     ax.label_outer()
@@ -165,8 +174,7 @@ def cover(ax: Axes, grid: Grid, cells: NDArray[np.bool_], colour: str, zorder: f
 
 
 def _image(ax: Axes, grid: Grid, values: Array, cmap: str | Colormap, blending: str) -> AxesImage:
-    east, north = (side / length_unit(grid).size for side in grid.size.values())
-    extent, aspect = (0, east, 0, north), ax.get_aspect()
+    extent, aspect = _extent(grid), ax.get_aspect()
     return ax.imshow(
         values, cmap, origin="lower", extent=extent, aspect=aspect, interpolation=blending
     )

@@ -131,7 +131,7 @@ def run_experiments(
 
     def order(name: str) -> tuple[bool, float]:
         run = experiments[name]
-        steps = run.until / (run.dt or run.dx / run.model.layer.wave_speed / 2)
+        steps = run.until / (run.dt or run.grid.least_side / run.model.layer.wave_speed / 2)
         return name in after, -steps * run.grid.nx * run.grid.ny
 
     jobs = {name: partial(job, name) for name in sorted(experiments, key=order)}

@@ -19,6 +19,7 @@ from ..equations.splitting import for_step, short_steps_of
 from ..equations.time_step import courant_rates, expected_flow, step_bounds
 from ..grid import Array, Grid
 from ..machine import is_watched, progress_bar
+from ..model.basin import Basin
 from ..model.experiment import Experiment
 from ..model.files import NetCDFField
 from ..model.masks import FileMask
@@ -33,7 +34,7 @@ _BAR = "{percentage:3.0f}%|{bar}| {desc} [{elapsed} gone, {remaining} left]"
 
 def _deformation_radius(c: float, model: Model, grid: Grid) -> float:
     """At mid-basin; near the equator the equatorial radius is the smaller."""
-    f, beta = abs(model.coriolis.at(grid.ny * grid.dy / 2)), abs(model.coriolis.beta)
+    f, beta = abs(model.coriolis.at(grid.y.mean())), abs(model.coriolis.gradient_on(grid))
     return float(min(c / f if f else np.inf, (c / beta) ** 0.5 if beta else np.inf))
 
 
@@ -46,7 +47,7 @@ def _modes(model: Model, grid: Grid) -> dict[str, str]:
     lines = {}
     for number, c in enumerate(model.layer.mode_speeds):
         radius = _deformation_radius(c, model, grid)
-        reach = f", deformation radius {_in_cells(radius, max(grid.dx, grid.dy))}"
+        reach = f", deformation radius {_in_cells(radius, max(grid.middle_dx, grid.dy))}"
         lines[f"mode {number}"] = f"{c:.4g} m/s{reach if radius < np.inf else ''}"
     return lines
 
@@ -60,9 +61,9 @@ def _in_the_west(name: str, model: Model, grid: Grid) -> float:
 
 def _resolved_scales(model: Model, grid: Grid) -> dict[str, tuple[float, float]]:
     """The lengths that the grid should resolve, each with the spacing that must resolve it."""
-    scales, layer, beta = {}, model.layer, abs(model.coriolis.beta)
+    scales, layer, beta = {}, model.layer, abs(model.coriolis.gradient_on(grid))
     if (radius := _deformation_radius(layer.internal_speed, model, grid)) < np.inf:
-        scales["deformation radius"] = radius, max(grid.dx, grid.dy)
+        scales["deformation radius"] = radius, max(grid.middle_dx, grid.dy)
     if beta and not (model.basin.periodic_x and model.basin.mask is None):
         dragged = layer.depths[-1] / sum(layer.depths)  # The share of the water that feels it.
         widths = {
@@ -72,7 +73,7 @@ def _resolved_scales(model: Model, grid: Grid) -> dict[str, tuple[float, float]]
         }
         widest = max(widths, key=widths.__getitem__)  # It sets the western boundary current.
         if widths[widest] or (model.wind is not None and not model.closures):
-            scales[widest] = widths[widest], grid.dx
+            scales[widest] = widths[widest], grid.middle_dx
     return scales
 
 
@@ -112,7 +113,7 @@ def _doubts(model: Model, scheme: Scheme, grid: Grid) -> Iterator[str]:
         and grid.mask.shape != grid.shape
         and not getattr(grid.mask, "edges", 0)
     ):
-        (rows, columns), shape = grid.mask.shape, np.log(basin.length / basin.width)
+        (rows, columns), shape = grid.mask.shape, np.log(basin.size["y"] / basin.size["x"])
         if abs(shape) > 0.2 and abs(np.log(columns / rows) - shape) < 0.1:
             yield (
                 f"the mask has the shape {grid.mask.shape}, which would suit the basin better if "
@@ -123,7 +124,7 @@ def _doubts(model: Model, scheme: Scheme, grid: Grid) -> Iterator[str]:
             f"{cause} treats a slanted coast as a staircase, which holds the flow as no slip "
             "would. For slip there, use low-dissipation with harmonic viscosity alone."
         )
-    if basin.corner is not None:
+    if isinstance(basin, Basin) and basin.corner is not None:
         f, true = (plane.at(basin.length / 2) for plane in (model.coriolis, BetaPlane.of(basin)))
         if abs(f - true) > 0.25 * abs(true) + 1e-6:
             yield (
@@ -181,7 +182,7 @@ class Console:
         scheme = for_step(model, experiment.scheme, grid, dt)
         is_split, chosen = scheme.traits.is_split, vars(scheme).items()
         settings = ", ".join(f"{name} {value}" for name, value in chosen if name != "split")
-        spacing = " x ".join(map(format_length, (grid.dx, grid.dy)))
+        spacing = " x ".join(map(grid.format_span, grid.steps.values()))
         courant = dt * max(courant_rates(model, grid, state, is_split))
         length = schedule.until - schedule.start
         lines = {

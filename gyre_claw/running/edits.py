@@ -71,11 +71,11 @@ def _require_unchanged(owner: object, fixed: Mapping[str, object], prefix: str) 
 
 
 def _is_on(state: State, grid: Grid, components: int) -> bool:
-    patch, size = state.patch, list(grid.size.values())
+    patch, size = state.patch, np.add(grid.origin, [*grid.size.values()])
     return (
         np.shape(state.q) == (components, *state.grid.num_cells)
         and patch.num_cells_global == [grid.nx, grid.ny]
-        and np.allclose([*patch.lower_global, *patch.upper_global], [0, 0, *size], atol=0)
+        and np.allclose([*patch.lower_global, *patch.upper_global], [*grid.origin, *size], atol=0)
         and state.grid.mapc2p.__module__.startswith("clawpack")
     )
 

@@ -110,7 +110,7 @@ class EnergyWatch:
         # Of the run, of the latest stretch that made more than its share, and of the last steps.
         self._whole = self._stretch = self._ending = Account()
         layer, grid = self._model.layer, self._grid
-        mass = layer.density * sum(layer.depths) * grid.water.sum() * grid.dx * grid.dy
+        mass = layer.density * sum(layer.depths) * grid.integral(1.0 * grid.water)
         self._negligible = 0.5 * mass * (_STILL * layer.wave_speed) ** 2
 
     def next_step(self, step: int) -> int:

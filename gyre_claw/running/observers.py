@@ -157,6 +157,8 @@ def series_columns(experiment: Experiment) -> list[Column]:
     layered = _LAYER_COLUMNS if count > 1 else {}
     basin = [column(in_layer(n, k), *layered[n]) for n in layered for k in range(count)]
     basin += [column(n, *meaning) for n, meaning in _BASIN_COLUMNS.items() if n not in layered]
+    if model.is_spherical:
+        basin.append(column("jet_latitude", "degrees", "latitude of the eastward jet"))
     sections = [
         column(in_layer(name, k) if layered else name, "m3 s-1", name.replace("_", " "))
         for name in experiment.logged_sections()
@@ -189,9 +191,9 @@ class Drift(Observer):
         self._equations = RightHandSide(model, grid) if is_carried else None
         self._release = floats.positions(model, grid)
         self.width = 1 + self._release.size
-        self._cell = np.array([[grid.dx], [grid.dy]])
+        self._origin, self._cell = np.c_[[*grid.origin]], np.c_[[*grid.steps.values()]]
         last = np.nextafter([[grid.nx], [grid.ny]], 0)
-        self._positions = np.minimum(self._release / self._cell, last)
+        self._positions = np.clip(grid.in_cells(*self._release), 0.0, last)
         self._faces = np.zeros(PER_CELL * self._float_basin.water.size)
         self._step, self.memory = first, self._faces.size // 2 + self.width
 
@@ -208,7 +210,13 @@ class Drift(Observer):
         state = np.ascontiguousarray(sample.state[3 * self._layer :][:3])
         if self._dry:
             state = np.where(state[0] > self._dry, state, [[[self._dry]], [[0.0]], [[0.0]]])
-        add_sample(faces, state, self._float_basin, float(grid.dx), float(grid.dy))
+        add_sample(
+            faces,
+            state,
+            self._float_basin,
+            np.ravel(grid.dx * np.ones((grid.ny, 1))),
+            float(grid.dy),
+        )
         if self._equations is not None:
             u, v = self._equations.closure_velocities(sample.state, self._layer)
             add_to_sample(faces, self._float_basin, u / grid.dx, v / grid.dy)
@@ -218,7 +226,8 @@ class Drift(Observer):
             self._step = step
         if not is_logged:
             return None
-        return np.append(sample.t, positions * self._cell if step > self._first else self._release)
+        places = self._origin + positions * self._cell
+        return np.append(sample.t, places if step > self._first else self._release)
 
     def saved(self) -> dict[str, Array]:
         return {

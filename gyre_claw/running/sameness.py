@@ -83,7 +83,7 @@ def check_same_run(
     elif record.origin and experiment.initial is None:
         may_differ += ["initial"]
     if experiment.dy is None or saved.get("dy") is None:
-        may_differ += ["dy"] if experiment.grid.dy == record.grid.dy else []
+        may_differ += ["dy"] if experiment.grid.y_step == record.grid.y_step else []
     may_differ += ["scheme.split"] * _splits_alike(saved, experiment)
     found = differences(saved, experiment, ignored=may_differ)
     for name in sorted({*record.solver_changes, *solver_changes}):

@@ -1,12 +1,10 @@
 """The state at t = 0, which may come from a frame of another run, on another grid."""
 
-import math
-
 import numpy as np
 
 from ..config.writing import describe
 from ..diagnostics.derived import dry_depth, film_depth
-from ..diagnostics.regridding import concentrations, regridded, with_depth
+from ..diagnostics.regridding import concentrations, mean_in_water, regridded, with_depth
 from ..errors import InputError, folder_path
 from ..grid import Array, Grid
 from ..model.experiment import Experiment
@@ -14,7 +12,6 @@ from ..model.initial import initial_state
 from ..model.physics import Model
 from ..output.record import Table
 from ..output.stored import StoredRun
-from ..units import format_length
 
 
 def start_state(experiment: Experiment) -> tuple[Array, Table | None]:
@@ -68,7 +65,7 @@ class _Move:
 
     def __init__(self, source: StoredRun, experiment: Experiment) -> None:
         old, new, grid = source.model, experiment.model, experiment.grid
-        self._waters = source.water, new.basin.water(grid)
+        self._grids, self._waters = (source.own_grid, grid), (source.water, grid.water)
         self._rests = old.rest_depths(source.grid), new.rest_depths(grid)
         self._outcrops = old.layer.outcrops, new.layer.outcrops
         self._films = [film_depth(old, k) for k in source.layers]
@@ -88,7 +85,7 @@ class _Move:
         if self._regrids:  # On a flat floor, h is as smooth as its departure from rest.
             deepest = rest.max()
             fields, rest = with_depth(fields, fields[0] + (deepest - rest), water, film), deepest
-            fields = regridded(fields, water, new_water, self._keeps_volume, self._outcrops[0])
+            fields = regridded(fields, *self._grids, self._keeps_volume, self._outcrops[0])
         h = fields[0] + (self._rests[1][k] - rest)
         least = h.min(where=new_water, initial=np.inf)
         if least <= 0 and not self._outcrops[1]:
@@ -97,8 +94,8 @@ class _Move:
                 f"fall to {least:.4g} m. Use a deeper layer, or outcrops=True"
             )
         if least < 0:  # The water that fills the holes comes from the rest of the layer.
-            volume, h = h.sum(where=new_water), np.maximum(h, 0.0)
-            h *= volume / h.sum(where=new_water) if volume > 0 else 0.0
+            mean, h = mean_in_water(h, self._grids[1]), np.maximum(h, 0.0)
+            h *= mean / mean_in_water(h, self._grids[1]) if mean > 0 else 0.0
         return with_depth(fields, h, new_water, film)
 
 
@@ -118,7 +115,14 @@ def _check_layers(old: Model, new: Model) -> None:
 
 
 def _check_basin(old: Grid, new: Grid) -> None:
-    sizes = [(grid.nx * grid.dx, grid.ny * grid.dy) for grid in (old, new)]
-    if not all(map(math.isclose, *sizes)):
-        theirs, ours = (" x ".join(map(format_length, size)) for size in sizes)
+    def outline(grid: Grid) -> str:
+        corner = (
+            f" from {grid.format_place(*grid.origin)}, of radius {grid.radius:.7g} m"
+            if grid.radius
+            else ""
+        )
+        return " x ".join(map(grid.format_span, grid.size.values())) + corner
+
+    if not old.tiles_as(new):
+        theirs, ours = outline(old), outline(new)
         raise InputError(f"cannot start from a run in a basin of {theirs}: this one is {ours}")

@@ -33,7 +33,7 @@ def run_of(stepper: Stepper, states: Sequence[Array], times: Sequence[float]) ->
         raise InputError(f"give one or more times, and for each a state of the shape {shape}")
     until = seconds[-1] or 1.0  # An experiment must last for some time.
     experiment = Experiment(
-        model=model, scheme=stepper.scheme, dx=grid.dx, dy=grid.dy, dt=stepper.dt, until=until
+        model=model, scheme=stepper.scheme, dt=stepper.dt, until=until, **grid.steps
     )
     files = experiment_files(experiment)
     record = Record(__version__, grid, [], {}, [], [*files], describe(experiment))

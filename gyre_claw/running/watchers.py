@@ -16,7 +16,7 @@ from ..engine.engine import Clock
 from ..equations import ledger
 from ..equations.layout import form_of
 from ..equations.ledger import ADDED, CROSSED, FIRST, SUMS, term_page
-from ..equations.splitting import surface_speed
+from ..equations.splitting import surface_speeds
 from ..equations.time_step import whole_steps
 from ..errors import InputError
 from ..grid import Array
@@ -62,7 +62,10 @@ class Gauges(PatchObserver):
         self._schedule, self._cells = schedule, np.array(experiment.gauge_cells()).T
         model, grid = experiment.model, experiment.grid
         # No wave moves more than a cell between two samples.
-        crossing = min(grid.dx, grid.dy) / (surface_speed(model, grid) * schedule.dt)
+        crossing = (
+            np.min(np.minimum(grid.dx, grid.dy) / (surface_speeds(model, grid) + 1e-30))
+            / schedule.dt
+        )
         most = max(1, min(int(crossing), most_steps_between_samples(model, grid, schedule.dt)))
         # If it divides the time between frames, the rows are evenly spaced.
         even = largest_divisor(schedule.frame_steps, most)

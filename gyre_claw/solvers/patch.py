@@ -112,7 +112,7 @@ def _longest_step(model: Model, grid: Grid) -> float:
 
 
 def _grid_of(model: Model, state: State) -> Grid:
-    patch, size = state.patch, (model.basin.width, model.basin.length)
+    patch, size = state.patch, [*model.basin.size.values()]
     is_plane = patch.num_dim == 2 and not any(patch.lower_global) and state.num_eqn >= 3
     if not (is_plane and np.allclose(patch.upper_global, size, rtol=1e-9, atol=0)):
         width, length = map(format_length, size)

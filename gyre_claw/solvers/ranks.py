@@ -17,9 +17,10 @@ class Ranks:
 
     def new_solution(self, grid: Grid, state: Array, t: float = 0.0) -> Solution:
         """A PyClaw Solution that holds this rank's part of a whole (component, y, x) state."""
-        x = self.package.Dimension(0.0, grid.nx * grid.dx, grid.nx, name="x")
-        y = self.package.Dimension(0.0, grid.ny * grid.dy, grid.ny, name="y")
-        domain = self.package.Domain([x, y])
+        ends = np.add(grid.origin, [*grid.size.values()]).tolist()
+        domain = self.package.Domain(
+            [*map(self.package.Dimension, grid.origin, ends, grid.shape[::-1], "xy")]
+        )
         solution = self.package.Solution(self.package.State(domain, len(state)), domain)
         rows, columns = self.window(solution)
         state_array(solution.state)[...] = state[:, rows, columns]

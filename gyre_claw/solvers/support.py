@@ -53,7 +53,15 @@ _HONOURED = {
 # What `step_source`, `dq_src` and `walls` can do. They are not told which step they serve.
 _PARTS = Classic().traits._replace(features=Classic().traits.features - {Feature.HELD_CLOSURE})
 # What reads ghost cells that a user's boundary function does not fill.
-_BEYOND_OWN_EDGES = {Feature.MPI, Feature.MASK, Feature.LAYERS, Feature.BOTTOM, Feature.OUTCROPS}
+_BEYOND_OWN_EDGES = {
+    Feature.SPHERE,
+    Feature.EXCHANGES,
+    Feature.MPI,
+    Feature.MASK,
+    Feature.LAYERS,
+    Feature.BOTTOM,
+    Feature.OUTCROPS,
+}
 
 
 def check_solver(solver: PyClawSolver) -> None:

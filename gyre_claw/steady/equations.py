@@ -37,7 +37,7 @@ def factor_entries(model: Model, grid: Grid) -> float:
     """About how many numbers the Jacobian's factors hold. They grow as n log n."""
     basin = model.basin
     nx, ny = min(grid.nx, _SAMPLED_CELLS), min(grid.ny, _SAMPLED_CELLS)
-    share = basin.water(basin.grid(basin.width / nx, basin.length / ny)).mean()
+    share = basin.water(basin.grid_of((ny, nx))).mean()
     across = min(grid.shape) * (1 + model.basin.periodic_x + model.basin.periodic_y)
     links = 120 if form_of(model, LowDissipation().traits, grid).through_faces else 60
     return float(
@@ -69,6 +69,10 @@ class Equations:
                 "steady states and modes are those of the flow alone: give the model without its "
                 "tracers. A run with tracers can start from the result"
             )
+        if model.entrainment and model.entrainment.needs_totals:
+            raise InputError(
+                "steady states need terms that are local: give the entrainment keeps_volumes=False"
+            )
         self.model, self.grid = model, model.basin.grid(in_si("dx", dx), in_si("dy", dy))
         check_factor_memory(model, self.grid, with_modes)
         self._right = RightHandSide(model, self.grid)
@@ -77,7 +81,9 @@ class Equations:
         self.rest = initial_state(model, self.grid)
         roots = np.sqrt(model.layer.depths)
         scales = np.ravel([model.layer.coupling.diagonal() ** -0.5, roots, roots], order="F")
-        self._scales = scales * model.layer.depths[0] / scales[0]
+        areas = np.broadcast_to(self.grid.areas, self.grid.shape)[self.water]
+        self._root_areas = np.sqrt(areas / areas.max())
+        self._scales = scales * model.layer.depths[0] / scales[0] / self._root_areas[:, None]
         self.size = len(scales) * int(self.water.sum())
         self._pinned, self._pins = np.zeros(self.size, bool), np.zeros(self.size)
         self._start: Array | None = None
@@ -142,7 +148,8 @@ class Equations:
             len(self.rest) // 3,
         )
         volume = (bodies[:, None] * layers + np.arange(layers)).ravel()
-        weights, places = np.bincount(volume)[volume] ** -0.5, 3 * np.arange(len(volume))
+        roots, places = np.repeat(self._root_areas, layers), 3 * np.arange(len(volume))
+        weights = roots * np.bincount(volume, roots**2)[volume] ** -0.5
         every = sparse.csr_array((weights, (volume, places)), shape=(count * layers, self.size))
         gains = np.array([every @ self.rate(self._roughness()) for _ in range(layers + 3)])
         trials = (gains[1:] - gains[0]).reshape(-1, count, layers).swapaxes(0, 1)

@@ -8,7 +8,7 @@ import xarray as xr
 
 from .. import __version__
 from ..diagnostics.derived import DERIVED, STORED, per_depth, stream_function
-from ..diagnostics.labels import grid_coordinates, in_layers, labelled, water_variable
+from ..diagnostics.labels import in_layers, labelled, on_grid, water_variable
 from ..diagnostics.totals import gyre_transports
 from ..errors import require_count, require_positive
 from ..grid import Array
@@ -42,8 +42,8 @@ def modes(
     Args:
         model: The model in which the state is steady.
         state: The state, as `steady_state` gives it.
-        dx: The width of a cell, in m.
-        dy: The length of a cell from south to north, in m. By default it is `dx`.
+        dx: The width of a cell, in m or on a sphere in degrees.
+        dy: The length of a cell from south to north, likewise. By default it is `dx`.
         count: How many modes to find. Any more that grow are given too.
         shortest_period: The search covers every period from this one up, in s. By default it is ten
             inertial periods, or twice the slowest gravity wave's time to cross the basin if that is
@@ -67,15 +67,14 @@ def period_to_search(equations: Equations, given: float | None) -> float:
     if given is not None:
         require_positive("shortest_period", given := in_si("period", given))
         return float(given)
-    basin, coriolis = equations.model.basin, equations.model.coriolis
-    f = abs(coriolis.at(basin.length / 2))
-    seiche = 2 * max(basin.width, basin.length) / equations.model.layer.mode_speeds[-1]
+    f = abs(equations.model.coriolis.at(equations.grid.origin[1] + equations.grid.size["y"] / 2))
+    seiche = 2 * max(equations.grid.sides) / equations.model.layer.mode_speeds[-1]
     return float(min(seiche, _INERTIAL_PERIODS * 2 * math.pi / f if f else math.inf))
 
 
 def _on_grid(equations: Equations, data: dict[str, xr.Variable]) -> xr.Dataset:
-    coordinates = grid_coordinates(equations.grid) | {"water": water_variable(equations.water)}
-    return xr.Dataset(data, coordinates, {"source": f"gyre_claw {__version__}"})
+    water = {"water": water_variable(equations.water)}
+    return on_grid(xr.Dataset(data, water, {"source": f"gyre_claw {__version__}"}), equations.grid)
 
 
 def _period(values: Complex) -> Array:
