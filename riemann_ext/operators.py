@@ -6,8 +6,9 @@ the right-hand side on arrays. To stay differentiable, that physics changes no a
 branches on settings but never on the value of a coefficient.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -18,6 +19,7 @@ Real: TypeAlias = Any  # A float, a SIMD vector or an array.
 Truth: TypeAlias = Any  # The same, of booleans.
 Index: TypeAlias = Any  # The number of a row or a column, or a Span of them.
 Fields: TypeAlias = Any  # (component, row, column), with GHOSTS cells beyond each edge.
+Kind = TypeVar("Kind")
 
 X, Y = 0, 1
 
@@ -121,6 +123,12 @@ def numbers_along(axis: int, j: Index, i: Index) -> Real:
 def load_along(fields: Fields, k: int, axis: int, j: Index, i: Index, cells: int) -> Real:
     """The same, a few `cells` further along an axis."""
     return load(fields, k, j + axis * cells, i + (1 - axis) * cells)
+
+
+@compiled_as(planes.table_row)
+def table_row(table: Any, n: int, kind: Callable[..., Kind]) -> Kind:
+    """Row n of a table, as a named tuple."""
+    return kind(*table[n])
 
 
 @inlined

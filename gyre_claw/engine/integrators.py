@@ -159,7 +159,9 @@ class RungeKutta(Integrator):
             counts = short_steps_of(model, self.engine.grid, dt)
             even, odd = (
                 [
-                    *steps.runge_kutta(n, counts, self._ledger.before_stage),
+                    *steps.runge_kutta(
+                        n, counts, self._ledger.before_stage, self._ledger.before_arrival
+                    ),
                     *self._ledger.after_step(1 - n),
                     *steps.tracers(n, side=1 - n),
                     _check_before(n + 1),

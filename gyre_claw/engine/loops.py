@@ -36,6 +36,7 @@ PHASE = np.dtype(
     [*Job.__annotations__.items(), ("step", int), ("part", int), ("fills", int)], align=True
 )
 NOTHING = -1
+_in_open_water = copier(is_in_open_water=True)
 
 
 class Band(NamedTuple):
@@ -66,8 +67,8 @@ def _fails(found: Truth | None, cells: int) -> bool:
 
 
 @inlined
-def _at_row(whole: Work, j: int) -> Work:
-    planes, model, job, _, k, layer, m, tracer = whole
+def _at_row(whole: Work, j: int, job: Any) -> Work:
+    planes, model, _, _, k, layer, m, tracer = whole
     return Work(planes, model, job, row_at(model.rows, j), k, layer, m, tracer)
 
 
@@ -83,17 +84,32 @@ def _work_for(planes: Planes, model: Any, job: Any, is_tracer: bool, n: int) -> 
 
 
 def _over_cells(what: Pass) -> Callable[[Work, Band], bool]:
-    cell = what.cell
+    cell, is_open = what.cell, what.is_open
 
     def over_cells(whole: Work, band: Band) -> bool:
         nx, fails = whole.model.columns, False
         for j in range(band.first, band.end):
-            w = referred(_at_row(whole, j))
+            w = referred(_at_row(whole, j, whole.job))
             for i in range(0, nx, WIDTH):
                 fails |= _fails(cell(w, j, i), nx - i)
         return fails
 
-    return inlined(over_cells)
+    def over_stretches(whole: Work, band: Band) -> bool:
+        """A short formula would spend most of its time on finding its way."""
+        nx, job = whole.model.columns, _in_open_water(whole.job)
+        for j in range(band.first, band.end):
+            w, i = referred(_at_row(whole, j, whole.job)), 0
+            quick = referred(_at_row(whole, j, job))
+            while i < nx:
+                while i < nx and is_open(w, j, i):  # type: ignore[misc]
+                    cell(quick, j, i)
+                    i += WIDTH
+                if i < nx:
+                    cell(w, j, i)
+                    i += WIDTH
+        return False
+
+    return inlined(over_stretches if is_open else over_cells)
 
 
 def _over_faces(what: Pass) -> Callable[[Work, Band], bool]:
@@ -119,7 +135,7 @@ def _over_faces(what: Pass) -> Callable[[Work, Band], bool]:
         for start in range(0, nx, tile_width(nx)):
             n = min(tile_width(nx), nx - start)
             for j in range(band.first - 1, band.end):
-                w = referred(_at_row(whole, j))
+                w = referred(_at_row(whole, j, whole.job))
                 for m in range(0, n if along_y else 0, WIDTH):
                     stash(band.scratch, count * (j & 1), m, face(w, Y, j, start + m))
                 if j >= band.first:
@@ -134,7 +150,9 @@ def part_for(what: Pass, constants: tuple[Any, ...]) -> Part:
     """With these values for its constants, from which the compiler drops every branch on them."""
     if what.name == WAVES.name:
         return _waves
-    fixed = copier(**dict(zip(what.constants.split(), constants, strict=True)))
+    fixed = copier(
+        is_in_open_water=False, **dict(zip(what.constants.split(), constants, strict=True))
+    )
     over_band = _over_faces(what) if what.face else _over_cells(what)
     is_tracer, is_layer = what.each is Each.TRACER, what.each is Each.LAYER
 

@@ -12,6 +12,7 @@ from ..equations import layout, sources, walls, work
 from ..equations.exchanges import TOTALS
 from ..equations.layout import Extent
 from ..equations.ledger import Accounts, page_sizes
+from ..equations.openness import ALIKE
 from ..equations.work import Settings
 from ..grid import Array, Grid, Window
 from ..model.physics import Model
@@ -95,6 +96,13 @@ def _settings_in(model: Model, scheme: Scheme, grid: Grid, window: Window) -> Se
     table = np.hstack(np.broadcast_arrays(*whole.rows))[rows.start : rows.stop + 2 * GHOSTS]
     vectors = (nx + WIDTH - 1) // WIDTH + 2 if whole.form.through_faces else 0
     starts = columns.start, columns.start, rows.start, rows.start
+    marks = np.zeros((whole.layers + 1, ny + 2 * GHOSTS, vectors, 4), np.uint8)
+    # No cell beyond a wall, or beyond any edge of a single layer, reads a layer's own push.
+    is_wall = np.equal(
+        whole.walls, [columns.start - 1, columns.stop - 1, rows.start - 1, rows.stop - 1]
+    )
+    for side, beyond in enumerate((np.s_[:, :1], np.s_[:, -1:], np.s_[:GHOSTS], np.s_[-GHOSTS:])):
+        marks[-1][beyond] = ALIKE * (is_wall[side] or whole.layers == 1)
     has_records = model.wind is not None and model.wind.records(grid) is not None
     return whole._replace(
         on=whole.on._replace(stress_records=has_records),
@@ -103,7 +111,7 @@ def _settings_in(model: Model, scheme: Scheme, grid: Grid, window: Window) -> Se
         rows=np.array(table, float, order="C"),
         walls=tuple(float(wall - start) for wall, start in zip(whole.walls, starts, strict=True)),
         totals=np.zeros((whole.layers, ny * bool(model.entrainment), 2 * TOTALS * WIDTH)),
-        marks=np.zeros((whole.layers + 1, ny + 2 * GHOSTS, vectors, 4), np.uint8),
+        marks=marks,
     )
 
 

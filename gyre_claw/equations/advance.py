@@ -10,7 +10,7 @@ they add. Momentum is in flux form, and is kept exactly unless a cell is thin or
 import math
 from typing import Any, NamedTuple
 
-from riemann_ext.low_froude import GRAVITY_WAVE_DAMPING, PARTS, Line, face_value
+from riemann_ext.low_froude import PARTS, Line, face_value
 from riemann_ext.operators import (
     Index,
     Real,
@@ -29,12 +29,10 @@ from riemann_ext.roe import Conserved
 from riemann_ext.simd.jit import inlined
 from riemann_ext.transport import ADDED_WATER
 
-from .cells import Cells, cells_at, plus_extras
+from .cells import Cells, cells_at, plus_extras, vector_at
 from .checks import has_failed, nowhere
 from .flows import (
-    CROSSING,
     GAIN,
-    LAG,
     MOVABLE,
     SPARE,
     conserved_at,
@@ -44,24 +42,21 @@ from .flows import (
     store_conserved,
     store_flow,
 )
-from .forces import MOST_DRAINED, SHEAR, WHOLE, outflow, volume_flux
-from .geometry import area, breadth, face_length, spacing
+from .forces import MOST_DRAINED, outflow, volume_flux
+from .geometry import area, breadth, spacing
 from .openness import (
-    CELLS,
     CLEAR,
     FACES,
     MIXED,
     Shore,
     mark_at,
     returned,
-    share_at,
     shore_at,
     steps_to_shore,
     taper_at,
 )
-from .sources import VISCOUS, drag_acceleration
-from .stencils import Five, Taper, Three, faces_about, line_about, roughness, steps
-from .viscosity import Pull, viscous_force, viscous_pull
+from .sources import drag_acceleration
+from .stencils import Taper, Three, faces_about, line_about, steps
 from .walls import WATER, H, U, V
 from .work import Pass, Sides, Work
 
@@ -75,8 +70,6 @@ class Passage(NamedTuple):
     volume: Real
     normal: Real  # The momentum that it carries.
     tangential: Real
-    normal_pull: Real
-    tangential_pull: Real
     push: Real
     push_across: Real
 
@@ -94,51 +87,19 @@ def _carried_along(volume: Real, q: Line, s: Three, t: Taper, shore: Any) -> Rea
 
 
 @inlined
-def _damping(
-    w: Work, u: Five, v: Five, axis: int, j: Index, i: Index, t: Taper
-) -> tuple[Real, Real]:
-    """Upwinding damps both velocities, and the normal one at a tenth of the slow waves' speed too.
-
-    With it goes the variance of u along the face, which matters in a narrow boundary current.
-    """
-    near = faces_about(w.planes.transport[w.k], WHOLE + axis, axis, j, i, 1)
-    h, length = line_about(w.planes.flow[w.k], H, axis, j, i, 1), face_length(w.row, axis)
-    shear, slow = (
-        (abs(near[1]), abs(near[2]), abs(near[3])),
-        GRAVITY_WAVE_DAMPING * w.model.slow_speed,
-    )
-    depth = smaller(h.left1, h.right1)
-    waves = (
-        shear[0] + slow * length * smaller(h.left2, h.left1),
-        shear[1] + slow * length * depth,
-        shear[2] + slow * length * smaller(h.right1, h.right2),
-    )
-    changes = line_about(w.planes.turning[w.k], SHEAR + axis, axis, j, i, 1)
-    change = changes.left1 + changes.right1
-    variance = (length / 12 / 16) * depth * change * change
-    if t is not None:  # It can make energy, so it acts only where the damping does.
-        variance = (t[1] * t[2] * t[3]) * variance
-    return variance - roughness(u, waves, t), -roughness(v, shear, t)
-
-
-@inlined
 def _passage(w: Work, axis: int, j: Index, i: Index, t: Taper, shore: Shore | None) -> Passage:
-    flow, volume, none = w.planes.flow[w.k], volume_flux(w, axis, j, i, 1), spread(0.0)
+    flow, volume = w.planes.flow[w.k], volume_flux(w, axis, j, i, 1)
     u, v = line_about(flow, U + axis, axis, j, i, 1), line_about(flow, V - axis, axis, j, i, 1)
-    du, dv = steps(u), steps(v)
-    near_u, near_v = du[1:4], dv[1:4]
+    near_u, near_v = steps(u)[1:4], steps(v)[1:4]
     if shore is not None:
-        near_u = steps_to_shore(w, du, shore, 0, axis, j, i)
-        near_v = steps_to_shore(w, dv, shore, 1, axis, j, i)
-    normal = _carried_along(volume, u, near_u, t, shore)
-    tangential, pull = _carried_along(volume, v, near_v, t, shore), Pull(none, none)
-    if w.job.is_damped:
-        more = _damping(w, du, dv, axis, j, i, t)
-        normal, tangential = normal + more[0], tangential + more[1]
-    if w.job.terms & VISCOUS:
-        pull = viscous_pull(w, shore, axis, j, i)
+        near_u = steps_to_shore(w, steps(u), shore, 0, axis, j, i)
+        near_v = steps_to_shore(w, steps(v), shore, 1, axis, j, i)
+    normal, tangential = (
+        _carried_along(volume, u, near_u, t, shore),
+        _carried_along(volume, v, near_v, t, shore),
+    )
     push = returned(w, w.k, faces_about(w.planes.push[w.k], axis, axis, j, i, 1), axis, j, i, 1, t)
-    return Passage(volume, normal, tangential, pull.normal, pull.tangential, push[0], push[1])
+    return Passage(volume, normal, tangential, push[0], push[1])
 
 
 @inlined
@@ -149,21 +110,7 @@ def _face(w: Work, axis: int, j: Index, i: Index) -> Passage:
     if mark == MIXED:
         t = taper_at(w, w.k, axis, j, i, 1)
         return _passage(w, axis, j, i, t, shore_at(w, axis, j, i, t))
-    return Passage(none, none, none, none, none, none, none)
-
-
-@inlined
-def _pull(face: Passage) -> Pull:
-    return Pull(face.normal_pull, face.tangential_pull)
-
-
-@inlined
-def _between_banks(w: Work, axis: int, j: Index, i: Index) -> Real:
-    """The rate at which a flow is stopped that has a shut face both ahead of it and behind it."""
-    if mark_at(w, w.k, CELLS + axis, j, i) == CLEAR:
-        return spread(0.0)
-    shares = share_at(w, w.k, axis, j, i, 0) + share_at(w, w.k, axis, j, i, 1)
-    return (w.model.slow_speed / spacing(w.row, axis)) * larger(1.0 - 10.0 * shares, 0.0)
+    return Passage(none, none, none, none, none)
 
 
 @inlined
@@ -177,10 +124,9 @@ def _rate(w: Work, at: Cells, faces: Sides) -> Conserved:
             y + (west.push_across + east.push_across),
         )
     du, dv = du + (0.5 / spacing(w.row, X)) * x, dv + (0.5 / spacing(w.row, Y)) * y
-    if w.job.is_damped:
-        du = du - _between_banks(w, X, at.j, at.i) * at.u
-        dv = dv - _between_banks(w, Y, at.j, at.i) * at.v
-    x, y = viscous_force(w, at.h, Sides(_pull(west), _pull(east), _pull(south), _pull(north)))
+    x = y = spread(0.0)
+    if w.job.has_friction:
+        x, y = vector_at(w.planes.friction[w.k], X, at)
     eastward = (west.normal - east.normal) + (south.tangential - north.tangential)
     northward = (west.tangential - east.tangential) + (south.normal - north.normal)
     return Conserved(
@@ -249,16 +195,6 @@ def end_stage(w: Work, q: Conserved, start: Real, j: Index, i: Index) -> Truth:
 
 
 @inlined
-def _store_provisional(w: Work, q: Conserved, old: Conserved, j: Index, i: Index) -> None:
-    planes, flow = w.planes.provisional[w.k], w.planes.flow[w.k]
-    store_conserved(planes, q, j, i)
-    for axis in (X, Y):
-        start = breadth(w.row, axis) * old[U + axis]
-        store(planes, LAG + axis, j, i, start - load(flow, CROSSING + axis, j, i))
-        store(planes, GAIN + axis, j, i, breadth(w.row, axis) * q[U + axis] - start)
-
-
-@inlined
 def _advance(w: Work, faces: Sides, j: Index, i: Index) -> Truth:
     at, job, form, none = cells_at(w, j, i), w.job, w.model.form, spread(0.0)
     rate, volumes = _rate(w, at, faces), Sides(faces[0][0], faces[1][0], faces[2][0], faces[3][0])
@@ -278,14 +214,16 @@ def _advance(w: Work, faces: Sides, j: Index, i: Index) -> Truth:
         q, movable = _settled(w, q, old, at.h, gain)
     if not form.is_split:
         return end_stage(w, q, old.h + gain, j, i)
-    _store_provisional(w, q, old, j, i)
-    store(w.planes.provisional[w.k], MOVABLE, j, i, movable)
+    provisional = w.planes.next_flow[w.k]
+    store(provisional, H, j, i, q.h)
+    store(provisional, MOVABLE, j, i, movable)
+    store(provisional, GAIN + X, j, i, breadth(w.row, X) * (q.hu - old.hu))
+    store(provisional, GAIN + Y, j, i, breadth(w.row, Y) * (q.hv - old.hv))
     if form.outcrops:
         spare = old.h + smaller(gain, 0.0) - (dt / area(w.row)) * outflow(*volumes)
-        store(w.planes.provisional[w.k], SPARE, j, i, spare)
+        store(provisional, SPARE, j, i, spare)
     return nowhere()
 
 
-_CONSTANTS = "form.outcrops form.is_split form.is_curved on.conservative on.viscosity_field"
-_CONSTANTS += " is_damped is_rate"
+_CONSTANTS = "form.outcrops form.is_split is_slanted is_rate"
 ADVANCE = Pass("advance", _advance, "next_flow", _face, Passage, constants=_CONSTANTS)

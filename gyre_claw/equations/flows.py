@@ -23,15 +23,14 @@ from riemann_ext.simd.jit import inlined
 
 from .checks import has_vanished
 from .geometry import breadth
-from .strata import BANK, COUPLING, rest_at
+from .strata import BANK, rest_at, stratum_at
 from .walls import H, U, V
 from .work import Each, Pass, Sides, Work
 
 CROSSING, POTENTIAL, FLOW_PLANES = 3, 5, 6
-# A split stage's `provisional` planes, after h, hu and hv: the thickness that a further push would
-# move, and the water that the cell has to spare. Then, along each axis as `CROSSING` is, how far
-# the start's transport lags behind the latest, and what the stage has added to it.
-MOVABLE, SPARE, LAG, GAIN, PROVISIONAL_PLANES = 3, 4, 5, 7, 9
+# Before its short steps, a split stage leaves these in the next flow: h, the thickness that a
+# further push would move, the water that the cell has to spare, and what it has added to CROSSING.
+MOVABLE, SPARE, GAIN = 1, 2, CROSSING
 
 
 @inlined
@@ -91,14 +90,17 @@ def store_flow(w: Work, q: Conserved, j: Index, i: Index) -> None:
 @inlined
 def _find_potentials(w: Work, j: Index, i: Index) -> None:
     """From the departures from rest, so that M is exactly zero in a lake at rest."""
-    flows, strata = w.planes.next_flow, w.model.strata
-    for k in range(w.model.layers):
-        total = strata[k, COUPLING] * (load(flows[0], H, j, i) - rest_at(w, 0, j, i))
-        for m in range(1, w.model.layers):
-            total = total + strata[k, COUPLING + m] * (
-                load(flows[m], H, j, i) - rest_at(w, m, j, i)
-            )
-        store(flows[k], POTENTIAL, j, i, _plus_bank(w, k, total, j, i))
+    flows, layers = w.planes.next_flow, w.model.layers
+    potential = total = above = spread(0.0)
+    for k in range(layers):
+        excess = load(flows[k], H, j, i) - rest_at(w, k, j, i)
+        potential, total = potential + stratum_at(w.model.strata, k).on_top * excess, total + excess
+    for k in range(layers):
+        # Across an interface it changes by g′ times that interface's rise.
+        rise = total - above if w.model.on.has_floor else above
+        potential = potential + stratum_at(w.model.strata, k).jump * rise
+        store(flows[k], POTENTIAL, j, i, _plus_bank(w, k, potential, j, i))
+        above = above + (load(flows[k], H, j, i) - rest_at(w, k, j, i))
 
 
 @inlined
@@ -118,4 +120,10 @@ def _to_state(w: Work, j: Index, i: Index) -> Truth:
 TO_FLOW = Pass("to_flow", _to_flow, "next_flow")
 TO_STATE = Pass("to_state", _to_state, "state")
 FILL_STATE = Pass("leave", inlined(lambda w, j, i: None), "state")
-FIND_POTENTIALS = Pass("find_potentials", _find_potentials, "next_flow", each=Each.COLUMN)
+FIND_POTENTIALS = Pass(
+    "find_potentials",
+    _find_potentials,
+    "next_flow",
+    each=Each.COLUMN,
+    constants="form.bottom form.outcrops",
+)

@@ -33,6 +33,7 @@ from .openness import (
     CLEAR,
     FACES,
     MIXED,
+    SHUT,
     TINY,
     carried,
     mark_at,
@@ -69,7 +70,7 @@ MOST_DRAINED = 0.99
 def whole_plane(w: Work) -> int:
     """Where `transport` has all that crosses. Most stages have only I(hu), and store it once."""
     job = w.job
-    has_more = job.is_damped or job.has_thickness_flux or w.model.form.outcrops
+    has_more = job.is_damped or job.is_held or job.has_thickness_flux or w.model.form.outcrops
     return WHOLE if has_more or not job.terms & TRANSPORT else CARRIED
 
 
@@ -143,8 +144,15 @@ def _transport_along(w: Work, axis: int, j: Index, i: Index) -> None:
         return
     if not job.terms & TRANSPORT:
         whole = spread(0.0)
-    if job.is_damped and mark in (CLEAR, MIXED):
-        whole = whole + face_length(w.row, axis) * _damping(w, axis, j, i)
+    if job.is_damped:
+        smoothing = (
+            face_length(w.row, axis) * _damping(w, axis, j, i) if mark != SHUT else spread(0.0)
+        )
+        whole = whole + smoothing
+        if w.model.form.is_split:
+            store(w.planes.smoothing[w.k], axis, j, i, smoothing)
+    elif job.is_held:
+        whole = whole + load(w.planes.smoothing[w.k], axis, j, i)
     if job.has_thickness_flux:
         whole = whole + face_length(w.row, axis) * load(w.planes.thickness_flux[w.k], axis, j, i)
     store(w.planes.transport[w.k], WHOLE + axis, j, i, whole)

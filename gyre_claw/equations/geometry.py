@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from riemann_ext.low_froude import Line
-from riemann_ext.operators import Index, Real, X
+from riemann_ext.operators import Index, Real, X, table_row
 from riemann_ext.simd.jit import compiled_as, inlined
 from riemann_ext.simd.planes import GHOSTS
 
@@ -42,12 +42,7 @@ def rows_of(grid: Grid, coriolis: Callable[[Any], Any], zonal_stress: Real = 0.0
     return Row(*lengths, curvature, coriolis(y), coriolis(y + grid.y_step / 2), stress)
 
 
-def _from_table(rows: Any, j: int) -> Row:
-    own = rows[j + GHOSTS]
-    return Row(own[0], own[1], own[2], own[3], own[4], own[5], own[6], own[7], own[8])
-
-
-@compiled_as(inlined(_from_table))
+@compiled_as(inlined(lambda rows, j: table_row(rows, j + GHOSTS, Row)))
 def row_at(rows: Any, j: Index) -> Row:
     """From `rows_of`, which the kernels hold as a table."""
     return Row(*(a[j.start + GHOSTS : j.stop + GHOSTS] if np.ndim(a) else a for a in rows))

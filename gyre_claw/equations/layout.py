@@ -18,7 +18,7 @@ from ..model.winds import ZonalWind
 from . import sources, terms, walls
 from .coasts import coast_planes, has_slipping_staircase
 from .exchanges import entraining_table
-from .flows import FLOW_PLANES, PROVISIONAL_PLANES
+from .flows import FLOW_PLANES
 from .geometry import rows_of
 from .strata import rest_planes, strata_table
 from .tracers import tracer_tables
@@ -156,7 +156,8 @@ def extents(model: Model, form: Form, lasting: dict[str, int]) -> dict[str, Exte
         "transport": 4 * faces,
         "turning": 4 * faces + form.outcrops,
         "push": 2 * faces,
-        "provisional": PROVISIONAL_PLANES * split,
+        "smoothing": 2 * split,
+        "friction": 2 * faces,
         "pushed": 2 * split,
         "volumes": 2 * split,
         "extras": 3 * has_extras,
@@ -169,6 +170,7 @@ def extents(model: Model, form: Form, lasting: dict[str, int]) -> dict[str, Exte
         "unpaid": int(sources.may_run_dry(model)),
         "mass_flux": 3 * bool(model.tracers or have("thickening")),
         "wind": 0 if is_zonal else 4,
+        "summed": 6 * split,
         "drift": 3 * split,
         "height": int(split),
         "lifted": 2 * split,

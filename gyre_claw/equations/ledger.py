@@ -15,6 +15,7 @@ from .flows import conserved_at, per_thickness
 from .geometry import face_length
 from .step import Steps
 from .strata import stratum_at
+from .surface import by_short_steps
 from .walls import FLOOR, H, U, V
 from .work import PRESSURE, TRANSPORT, Form, Job, Pass, Phase, Work
 
@@ -76,30 +77,37 @@ class Ledger:
         return self._entry(_FLUXES, CROSSED, Job(length))
 
     def before_stage(self, job: Job) -> list[Phase]:
-        """A step applies the rate of its last stage, but for a stress, which is its first's."""
+        """A step applies the rate of its last stage, but for what it holds from its first."""
         if not self.accounts.terms:
             return []
         steps, used, phases = self._steps, sources.in_use(self._steps.model), list[Phase]()
+        held = sources.VISCOUS * steps.form.is_split
         wanted = {"transport": TRANSPORT, "pressure": PRESSURE} if job.is_last else {}
         for name, chosen in sources.reported(steps.model).items():
-            is_due = job.is_first if any(each.term.stress for each in chosen) else job.is_last
-            if is_due and (bits := sources.bits_of([each for each in chosen if each in used])):
+            due = (
+                e
+                for e in chosen
+                if (job.is_first if e.term.stress or e.bit & held else job.is_last)
+            )
+            if bits := sources.bits_of([each for each in due if each in used]):
                 wanted[name] = bits
         job = job._replace(dt=1.0)
         for name, bits in wanted.items():
             phases += steps.rate(bits, stage=job) + self._entry(_RATE, term_page(name), job)
             if name == "pressure":
                 phases += self._entry(_FORM_STRESS, FORM_STRESS, job)
-            if name == "transport" and steps.form.outcrops:
-                phases += self._entry(_RATE, term_page(DAMPING), job._replace(dt=-1.0))
-                phases += steps.rate(bits, is_damped=True, stage=job)
-                phases += self._entry(_RATE, term_page(DAMPING), job)
+        if steps.form.outcrops and (job.is_first if held else job.is_last):
+            for sign in (-1.0, 1.0):
+                phases += steps.rate(TRANSPORT, is_damped=sign > 0, stage=job)
+                phases += self._entry(_RATE, term_page(DAMPING), job._replace(dt=sign))
         return phases
+
+    def before_arrival(self, job: Job) -> list[Phase]:
+        return self._entry(_SHORT_STEPS, term_page(SHORT_STEPS), job) * job.is_last
 
     def after_step(self, side: int) -> list[Phase]:
         """Of `low-dissipation`, which has left the flow on this side."""
-        short_steps = self._entry(_SHORT_STEPS, term_page(SHORT_STEPS), Job())
-        return [*short_steps, *self.fluxes(), *self.flow(side)]
+        return [*self.fluxes(), *self.flow(side)]
 
 
 @inlined
@@ -153,9 +161,8 @@ def _rate(w: Work, j: Index, i: Index) -> None:
 
 @inlined
 def _short_steps(w: Work, j: Index, i: Index) -> None:
-    end, rate = conserved_at(w.planes.state[w.k], j, i), 1.0 / w.job.dt
-    h, hu, hv = conserved_at(w.planes.provisional[w.k], j, i)
-    _enter(w, 0, (rate * (end.h - h), rate * (end.hu - hu), rate * (end.hv - hv)), j, i)
+    (h, hu, hv), rate = by_short_steps(w, j, i), 1.0 / w.job.dt
+    _enter(w, 0, (rate * h, rate * hu, rate * hv), j, i)
 
 
 @inlined

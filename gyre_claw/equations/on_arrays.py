@@ -127,7 +127,9 @@ class OnArrays:
             )
         assert self.tilts is not None
         flow = [among.planes[n].inner for n in range(3)]
-        tilt = Tilt(walls.H, [each / self.settings.strata[0, -1] for each in self.tilts])
+        tilt = Tilt(
+            walls.H, [each / stratum_at(self.settings.strata, 0).stiffness for each in self.tilts]
+        )
         periodic = walls.periodic_sides(self.model.basin)
         return with_ghosts(library_of(*flow).stack(flow), rule, periodic, tilt)[walls.H]
 

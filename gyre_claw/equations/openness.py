@@ -11,6 +11,8 @@ them, a transport hu reaches a face as I = φ S A, and a force returns to the ce
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from riemann_ext.low_froude import PARTS, face_value
 from riemann_ext.operators import (
     Fields,
@@ -45,9 +47,11 @@ TINY = 1e-30  # In metres. It keeps 0 / 0 out of a dry cell.
 # The stencils there may be those of open water, or may all be zero. A whole array is always MIXED.
 MIXED, CLEAR, SHUT = range(3)
 FACES, CELLS = 0, 2
-# After the layers come two marks for the whole column. They are ALIKE if all the layers' faces are
-# equally open there, and if that also holds for the vectors near it.
-COLUMN, NEARBY, ALIKE = 0, 1, 1
+# After the layers come two marks for the whole column, for a vector and for all those near it. They
+# say whether the layers' faces are ALIKE there, and whether the vector's own are all CLEAR too.
+COLUMN, NEARBY = 0, 1
+ALIKE, OPEN_WATER = 1, 3
+_index: Any = np.uint64  # Unsigned, so that Numba does not test for a negative index.
 
 
 @inlined
@@ -82,7 +86,9 @@ def _open_faces(w: Work, j: Index, i: Index) -> None:
 
 @inlined
 def _stored_mark(w: Work, k: int, kind: int, j: int, i: int) -> int:
-    return int(w.model.marks[k, j + GHOSTS, i // WIDTH + 1, kind])
+    if w.job.is_in_open_water:
+        return CLEAR
+    return int(w.model.marks[_index(k), _index(j + GHOSTS), _index(i // WIDTH + 1), _index(kind)])
 
 
 @compiled_as(_stored_mark)
@@ -118,14 +124,15 @@ def _unlikeness(w: Work, k: int, axis: int, j: int, i: int) -> Real:
 
 def _mark_vector(w: Work, j: int, i: int) -> None:
     marks, row, vector, layers = w.model.marks, j + GHOSTS, i // WIDTH + 1, w.model.layers
-    lanes, column = first_lanes(w.model.columns - i), ALIKE
+    lanes, column = first_lanes(w.model.columns - i), OPEN_WATER
     for k in range(layers):
         for axis in (X, Y):
             before = _mark_of(w, k, axis, j, i, 0, lanes)
             after = _mark_of(w, k, axis, j, i, 1, lanes)
             both = after if before == after else MIXED
             marks[k, row, vector, FACES + axis], marks[k, row, vector, CELLS + axis] = after, both
-            if k and not both == marks[0, row, vector, CELLS + axis] != MIXED:
+            column &= OPEN_WATER if both == CLEAR else ALIKE
+            if column and k and not both == marks[0, row, vector, CELLS + axis] != MIXED:
                 column &= not anywhere((_unlikeness(w, k, axis, j, i) > 0.0) & lanes)
             if (j if axis == Y else i) == 0:  # The faces before the patch.
                 first = _mark_of(w, k, axis, j, i, 0, lanes if axis == Y else first_lanes(1))
@@ -135,10 +142,10 @@ def _mark_vector(w: Work, j: int, i: int) -> None:
 
 def _mark_surroundings(w: Work, j: int, i: int) -> None:
     columns, row, vector = w.model.marks[w.model.layers], j + GHOSTS, i // WIDTH + 1
-    found = columns[row, vector - 1, COLUMN] & columns[row, vector + 1, COLUMN]
+    found = ALIKE & columns[row, vector - 1, COLUMN] & columns[row, vector + 1, COLUMN]
     for other in range(row - GHOSTS, row + GHOSTS + 1):
         found &= columns[other, vector, COLUMN]
-    columns[row, vector, NEARBY] = found
+    columns[row, vector, NEARBY] = found * columns[row, vector, COLUMN]
 
 
 def _in_kernels(formula: Any) -> Any:

@@ -11,7 +11,7 @@ from .forces import FORCES
 from .openness import MARK_SURROUNDINGS, OPENING
 from .rectangle import ADVANCE_RECTANGLE
 from .term_passes import HEUN_TIMES, PROBLEM_B, term_phases
-from .viscosity import UNEVEN_VISCOSITY
+from .viscosity import FRICTION, UNEVEN_VISCOSITY
 from .work import Form, Job, Pass, Phase, Repeat
 
 
@@ -23,8 +23,8 @@ class Stage(NamedTuple):
 
 
 # The tableau of `low-dissipation`, by Wicker and Skamarock. Only the last stage's fluxes move the
-# tracers. The damping is of fifth order in dx, so unless the step is split the others do without
-# it.
+# tracers. The damping is of fifth order in dx, so the others do without it. A split step instead
+# holds its first stage's damping, viscosity and openness, which keeps a steady state steady.
 RUNGE_KUTTA = (Stage(1 / 3, time=0.0), Stage(1 / 2, time=1 / 3), Stage(1.0, time=1 / 2))
 
 _ALONE = Job(is_first=True)  # The flow on side 0, outside any step.
@@ -43,6 +43,7 @@ class Steps:
     def __init__(self, model: Model, form: Form, is_given: bool = False) -> None:
         self.model, self.form, self._is_given = model, form, is_given
         used = sources.in_use(model)
+        self._bits = sources.bits_of(used)
         within = terms.THROUGH_FACES if form.through_faces else terms.PLAIN
         self._is_uneven = form.fourth_order and not form.through_faces
         self._is_uneven &= any(each.term is terms.UnevenViscosity for each in used)
@@ -79,25 +80,31 @@ class Steps:
         side: int,
         short_steps: ShortSteps,
         before_stage: Callable[[Job], list[Phase]] = lambda job: [],
+        before_arrival: Callable[[Job], list[Phase]] = lambda job: [],
     ) -> Program:
         """A step of `low-dissipation`, which leaves the flow on the other side."""
         program: Program = []
         for n, (length, time) in enumerate(RUNGE_KUTTA):
             is_last = n == len(RUNGE_KUTTA) - 1
             job = Job(length, time, side=(side + n) % 2, is_first=n == 0, is_last=is_last)
-            program += self.opening(job.side) + before_stage(job)
-            *phases, (last, job) = self._stage(
-                job._replace(is_damped=is_last or self.form.is_split)
-            )
+            is_held, is_damped = (n > 0, n == 0) if self.form.is_split else (False, is_last)
+            program += ([] if is_held else self.opening(job.side)) + before_stage(job)
+            *phases, (last, job) = self._stage(job._replace(is_damped=is_damped, is_held=is_held))
             program += phases
             if self.form.is_split:
-                program.append(Phase(last._replace(fills="provisional"), job))
+                program.append(Phase(last, job))
                 count, lead = short_steps(length)
                 job = job._replace(short_steps=count, lead=lead, begins_stage=False)
-                short_step = tuple(Phase(each, job) for each in surface.SHORT_STEP)
-                program += [Phase(surface.DEPART, job), Repeat(short_step, surface.CARRIED_ON)]
-                *sharing, last = surface.ARRIVAL
-                program += [Phase(each, job) for each in sharing]
+                program += [
+                    *(Phase(each, job) for each in surface.DEPARTURE),
+                    Repeat(
+                        tuple(Phase(each, job) for each in surface.SHORT_STEP), surface.CARRIED_ON
+                    ),
+                    Phase(surface.PRESS, job._replace(page=surface.TWICE)),
+                    Phase(surface.SHARE, job),
+                    *before_arrival(job),
+                ]
+                last = surface.ARRIVE
             program += self._ending(last, job)
         return program
 
@@ -126,11 +133,12 @@ class Steps:
             phases = [*(Phase(each, job) for each in first), *phases]
         if self._is_uneven and job.terms & sources.VISCOUS:
             phases, job = [*phases, Phase(UNEVEN_VISCOSITY, job)], job._replace(has_extras=True)
-        passes = (ADVANCE_RECTANGLE,) if self.form.fourth_order else (PROBLEM_B,)
-        phases += [
-            Phase(each, job)
-            for each in (FORCES + (ADVANCE,) if self.form.through_faces else passes)
-        ]
+        passes: tuple[Pass, ...] = (ADVANCE_RECTANGLE,) if self.form.fourth_order else (PROBLEM_B,)
+        if self.form.through_faces:
+            rubs = job.is_damped or bool(job.terms & sources.VISCOUS & self._bits)
+            passes = (*FORCES, *[FRICTION] * (rubs and not job.is_held), ADVANCE)
+            job = job._replace(has_friction=rubs or job.is_held)
+        phases += [Phase(each, job) for each in passes]
         return [Phase(phases[0].what, phases[0].job._replace(begins_stage=True)), *phases[1:]]
 
     def _ending(self, last: Pass, job: Job) -> list[Phase]:

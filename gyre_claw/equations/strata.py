@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from riemann_ext.operators import Index, Real, library_of, load, spread
+from riemann_ext.operators import Index, Real, library_of, load, spread, table_row
 from riemann_ext.simd.jit import inlined
 
 from ..grid import Array
@@ -14,7 +14,6 @@ from .work import Stratum, Work
 # A layer's planes over a bottom: its thickness at rest and, if it outcrops, what the floor adds to
 # its Montgomery potential by lifting the interfaces above it.
 REST, BANK = 0, 1
-COUPLING = len(Stratum._fields)  # The first column of that in the table of strata.
 
 
 def strata_table(layers: Stratification, is_split: bool = False, slow_speed: Real = 0.0) -> Array:
@@ -29,14 +28,15 @@ def strata_table(layers: Stratification, is_split: bool = False, slow_speed: Rea
     speeds = xp.append(slow_speed, xp.sqrt(jumps[1:] * pair_depths))
     interfaces = 1 / jumps[:-1], 1 / jumps[1:], speeds[:-1], speeds[1:]
     weights, thin, dry = layers.stepped_weights(is_split), layers.thin_depths, layers.dry_depths
-    strata = Stratum(depths, gravity, weights, stiffness, *interfaces, thin, dry)
-    return xp.column_stack([*strata, layers.coupling])
+    pressures = layers.coupling[0], xp.diff(stiffness, prepend=stiffness[:1])
+    return xp.column_stack(
+        [depths, gravity, weights, stiffness, *interfaces, thin, dry, *pressures]
+    )
 
 
 @inlined
 def stratum_at(strata: Array, k: int) -> Stratum:
-    own = strata[k]
-    return Stratum(own[0], own[1], own[2], own[3], own[4], own[5], own[6], own[7], own[8], own[9])
+    return table_row(strata, k, Stratum)
 
 
 def rest_planes(layers: Stratification, rest: Any, level_depths: Any) -> list[Any]:

@@ -36,9 +36,9 @@ from riemann_ext.simd.jit import inlined
 from riemann_ext.transport import ADDED_WATER
 
 from .advance import end_stage, keep_volumes
-from .flows import GAIN, LAG, MOVABLE, SPARE, conserved_at
-from .forces import volume_flux
-from .geometry import area, breadth, spacing
+from .flows import GAIN, MOVABLE, SPARE, conserved_at
+from .forces import CARRIED, volume_flux
+from .geometry import area, breadth, row_at, spacing
 from .openness import (
     ALIKE,
     CELLS,
@@ -47,6 +47,7 @@ from .openness import (
     FACES,
     MIXED,
     NEARBY,
+    OPEN_WATER,
     TINY,
     carried,
     mark_at,
@@ -59,34 +60,43 @@ from .stencils import change_across, line_about, products, steps
 from .walls import H
 from .work import Each, Pass, Sides, Work
 
+# The planes of `summed`, each along x and along y: F at the start of the step, how far that lags
+# behind the latest, and what the stage's rate adds to it.
+_START, _LAG, _GAINED = 0, 2, 4
 # The planes of `drift`: how fast the rate alone raises η at first, how that has changed by the end
 # of the stage, and all the layers' movable thickness.
 _RISE, _TREND, _DEPTH = range(3)
-_ONCE, _TWICE = range(2)  # The planes of `lifted`: Λ, and its integral.
+_ONCE, TWICE = range(2)  # The planes of `lifted`: Λ, and its integral.
 _MOST_SHARED = 0.2  # Of the water that a cell has to spare, through each of its faces.
 
 
 @inlined
-def _outflow_along(
-    w: Work, k: int, planes: Fields, first: int, axis: int, j: Index, i: Index
-) -> Real:
-    mark = mark_at(w, k, CELLS + axis, j, i)
+def _through(w: Work, k: int, planes: Fields, first: int, axis: int, j: Index, i: Index) -> Real:
+    """I of the transports in two planes, at a cell's upper face in layer k."""
+    mark = mark_at(w, k, FACES + axis, j, i)
     if mark == CLEAR:
-        return change_across(planes, first + axis, axis, j, i)
+        return carried(w, k, planes, first, axis, j, i, 1, None)
     if mark != MIXED:
         return spread(0.0)
-    after = carried(w, k, planes, first, axis, j, i, 1, taper_at(w, k, axis, j, i, 1))
-    return after - carried(w, k, planes, first, axis, j, i, 0, taper_at(w, k, axis, j, i, 0))
+    return carried(w, k, planes, first, axis, j, i, 1, taper_at(w, k, axis, j, i, 1))
 
 
 @inlined
-def _outflow(w: Work, planes: Fields, first: int, j: Index, i: Index) -> Real:
-    """∇·ΣI of the transports in two planes of each layer."""
-    total = spread(0.0)
-    for k in range(w.model.layers):
-        along_x = _outflow_along(w, k, planes[k], first, X, j, i)
-        total = total + (along_x + _outflow_along(w, k, planes[k], first, Y, j, i))
-    return total * (1.0 / area(w.row))
+def _outflow_along(w: Work, k: int, planes: Fields, axis: int, j: Index, i: Index) -> Real:
+    mark = mark_at(w, k, CELLS + axis, j, i)
+    if mark == CLEAR:
+        return change_across(planes, axis, axis, j, i)
+    if mark != MIXED:
+        return spread(0.0)
+    after = carried(w, k, planes, X, axis, j, i, 1, taper_at(w, k, axis, j, i, 1))
+    return after - carried(w, k, planes, X, axis, j, i, 0, taper_at(w, k, axis, j, i, 0))
+
+
+@inlined
+def _net(planes: Fields, first: int, j: Index, i: Index) -> Real:
+    """What leaves a cell, from what crosses the faces along x and along y."""
+    along_x = load(planes, first, j, i) - load_along(planes, first, X, j, i, -1)
+    return along_x + (load(planes, first + Y, j, i) - load_along(planes, first + Y, Y, j, i, -1))
 
 
 @inlined
@@ -121,7 +131,7 @@ def _driven_as(w: Work, k: int, h: Real, plane: int, j: Index, i: Index) -> tupl
 
 @inlined
 def _driven(w: Work, k: int, plane: int, j: Index, i: Index) -> tuple[Real, Real]:
-    return _driven_as(w, k, load(w.planes.provisional[k], MOVABLE, j, i), plane, j, i)
+    return _driven_as(w, k, load(w.planes.next_flow[k], MOVABLE, j, i), plane, j, i)
 
 
 @inlined
@@ -133,103 +143,113 @@ def _step_on(
     later = once + short * (height + w.job.lead * rise)
     store(w.planes.height, 0, j, i, height)
     store(w.planes.lifted, _ONCE, j, i, later)
-    store(w.planes.lifted, _TWICE, j, i, twice + (0.5 * short) * (once + later))
+    store(w.planes.lifted, TWICE, j, i, twice + (0.5 * short) * (once + later))
+
+
+@inlined
+def _sum_faces(w: Work, j: Index, i: Index) -> None:
+    planes = w.planes
+    for axis in (X, Y):
+        latest = gained = spread(0.0)
+        for k in range(w.model.layers):
+            latest = latest + load(planes.transport[k], CARRIED + axis, j, i)
+            gained = gained + _through(w, k, planes.next_flow[k], GAIN, axis, j, i)
+        if w.job.is_first:
+            store(planes.summed, _START + axis, j, i, latest)
+        store(planes.summed, _LAG + axis, j, i, load(planes.summed, _START + axis, j, i) - latest)
+        store(planes.summed, _GAINED + axis, j, i, gained)
 
 
 @inlined
 def _depart(w: Work, j: Index, i: Index) -> None:
     """Sum the layers, and take the first short step."""
-    planes, none = w.planes, spread(0.0)
+    planes, none, by_area = w.planes, spread(0.0), 1.0 / area(w.row)
     height = gain = depth = none
     for k in range(w.model.layers):
         start = load(planes.state[k], H, j, i)
         height = height + (start - load(planes.flow[k], H, j, i))
-        gain = gain + (load(planes.provisional[k], H, j, i) - start)
-        depth = depth + load(planes.provisional[k], MOVABLE, j, i)
-    rise = gain * (1.0 / w.job.dt) - _outflow(w, planes.provisional, LAG, j, i)
+        gain = gain + (load(planes.next_flow[k], H, j, i) - start)
+        depth = depth + load(planes.next_flow[k], MOVABLE, j, i)
+    rise = gain * (1.0 / w.job.dt) - by_area * _net(planes.summed, _LAG, j, i)
     store(planes.drift, _RISE, j, i, rise)
-    store(planes.drift, _TREND, j, i, -_outflow(w, planes.provisional, GAIN, j, i))
+    store(planes.drift, _TREND, j, i, -by_area * _net(planes.summed, _GAINED, j, i))
     store(planes.drift, _DEPTH, j, i, depth)
     _step_on(w, height + (0.5 * w.job.dt / w.job.short_steps) * rise, rise, none, none, j, i)
 
 
 @inlined
-def _moves_as_one(w: Work, j: Index, i: Index) -> bool:
-    return not w.model.form.layers or mark_at(w, w.model.layers, COLUMN, j, i) == ALIKE
+def _are_alike(w: Work, where: int, j: Index, i: Index) -> bool:
+    """Where their faces are, the layers move as one."""
+    return not w.model.form.layers or bool(mark_at(w, w.model.layers, where, j, i) & ALIKE)
 
 
 @inlined
 def _press(w: Work, j: Index, i: Index) -> None:
-    """Where their faces are alike the layers move as one. Their sum is kept after the last."""
-    layers, pushed = w.model.layers, w.planes.pushed
+    """The transports that a plane of `lifted` drives: all the layers', and each one's if needed."""
     x = y = spread(0.0)
-    if w.model.form.layers and mark_at(w, layers, NEARBY, j, i) != ALIKE:
-        for k in range(layers):
-            own = _driven(w, k, _ONCE, j, i)
-            store(pushed[k], X, j, i, own[X])
-            store(pushed[k], Y, j, i, own[Y])
+    if not _are_alike(w, NEARBY, j, i):
+        for k in range(w.model.layers):
+            own = _driven(w, k, w.job.page, j, i)
+            store(w.planes.pushed[k], X, j, i, own[X])
+            store(w.planes.pushed[k], Y, j, i, own[Y])
             x, y = x + own[X], y + own[Y]
-    if _moves_as_one(w, j, i):
-        x, y = _driven_as(w, 0, load(w.planes.drift, _DEPTH, j, i), _ONCE, j, i)
-    store(pushed[layers], X, j, i, x)
-    store(pushed[layers], Y, j, i, y)
+    if _are_alike(w, COLUMN, j, i):
+        x, y = _driven_as(w, 0, load(w.planes.drift, _DEPTH, j, i), w.job.page, j, i)
+    store(w.planes.pushed[w.model.layers], X, j, i, x)
+    store(w.planes.pushed[w.model.layers], Y, j, i, y)
+
+
+@inlined
+def _pushed_in(w: Work, k: int, is_one: bool) -> Fields:
+    return w.planes.pushed[w.model.layers if is_one else k]
 
 
 @inlined
 def _lift(w: Work, j: Index, i: Index) -> None:
-    planes, job, layers = w.planes, w.job, w.model.layers
-    if _moves_as_one(w, j, i):
-        together = planes.pushed[layers]
-        net = _outflow_along(w, 0, together, X, X, j, i) + _outflow_along(
-            w, 0, together, X, Y, j, i
-        )
-        net = net * (1.0 / area(w.row))
-    else:
-        net = _outflow(w, planes.pushed, X, j, i)
+    planes, job, net, is_one = w.planes, w.job, spread(0.0), _are_alike(w, COLUMN, j, i)
+    for k in range(1 if is_one else w.model.layers):
+        pushed = _pushed_in(w, k, is_one)
+        net = net + (_outflow_along(w, k, pushed, X, j, i) + _outflow_along(w, k, pushed, Y, j, i))
     trend = (job.progress / job.short_steps) * load(planes.drift, _TREND, j, i)
-    rise = load(planes.drift, _RISE, j, i) + trend - net
+    rise = load(planes.drift, _RISE, j, i) + trend - net * (1.0 / area(w.row))
     height = load(planes.height, 0, j, i) + (job.dt / job.short_steps) * rise
-    once, twice = load(planes.lifted, _ONCE, j, i), load(planes.lifted, _TWICE, j, i)
+    once, twice = load(planes.lifted, _ONCE, j, i), load(planes.lifted, TWICE, j, i)
     _step_on(w, height, rise, once, twice, j, i)
-
-
-@inlined
-def _gather(w: Work, j: Index, i: Index) -> None:
-    """The volume that the departure of a layer's transport has taken across each cell."""
-    planes, dt, driven = w.planes.provisional[w.k], w.job.dt, _driven(w, w.k, _TWICE, j, i)
-    for axis in (X, Y):
-        mean = load(planes, LAG + axis, j, i) + 0.5 * load(planes, GAIN + axis, j, i)
-        store(w.planes.pushed[w.k], axis, j, i, dt * mean + driven[axis])
 
 
 @inlined
 def _claim(w: Work, k: int, axis: int, j: Index, i: Index) -> Real:
     """A layer's on the volume of a face. It is nearly that of the thinner side."""
-    h = line_about(w.planes.provisional[k], H, axis, j, i, 1)
-    return share_at(w, k, axis, j, i, 1) * (
-        smaller(h.left1, h.right1) + 1e-3 * (h.left1 + h.right1)
+    h = line_about(w.planes.next_flow[k], H, axis, j, i, 1)
+    claim = smaller(h.left1, h.right1) + 1e-3 * (h.left1 + h.right1)
+    return (
+        claim
+        if mark_at(w, k, FACES + axis, j, i) == CLEAR
+        else share_at(w, k, axis, j, i, 1) * claim
     )
 
 
 @inlined
 def _share_along(w: Work, axis: int, j: Index, i: Index) -> None:
-    volume = claims = spread(0.0)
+    """The volume that the departure of F has taken through a face goes to the layers."""
+    planes, claims, is_one = w.planes, spread(0.0), _are_alike(w, COLUMN, j, i)
+    lag, gained = load(planes.summed, _LAG + axis, j, i), load(planes.summed, _GAINED + axis, j, i)
+    volume = w.job.dt * (lag + 0.5 * gained)
+    for k in range(1 if is_one else w.model.layers):
+        volume = volume + _through(w, k, _pushed_in(w, k, is_one), X, axis, j, i)
     for k in range(w.model.layers):
-        mark, planes = mark_at(w, k, FACES + axis, j, i), w.planes.pushed[k]
-        if mark == CLEAR:
-            volume = volume + carried(w, k, planes, X, axis, j, i, 1, None)
-        elif mark == MIXED:
-            volume = volume + carried(w, k, planes, X, axis, j, i, 1, taper_at(w, k, axis, j, i, 1))
-        claims = claims + _claim(w, k, axis, j, i)
+        store(planes.volumes[k], axis, j, i, _claim(w, k, axis, j, i))
+        claims = claims + load(planes.volumes[k], axis, j, i)
     for_each = volume / select(claims > TINY, claims, 1.0)
     for k in range(w.model.layers):
-        own = for_each * _claim(w, k, axis, j, i)
+        own = for_each * load(planes.volumes[k], axis, j, i)
         if w.model.form.outcrops:
-            spare = line_about(w.planes.provisional[k], SPARE, axis, j, i, 1)
-            most = _MOST_SHARED * area(w.row)
+            spare = line_about(planes.next_flow[k], SPARE, axis, j, i, 1)
+            dx = w.row.dx if axis == X else smaller(w.row.dx, row_at(w.model.rows, j + 1).dx)
+            most = _MOST_SHARED * dx * w.row.dy
             own = smaller(own, most * larger(spare.left1, 0.0))
             own = larger(own, -most * larger(spare.right1, 0.0))
-        store(w.planes.volumes[k], axis, j, i, own)
+        store(planes.volumes[k], axis, j, i, own)
 
 
 @inlined
@@ -239,23 +259,30 @@ def _share(w: Work, j: Index, i: Index) -> None:
 
 
 @inlined
-def _with_flux(w: Work, volume: Real, axis: int, j: Index, i: Index, ahead: int) -> Real:
+def _with_flux(w: Work, axis: int, j: Index, i: Index, ahead: int) -> Real:
+    volume = load_along(w.planes.volumes[w.k], axis, axis, j, i, ahead - 1)
     return volume_flux(w, axis, j, i, ahead) + volume * (1.0 / w.job.dt)
 
 
 @inlined
+def by_short_steps(w: Work, j: Index, i: Index) -> Conserved:
+    """A layer's share of what they have done."""
+    (x, y), loss = _driven(w, w.k, _ONCE, j, i), _net(w.planes.volumes[w.k], X, j, i)
+    by_dx, by_dy = 1.0 / breadth(w.row, Y), 1.0 / breadth(w.row, X)
+    return Conserved(-(by_dx * by_dy) * loss, by_dy * x, by_dx * y)
+
+
+@inlined
 def _arrive(w: Work, j: Index, i: Index) -> Truth:
-    """Give a layer its share of what the short steps have done, and end the stage."""
-    volumes, q = w.planes.volumes[w.k], conserved_at(w.planes.provisional[w.k], j, i)
-    west, east = load_along(volumes, X, X, j, i, -1), load(volumes, X, j, i)
-    south, north = load_along(volumes, Y, Y, j, i, -1), load(volumes, Y, j, i)
+    provisional, old = w.planes.next_flow[w.k], conserved_at(w.planes.state[w.k], j, i)
     if w.job.is_last and w.model.keeps_fluxes:
-        along_x = _with_flux(w, west, X, j, i, 0), _with_flux(w, east, X, j, i, 1)
-        along_y = _with_flux(w, south, Y, j, i, 0), _with_flux(w, north, Y, j, i, 1)
+        along_x = _with_flux(w, X, j, i, 0), _with_flux(w, X, j, i, 1)
+        along_y = _with_flux(w, Y, j, i, 0), _with_flux(w, Y, j, i, 1)
         keep_volumes(w, Sides(along_x[0], along_x[1], along_y[0], along_y[1]), j, i)
-    h = q.h + ((west - east) + (south - north)) * (1.0 / area(w.row))
-    (x, y), start = _driven(w, w.k, _ONCE, j, i), load(w.planes.state[w.k], H, j, i)
-    hu, hv = q.hu + x * (1.0 / breadth(w.row, X)), q.hv + y * (1.0 / breadth(w.row, Y))
+    more, start = by_short_steps(w, j, i), old.h
+    h = load(provisional, H, j, i) + more.h
+    hu = old.hu + load(provisional, GAIN + X, j, i) * (1.0 / breadth(w.row, X)) + more.hu
+    hv = old.hv + load(provisional, GAIN + Y, j, i) * (1.0 / breadth(w.row, Y)) + more.hv
     if w.model.form.outcrops:
         hu, hv = select(h > w.layer.dry, hu, 0.0), select(h > w.layer.dry, hv, 0.0)
     if w.job.is_last and w.model.thickens:
@@ -264,11 +291,12 @@ def _arrive(w: Work, j: Index, i: Index) -> Truth:
 
 
 _pass = partial(Pass, each=Each.COLUMN, constants="form.layers form.outcrops is_slanted")
-DEPART = _pass("depart", _depart, "lifted")
-SHORT_STEP = _pass("press", _press, "pushed"), _pass("lift", _lift, "lifted")
+_is_open_nearby = inlined(lambda w, j, i: mark_at(w, w.model.layers, NEARBY, j, i) == OPEN_WATER)
+_is_open = inlined(lambda w, j, i: mark_at(w, w.model.layers, COLUMN, j, i) == OPEN_WATER)
+
+DEPARTURE = _pass("sum_faces", _sum_faces, "summed"), _pass("depart", _depart, "lifted")
+PRESS = _pass("press", _press, "pushed", is_open=_is_open_nearby)
+SHORT_STEP = PRESS, _pass("lift", _lift, "lifted", is_open=_is_open)
 CARRIED_ON = "height", "lifted"
-ARRIVAL = (
-    _pass("gather", _gather, "pushed", each=Each.LAYER),
-    _pass("share", _share, "volumes"),
-    _pass("arrive", _arrive, "next_flow", each=Each.LAYER),
-)
+SHARE = _pass("share", _share, "volumes")
+ARRIVE = _pass("arrive", _arrive, "next_flow", each=Each.LAYER)

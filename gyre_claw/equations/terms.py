@@ -16,6 +16,7 @@ import numpy as np
 
 from riemann_ext.operators import (
     Real,
+    anywhere,
     larger,
     load,
     magnitude,
@@ -88,6 +89,9 @@ class AnyWind(Term):
         column, external = at.column, at.external
         if column.layer > 0 and not column.form.outcrops:
             return no_acceleration()
+        exposure = _exposure(at, 0, column.layer)
+        if not anywhere(exposure > 0.0):
+            return no_acceleration()
         eastward, northward = spread(external.zonal_stress), spread(0.0)
         if at.on.stress_field:
             eastward, northward = vector_at(external.stress, 0, at)
@@ -95,7 +99,6 @@ class AnyWind(Term):
             change = vector_at(external.stress, 2, at)
             eastward += external.later * change[0]
             northward += external.later * change[1]
-        exposure = _exposure(at, 0, column.layer)
         inverse_mass = exposure * _over_mean_depth(at, 1.0 / column.density)
         if at.on.over_local_depth:
             inverse_mass = exposure / (column.density * _stressed_depth(at, exposure))
@@ -207,13 +210,15 @@ class OtherDrag(Term):
         column, fields = at.column, at.external.fields
         if column.layer < column.deepest and not column.form.outcrops:
             return no_acceleration()
+        exposure = _exposure(at, column.layer + 1, column.deepest + 1)
+        if not anywhere(exposure > 0.0):
+            return no_acceleration()
         rate = spread(c.drag * (column.layer < column.deepest))
         quadratic, bottom = spread(c.quadratic_drag), spread(c.bottom_drag)
         if at.on.drag_fields:
             rate = rate + load(fields, _DRAG, at.j, at.i)
             quadratic = quadratic + load(fields, _QUADRATIC_DRAG, at.j, at.i)
             bottom = bottom + load(fields, _BOTTOM_DRAG, at.j, at.i)
-        exposure = _exposure(at, column.layer + 1, column.deepest + 1)
         if at.on.stress_drag:
             speed = bottom + quadratic * magnitude(at.u, at.v)
             rate = rate + speed / _stressed_depth(at, exposure)

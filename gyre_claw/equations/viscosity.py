@@ -1,5 +1,6 @@
-"""Viscosity as a flux through each face, of fourth order: κ ∂u/∂n, where κ is ν or hν.
+"""Viscosity, and the damping of the velocity, as fluxes of momentum through each face.
 
+Viscosity is κ ∂u/∂n to fourth order, where κ is ν or hν.
 The flux is κ δu, less the change across the face of κ δ²u / 12. Each of the two parts is its own
 transpose, so it only removes energy, however rough h and ν are. At a coast, it is κ times the
 step to the parabola that meets the slip condition.
@@ -10,15 +11,29 @@ momentum. So a solid rotation about the poles feels none, whatever h is.
 
 from typing import NamedTuple
 
-from riemann_ext.operators import Index, Real, Y, load, spread
+from riemann_ext.low_froude import GRAVITY_WAVE_DAMPING
+from riemann_ext.operators import Index, Real, X, Y, larger, load, smaller, spread, store
 from riemann_ext.simd.jit import inlined
 
 from .cells import add_acceleration
+from .flows import conserved_at
+from .forces import SHEAR, WHOLE
 from .friction import shared_thickness
 from .geometry import angular, area, face_length, row_at, spacing
-from .openness import Shore, share_at, steps_to_shore
-from .sources import VISCOSITY
-from .stencils import Five, Three, line_about, steps
+from .openness import (
+    CELLS,
+    CLEAR,
+    FACES,
+    MIXED,
+    Shore,
+    mark_at,
+    share_at,
+    shore_at,
+    steps_to_shore,
+    taper_at,
+)
+from .sources import VISCOSITY, VISCOUS
+from .stencils import Five, Taper, Three, faces_about, line_about, roughness, steps
 from .terms import VISCOSITY_FIELD
 from .walls import H, U, V
 from .work import Pass, Sides, Work
@@ -93,6 +108,92 @@ def viscous_force(w: Work, h: Real, pulls: Sides) -> tuple[Real, Real]:
     x = (east.normal - west.normal) + lever * (north.tangential - south.tangential)
     y = (east.tangential - west.tangential) + lever * (north.normal - south.normal)
     return scale * x, scale * y
+
+
+@inlined
+def _damping(w: Work, axis: int, j: Index, i: Index, t: Taper) -> Pull:
+    """Upwinding damps both velocities, and the normal one at a tenth of the slow waves' speed too.
+
+    With it goes the variance of u along the face, which matters in a narrow boundary current.
+    """
+    near = faces_about(w.planes.transport[w.k], WHOLE + axis, axis, j, i, 1)
+    h, length = line_about(w.planes.flow[w.k], H, axis, j, i, 1), face_length(w.row, axis)
+    shear, slow = (
+        (abs(near[1]), abs(near[2]), abs(near[3])),
+        GRAVITY_WAVE_DAMPING * w.model.slow_speed,
+    )
+    depth = smaller(h.left1, h.right1)
+    waves = (
+        shear[0] + slow * length * smaller(h.left2, h.left1),
+        shear[1] + slow * length * depth,
+        shear[2] + slow * length * smaller(h.right1, h.right2),
+    )
+    changes = line_about(w.planes.turning[w.k], SHEAR + axis, axis, j, i, 1)
+    change = changes.left1 + changes.right1
+    variance = (length / 12 / 16) * depth * change * change
+    if t is not None:  # It can make energy, so it acts only where the damping does.
+        variance = (t[1] * t[2] * t[3]) * variance
+    u = steps(line_about(w.planes.flow[w.k], U + axis, axis, j, i, 1))
+    v = steps(line_about(w.planes.flow[w.k], V - axis, axis, j, i, 1))
+    return Pull(roughness(u, waves, t) - variance, roughness(v, shear, t))
+
+
+@inlined
+def _between_banks(w: Work, axis: int, j: Index, i: Index) -> Real:
+    """The rate at which a flow is stopped that has a shut face both ahead of it and behind it."""
+    if mark_at(w, w.k, CELLS + axis, j, i) == CLEAR:
+        return spread(0.0)
+    shares = share_at(w, w.k, axis, j, i, 0) + share_at(w, w.k, axis, j, i, 1)
+    return (w.model.slow_speed / spacing(w.row, axis)) * larger(1.0 - 10.0 * shares, 0.0)
+
+
+class Rubbing(NamedTuple):
+    """The `Pull` of viscosity, and then that of the damping."""
+
+    normal: Real
+    tangential: Real
+    damped_normal: Real
+    damped_tangential: Real
+
+
+@inlined
+def _rubbing(w: Work, axis: int, j: Index, i: Index, t: Taper, shore: Shore | None) -> Rubbing:
+    none = Pull(spread(0.0), spread(0.0))
+    viscous = viscous_pull(w, shore, axis, j, i) if w.job.terms & VISCOUS else none
+    damped = _damping(w, axis, j, i, t) if w.job.is_damped else none
+    return Rubbing(viscous[0], viscous[1], damped[0], damped[1])
+
+
+@inlined
+def _face(w: Work, axis: int, j: Index, i: Index) -> Rubbing:
+    mark, none = mark_at(w, w.k, FACES + axis, j, i), spread(0.0)
+    if mark == CLEAR:
+        return _rubbing(w, axis, j, i, None, None)
+    if mark == MIXED:
+        t = taper_at(w, w.k, axis, j, i, 1)
+        return _rubbing(w, axis, j, i, t, shore_at(w, axis, j, i, t))
+    return Rubbing(none, none, none, none)
+
+
+@inlined
+def _rub(w: Work, faces: Sides, j: Index, i: Index) -> None:
+    (west, east, south, north), (h, u, v) = faces, conserved_at(w.planes.flow[w.k], j, i)
+    x, y = viscous_force(w, h, faces)
+    if w.job.is_damped:
+        eastward = (east.damped_normal - west.damped_normal) + (
+            north.damped_tangential - south.damped_tangential
+        )
+        northward = (east.damped_tangential - west.damped_tangential) + (
+            north.damped_normal - south.damped_normal
+        )
+        x = x + (1.0 / area(w.row)) * eastward - _between_banks(w, X, j, i) * (h * u)
+        y = y + (1.0 / area(w.row)) * northward - _between_banks(w, Y, j, i) * (h * v)
+    store(w.planes.friction[w.k], X, j, i, x)
+    store(w.planes.friction[w.k], Y, j, i, y)
+
+
+_CONSTANTS = "form.is_curved on.conservative on.viscosity_field is_damped"
+FRICTION = Pass("friction", _rub, face=_face, kind=Rubbing, constants=_CONSTANTS)
 
 
 @inlined

@@ -34,8 +34,9 @@ class Planes(NamedTuple):
     transport: Fields  # These three are what the passes of `forces.py` leave.
     turning: Fields
     push: Fields
-    provisional: Fields  # These three are those of `surface.py`.
-    pushed: Fields
+    smoothing: Fields  # The damping's flux of volume, where it is held through a step.
+    friction: Fields  # d(hu)/dt and d(hv)/dt by viscosity and the damping.
+    pushed: Fields  # These two are those of `surface.py`.
     volumes: Fields
     extras: Fields  # dh/dt, du/dt and dv/dt by the terms that have passes of their own.
     stresses: Fields  # du/dt and dv/dt by the closures' stresses, which are held through a step.
@@ -60,7 +61,8 @@ class Planes(NamedTuple):
     wind: Fields  # A stress that is not zonal, and then its change up to the next record.
     fields: Fields  # A plane for each coefficient that may be a field. It is zero for a number.
     tracer_fields: Fields
-    drift: Fields  # These three are those of `surface.py`.
+    summed: Fields  # These four are those of `surface.py`.
+    drift: Fields
     height: Fields
     lifted: Fields
 
@@ -104,6 +106,8 @@ class Stratum(NamedTuple):
     lower_speed: Real
     thin: Real
     dry: Real
+    on_top: Real  # How the top layer's potential rises as this one thickens.
+    jump: Real  # Its stiffness less that of the layer above, if there is one.
 
 
 class Settings(NamedTuple):
@@ -118,7 +122,7 @@ class Settings(NamedTuple):
     terms: int  # The bits of those that it has.
     values: tuple[Real, ...]  # The coefficients of its own terms,
     closure_values: Any  # and of its closures.
-    strata: Any  # A row for each layer: its `Stratum`, and then its row of the coupling.
+    strata: Any  # A row for each layer's `Stratum`.
     rows: Any  # For `row_at`.
     tracer_table: Any
     entraining: Any  # These two are those of `exchanges.py`.
@@ -152,11 +156,14 @@ class Job(NamedTuple):
     progress: int = 0  # The short steps that are done, or the smoothings that are to come.
     terms: int = EVERY_TERM  # The bits of those that it applies.
     side: int = 0  # Which of the two sets of the flow is the latest.
-    page: int = 0  # The first of the ledger's planes that it adds to.
+    page: int = 0  # The first of the planes that it works on, in a set that has a choice.
     begins_stage: bool = False  # Forcing that Python gives is due before it.
     is_first: bool = False  # Of a step's stages.
     is_last: bool = False
-    is_damped: bool = False
+    is_damped: bool = False  # Whether it finds the damping,
+    is_held: bool = False  # or takes the first stage's, with its viscosity.
+    has_friction: bool = False
+    is_in_open_water: bool = False  # Whether all its cells are known to be.
     is_rate: bool = False  # Whether it leaves d(h, hu, hv)/dt in the next flow, and takes no step.
     has_extras: bool = False  # Whether `Planes.extras` holds an acceleration so far.
     has_stresses: bool = False
@@ -208,6 +215,7 @@ class Pass(NamedTuple):
     constants: str = (
         ""  # The fields of `Job` and `Settings` that it is compiled for, as "form.bottom".
     )
+    is_open: Callable[..., Any] | None = None  # Of (w, j, i): where a tighter loop may serve.
     users_terms: tuple[type, ...] = ()  # Those among its formulas that are not ours.
 
 

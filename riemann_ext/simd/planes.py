@@ -38,22 +38,18 @@ _PITCH = TILE + 5 * _LINE  # An odd number of lines, so that rows do not evict e
 _SCRATCH_ROWS = 64
 
 
-def _aligned(size: int, fill: float, line: int = 0) -> NDArray[np.float64]:
-    """An array that starts at this cache line of a page."""
+def _aligned(size: int, fill: float) -> NDArray[np.float64]:
+    """An array that starts a page."""
     block = np.full(size + 2 * _PAGE, fill)[_LINE:]  # A read may run past either end.
-    start = (line * _LINE - block.ctypes.data // 8) % _PAGE
+    start = -(block.ctypes.data // 8) % _PAGE
     return block[start : start + size]
 
 
-def new_planes(count: int, ny: int, nx: int, fill: float = 0.0, stagger: int = 0) -> Planes:
-    """Planes with ghost cells, and room for the last vector of a row to run over.
-
-    Give planes that a loop uses together different staggers, from 0 to 2. The CPU delays a load
-    that follows a store to the same offset in another page, and staggers keep the offsets apart.
-    """
+def new_planes(count: int, ny: int, nx: int, fill: float = 0.0) -> Planes:
+    """Planes with ghost cells, and room for the last vector of a row to run over."""
     vectors = (2 + -(-nx // WIDTH)) | 1  # Odd, so that rows do not evict each other.
     shape = (max(count, 1), (ny + 2 * GHOSTS) | 1, vectors * WIDTH)  # Nor do the planes.
-    padded = _aligned(int(np.prod(shape)), fill, 21 * stagger).reshape(shape)
+    padded = _aligned(int(np.prod(shape)), fill).reshape(shape)
     return padded[:, GHOSTS : GHOSTS + ny, WIDTH : WIDTH + nx]
 
 
@@ -231,6 +227,22 @@ def gather(typing: Context, flat: Any, places: Type, offset: Type) -> Any:
         return vector
 
     return result(flat, LANES, types.intp), emit
+
+
+@compiled_only
+def table_row(typing: Context, table: Any, n: Type, kind: Any) -> Any:
+    """Of a contiguous table. No kernel writes to one, so LLVM may read it outside the loops."""
+    result = types.NamedUniTuple(table.dtype, len(kind.instance_class._fields), kind.instance_class)
+
+    def emit(context: BaseContext, builder: IRBuilder, signature: Signature, values: Any) -> Any:
+        data = context.make_array(table)(context, builder, values[0]).data
+        first = builder.gep(data, [builder.mul(values[1], values[1].type(result.count))])
+        row = [builder.load(cgutils.gep(builder, first, column)) for column in range(result.count)]
+        for each in row:
+            each.set_metadata("invariant.load", builder.module.add_metadata([]))
+        return context.make_tuple(builder, result, row)
+
+    return result(table, types.intp, kind), emit
 
 
 def _scratch_addresses(
