@@ -11,7 +11,8 @@ from riemann_ext.operators import X, Y
 from riemann_ext.simd.planes import with_ghosts
 
 from ..equations import sources
-from ..equations.checks import CHECK_SPEEDS, Scene, explain
+from ..equations.checks import CHECK_PACE, CHECK_SPEEDS, Scene, explain
+from ..equations.exchanges import ADD_UP
 from ..equations.flows import TO_FLOW, TO_STATE
 from ..equations.ledger import NO_ACCOUNTS, Accounts, Ledger
 from ..equations.sources import Listing
@@ -34,6 +35,13 @@ FLOWS = "flow", "next_flow"  # The sets on each side.
 _CELL_PHASES_PER_CALL = 10_000_000
 # On a busy machine each phase can lose a time slice, so a trial of more threads must be short.
 _PHASES_PER_TRIAL = 150
+
+
+class Outrun(Exception):
+    """The flow is too fast for a split step to be taken whole. Nothing of that step is done."""
+
+    def __init__(self, step: int) -> None:
+        self.step = step
 
 
 class Clock(NamedTuple):
@@ -74,6 +82,7 @@ class Engine:
         # Set if the fillers only swap rows with other ranks, to the fewest rows that a rank has.
         # All ranks then take routes of the same length, so that none keeps another waiting.
         self.rows_per_rank: int | None = None
+        self.over_ranks: Callable[[Array], Array] = lambda own: own  # It adds up their arrays.
         self._threads: int | None = 0  # Until `use_threads` is called.
         self._wind = WindSupply(model, grid, window, self.planes["wind"])
         self.tendency = TendencySupply(model, grid, self.planes, self._flow, self._thicken)
@@ -111,11 +120,6 @@ class Engine:
         """Stop at this one, in place of the scheme's own."""
         self._traits = self._traits._replace(limits=self._traits.limits._replace(courant=limit))
         self.change(courant_limit=float(limit))
-
-    def share_totals(self, over_ranks: Callable[[Array], Array]) -> None:
-        """Leave the whole grid's totals of entrainment in the patch's first row."""
-        rows = self.settings.totals
-        rows[:, 0], rows[:, 1:] = over_ranks(rows.sum(axis=1)), 0.0
 
     def ghost_layers(self, name: str) -> int:
         return int(self.patch.edges.sets[SETS.index(name), 2])
@@ -185,7 +189,7 @@ class Engine:
 
     def check(self, state: Array, t: float, dt: float) -> None:
         """Raise FlowError unless a step of `dt` from this state is safe."""
-        self.load(state, t, dt, [*self.steps.to_flow(), Phase(CHECK_SPEEDS)])
+        self.load(state, t, dt, [*self.steps.to_flow(), self.steps.check()])
         self._check_tracers(state, t, dt)
 
     def _check_tracers(self, state: Array, t: float, dt: float) -> None:
@@ -260,10 +264,13 @@ class Engine:
         block, threads = self.patch.block, self._team.threads
         south, north = (side != WALL for side in self.patch.edges.sides.tolist()[SOUTH:])
         rows, blocking = self.rows_per_rank if self.ghost_fillers else block.shape[1], UNBLOCKED
-        # A user's wall needs the whole flow at one phase, and so do the totals of entrainment.
-        if rows is not None and not (
-            self.model.entrainment and self.model.entrainment.needs_totals
-        ):
+        # A user's wall needs the whole flow at one phase, and so do the totals of entrainment. And
+        # what has begun of a step that is outrun must neither be counted, nor keep a rank waiting.
+        has_totals = self.model.entrainment and self.model.entrainment.needs_totals
+        may_turn_back = self.settings.form.is_split and (
+            self.ledger.accounts.terms or self.ghost_fillers
+        )
+        if rows is not None and not (has_totals or may_turn_back):
             blocking = choose_blocking(rows // threads, len(block) * block.strides[1])
         return block.shape[1], (south, north), threads, blocking
 
@@ -282,14 +289,23 @@ class Engine:
         """Return to Python after each phase."""
         for start in range(0, len(program), len(route)):
             group = program[start : start + len(route)]
-            for leg, which, t in zip(route, group["fills"], group["time"].tolist(), strict=False):
+            for leg, phase in zip(route, group, strict=False):
                 self._run_compiled(group, clock, leg)
-                for fill in self.ghost_fillers if which != NOTHING else ():
-                    fill(SETS[which], t)
+                if PASS_AT[phase["part"]].name == ADD_UP.name:
+                    rows = self.settings.totals
+                    rows[:, 0], rows[:, 1:] = self.over_ranks(rows.sum(axis=1)), 0.0
+                for fill in self.ghost_fillers if phase["fills"] != NOTHING else ():
+                    fill(SETS[phase["fills"]], float(phase["time"]))
 
     def _run_compiled(self, program: Program, clock: Clock, routes: Plan) -> None:
-        if failure := self._team.run(partial(run_band, self.patch, program), len(program), routes):
-            raise self._explained(program[failure.phase], failure.rows, clock.dt)
+        failure = self._team.run(partial(run_band, self.patch, program), len(program), routes)
+        if failure or (self.ghost_fillers and self.settings.form.is_split):
+            phase = program[failure.phase if failure else 0]
+            if PASS_AT[phase["part"]].name == CHECK_PACE.name:
+                if self.over_ranks(np.array([float(bool(failure))]))[0]:
+                    raise Outrun(int(phase["step"]))
+            elif failure:
+                raise self._explained(phase, failure.rows, clock.dt)
 
     def _explained(self, phase: Any, rows: Any, dt: float) -> FlowError:
         name, side = PASS_AT[phase["part"]].name, phase["side"]

@@ -5,6 +5,7 @@ They advance (component, y, x) arrays in place. `Stepper` uses them so, and PyCl
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from typing import Protocol
 
 import numpy as np
@@ -12,14 +13,14 @@ import numpy as np
 from riemann_ext import mpdata
 from riemann_ext.simd.planes import new_planes
 
-from ..equations.checks import CHECK_SPEEDS
+from ..equations.checks import CHECK_PACE, CHECK_SPEEDS, MOST_PARTS
 from ..equations.flows import FILL_STATE, TO_STATE
 from ..equations.splitting import short_steps_of
 from ..equations.walls import hyperbolic_rule
 from ..equations.work import Job, Phase
 from ..grid import Array
 from ..model.schemes import MPDATA, LowDissipation, Scheme
-from .engine import FLOWS, Clock, Engine, clock_at
+from .engine import FLOWS, Clock, Engine, Outrun, clock_at
 from .loops import WAVES
 from .programs import CHECK_EVERY, Cycle, Program, later
 
@@ -120,13 +121,15 @@ class Integrator:
         return later(self.engine.program(phases), step)
 
     def _run(self, cycle: Cycle, clock: Clock, steps: range, watchers: Watchers) -> None:
-        engine = self.engine
         for stretch, due in cut_at_watchers(watchers, steps):
-            engine.run_steps(cycle, clock, stretch.start, len(stretch))
+            self._take(cycle, clock, stretch)
             if due:
                 flow = self._closed_flow(clock, stretch.stop, due)
                 for watcher in due:
                     watcher.see(stretch.stop, flow[:, :3])
+
+    def _take(self, cycle: Cycle, clock: Clock, steps: range) -> None:
+        self.engine.run_steps(cycle, clock, steps.start, len(steps))
 
     def _closed_flow(self, clock: Clock, step: int, watchers: Watchers) -> Array:
         """The true (h, u, v) after a step, at least in the rows that these watchers read."""
@@ -135,6 +138,10 @@ class Integrator:
 
 class RungeKutta(Integrator):
     """`low-dissipation`. A step leaves the flow on the other side, so the two take turns."""
+
+    def __init__(self, engine: Engine) -> None:
+        super().__init__(engine)
+        self.has_brief_programs = not self.steps.form.is_split
 
     def march(
         self, state: Array, clock: Clock, steps: range, is_open: bool, watchers: Watchers = ()
@@ -146,36 +153,56 @@ class RungeKutta(Integrator):
         self.engine.store(state)
 
     def _whole_march(self, first: int, count: int, dt: float) -> list[Program]:
-        opening = [*self.engine.loading, *self.steps.to_flow(first % 2), _check_before(first)]
-        closing = self._at(first + count, [_check_before(first + count)])
+        opening = [
+            *self.engine.loading,
+            *self.steps.to_flow(first % 2),
+            self.steps.check(first % 2),
+        ]
+        closing = self._at(first + count, [self.steps.check((first + count) % 2)])
         return [self._at(first, opening), self._cycle(dt).phases(first, count), closing]
 
     def _closed_flow(self, clock: Clock, step: int, watchers: Watchers) -> Array:
         return self.engine.by_layer(FLOWS[step % 2])
 
+    def _take(self, cycle: Cycle, clock: Clock, steps: range) -> None:
+        while steps:
+            try:
+                return super()._take(cycle, clock, steps)
+            except Outrun as outrun:
+                self._take_in_parts(clock, outrun.step)
+                steps = range(outrun.step + 1, steps.stop)
+
+    def _take_in_parts(self, clock: Clock, step: int) -> None:
+        """As few as the flow allows. That follows from the state, so a restart keeps its bits."""
+        self.engine.run(self._at(step, [self.steps.check(step % 2)]), clock)
+        for parts in range(2, MOST_PARTS + 1):
+            rows = self._cycle(clock.dt / parts).phases(step, parts)
+            rows["time"], rows["step"] = (rows["time"] + (rows["step"] - step)) / parts, step
+            rows["dt"], rows["lead"] = rows["dt"] / parts, rows["lead"] / parts
+            is_wanted = rows["part"] != rows["part"][0]
+            is_wanted[0] = parts < MOST_PARTS  # Only the first part may turn back.
+            with suppress(Outrun):
+                self.engine.run(rows[is_wanted], clock)
+                return self.engine.run(self._at(step + 1, self.steps.to_flow(~step % 2)), clock)
+
     def _cycle(self, dt: float) -> Cycle:
         if dt not in self._cycles:
-            model, steps = self.model, self.steps
-            counts = short_steps_of(model, self.engine.grid, dt)
+            model, steps, ledger = self.model, self.steps, self._ledger
+            counts, is_split = short_steps_of(model, self.engine.grid, dt), steps.form.is_split
             even, odd = (
                 [
-                    *steps.runge_kutta(
-                        n, counts, self._ledger.before_stage, self._ledger.before_arrival
-                    ),
-                    *self._ledger.after_step(1 - n),
+                    *[Phase(CHECK_PACE, Job(side=n))] * is_split,
+                    *steps.runge_kutta(n, counts, ledger.before_stage, ledger.before_arrival),
+                    *ledger.after_step(1 - n),
                     *steps.tracers(n, side=1 - n),
-                    _check_before(n + 1),
+                    *[steps.check(1 - n)] * (not is_split),
                 ]
                 for n in (0, 1)
             )
             # No check of the thickness stops layers that outcrop, before their trouble has spread.
-            check_every = 1 if model.layer.outcrops else CHECK_EVERY
+            check_every = 1 if model.layer.outcrops or is_split else CHECK_EVERY
             self._cycles[dt] = Cycle([*map(self.engine.program, (even, odd))], check_every)
         return self._cycles[dt]
-
-
-def _check_before(step: int) -> Phase:
-    return Phase(CHECK_SPEEDS, Job(side=step % 2))
 
 
 class FractionalSteps(Integrator):

@@ -49,10 +49,10 @@ from .stencils import (
     flow_in_cell,
     force_at_face,
     line_about,
-    means,
     products,
     roughness,
     steps,
+    sums,
 )
 from .walls import H, U, V
 from .work import PRESSURE, TRANSPORT, Pass, Work
@@ -76,8 +76,8 @@ def whole_plane(w: Work) -> int:
 
 @inlined
 def _speeds(w: Work, k: int, axis: int, j: Index, i: Index) -> tuple[Real, Real, Real]:
-    u = means(line_about(w.planes.flow[k], U + axis, axis, j, i, 1))
-    return abs(u[1]), abs(u[2]), abs(u[3])
+    u = sums(line_about(w.planes.flow[k], U + axis, axis, j, i, 1))
+    return 0.5 * abs(u[1]), 0.5 * abs(u[2]), 0.5 * abs(u[3])
 
 
 @inlined
@@ -262,7 +262,12 @@ def volume_flux(w: Work, axis: int, j: Index, i: Index, ahead: int) -> Real:
 
 
 FORCES = (
-    Pass("transport", _transport, "transport", constants="form.outcrops form.layers is_damped"),
+    Pass(
+        "transport",
+        _transport,
+        "transport",
+        constants="form.outcrops form.layers is_slanted is_damped",
+    ),
     Pass("turn", _turn, "turning", constants="form.outcrops form.is_curved is_damped"),
     Pass("push", _push, "push"),
 )

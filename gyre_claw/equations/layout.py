@@ -153,13 +153,12 @@ def extents(model: Model, form: Form, lasting: dict[str, int]) -> dict[str, Exte
         **{name: lasting.get(name, 0) // layers for name in ("rest", "sources", "upwelling")},
         "transfer": int(model.entrainment is not None),
         "openness": 4 * faces,
+        "sharpening": 6 * faces,
         "transport": 4 * faces,
         "turning": 4 * faces + form.outcrops,
         "push": 2 * faces,
         "smoothing": 2 * split,
         "friction": 2 * faces,
-        "pushed": 2 * split,
-        "volumes": 2 * split,
         "extras": 3 * has_extras,
         "stresses": 2 * have("stress"),
         "thickness_flux": 2 * have("thickness_flux"),
@@ -179,7 +178,7 @@ def extents(model: Model, form: Form, lasting: dict[str, int]) -> dict[str, Exte
         _FIRST_SHARED - _FIRST_OF_TRACERS
     )
     found = {n: Extent(each.get(n, 1), c) for n, c in zip(Planes._fields, copies, strict=False)}
-    found["pushed"] = Extent(each["pushed"], layers + 1)
+    found["push"] = Extent(each["push"], layers + split)
     return found | {name: Extent(each.get(name, lasting.get(name, 0)), 1) for name in SHARED}
 
 

@@ -230,12 +230,16 @@ def field_planes(model: Model, grid: Grid) -> list[Array]:
     return [field_plane(model, grid, each if each.ndim else 0.0) for each in fields]
 
 
-def fastest_rate(now: Conditions) -> float:
+def fastest_rate(now: Conditions, viscous_weight: float = 1.0) -> float:
     """The rate, in 1/s, at which the terms together damp the shortest wave."""
     values = [now.model.coefficient_on(now.grid, keyword) for keyword in now.model.coefficients]
     own, others = values[:OWN_COEFFICIENTS], values[OWN_COEFFICIENTS:]
     given = SimpleNamespace(values=own, closure_values=others)
-    rates = (e.term.fastest_rate(now, _coefficients_of(e)(given)) for e in in_use(now.model))
+    rates = (
+        e.term.fastest_rate(now, _coefficients_of(e)(given))
+        * (viscous_weight if e.bit & VISCOUS else 1)
+        for e in in_use(now.model)
+    )
     return float(np.max(sum(rates)))
 
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from ..model.physics import Model
 from . import exchanges, sources, surface, terms, tracers
 from .advance import ADVANCE
+from .checks import CHECK_SPEEDS, MOST_PARTS
 from .flows import FILL_STATE, FIND_POTENTIALS, TO_FLOW
 from .forces import FORCES
 from .openness import MARK_SURROUNDINGS, OPENING
@@ -64,6 +65,10 @@ class Steps:
     def to_flow(self, side: int = 0) -> list[Phase]:
         """From the state to the flow on this side."""
         return self._ending(TO_FLOW, Job(side=1 - side))
+
+    def check(self, side: int = 0) -> Phase:
+        """Whether a step from this flow could be taken at all."""
+        return Phase(CHECK_SPEEDS, Job(1 / MOST_PARTS if self.form.is_split else 1.0, side=side))
 
     def opening(self, side: int = 0) -> list[Phase]:
         """What holds for a stage."""

@@ -12,6 +12,9 @@ rate is zero, so is every departure, and a steady state stays steady.
 
 F need not be stepped, since it follows from Λ, the integral of η over time. Leapfrog steps advance
 η and Λ. At the end, Λ gives the push on each cell, and its own integral gives each face's volume.
+
+The stage is done with its `push` and its `turning`. So the first now holds the transports that Λ
+drives, with all the layers' after the last, and the second holds each layer's share of the volumes.
 """
 
 from functools import partial
@@ -190,18 +193,18 @@ def _press(w: Work, j: Index, i: Index) -> None:
     if not _are_alike(w, NEARBY, j, i):
         for k in range(w.model.layers):
             own = _driven(w, k, w.job.page, j, i)
-            store(w.planes.pushed[k], X, j, i, own[X])
-            store(w.planes.pushed[k], Y, j, i, own[Y])
+            store(w.planes.push[k], X, j, i, own[X])
+            store(w.planes.push[k], Y, j, i, own[Y])
             x, y = x + own[X], y + own[Y]
     if _are_alike(w, COLUMN, j, i):
         x, y = _driven_as(w, 0, load(w.planes.drift, _DEPTH, j, i), w.job.page, j, i)
-    store(w.planes.pushed[w.model.layers], X, j, i, x)
-    store(w.planes.pushed[w.model.layers], Y, j, i, y)
+    store(w.planes.push[w.model.layers], X, j, i, x)
+    store(w.planes.push[w.model.layers], Y, j, i, y)
 
 
 @inlined
 def _pushed_in(w: Work, k: int, is_one: bool) -> Fields:
-    return w.planes.pushed[w.model.layers if is_one else k]
+    return w.planes.push[w.model.layers if is_one else k]
 
 
 @inlined
@@ -238,18 +241,18 @@ def _share_along(w: Work, axis: int, j: Index, i: Index) -> None:
     for k in range(1 if is_one else w.model.layers):
         volume = volume + _through(w, k, _pushed_in(w, k, is_one), X, axis, j, i)
     for k in range(w.model.layers):
-        store(planes.volumes[k], axis, j, i, _claim(w, k, axis, j, i))
-        claims = claims + load(planes.volumes[k], axis, j, i)
+        store(planes.turning[k], axis, j, i, _claim(w, k, axis, j, i))
+        claims = claims + load(planes.turning[k], axis, j, i)
     for_each = volume / select(claims > TINY, claims, 1.0)
     for k in range(w.model.layers):
-        own = for_each * load(planes.volumes[k], axis, j, i)
+        own = for_each * load(planes.turning[k], axis, j, i)
         if w.model.form.outcrops:
             spare = line_about(planes.next_flow[k], SPARE, axis, j, i, 1)
             dx = w.row.dx if axis == X else smaller(w.row.dx, row_at(w.model.rows, j + 1).dx)
             most = _MOST_SHARED * dx * w.row.dy
             own = smaller(own, most * larger(spare.left1, 0.0))
             own = larger(own, -most * larger(spare.right1, 0.0))
-        store(planes.volumes[k], axis, j, i, own)
+        store(planes.turning[k], axis, j, i, own)
 
 
 @inlined
@@ -260,14 +263,14 @@ def _share(w: Work, j: Index, i: Index) -> None:
 
 @inlined
 def _with_flux(w: Work, axis: int, j: Index, i: Index, ahead: int) -> Real:
-    volume = load_along(w.planes.volumes[w.k], axis, axis, j, i, ahead - 1)
+    volume = load_along(w.planes.turning[w.k], axis, axis, j, i, ahead - 1)
     return volume_flux(w, axis, j, i, ahead) + volume * (1.0 / w.job.dt)
 
 
 @inlined
 def by_short_steps(w: Work, j: Index, i: Index) -> Conserved:
     """A layer's share of what they have done."""
-    (x, y), loss = _driven(w, w.k, _ONCE, j, i), _net(w.planes.volumes[w.k], X, j, i)
+    (x, y), loss = _driven(w, w.k, _ONCE, j, i), _net(w.planes.turning[w.k], X, j, i)
     by_dx, by_dy = 1.0 / breadth(w.row, Y), 1.0 / breadth(w.row, X)
     return Conserved(-(by_dx * by_dy) * loss, by_dy * x, by_dx * y)
 
@@ -295,8 +298,8 @@ _is_open_nearby = inlined(lambda w, j, i: mark_at(w, w.model.layers, NEARBY, j, 
 _is_open = inlined(lambda w, j, i: mark_at(w, w.model.layers, COLUMN, j, i) == OPEN_WATER)
 
 DEPARTURE = _pass("sum_faces", _sum_faces, "summed"), _pass("depart", _depart, "lifted")
-PRESS = _pass("press", _press, "pushed", is_open=_is_open_nearby)
+PRESS = _pass("press", _press, "push", is_open=_is_open_nearby)
 SHORT_STEP = PRESS, _pass("lift", _lift, "lifted", is_open=_is_open)
 CARRIED_ON = "height", "lifted"
-SHARE = _pass("share", _share, "volumes")
+SHARE = _pass("share", _share, "turning")
 ARRIVE = _pass("arrive", _arrive, "next_flow", each=Each.LAYER)

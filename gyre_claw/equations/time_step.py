@@ -13,13 +13,15 @@ from ..model.physics import Model
 from ..model.schemes import Limits, Scheme
 from ..model.terms import Conditions, is_on
 from ..units import DAY, format_time
-from .checks import wave_speeds
+from .checks import MOST_PARTS, wave_speeds
 from .sources import fastest_rate
 from .splitting import for_step, is_gentle, is_left_open
 
 # In the paper's gyre the fastest wave grows to about 1.6 times its speed at rest.
 _FORCED_HEADROOM = 1.8
 _UNFORCED_HEADROOM = 1.4
+_SPLIT_HEADROOM, _USUAL_PARTS = 1.2, 2.5
+_BOLDEST_TURN = 0.7  # Of f dt. Beyond it, a longer step would damp inertial oscillations.
 # Over a speed that the flow is expected to reach, which is only an estimate.
 _EXPECTED_HEADROOM = 1.2
 # In depths at rest. A layer that deepened more would fill under a tenth of the basin.
@@ -157,9 +159,11 @@ def step_bounds(
         return diagonal if limits.diagonal else max(rates)
 
     waves, layer = courant(rates), model.layer
-    damping = later_damping = fastest_rate(Conditions(model, grid, state))
+    damping = later_damping = fastest_rate(Conditions(model, grid, state), limits.viscous_weight)
     if expected.speed:
-        later_damping = fastest_rate(Conditions(model, grid, state, expected.speed))
+        later_damping = fastest_rate(
+            Conditions(model, grid, state, expected.speed), limits.viscous_weight
+        )
     diffusion = np.max(grid.stiffness) * max([0, *(tracer.diffusivity for tracer in model.tracers)])
     headroom = _FORCED_HEADROOM if forced else _UNFORCED_HEADROOM
     # The flow speeds up a free surface's waves only by about the speed of the internal ones.
@@ -171,6 +175,11 @@ def step_bounds(
         later_rates.append((expected.speed + speed) / np.array([np.min(grid.dx), grid.dy]))
     spacing = grid.least_side
     later_waves = max([headroom * waves, *(_EXPECTED_HEADROOM * courant(e) for e in later_rates)])
+    if is_split:  # A step is taken in parts if need be, so it leaves less room for what may come.
+        inertial = min(later_waves, rotation * limits.courant / _BOLDEST_TURN)
+        later_waves = max(_SPLIT_HEADROOM * waves, later_waves / _USUAL_PARTS, inertial)
+        at_rest = courant(speed / np.array([np.min(grid.dx), grid.dy]))
+        waves = max(min(waves, at_rest), waves / MOST_PARTS)
     # As (name, limit, the rate at the start, the rate to leave room for).
     rules = (
         ("gravity-wave CFL", limits.courant, waves, later_waves),

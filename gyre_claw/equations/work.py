@@ -30,14 +30,13 @@ class Planes(NamedTuple):
     next_flow: Fields
     state: Fields  # h, hu and hv at the start of the step.
     rest: Fields
-    openness: Fields
+    openness: Fields  # These two are those of `openness.py`.
+    sharpening: Fields
     transport: Fields  # These three are what the passes of `forces.py` leave.
     turning: Fields
     push: Fields
     smoothing: Fields  # The damping's flux of volume, where it is held through a step.
     friction: Fields  # d(hu)/dt and d(hv)/dt by viscosity and the damping.
-    pushed: Fields  # These two are those of `surface.py`.
-    volumes: Fields
     extras: Fields  # dh/dt, du/dt and dv/dt by the terms that have passes of their own.
     stresses: Fields  # du/dt and dv/dt by the closures' stresses, which are held through a step.
     thickness_flux: Fields

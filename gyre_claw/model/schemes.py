@@ -47,6 +47,7 @@ class Limits(NamedTuple):
     # Heun's method amplifies inertial oscillations by (f dt)^4 / 8 a step. Up to this |f| dt the
     # scheme's damping makes up for it. Beyond it, only a short run is sound.
     lasting_rotation: float | None = None
+    viscous_weight: float = 1.0  # How many times harmonic viscosity counts in the `damping`.
 
 
 class Traits(NamedTuple):
@@ -202,6 +203,8 @@ class LowDissipation(Scheme):
         # is 1.59 / dx. Its fastest viscous rate, beside a wall, is 1.86 times the five-point one.
         # The Courant limit holds for slow flow: at a Froude number of 1 it is 0.97.
         limits = Limits(courant=1.09, damping=1.35, rotation=1.73, diagonal=True)
+        if self.split:  # It holds friction through the step, as Euler's method does.
+            limits = limits._replace(damping=2.0, viscous_weight=1.86)
         traits = Traits(
             limits, _EVERYTHING, cubic_ghosts=True, needs_smooth_flow=True, **_IN_ENGINE
         )

@@ -8,7 +8,6 @@ import numpy as np
 
 from ..claw import Solution, import_quietly
 from ..engine.engine import Engine
-from ..equations.exchanges import ADD_UP
 from ..equations.walls import NARROWEST
 from ..errors import InputError
 from ..grid import Array, Grid, Window
@@ -111,8 +110,6 @@ class Halo:
             return [swap for axis in axes for swap in self._swaps(engine, which, axis)]
 
         def fill(which: str, t: float) -> None:
-            if which == ADD_UP.fills:
-                return engine.share_totals(mpi_ranks().total)
             for edge, outgoing, to, ghosts, incoming, source in swaps(which):
                 outgoing[...] = edge
                 self._ranks.Sendrecv(outgoing, to, recvbuf=incoming, source=source)
@@ -120,6 +117,7 @@ class Halo:
                     ghosts[...] = incoming
 
         engine.ghost_fillers.append(fill)
+        engine.over_ranks = mpi_ranks().total
         if axes == [1]:
             engine.rows_per_rank = engine.grid.ny // self._counts[1]
 
