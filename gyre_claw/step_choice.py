@@ -59,13 +59,17 @@ def source_of_waves(
 
 
 def _harmless_ringing(model: Model, grid: Grid, t: float, unseen: float) -> float:
-    """The height of the waves that the wind's onset makes, if its gyres outgrow them unseen."""
-    if model.wind is None:
-        return 0.0
-    east, north = np.array(model.wind.sampler(grid)(t)) / model.layer.density
-    ringing = _height(model, grid, _push(model, grid, east, north), 2)
-    curl = np.gradient(north, axis=1) / grid.dx - np.gradient(east, grid.dy, axis=0)
-    pumping = _height(model, grid, model.coriolis.at(grid.y)[:, None] * curl, 2)
+    """The height of the waves from the onset of wind and sources, if gyres outgrow them unseen."""
+    f, ringing, pumping = model.coriolis.at(grid.y)[:, None], 0.0, 0.0
+    if model.wind is not None:
+        east, north = np.array(model.wind.sampler(grid)(t)) / model.layer.density
+        ringing = _height(model, grid, _push(model, grid, east, north), 2)
+        curl = np.gradient(north, axis=1) / grid.dx - np.gradient(east, grid.dy, axis=0)
+        pumping = _height(model, grid, f * curl, 2)
+    if model.sources:
+        rise = model.source_rates(grid).sum(axis=0)
+        ringing += _height(model, grid, rise, 1)
+        pumping += _height(model, grid, f**2 * rise, 2)
     share = _NEGLIGIBLE if model.layer.count == 1 else _RINGING_OVER_LAYERS
     return ringing if pumping and ringing <= share * pumping * unseen else 0.0
 
