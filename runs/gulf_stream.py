@@ -45,8 +45,8 @@ def north_atlantic(dx: float, relief: str, winds: str) -> gc.Model:
     water = seas == np.bincount(seas[seas > 0]).argmax()  # Without lakes and the Pacific.
     for _ in range(2):
         z = ndimage.uniform_filter(z, 3)
-    south = (z < -4000) & (y < EDGES[2] + 1) & (abs(x + 55) < 5)
-    north = (z < -4000) & (y > EDGES[3] - 1) & (abs(x + 45) < 5)
+    south = (z < -4000) & (y < EDGES[2] + 3) & (abs(x + 55) < 5)
+    north = (z < -4000) & (y > EDGES[3] - 3) & (abs(x + 45) < 5)
     ships = xr.load_dataset(winds, decode_times=False)
     ships.update({name: filled(field) for name, field in ships.items() if field.ndim > 2})
     gravities = [0.00990, 0.00392, 0.00304, 0.00402]
@@ -88,6 +88,8 @@ def separation(speed: xr.DataArray) -> float:
 
 
 def report(claw: gc.Controller) -> None:
+    if years := claw.solver.status["numsteps"] * claw.solver.dt / gc.YEAR:
+        print(f"A model year took {time.process_time() / years:.0f} CPU seconds, with the set-up.")
     grid, means = claw.experiment.grid, gc.open_means(claw)
     if not means.time.size:
         raise gc.InputError("there are no means yet: give a later until, or a shorter average_every")
