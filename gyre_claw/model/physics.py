@@ -157,7 +157,7 @@ class Tracer:
     _: KW_ONLY
     layer: int = from_zero(0)
     inflow: Field | None = any_field(None)
-    substance: str | None = None
+    substance: str | None = declared(require_word, None)
 
     def __post_init__(self) -> None:
         if self.name in _TAKEN_NAMES:
