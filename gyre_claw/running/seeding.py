@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..config.writing import describe
-from ..diagnostics.derived import dry_depth, film_depth
+from ..diagnostics.derived import dry_depth, film_depth, per_depth
 from ..diagnostics.regridding import concentrations, mean_in_water, regridded, with_depth
 from ..errors import InputError, folder_path
 from ..grid import Array, Grid
@@ -12,6 +12,8 @@ from ..model.initial import initial_state
 from ..model.physics import Model
 from ..output.record import Table
 from ..output.stored import StoredRun
+
+_STRETCHINGS = 10
 
 
 def start_state(experiment: Experiment) -> tuple[Array, Table | None]:
@@ -48,10 +50,13 @@ def _seeded_state(source: StoredRun, frame: int, experiment: Experiment) -> Arra
                 fields[3:] = concentrations(fields, water, film_depth(model, k))
         flows.append(fields[:3])
         tracers |= dict(zip(names, fields[3:], strict=True))
+    depth = old.by_layer(state)[:, 0].sum(axis=0)
     del state
     result = initial_state(model, grid, np.concatenate(flows))
     for name, field in tracers.items():
         result[_places(model)[name]] = np.where(water, field, 0.0)
+    if model.layer.surface_gravity and old.layer.surface_gravity:
+        move.restore_surface(result, model, depth)
     return result
 
 
@@ -97,6 +102,24 @@ class _Move:
             mean, h = mean_in_water(h, self._grids[1]), np.maximum(h, 0.0)
             h *= mean / mean_in_water(h, self._grids[1]) if mean > 0 else 0.0
         return with_depth(fields, h, new_water, film)
+
+    def restore_surface(self, state: Array, model: Model, old_depth: Array) -> None:
+        """The layers' errors add up to metres, so each column is stretched to the old surface."""
+        if not self._regrids:
+            return
+        grid, (old_rest, rest) = self._grids[1], (each.sum(axis=0) for each in self._rests)
+        lifted = old_depth - old_rest + rest.max()
+        depth = regridded(lifted[None], *self._grids, False, False)[0] - rest.max() + rest
+        h = grown = model.by_layer(state)[:, 0] * grid.water
+        depth = np.maximum(depth + mean_in_water(h.sum(axis=0) - depth, grid), 0.0)
+        for _ in range(_STRETCHINGS):  # In turn, to that surface and to each layer's volume.
+            grown = grown * per_depth(depth, grown.sum(axis=0))
+            for layer, given in zip(grown, h, strict=True):
+                layer *= grid.integral(given) / (grid.integral(layer) or 1.0)
+        growth = np.where(grid.water, per_depth(grown, h), 1.0)
+        model.by_layer(state)[:] *= growth[:, None]
+        if not model.colour:
+            state[model.first_tracer :] *= growth[[tracer.layer for tracer in model.tracers]]
 
 
 def _check_layers(old: Model, new: Model) -> None:

@@ -75,6 +75,17 @@ def test_a_finer_grid_takes_each_layers_departure_and_velocity():
     assert abs(new.u - 1e-7 * new.y * (1 - 3 * new.layer)).max() < 1e-9
 
 
+def test_a_level_surface_over_rough_interfaces_stays_level_on_a_finer_grid():
+    model = gyre(layer=gc.Layers([300, 300, 900], [0.02, 0.01], 9.81), tracers=DYES[:1])
+    upper = np.random.default_rng(0).uniform(200, 400, (2, 16, 8))
+    run("old", model, until="1h", initial=gc.InitialState(h=[*upper, 1500 - upper.sum(axis=0)]))
+    experiment = gc.Experiment(model=model, dx=5e4, until=1, start_from="old", start_frame=0)
+    state = start_state(experiment)[0]
+    np.testing.assert_allclose(state[:9:3].sum(axis=0), 1500, atol=1e-6)
+    np.testing.assert_allclose(state[:6:3].mean(axis=(1, 2)), upper.mean(axis=(1, 2)), 1e-13)
+    np.testing.assert_allclose(state[9], 2 * state[3], 1e-13)
+
+
 @pytest.mark.parametrize("dx", [5e4, 2e5])
 def test_an_outcrop_keeps_its_volume_and_its_tracer_on_another_grid(dx):
     model = gyre(layer=gc.Layer(100, 0.03, outcrops=True), tracers=[gc.Tracer(initial=2.0)])
