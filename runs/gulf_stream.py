@@ -72,9 +72,11 @@ def setup(
     start_from: str | None = None,
     outdir: str = "_output_gulf_stream",
 ) -> gc.Controller:
+    # A start from another grid sets off surface waves, which are not worth following.
+    scheme = gc.LowDissipation(split=True) if start_from else None
     times = {"until": until, "average_every": average_every, "start_from": start_from}
-    model, sections = north_atlantic(dx, relief, winds), [FLORIDA, OFFSHORE]
-    return gc.controller(model, dx=dx, sections=sections, outdir=outdir, resume=True, **times)
+    output = {"sections": [FLORIDA, OFFSHORE], "outdir": outdir, "resume": True}
+    return gc.controller(north_atlantic(dx, relief, winds), scheme, dx=dx, **times, **output)
 
 
 def separation(speed: xr.DataArray) -> float:
@@ -92,13 +94,13 @@ def report(claw: gc.Controller) -> None:
         print(f"A model year took {time.process_time() / years:.0f} CPU seconds, with the set-up.")
     grid, means = claw.experiment.grid, gc.open_means(claw)
     if not means.time.size:
-        raise gc.InputError("there are no means yet: give a later until, or a shorter average_every")
+        raise gc.InputError("there are no means yet: give a later until or a shorter average_every")
     later = means.isel(time=slice(means.time.size // 2, None))  # The first half is spin-up.
     top, surface = later.isel(layer=0), later.surface_height.mean("time")
     energy = top.eddy_kinetic_energy.mean("time") + (top.u.var("time") + top.v.var("time")) / 2
     panels = [
         (gc.open_run(claw).speed[-1, 0], "The top layer's speed at the end", "m/s", "magma"),
-        (surface, "Mean height of the surface", "m", style.DIVERGING),
+        (surface, "Mean height of the surface", "m", "RdBu_r"),
         (energy, "The top layer's eddy kinetic energy", "m²/s²", style.SEQUENTIAL),
     ]
     with style.paper_style():
@@ -110,6 +112,8 @@ def report(claw: gc.Controller) -> None:
             if field is surface:
                 look |= {"limits": (-most, most), "contours": np.arange(-1.95, 2, 0.1)}
             style.add_colour_bar(figure, style.draw_map(ax, grid, field.values, **look), ax, unit)
+            ax.locator_params(nbins=9)
+            ax.tick_params(labelbottom=True, labelleft=True)
         style.save(figure, Path(claw.outdir, "gulf_stream.png"))
     for name, line in (("The Florida Current", FLORIDA), ("The stream at 68°W", OFFSHORE)):
         flow = gc.transport_across(later, *zip(line.x, line.y, strict=True)).mean("time")

@@ -62,7 +62,10 @@ def test_a_thin_layer_thickens_and_takes_on_momentum_and_salt_as_it_exactly_shou
     initial = gc.InitialState(h=[20, 280, 700], u=[0.1, 0.3, 0.0], v=[0.0, -0.2, 0.0])
     _, q = advance(model, SPLIT, "2 d", initial, dt=900, **cells(model))
     gain = 40 - 1 / (1 / 40 + 5e-4 * 2 * gc.DAY / 60**2)
-    upper, middle = [20 + gain, 2 + 0.3 * gain, -0.2 * gain], np.multiply(280 - gain, [1, 0.3, -0.2])
+    upper, middle = (
+        [20 + gain, 2 + 0.3 * gain, -0.2 * gain],
+        np.multiply(280 - gain, [1, 0.3, -0.2]),
+    )
     exact = [*upper, *middle, 700, 0, 0, 20 + 3 * gain, 3 * (280 - gain), 4900]
     np.testing.assert_allclose(q.T, np.broadcast_to(exact, q.T.shape), rtol=1e-6, atol=1e-9)
 
@@ -100,7 +103,7 @@ def test_entrainment_over_a_shelf_keeps_volumes_and_substances(sea, scheme):
     mixed, even, dye = (each[wet] / h[wet] for each in end[9:].reshape(3, 3, *SHAPE))
     np.testing.assert_allclose(even, 5, rtol=1e-10)
     assert h.min() >= 0 and patches.min() <= mixed.min() and mixed.max() <= patches.max()
-    assert -1e-12 < dye.min() and dye.max() < 1 + 1e-12
+    assert dye.min() > -1e-12 and dye.max() < 1 + 1e-12
 
 
 @pytest.mark.parametrize("sea", [PLANE, SPHERE], ids=["plane", "sphere"])

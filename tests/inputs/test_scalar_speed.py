@@ -17,7 +17,9 @@ def ships(units="m/s", **speeds):
     def records(value):
         return "time", [value, value], {"units": units}
 
-    fields = {name: records(value) for name, value in ({"uwnd": 3.0, "vwnd": -4.0} | speeds).items()}
+    fields = {
+        name: records(value) for name, value in ({"uwnd": 3.0, "vwnd": -4.0} | speeds).items()
+    }
     xr.Dataset(fields, {"time": ("time", [0, 30], {"units": "days"})}).to_netcdf("ships.nc")
     return "ships.nc"
 
