@@ -97,6 +97,7 @@ def report(claw: gc.Controller) -> None:
         raise gc.InputError("there are no means yet: give a later until or a shorter average_every")
     later = means.isel(time=slice(means.time.size // 2, None))  # The first half is spin-up.
     top, surface = later.isel(layer=0), later.surface_height.mean("time")
+    surface = surface - surface.where(top.water).mean()
     energy = top.eddy_kinetic_energy.mean("time") + (top.u.var("time") + top.v.var("time")) / 2
     panels = [
         (gc.open_run(claw).speed[-1, 0], "The top layer's speed at the end", "m/s", "magma"),
@@ -107,17 +108,19 @@ def report(claw: gc.Controller) -> None:
         figure = style.new_figure(10, 8.2)
         axes = figure.subplot_mosaic("aa;bc", height_ratios=(2.15, 1))
         for ax, (field, title, unit, cmap) in zip(axes.values(), panels, strict=True):
-            most = style.round_limits(0, np.quantile(abs(field.values[grid.water]), 0.995))[1]
+            values = np.ma.array(field.values, mask=~grid.water)
+            most = style.round_limits(0, np.quantile(abs(values.compressed()), 0.995))[1]
             look = {"limits": (0, most), "cmap": cmap, "water": grid.water, "title": title}
             if field is surface:
                 look |= {"limits": (-most, most), "contours": np.arange(-1.95, 2, 0.1)}
-            style.add_colour_bar(figure, style.draw_map(ax, grid, field.values, **look), ax, unit)
+            style.add_colour_bar(figure, style.draw_map(ax, grid, values, **look), ax, unit)
             ax.locator_params(nbins=9)
             ax.tick_params(labelbottom=True, labelleft=True)
         style.save(figure, Path(claw.outdir, "gulf_stream.png"))
     for name, line in (("The Florida Current", FLORIDA), ("The stream at 68°W", OFFSHORE)):
         flow = gc.transport_across(later, *zip(line.x, line.y, strict=True)).mean("time")
-        print(f"{name} carries {flow.sum() / gc.SVERDRUP:.1f} Sv.")
+        whole, upper = (each.sum() / gc.SVERDRUP for each in (flow, flow[:-1]))
+        print(f"{name} carries {whole:.1f} Sv, and {upper:.1f} Sv without the deepest layer.")
     speed = np.hypot(top.u.mean("time"), top.v.mean("time")).assign_coords(water=top.water)
     print(f"The mean stream leaves the coast at {separation(speed):.1f}°N.")
     print(f"Wrote {Path(claw.outdir, 'gulf_stream.png')}")
