@@ -209,6 +209,8 @@ class TracedScheme(RightHandSide):
             range(self.settings.layers),
         )
         own.take_state(old, is_opened=False)
+        for k in layers:  # Sinks add to this, though only the kernels report it.
+            own.sets["unpaid"][k][0] = 0.0
         for each in self.steps.runge_kutta(0, self._short_steps):
             if isinstance(each, Repeat):
                 own._repeat(each)
