@@ -177,6 +177,8 @@ class Engine:
         if self._has_sampled_forcing:
             pieces = (part for piece in pieces for part in self._sampled_stages(piece))
         division = self._division()
+        if self.ghost_fillers or division[-1] != UNBLOCKED:
+            pieces = (part for piece in pieces for part in _cut_about_global_phases(piece))
         for piece in pieces:
             if self.ghost_fillers:
                 self._run_phase_by_phase(piece, clock, cut_at_waits(*division))
@@ -264,14 +266,9 @@ class Engine:
         block, threads = self.patch.block, self._team.threads
         south, north = (side != WALL for side in self.patch.edges.sides.tolist()[SOUTH:])
         rows, blocking = self.rows_per_rank if self.ghost_fillers else block.shape[1], UNBLOCKED
-        # A user's wall needs the whole flow at one phase, and so do the totals of entrainment. And
-        # what has begun of a step that is outrun must neither be counted, nor keep a rank waiting.
-        has_totals = self.model.entrainment and self.model.entrainment.needs_totals
-        may_turn_back = self.settings.form.is_split and (
-            self.ledger.accounts.terms or self.ghost_fillers
-        )
-        if rows is not None and not (has_totals or may_turn_back):
-            blocking = choose_blocking(rows // threads, len(block) * block.strides[1])
+        if rows is not None:  # A user's wall needs the whole flow at one phase.
+            has_seams = south or north or threads > 1 or bool(self.ghost_fillers)
+            blocking = choose_blocking(rows // threads, len(block) * block.strides[1], has_seams)
         return block.shape[1], (south, north), threads, blocking
 
     def _sampled_stages(self, program: Program) -> Iterator[Program]:
@@ -323,6 +320,13 @@ class Engine:
 
     def _scene(self, t: float, dt: float) -> Scene:
         return Scene(self.model, self.grid, self.window, t, dt, self._traits)
+
+
+def _cut_about_global_phases(program: Program) -> list[Program]:
+    """No row may run ahead of a phase whose result holds for the whole grid."""
+    parts = [part for part, what in PASS_AT.items() if what.name in (ADD_UP.name, CHECK_PACE.name)]
+    rows = np.flatnonzero(np.isin(program["part"], parts))
+    return [piece for piece in np.split(program, np.union1d(rows, rows + 1)) if len(piece)]
 
 
 def _in_seconds(program: Program, clock: Clock) -> Program:

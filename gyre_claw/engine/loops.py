@@ -15,7 +15,7 @@ from numba.core.base import BaseContext
 from numba.core.types import Type
 from numba.core.typing import Context, Signature
 
-from riemann_ext.operators import Truth, X, Y, anywhere, load
+from riemann_ext.operators import Truth, X, Y, anywhere, load, table_row
 from riemann_ext.propagation import Step, propagate
 from riemann_ext.simd.jit import compiled_only, inlined, part
 from riemann_ext.simd.lanes import WIDTH, align_stack, first_lanes, one_west
@@ -29,7 +29,7 @@ from ..equations.strata import stratum_at
 from ..equations.tracers import settings_at
 from ..equations.walls import H
 from ..equations.work import Each, Job, Pass, Planes, Sides, Work
-from .patch import Patch
+from .patch import Columns, Patch
 
 # A row of a program: a job, its step, the address of its part, and the set that it fills.
 PHASE = np.dtype(
@@ -83,28 +83,34 @@ def _work_for(planes: Planes, model: Any, job: Any, is_tracer: bool, n: int) -> 
     )
 
 
+@inlined
+def _columns(whole: Work, j: int, skips_land: bool) -> tuple[int, int]:
+    first, end = table_row(whole.model.spans, j + 1, Columns)
+    return (first, end) if skips_land else (0, whole.model.columns)
+
+
 def _over_cells(what: Pass) -> Callable[[Work, Band], bool]:
-    cell, is_open = what.cell, what.is_open
+    cell, is_open, skips_land = what.cell, what.is_open, what.skips_land
 
     def over_cells(whole: Work, band: Band) -> bool:
         nx, fails = whole.model.columns, False
         for j in range(band.first, band.end):
-            w = referred(_at_row(whole, j, whole.job))
-            for i in range(0, nx, WIDTH):
+            w, (first, end) = referred(_at_row(whole, j, whole.job)), _columns(whole, j, skips_land)
+            for i in range(first, end, WIDTH):
                 fails |= _fails(cell(w, j, i), nx - i)
         return fails
 
     def over_stretches(whole: Work, band: Band) -> bool:
         """A short formula would spend most of its time on finding its way."""
-        nx, job = whole.model.columns, _in_open_water(whole.job)
+        job = _in_open_water(whole.job)
         for j in range(band.first, band.end):
-            w, i = referred(_at_row(whole, j, whole.job)), 0
+            w, (i, end) = referred(_at_row(whole, j, whole.job)), _columns(whole, j, skips_land)
             quick = referred(_at_row(whole, j, job))
-            while i < nx:
-                while i < nx and is_open(w, j, i):  # type: ignore[misc]
+            while i < end:
+                while i < end and is_open(w, j, i):  # type: ignore[misc]
                     cell(quick, j, i)
                     i += WIDTH
-                if i < nx:
+                if i < end:
                     cell(w, j, i)
                     i += WIDTH
         return False
@@ -119,27 +125,30 @@ def _over_faces(what: Pass) -> Callable[[Work, Band], bool]:
     assert face is not None
 
     @inlined
-    def over_row(w: Work, scratch: Scratch, j: int, start: int, n: int) -> bool:
-        east, fails = face(w, X, j, start - WIDTH) if along_x else fetch(scratch, 0, 0, kind), False
-        for m in range(0, n, WIDTH):
-            previous, east = east, face(w, X, j, start + m) if along_x else east
-            south = fetch(scratch, count * (~j & 1), m, kind)
-            faces = Sides(
-                one_west(previous, east), east, south, fetch(scratch, count * (j & 1), m, kind)
+    def over_row(w: Work, scratch: Scratch, j: int, start: int, first: int, end: int) -> bool:
+        east, fails = face(w, X, j, first - WIDTH) if along_x else fetch(scratch, 0, 0, kind), False
+        for i in range(first, end, WIDTH):
+            previous, east = east, face(w, X, j, i) if along_x else east
+            south = fetch(scratch, count * (~j & 1), i - start, kind)
+            north = fetch(scratch, count * (j & 1), i - start, kind)
+            fails |= _fails(
+                cell(w, Sides(one_west(previous, east), east, south, north), j, i), end - i
             )
-            fails |= _fails(cell(w, faces, j, start + m), n - m)
         return fails
 
     def over_faces(whole: Work, band: Band) -> bool:
         nx, fails = whole.model.columns, False
         for start in range(0, nx, tile_width(nx)):
-            n = min(tile_width(nx), nx - start)
+            stop = start + tile_width(nx)
             for j in range(band.first - 1, band.end):
                 w = referred(_at_row(whole, j, whole.job))
-                for m in range(0, n if along_y else 0, WIDTH):
-                    stash(band.scratch, count * (j & 1), m, face(w, Y, j, start + m))
-                if j >= band.first:
-                    fails |= over_row(w, band.scratch, j, start, n)
+                own, above = _columns(whole, j, True), _columns(whole, j + 1, True)
+                first, end = max(start, min(own[0], above[0])), min(stop, max(own[1], above[1]))
+                for i in range(first, end if along_y else 0, WIDTH):
+                    stash(band.scratch, count * (j & 1), i - start, face(w, Y, j, i))
+                first, end = max(start, own[0]), min(stop, own[1])
+                if j >= band.first and first < end:
+                    fails |= over_row(w, band.scratch, j, start, first, end)
         return fails
 
     return inlined(over_faces)

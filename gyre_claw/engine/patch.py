@@ -112,7 +112,23 @@ def _settings_in(model: Model, scheme: Scheme, grid: Grid, window: Window) -> Se
         walls=tuple(float(wall - start) for wall, start in zip(whole.walls, starts, strict=True)),
         totals=np.zeros((whole.layers, ny * bool(model.entrainment), 2 * TOTALS * WIDTH)),
         marks=marks,
+        spans=_spans_in(model, grid, window, whole.form.through_faces),
     )
+
+
+class Columns(NamedTuple):
+    first: int
+    end: int
+
+
+def _spans_in(model: Model, grid: Grid, window: Window, skips_land: bool) -> NDArray[np.int64]:
+    """Whole vectors, from a row before the patch to one after it. No water reads beyond them."""
+    reach, (rows, columns) = range(-GHOSTS, GHOSTS + 1), window
+    land = ~walls.beyond_the_edges(model.basin, model.basin.water(grid), GHOSTS + 1) & skips_land
+    is_read = ~walls.all_of(walls.all_of(land, reach), reach, axis=0)
+    is_read = is_read[GHOSTS + rows.start : GHOSTS + rows.stop + 2, GHOSTS + 1 :][:, columns]
+    end = (is_read.shape[1] - is_read[:, ::-1].argmax(axis=1)) * is_read.any(axis=1)
+    return np.column_stack([is_read.argmax(axis=1) // WIDTH * WIDTH, end])
 
 
 def _tilts_in(model: Model, grid: Grid, window: Window) -> Planes:

@@ -25,6 +25,7 @@ from riemann_ext.simd.planes import GHOSTS
 _CHUNK_BYTES = 768 * 1024  # About a core's second-level cache.
 _FEWEST_ROWS = 48  # Wave propagation works through a few extra rows at the start of each chunk.
 _MOST_PHASES = 12
+_WIDE_ROW, _SHARED_BYTES = 80 * 1024, 12 * 1024**2
 
 Seams = tuple[bool, bool]  # Whether the southern edge is one, and the northern.
 
@@ -48,12 +49,15 @@ class Blocking(NamedTuple):
 UNBLOCKED = Blocking(phases=1, rows=2**31)
 
 
-def choose_blocking(band_rows: int, row_bytes: int) -> Blocking:
-    rows = max(_FEWEST_ROWS, _CHUNK_BYTES // row_bytes)
-    if 2 * band_rows <= 3 * rows:  # The band about fits in cache as it is.
-        return UNBLOCKED
+def choose_blocking(band_rows: int, row_bytes: int, has_seams: bool = True) -> Blocking:
+    """A row of few planes stays in the second-level cache. One of many stays in the third."""
+    rows, phases = max(_FEWEST_ROWS, _CHUNK_BYTES // row_bytes), _MOST_PHASES
+    fits = 2 * band_rows <= 3 * rows
+    if row_bytes > _WIDE_ROW:
+        rows, phases, fits = _FEWEST_ROWS // 3, 2 * phases, band_rows * row_bytes < _SHARED_BYTES
     # What is left at the two seams comes to less than half the band.
-    return Blocking(min(_MOST_PHASES, band_rows // (4 * GHOSTS)), rows)
+    phases = min(phases, band_rows // (4 * GHOSTS)) if has_seams else phases
+    return UNBLOCKED if fits or phases < 2 else Blocking(phases, rows)
 
 
 def route(first: int, end: int, seams: Seams, blocking: Blocking) -> NDArray[np.int64]:

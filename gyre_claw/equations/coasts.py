@@ -17,7 +17,7 @@ from riemann_ext.simd.planes import GHOSTS
 
 from ..grid import Array, Grid
 from ..model.basin import Sea
-from .stencils import sharpening
+from .stencils import sharpened
 from .walls import EAST, NORTH, SOUTH, WEST, all_of, beyond_the_edges, slip_in_cells, slip_mirror
 
 # The planes of the `coast`. Each axis has a pair of each, for the flow through a face and along it.
@@ -131,8 +131,7 @@ def _along_rows(water: Any, slips: Any, smooth: SmoothCoast | None, cell: Any) -
     hold = is_coast * (1 - slip_mirror(slip / np.where(is_slanted, squareness, 1.0)))
     # The mirror images make the faces near a step pass more than the flow.
     opens = [np.roll(1.0 * is_open, n, 1) for n in range(2, -3, -1)]
-    own, near, far = sharpening(opens, opens)  # type: ignore[arg-type]
-    passed = own + near + np.roll(near, 1, 1) + far + np.roll(far, 2, 1)
+    passed = sharpened((1.0,) * 5, opens, opens)
     ripple = (1 - passed) * ~all_of(~is_slanted, range(-2, 3))
     along, across = np.roll(smooth.offsets, 1, 1) - smooth.offsets
     normal = np.where(is_slanted, hold, 2.0 * is_coast)

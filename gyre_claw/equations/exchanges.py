@@ -19,6 +19,7 @@ from riemann_ext.operators import (
     smaller,
     spread,
     store,
+    table_row,
 )
 from riemann_ext.simd.jit import compiled_as, inlined
 from riemann_ext.simd.lanes import WIDTH, first_lanes
@@ -61,8 +62,7 @@ def entraining_table(model: Model) -> Array:
 
 @inlined
 def _entraining(w: Work, k: int) -> Entraining:
-    own = w.model.entraining[k]
-    return Entraining(own[0], own[1], own[2], own[3], own[4])
+    return table_row(w.model.entraining, k, Entraining)
 
 
 def _add_to_row(w: Work, total: int, value: Real, j: int, i: int) -> None:
@@ -130,5 +130,7 @@ def _transfer(w: Work, j: Index, i: Index) -> None:
     store(w.planes.transfer[w.k], 0, j, i, rise)
 
 
-# Ranks share their totals when the first of these says that the `transfer` is due.
-ADD_UP, TRANSFER = Pass("add_up", _add_up_entrainment, "transfer"), Pass("transfer", _transfer)
+ADD_UP, TRANSFER = (
+    Pass("add_up", _add_up_entrainment, skips_land=False),
+    Pass("transfer", _transfer, skips_land=False),
+)

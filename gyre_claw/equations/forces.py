@@ -25,7 +25,7 @@ from riemann_ext.operators import (
 )
 from riemann_ext.simd.jit import inlined
 
-from .cells import arrivals, cells_at, turning_rate
+from .cells import cells_at, turning_rate
 from .flows import CROSSING, POTENTIAL
 from .geometry import area, face_length, spacing
 from .openness import (
@@ -42,17 +42,17 @@ from .openness import (
     steps_to_shore,
     taper_at,
 )
-from .sources import CORIOLIS, ENTRAINING, WINDS, wind_acceleration
+from .sources import CORIOLIS, WINDS, wind_acceleration
 from .stencils import (
     Five,
     Taper,
     flow_in_cell,
     force_at_face,
     line_about,
+    means,
     products,
     roughness,
     steps,
-    sums,
 )
 from .walls import H, U, V
 from .work import PRESSURE, TRANSPORT, Pass, Work
@@ -76,8 +76,8 @@ def whole_plane(w: Work) -> int:
 
 @inlined
 def _speeds(w: Work, k: int, axis: int, j: Index, i: Index) -> tuple[Real, Real, Real]:
-    u = sums(line_about(w.planes.flow[k], U + axis, axis, j, i, 1))
-    return 0.5 * abs(u[1]), 0.5 * abs(u[2]), 0.5 * abs(u[3])
+    u = means(line_about(w.planes.flow[k], U + axis, axis, j, i, 1))
+    return abs(u[1]), abs(u[2]), abs(u[3])
 
 
 @inlined
@@ -200,9 +200,10 @@ def _payable_share(w: Work, j: Index, i: Index) -> Real:
     x, y = line_about(planes, WHOLE + X, X, j, i, 0), line_about(planes, WHOLE + Y, Y, j, i, 0)
     lost = (w.job.dt / area(w.row)) * outflow(x.left1, x.right1, y.left1, y.right1)
     allowed = select(start > w.layer.dry, MOST_DRAINED * start, 0.0)
-    if w.job.terms & ENTRAINING:  # Another layer counts on that water, so it is paid first.
-        above, below = arrivals(w.planes.transfer, w.k, j, i)
-        allowed = larger(allowed + w.job.dt * (smaller(above, 0.0) + smaller(below, 0.0)), 0.0)
+    if w.model.thickens:  # Another layer may count on what a sink takes, so that is paid first.
+        allowed = larger(
+            allowed + w.job.dt * smaller(load(w.planes.extras[w.k], H, j, i), 0.0), 0.0
+        )
     if w.job.is_rate or not anywhere(lost > allowed):
         return spread(1.0)
     return select(lost > allowed, allowed / larger(lost, TINY), 1.0)

@@ -81,7 +81,7 @@ class Ledger:
         if not self.accounts.terms:
             return []
         steps, used, phases = self._steps, sources.in_use(self._steps.model), list[Phase]()
-        held = sources.VISCOUS * steps.form.is_split
+        held = (sources.VISCOUS | sources.ENTRAINING) * steps.form.is_split
         wanted = {"transport": TRANSPORT, "pressure": PRESSURE} if job.is_last else {}
         for name, chosen in sources.reported(steps.model).items():
             due = (

@@ -35,7 +35,7 @@ from riemann_ext.simd.lanes import WIDTH, first_lanes
 from riemann_ext.simd.planes import GHOSTS
 
 from .coasts import DETOUR, HOLD
-from .stencils import Five, Taper, Three, faces_about, line_about, sharpened, sharpening, sums
+from .stencils import Five, Taper, Three, faces_about, line_about, means, sharpened
 from .strata import stratum_at
 from .walls import FLOOR, WATER, H
 from .work import Each, Pass, Work
@@ -122,25 +122,6 @@ def _unlikeness(w: Work, k: int, axis: int, j: int, i: int) -> Real:
     return total
 
 
-@inlined
-def _find_sharpening(w: Work, j: Index, i: Index) -> None:
-    for axis in (X, Y):
-        weights = sharpening(taper_at(w, w.k, axis, j, i, 1), shares_at(w, w.k, axis, j, i, 1))
-        for n in range(3):
-            store(w.planes.sharpening[w.k], 3 * axis + n, j, i, weights[n])
-
-
-@inlined
-def _weights_at(w: Work, k: int, axis: int, j: Index, i: Index, ahead: int) -> Five:
-    """S is symmetric, so the weights of the earlier faces are kept with those."""
-    planes, first = w.planes.sharpening[k], 3 * axis
-    near, far = (
-        faces_about(planes, first + 1, axis, j, i, ahead),
-        faces_about(planes, first + 2, axis, j, i, ahead),
-    )
-    return far[0], near[1], load_along(planes, first, axis, j, i, ahead - 1), near[2], far[2]
-
-
 def _mark_vector(w: Work, j: int, i: int) -> None:
     marks, row, vector, layers = w.model.marks, j + GHOSTS, i // WIDTH + 1, w.model.layers
     lanes, column = first_lanes(w.model.columns - i), OPEN_WATER
@@ -173,8 +154,7 @@ def _in_kernels(formula: Any) -> Any:
 
 OPENING = (
     Pass("open_faces", _open_faces, "openness", each=Each.COLUMN),
-    Pass("find_sharpening", _find_sharpening, "sharpening"),
-    Pass("mark_vectors", _in_kernels(_mark_vector), each=Each.COLUMN),
+    Pass("mark_vectors", _in_kernels(_mark_vector), each=Each.COLUMN, skips_land=False),
 )
 MARK_SURROUNDINGS = Pass("mark_surroundings", _in_kernels(_mark_surroundings), each=Each.COLUMN)
 
@@ -209,13 +189,13 @@ def carried(
     line = line_about(planes, first + axis, axis, j, i, ahead)
     if t is None:
         return (1 / PARTS) * face_value(line)
-    between = sums(line)
-    found = sharpened(between, _weights_at(w, k, axis, j, i, ahead))
+    between, shares = means(line), shares_at(w, k, axis, j, i, ahead)
+    found = sharpened(between, t, shares)
     if w.model.is_slanted:
         along, across = detours_at(w, axis, j, i, ahead)
-        other = sums(line_about(planes, first + 1 - axis, axis, j, i, ahead))
+        other = means(line_about(planes, first + 1 - axis, axis, j, i, ahead))
         found = found + t[2] * (along * between[2] + across * other[2])
-    return (0.5 * share_at(w, k, axis, j, i, ahead)) * found
+    return shares[2] * found
 
 
 @inlined
@@ -226,10 +206,8 @@ def returned(
 
     It acts along the axis and, at a slanted coast, across it.
     """
-    if t is None:
-        return sharpened(pushes, None), spread(0.0)
-    found = sharpened(pushes, _weights_at(w, k, axis, j, i, ahead))
-    if w.model.is_slanted:
+    found = sharpened(pushes, t, shares_at(w, k, axis, j, i, ahead))
+    if t is not None and w.model.is_slanted:
         (along, across), own = detours_at(w, axis, j, i, ahead), t[2] * pushes[2]
         return found + along * own, across * own
     return found, spread(0.0)

@@ -39,8 +39,9 @@ def faces_about(planes: Fields, k: int, axis: int, j: Index, i: Index, ahead: in
 
 
 @inlined
-def sums(q: Line) -> Five:
-    return q[0] + q[1], q[1] + q[2], q[2] + q[3], q[3] + q[4], q[4] + q[5]
+def means(q: Line) -> Five:
+    sums = q[0] + q[1], q[1] + q[2], q[2] + q[3], q[3] + q[4], q[4] + q[5]
+    return 0.5 * sums[0], 0.5 * sums[1], 0.5 * sums[2], 0.5 * sums[3], 0.5 * sums[4]
 
 
 @inlined
@@ -59,29 +60,21 @@ def _bends(a: Five) -> Three:
 
 
 @inlined
-def sharpening(t: Five, shares: Five) -> Three:
+def sharpened(a: Five, t: Taper, shares: Any) -> Real:
     """S = 1 - L/6 + L²/30, which makes A of sixth order. L is δ², and is symmetric whatever t is.
 
-    These are its weights between the middle face and itself, the next face, and the one after.
     Beyond a shut face it sees the mirror image of the water. It does not look across a thin one.
     """
-    ties = t[1] - shares[1], t[2] - shares[2], t[3] - shares[3], t[4] - shares[4]
-    own, following = -t[2] * (2.0 + (ties[0] + ties[2])), -t[3] * (2.0 + (ties[1] + ties[3]))
-    before, after = t[1] * t[2], t[2] * t[3]
-    return (
-        1.0 - (1 / 6) * own + (1 / 30) * (own * own + (before * before + after * after)),
-        after * ((1 / 30) * (own + following) - 1 / 6),
-        (1 / 30) * after * (t[3] * t[4]),
-    )
-
-
-@inlined
-def sharpened(a: Five, weights: Five | None) -> Real:
-    """By the weights of five faces, or as in open water."""
-    if weights is None:
+    if t is None:
         return 23 / 15 * a[2] - 0.3 * (a[1] + a[3]) + (1 / 30) * (a[0] + a[4])
-    w = weights
-    return w[2] * a[2] + w[1] * a[1] + w[3] * a[3] + w[0] * a[0] + w[4] * a[4]
+    b, p = products(t, a), shares
+    ties = t[0] - p[0], t[1] - p[1], t[2] - p[2], t[3] - p[3], t[4] - p[4]
+    own = 2.0 + (ties[1] + ties[3])
+    before = t[1] * (b[0] + b[2] - (2.0 + (ties[0] + ties[2])) * a[1])
+    middle = t[2] * (b[1] + b[3] - own * a[2])
+    after = t[3] * (b[2] + b[4] - (2.0 + (ties[2] + ties[4])) * a[3])
+    twice = t[2] * (t[1] * before + t[3] * after - own * middle)
+    return a[2] - (1 / 6) * middle + (1 / 30) * twice
 
 
 @inlined

@@ -25,7 +25,7 @@ class Stage(NamedTuple):
 
 # The tableau of `low-dissipation`, by Wicker and Skamarock. Only the last stage's fluxes move the
 # tracers. The damping is of fifth order in dx, so the others do without it. A split step instead
-# holds its first stage's damping, viscosity and openness, which keeps a steady state steady.
+# holds its first stage's damping, viscosity, entrainment and openness. A steady state stays steady.
 RUNGE_KUTTA = (Stage(1 / 3, time=0.0), Stage(1 / 2, time=1 / 3), Stage(1.0, time=1 / 2))
 
 _ALONE = Job(is_first=True)  # The flow on side 0, outside any step.
@@ -133,7 +133,7 @@ class Steps:
         is_given = self._is_given and bool(job.terms & sources.TENDENCY)
         job = job._replace(has_extras=is_given, is_bare=self._is_bare and not job.is_rate)
         phases, job = term_phases(self._own_passes, job, self._is_given)
-        if self.model.entrainment and job.terms & sources.ENTRAINING:
+        if self.model.entrainment and job.terms & sources.ENTRAINING and not job.is_held:
             first = [exchanges.ADD_UP] * self.model.entrainment.needs_totals + [exchanges.TRANSFER]
             phases = [*(Phase(each, job) for each in first), *phases]
         if self._is_uneven and job.terms & sources.VISCOUS:

@@ -30,8 +30,7 @@ class Planes(NamedTuple):
     next_flow: Fields
     state: Fields  # h, hu and hv at the start of the step.
     rest: Fields
-    openness: Fields  # These two are those of `openness.py`.
-    sharpening: Fields
+    openness: Fields
     transport: Fields  # These three are what the passes of `forces.py` leave.
     turning: Fields
     push: Fields
@@ -132,6 +131,7 @@ class Settings(NamedTuple):
     mirror: Any  # [side, component]: the factor of a mirror image that meets the slip condition.
     walls: tuple[float, ...]  # The cell before each side's wall, or an infinity.
     marks: Any  # Where the kernels may take the short cuts of `openness.py`.
+    spans: Any  # For each row, the `Columns` outside which they skip the land.
     masked: bool
     is_slanted: bool  # Whether some staircase slips.
     is_square: bool
@@ -215,6 +215,7 @@ class Pass(NamedTuple):
         ""  # The fields of `Job` and `Settings` that it is compiled for, as "form.bottom".
     )
     is_open: Callable[..., Any] | None = None  # Of (w, j, i): where a tighter loop may serve.
+    skips_land: bool = True
     users_terms: tuple[type, ...] = ()  # Those among its formulas that are not ours.
 
 
