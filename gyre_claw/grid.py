@@ -192,12 +192,18 @@ class Grid:
 
     def in_cells(self, x: Any, y: Any) -> Array:
         """How many columns east of the corner some places lie, and how many rows north."""
-        for coordinate in (x, y):
+        for coordinate, other in ((x, "y"), (y, "x")):
             require_coordinate("a place", coordinate, self.corner)
-        east, north = np.subtract(x, self.origin[0]), np.subtract(y, self.origin[1])
-        if self.radius:
-            east = np.where((east < -1e-9) | (east > 360 + 1e-9), east % 360, east)
+            if getattr(coordinate, "way", "") == other:
+                raise InputError("a place is a longitude and then a latitude, in that order")
+        east, north = self.unwrapped(x) - self.origin[0], np.subtract(y, self.origin[1])
         return np.array([east / self.x_step, north / self.y_step])
+
+    def unwrapped(self, x: Any) -> Array:
+        """Longitudes as the grid counts them, onward from its western edge."""
+        turns = np.subtract(x, self.origin[0]) / 360
+        is_beyond = bool(self.radius) & (abs(turns - 0.5) > 0.5 + 1e-12)
+        return np.asarray(x - 360 * np.floor(turns + 1e-12) * is_beyond)
 
     def holds(self, cells: Array) -> Any:
         """Whether those lie in the basin."""

@@ -56,6 +56,8 @@ class Metres(float):
 class Degrees(float):
     """One that was given as an angle, which only a sphere takes. A bare number suits both."""
 
+    way = ""  # "x" or "y", if it had a point of the compass.
+
 
 class Dimension(NamedTuple):
     noun: str
@@ -200,7 +202,7 @@ def split_list(name: str, text: str, dimension: Dimension) -> list[str]:
     """The items of text such as "1d,5d". In "1,2,3min", the unit may be meant for all of them."""
     items = text.split(",")
     *others, last = (_QUANTITY.fullmatch(_plain(item)) for item in items)
-    if last and (size := dimension.size_of(last[2]) or 1.0) != 1.0:
+    if last and (size := abs(dimension.size_of(last[2]) or 1.0)) != 1.0:
         for bare in (each[1] for each in others if each and not each[2]):
             if 0 < read_quantity(name, bare) < max(size, read_quantity(name, last[1])):
                 raise InputError(
@@ -260,11 +262,15 @@ def _from_text(name: str, given: str, dimension: Dimension) -> float:
     match = _QUANTITY.fullmatch(_plain(given))
     if not match or (size := dimension.size_of(match[2])) is None:
         raise _unreadable(name, given, dimension)
-    kind: type[float] = float
-    if match[2] and dimension in (_SPACING, _PLACE):
-        kind = Metres if LENGTH.size_of(match[2]) else Degrees
     # In decimal, so that 0.1 h is exactly 360 s. Fortran writes 1d4.
-    return kind(Decimal(match[1].replace("d", "e")) * Decimal(repr(size)))
+    number = float(Decimal(match[1].replace("d", "e")) * Decimal(repr(size)))
+    if not match[2] or dimension not in (_SPACING, _PLACE):
+        return number
+    if LENGTH.size_of(match[2]):
+        return Metres(number)
+    angle = Degrees(number)
+    angle.way = "x" * (not _LATITUDE.size_of(match[2])) + "y" * (not _LONGITUDE.size_of(match[2]))
+    return angle
 
 
 def _plain(text: str) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 from ..errors import InputError, suggestion
 from ..inputs.fields import read_npy
 from ..inputs.sources import find_moved
-from ..model.basin import SIDES, Basin, Slip
+from ..model.basin import SIDES, Basin, Sea, Slip, SphericalBasin
 from ..model.closures import Closure
 from ..model.experiment import Experiment, Floats
 from ..model.files import NETCDF_SUFFIXES, NetCDFField
@@ -21,7 +21,7 @@ from ..model.records import NetCDFRecords, NetCDFWind
 from ..model.schemes import UNNAMED_SCHEME, Classic, LowDissipation, Scheme, named_scheme
 from ..model.terms import Term
 from ..model.winds import DoubleGyreWind, Wind
-from ..units import plain_word, read_path, read_quantity
+from ..units import Degrees, plain_word, read_path, read_quantity
 from .options import OPTIONS, Option, Table
 from .settings import FAMILIES, class_of, load
 from .values import Accepts, own_name, settings_of
@@ -164,6 +164,8 @@ def _build(cls: type, table: Table, folder: Path, base: Any, path: str) -> Any:
     missing = [prefix + n for n, each in settings.items() if each.required and n not in values]
     if missing and base is None:
         raise InputError(f"missing setting: {', '.join(missing)}")
+    if isinstance(values.get("basin"), SphericalBasin) and base and not base.is_spherical:
+        values.setdefault("coriolis", Rotation())  # In place of a case's beta plane.
     if is_of_basin:
         basin = values.get("basin") or base.basin
         values["coriolis"] = BetaPlane.of(basin) if isinstance(basin, Basin) else Rotation()
@@ -214,15 +216,15 @@ def _from_table(given: Table, accepts: Accepts, folder: Path, old: object, path:
 
 
 def _one_of(classes: list[type], given: Table, folder: Path, old: object, path: str) -> object:
-    """Of the class that the keys belong to. What the classes share is kept from the old value."""
+    """Of the class that the keys belong to. Layers keep what the old ones share with them."""
     shared = set.intersection(*(set(settings_of(cls)) for cls in classes))
     named = [cls for cls in classes if (given.keys() - shared) & set(settings_of(cls))]
     if len(named) > 1:
         forms = (" and ".join(n for n, s in settings_of(c).items() if s.required) for c in named)
         raise InputError(f"{path} takes either {', or else '.join(forms)}, but not a mixture")
     cls = named[0] if named else type(old) if old else classes[0]
-    if old is None or type(old) is cls:
-        return _build(cls, given, folder, old, path)
+    if old is None or type(old) is cls or isinstance(old, Sea):
+        return _build(cls, given, folder, old if type(old) is cls else None, path)
     kept = {name: value for name in shared if (value := getattr(old, name)) is not None}
     return _build(cls, kept | given, folder, None, path)
 
@@ -236,7 +238,8 @@ def _from_list(given: list[object], accepts: Accepts, folder: Path, path: str) -
             v if isinstance(v, bool) else read_quantity(path, v, accepts.dimension)
             for v in cells.ravel()
         ]
-        return np.reshape(numbers, cells.shape)
+        is_angle = any(isinstance(v, Degrees) for v in numbers)  # An array would hide that.
+        return tuple(numbers) if is_angle else np.reshape(numbers, cells.shape)
     return tuple(_value(v, accepts.item, folder, None, f"{path}.{k}") for k, v in enumerate(given))
 
 

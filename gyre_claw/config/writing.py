@@ -30,7 +30,7 @@ from .values import Accepts, own_name, settings_of
 
 WRITTEN_BY = "# Written by gyre_claw"
 _HEADER = f"""\
-{WRITTEN_BY} {__version__}. Numbers are in SI units.
+{WRITTEN_BY} {__version__}. Numbers are in SI units, and angles in degrees.
 # Repeat this run with: gyre-claw run run.toml --outdir ANOTHER_FOLDER
 
 """

@@ -1,5 +1,6 @@
 """The dimensions, coordinates and attributes that all our Datasets share."""
 
+import math
 from collections.abc import Container, Hashable, Sequence
 
 import numpy as np
@@ -18,28 +19,38 @@ _LAYER = {
     "axis": "Z",
     "positive": "down",
 }
-_DISTANCES = {"x": "distance east", "y": "distance north"}
-_GEOGRAPHIC = {"x": ("longitude", "degrees_east"), "y": ("latitude", "degrees_north")}
+_WAYS = {"x": "east", "y": "north"}
+GEOGRAPHIC = {
+    way: {"standard_name": name, "long_name": name, "units": f"degrees_{_WAYS[way]}"}
+    for way, name in (("x", "longitude"), ("y", "latitude"))
+}
 
 
 def place_attributes(grid: Grid) -> dict[str, dict[str, str]]:
     """Those of its x and its y."""
-    if grid.radius:
-        return {
-            n: {"units": "degrees", "long_name": words} for n, (words, _) in _GEOGRAPHIC.items()
-        }
-    return {name: {"units": "m", "long_name": words} for name, words in _DISTANCES.items()}
+    units, noun = ("degrees", "angle") if grid.radius else ("m", "distance")
+    return {way: {"units": units, "long_name": f"{noun} {word}"} for way, word in _WAYS.items()}
 
 
-def geographic(grid: Grid, way: str, along: xr.Variable) -> tuple[str, xr.Variable]:
-    """CF's longitude for some x, or its latitude for some y. The basin must have a place."""
+def in_degrees(grid: Grid, way: str, along: Array) -> Array:
+    """The longitudes of some x, or the latitudes of some y. The basin must have a place."""
     assert grid.corner is not None
-    name, units = _GEOGRAPHIC[way]
-    if not grid.radius:  # As files are placed: on the map that is true at mid-basin.
-        squeeze = np.cos(np.radians(middle_latitude(grid.corner, grid.size["y"])))
-        along = getattr(grid.corner, name) + along / (DEGREE * (squeeze if way == "x" else 1.0))
-    attributes = {"standard_name": name, "long_name": name, "units": units}
-    return name, xr.Variable(along.dims, along.values, attributes)
+    if grid.radius:
+        return along
+    # As files are placed: on the map that is true at mid-basin.
+    if way == "y":
+        return grid.corner.latitude + along / DEGREE
+    middle = math.radians(middle_latitude(grid.corner, grid.size["y"]))
+    return grid.corner.longitude + along / (DEGREE * math.cos(middle))
+
+
+def geographic(grid: Grid, places: dict[str, xr.Variable]) -> dict[str, xr.Variable]:
+    """CF's longitude and latitude for this x and y, if the basin has a place."""
+    return {
+        cf["long_name"]: xr.Variable(places[way].dims, in_degrees(grid, way, places[way].data), cf)
+        for way, cf in GEOGRAPHIC.items()
+        if grid.corner
+    }
 
 
 def labelled(
@@ -69,8 +80,7 @@ def grid_coordinates(grid: Grid, layers: int = 1, taken: Container[str] = ()) ->
         way: xr.Variable(way, getattr(grid, way), attributes | {"axis": way.upper()})
         for way, attributes in reversed(place_attributes(grid).items())
     }
-    more = dict(geographic(grid, way, own[way]) for way in "xy" if grid.corner)
-    if more:
+    if more := geographic(grid, own):
         area = {"standard_name": "cell_area", "long_name": "area of the cell", "units": "m2"}
         more["cell_area"] = xr.Variable(("y", "x"), grid.areas * np.ones(grid.shape), area)
     return (

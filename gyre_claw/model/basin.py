@@ -153,7 +153,7 @@ class Sea:
             grid: The cells, which must tile this basin.
         """
         is_own = grid.mask is self._mask_for(grid) and grid.bottom is self.bottom
-        return grid if is_own else self._placed(grid)
+        return grid if is_own and grid.corner == self.corner else self._placed(grid)
 
     def _placed(self, grid: Grid) -> Grid:
         mask, periodic = self._mask_for(grid), (self.periodic_x, self.periodic_y)
@@ -284,8 +284,9 @@ class SphericalBasin(Sea):
 
     @property
     def size(self) -> dict[str, float]:
-        width = self.east - self.west
-        return {"x": float(width + 360 * (width < 0)), "y": float(self.north - self.south)}
+        width = float(self.east - self.west)
+        width = 360.0 if math.isclose(width, 360) else width
+        return {"x": width % 360 if width < 0 else width, "y": float(self.north - self.south)}
 
     @property
     def corner(self) -> Corner:

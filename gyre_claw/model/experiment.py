@@ -33,7 +33,7 @@ _MOST = 2**31 - 1  # floats.nc numbers them in 32 bits.
 
 
 def _coordinates(name: str, values: object) -> Array:
-    if isinstance(values, tuple) and any(isinstance(each, Degrees) for each in values):
+    if any(isinstance(v, Degrees) for v in (values if isinstance(values, tuple) else [values])):
         raise InputError(f"{name} must be bare numbers on a sphere, and lengths on a plane")
     try:
         array = np.array(as_floats(values), order="C")
@@ -98,7 +98,7 @@ class Floats:
             return np.array([west + (i + across) * grid.x_step, south + (j + along) * grid.y_step])
         positions = np.array([self.x, self.y])
         _cells_in_water("float {} starts", model.basin.own(grid), positions)
-        return positions
+        return np.array([grid.unwrapped(positions[0]), positions[1]])
 
 
 def _cells_in_water(what: str, grid: Grid, places: Array) -> NDArray[np.int64]:
@@ -148,8 +148,13 @@ class Section:
                     f"a section ends outside the basin, at {grid.format_place(*place)}"
                 )
             corners.append((math.floor(end[1] + 0.5), math.floor(end[0] + 0.5)))
+        if grid.radius and grid.size["x"] == 360 and np.ptp(grid.unwrapped(self.x) - self.x) > 1:
+            raise InputError(
+                f"a section cannot cross the band's seam at {grid.origin[0]:g}°: cut it in two"
+            )
         if corners[0] == corners[1]:
-            raise InputError("a section must be at least a cell long: a bare number is in metres")
+            unit = "degrees" if grid.radius else "metres"
+            raise InputError(f"a section must be at least a cell long: a bare number is in {unit}")
         return corners
 
 

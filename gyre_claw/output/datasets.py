@@ -11,7 +11,9 @@ from xarray.core import indexing
 
 from ..diagnostics.derived import free_name
 from ..diagnostics.labels import (
+    GEOGRAPHIC,
     MODEL_TIME,
+    in_degrees,
     labelled,
     layer_coordinates,
     on_grid,
@@ -145,7 +147,8 @@ def energy_gains(series: xr.Dataset) -> dict[str, Array]:
 def open_floats(folder: Source, dates: bool | str = False) -> xr.Dataset:
     """The positions logged so far: `x` and `y` on (trajectory, time), read when they are used.
 
-    They are in metres or, on a sphere, in degrees.
+    They are in metres or, on a sphere, in degrees. A place on Earth adds `longitude` and
+    `latitude`.
 
     Args:
         folder: The run's folder, or its Controller.
@@ -158,12 +161,19 @@ def open_floats(folder: Source, dates: bool | str = False) -> xr.Dataset:
     def read(axis: int, row: int) -> Array:
         return np.split(log.read(row), 2)[axis]
 
+    def degrees(axis: int, row: int) -> Array:
+        return in_degrees(run.own_grid, "xy"[axis], read(axis, row))
+
     positions = {
         name: lazy_variable(sizes, partial(read, axis), attributes).T
         for axis, (name, attributes) in enumerate(place_attributes(run.grid).items())
     }
-    numbers = {"trajectory": np.arange(sizes["trajectory"])}
-    floats = xr.Dataset(positions, numbers, run.attributes() | floats_layer(run))
+    coordinates = {"trajectory": np.arange(sizes["trajectory"])} | {
+        cf["long_name"]: lazy_variable(sizes, partial(degrees, axis), cf).T
+        for axis, cf in enumerate(GEOGRAPHIC.values())
+        if run.own_grid.corner
+    }
+    floats = xr.Dataset(positions, coordinates, run.attributes() | floats_layer(run))
     return with_dates(floats, log.times, dates)
 
 

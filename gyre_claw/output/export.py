@@ -16,7 +16,7 @@ from xarray.backends.locks import HDF5_LOCK
 
 from .. import __version__
 from ..diagnostics.derived import free_name
-from ..diagnostics.labels import geographic, labelled, place_attributes
+from ..diagnostics.labels import GEOGRAPHIC, in_degrees, labelled, place_attributes
 from ..errors import GyreClawError, InputError
 from ..inputs.variables import netcdf_path
 from .datasets import floats_layer, open_run, open_series
@@ -40,9 +40,9 @@ _CALENDAR = {
 
 
 def _axis(run: StoredRun, way: str) -> dict[str, str]:
-    """On a sphere, the standard names are left to the `longitude` and the `latitude`."""
-    projected = {} if run.grid.radius else {"standard_name": f"projection_{way}_coordinate"}
-    return projected | {"axis": way.upper()}
+    """CF wants a sphere's own axes to be its longitude and its latitude."""
+    projected = {"standard_name": f"projection_{way}_coordinate"}
+    return (GEOGRAPHIC[way] if run.grid.radius else projected) | {"axis": way.upper()}
 
 
 def _cf_dataset(run: StoredRun, fields: list[str]) -> xr.Dataset:
@@ -52,6 +52,8 @@ def _cf_dataset(run: StoredRun, fields: list[str]) -> xr.Dataset:
     data.time.attrs = dict(_CALENDAR)
     data.water.attrs.update(flag_values=np.array([0, 1], np.int8), flag_meanings="land water")
     for way in "xy":
+        if run.grid.radius:  # Readers expect only one of each.
+            data = data.drop_vars([n for n in data[way].coords if n != way])
         data[way].attrs.update(_axis(run, way))
     series = open_series(run)
     _add(data, series, {"time": "series_time"} | {str(n): str(n) for n in series}, "series")
@@ -60,9 +62,8 @@ def _cf_dataset(run: StoredRun, fields: list[str]) -> xr.Dataset:
         gauges["gauge"] = labelled(
             "gauge", gauges.gauge.values.astype(np.int32), "", "number of the gauge"
         )
-        _add(
-            data, gauges, {"gauge": "gauge"} | {n: f"gauge_{n}" for n in ("time", *"xyhuv")}, "run"
-        )
+        names = {str(n): f"gauge_{n}" for n in gauges.variables if n != "layer"}
+        _add(data, gauges, names | {"gauge": "gauge"}, "run")
     if MEANS in run.record.logs:
         _add_means(data, run)
     return _titled(
@@ -184,6 +185,8 @@ def _write_netcdf(data: xr.Dataset, path: Path) -> None:
         for name, records in maps.items():
             chunks = *[1] * (records.ndim - 2), *records.shape[-2:]
             stored = _add_empty(nc, str(name), records, chunks, compression="zlib")
+            if others := [str(n) for n in data[name].coords if n not in data.dims]:
+                stored.coordinates = " ".join(others)
             for place, record in enumerate(records):
                 stored[place] = record.values
 
@@ -234,13 +237,18 @@ def write_trajectories(folder: Path) -> None:
     clock = xr.Variable(
         ("trajectory", "obs"), np.broadcast_to(times, (count, len(times))), _CALENDAR
     )
+    placed = GEOGRAPHIC if run.own_grid.corner and not run.grid.radius else {}
     block = min(len(times), max(1, _VALUES_AT_ONCE // count))
     with _draft_of(folder / TRAJECTORIES_NAME, True) as draft, _new_netcdf(small, draft) as nc:
         _add_empty(nc, "time", clock, (count, block), compression="zlib")
         for way, own in place_attributes(run.grid).items():
-            like = xr.Variable(clock.dims, clock.values, own)
-            like = geographic(run.grid, way, like)[1] if run.grid.radius else like
-            _add_empty(nc, way, like, (count, block), compression=None).setncatts(_axis(run, way))
+            like = xr.Variable(clock.dims, clock.values, own | _axis(run, way))
+            _add_empty(nc, way, like, (count, block), compression=None)
+        for cf in placed.values():
+            like = xr.Variable(clock.dims, clock.values, cf)
+            _add_empty(nc, cf["long_name"], like, (count, block), compression=None)
         for part in (slice(first, first + block) for first in range(0, len(times), block)):
             x, y = np.split(run.log(FLOATS).read(part).T, 2)  # Opened anew, to free its pages.
             nc["time"][:, part], nc["x"][:, part], nc["y"][:, part] = clock.values[:, part], x, y
+            for (way, cf), along in zip(placed.items(), (x, y), strict=False):
+                nc[cf["long_name"]][:, part] = in_degrees(run.own_grid, way, along)

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ..diagnostics.derived import DERIVED, STORED
 from ..diagnostics.labels import geographic, layer_coordinates, place_attributes
+from ..grid import Array
 from .datasets import with_dates
 from .durable import Content, publish
 from .record import GAUGES, gauge_file_names
@@ -25,7 +25,7 @@ def open_gauges(folder: Source, dates: bool | str = False) -> xr.Dataset:
         dates: False gives time in seconds. True, or the date of t = 0, gives dates.
     """
     run = as_run(folder)
-    log, points = run.log(GAUGES), np.array(run.description["gauges"])
+    log, points = run.log(GAUGES), _places(run)
     flow = log.read().reshape(len(log.times), len(run.layers), 3, len(points)).transpose(2, 3, 0, 1)
     layers = layer_coordinates(len(run.layers))
     flow = flow if layers else flow[..., 0]
@@ -34,19 +34,20 @@ def open_gauges(folder: Source, dates: bool | str = False) -> xr.Dataset:
         for name, values in zip("huv", flow, strict=True)
     }
     places = zip(place_attributes(run.grid).items(), points.T, strict=True)
-    coordinates: dict[str, Any] = {
-        n: xr.Variable("gauge", values, own) for (n, own), values in places
-    }
-    if run.own_grid.corner:
-        coordinates |= [geographic(run.own_grid, way, coordinates[way]) for way in "xy"]
-    gauges = xr.Dataset(fields, coordinates | layers, run.attributes())
+    xy = {way: xr.Variable("gauge", values, own) for (way, own), values in places}
+    gauges = xr.Dataset(fields, xy | geographic(run.own_grid, xy) | layers, run.attributes())
     return with_dates(gauges.assign_coords(gauge=np.arange(len(points))), log.times, dates)
+
+
+def _places(run: StoredRun) -> Array:
+    x, y = np.transpose(run.description["gauges"])
+    return np.column_stack([run.grid.unwrapped(x), y])
 
 
 def write_visclaw_gauges(folder: Path) -> None:
     """Update those files. A row holds the grid's level, the time, and each layer's h, hu, hv."""
     run = StoredRun(folder)
-    log, points = run.log(GAUGES), run.description["gauges"]
+    log, points = run.log(GAUGES), _places(run).tolist()
     if not len(log.times):
         return
     q = log.read().reshape(len(log.times), len(run.layers), 3, -1)

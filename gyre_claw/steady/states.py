@@ -156,8 +156,8 @@ def _with_water_enough(equations: Equations, x: Array) -> Array:
     """With no negative thickness, no flow in dry cells, and the same volumes."""
     state = equations.state(x)
     layers, dry = equations.model.by_layer(state), equations.model.layer.dry_depths
-    h = layers[:, 0]
-    volumes, kept = (a.sum(axis=(1, 2), where=equations.water) for a in (h, np.maximum(h, 0.0)))
+    h, areas = layers[:, 0], equations.grid.areas * equations.water
+    volumes, kept = ((a * areas).sum(axis=(1, 2)) for a in (h, np.maximum(h, 0.0)))
     h[...] = np.maximum(h, 0.0) * (volumes / kept)[:, None, None]
     layers[:, 1:] *= (h > dry[:, None, None])[:, None]
     return equations.packed(state - equations.rest)
