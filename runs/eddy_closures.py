@@ -88,7 +88,8 @@ def fit(names: list[str], fine: xr.Dataset, degrees: list[float], lead: float, s
         gravities = [MODEL.layer.surface_gravity, *MODEL.layer.reduced_gravities]
         flows = error[:, [1, 2, 4, 5], ...] / np.sqrt(MODEL.layer.depths[0])
         potential = [np.sqrt(g) * each[:, None] for g, each in zip(gravities, heights, strict=True)]
-        return jax.numpy.concatenate([flows, *potential], axis=1).ravel()
+        roots = np.sqrt(stepper.grid.areas / stepper.grid.areas.mean())
+        return (roots * jax.numpy.concatenate([flows, *potential], axis=1)).ravel()
 
     with_slopes, fitted = jax.jit(lambda at, along: jax.jvp(misses, (at,), (along,))), {}
     for name, along in zip(names, np.eye(len(names)), strict=True):
@@ -116,9 +117,9 @@ def draw(folders: dict[str, Path], window: float, scores: xr.DataArray, file: Pa
         top_axes, most = top.subplots(1, 3, sharey=True), max(abs(h).max() for h in heights)
         for ax, name, h in zip(top_axes, maps, heights, strict=True):
             colours = {"cmap": "RdBu_r", "vmin": -most, "vmax": most}
-            image = ax.pcolormesh(h.x / gc.KM, h.y / gc.KM, h, **colours)
-            ax.set(title=name, xlabel="x (km)", aspect=1)
-        top_axes[0].set(ylabel="y (km)")
+            image = ax.pcolormesh(h.x, h.y, h, **colours)
+            ax.set(title=name, xlabel="longitude (°E)", aspect=1 / np.cos(np.radians(40)))
+        top_axes[0].set(ylabel="latitude (°N)")
         top.colorbar(image, ax=top_axes, label="Mean surface height (m)")
         spectra, table = bottom.subplots(1, 2)
         for name, folder in folders.items():
@@ -126,7 +127,8 @@ def draw(folders: dict[str, Path], window: float, scores: xr.DataArray, file: Pa
             spectrum = (
                 gc.isotropic_spectrum(run.u.sel(layer=0), run.v.sel(layer=0)).mean("time") / 2
             )
-            whole = spectrum.sel(wavenumber=slice(1e-12, np.pi / float(run.y[1] - run.y[0])))
+            dy = MODEL.basin.grid(float(run.y[1] - run.y[0])).dy
+            whole = spectrum.sel(wavenumber=slice(1e-12, np.pi / dy))
             look = {"color": "k"} if name == "fine" else {"ls": "--"} if "fitted" in name else {}
             spectra.loglog(whole.wavenumber * gc.KM, whole, label=name, **look)
         spectra.set(xlabel="Wavenumber (rad/km)", ylabel="Top layer's E(k) (m³/s²)")
