@@ -3,7 +3,7 @@
 Each format's folder in tests/stored holds the same experiment, with gauges and means from format 3
 on. The folder `layers` has what else format 3 can hold, and `terms` what format 4 adds. The folders
 `branch` and `branch_2` are half of a branch in each of its formats. Release 1.2.0 wrote
-`former_defaults` and `split_seiche`. Never write one again.
+`former_defaults` and `split_seiche`. `sphere` is in format 5. Never write one again.
 """
 
 import shutil
@@ -118,6 +118,20 @@ def test_a_run_in_format_5_has_its_transports_and_resumes(cli):
     means, h = gc.open_means("old"), gc.open_run("old").h.sel(time=gc.DAY * np.arange(0, 7, 2))
     outflow = np.diff(means.transport_x, axis=-1) + np.diff(means.transport_y, axis=-2)
     np.testing.assert_allclose(-outflow * 2 * gc.DAY / 250e3**2, h.diff("time"), atol=1e-10)
+
+
+def test_a_run_on_a_sphere_opens_whole_resumes_and_repeats(cli):
+    shutil.copytree(ROOT / "tests/stored/sphere", "old")
+    run = gc.open_run("old")
+    assert list(run.longitude) == [175, 185, 195, 205] and run.water.sum() == 18
+    volume = (run.h * run.cell_area * run.water).sum(("x", "y"))
+    np.testing.assert_allclose(volume, gc.open_series("old").volume.sel(time=run.time), 1e-14)
+    assert gc.open_gauges("old").longitude == 195 and gc.open_floats("old").x[0, 0] == 190
+    cli("run old/run.toml --outdir again --until 6d")
+    cli("run --resume --outdir old --until 6d")
+    for opener in (gc.open_run, gc.open_floats):
+        again = opener("again").isel(time=-1)
+        xr.testing.assert_allclose(opener("old").isel(time=-1), again, rtol=1e-7, atol=1e-9)
 
 
 def test_a_later_format_is_refused(old):
