@@ -32,6 +32,7 @@ from .cells import Cells, cells_with
 from .flows import POTENTIAL
 from .friction import LEAST_THICKNESS
 from .geometry import per_width, row_at
+from .stencils import Three
 from .strata import REST, stratum_at
 from .walls import NEAR_LAND, WATER, H, U, V
 from .work import Sides, Work
@@ -39,6 +40,7 @@ from .work import Sides, Work
 # The other likenesses are numbered as H, U and V are.
 _VORTICITY, _ODD = LIKENESSES.index("vorticity"), LIKENESSES.index("odd")
 _STEEPEST = 3.0  # A layer is also thin beside a cell that is more than this many times as thick.
+_AS_IT_IS = 1.0, 1.0, 1.0
 
 
 class Sloped(NamedTuple):
@@ -141,12 +143,13 @@ def at_faces(w: Work, axis: int, j: Index, i: Index) -> Cells:
 
 
 @inlined
-def _value(at: Cells, field: _Field, j: Index, i: Index) -> Real:
-    """A velocity is seen as it would be here, if it kept its spin about the poles."""
-    value = load(field.planes, field.k, j, i)
-    if not (at.around.is_curved and field.like in (U, V)):
-        return value
-    return (at.around.dx * per_width(at.around.rows, j)) * value
+def _spins(at: Cells) -> Three:
+    """The factors that bring velocities here from three rows, with their spin about the poles."""
+    # Found once: a branch for each value that is read takes LLVM many minutes to remove.
+    if not at.around.is_curved:
+        return _AS_IT_IS
+    rows, dx, j = at.around.rows, at.around.dx, at.j
+    return dx * per_width(rows, j - 1), dx * per_width(rows, j), dx * per_width(rows, j + 1)
 
 
 @inlined
@@ -187,10 +190,11 @@ def _or_image(
 
 
 @inlined
-def _line(at: Cells, field: _Field, axis: int, j: Index, i: Index) -> tuple[Real, Real, Real]:
+def _line(at: Cells, field: _Field, axis: int, j: Index, i: Index, factors: Three) -> Three:
     """A cell, between its two neighbours along an axis."""
-    own, dj, di = _value(at, field, j, i), axis, 1 - axis
-    low, high = _value(at, field, j - dj, i - di), _value(at, field, j + dj, i + di)
+    own, dj, di = factors[1] * load(field.planes, field.k, j, i), axis, 1 - axis
+    low = factors[0] * load(field.planes, field.k, j - dj, i - di)
+    high = factors[2] * load(field.planes, field.k, j + dj, i + di)
     low = _or_image(at, field, 2 * axis, low, own, j - dj, i - di)
     return low, own, _or_image(at, field, 2 * axis + 1, high, own, j + dj, i + di)
 
@@ -207,10 +211,12 @@ def _onward(at: Cells, field: _Field, side: int, j: Index, i: Index, axis: int, 
 
 
 @inlined
-def _at_face(at: Cells, field: _Field, axis: int) -> Sloped:
+def _at_face(at: Cells, field: _Field, axis: int, by_row: Three) -> Sloped:
     """Land holds the mirror image of the cell across the face, and of its slope."""
     j, i, side = at.j + axis, at.i + 1 - axis, 2 * axis
-    low, high = _line(at, field, 1 - axis, at.j, at.i), _line(at, field, 1 - axis, j, i)
+    _, here, north = by_row
+    near, far = (by_row, by_row) if axis == X else ((here, here, here), (north, north, north))
+    low, high = _line(at, field, 1 - axis, at.j, at.i, near), _line(at, field, 1 - axis, j, i, far)
     changes = low[2] - low[0], high[2] - high[0]
     left = _or_image(at, field, side, low[1], high[1], at.j, at.i)
     right = _or_image(at, field, side + 1, high[1], low[1], j, i)
@@ -244,7 +250,7 @@ def _pressure(at: Cells, layer: int, axis: int, walled: bool) -> tuple[Real, Rea
         return spread(0.0), spread(0.0), 0.0
     stiffness = stratum_at(at.column.strata, layer).stiffness
     plane, scale = (POTENTIAL, 1.0) if at.column.form.through_faces else (H, stiffness)
-    _, x, y = _at_face(at, _Field(at.column.flows[layer], plane, H, walled), axis)
+    _, x, y = _at_face(at, _Field(at.column.flows[layer], plane, H, walled), axis, _AS_IT_IS)
     return scale * x, scale * y, stiffness
 
 
@@ -286,19 +292,19 @@ def _face_thickness(at: Cells, axis: int, walled: bool) -> Real:
 def _prepared(at: Cells, first: int, likes: Any, n: int, axis: int, walled: bool) -> Sloped:
     if likes[n] < 0:
         return Sloped(spread(0.0), spread(0.0), spread(0.0))
-    return _at_face(at, _Field(at.external.prepared, first + n, likes[n], walled), axis)
+    return _at_face(at, _Field(at.external.prepared, first + n, likes[n], walled), axis, _AS_IT_IS)
 
 
 @inlined
 def _local_flow(at: Cells, first: int, likes: Any, axis: int, walled: bool) -> LocalFlow:
     """At each cell's east or north face. The term's prepared fields begin at the `first` plane."""
     flow = at.around.flow
-    h = _at_face(at, _Field(flow, H, H, walled), axis)
+    h = _at_face(at, _Field(flow, H, H, walled), axis, _AS_IT_IS)
     if at.column.form.bottom:
-        rest = _at_face(at, _Field(at.column.rest, REST, H, walled), axis)
+        rest = _at_face(at, _Field(at.column.rest, REST, H, walled), axis, _AS_IT_IS)
         h = Sloped(h.value, h.x - rest.x, h.y - rest.y)
-    east, north = _Field(flow, U, U, walled), _Field(flow, V, V, walled)
-    u, v = _on_sphere(at, _at_face(at, east, axis), _at_face(at, north, axis), axis)
+    east, north, spins = _Field(flow, U, U, walled), _Field(flow, V, V, walled), _spins(at)
+    u, v = _on_sphere(at, _at_face(at, east, axis, spins), _at_face(at, north, axis, spins), axis)
     above, below = _interface(at, -1, axis, walled), _interface(at, 1, axis, walled)
     prepared = (
         _prepared(at, first, likes, 0, axis, walled),
@@ -323,7 +329,8 @@ def _cell_flow(at: Cells, walled: bool) -> CellFlow:
 @inlined
 def _derivatives(at: Cells, field: _Field, axis: int) -> tuple[Real, Real]:
     """Beside a wall, the slope is that of the parabola which meets the wall's condition."""
-    (low, own, high), dj, di = _line(at, field, axis, at.j, at.i), axis, 1 - axis
+    factors = _spins(at) if axis == Y else _AS_IT_IS
+    (low, own, high), dj, di = _line(at, field, axis, at.j, at.i, factors), axis, 1 - axis
     rise, bend, spacing = high - low, high + low - 2.0 * own, at.around.dy if axis else at.around.dx
     if field.walled:
         for way in (-1, 1):
@@ -335,7 +342,7 @@ def _derivatives(at: Cells, field: _Field, axis: int) -> tuple[Real, Real]:
 
 @inlined
 def _smoothed_row(at: Cells, field: _Field, j: Index) -> Real:
-    west, own, east = _line(at, field, X, j, at.i)
+    west, own, east = _line(at, field, X, j, at.i, _AS_IT_IS)
     return west + east + 2.0 * own
 
 
