@@ -64,7 +64,7 @@ def test_mom6s_gyre_has_its_energy():
         q = stepper.advance(q, day * gc.DAY, gc.DAY)
         energy = sum(totals.kinetic_energies(q, *of)) + totals.potential_energy(q, *of)
         errors.append(abs(1e6 * energy / mass / expected - 1))
-    assert max(errors[:3]) < 0.06 and max(errors[3:]) < 0.03
+    assert max(errors) < 0.02 and mass == pytest.approx(5.28818e18, rel=1e-5)
 
 
 def test_mitgcms_gyre_has_its_highest_surface():

@@ -87,8 +87,9 @@ def test_transports_close_each_cell_and_a_section_fills_the_sea_beyond_it(out):
     np.testing.assert_allclose(-outflow, gain, atol=1e-6)
     northward = gc.transport_across(means, ("166 W", "40 N"), (170, 40))
     np.testing.assert_allclose(northward, gain.sel(y=slice(40, 60)).sum(("x", "y")), rtol=1e-9)
-    flow = run.hv.isel(time=-1).sel(y=[39, 41]).mean("y").sum() * R * cos(radians(40)) * radians(2)
-    np.testing.assert_allclose(gc.open_series(out).across_transport[-1], flow, rtol=0.05)
+    stepper = gc.Stepper(read_experiment(Path("out/run.toml")).model, dx=2)
+    filling = (stepper.rate(gc.state_of(out), 0)[0] * run.cell_area).sel(y=slice(40, 60)).sum()
+    np.testing.assert_allclose(gc.open_series(out).across_transport[-1], filling, rtol=1e-9)
 
 
 def test_gauges_and_floats_take_the_grids_longitudes(out):

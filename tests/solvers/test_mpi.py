@@ -111,14 +111,27 @@ def test_ranks_give_the_serial_result(count, scheme, dx, extra, cli):
             assert abs(many[name] - one[name]).max() <= 1e-9 * abs(one[name]).max(), name
 
 
-@pytest.mark.parametrize("gravity", ["0.1", "9.81"])
+def on_a_sphere(settings):
+    """The same on 16 x 32 cells from 10 to 74°N, with places in degrees."""
+    for plane, sphere in {
+        '"62.5 km"': '"2 deg"',
+        "x = [0, 9e5], y = [2e5, 18e5]": "x = [-20, 8], y = [16, 68]",
+        '[["300 km", "1000 km"], ["900 km", "1900 km"]]': "[[-11, 43], [9, 71]]",
+        'basin.slip = "free"': "basin = { west = -20, east = 12, south = 10, north = 74 }\n"
+        "wind.stress = 0.1\nviscosity = 1e4",
+    }.items():
+        settings = settings.replace(plane, sphere)
+    return settings
+
+
+@pytest.mark.parametrize(("gravity", "shape"), [("0.1", str), ("9.81", str), ("9.81", on_a_sphere)])
 @pytest.mark.slow
-def test_ranks_give_the_serial_bits_where_layers_outcrop_over_a_bottom(gravity, cli):
+def test_ranks_give_the_serial_bits_where_layers_outcrop_over_a_bottom(gravity, shape, cli):
     x, y = gyre().basin.grid(62.5e3).centres()
     np.save("coasts.npy", (x < 3e5 + 0.6 * y) & island((32, 16)))
     np.save("bottom.npy", 900 * hump(x, y + 4e5))  # It lies across the seam between the ranks.
     settings = f"split = true\n{LAYERS}{STANDARD_CLOSURES}" if gravity == "9.81" else LAYERS
-    Path("run.toml").write_text(settings.replace("gravity = 0.1", f"gravity = {gravity}"))
+    Path("run.toml").write_text(shape(settings).replace("gravity = 0.1", f"gravity = {gravity}"))
     assert ("short steps" in cli("run run.toml --outdir one")) == (gravity == "9.81")
     done = on_ranks(2, "run run.toml --outdir many")
     assert done.returncode == 0, done.stderr
