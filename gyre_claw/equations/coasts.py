@@ -108,7 +108,8 @@ def coast_planes(basin: Sea, grid: Grid) -> list[Array]:
     is_slanted = has_slipping_staircase(basin, grid)
     smooth = smooth_coast(water, np.array(basin.slip.lengths()) > 0) if is_slanted else None
     holds, detours = list[Array](), list[Array]()
-    for axis, cell in ((X, (dx, grid.dy)), (Y, (grid.dy, np.transpose(dx)))):
+    north_dx = grid.width_at(np.arange(-_MARGIN, grid.ny + _MARGIN) + 1)
+    for axis, cell in ((X, (dx, grid.dy)), (Y, (grid.dy, north_dx))):
         turned: Any = np.transpose if axis == Y else np.asarray
         own = smooth and SmoothCoast(*(a.swapaxes(1, 2) if axis == Y else a[::-1] for a in smooth))
         planes = _along_rows(turned(water), slips[2 * axis : 2 * axis + 2], own, cell)
