@@ -14,6 +14,7 @@ FEATURES = (
 ROUGHNESS = ("white_noise", "pinnacles", "channels")  # Of a bottom, a bottom and a mask.
 SPLIT = "true_gravity"  # A free surface, whose wave takes short steps of its own.
 CLOSURES = "closures"
+SPHERE = "sphere"  # So small a one that the cells' widths differ greatly.
 STRESSES = [gc.Smagorinsky(0.06, biharmonic=True), gc.Leith(1.0)]
 BACKSCATTER = gc.ZannaBolton(0.5, smoothing=2)
 
@@ -49,17 +50,23 @@ class Mixture:
         drawn |= {SPLIT} if random.random() < 0.4 else set()
         drawn |= {CLOSURES} if random.random() < 0.3 else set()
         drawn |= {name for name in ROUGHNESS if random.random() < 0.4}
+        drawn |= {SPHERE} if random.random() < 0.4 and "periodic_y" not in drawn else set()
+        self.steps = {"dx": self.dx, "dy": self.dy}
+        if SPHERE in self.features:  # Its narrowest cells are dx wide.
+            self.latitudes = random.uniform(-70, 40) + np.array([0, 30])
+            step, squeeze = 30 / self.shape[0], np.cos(np.radians(self.latitudes)).min()
+            self.steps = {"dx": step * self.dx / self.dy / squeeze, "dy": step}
 
     def __repr__(self):
-        names = (name for name in (*FEATURES, SPLIT, CLOSURES, *ROUGHNESS) if name in self.features)
-        return f"{self.seed}-{'-'.join(names)}"
+        every = *FEATURES, SPLIT, CLOSURES, *ROUGHNESS, SPHERE
+        return f"{self.seed}-{'-'.join(name for name in every if name in self.features)}"
 
     def stepper(self, view=AS_IT_IS, forced=False, dt=None, split=True):
         model, scheme = (
             self.model(view, forced),
             gc.LowDissipation(split and SPLIT in self.features),
         )
-        return gc.Stepper(model, scheme, dx=self.dx, dy=self.dy, dt=dt, threads=1)
+        return gc.Stepper(model, scheme, dt=dt, threads=1, **self.steps)
 
     def model(self, view=AS_IT_IS, forced=False):
         """Unforced, it has no wind and no backscatter, and any sponge draws it towards rest."""
@@ -146,17 +153,21 @@ class Mixture:
             if has("outcrops")
             else 0.7 * layer.depths[-1]
         )
-        return gc.Basin(
-            nx * self.dx,
-            ny * self.dy,
-            has("periodic_x"),
-            has("periodic_y"),
-            gc.Slip(*west_east, *south_north) if has("slip") else "no",
-            view.field(water).copy() if has("mask") else None,
-            bottom=view.field(top * relief / relief.max()).copy() if has("bottom") else None,
-        )
+        shared = {
+            "periodic_x": has("periodic_x"),
+            "slip": gc.Slip(*west_east, *south_north) if has("slip") else "no",
+            "mask": view.field(water).copy() if has("mask") else None,
+            "bottom": view.field(top * relief / relief.max()).copy() if has("bottom") else None,
+        }
+        if not has(SPHERE):
+            return gc.Basin(nx * self.dx, ny * self.dy, periodic_y=has("periodic_y"), **shared)
+        edges = -20, nx * self.steps["dx"] - 20, *np.sort(view.signs[1] * self.latitudes)
+        return gc.SphericalBasin(*edges, radius=self.dy / np.radians(self.steps["dy"]), **shared)
 
     def _rotation(self, random, basin, view):
+        if SPHERE in self.features:
+            rate = random.uniform(-5e-5, 5e-5) * ("rotation" in self.features)
+            return gc.Rotation(view.signs[0] * rate)
         if "rotation" not in self.features:
             return gc.BetaPlane()
         f0, beta = random.uniform(-1e-4, 1e-4), 2e-11 * ("periodic_y" not in self.features)

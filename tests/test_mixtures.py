@@ -15,13 +15,13 @@ from gyre_claw.diagnostics import totals
 
 pytestmark = pytest.mark.slow
 USUAL = [
-    "layers bottom outcrops mask slip rotation viscosity biharmonic drag",
+    "layers bottom outcrops mask slip rotation viscosity biharmonic drag sphere",
     "layers bottom outcrops mask slip periodic_x rotation white_noise channels",
     "layers bottom outcrops mask slip viscosity fields drag sponge local_wind",
     "layers bottom mask rotation viscosity fields drag sponge periodic_x",
     "mask slip rotation viscosity biharmonic other_form local_wind",
     "layers bottom outcrops mask slip rotation viscosity periodic_y true_gravity closures",
-    "layers bottom mask slip rotation viscosity drag sponge true_gravity",
+    "layers bottom mask slip rotation viscosity drag sponge true_gravity sphere",
     "layers bottom outcrops slip rotation true_gravity white_noise",
     "layers bottom outcrops mask rotation true_gravity pinnacles channels",
 ]
@@ -103,7 +103,7 @@ def test_one_cell_changes_nothing_far_away(mixture):
         basin = replace(basin, bottom=bottom)
     elif basin.mask is not None and not any(basin.slip.lengths()):  # A staircase is smoothed.
         basin = replace(basin, mask=water)
-    other = gc.Stepper(replace(model, basin=basin), stepper.scheme, dx=grid.dx, dy=grid.dy)
+    other = gc.Stepper(replace(model, basin=basin), stepper.scheme, **grid.steps)
     start, changed = mixture.disturbed(stepper, 0.1), mixture.disturbed(other, 0.1)
     changed[:, j, i] = other.initial_state()[:, j, i]
     gaps = abs(np.indices(grid.shape) - np.c_[[j, i]][..., None])
@@ -164,9 +164,7 @@ def test_jax_follows_the_kernel(mixture):
     stepper = mixture.stepper(forced=True, dt=safe_step(mixture))
     start, duration = mixture.disturbed(stepper, 1e-2), 5 * stepper.dt
     with jax.enable_x64(True):
-        traced = autodiff.Stepper(
-            stepper.model, stepper.scheme, dx=mixture.dx, dy=mixture.dy, dt=stepper.dt
-        )
+        traced = autodiff.Stepper(stepper.model, stepper.scheme, dt=stepper.dt, **mixture.steps)
         end = np.array(traced.advance(start, 0, duration))
     expected = stepper.advance(start, 0, duration)
     assert_close(stepper.model, end, expected, 1e-9)
