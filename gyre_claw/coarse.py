@@ -47,7 +47,7 @@ def coarse_grain(
             Dataset.
         model: The model of a state or an ensemble. A run needs none.
         dx: The width of a coarse cell, in m or on a sphere in degrees.
-        dy: The length of a coarse cell from south to north, likewise. By default it is `dx`.
+        dy: Its length from south to north, in the same units. By default it is `dx`.
     """
     source = _Source(fine, model, dx, dy)
     model = source.model
@@ -87,7 +87,7 @@ def subgrid_forcing(
         fine: A state, an ensemble or a run, as for `coarse_grain`.
         model: Its model.
         dx: The width of a coarse cell, in m or on a sphere in degrees.
-        dy: The length of a coarse cell from south to north, likewise. By default it is `dx`.
+        dy: Its length from south to north, in the same units. By default it is `dx`.
         t: The time of a state or an ensemble, in s. It is 0 by default. A run's frames have their
             own times.
     """

@@ -56,7 +56,7 @@ class Stepper:
         model: The physics.
         scheme: The numerical method, or its name. By default it is `low-dissipation`.
         dx: The width of a cell, in metres or on a sphere in degrees.
-        dy: Its length from south to north, likewise. By default it is `dx`.
+        dy: Its length from south to north, in the same units. By default it is `dx`.
         dt: The time step, in seconds. By default each call takes a safe one that divides its
             duration.
         threads: The most threads to use. By default it is as many as prove fastest.

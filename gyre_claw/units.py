@@ -88,8 +88,9 @@ LENGTH = _dimension(
     "m",
 )
 _ANGLE = {"° deg degree degrees": 1.0}
-_LONGITUDE = _dimension("degrees east", "-70", _ANGLE | {"e °e": 1, "w °w": -1})
-_LATITUDE = _dimension("degrees north", "20", _ANGLE | {"n °n": 1, "s °s": -1})
+_COMPASS = {p: f"{p[0]} °{p[0]} deg{p[0]} degrees{p}" for p in ("east", "west", "north", "south")}
+_LONGITUDE = _dimension("degrees east", "-70", _ANGLE | {_COMPASS["east"]: 1, _COMPASS["west"]: -1})
+_LATITUDE = _dimension("degrees north", "9", _ANGLE | {_COMPASS["north"]: 1, _COMPASS["south"]: -1})
 _SPACING = LENGTH._replace(units=LENGTH.units | _dimension("", "", _ANGLE).units)
 _PLACE = LENGTH._replace(units=LENGTH.units | _LONGITUDE.units | _LATITUDE.units)
 TIME = _dimension(

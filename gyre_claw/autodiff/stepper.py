@@ -54,7 +54,7 @@ class Stepper:
         model: The physics.
         scheme: It is always `low-dissipation`, so give it only to choose its `split`.
         dx: The width of a cell, in metres or on a sphere in degrees.
-        dy: Its length from south to north, likewise. By default it is `dx`.
+        dy: Its length from south to north, in the same units. By default it is `dx`.
         dt: The time step, in seconds. By default each call takes one that divides its duration, and
             is safe from rest under its keywords.
         dtype: "float64", which needs JAX's 64-bit mode, or "float32".

@@ -76,10 +76,8 @@ def regridded(state: Array, old: Grid, new: Grid, same_coast: bool, outcrops: bo
     if old.water.all() and new.water.all():
         return result
     ratio = old.integral(1.0 * old.water) / new.integral(1.0 * new.water) if same_coast else 1.0
-    means, mean_depth = (
-        [ratio * mean_in_water(a, old) for a in state],
-        mean_in_water(result[0], new),
-    )
+    means = [ratio * mean_in_water(a, old) for a in state]
+    mean_depth = mean_in_water(result[0], new)
     # A layer that outcrops is raised in proportion, so that dry cells stay dry.
     result *= 1 + (means[0] - mean_depth) / ((mean_depth or 1.0) if outcrops else result[0])
     for field, mean in zip(result[3:], means[3:], strict=True):

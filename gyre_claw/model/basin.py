@@ -113,7 +113,7 @@ class Sea:
 
         Args:
             dx: The cells' width, in metres or, on a sphere, in degrees.
-            dy: The cells' length from south to north, likewise. By default it is `dx`.
+            dy: Their length from south to north, in the same units. By default it is `dx`.
         """
         nx = self._cell_count("dx", dx, "x")
         ny = self._cell_count("dx", dx, "y") if dy is None else self._cell_count("dy", dy, "y")
@@ -248,9 +248,9 @@ class SphericalBasin(Sea):
 
     Args:
         west: The longitude of the western edge, in degrees east.
-        east: That of the eastern edge. The basin runs east from `west` until it comes to this.
+        east: That of the eastern edge, in degrees east. The basin runs east from `west` to this.
         south: The latitude of the southern wall, in degrees north, from -80.
-        north: That of the northern wall, up to 80 degrees.
+        north: That of the northern wall, in degrees north, up to 80.
         radius: The sphere's radius, in metres. By default it is the Earth's.
         periodic_x: Whether the western edge is joined to the eastern one. By default it is if they
             are 360° apart.

@@ -111,10 +111,8 @@ def _cells_in_water(what: str, grid: Grid, places: Array) -> NDArray[np.int64]:
     ):
         if misplaced.any():
             first, others = int(np.argmax(misplaced)), misplaced.sum() - 1
-            place, more = (
-                grid.format_place(*places[:, first]),
-                f", as do {others} more" * bool(others),
-            )
+            place = grid.format_place(*places[:, first])
+            more = f", as do {others} more" * bool(others)
             raise InputError(f"{what.format(first)} {where}, at {place}{more}")
     return cells
 

@@ -210,13 +210,8 @@ class Drift(Observer):
         state = np.ascontiguousarray(sample.state[3 * self._layer :][:3])
         if self._dry:
             state = np.where(state[0] > self._dry, state, [[[self._dry]], [[0.0]], [[0.0]]])
-        add_sample(
-            faces,
-            state,
-            self._float_basin,
-            np.ravel(grid.dx * np.ones((grid.ny, 1))),
-            float(grid.dy),
-        )
+        widths = np.ravel(grid.dx) * np.ones(grid.ny)
+        add_sample(faces, state, self._float_basin, widths, float(grid.dy))
         if self._equations is not None:
             u, v = self._equations.closure_velocities(sample.state, self._layer)
             add_to_sample(faces, self._float_basin, u / grid.dx, v / grid.dy)

@@ -116,12 +116,9 @@ def _check_layers(old: Model, new: Model) -> None:
 
 def _check_basin(old: Grid, new: Grid) -> None:
     def outline(grid: Grid) -> str:
-        corner = (
-            f" from {grid.format_place(*grid.origin)}, of radius {grid.radius:.7g} m"
-            if grid.radius
-            else ""
-        )
-        return " x ".join(map(grid.format_span, grid.size.values())) + corner
+        size, corner = " x ".join(map(grid.format_span, grid.size.values())), grid.origin
+        place = grid.radius and f" from {grid.format_place(*corner)}, of radius {grid.radius:.7g} m"
+        return f"{size}{place or ''}"
 
     if not old.tiles_as(new):
         theirs, ours = outline(old), outline(new)

@@ -113,7 +113,7 @@ def follow_branch(
         start: The parameter's first value, in those units.
         stop: Its last value, in those units.
         dx: The width of a cell, in m or on a sphere in degrees.
-        dy: The length of a cell from south to north, likewise. By default it is `dx`.
+        dy: Its length from south to north, in the same units. By default it is `dx`.
         guess: A guess at the first state, as for `steady_state`.
         stability: Whether to find each state's modes. Without them, the only bifurcations that are
             found are folds.

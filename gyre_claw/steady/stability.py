@@ -43,7 +43,7 @@ def modes(
         model: The model in which the state is steady.
         state: The state, as `steady_state` gives it.
         dx: The width of a cell, in m or on a sphere in degrees.
-        dy: The length of a cell from south to north, likewise. By default it is `dx`.
+        dy: Its length from south to north, in the same units. By default it is `dx`.
         count: How many modes to find. Any more that grow are given too.
         shortest_period: The search covers every period from this one up, in s. By default it is ten
             inertial periods, or twice the slowest gravity wave's time to cross the basin if that is

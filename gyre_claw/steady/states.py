@@ -39,7 +39,7 @@ def steady_state(
     Args:
         model: A model whose forcing is steady.
         dx: The width of a cell, in m or on a sphere in degrees.
-        dy: The length of a cell from south to north, likewise. By default it is `dx`.
+        dy: Its length from south to north, in the same units. By default it is `dx`.
         guess: A state, an `InitialState`, or a Dataset with h, u and v or their means. The result
             has its volume, in each layer and body of water. With no guess, the result is the first
             state that is met as the forcing is ramped up from rest.

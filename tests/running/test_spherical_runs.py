@@ -223,6 +223,11 @@ def test_a_whole_band_is_periodic(west):
     assert gc.SphericalBasin(west, west + 360, 0, 10).periodic_x
 
 
+@pytest.mark.parametrize("west", ["80W", "80° W", "80 deg W", "80 degrees west", "−80°"])
+def test_a_longitude_is_read_as_people_write_it(west):
+    assert gc.SphericalBasin(west, 0, 0, 10).west == -80
+
+
 def test_a_file_may_move_a_case_onto_a_sphere(cli):
     basin = "model.basin = { west = 0, east = 24, south = 20, north = 60 }"
     Path("sphere.toml").write_text(f'case = "double-gyre"\ndx = "2°"\nuntil = "1 h"\n{basin}')
