@@ -76,7 +76,7 @@ def test_galewskys_jet_stays_in_balance(walled):
     stepper = gc.Stepper(walled(band(10, 80, depth=1e4)), dx=4, dy=1, threads=1)
     h, u = (np.interp(radians(stepper.grid.y), phi, each)[:, None] for each in (h, u))
     end = stepper.advance(stepper.initial_state(gc.InitialState(h, u)), 0, "5 d")
-    # Without the sphere's own term in the balance, the step across the jet would be 63 m less.
+    # Without the sphere's own term in the balance, the step across the jet would be 90 m less.
     np.testing.assert_allclose(end[0, [0, -1], 0], [10158.186, 9071.208], atol=0.1)
     assert abs(end[1] / end[0] - u).max() < 0.01
 
