@@ -113,7 +113,7 @@ class Sea:
 
         Args:
             dx: The cells' width, in metres or, on a sphere, in degrees.
-            dy: The cells' length from south to north, likewise. By default it is `dx`.
+            dy: Their length from south to north, in the same units. By default it is `dx`.
         """
         nx = self._cell_count("dx", dx, "x")
         ny = self._cell_count("dx", dx, "y") if dy is None else self._cell_count("dy", dy, "y")
@@ -153,7 +153,7 @@ class Sea:
             grid: The cells, which must tile this basin.
         """
         is_own = grid.mask is self._mask_for(grid) and grid.bottom is self.bottom
-        return grid if is_own else self._placed(grid)
+        return grid if is_own and grid.corner == self.corner else self._placed(grid)
 
     def _placed(self, grid: Grid) -> Grid:
         mask, periodic = self._mask_for(grid), (self.periodic_x, self.periodic_y)
@@ -248,9 +248,9 @@ class SphericalBasin(Sea):
 
     Args:
         west: The longitude of the western edge, in degrees east.
-        east: That of the eastern edge. The basin runs east from `west` until it comes to this.
+        east: That of the eastern edge, in degrees east. The basin runs east from `west` to this.
         south: The latitude of the southern wall, in degrees north, from -80.
-        north: That of the northern wall, up to 80 degrees.
+        north: That of the northern wall, in degrees north, up to 80.
         radius: The sphere's radius, in metres. By default it is the Earth's.
         periodic_x: Whether the western edge is joined to the eastern one. By default it is if they
             are 360° apart.
@@ -284,8 +284,9 @@ class SphericalBasin(Sea):
 
     @property
     def size(self) -> dict[str, float]:
-        width = self.east - self.west
-        return {"x": float(width + 360 * (width < 0)), "y": float(self.north - self.south)}
+        width = float(self.east - self.west)
+        width = 360.0 if math.isclose(width, 360) else width
+        return {"x": width % 360 if width < 0 else width, "y": float(self.north - self.south)}
 
     @property
     def corner(self) -> Corner:
