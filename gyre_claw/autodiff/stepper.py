@@ -220,7 +220,7 @@ class Stepper:
             if changes.keys() & {"wind_stress", "tendency"} and model.wind is None:
                 model = replace(model, wind=DoubleGyreWind())  # So the flow has room to speed up.
             expected = ExpectedFlow() if self.dt else expected_flow(model, grid, 0.0, duration)
-            at_rest = initial_state(model, grid)
+            at_rest, expected = initial_state(model, grid), expected._replace(has_parts=False)
             return affordable_step(model, scheme, grid, at_rest, self.dt, spans, expected)
 
         dt = step_for(model)

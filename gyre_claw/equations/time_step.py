@@ -73,6 +73,7 @@ class ExpectedFlow(NamedTuple):
 
     speed: float = 0.0  # At which quadratic drag would balance it, if the model has such drag.
     deepening: float = 0.0  # Of the top layer, in metres, if layers may outcrop.
+    has_parts: bool = True  # Whether a split step that it outruns will be taken in parts.
 
 
 def expected_flow(model: Model, grid: Grid, start: float, end: float) -> ExpectedFlow:
@@ -175,7 +176,7 @@ def step_bounds(
         later_rates.append((expected.speed + speed) / np.array([np.min(grid.dx), grid.dy]))
     spacing = grid.least_side
     later_waves = max([headroom * waves, *(_EXPECTED_HEADROOM * courant(e) for e in later_rates)])
-    if is_split:  # A step is taken in parts if need be, so it leaves less room for what may come.
+    if is_split and expected.has_parts:  # It then needs less room for what may come.
         inertial = min(later_waves, rotation * limits.courant / _BOLDEST_TURN)
         later_waves = max(_SPLIT_HEADROOM * waves, later_waves / _USUAL_PARTS, inertial)
         at_rest = courant(speed / np.array([np.min(grid.dx), grid.dy]))
