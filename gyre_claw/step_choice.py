@@ -11,8 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .equations.rate import RightHandSide
-from .equations.splitting import for_step, is_left_open
-from .equations.time_step import ExpectedFlow, choose_step, step_bounds
+from .equations.time_step import ExpectedFlow, choose_step, for_step, is_left_open, step_bounds
 from .errors import InputError
 from .grid import Array, Grid
 from .model.initial import initial_state

@@ -17,8 +17,7 @@ from .engine.integrators import new_integrator
 from .engine.supply import NOT_HELD, BatchedCall
 from .equations.rate import RightHandSide
 from .equations.sources import Listing, in_use
-from .equations.splitting import for_step
-from .equations.time_step import ExpectedFlow, expected_flow
+from .equations.time_step import ExpectedFlow, expected_flow, for_step
 from .errors import (
     FlowError,
     GyreClawError,

@@ -15,6 +15,8 @@ from .arguments import Values, is_traced
 
 # A reverse pass also holds what a step has given this `checkpoint_name`.
 KEPT = "kept"
+# Up to this many bytes, it holds that for every step, and so need not repeat the run.
+_MOST_HELD = 256e6
 
 Now = TypeVar("Now")  # What one step hands to the next.
 Forced = TypeVar("Forced")
@@ -34,15 +36,18 @@ def march(
     start: Now,
     records: int,
     steps_apart: int,
+    step_bytes: int,
 ) -> tuple[Now, jax.Array]:
     """Take `step(now, number, forced)` from `start`. Give the end, and `keep` of each record.
 
     The steps come in blocks, for which `forcing(numbers)` gives `forced` at once. A reverse pass
     holds the start of each block, and of each step in the block that it has reached. So its
-    memory grows as the square root of the number of steps.
+    memory grows as the square root of the number of steps, once that is large.
     """
     length = _block_length(records, steps_apart)
     blocks = math.ceil(steps_apart / length)
+
+    is_short = records * steps_apart * step_bytes <= _MOST_HELD
 
     @partial(jax.checkpoint, policy=jax.checkpoint_policies.save_only_these_names(KEPT))
     def one_step(now: Now, inputs: tuple[jax.Array, jax.Array, Forced]) -> tuple[Now, None]:
@@ -53,13 +58,12 @@ def march(
         return lax.cond(is_wanted, step, lambda now, *_: now, now, number, forced), None
 
     def one_record(now: Now, first: jax.Array) -> tuple[Now, jax.Array]:
-        @jax.checkpoint
         def one_block(now: Now, counts: jax.Array) -> tuple[Now, None]:
             numbers = first + jnp.minimum(counts, steps_apart - 1)
             return lax.scan(one_step, now, (counts < steps_apart, numbers, forcing(numbers)))
 
         counts = jnp.arange(blocks * length, dtype="int32").reshape(blocks, length)
-        now, _ = lax.scan(one_block, now, counts)
+        now, _ = lax.scan(one_block if is_short else jax.checkpoint(one_block), now, counts)
         return now, keep(now)
 
     return lax.scan(one_record, start, steps_apart * jnp.arange(records, dtype="int32"))

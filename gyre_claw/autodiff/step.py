@@ -23,8 +23,8 @@ from ..equations.ghosts import Strip, filled, put, strip_at, with_margin
 from ..equations.on_arrays import Plane, Sheaf
 from ..equations.rate import RightHandSide
 from ..equations.sources import OWN_COEFFICIENTS, coefficient_values, field_plane
-from ..equations.splitting import short_steps, short_steps_of
 from ..equations.terms import FIELDS
+from ..equations.time_step import short_steps, short_steps_of
 from ..equations.walls import FLOOR, H, periodic_sides
 from ..equations.work import Phase, Repeat
 from ..grid import Array, Grid

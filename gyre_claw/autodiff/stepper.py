@@ -12,8 +12,7 @@ from jax.sharding import NamedSharding
 from jax.typing import ArrayLike, DTypeLike
 
 from ..equations.sources import in_use
-from ..equations.splitting import for_step
-from ..equations.time_step import ExpectedFlow, divides, expected_flow
+from ..equations.time_step import ExpectedFlow, divides, expected_flow, for_step
 from ..errors import FlowError, InputError, require_instance, require_not_negative, require_positive
 from ..grid import Array
 from ..model.initial import InitialState, initial_state
@@ -30,6 +29,7 @@ from .step import TracedScheme
 # A step stays as it is while a keyword uses no more than this of its room to spare, so that nearby
 # values, and traced ones, all take the same step.
 _ROOM = 1.15
+_HELD_STATES = 3  # For each step of a reverse pass: one for each stage.
 
 
 class _Schedule(NamedTuple):
@@ -247,12 +247,19 @@ class Stepper:
             local = partial(self._advance, schedule=schedule, spread=None, key=key)
             return marching.on_each_device(local, spread)(state, member, shared)
         if state.ndim == 3:
-            return self._march(state, member, shared, schedule)
-        each = jax.vmap(lambda q, n: self._march(q, n, shared, schedule), out_axes=(1, 0))
+            return self._march(state, member, shared, schedule, 1)
+        each = jax.vmap(
+            lambda q, n: self._march(q, n, shared, schedule, len(state)), out_axes=(1, 0)
+        )
         return each(state, member + jnp.arange(len(state), dtype="int32"))
 
     def _march(
-        self, state: jax.Array, member: jax.Array, shared: _Shared, schedule: _Schedule
+        self,
+        state: jax.Array,
+        member: jax.Array,
+        shared: _Shared,
+        schedule: _Schedule,
+        members: int,
     ) -> tuple[jax.Array, failure.Fault]:
         # NumPy's constants must not promote float32, and a GPU must not round it further.
         with jax.enable_x64(self.dtype == np.float64), jax.default_matmul_precision("highest"):
@@ -282,6 +289,7 @@ class Stepper:
                 start=marching.varying_like(start, (state, member, shared)),
                 records=records,
                 steps_apart=steps_apart,
+                step_bytes=members * state.nbytes * _HELD_STATES * (1 + chosen.traits.is_split),
             )
             fault = failure.first_fault(codes, t, scheme)
             return failure.spoiled(states, fault), fault

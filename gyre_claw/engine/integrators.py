@@ -15,7 +15,7 @@ from riemann_ext.simd.planes import new_planes
 
 from ..equations.checks import CHECK_PACE, CHECK_SPEEDS, MOST_PARTS
 from ..equations.flows import FILL_STATE, TO_STATE
-from ..equations.splitting import short_steps_of
+from ..equations.time_step import short_steps_of
 from ..equations.walls import hyperbolic_rule
 from ..equations.work import Job, Phase
 from ..grid import Array
@@ -169,8 +169,9 @@ class RungeKutta(Integrator):
             try:
                 return super()._take(cycle, clock, steps)
             except Outrun as outrun:
-                self._take_in_parts(clock, outrun.step)
-                steps = range(outrun.step + 1, steps.stop)
+                step = outrun.step
+            self._take_in_parts(clock, step)
+            steps = range(step + 1, steps.stop)
 
     def _take_in_parts(self, clock: Clock, step: int) -> None:
         """As few as the flow allows. That follows from the state, so a restart keeps its bits."""

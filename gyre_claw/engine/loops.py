@@ -26,9 +26,8 @@ from ..equations import closures, ledger  # noqa: F401  # The cache then sees ev
 from ..equations.checks import has_vanished
 from ..equations.geometry import row_at
 from ..equations.strata import stratum_at
-from ..equations.tracers import settings_at
 from ..equations.walls import H
-from ..equations.work import Each, Job, Pass, Planes, Sides, Work
+from ..equations.work import Each, Job, Pass, Planes, Sides, Work, settings_at
 from .patch import Columns, Patch
 
 # A row of a program: a job, its step, the address of its part, and the set that it fills.

@@ -29,19 +29,9 @@ from riemann_ext.roe import Conserved
 from riemann_ext.simd.jit import inlined
 from riemann_ext.transport import ADDED_WATER
 
-from .cells import Cells, cells_at, plus_extras, vector_at
+from .cells import Cells, cells_at, conserved_at, plus_extras, store_conserved, vector_at
 from .checks import has_failed, nowhere
-from .flows import (
-    GAIN,
-    MOVABLE,
-    SPARE,
-    conserved_at,
-    keep_fluxes,
-    no_flow,
-    per_thickness,
-    store_conserved,
-    store_flow,
-)
+from .flows import GAIN, MOVABLE, SPARE, keep_fluxes, no_flow, per_thickness, store_flow
 from .forces import MOST_DRAINED, outflow, volume_flux
 from .geometry import area, breadth, spacing
 from .openness import (
@@ -225,5 +215,5 @@ def _advance(w: Work, faces: Sides, j: Index, i: Index) -> Truth:
     return nowhere()
 
 
-_CONSTANTS = "form.outcrops form.is_split is_slanted is_rate"
+_CONSTANTS = "form.outcrops form.is_split"
 ADVANCE = Pass("advance", _advance, "next_flow", _face, Passage, constants=_CONSTANTS)

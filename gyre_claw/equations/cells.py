@@ -7,6 +7,7 @@ a whole layer, whose indices are then each a `Span`.
 from typing import NamedTuple
 
 from riemann_ext.operators import Fields, Index, Real, X, Y, load, select, spread, store
+from riemann_ext.roe import Conserved
 from riemann_ext.simd.jit import inlined
 
 from ..grid import Array
@@ -28,6 +29,14 @@ class Acceleration(NamedTuple):
     x: Real
     y: Real
     decay: Real
+
+
+class Traction(NamedTuple):
+    """The force through each cell's east or north face, over its length and the density."""
+
+    east: Real
+    north: Real
+    trace: Real  # Of hT, which only a sphere needs.
 
 
 class Externals(NamedTuple):
@@ -69,6 +78,18 @@ class Cells(NamedTuple):
     column: WaterColumn
     on: Switches
     terms: int  # The bits of those that apply.
+
+
+@inlined
+def conserved_at(planes: Fields, j: Index, i: Index) -> Conserved:
+    return Conserved(load(planes, H, j, i), load(planes, U, j, i), load(planes, V, j, i))
+
+
+@inlined
+def store_conserved(planes: Fields, q: Conserved, j: Index, i: Index) -> None:
+    store(planes, H, j, i, q.h)
+    store(planes, U, j, i, q.hu)
+    store(planes, V, j, i, q.hv)
 
 
 @inlined

@@ -120,7 +120,7 @@ def _is_too_fast(w: Work, j: Index, i: Index) -> Truth:
 CHECK_SPEEDS = Pass("check_speeds", _is_too_fast, each=Each.COLUMN)
 # The same before a split step, which is then taken in parts. That lets it be nearly at its limit.
 CHECK_PACE = CHECK_SPEEDS._replace(name="check_pace")
-MOST_PARTS = 8
+MOST_PARTS = 4
 
 
 class Inspection(NamedTuple):

@@ -28,7 +28,7 @@ from riemann_ext.operators import (
 from riemann_ext.simd.jit import inlined
 
 from ..model.terms import LIKENESSES
-from .cells import Cells, cells_with
+from .cells import Cells, Traction, cells_with
 from .flows import POTENTIAL
 from .friction import LEAST_THICKNESS
 from .geometry import per_width, row_at
@@ -108,14 +108,6 @@ class Stress(NamedTuple):
     xx: Real
     xy: Real
     yy: Real
-
-
-class Traction(NamedTuple):
-    """The force through each cell's east or north face, over its length and the density."""
-
-    east: Real
-    north: Real
-    trace: Real  # Of hT, which only a sphere needs.
 
 
 class _Field(NamedTuple):

@@ -5,7 +5,6 @@ cell in a second, along each axis, and the Montgomery potential M.
 """
 
 from riemann_ext.operators import (
-    Fields,
     Index,
     Real,
     Truth,
@@ -21,13 +20,14 @@ from riemann_ext.operators import (
 from riemann_ext.roe import Conserved
 from riemann_ext.simd.jit import inlined
 
+from .cells import conserved_at, store_conserved
 from .checks import has_vanished
 from .geometry import breadth
 from .strata import BANK, rest_at, stratum_at
-from .walls import H, U, V
+from .walls import H
 from .work import Each, Pass, Sides, Work
 
-CROSSING, POTENTIAL, FLOW_PLANES = 3, 5, 6
+CROSSING, POTENTIAL = 3, 5
 # Before its short steps, a split stage leaves these in the next flow: h, the thickness that a
 # further push would move, the water that the cell has to spare, and what it has added to CROSSING.
 MOVABLE, SPARE, GAIN = 1, 2, CROSSING
@@ -36,18 +36,6 @@ MOVABLE, SPARE, GAIN = 1, 2, CROSSING
 @inlined
 def no_flow() -> Conserved:
     return Conserved(spread(0.0), spread(0.0), spread(0.0))
-
-
-@inlined
-def conserved_at(planes: Fields, j: Index, i: Index) -> Conserved:
-    return Conserved(load(planes, H, j, i), load(planes, U, j, i), load(planes, V, j, i))
-
-
-@inlined
-def store_conserved(planes: Fields, q: Conserved, j: Index, i: Index) -> None:
-    store(planes, H, j, i, q.h)
-    store(planes, U, j, i, q.hu)
-    store(planes, V, j, i, q.hv)
 
 
 @inlined

@@ -267,8 +267,8 @@ FORCES = (
         "transport",
         _transport,
         "transport",
-        constants="form.outcrops form.layers is_slanted is_damped",
+        constants="form.outcrops form.layers",
     ),
-    Pass("turn", _turn, "turning", constants="form.outcrops form.is_curved is_damped"),
+    Pass("turn", _turn, "turning", constants="form.outcrops form.is_curved"),
     Pass("push", _push, "push"),
 )

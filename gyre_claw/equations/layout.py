@@ -16,13 +16,9 @@ from ..model.relaxation import RELAXATION_PLANES
 from ..model.schemes import Scheme, Traits
 from ..model.winds import ZonalWind
 from . import sources, terms, walls
-from .coasts import coast_planes, has_slipping_staircase
-from .exchanges import entraining_table
-from .flows import FLOW_PLANES
 from .geometry import rows_of
 from .strata import rest_planes, strata_table
-from .tracers import tracer_tables
-from .work import PRESSURE, TRANSPORT, Form, Planes, Settings
+from .work import PRESSURE, TRANSPORT, Form, Planes, Settings, TracerSettings
 
 _FIRST_OF_TRACERS, _FIRST_SHARED = map(Planes._fields.index, ("amounts", "land"))
 SHARED = Planes._fields[_FIRST_SHARED:]
@@ -59,7 +55,7 @@ def settings_of(model: Model, scheme: Scheme, grid: Grid) -> Settings:
     by_gravity = layer_settings(model.layer, traits.is_split, model.layer.has_free_surface)
     is_over_abyss = model.layer.count > 1 and not model.layer.has_free_surface
     edges = (-1.0, grid.nx - 1.0, -1.0, grid.ny - 1.0), walls.periodic_sides(basin)
-    return Settings(
+    settings = Settings(
         form=form,
         on=sources.switches_of(model),
         layers=model.layer.count,
@@ -71,8 +67,8 @@ def settings_of(model: Model, scheme: Scheme, grid: Grid) -> Settings:
         closure_values=np.array(values[sources.OWN_COEFFICIENTS :], float),
         strata=by_gravity["strata"],
         rows=rows_of(grid, model.coriolis.at, zonal),
-        tracer_table=tracer_tables(model, grid)[0],
-        entraining=entraining_table(model),
+        tracer_table=np.zeros((1, len(TracerSettings._fields))),
+        entraining=np.zeros((0, 0)),
         totals={},
         slow_speed=float(by_gravity["slow_speed"]),
         surface_gravity=float(by_gravity["surface_gravity"]),
@@ -82,7 +78,7 @@ def settings_of(model: Model, scheme: Scheme, grid: Grid) -> Settings:
         marks=None,
         spans=None,
         masked=basin.mask is not None,
-        is_slanted=form.through_faces and has_slipping_staircase(basin, grid),
+        is_slanted=False,
         is_square=not grid.radius and grid.dx == grid.dy,
         colour=model.colour,
         thickens=any(e.term.thickening and e.term is not terms.UsersTendency for e in used),
@@ -91,6 +87,17 @@ def settings_of(model: Model, scheme: Scheme, grid: Grid) -> Settings:
         limiter=LIMITERS[getattr(scheme, "limiter", "mc")],
         courant_limit=traits.limits.courant,
         diagonal=traits.limits.diagonal,
+    )
+    if not traits.runs_in_engine:  # Its terms need none of these, so they are not even loaded.
+        return settings
+    from . import coasts, exchanges, tracers
+
+    return settings._replace(
+        tracer_table=tracers.tracer_tables(model, grid)[0]
+        if model.tracers
+        else settings.tracer_table,
+        entraining=exchanges.entraining_table(model),
+        is_slanted=form.through_faces and coasts.has_slipping_staircase(basin, grid),
     )
 
 
@@ -107,6 +114,8 @@ def lasting_planes(model: Model, grid: Grid, form: Form) -> dict[str, list[Array
     if form.through_faces or basin.mask is not None or sources.reads_the_land(model):
         found["land"] = walls.land_planes(basin, grid)
     if form.through_faces:
+        from .coasts import coast_planes
+
         found["coast"] = coast_planes(basin, grid)
     if form.bottom:
         found["rest"], floor = bottom_planes(
@@ -114,7 +123,11 @@ def lasting_planes(model: Model, grid: Grid, form: Form) -> dict[str, list[Array
         )
         found["land"].append(floor)
     sponge = list(np.concatenate(model.relaxation_planes(grid))) if model.relaxation else []
-    inner = {"relaxation": sponge, "tracer_fields": tracer_tables(model, grid)[1]}
+    inner = {"relaxation": sponge}
+    if model.tracers:
+        from .tracers import tracer_tables
+
+        inner["tracer_fields"] = tracer_tables(model, grid)[1]
     inner["sources"] = list(model.source_rates(grid)) if model.sources else []
     if model.entrainment and model.entrainment.upwelling is not None:
         given = model.entrainment.upwellings(basin.own(grid), model.interfaces)
@@ -149,7 +162,7 @@ def extents(model: Model, form: Form, lasting: dict[str, int]) -> dict[str, Exte
 
     has_extras = any(e.term not in (terms.THROUGH_FACES if faces else terms.PLAIN) for e in used)
     is_zonal = model.wind is None or isinstance(model.wind, ZonalWind)
-    each = dict.fromkeys(("flow", "next_flow"), FLOW_PLANES if faces else 3) | {
+    each = dict.fromkeys(("flow", "next_flow"), 6 if faces else 3) | {
         "state": 3,
         **{name: lasting.get(name, 0) // layers for name in ("rest", "sources", "upwelling")},
         "transfer": int(model.entrainment is not None),

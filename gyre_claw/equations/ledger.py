@@ -11,7 +11,8 @@ from riemann_ext.transport import ADDED_WATER
 
 from ..model.physics import Model
 from . import sources
-from .flows import conserved_at, per_thickness
+from .cells import conserved_at
+from .flows import per_thickness
 from .geometry import face_length
 from .step import Steps
 from .strata import stratum_at
@@ -77,26 +78,21 @@ class Ledger:
         return self._entry(_FLUXES, CROSSED, Job(length))
 
     def before_stage(self, job: Job) -> list[Phase]:
-        """A step applies the rate of its last stage, but for what it holds from its first."""
+        """A step applies the rate of its last stage, but for a stress, which is its first's."""
         if not self.accounts.terms:
             return []
         steps, used, phases = self._steps, sources.in_use(self._steps.model), list[Phase]()
-        held = (sources.VISCOUS | sources.ENTRAINING) * steps.form.is_split
         wanted = {"transport": TRANSPORT, "pressure": PRESSURE} if job.is_last else {}
         for name, chosen in sources.reported(steps.model).items():
-            due = (
-                e
-                for e in chosen
-                if (job.is_first if e.term.stress or e.bit & held else job.is_last)
-            )
-            if bits := sources.bits_of([each for each in due if each in used]):
+            is_due = job.is_first if any(each.term.stress for each in chosen) else job.is_last
+            if is_due and (bits := sources.bits_of([each for each in chosen if each in used])):
                 wanted[name] = bits
         job = job._replace(dt=1.0)
         for name, bits in wanted.items():
             phases += steps.rate(bits, stage=job) + self._entry(_RATE, term_page(name), job)
             if name == "pressure":
                 phases += self._entry(_FORM_STRESS, FORM_STRESS, job)
-        if steps.form.outcrops and (job.is_first if held else job.is_last):
+        if steps.form.outcrops and job.is_last:
             for sign in (-1.0, 1.0):
                 phases += steps.rate(TRANSPORT, is_damped=sign > 0, stage=job)
                 phases += self._entry(_RATE, term_page(DAMPING), job._replace(dt=sign))

@@ -21,8 +21,7 @@ from .geometry import Row, row_at
 from .ghosts import Tilt, with_ghosts
 from .strata import stratum_at
 from .term_passes import term_phases
-from .tracers import settings_at
-from .work import Each, Job, Phase, Planes, Sides, Work
+from .work import Each, Job, Phase, Planes, Sides, Work, settings_at
 
 _INNER = slice(GHOSTS, -GHOSTS)
 

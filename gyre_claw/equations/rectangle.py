@@ -10,9 +10,9 @@ from riemann_ext.roe import Conserved, mean_pressure
 from riemann_ext.simd.jit import inlined
 
 from .advance import end_stage, plus_water
-from .cells import plain_cells, plus_extras
+from .cells import conserved_at, plain_cells, plus_extras, store_conserved
 from .checks import nowhere
-from .flows import conserved_at, keep_fluxes, no_flow, store_conserved
+from .flows import keep_fluxes, no_flow
 from .sources import plain_acceleration
 from .stencils import line_about
 from .walls import H, U, V, opening_at

@@ -32,8 +32,7 @@ from ..model.terms import (
 )
 from ..model.winds import ZonalWind
 from . import terms
-from .cells import Acceleration, Cells, no_acceleration
-from .faces import Traction, flux_through, in_cells, pull_through
+from .cells import Acceleration, Cells, Traction, no_acceleration
 from .walls import beyond_the_edges
 from .work import PRESSURE, Settings, Switches
 
@@ -289,6 +288,8 @@ def thickening_of(chosen: tuple[Listing, ...]) -> Formula:
 @cache
 def thickness_flux_of(chosen: tuple[Listing, ...], axis: int) -> Formula:
     """The same for their flux through each cell's east or north face."""
+    from .faces import flux_through
+
     fluxes = [(e, _on_faces(flux_through, e.term.thickness_flux, e, axis)) for e in chosen]
     return _sum_of(fluxes, _zero, _added)
 
@@ -296,6 +297,8 @@ def thickness_flux_of(chosen: tuple[Listing, ...], axis: int) -> Formula:
 @cache
 def pull_of(chosen: tuple[Listing, ...], axis: int) -> Formula:
     """The same for the force of their stresses through that face."""
+    from .faces import pull_through
+
     pulls = [(each, _on_faces(pull_through, each.term.stress, each, axis)) for each in chosen]
     return _sum_of(pulls, _no_pull, _added_pulls)
 
@@ -308,6 +311,8 @@ def _on_faces(wrap: Callable[..., Any], formula: Any, listing: Listing, axis: in
 @cache
 def preparation_of(listing: Listing) -> Formula:
     """The function of (cells, the model's settings) that gives one term's prepared fields."""
+    from .faces import in_cells
+
     prepare, own = (
         in_cells(_compiled(listing.term.prepare, listing.reads)),
         _coefficients_of(listing),

@@ -24,8 +24,8 @@ class Stage(NamedTuple):
 
 
 # The tableau of `low-dissipation`, by Wicker and Skamarock. Only the last stage's fluxes move the
-# tracers. The damping is of fifth order in dx, so the others do without it. A split step instead
-# holds its first stage's damping, viscosity, entrainment and openness. A steady state stays steady.
+# tracers. The damping is of fifth order in dx, so the others do without it. But a split step must
+# keep a steady state steady, so its first stage finds it too, and its second holds that friction.
 RUNGE_KUTTA = (Stage(1 / 3, time=0.0), Stage(1 / 2, time=1 / 3), Stage(1.0, time=1 / 2))
 
 _ALONE = Job(is_first=True)  # The flow on side 0, outside any step.
@@ -71,7 +71,7 @@ class Steps:
         return Phase(CHECK_SPEEDS, Job(1 / MOST_PARTS if self.form.is_split else 1.0, side=side))
 
     def opening(self, side: int = 0) -> list[Phase]:
-        """What holds for a stage."""
+        """What holds for a stage, or for the whole of a split step."""
         return self._opening(Job(side=side)) if self.form.outcrops else []
 
     def rate(self, bits: int, is_damped: bool = False, stage: Job = _ALONE) -> list[Phase]:
@@ -92,8 +92,11 @@ class Steps:
         for n, (length, time) in enumerate(RUNGE_KUTTA):
             is_last = n == len(RUNGE_KUTTA) - 1
             job = Job(length, time, side=(side + n) % 2, is_first=n == 0, is_last=is_last)
-            is_held, is_damped = (n > 0, n == 0) if self.form.is_split else (False, is_last)
-            program += ([] if is_held else self.opening(job.side)) + before_stage(job)
+            is_held = self.form.is_split and n == 1
+            is_damped = is_last or (self.form.is_split and n == 0)
+            program += ([] if self.form.is_split and n else self.opening(job.side)) + before_stage(
+                job
+            )
             *phases, (last, job) = self._stage(job._replace(is_damped=is_damped, is_held=is_held))
             program += phases
             if self.form.is_split:
@@ -133,7 +136,7 @@ class Steps:
         is_given = self._is_given and bool(job.terms & sources.TENDENCY)
         job = job._replace(has_extras=is_given, is_bare=self._is_bare and not job.is_rate)
         phases, job = term_phases(self._own_passes, job, self._is_given)
-        if self.model.entrainment and job.terms & sources.ENTRAINING and not job.is_held:
+        if self.model.entrainment and job.terms & sources.ENTRAINING:
             first = [exchanges.ADD_UP] * self.model.entrainment.needs_totals + [exchanges.TRANSFER]
             phases = [*(Phase(each, job) for each in first), *phases]
         if self._is_uneven and job.terms & sources.VISCOUS:

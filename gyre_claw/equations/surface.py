@@ -39,7 +39,8 @@ from riemann_ext.simd.jit import inlined
 from riemann_ext.transport import ADDED_WATER
 
 from .advance import end_stage, keep_volumes
-from .flows import GAIN, MOVABLE, SPARE, conserved_at
+from .cells import conserved_at
+from .flows import GAIN, MOVABLE, SPARE
 from .forces import CARRIED, volume_flux
 from .geometry import area, breadth, row_at, spacing
 from .openness import (
@@ -293,7 +294,7 @@ def _arrive(w: Work, j: Index, i: Index) -> Truth:
     return end_stage(w, Conserved(h, hu, hv), start, j, i)
 
 
-_pass = partial(Pass, each=Each.COLUMN, constants="form.layers form.outcrops is_slanted")
+_pass = partial(Pass, each=Each.COLUMN, constants="form.layers form.outcrops")
 _is_open_nearby = inlined(lambda w, j, i: mark_at(w, w.model.layers, NEARBY, j, i) == OPEN_WATER)
 _is_open = inlined(lambda w, j, i: mark_at(w, w.model.layers, COLUMN, j, i) == OPEN_WATER)
 

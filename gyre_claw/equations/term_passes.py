@@ -1,6 +1,7 @@
 """The passes of the terms that are not plain, and Problem B of the paper's method.
 
 Each is compiled for the terms that a model has, and leaves its result for the stage to pick up.
+Only a model with a closure loads `faces.py`.
 """
 
 from collections.abc import Callable
@@ -12,9 +13,16 @@ from riemann_ext.roe import Conserved
 from riemann_ext.simd.jit import inlined
 
 from . import sources
-from .cells import Cells, add_acceleration, cells_at, in_water, plain_cells, plus_extras
-from .faces import Traction, acceleration_between, at_faces, smoothed
-from .flows import store_conserved
+from .cells import (
+    Cells,
+    Traction,
+    add_acceleration,
+    cells_at,
+    in_water,
+    plain_cells,
+    plus_extras,
+    store_conserved,
+)
 from .sources import Listing, bits_of, is_users, plain_acceleration
 from .walls import H, U, V
 from .work import Job, Pass, Phase, Sides, Work
@@ -58,6 +66,8 @@ def _thickening(chosen: Chosen) -> Pass:
 
 @cache
 def _stressing(chosen: Chosen) -> Pass:
+    from .faces import acceleration_between, at_faces
+
     eastward, northward = (sources.pull_of(chosen, axis) for axis in (X, Y))
 
     def pull(w: Work, axis: int, j: Index, i: Index) -> Traction:
@@ -75,6 +85,8 @@ def _stressing(chosen: Chosen) -> Pass:
 
 @cache
 def _carrying(chosen: Chosen) -> Pass:
+    from .faces import at_faces
+
     eastward, northward = (sources.thickness_flux_of(chosen, axis) for axis in (X, Y))
 
     def carry(w: Work, j: Index, i: Index) -> None:
@@ -104,6 +116,8 @@ def _storing(chosen: Chosen) -> Callable[..., None]:
 @cache
 def _preparing(chosen: Chosen) -> tuple[Pass, Pass]:
     """It and then each smoothing write the other set of planes, so that the last is `prepared`."""
+    from .faces import smoothed
+
     store_all = _storing(chosen)
     passes = tuple(each.smoothing for each in chosen for _ in each.term.prepares)
 

@@ -43,26 +43,11 @@ from . import sources
 from .cells import arrivals
 from .flows import keep_fluxes
 from .walls import WATER, H
-from .work import Each, Pass, Sides, Work
+from .work import Each, Pass, Sides, TracerSettings, Work
 
 _NO_PLANE = -1
 _MOST_DECAY = 40.0  # In e-foldings. What a step would keep beyond this is round-off.
 _DOUBLINGS = 8
-
-
-class TracerSettings(NamedTuple):
-    """One tracer's numbers, and which of the tracers' planes hold its fields, if it has them."""
-
-    layer: int
-    diffusivity: float
-    decay: float
-    dry: float  # The depth up to which a cell of its layer is dry.
-    decay_plane: int
-    source_plane: int
-    inflow_plane: int
-    initial_plane: int  # For water that is added where there is none at all.
-    above: int  # The tracers of the same substance in the two layers beside its own.
-    below: int
 
 
 def tracer_tables(model: Model, grid: Grid) -> tuple[Array, list[Array]]:
@@ -82,14 +67,7 @@ def tracer_tables(model: Model, grid: Grid) -> tuple[Array, list[Array]]:
             planes += [tracer.on(model.basin.own(grid), setting)] if is_wanted else []
         kin = {t.layer: m for m, t in enumerate(model.tracers) if t.substance == tracer.substance}
         rows.append(row + [kin.get(tracer.layer + way, _NO_PLANE) for way in (-1, 1)])
-    return np.array(rows or [[0] * len(TracerSettings._fields)], float), planes
-
-
-@inlined
-def settings_at(table: Array, m: int) -> TracerSettings:
-    own = table[m]
-    places = int(own[4]), int(own[5]), int(own[6]), int(own[7]), int(own[8]), int(own[9])
-    return TracerSettings(int(own[0]), own[1], own[2], own[3], *places)
+    return np.array(rows, float), planes
 
 
 @inlined

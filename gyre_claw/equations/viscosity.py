@@ -15,8 +15,7 @@ from riemann_ext.low_froude import GRAVITY_WAVE_DAMPING
 from riemann_ext.operators import Index, Real, X, Y, larger, load, smaller, spread, store
 from riemann_ext.simd.jit import inlined
 
-from .cells import add_acceleration
-from .flows import conserved_at
+from .cells import add_acceleration, conserved_at
 from .forces import SHEAR, WHOLE
 from .friction import shared_thickness
 from .geometry import angular, area, face_length, row_at, spacing
@@ -192,7 +191,7 @@ def _rub(w: Work, faces: Sides, j: Index, i: Index) -> None:
     store(w.planes.friction[w.k], Y, j, i, y)
 
 
-_CONSTANTS = "form.is_curved on.conservative on.viscosity_field is_damped"
+_CONSTANTS = "form.is_curved on.conservative on.viscosity_field"
 FRICTION = Pass("friction", _rub, face=_face, kind=Rubbing, constants=_CONSTANTS)
 
 

@@ -14,6 +14,7 @@ from enum import Enum
 from typing import Any, NamedTuple
 
 from riemann_ext.operators import Fields, Real
+from riemann_ext.simd.jit import inlined
 
 from .geometry import Row
 
@@ -34,7 +35,7 @@ class Planes(NamedTuple):
     transport: Fields  # These three are what the passes of `forces.py` leave.
     turning: Fields
     push: Fields
-    smoothing: Fields  # The damping's flux of volume, where it is held through a step.
+    smoothing: Fields  # The damping's flux of volume, for a stage that holds it.
     friction: Fields  # d(hu)/dt and d(hv)/dt by viscosity and the damping.
     extras: Fields  # dh/dt, du/dt and dv/dt by the terms that have passes of their own.
     stresses: Fields  # du/dt and dv/dt by the closures' stresses, which are held through a step.
@@ -108,6 +109,28 @@ class Stratum(NamedTuple):
     jump: Real  # Its stiffness less that of the layer above, if there is one.
 
 
+class TracerSettings(NamedTuple):
+    """One tracer's numbers, and which of the tracers' planes hold its fields, if it has them."""
+
+    layer: int
+    diffusivity: float
+    decay: float
+    dry: float  # The depth up to which a cell of its layer is dry.
+    decay_plane: int
+    source_plane: int
+    inflow_plane: int
+    initial_plane: int  # For water that is added where there is none at all.
+    above: int  # The tracers of the same substance in the two layers beside its own.
+    below: int
+
+
+@inlined
+def settings_at(table: Any, m: int) -> TracerSettings:
+    own = table[m]
+    places = int(own[4]), int(own[5]), int(own[6]), int(own[7]), int(own[8]), int(own[9])
+    return TracerSettings(int(own[0]), own[1], own[2], own[3], *places)
+
+
 class Settings(NamedTuple):
     """A model's numbers, on one patch of the grid. For gradients, some may be JAX's values."""
 
@@ -179,8 +202,8 @@ class Work(NamedTuple):
     row: Row
     k: int  # The layer's number.
     layer: Stratum
-    m: int  # A tracer's number,
-    tracer: Any  # and its `TracerSettings`.
+    m: int  # A tracer's number.
+    tracer: TracerSettings
 
 
 class Sides(NamedTuple):

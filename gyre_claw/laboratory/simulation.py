@@ -12,8 +12,7 @@ from scipy.ndimage import distance_transform_edt, gaussian_filter
 
 from ..diagnostics.derived import free_name, per_depth, variables
 from ..diagnostics.totals import kinetic_energies, potential_energy
-from ..equations.splitting import for_step
-from ..equations.time_step import choose_step, expected_flow, step_bounds
+from ..equations.time_step import choose_step, expected_flow, for_step, step_bounds
 from ..errors import FlowError, InputError, require_instance
 from ..grid import Array, Grid
 from ..model.files import NetCDFField

@@ -203,7 +203,7 @@ class LowDissipation(Scheme):
         # is 1.59 / dx. Its fastest viscous rate, beside a wall, is 1.86 times the five-point one.
         # The Courant limit holds for slow flow: at a Froude number of 1 it is 0.97.
         limits = Limits(courant=1.09, damping=1.35, rotation=1.73, diagonal=True)
-        if self.split:  # It holds friction through the step, as Euler's method does.
+        if self.split:  # Its friction is of second order in time.
             limits = limits._replace(damping=2.0, viscous_weight=1.86)
         traits = Traits(
             limits, _EVERYTHING, cubic_ghosts=True, needs_smooth_flow=True, **_IN_ENGINE

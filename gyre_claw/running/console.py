@@ -15,8 +15,13 @@ import numpy as np
 from riemann_ext.simd.jit import on_first_compilation
 
 from ..equations.coasts import has_slipping_staircase
-from ..equations.splitting import for_step, short_steps_of
-from ..equations.time_step import courant_rates, expected_flow, step_bounds
+from ..equations.time_step import (
+    courant_rates,
+    expected_flow,
+    for_step,
+    short_steps_of,
+    step_bounds,
+)
 from ..grid import Array, Grid
 from ..machine import is_watched, progress_bar
 from ..model.basin import Basin

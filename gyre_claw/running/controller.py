@@ -12,7 +12,7 @@ import numpy as np
 
 from ..claw import PyClawSolver, Solution, pyclaw
 from ..config.options import RUN_OPTIONS, RunOptions
-from ..equations.splitting import for_step
+from ..equations.time_step import for_step
 from ..errors import GyreClawError, InputError
 from ..grid import Array
 from ..model.experiment import Experiment

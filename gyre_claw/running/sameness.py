@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..config.writing import differences
-from ..equations.splitting import for_step
+from ..equations.time_step import for_step
 from ..errors import InputError, folder_path
 from ..model.closures import Closure
 from ..model.experiment import Experiment

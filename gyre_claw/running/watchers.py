@@ -16,8 +16,7 @@ from ..engine.engine import Clock
 from ..equations import ledger
 from ..equations.layout import form_of
 from ..equations.ledger import ADDED, CROSSED, FIRST, SUMS, term_page
-from ..equations.splitting import surface_speeds
-from ..equations.time_step import whole_steps
+from ..equations.time_step import surface_speeds, whole_steps
 from ..errors import InputError
 from ..grid import Array
 from ..model.experiment import Experiment

@@ -11,8 +11,7 @@ from ..engine.engine import FLOWS, Clock, Engine, clock_at
 from ..engine.integrators import Watcher, cut_at_watchers, new_integrator
 from ..equations.cells import TENDENCY_PLANES
 from ..equations.ledger import NO_ACCOUNTS
-from ..equations.splitting import for_step
-from ..equations.time_step import courant_rates, whole_steps
+from ..equations.time_step import courant_rates, for_step, whole_steps
 from ..equations.walls import NARROWEST, state_rule
 from ..errors import InputError
 from ..grid import Array, Grid

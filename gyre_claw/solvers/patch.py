@@ -8,7 +8,6 @@ import numpy as np
 from riemann_ext.simd.planes import GHOSTS
 
 from ..claw import PyClawSolver, State, pyclaw
-from ..equations.checks import Scene, explain, least_depth
 from ..equations.ghosts import filled, strip_at
 from ..equations.on_arrays import OnArrays
 from ..equations.sources import fastest_rate
@@ -16,6 +15,7 @@ from ..equations.walls import periodic_sides, viscous_rule
 from ..errors import InputError
 from ..grid import Array, Grid
 from ..model.initial import initial_state
+from ..model.layers import GONE
 from ..model.physics import Model
 from ..model.schemes import Classic, Feature
 from ..model.terms import Conditions
@@ -36,7 +36,7 @@ class PatchTerms(OnArrays):
         columns, rows = (
             slice(n, n + size) for n, size in zip(first, state.grid.num_cells, strict=True)
         )
-        super().__init__(model, Classic(), grid, (rows, columns))
+        super().__init__(model, Classic(kernel="pyclaw"), grid, (rows, columns))
         self.is_parallel, self._longest_step = self.shape != grid.shape, _longest_step(model, grid)
         periodic, rule = periodic_sides(model.basin), viscous_rule(model.basin, grid)
         is_own = list(map(_is_basins_own, conditions(solver), periodic))
@@ -69,7 +69,9 @@ class PatchTerms(OnArrays):
             )
         if self.model.wind is not None:
             self.model.wind.check_span(t, t + dt)
-        if not (q[0] > least_depth(self.model.layer.depths[0], False)).all():
+        if not (q[0] > GONE * self.model.layer.depths[0]).all():
+            from ..equations.checks import Scene, explain
+
             scene = Scene(self.model, self.grid, self.window, t, dt, _TRAITS)
             raise explain(scene, q[None, :3], q[:1])
         return q[0].copy(), np.ascontiguousarray(q[1:3] / q[0])

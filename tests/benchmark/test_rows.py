@@ -5,7 +5,7 @@ import re
 import pytest
 
 from gyre_claw import benchmark
-from gyre_claw.benchmark.rows import FASTER, Entry
+from gyre_claw.benchmark import FASTER, Entry
 
 
 @pytest.fixture(autouse=True)

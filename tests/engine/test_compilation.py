@@ -14,7 +14,7 @@ import gyre_claw as gc
 from gyre_claw.engine import loops, programs, threads
 from gyre_claw.engine.engine import Engine
 from gyre_claw.engine.threads import ThreadTuner
-from gyre_claw.equations.splitting import short_steps_of
+from gyre_claw.equations.time_step import short_steps_of
 from gyre_claw.equations.work import Phase
 from riemann_ext.simd.cache import modules_behind
 from riemann_ext.simd.jit import compiled_for, part

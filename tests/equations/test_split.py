@@ -110,3 +110,38 @@ def test_layers_over_an_abyss_have_nothing_to_split():
         gc.Stepper(gyre(layer=ABYSS), gc.LowDissipation(split=True), dx=1e5)
     with pytest.raises(gc.InputError, match="split"):
         gc.LowDissipation(split="yes")
+
+
+@pytest.mark.parametrize("viscosity", [3e3, 3e4, 3e5])
+def test_friction_feeds_no_surface_wave_at_the_chosen_step(viscosity):
+    model = gyre(layer=gc.Layers([200, 4800], [0.01], 9.81), viscosity=viscosity, wind=None)
+    stepper = gc.Stepper(model, gc.LowDissipation(split=True), dx=5e4)
+    noise = np.random.default_rng(0).normal(0, 1e-6, (2, *stepper.grid.shape))
+    start = stepper.initial_state(gc.InitialState(u=noise[0], v=noise[1]))
+    later = stepper.advance(start, 0, "20 d")
+    assert abs(stepper.advance(later, 0, "20 d")[4:]).max() < abs(later[4:]).max()
+
+
+def hurrying_jet(folder, dt, until="2 d", **settings):
+    """In a channel, a uniform wind speeds the top layer up until it outruns a step of two hours."""
+    basin = gc.Basin(8e5, 4e5, periodic_x=True, slip="free")
+    dye = gc.Tracer(initial=lambda x, y: np.sin(2 * np.pi * x / 8e5))
+    wind = gc.FunctionWind(lambda x, y, t: (20.0, 0.0))
+    model = gc.Model(basin, gc.Layers([400, 3600], [0.02], 9.81), wind=wind, tracers=[dye])
+    times = {"dt": dt, "until": until, "every": "1 d", "average_every": "1 d"}
+    stored(folder, model, gc.LowDissipation(split=True), dx=5e4, **times, **settings)
+    return gc.open_run(folder).isel(time=-1)
+
+
+def test_a_step_that_the_flow_outruns_is_taken_in_parts():
+    end, speed = hurrying_jet("whole", "2 h"), 20 / 1000 / 400 * 2 * gc.DAY
+    assert speed * 7200 / 5e4 > 1.2
+    np.testing.assert_allclose(end.u[0], speed, rtol=1e-12)
+    moved = np.sin(2 * np.pi * (end.x - speed * gc.DAY) / 8e5)
+    assert abs(end.tracer - moved).max() < 0.1
+    crossed = gc.transport_across(gc.open_means("whole"), (0, 0), (0, 4e5))[:, 0]
+    np.testing.assert_allclose(crossed, np.array([0.25, 0.75]) * speed * 400 * 4e5, rtol=1e-12)
+    hurrying_jet("parts", "2 h", until="44 h", threads=2)
+    assert hurrying_jet("parts", "2 h", resume=True).equals(end)
+    with pytest.raises(gc.FlowError, match="CFL"):
+        hurrying_jet("further", "2 h", until="10 d")

@@ -268,10 +268,12 @@ def test_a_term_reads_as_far_as_it_declares(term):
         "drag": gc.Drag(lambda x, y: 1e-12 * x, 1e-3, interfacial=1e-4),
     }
     physics |= {"tendency": lambda flow: (0.0, 0.0), "relaxation": gc.Relaxation(1e-7)}
+    physics |= {"sources": [gc.Source(1e6)], "entrainment": gc.Entrainment(50)}
     model = gyre(layer=gc.Layers([300, 700], [0.02, 0.01]), closures=EVERY, **physics)
     equations = RightHandSide(model, model.basin.grid(DX))
     equations.take_state(np.concatenate([START, START]))
     equations.sample_forcing(0.0)
+    equations.run(equations.steps.rate(sources.ENTRAINING))
     at = cells_at(equations.work(Job(), 1), *equations.indices)
     flows = [Recorder(each) for each in at.column.flows]
     at = at._replace(
