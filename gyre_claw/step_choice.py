@@ -21,6 +21,8 @@ from .model.stochastic import StochasticWind
 from .model.winds import ZonalWind
 from .units import DAY, HOUR, format_time
 
+Rate = Callable[[Array, float], Array]
+
 _NEGLIGIBLE = 0.02  # As a share of the surface's height, or of the forcing.
 _ROUND_OFF = 1e-11  # As a share of the depth.
 # A wind that is switched on rings the basin. Under several layers the gyre lives in the interfaces,
@@ -32,12 +34,18 @@ _MOST_LOOKS = 1000
 
 
 def source_of_waves(
-    model: Model, grid: Grid, state: Array | None, span: tuple[float, float], unseen: float
+    model: Model,
+    grid: Grid,
+    state: Array | None,
+    span: tuple[float, float],
+    unseen: float,
+    rate_of: Rate | None = None,
 ) -> str | None:
     """What may make waves that show in the results, in words, or None if nothing does.
 
     `unseen` is the shortest time between results. A `state` of None is one that is not yet known,
-    which is taken to be in balance only if the wind drives gyres.
+    which is taken to be in balance only if the wind drives gyres. `rate_of` may be a quicker way
+    to the layers' rate.
     """
     crossing = max(grid.sides) / model.layer.wave_speed
     if _changes_quickly(model, grid, span, max(crossing, _LONG_STEP), unseen):
@@ -49,7 +57,7 @@ def source_of_waves(
     surface = (model.by_layer(state)[:, 0] - model.rest_depths(grid)).sum(axis=0)
     allowed = _NEGLIGIBLE * abs(surface[water]).max() + 2 * ringing
     with np.errstate(all="ignore"):
-        rate = RightHandSide(model, grid).rate(state, span[0])
+        rate = (rate_of or RightHandSide(model, grid).rate)(state, span[0])
         rise, *force = model.by_layer(rate).sum(axis=0)
         waves = _height(model, grid, rise, 1) + _height(model, grid, _push(model, grid, *force), 2)
     if waves <= allowed + _ROUND_OFF * sum(model.layer.depths):
@@ -159,10 +167,11 @@ def faithful_scheme(
     states: Sequence[Array | None],
     span: tuple[float, float],
     unseen: float,
+    rate_of: Rate | None = None,
 ) -> Scheme:
     """The scheme, left free to split only if that changes no result. See `source_of_waves`."""
     has_waves = is_left_open(model, scheme) and any(
-        source_of_waves(model, grid, state, span, unseen) for state in states
+        source_of_waves(model, grid, state, span, unseen, rate_of) for state in states
     )
     return unsplit(model, scheme) if has_waves else scheme
 

@@ -210,7 +210,7 @@ class Stepper:
         durations, expected = {"the duration": duration}, ExpectedFlow()
         if self.dt is None:
             expected = expected_flow(model, grid, *span)
-            scheme = faithful_scheme(model, scheme, grid, list(members), span, duration)
+            scheme = faithful_scheme(model, scheme, grid, list(members), span, duration, self._rate)
         dt = min(
             affordable_step(model, scheme, grid, q, self.dt, durations, expected) for q in members
         )
@@ -218,6 +218,16 @@ class Stepper:
             warn_of_lost_waves(model, scheme, grid, members[0], span, dt)
         self._has_stepped = True
         return _Pace(for_step(model, scheme, grid, dt), dt)
+
+    def _rate(self, state: Array, t: float) -> Array:
+        """By any idle kernels, since on arrays it outlasts dozens of steps."""
+        with suppress(queue.Empty):
+            _, integrator = idle = self._idle.get_nowait()
+            integrator.engine.tendency.function = self.model.tendency
+            rate: Array = integrator.engine.rate(state, t)
+            self._idle.put(idle)
+            return rate
+        return RightHandSide(self.model, self.grid).rate(state, t)
 
     def _advance_all(self, members: Array, t: float, pace: _Pace, steps: int) -> None:
         closure = self.model.tendency

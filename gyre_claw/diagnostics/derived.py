@@ -5,7 +5,7 @@ returns a new (y, x) array at the cell centres. All are finite on land, and wher
 """
 
 from collections.abc import Callable, Container
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -13,11 +13,12 @@ from numpy.typing import NDArray
 
 from ..grid import Array, Grid
 from ..model.basin import Sea
-from ..model.initial import gradient
+from ..model.initial import slope
 from ..model.physics import Model
 from ..units import SVERDRUP
 
 _TOLERANCE = 1e-11
+_MOST_FACTORED = 200_000  # In cells. The factors of more would take too long, and too much memory.
 
 
 def nondivergent_faces(hu: Array, hv: Array, basin: Sea, grid: Grid) -> tuple[Array, Array]:
@@ -40,23 +41,61 @@ def nondivergent_faces(hu: Array, hv: Array, basin: Sea, grid: Grid) -> tuple[Ar
         ) / grid.middle_dx
 
     faces = [is_open[a] * (each + np.roll(each, 1, a)) / 2 for a, each in enumerate((hv, hu))]
-    # Conjugate gradients, led by the exact solution in a plane basin with no land.
-    from scipy.sparse.linalg import LinearOperator, cg
-
-    def operator(apply: Callable[[Array], Array]) -> LinearOperator:
-        shape = (water.size, water.size)
-        return LinearOperator(shape, lambda x: apply(x.reshape(grid.shape)).ravel(), dtype=float)
-
-    potential, failed = cg(
-        operator(lambda field: convergence(gradient(field))),
-        convergence(faces).ravel(),
-        rtol=0.0,
-        atol=_TOLERANCE * np.linalg.norm(faces) / min(spacings),
-        M=operator(lambda field: water * _solve_in_rectangle(water * field, spacings, periodic)),
+    source, weights = (
+        convergence(faces),
+        [is_open[0] * breadths / grid.dy**2, is_open[1] / grid.dx / grid.middle_dx],
     )
-    assert not failed, "the potential did not converge"
+    if water.all() and not grid.radius:
+        potential = _solve_in_rectangle(source, spacings, periodic)
+    elif water.size <= _MOST_FACTORED:
+        potential = _factors(np.array(weights).tobytes(), grid.shape).solve(source.ravel())
+    else:  # Conjugate gradients, led by the exact solution in a plane basin with no land.
+        from scipy.sparse.linalg import LinearOperator, cg
+
+        def guess(field: Array) -> Array:
+            return (
+                water * _solve_in_rectangle(water * field.reshape(grid.shape), spacings, periodic)
+            ).ravel()
+
+        laplacian, least = (
+            _laplacian(np.array(weights)),
+            _TOLERANCE * np.linalg.norm(faces) / min(spacings),
+        )
+        potential, failed = cg(
+            laplacian,
+            source.ravel(),
+            rtol=0.0,
+            atol=least,
+            M=LinearOperator(laplacian.shape, guess),
+        )
+        assert not failed, "the potential did not converge"
     south, west = np.subtract(faces, gradient(potential.reshape(grid.shape)))
     return west, south
+
+
+def _laplacian(weights: Array) -> Any:
+    """Its negative, from the weights of each cell's southern and western face."""
+    from scipy import sparse
+
+    numbers, cells = (
+        np.arange(weights[0].size).reshape(weights[0].shape),
+        sparse.eye_array(weights[0].size, format="csr"),
+    )
+    steps = sparse.vstack([cells - cells[np.roll(numbers, 1, axis).ravel()] for axis in (0, 1)])
+    return steps.T @ sparse.diags_array(weights.ravel()) @ steps
+
+
+@lru_cache(2)
+def _factors(weights: bytes, shape: tuple[int, int]) -> Any:
+    """They serve every frame. One cell in each body of water is tied to zero."""
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    laplacian = _laplacian(np.frombuffer(weights).reshape(2, *shape)).tocsc()
+    laplacian.eliminate_zeros()
+    bodies, ties = sparse.csgraph.connected_components(laplacian)[1], np.zeros(laplacian.shape[0])
+    ties[np.unique(bodies, return_index=True)[1]] = laplacian.max() or 1.0
+    return splu((laplacian + sparse.diags_array(ties)).tocsc(), "MMD_AT_PLUS_A", 0.0)
 
 
 def _open_faces(water: NDArray[np.bool_], axis: int, periodic: bool) -> NDArray[np.bool_]:
@@ -205,8 +244,8 @@ def vorticity(state: Array, model: Model, grid: Grid, layer: int = 0) -> Array:
     h, east, north = state[3 * layer], u(state, model, grid, layer), v(state, model, grid, layer)
 
     def curl(cells: Any) -> Array:
-        turning = grid.curvature * east - gradient(east, model, grid, cells)[1]
-        return gradient(north, model, grid, cells)[0] + turning
+        turning = grid.curvature * east - slope(east, 1, model, grid, cells)
+        return slope(north, 0, model, grid, cells) + turning
 
     is_thick = h >= model.layer.thin_depths[layer]
     if is_thick.all():

@@ -27,7 +27,7 @@ from .loops import NOTHING, WAVES
 from .patch import GIVEN, SETS, WALL, new_patch
 from .programs import PASS_AT, Cycle, Program, program_of, run_band
 from .routes import UNBLOCKED, Blocking, Plan, Seams, choose_blocking, cut_at_waits, on_rows, plan
-from .supply import SpongeSupply, TendencySupply, UnpaidSinks, WindSupply
+from .supply import NOT_HELD, SpongeSupply, TendencySupply, UnpaidSinks, WindSupply
 from .threads import Team
 
 FLOWS = "flow", "next_flow"  # The sets on each side.
@@ -205,6 +205,14 @@ class Engine:
         """(du/dt, dv/dt) from all the source terms: a view, valid until the next call."""
         self.load(state, t, dt, [*self.steps.to_flow(), *self.steps.rate(EVERY_TERM)])
         return self.planes["next_flow"][U : V + 1]
+
+    def rate(self, state: Array, t: float) -> Array:
+        """d(h, hu, hv)/dt of each layer under `low-dissipation`, which is sound only in water."""
+        steps, self.tendency.stretch = self.steps, NOT_HELD
+        self.load(
+            state, t, then=[*steps.to_flow(), *steps.opening(), *steps.rate(EVERY_TERM, True)]
+        )
+        return np.concatenate(self.by_layer("next_flow")[:, :3])
 
     def power(self, state: Array, t: float) -> dict[str, float]:
         """The watts with which the terms feed the energy of this patch, by column of the budget."""

@@ -14,13 +14,16 @@ from .readable import settings, switch
 Mask = NDArray[np.bool_]
 
 
-def gradient(
-    field: Array, model: Model, grid: Grid, wet: Mask | bool = True
-) -> tuple[Array, Array]:
-    """The slopes along x and y, to second order, from only the water cells that are `wet`."""
+def slope(field: Array, axis: int, model: Model, grid: Grid, wet: Mask | bool = True) -> Array:
+    """Along x (0) or y (1), to second order, from only the water cells that are `wet`."""
     basin, water = model.basin, model.basin.water(grid) & wet
-    along_x = _derivative(field.T, water.T, np.transpose(grid.dx), basin.periodic_x).T
-    return along_x, _derivative(field, water, grid.dy, basin.periodic_y)
+    if axis:
+        return _derivative(field, water, basin.periodic_y) / grid.dy
+    return _derivative(field.T, water.T, basin.periodic_x).T / grid.dx  # type: ignore[no-any-return]
+
+
+def gradient(field: Array, model: Model, grid: Grid, wet: Mask | bool = True) -> list[Array]:
+    return [slope(field, axis, model, grid, wet) for axis in (0, 1)]
 
 
 def extended(field: Array, model: Model, grid: Grid, wet: Mask) -> Array:
@@ -38,23 +41,25 @@ def extended(field: Array, model: Model, grid: Grid, wet: Mask) -> Array:
 
 def _shifted(array: NDArray, periodic: bool) -> dict[int, NDArray]:
     """Moved by up to two cells along the first axis. It is zero beyond a wall."""
-    padded = np.pad(array, ((2, 2), (0, 0)), "wrap" if periodic else "constant")
+    before, after = (part if periodic else np.zeros_like(part) for part in (array[-2:], array[:2]))
+    padded = np.concatenate([before, array, after])
     return {k: padded[2 + k : 2 + k + len(array)] for k in range(-2, 3)}
 
 
-def _derivative(values: Array, water: Mask, spacing: Array | float, periodic: bool) -> Array:
+def _derivative(values: Array, water: Mask, periodic: bool) -> Array:
     """Along the first axis: centred in open water, and one-sided beside a wall or a coast."""
     f, wet = _shifted(values, periodic), _shifted(water, periodic)
+    slopes: Array = np.where(wet[0], 0.5 * (f[1] - f[-1]), 0.0)
+    edges = np.nonzero(wet[0] & ~(wet[-1] & wet[1]))
+    f, wet = ({k: each[edges] for k, each in lines.items()} for lines in (f, wet))
     stencils = (
-        (~wet[0], 0.0),
-        (wet[-1] & wet[1], 0.5 * (f[1] - f[-1])),
         (wet[1] & wet[2], 2 * f[1] - 1.5 * f[0] - 0.5 * f[2]),
         (wet[-1] & wet[-2], 1.5 * f[0] - 2 * f[-1] + 0.5 * f[-2]),
         (wet[1], f[1] - f[0]),
         (wet[-1], f[0] - f[-1]),
     )
-    slopes: Array = np.select(*zip(*stencils, strict=True))
-    return slopes / spacing
+    slopes[edges] = np.select(*zip(*stencils, strict=True))
+    return slopes
 
 
 @settings()
@@ -156,8 +161,8 @@ def geostrophic_flow(thicknesses: Array, model: Model, grid: Grid) -> Array:
         is_thick = thicknesses[k] >= layer.thin_depths[k]
         is_wet = thicknesses[k] > layer.dry_depths[k]
         eastward, northward = (
-            is_wet * extended(slope, model, grid, is_thick)
-            for slope in gradient(pressure, model, grid, is_thick)
+            is_wet * extended(each, model, grid, is_thick)
+            for each in gradient(pressure, model, grid, is_thick)
         )
         flows.append([-northward / f, eastward / f])
     return np.array(flows)
