@@ -8,7 +8,7 @@ they add. Momentum is in flux form, and is kept exactly unless a cell is thin or
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from riemann_ext.low_froude import PARTS, Line, face_value
 from riemann_ext.operators import (
@@ -33,12 +33,11 @@ from .cells import Cells, cells_at, conserved_at, plus_extras, store_conserved, 
 from .checks import has_failed, nowhere
 from .flows import GAIN, MOVABLE, SPARE, keep_fluxes, no_flow, per_thickness, store_flow
 from .forces import MOST_DRAINED, outflow, volume_flux
-from .geometry import area, breadth, spacing
+from .geometry import area, breadth, face_length, spacing
 from .openness import (
     CLEAR,
     FACES,
     MIXED,
-    Shore,
     mark_at,
     returned,
     shore_at,
@@ -46,11 +45,13 @@ from .openness import (
     taper_at,
 )
 from .sources import drag_acceleration
-from .stencils import Taper, Three, faces_about, line_about, steps
+from .stencils import Five, Taper, faces_about, line_about, steps
+from .viscosity import face_viscosity
 from .walls import WATER, H, U, V
 from .work import Pass, Sides, Work
 
 _LEAST_INERTIA = 0.75  # As a share of what a draining cell has held.
+_MOST_REYNOLDS = 12.0  # Of a cell. Beyond it, a twelfth of u δu δu outweighs ν δu² / dx.
 _FILM = 0.01  # As a share of `thin`. A film of this depth is stopped while a wave crosses its cell.
 
 
@@ -65,29 +66,39 @@ class Passage(NamedTuple):
 
 
 @inlined
-def _carried_along(volume: Real, q: Line, s: Three, t: Taper, shore: Any) -> Real:
+def _carried_along(volume: Real, q: Line, t: Taper) -> Real:
     """A velocity's flux. Its order falls from sixth to first, upwind, as the taper closes."""
     if t is None:
         return (volume * (1 / PARTS)) * face_value(q)
-    inner, outer = s[2] - s[0], (q.right3 - q.right2) - (q.left2 - q.left3)
-    wide = (1 / PARTS) * (t[0] * t[1]) * (t[3] * t[4]) * (outer - 2.0 * inner)
-    bend = t[2] * (wide - (1 / 12) * shore.ties[0] * shore.ties[2] * inner)
-    upwinding = (0.5 * abs(volume) * (1.0 - t[2])) * (q.right1 - q.left1)
+    s = steps(q)
+    inner, outer = s[3] - s[1], s[4] - s[0]
+    wide = (1 / PARTS) * (t[0] * t[4]) * (outer - 2.0 * inner)
+    bend = (t[1] * t[2] * t[3]) * (wide - (1 / 12) * inner)
+    upwinding = (0.5 * abs(volume) * (1.0 - t[2])) * s[2]
     return volume * (0.5 * (q.left1 + q.right1) + bend) - upwinding
 
 
 @inlined
-def _passage(w: Work, axis: int, j: Index, i: Index, t: Taper, shore: Shore | None) -> Passage:
+def _beside_coast(w: Work, volume: Real, v: Line, t: Five, axis: int, j: Index, i: Index) -> Real:
+    """What the curve of a viscous boundary layer adds to the flux of the flow along a coast.
+
+    It can make energy, so it counts no more of the volume than viscosity outweighs.
+    """
+    shore, h = shore_at(w, axis, j, i, t), line_about(w.planes.flow[w.k], H, axis, j, i, 1)
+    s = steps_to_shore(w, steps(v), shore, 1, axis, j, i)
+    section = smaller(h.left1, h.right1) * face_length(w.row, axis)
+    most = (_MOST_REYNOLDS / spacing(w.row, axis)) * section * face_viscosity(w, axis, j, i)
+    share = t[2] * (shore.ties[0] * shore.ties[2] - t[1] * t[3])
+    return larger(smaller(volume, most), -most) * (share * (1 / 12)) * (s[0] - s[2])
+
+
+@inlined
+def _passage(w: Work, axis: int, j: Index, i: Index, t: Taper) -> Passage:
     flow, volume = w.planes.flow[w.k], volume_flux(w, axis, j, i, 1)
     u, v = line_about(flow, U + axis, axis, j, i, 1), line_about(flow, V - axis, axis, j, i, 1)
-    near_u, near_v = steps(u)[1:4], steps(v)[1:4]
-    if shore is not None:
-        near_u = steps_to_shore(w, steps(u), shore, 0, axis, j, i)
-        near_v = steps_to_shore(w, steps(v), shore, 1, axis, j, i)
-    normal, tangential = (
-        _carried_along(volume, u, near_u, t, shore),
-        _carried_along(volume, v, near_v, t, shore),
-    )
+    normal, tangential = _carried_along(volume, u, t), _carried_along(volume, v, t)
+    if t is not None:
+        tangential = tangential + _beside_coast(w, volume, v, t, axis, j, i)
     push = returned(w, w.k, faces_about(w.planes.push[w.k], axis, axis, j, i, 1), axis, j, i, 1, t)
     return Passage(volume, normal, tangential, push[0], push[1])
 
@@ -96,10 +107,9 @@ def _passage(w: Work, axis: int, j: Index, i: Index, t: Taper, shore: Shore | No
 def _face(w: Work, axis: int, j: Index, i: Index) -> Passage:
     mark, none = mark_at(w, w.k, FACES + axis, j, i), spread(0.0)
     if mark == CLEAR:
-        return _passage(w, axis, j, i, None, None)
+        return _passage(w, axis, j, i, None)
     if mark == MIXED:
-        t = taper_at(w, w.k, axis, j, i, 1)
-        return _passage(w, axis, j, i, t, shore_at(w, axis, j, i, t))
+        return _passage(w, axis, j, i, taper_at(w, w.k, axis, j, i, 1))
     return Passage(none, none, none, none, none)
 
 

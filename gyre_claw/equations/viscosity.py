@@ -46,6 +46,14 @@ class Pull(NamedTuple):
 
 
 @inlined
+def face_viscosity(w: Work, axis: int, j: Index, i: Index) -> Real:
+    if not w.model.on.viscosity_field:
+        return spread(1.0) * w.model.values[VISCOSITY]
+    nu = line_about(w.planes.fields, VISCOSITY_FIELD, axis, j, i, 1)
+    return 0.5 * (nu.left1 + nu.right1)
+
+
+@inlined
 def _grips(w: Work, axis: int, j: Index, i: Index) -> Three:
     """κ in a face's first cell, at the face, and in its second cell, but for a uniform ν."""
     left = middle = right = spread(1.0)
@@ -54,11 +62,8 @@ def _grips(w: Work, axis: int, j: Index, i: Index) -> Three:
         left, middle, right = h.left1, shared_thickness(h.left1, h.right1), h.right1
     if w.model.on.viscosity_field:
         nu = line_about(w.planes.fields, VISCOSITY_FIELD, axis, j, i, 1)
-        left, middle, right = (
-            nu.left1 * left,
-            0.5 * (nu.left1 + nu.right1) * middle,
-            nu.right1 * right,
-        )
+        left, right = nu.left1 * left, nu.right1 * right
+        middle = face_viscosity(w, axis, j, i) * middle
     return left, middle, right
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import gyre_claw as gc
+from gyre_claw.diagnostics import totals
 
 LD, SIDE = "low-dissipation", 4e5
 PLANE = gc.BetaPlane(6e-5, 2e-11)
@@ -68,6 +69,24 @@ def test_the_flow_over_a_summit_does_not_depend_on_the_step(width):
     )
     speeds = [top_speed(each.advance(each.initial_state(), 0, "30 d")) for each in steppers]
     np.testing.assert_allclose(speeds, speeds[-1], rtol=0.03)
+
+
+@pytest.mark.parametrize("viscosity", [0, 100])
+@pytest.mark.parametrize(("width", "slope"), [(2, 0), (2, 0.5), (3, 0.5), (4, 0.5)])
+@pytest.mark.slow
+def test_a_violent_flow_in_a_narrow_channel_only_loses_energy(width, slope, viscosity):
+    y, x = np.indices((16, 24))
+    across = y - slope * x - 0.9
+    water = (across >= 0) & (across < width)
+    model = ocean(np.full(x.shape, 2500.0), 3e4, mask=water, coriolis=PLANE, viscosity=viscosity)
+    stepper = gc.Stepper(model, gc.LowDissipation(split=True), dx=3e4, dt=1800)
+    state, energies = stepper.initial_state(), []
+    state[1:3] = water * state[0] * np.random.default_rng(0).normal(size=(2, *x.shape))
+    for _ in range(10):
+        of = state, model, stepper.grid
+        energies.append(sum(totals.kinetic_energies(*of)) + totals.potential_energy(*of))
+        state = stepper.advance(state, 0, "10 d")
+    assert (np.diff(energies) < 0).all()
 
 
 def test_the_pressure_and_the_coriolis_force_make_no_energy():
