@@ -32,7 +32,7 @@ from riemann_ext.transport import ADDED_WATER
 from .cells import Cells, cells_at, conserved_at, plus_extras, store_conserved, vector_at
 from .checks import has_failed, nowhere
 from .flows import GAIN, MOVABLE, SPARE, keep_fluxes, no_flow, per_thickness, store_flow
-from .forces import MOST_DRAINED, outflow, volume_flux
+from .forces import CARRIED, MOST_DRAINED, outflow, volume_flux
 from .geometry import area, breadth, face_length, spacing
 from .openness import (
     CLEAR,
@@ -48,7 +48,7 @@ from .sources import drag_acceleration
 from .stencils import Five, Taper, faces_about, line_about, steps
 from .viscosity import face_viscosity
 from .walls import WATER, H, U, V
-from .work import Pass, Sides, Work
+from .work import TRANSPORT, Pass, Sides, Work
 
 _LEAST_INERTIA = 0.75  # As a share of what a draining cell has held.
 _MOST_REYNOLDS = 12.0  # Of a cell. Beyond it, a twelfth of u δu δu outweighs ν δu² / dx.
@@ -79,13 +79,16 @@ def _carried_along(volume: Real, q: Line, t: Taper) -> Real:
 
 
 @inlined
-def _beside_coast(w: Work, volume: Real, v: Line, t: Five, axis: int, j: Index, i: Index) -> Real:
+def _beside_coast(w: Work, v: Line, t: Five, axis: int, j: Index, i: Index) -> Real:
     """What the curve of a viscous boundary layer adds to the flux of the flow along a coast.
 
     It can make energy, so it counts no more of the volume than viscosity outweighs.
     """
+    if not w.job.terms & TRANSPORT:
+        return spread(0.0)
     shore, h = shore_at(w, axis, j, i, t), line_about(w.planes.flow[w.k], H, axis, j, i, 1)
     s = steps_to_shore(w, steps(v), shore, 1, axis, j, i)
+    volume = load(w.planes.transport[w.k], CARRIED + axis, j, i)
     section = smaller(h.left1, h.right1) * face_length(w.row, axis)
     most = (_MOST_REYNOLDS / spacing(w.row, axis)) * section * face_viscosity(w, axis, j, i)
     share = t[2] * (shore.ties[0] * shore.ties[2] - t[1] * t[3])
@@ -98,7 +101,7 @@ def _passage(w: Work, axis: int, j: Index, i: Index, t: Taper) -> Passage:
     u, v = line_about(flow, U + axis, axis, j, i, 1), line_about(flow, V - axis, axis, j, i, 1)
     normal, tangential = _carried_along(volume, u, t), _carried_along(volume, v, t)
     if t is not None:
-        tangential = tangential + _beside_coast(w, volume, v, t, axis, j, i)
+        tangential = tangential + _beside_coast(w, v, t, axis, j, i)
     push = returned(w, w.k, faces_about(w.planes.push[w.k], axis, axis, j, i, 1), axis, j, i, 1, t)
     return Passage(volume, normal, tangential, push[0], push[1])
 

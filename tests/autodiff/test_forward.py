@@ -249,7 +249,7 @@ def test_what_it_lacks_is_refused_by_name():
 def test_a_reverse_pass_holds_the_root_of_the_steps():
     def states_held(steps):
         def loss(q):
-            return march(lambda q, *_: jnp.sin(q), lambda n: n, jnp.sum, q, 1, steps)[1][0]
+            return march(lambda q, *_: jnp.sin(q), lambda n: n, jnp.sum, q, 1, steps, 2**20)[1][0]
 
         state = jnp.ones(10_000)
         compiled = jax.jit(jax.grad(loss)).lower(state).compile()
