@@ -100,22 +100,31 @@ def _smoothing(w: Work, other: int, axis: int, j: Index, i: Index, t: Taper) -> 
 
 
 @inlined
+def _smoothing_with(w: Work, other: int, axis: int, j: Index, i: Index) -> Real:
+    is_outer = other == w.model.outer_layer
+    if not (is_outer or 0 <= other < w.model.layers):
+        return spread(0.0)
+    own = mark_at(w, w.k, FACES + axis, j, i)
+    theirs = CLEAR if is_outer else mark_at(w, other, FACES + axis, j, i)
+    if own == CLEAR and theirs == CLEAR:
+        return _smoothing(w, other, axis, j, i, None)
+    if SHUT in (own, theirs):
+        return spread(0.0)
+    t = taper_at(w, w.k, axis, j, i, 1)
+    if not is_outer:
+        t = products(t, taper_at(w, other, axis, j, i, 1))
+    return _smoothing(w, other, axis, j, i, t)
+
+
+@inlined
 def _damping(w: Work, axis: int, j: Index, i: Index) -> Real:
-    total = spread(0.0)
-    for other in range(w.k - 1, w.k + 2, 2):
-        is_outer = other == w.model.outer_layer
-        if not (is_outer or 0 <= other < w.model.layers):
-            continue
-        own = mark_at(w, w.k, FACES + axis, j, i)
-        theirs = CLEAR if is_outer else mark_at(w, other, FACES + axis, j, i)
-        if own == CLEAR and theirs == CLEAR:
-            total = total + _smoothing(w, other, axis, j, i, None)
-        elif theirs in (CLEAR, MIXED):
-            t = taper_at(w, w.k, axis, j, i, 1)
-            if not is_outer:
-                t = products(t, taper_at(w, other, axis, j, i, 1))
-            total = total + _smoothing(w, other, axis, j, i, t)
-    return total
+    """Each interface's is found once. The layer above leaves it in its `push`, which is free."""
+    below = _smoothing_with(w, w.k + 1, axis, j, i)
+    if w.model.form.layers:
+        store(w.planes.push[w.k], axis, j, i, below)
+        if w.k:
+            return below - load(w.planes.push[w.k - 1], axis, j, i)
+    return below + _smoothing_with(w, -1, axis, j, i)
 
 
 @inlined
@@ -145,9 +154,7 @@ def _transport_along(w: Work, axis: int, j: Index, i: Index) -> None:
     if not job.terms & TRANSPORT:
         whole = spread(0.0)
     if job.is_damped:
-        smoothing = (
-            face_length(w.row, axis) * _damping(w, axis, j, i) if mark != SHUT else spread(0.0)
-        )
+        smoothing = face_length(w.row, axis) * _damping(w, axis, j, i)
         whole = whole + smoothing
         if w.model.form.is_split:
             store(w.planes.smoothing[w.k], axis, j, i, smoothing)
@@ -263,12 +270,7 @@ def volume_flux(w: Work, axis: int, j: Index, i: Index, ahead: int) -> Real:
 
 
 FORCES = (
-    Pass(
-        "transport",
-        _transport,
-        "transport",
-        constants="form.outcrops form.layers",
-    ),
+    Pass("transport", _transport, "transport", constants="form.outcrops form.layers"),
     Pass("turn", _turn, "turning", constants="form.outcrops form.is_curved"),
     Pass("push", _push, "push"),
 )
