@@ -100,7 +100,7 @@ class Engine:
         return self.patch.model
 
     def change(self, **settings: Any) -> None:
-        """Replace some settings for which no pass is compiled."""
+        """Replace some settings. Of these, a pass may be compiled only for `keeps_fluxes`."""
         self.patch = self.patch._replace(model=self.settings._replace(**settings))
 
     def hand_over(self, sides: Sequence[bool]) -> None:
@@ -129,7 +129,7 @@ class Engine:
         return with_ghosts(self.planes[name], self.ghost_layers(name))
 
     def program(self, phases: Sequence[Phase | Repeat]) -> Program:
-        if (key := tuple(phases)) not in self._programs:
+        if (key := (*phases, self.settings.keeps_fluxes)) not in self._programs:
             self._programs[key] = program_of(phases, self.patch)
         return self._programs[key]
 

@@ -18,7 +18,7 @@ from numba.core.typing import Context, Signature
 from riemann_ext.operators import Truth, X, Y, anywhere, load, table_row
 from riemann_ext.propagation import Step, propagate
 from riemann_ext.simd.jit import compiled_only, inlined, part
-from riemann_ext.simd.lanes import WIDTH, align_stack, first_lanes, one_west
+from riemann_ext.simd.lanes import WIDTH, align_stack, first_lanes, hidden, one_west, usually
 from riemann_ext.simd.planes import Scratch, as_planes, fetch, stacks_in, stash, tile_width
 from riemann_ext.simd.references import copier, referred
 
@@ -96,7 +96,7 @@ def _over_cells(what: Pass) -> Callable[[Work, Band], bool]:
         for j in range(band.first, band.end):
             w, (first, end) = referred(_at_row(whole, j, whole.job)), _columns(whole, j, skips_land)
             for i in range(first, end, WIDTH):
-                fails |= _fails(cell(w, j, i), nx - i)
+                fails |= _fails(cell(w, j, hidden(i)), nx - i)
         return fails
 
     def over_stretches(whole: Work, band: Band) -> bool:
@@ -106,7 +106,7 @@ def _over_cells(what: Pass) -> Callable[[Work, Band], bool]:
             w, (i, end) = referred(_at_row(whole, j, whole.job)), _columns(whole, j, skips_land)
             quick = referred(_at_row(whole, j, job))
             while i < end:
-                while i < end and is_open(w, j, i):  # type: ignore[misc]
+                while i < end and usually(is_open(w, j, i), True):  # type: ignore[misc]
                     cell(quick, j, i)
                     i += WIDTH
                 if i < end:
@@ -121,12 +121,14 @@ def _over_faces(what: Pass) -> Callable[[Work, Band], bool]:
     """Each face is found once. A row of those across y waits in scratch for the next."""
     cell, face, kind, (along_x, along_y) = what.cell, what.face, what.kind, what.axes
     count = len(kind._fields)
+    index = hidden if what.has_many_planes else inlined(lambda i: i)
     assert face is not None
 
     @inlined
     def over_row(w: Work, scratch: Scratch, j: int, start: int, first: int, end: int) -> bool:
         east, fails = face(w, X, j, first - WIDTH) if along_x else fetch(scratch, 0, 0, kind), False
-        for i in range(first, end, WIDTH):
+        for column in range(first, end, WIDTH):
+            i = index(column)
             previous, east = east, face(w, X, j, i) if along_x else east
             south = fetch(scratch, count * (~j & 1), i - start, kind)
             north = fetch(scratch, count * (j & 1), i - start, kind)
@@ -144,7 +146,7 @@ def _over_faces(what: Pass) -> Callable[[Work, Band], bool]:
                 own, above = _columns(whole, j, True), _columns(whole, j + 1, True)
                 first, end = max(start, min(own[0], above[0])), min(stop, max(own[1], above[1]))
                 for i in range(first, end if along_y else 0, WIDTH):
-                    stash(band.scratch, count * (j & 1), i - start, face(w, Y, j, i))
+                    stash(band.scratch, count * (j & 1), i - start, face(w, Y, j, index(i)))
                 first, end = max(start, own[0]), min(stop, own[1])
                 if j >= band.first and first < end:
                     fails |= over_row(w, band.scratch, j, start, first, end)

@@ -102,5 +102,13 @@ def _advance(w: Work, faces: Sides, j: Index, i: Index) -> Truth:
     return end_stage(w, q, old.h + gain, j, i)
 
 
-_CONSTANTS = "form is_last is_damped is_rate is_bare is_square has_thickness_flux"
-ADVANCE_RECTANGLE = Pass("rectangle", _advance, "next_flow", _face, Conserved, constants=_CONSTANTS)
+_CONSTANTS = "form is_last is_damped is_rate is_bare is_square keeps_fluxes has_thickness_flux"
+ADVANCE_RECTANGLE = Pass(
+    "rectangle",
+    _advance,
+    "next_flow",
+    _face,
+    Conserved,
+    constants=_CONSTANTS,
+    has_many_planes=False,
+)

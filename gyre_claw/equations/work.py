@@ -234,11 +234,10 @@ class Pass(NamedTuple):
     kind: Any = None  # The named tuple that `face` returns.
     axes: tuple[bool, bool] = (True, True)  # Those that it is wanted along.
     each: Each = Each.LAYER
-    constants: str = (
-        ""  # The fields of `Job` and `Settings` that it is compiled for, as "form.bottom".
-    )
+    constants: str = ""  # The fields of `Job` and `Settings` that it is compiled for.
     is_open: Callable[..., Any] | None = None  # Of (w, j, i): where a tighter loop may serve.
     skips_land: bool = True
+    has_many_planes: bool = True  # More than there are registers to point at them.
     users_terms: tuple[type, ...] = ()  # Those among its formulas that are not ours.
 
 

@@ -256,6 +256,31 @@ def one_east(current: Any, following: Any) -> Any:
     return slide(current, following, 1)
 
 
+def hidden_in(builder: IRBuilder, value: Any) -> Any:
+    """The same value, through empty assembly that LLVM cannot see into."""
+    hide = ir.InlineAsm(ir.FunctionType(value.type, [value.type]), "", "=r,0")
+    return builder.call(hide, [value], attrs=("readnone", "nounwind"))
+
+
+@compiled_only
+def hidden(typing: Context, index: Type) -> Any:
+    """For a loop's index. LLVM would otherwise step a pointer of its own for every plane."""
+    return index(index), lambda context, builder, _, values: hidden_in(builder, values[0])
+
+
+@compiled_only
+def usually(typing: Context, value: Type, usual: Type) -> Any:
+    """The value. LLVM keeps its registers for the branches that the usual one takes."""
+
+    def emit(context: BaseContext, builder: IRBuilder, signature: Signature, values: Any) -> Any:
+        kind = values[0].type
+        signature = ir.FunctionType(kind, [kind, kind])
+        expect = cgutils.get_or_insert_function(builder.module, signature, f"llvm.expect.{kind}")
+        return builder.call(expect, values)
+
+    return value(value, value), emit
+
+
 @compiled_only
 def align_stack(typing: Context) -> Any:
     """Call this first in a hot routine, so that vectors on its stack do not straddle lines."""

@@ -24,7 +24,7 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.typing import NDArray
 
 from .jit import compiled_only, inlined
-from .lanes import LANES, TRUTHS, VECTOR, WIDTH, convert, slide
+from .lanes import LANES, TRUTHS, VECTOR, WIDTH, convert, hidden_in, slide
 
 Planes: TypeAlias = NDArray[np.float64]
 Scratch: TypeAlias = NDArray[np.float64]
@@ -167,11 +167,10 @@ def load(typing: Context, planes: Type, k: Type, j: Type, i: Type) -> Any:
 @compiled_only
 def _load_by_stride(typing: Context, planes: Type, k: Type, j: Type, i: Type, rows: Type) -> Any:
     def emit(context: BaseContext, builder: IRBuilder, signature: Signature, values: Any) -> Any:
-        cell = _plane_address(context, builder, signature, values, ir.IntType(8))
-        # Empty assembly hides the address from LLVM, which would otherwise keep a pointer for every
-        # row of a stencil and run out of registers.
-        hide = ir.InlineAsm(ir.FunctionType(cell.type, [cell.type]), "", "=r,0")
-        cell = builder.call(hide, [cell], attrs=("readnone", "nounwind"))
+        # LLVM would otherwise keep a pointer for every row of a stencil, and run out of registers.
+        cell = hidden_in(
+            builder, _plane_address(context, builder, signature, values, ir.IntType(8))
+        )
         offset = builder.mul(values[4], _unpacked(context, builder, planes, values[0])[-1])
         address = builder.bitcast(builder.gep(cell, [offset]), VECTOR.as_pointer())
         return builder.load(address, align=8)
