@@ -143,6 +143,8 @@ def _mark_vector(w: Work, j: int, i: int) -> None:
 def _mark_surroundings(w: Work, j: int, i: int) -> None:
     columns, row, vector = w.model.marks[w.model.layers], j + GHOSTS, i // WIDTH + 1
     found = ALIKE & columns[row, vector - 1, COLUMN] & columns[row, vector + 1, COLUMN]
+    if i + WIDTH + GHOSTS > w.model.columns:  # The last vector may be too short to screen the edge.
+        found &= columns[row, -1, COLUMN]
     for other in range(row - GHOSTS, row + GHOSTS + 1):
         found &= columns[other, vector, COLUMN]
     columns[row, vector, NEARBY] = found * columns[row, vector, COLUMN]

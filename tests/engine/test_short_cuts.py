@@ -1,4 +1,4 @@
-"""The loops for calm flow and for square cells give what the general ones do."""
+"""The loops for calm flow, for open water and for square cells give what the general ones do."""
 
 import numba
 import numpy as np
@@ -6,6 +6,8 @@ import pytest
 from helpers import advance, gyre, mismatch, noisy_state, tank
 
 import gyre_claw as gc
+from gyre_claw.engine import patch
+from gyre_claw.equations import step
 from riemann_ext.roe import Conserved, is_rough
 
 
@@ -39,6 +41,69 @@ def test_one_fast_cell_is_noticed_wherever_it_is(nx):
         state = noisy_state((6, nx), depth=1.0)
         state[1:, i % 6, i] = 3.0, -3.0
         assert mismatch(*(stepper.advance(state, 0, 0.2) for stepper in steppers)) < 1e-12
+
+
+@pytest.mark.parametrize("nx", range(25, 33))
+def test_split_layers_do_not_notice_where_a_periodic_edge_lies(nx):
+    """Whether a vector's layers move as one depends on its neighbours, also across that edge."""
+
+    def last_state(shift):
+        bottom = np.zeros((16, nx))
+        bottom[8, shift] = 1100.0  # It stands in the upper layer.
+        basin = gc.Basin(nx * 2e4, 16 * 2e4, periodic_x=True, bottom=bottom)
+        model = gc.Model(basin, gc.Layers([500, 1000], [0.02], 9.81, outcrops=True))
+        stepper = gc.Stepper(model, gc.LowDissipation(split=True), dx=2e4, dt=1800, threads=1)
+        state = stepper.initial_state()
+        noise = np.random.default_rng(0).normal(0, 0.01, (2, 2, 16, nx))
+        model.by_layer(state)[:, 1:] = model.by_layer(state)[:, :1] * np.roll(noise, shift, -1)
+        return np.roll(stepper.advance(state, 0, 3600), -shift, -1)
+
+    in_the_middle = last_state(12)
+    for shift in range(-5, 6):
+        np.testing.assert_allclose(last_state(shift), in_the_middle, rtol=0, atol=1e-9)
+
+
+def sparse_ocean(seed):
+    """Mostly open water, so that every kind of vector lies beside every other."""
+    random = np.random.default_rng(seed)
+    shape, has = random.integers(20, 44, 2), lambda: bool(random.random() < 0.6)
+    y, x = np.indices(shape)
+
+    def spots(count, radius):
+        places = random.uniform(0, shape, (count, 2))
+        return np.any([np.hypot(y - j, x - i) < random.uniform(0.7, radius) for j, i in places], 0)
+
+    depths, outcrops = [300, 400, 1500][-random.integers(1, 4) :], has()
+    heights = random.uniform(0.3, 1.1 if outcrops else 0.9, shape)
+    basin = gc.Basin(
+        *2e4 * shape[::-1],
+        has(),
+        has(),
+        slip="free" if has() else "no",
+        mask=~(spots(3, 2) | spots(1, 12)) if has() else None,
+        bottom=heights * (sum(depths) if outcrops else depths[-1]) * (spots(4, 2) | spots(1, 8)),
+    )
+    layers = gc.Layers(depths, [0.02] * (len(depths) - 1), 9.81, outcrops=outcrops)
+    model = gc.Model(basin, layers, gc.BetaPlane(1e-4), gc.DoubleGyreWind(), viscosity=500)
+    is_split = has()
+    return gc.Stepper(model, gc.LowDissipation(is_split), dx=2e4, dt=1200 if is_split else 50)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(24))
+def test_open_water_and_land_give_what_the_general_rule_does(seed, monkeypatch):
+    def last_state():
+        stepper = sparse_ocean(seed)
+        state = stepper.initial_state()
+        flow = stepper.model.by_layer(state)
+        noise = np.random.default_rng(0).normal(0, 0.01, flow[:, 1:].shape)
+        flow[:, 1:] = noise * flow[:, :1] * stepper.grid.water
+        return stepper.advance(state, 0, 4 * stepper.dt)
+
+    quick, spans = last_state(), patch._spans_in
+    monkeypatch.setattr(step, "OPENING", step.OPENING[:1])  # Every mark then stays MIXED.
+    monkeypatch.setattr(patch, "_spans_in", lambda *given: spans(*given[:-1], False))
+    np.testing.assert_allclose(quick, last_state(), rtol=0, atol=1e-9)
 
 
 def test_square_cells_give_the_result_of_nearly_square_ones():
