@@ -74,10 +74,8 @@ def coarse_records(dx: float, reference: float, spin_up: float, count: int) -> n
 
 def forecast_errors(model: gc.Model, dx: float, records: np.ndarray, leads: int) -> np.ndarray:
     """The RMS error of h after each interval, in the fast kernel's forecasts from many records."""
-    stepper, starts = (
-        gc.Stepper(model, gc.LowDissipation(), dx=dx),
-        np.arange(0, len(records) - leads, 9),
-    )
+    stepper = gc.Stepper(model, gc.LowDissipation(), dx=dx)
+    starts = np.arange(0, len(records) - leads, 9)
     states, errors = records[starts], []
     for lead in range(1, leads + 1):
         states = stepper.advance(states, 0.0, EVERY)

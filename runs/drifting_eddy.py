@@ -13,10 +13,8 @@ import gyre_claw as gc
 from gyre_claw.cli.script import run_script
 from gyre_claw.plotting import style
 
-LAYER, BASIN = (
-    gc.Layer(depth=500, reduced_gravity=0.03),
-    gc.Basin("2400 km", "1200 km", slip="free"),
-)
+LAYER = gc.Layer(depth=500, reduced_gravity=0.03)
+BASIN = gc.Basin("2400 km", "1200 km", slip="free")
 PLANE, X0, Y0 = gc.BetaPlane(f0=6e-5, beta=2e-11), 1700 * gc.KM, 600 * gc.KM
 
 

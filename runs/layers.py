@@ -42,10 +42,8 @@ def report(claw: gc.Controller) -> None:
             most = style.round_limits(0, np.quantile(abs(spin), 0.98))[1]
             image = style.draw_map(axes[0, k], grid, spin, limits=(-most, most), title=name)
             style.add_colour_bar(figure, image, axes[0, k], "Vorticity / f, at the end")
-            limits, psi = (
-                style.round_limits(0, np.quantile(energy, 0.995)),
-                means.nondivergent_stream_function[k],
-            )
+            limits = style.round_limits(0, np.quantile(energy, 0.995))
+            psi = means.nondivergent_stream_function[k]
             ax, look = axes[0, 2 + k], {"limits": limits, "cmap": style.SEQUENTIAL, "title": name}
             image = style.draw_map(ax, grid, energy, **look)
             style.add_colour_bar(figure, image, ax, "Eddy kinetic energy (m²/s²)")

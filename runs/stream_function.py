@@ -23,10 +23,8 @@ def report(claw: gc.Controller) -> None:
     run = gc.open_run(claw.outdir)
     print(f"The paper's contours span {PAPER_RANGE[0]} to {PAPER_RANGE[1]}.")
     for t in sorted({min(year * gc.YEAR, claw.tfinal) for year in YEARS}):
-        transport, velocity = (
-            run.stream_function.sel(time=t),
-            run.velocity_stream_function.sel(time=t),
-        )
+        transport = run.stream_function.sel(time=t)
+        velocity = run.velocity_stream_function.sel(time=t)
         print(
             f"year {t / gc.YEAR:.3g}: {transport.min():.1f} to {transport.max():.1f} Sv, "
             f"or {velocity.min():.0f} to {velocity.max():.0f} m²/s"

@@ -203,11 +203,9 @@ class TracedScheme(RightHandSide):
 
         With it comes the rise of each layer by its fluxes alone, which shows a bore.
         """
-        own, stages, layers = (
-            self.fork(),
-            zip(times, forcings, strict=True),
-            range(self.settings.layers),
-        )
+        own = self.fork()
+        stages = zip(times, forcings, strict=True)
+        layers = range(self.settings.layers)
         own.take_state(old, is_opened=False)
         for k in layers:  # Sinks add to this, though only the kernels report it.
             own.sets["unpaid"][k][0] = 0.0

@@ -41,10 +41,8 @@ def nondivergent_faces(hu: Array, hv: Array, basin: Sea, grid: Grid) -> tuple[Ar
         ) / grid.middle_dx
 
     faces = [is_open[a] * (each + np.roll(each, 1, a)) / 2 for a, each in enumerate((hv, hu))]
-    source, weights = (
-        convergence(faces),
-        [is_open[0] * breadths / grid.dy**2, is_open[1] / grid.dx / grid.middle_dx],
-    )
+    source = convergence(faces)
+    weights = [is_open[0] * breadths / grid.dy**2, is_open[1] / grid.dx / grid.middle_dx]
     if water.all() and not grid.radius:
         potential = _solve_in_rectangle(source, spacings, periodic)
     elif water.size <= _MOST_FACTORED:
@@ -57,10 +55,8 @@ def nondivergent_faces(hu: Array, hv: Array, basin: Sea, grid: Grid) -> tuple[Ar
                 water * _solve_in_rectangle(water * field.reshape(grid.shape), spacings, periodic)
             ).ravel()
 
-        laplacian, least = (
-            _laplacian(np.array(weights)),
-            _TOLERANCE * np.linalg.norm(faces) / min(spacings),
-        )
+        laplacian = _laplacian(np.array(weights))
+        least = _TOLERANCE * np.linalg.norm(faces) / min(spacings)
         potential, failed = cg(
             laplacian,
             source.ravel(),
@@ -77,10 +73,8 @@ def _laplacian(weights: Array) -> Any:
     """Its negative, from the weights of each cell's southern and western face."""
     from scipy import sparse
 
-    numbers, cells = (
-        np.arange(weights[0].size).reshape(weights[0].shape),
-        sparse.eye_array(weights[0].size, format="csr"),
-    )
+    numbers = np.arange(weights[0].size).reshape(weights[0].shape)
+    cells = sparse.eye_array(weights[0].size, format="csr")
     steps = sparse.vstack([cells - cells[np.roll(numbers, 1, axis).ravel()] for axis in (0, 1)])
     return steps.T @ sparse.diags_array(weights.ravel()) @ steps
 

@@ -67,10 +67,8 @@ def _fill_rows(planes: Planes, k: int, side: int, kind: int, rule: Any, ghosts: 
                 row = load(planes, k, edge + inward * ghost, i)
                 store(planes, k, edge + inward * (ghost + ny), i, row)
         elif kind == WALL:
-            j, weights = (
-                edge - inward * (ghost + 1),
-                (rule[ghost, 0], rule[ghost, 1], rule[ghost, 2]),
-            )
+            j = edge - inward * (ghost + 1)
+            weights = (rule[ghost, 0], rule[ghost, 1], rule[ghost, 2])
             for i in range(-WIDTH, nx + GHOSTS, WIDTH):
                 store(planes, k, j, i, _from_rows(planes, k, side, weights, i))
 

@@ -122,10 +122,8 @@ def _rate(w: Work, at: Cells, faces: Sides) -> Conserved:
     du, dv = plus_extras(w, drag_acceleration(at, w.model), at.j, at.i)
     x, y = west.push + east.push, south.push + north.push
     if w.model.is_slanted:
-        x, y = (
-            x + (south.push_across + north.push_across),
-            y + (west.push_across + east.push_across),
-        )
+        x = x + (south.push_across + north.push_across)
+        y = y + (west.push_across + east.push_across)
     du, dv = du + (0.5 / spacing(w.row, X)) * x, dv + (0.5 / spacing(w.row, Y)) * y
     x = y = spread(0.0)
     if w.job.has_friction:

@@ -172,10 +172,8 @@ class ZannaBolton(Term):
     @staticmethod
     def prepare(cell: CellFlow, own: Any) -> tuple[Real, Real, Real]:
         stretch, shear, spin = cell.u_x - cell.v_y, cell.u_y + cell.v_x, cell.v_x - cell.u_y
-        mean, kappa = (
-            0.5 * (spin * spin + shear * shear + stretch * stretch),
-            -own.c * cell.dx * cell.dy,
-        )
+        mean = 0.5 * (spin * spin + shear * shear + stretch * stretch)
+        kappa = -own.c * cell.dx * cell.dy
         return kappa * (mean - spin * shear), kappa * spin * stretch, kappa * (mean + spin * shear)
 
     @staticmethod

@@ -130,7 +130,5 @@ def _transfer(w: Work, j: Index, i: Index) -> None:
     store(w.planes.transfer[w.k], 0, j, i, rise)
 
 
-ADD_UP, TRANSFER = (
-    Pass("add_up", _add_up_entrainment, skips_land=False),
-    Pass("transfer", _transfer, skips_land=False),
-)
+ADD_UP = Pass("add_up", _add_up_entrainment, skips_land=False)
+TRANSFER = Pass("transfer", _transfer, skips_land=False)

@@ -225,10 +225,8 @@ def _at_face(at: Cells, field: _Field, axis: int, by_row: Three) -> Sloped:
 
 @inlined
 def _is_open(at: Cells, layer: int, axis: int) -> Truth:
-    left, right = (
-        _thickness(at, layer, at.j, at.i),
-        _thickness(at, layer, at.j + axis, at.i + 1 - axis),
-    )
+    left = _thickness(at, layer, at.j, at.i)
+    right = _thickness(at, layer, at.j + axis, at.i + 1 - axis)
     least = larger(
         larger(left, right) * (1.0 / _STEEPEST), stratum_at(at.column.strata, layer).thin
     )

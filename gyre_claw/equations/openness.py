@@ -239,15 +239,11 @@ def steps_to_shore(
     """The middle three of a velocity's steps. Beyond a coast it follows a parabola that meets the
     slip condition. Land is still, so the step to its mirror image is `hold` times that to the land.
     """
-    hold, (opens, ties, _, right) = (
-        faces_about(w.planes.coast, HOLD + 2 * axis + is_along, axis, j, i, 1),
-        shore,
-    )
-    before, own, after = (
-        s[1] * (opens[0] + hold[1]),
-        s[2] * (opens[1] + hold[2]),
-        s[3] * (opens[2] + hold[3]),
-    )
+    hold = faces_about(w.planes.coast, HOLD + 2 * axis + is_along, axis, j, i, 1)
+    opens, ties, _, right = shore
+    before = s[1] * (opens[0] + hold[1])
+    own = s[2] * (opens[1] + hold[2])
+    after = s[3] * (opens[2] + hold[3])
     inner = select(right > 0.5, ties[2] * (after - own), ties[0] * (before - own))
     return (
         before - (0.25 * hold[1] * ties[1]) * (own - before),

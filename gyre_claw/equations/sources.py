@@ -313,10 +313,8 @@ def preparation_of(listing: Listing) -> Formula:
     """The function of (cells, the model's settings) that gives one term's prepared fields."""
     from .faces import in_cells
 
-    prepare, own = (
-        in_cells(_compiled(listing.term.prepare, listing.reads)),
-        _coefficients_of(listing),
-    )
+    prepare = in_cells(_compiled(listing.term.prepare, listing.reads))
+    own = _coefficients_of(listing)
     return inlined(lambda at, values: prepare(at, own(values)))
 
 

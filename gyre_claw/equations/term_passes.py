@@ -185,10 +185,8 @@ def _problem_b(w: Work, j: Index, i: Index) -> None:
         return
     u, v = at.u + w.job.dt * du, at.v + w.job.dt * dv
     if w.job.is_last:
-        u, v = (
-            heun_momentum(at.h, load(other, U, j, i), u),
-            heun_momentum(at.h, load(other, V, j, i), v),
-        )
+        u = heun_momentum(at.h, load(other, U, j, i), u)
+        v = heun_momentum(at.h, load(other, V, j, i), v)
     store_conserved(w.planes.state[0] if w.job.is_last else other, Conserved(at.h, u, v), j, i)
 
 

@@ -140,10 +140,8 @@ class UnevenViscosity(Term):
 
     @staticmethod
     def acceleration(at: Cells, c: Any) -> Acceleration:
-        du, dv = (
-            weighted_laplacian(at.around, U, at.j, at.i),
-            weighted_laplacian(at.around, V, at.j, at.i),
-        )
+        du = weighted_laplacian(at.around, U, at.j, at.i)
+        dv = weighted_laplacian(at.around, V, at.j, at.i)
         return Acceleration(c.viscosity * du, c.viscosity * dv, decay=0.0)
 
 
@@ -318,10 +316,8 @@ class Transfer(Term):
         column, (x, y, decay) = at.column, no_acceleration()
         rates = arrivals(at.external.transfers, column.layer, at.j, at.i)
         for side in range(2):
-            grip, other = (
-                larger(rates[side], 0.0) / larger(at.h, column.stratum.thin),
-                column.layer + 2 * side - 1,
-            )
+            grip = larger(rates[side], 0.0) / larger(at.h, column.stratum.thin)
+            other = column.layer + 2 * side - 1
             decay = decay + grip
             if 0 <= other <= column.deepest:
                 u, v = vector_at(column.flows[other], U, at)

@@ -129,10 +129,8 @@ def courant_rates(
     for rows in range(0, grid.ny, 64):  # In blocks, to keep a large grid's memory down.
         sums = np.einsum("k,kcji->cji", weights, abs(model.by_layer(state)[:, :, rows : rows + 64]))
         square = np.maximum(sums[0], (_SLOWEST_WAVE * _speed_at_rest(model, is_split)) ** 2)
-        (east, north), dx = (
-            wave_speeds(square, *sums[1:]),
-            grid.of_rows(grid.dx, np.s_[rows : rows + 64]),
-        )
+        east, north = wave_speeds(square, *sums[1:])
+        dx = grid.of_rows(grid.dx, np.s_[rows : rows + 64])
         fastest = np.maximum(fastest, [(east / dx).max(), north.max() / grid.dy])
     return float(fastest[0]), float(fastest[1])
 

@@ -122,10 +122,8 @@ def _damping(w: Work, axis: int, j: Index, i: Index, t: Taper) -> Pull:
     """
     near = faces_about(w.planes.transport[w.k], WHOLE + axis, axis, j, i, 1)
     h, length = line_about(w.planes.flow[w.k], H, axis, j, i, 1), face_length(w.row, axis)
-    shear, slow = (
-        (abs(near[1]), abs(near[2]), abs(near[3])),
-        GRAVITY_WAVE_DAMPING * w.model.slow_speed,
-    )
+    shear = (abs(near[1]), abs(near[2]), abs(near[3]))
+    slow = GRAVITY_WAVE_DAMPING * w.model.slow_speed
     depth = smaller(h.left1, h.right1)
     waves = (
         shear[0] + slow * length * smaller(h.left2, h.left1),

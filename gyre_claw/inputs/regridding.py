@@ -187,10 +187,8 @@ def require_cover(
     if len(points) == 1:
         return
     slack = 1e-3 * np.diff(points)[[0, -1]]
-    low, high = (
-        min(edges[0] - slack[0], points[0] - reach),
-        max(edges[-1] + slack[1], points[-1] + reach),
-    )
+    low = min(edges[0] - slack[0], points[0] - reach)
+    high = max(edges[-1] + slack[1], points[-1] + reach)
     if wanted[0] < low or wanted[-1] > high:
         ends = np.array([points[0], points[-1], 0, wanted[0] + wanted[-1]])
         first, last, start, end = (

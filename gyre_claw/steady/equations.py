@@ -143,10 +143,8 @@ class Equations:
         One that moves water between layers still keeps their sum.
         """
         touching = linked(self.water, self._periodic, [(0, 1), (1, 0)])
-        (count, bodies), layers = (
-            connected_components(touching, directed=False),
-            len(self.rest) // 3,
-        )
+        count, bodies = connected_components(touching, directed=False)
+        layers = len(self.rest) // 3
         volume = (bodies[:, None] * layers + np.arange(layers)).ravel()
         roots, places = np.repeat(self._root_areas, layers), 3 * np.arange(len(volume))
         weights = roots * np.bincount(volume, roots**2)[volume] ** -0.5

@@ -167,10 +167,9 @@ def load(typing: Context, planes: Type, k: Type, j: Type, i: Type) -> Any:
 @compiled_only
 def _load_by_stride(typing: Context, planes: Type, k: Type, j: Type, i: Type, rows: Type) -> Any:
     def emit(context: BaseContext, builder: IRBuilder, signature: Signature, values: Any) -> Any:
+        cell = _plane_address(context, builder, signature, values, ir.IntType(8))
         # LLVM would otherwise keep a pointer for every row of a stencil, and run out of registers.
-        cell = hidden_in(
-            builder, _plane_address(context, builder, signature, values, ir.IntType(8))
-        )
+        cell = hidden_in(builder, cell)
         offset = builder.mul(values[4], _unpacked(context, builder, planes, values[0])[-1])
         address = builder.bitcast(builder.gep(cell, [offset]), VECTOR.as_pointer())
         return builder.load(address, align=8)
