@@ -50,6 +50,7 @@ class Budget(NamedTuple):
     forcing: float
     viscous: float  # What viscosity supplies.
     wind: float
+    others: float  # What other forcing supplies, such as sources of water.
 
     @classmethod
     def of(cls, t: float, kinetic: float, potential: float, power: Mapping[str, float]) -> "Budget":
@@ -58,7 +59,9 @@ class Budget(NamedTuple):
         forcing = sum(abs(p) if energy_sign(name) > 0 else max(p, 0.0) for name, p in power.items())
         explained = sum(power.values()) - viscous
         wind = power.get("wind_work", 0.0)
-        return cls(t, kinetic, kinetic + potential, explained, forcing - viscous, viscous, wind)
+        works = (p for name, p in power.items() if energy_sign(name) > 0 and name != "wind_work")
+        powers = explained, forcing - viscous, viscous, wind, max(sum(works), 0.0)
+        return cls(t, kinetic, kinetic + potential, *powers)
 
 
 class Account(NamedTuple):
@@ -69,6 +72,7 @@ class Account(NamedTuple):
     work: float = 0.0  # By the forcing.
     by_viscosity: float = 0.0  # A part of what was made.
     by_wind: float = 0.0
+    by_others: float = 0.0
     uncertainty: float = 0.0  # Of what was made, since the power may swing between samples.
 
     @property
@@ -89,6 +93,7 @@ class Account(NamedTuple):
             self.work + half * (first.forcing + second.forcing),
             self.by_viscosity + half * (first.viscous + second.viscous),
             self.by_wind + half * (first.wind + second.wind),
+            self.by_others + half * (first.others + second.others),
             math.hypot(self.uncertainty, half * (second.explained - first.explained)),
         )
 
@@ -154,14 +159,16 @@ class EnergyWatch:
 
     def heavy_loss(self) -> str | None:
         """What to say at the end, if the scheme has surely removed much of the wind's work."""
-        removed, work = -self._whole.made, self._whole.by_wind
-        if work <= self._negligible or removed - self._whole.uncertainty <= _HEAVY_LOSS * work:
+        whole = self._whole
+        removed, work = -whole.made, whole.by_wind + whole.by_others
+        if whole.by_wind <= self._negligible or removed - whole.uncertainty <= _HEAVY_LOSS * work:
             return None
-        if self._ending.rate > _TRIAL_SHARE * self._whole.rate:  # The samples were misled.
+        if self._ending.rate > _TRIAL_SHARE * whole.rate:  # The samples were misled.
             return None
         cure = "a smaller dx" if isinstance(self._scheme, LowDissipation) else "low-dissipation"
+        whose = "forcing" if whole.by_others else "wind"
         return (
-            f"the scheme itself removed {removed / work:.0%} of the wind's work, so the flow is "
+            f"the scheme itself removed {removed / work:.0%} of the {whose}'s work, so the flow is "
             f"too weak: use {cure}."
         )
 

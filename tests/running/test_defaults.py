@@ -147,6 +147,17 @@ def test_the_last_line_says_if_the_scheme_removed_much_of_the_winds_work(cli, ca
     assert "removed" not in last_line("light", None, until="200 d", quiet=False)
 
 
+def test_a_weak_wind_is_not_blamed_for_the_loss_of_what_other_forcing_supplies(capsys):
+    def push(flow):
+        return -2e-7 * np.cos(2 * np.pi * flow.y / 2e6), 0.0 * flow.v
+
+    model = gyre(viscosity=1000, wind=gc.DoubleGyreWind(1e-4), tendency=push)
+    stored("out", model, None, dx="40 km", until="100 d", every="100 d")
+    series = gc.open_series("out").integrate("time")
+    assert 0.25 * series.wind_work < series.numerical_loss < 0.25 * series.tendency_work
+    assert "removed" not in capsys.readouterr().err
+
+
 def test_a_step_with_no_room_to_spare_is_named_only_at_the_start(capsys):
     for days, is_named in ((2, True), (4, False)):
         stored("out", None, None, dt="3 h", until=days * gc.DAY, resume=True)
