@@ -227,10 +227,13 @@ class Console:
             if t > schedule.until and not self._quiet:
                 self.warn(f"the run ends before {name}, {format_time(t)}, unless it is extended.")
         for name, (length, dx) in scales.items():
+            what = f"the {name} of {format_length(length)}"
+            if not length:
+                what = "with no viscosity or linear drag, the western boundary current"
             if length < dx:
                 self.warn(
-                    f"the {name} of {format_length(length)} is not resolved by cells of "
-                    f"{format_length(dx)}, so the flow will depend on the grid."
+                    f"{what} is not resolved by cells of {format_length(dx)}, so the flow will "
+                    "depend on the grid."
                 )
 
     def check_step(self, experiment: Experiment, schedule: Schedule, state: Array) -> None:
