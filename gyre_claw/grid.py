@@ -114,8 +114,13 @@ class Grid:
         return self.corner[:2] if self.corner and self.radius else (0.0, 0.0)
 
     @property
+    def far_corner(self) -> tuple[float, float]:
+        """Those of the north-east corner."""
+        return self.origin[0] + self.size["x"], self.origin[1] + self.size["y"]
+
+    @property
     def offsets(self) -> tuple[Array, Array]:
-        """The cell centres' coordinates, less those."""
+        """The cell centres' coordinates, less the `origin`."""
         return (np.arange(self.nx) + 0.5) * self.x_step, (np.arange(self.ny) + 0.5) * self.y_step
 
     @property

@@ -242,13 +242,11 @@ class Experiment:
     def logged_sections(self) -> dict[str, Section]:
         """By their columns in the time series. A periodic channel has one right across it."""
         basin, found = self.model.basin, {f"{s.name}_transport": s for s in self.sections}
-        (west, south), (width, length) = self.grid.origin, basin.size.values()
+        (west, south), (east, north) = self.grid.origin, self.grid.far_corner
         if basin.periodic_x:
-            found["eastward_through_flow"] = Section(
-                "channel", (west, west), (south, south + length)
-            )
+            found["eastward_through_flow"] = Section("channel", (west, west), (south, north))
         if basin.periodic_y:
-            found["northward_through_flow"] = Section("channel", (width, 0), (0, 0))
+            found["northward_through_flow"] = Section("channel", (east, west), (south, south))
         for section in found.values():
             section.corners(self.grid)  # It refuses one that does not fit.
         return found

@@ -81,8 +81,7 @@ def length_unit(grid: Grid) -> Unit:
 
 def _extent(grid: Grid) -> tuple[float, float, float, float]:
     """West, east, south and north, in that unit."""
-    ends = np.c_[[*grid.origin]] + np.outer([*grid.size.values()], [0, 1])
-    return tuple(ends.ravel() / length_unit(grid).size)
+    return tuple(np.ravel([grid.origin, grid.far_corner], "F") / length_unit(grid).size)
 
 
 def time_label(t: float, grid: Grid) -> str:

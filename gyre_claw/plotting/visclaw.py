@@ -15,7 +15,6 @@ from types import ModuleType
 from typing import TYPE_CHECKING
 
 import matplotlib
-import numpy as np
 
 from ..errors import InputError
 from ..output.stored import MemoryRun, StoredRun
@@ -105,8 +104,7 @@ def adapt(plotdata: "ClawPlotData") -> None:
     def getframe(frameno: int, outdir: str | None = None, refresh: bool = False) -> object:
         run = StoredRun(outdir or plotdata.outdir)
         q, grid = run.read(frameno).transpose(0, 2, 1), run.grid
-        ends = np.add(grid.origin, [*grid.size.values()]).tolist()
-        domain = pyclaw.Domain([*grid.origin], ends, [grid.nx, grid.ny])
+        domain = pyclaw.Domain([*grid.origin], [*grid.far_corner], [grid.nx, grid.ny])
         state = pyclaw.State(domain, len(q))
         state.q[...], state.t = q, run.time(frameno)
         return pyclaw.Solution(state, domain)

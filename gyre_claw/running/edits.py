@@ -71,11 +71,11 @@ def _require_unchanged(owner: object, fixed: Mapping[str, object], prefix: str) 
 
 
 def _is_on(state: State, grid: Grid, components: int) -> bool:
-    patch, size = state.patch, np.add(grid.origin, [*grid.size.values()])
+    patch, corners = state.patch, [*grid.origin, *grid.far_corner]
     return (
         np.shape(state.q) == (components, *state.grid.num_cells)
         and patch.num_cells_global == [grid.nx, grid.ny]
-        and np.allclose([*patch.lower_global, *patch.upper_global], [*grid.origin, *size], atol=0)
+        and np.allclose([*patch.lower_global, *patch.upper_global], corners, atol=0)
         and state.grid.mapc2p.__module__.startswith("clawpack")
     )
 

@@ -17,9 +17,8 @@ class Ranks:
 
     def new_solution(self, grid: Grid, state: Array, t: float = 0.0) -> Solution:
         """A PyClaw Solution that holds this rank's part of a whole (component, y, x) state."""
-        ends = np.add(grid.origin, [*grid.size.values()]).tolist()
         domain = self.package.Domain(
-            [*map(self.package.Dimension, grid.origin, ends, grid.shape[::-1], "xy")]
+            [*map(self.package.Dimension, grid.origin, grid.far_corner, grid.shape[::-1], "xy")]
         )
         solution = self.package.Solution(self.package.State(domain, len(state)), domain)
         rows, columns = self.window(solution)
