@@ -11,7 +11,7 @@ momentum. So a solid rotation about the poles feels none, whatever h is.
 
 from typing import NamedTuple
 
-from riemann_ext.low_froude import GRAVITY_WAVE_DAMPING
+from riemann_ext.low_froude import GRAVITY_WAVE_DAMPING, PARTS
 from riemann_ext.operators import Index, Real, X, Y, larger, load, smaller, spread, store
 from riemann_ext.simd.jit import inlined
 
@@ -115,6 +115,16 @@ def viscous_force(w: Work, h: Real, pulls: Sides) -> tuple[Real, Real]:
 
 
 @inlined
+def _in_narrows(s: Five, strengths: Three, t: Five) -> Real:
+    """A flow that alternates from cell to cell crosses no face, so only damping can remove it.
+
+    Water that is two or three cells wide has no room for `roughness`. This damps it as fast.
+    """
+    room = larger(t[1] * larger(t[0], t[3]), t[3] * t[4])
+    return (16 / PARTS) * (t[2] * (1.0 - room)) * strengths[1] * s[2]
+
+
+@inlined
 def _damping(w: Work, axis: int, j: Index, i: Index, t: Taper) -> Pull:
     """Upwinding damps both velocities, and the normal one at a tenth of the slow waves' speed too.
 
@@ -133,11 +143,13 @@ def _damping(w: Work, axis: int, j: Index, i: Index, t: Taper) -> Pull:
     changes = line_about(w.planes.turning[w.k], SHEAR + axis, axis, j, i, 1)
     change = changes.left1 + changes.right1
     variance = (length / 12 / 16) * depth * change * change
-    if t is not None:  # It can make energy, so it acts only where the damping does.
-        variance = (t[1] * t[2] * t[3]) * variance
     u = steps(line_about(w.planes.flow[w.k], U + axis, axis, j, i, 1))
     v = steps(line_about(w.planes.flow[w.k], V - axis, axis, j, i, 1))
-    return Pull(roughness(u, waves, t) - variance, roughness(v, shear, t))
+    if t is None:
+        return Pull(roughness(u, waves, t) - variance, roughness(v, shear, t))
+    # The variance can make energy, so it acts only where the damping does.
+    normal = roughness(u, waves, t) + _in_narrows(u, waves, t) - (t[1] * t[2] * t[3]) * variance
+    return Pull(normal, roughness(v, shear, t))
 
 
 @inlined

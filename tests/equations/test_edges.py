@@ -44,6 +44,17 @@ def test_nothing_flows_through_the_banks_of_an_inlet(push, width):
     assert abs(hu / h)[1:5].max() < 0.05
 
 
+@pytest.mark.parametrize("width", [1, 2, 3, 4])
+def test_a_flow_that_crosses_no_face_dies_away(width):
+    """It alternates from one bank to the other, so no pressure and no transport can change it."""
+    water = np.zeros((6, 8), bool)
+    water[:, 2 : 2 + width] = True
+    model = gc.Model(gc.Basin(16e4, 12e4, periodic_y=True, mask=water), gc.Layer(200, 0.02))
+    stepper = gc.Stepper(model, dx=2e4)
+    start = stepper.initial_state(gc.InitialState(u=1e-6 * (-1) ** np.arange(8) * water))
+    assert abs(stepper.advance(start, 0, "60 d")[1]).max() < 1e-3 * abs(start[1]).max()
+
+
 @pytest.mark.slow
 def test_a_distant_bank_leaves_the_gyre_alone():
     def transport(height):
