@@ -21,7 +21,7 @@ from riemann_ext.roe import Conserved
 from riemann_ext.simd.jit import inlined
 
 from .cells import conserved_at, store_conserved
-from .checks import has_vanished
+from .checks import has_vanished, nowhere
 from .geometry import breadth
 from .strata import BANK, rest_at, stratum_at
 from .walls import H
@@ -95,7 +95,7 @@ def _find_potentials(w: Work, j: Index, i: Index) -> None:
 def _to_flow(w: Work, j: Index, i: Index) -> Truth:
     q = conserved_at(w.planes.state[w.k], j, i)
     store_flow(w, q, j, i)
-    return has_vanished(w, q.h)
+    return nowhere() if w.job.is_rate else has_vanished(w, q.h)
 
 
 @inlined

@@ -41,8 +41,8 @@ class RightHandSide(OnArrays):
         self.run([*self.steps.loading(), *self.steps.to_flow()])
         self.run(self.steps.opening() if is_opened else [])
 
-    def rate(self, state: Array, t: float, start: Array | None = None) -> Array:
-        own = self._at(state, t, start)
+    def rate(self, state: Array, t: float) -> Array:
+        own = self._at(state, t)
         return sum(own._tracer_terms(state).values(), own._rate(EVERY_TERM, is_damped=True))
 
     def terms(self, state: Array, t: float) -> dict[str, Array]:
@@ -73,11 +73,9 @@ class RightHandSide(OnArrays):
             found.append(np.divide(flux, h, out=np.zeros_like(h), where=h > 0))
         return found
 
-    def _at(self, state: Array, t: float, start: Array | None = None) -> "RightHandSide":
+    def _at(self, state: Array, t: float) -> "RightHandSide":
         own = self.fork()
-        if start is not None:  # It decides how open the faces are.
-            own.take_state(start)
-        own.take_state(state, is_opened=start is None)
+        own.take_state(state)
         own.sample_forcing(t)
         return own
 

@@ -183,7 +183,10 @@ class Curve:
         jacobian = sparsity.jacobian(rate, x, rough=True)
         if not np.isfinite(jacobian.data).all():
             raise NoRoot
-        self._inverse = sparsity.inverse(jacobian, _SHIFT * self.equations.fastest)
+        try:
+            self._inverse = sparsity.inverse(jacobian, _SHIFT * self.equations.fastest)
+        except RuntimeError:  # It is singular: in a flow that has run away, the shift is lost.
+            raise NoRoot from None
         self._drift = self.equations.keeping_volume(self._inverse(slope))
 
 

@@ -10,8 +10,8 @@ import xarray as xr
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from ..engine.engine import Engine
 from ..equations.layout import form_of
-from ..equations.rate import RightHandSide
 from ..errors import InputError, require_instance
 from ..grid import Array, Grid
 from ..machine import available_memory
@@ -58,6 +58,12 @@ def check_factor_memory(model: Model, grid: Grid, with_modes: bool) -> None:
         )
 
 
+def _engine_for(model: Model, grid: Grid) -> Engine:
+    engine = Engine(model, LowDissipation(), grid, grid.whole)
+    engine.use_threads(1)
+    return engine
+
+
 class Equations:
     """The vectors are scaled so that their norm is nearly that of energy."""
 
@@ -75,7 +81,7 @@ class Equations:
             )
         self.model, self.grid = model, model.basin.grid(in_si("dx", dx), in_si("dy", dy))
         check_factor_memory(model, self.grid, with_modes)
-        self._right = RightHandSide(model, self.grid)
+        self._engine = _engine_for(model, self.grid)
         self.water = model.basin.water(self.grid)
         self._periodic = model.basin.periodic_y, model.basin.periodic_x
         self.rest = initial_state(model, self.grid)
@@ -105,7 +111,7 @@ class Equations:
         """The same vectors, for a model that differs only in its forcing or its friction."""
         other = copy.copy(self)
         other.sparsity = self.sparsity
-        other.model, other._right = model, RightHandSide(model, self.grid)
+        other.model, other._engine = model, _engine_for(model, self.grid)
         return other
 
     def about(self, x: Array, may_flood: bool = False) -> "Equations":
@@ -128,9 +134,10 @@ class Equations:
 
     def _require_constant_forcing(self) -> None:
         state = self.state(self._rough)
-        first = self._right.rate(state, 0.0)
+        first = self._engine.rate(state, 0.0)[:, self.water]
         for t in _TIMES:
-            if abs(self._right.rate(state, t) - first).max() > 1e-14 * abs(first).max():
+            change = self._engine.rate(state, t)[:, self.water] - first
+            if abs(change).max() > 1e-14 * abs(first).max():
                 raise InputError(
                     "a steady state needs forcing that is constant in time, but this model's has "
                     f"changed by t = {format_time(float(f'{t:.2g}'))}: use its mean over time"
@@ -168,7 +175,9 @@ class Equations:
     def sparsity(self) -> Sparsity:
         flood = np.zeros_like(self.rest)  # A dry cell would hide its links.
         flood[::3] = self.model.layer.outcrops * self.rest[::3].max()
-        return Sparsity(self.rate, self._rough + self.packed(flood), self.water, self._periodic)
+        x, held = self._rough + self.packed(flood), copy.copy(self)
+        held._start = self.state(x)  # As in `about`.
+        return Sparsity(held.rate, x, self.water, self._periodic)
 
     def rate(self, x: Array) -> Array:
         """It is NaN if a layer that cannot outcrop has no depth."""
@@ -177,7 +186,7 @@ class Equations:
         if not (has_pins or state[::3].min() > 0):
             return np.full_like(x, np.nan)
         with np.errstate(all="ignore"):
-            rate = self.packed(self._right.rate(state, 0.0, self._start))
+            rate = self.packed(self._engine.rate(state, 0.0, self._start))
         if self._pinned.any():
             rate[self._pinned] = self.fastest * (self._pins - x)[self._pinned]
         return rate
