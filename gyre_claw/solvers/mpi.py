@@ -1,5 +1,6 @@
 """A run on PetClaw. PETSc divides the grid, and each rank runs the fast kernels on its patch."""
 
+import os
 import sys
 from functools import cache
 from typing import Any
@@ -24,6 +25,12 @@ except (ImportError, RuntimeError, AttributeError) as missing:
     ) from None
 
 _WORLD = MPI.COMM_WORLD
+
+
+def _wait_for(*requests: MPI.Request) -> None:
+    """MPI's own wait keeps its core, so where ranks share cores, each wait takes a time slice."""
+    while not MPI.Request.Testall(requests):
+        os.sched_yield()
 
 
 class MPIRanks(Ranks):
@@ -76,12 +83,12 @@ class MPIRanks(Ranks):
 
     def total(self, values: Array) -> Array:
         result = np.empty_like(values)
-        _WORLD.Allreduce(values, result)
+        _wait_for(_WORLD.Iallreduce(values, result))
         return result
 
     def agree(self, number: int) -> int:
         message = np.array([number])
-        _WORLD.Bcast(message)
+        _wait_for(_WORLD.Ibcast(message))
         return int(message[0])
 
 
@@ -112,7 +119,7 @@ class Halo:
         def fill(which: str, t: float) -> None:
             for edge, outgoing, to, ghosts, incoming, source in swaps(which):
                 outgoing[...] = edge
-                self._ranks.Sendrecv(outgoing, to, recvbuf=incoming, source=source)
+                _wait_for(self._ranks.Irecv(incoming, source), self._ranks.Isend(outgoing, to))
                 if source != MPI.PROC_NULL:
                     ghosts[...] = incoming
 
