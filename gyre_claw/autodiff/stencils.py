@@ -95,7 +95,9 @@ def _reversed_sum(cotangent: Any, shape: tuple[int, int], taps: _Taps) -> Any:
         varies = np.array(np.atleast_2d(weight).shape)[:, None] > 1
         moved = np.pad(np.atleast_2d(weight), varies * np.transpose([start, spare - start]))
         weights[tuple((last - start).tolist())] = _compact(moved)
-    return _weighted_sum(stored(jnp.pad(stored(cotangent), widths)), _Taps(weights, shape))
+    # Most short sums are a formula's single loads. A loop less for each saves time in compiling.
+    padded = jnp.pad(stored(cotangent) if len(weights) > 2 else cotangent, widths)
+    return _weighted_sum(stored(padded), _Taps(weights, shape))
 
 
 _WEIGHTED_SUM = linear_primitive(
