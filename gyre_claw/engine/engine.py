@@ -1,7 +1,7 @@
 """The engine: one patch's arrays, and the running of programs on them."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from functools import cache, partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -26,7 +26,17 @@ from ..model.schemes import Feature, Scheme
 from .loops import NOTHING, WAVES
 from .patch import GIVEN, SETS, WALL, new_patch
 from .programs import PASS_AT, Cycle, Program, program_of, run_band
-from .routes import UNBLOCKED, Blocking, Plan, Seams, choose_blocking, cut_at_waits, on_rows, plan
+from .routes import (
+    UNBLOCKED,
+    Blocking,
+    Plan,
+    Seams,
+    band_edges,
+    choose_blocking,
+    cut_at_waits,
+    on_rows,
+    plan,
+)
 from .supply import NOT_HELD, SpongeSupply, TendencySupply, UnpaidSinks, WindSupply
 from .threads import Team
 
@@ -94,6 +104,11 @@ class Engine:
         self.ledger = Ledger(steps, accounts)
         self.loading = [*steps.lasting(), *steps.loading()]
         self._programs: dict[Any, Program] = {}
+        # A row costs what lies between the land at its ends. Ranks need even bands, to keep step.
+        widths = (np.diff(self.settings.spans[1:-1]).ravel() + 1).tolist()
+        self._band_edges = cache(
+            lambda threads, by_cost: band_edges(widths if by_cost else [1] * len(widths), threads)
+        )
 
     @property
     def settings(self) -> Settings:
@@ -206,12 +221,17 @@ class Engine:
         self.load(state, t, dt, [*self.steps.to_flow(), *self.steps.rate(EVERY_TERM)])
         return self.planes["next_flow"][U : V + 1]
 
-    def rate(self, state: Array, t: float) -> Array:
-        """d(h, hu, hv)/dt of each layer under `low-dissipation`, which is sound only in water."""
+    def rate(self, state: Array, t: float, start: Array | None = None) -> Array:
+        """d(h, hu, hv)/dt of each layer under `low-dissipation`, which is sound only in water.
+
+        A `start` decides how open the faces are, in the state's place. Neither is checked.
+        """
         steps, self.tendency.stretch = self.steps, NOT_HELD
-        self.load(
-            state, t, then=[*steps.to_flow(), *steps.opening(), *steps.rate(EVERY_TERM, True)]
-        )
+        to_flow = [Phase(what, job._replace(is_rate=True)) for what, job in steps.to_flow()]
+        if start is not None:
+            self.load(start, t, then=[*to_flow, *steps.opening()])
+        opening = steps.opening() * (start is None)
+        self.load(state, t, then=[*to_flow, *opening, *steps.rate(EVERY_TERM, True)])
         return np.concatenate(self.by_layer("next_flow")[:, :3])
 
     def power(self, state: Array, t: float) -> dict[str, float]:
@@ -270,14 +290,17 @@ class Engine:
         self._traits.require(Feature.THICKNESS_TENDENCY)
         self.change(thickens=True)
 
-    def _division(self) -> tuple[int, Seams, int, Blocking]:
+    def _division(self) -> tuple[tuple[int, ...], Seams, Blocking]:
         block, threads = self.patch.block, self._team.threads
         south, north = (side != WALL for side in self.patch.edges.sides.tolist()[SOUTH:])
-        rows, blocking = self.rows_per_rank if self.ghost_fillers else block.shape[1], UNBLOCKED
-        if rows is not None:  # A user's wall needs the whole flow at one phase.
+        edges = self._band_edges(threads, not self.ghost_fillers)
+        rows, blocking = min(end - first for first, end in pairwise(edges)), UNBLOCKED
+        if self.ghost_fillers:
+            rows = (self.rows_per_rank or 0) // threads
+        if rows:  # A user's wall needs the whole flow at one phase.
             has_seams = south or north or threads > 1 or bool(self.ghost_fillers)
-            blocking = choose_blocking(rows // threads, len(block) * block.strides[1], has_seams)
-        return block.shape[1], (south, north), threads, blocking
+            blocking = choose_blocking(rows, len(block) * block.strides[1], has_seams)
+        return edges, (south, north), blocking
 
     def _sampled_stages(self, program: Program) -> Iterator[Program]:
         """Cut a program before each stage, and give that its forcing."""

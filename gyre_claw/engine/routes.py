@@ -13,6 +13,7 @@ rows undone. Those are finished afterwards, a phase at a time, in step with the 
 Every cell gets the same arithmetic on any route.
 """
 
+from collections.abc import Sequence
 from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
@@ -81,21 +82,29 @@ class Plan(NamedTuple):
     routes: tuple[NDArray[np.int64], ...]
 
 
+def band_edges(costs: Sequence[int], threads: int) -> tuple[int, ...]:
+    """Where the threads' bands begin and end, so that their rows cost about the same."""
+    totals = np.cumsum([0, *costs])
+    edges = np.searchsorted(totals, totals[-1] * np.arange(threads + 1) // threads, "right") - 1
+    if np.diff(edges).min() < GHOSTS and len(set(costs)) > 1:
+        return band_edges([1] * len(costs), threads)
+    return tuple(edges.tolist())
+
+
 @lru_cache(64)
-def plan(ny: int, seams: Seams, threads: int, blocking: Blocking) -> Plan:
+def plan(edges: tuple[int, ...], seams: Seams, blocking: Blocking) -> Plan:
     south, north = seams
-    edges = [ny * thread // threads for thread in range(threads + 1)]
     routes = (
-        route(first, end, (south or first > 0, north or end < ny), blocking)
+        route(first, end, (south or first > 0, north or end < edges[-1]), blocking)
         for first, end in pairwise(edges)
     )
     return Plan(blocking.phases, tuple(routes))
 
 
 @lru_cache(64)
-def cut_at_waits(ny: int, seams: Seams, threads: int, blocking: Blocking) -> tuple[Plan, ...]:
+def cut_at_waits(edges: tuple[int, ...], seams: Seams, blocking: Blocking) -> tuple[Plan, ...]:
     """The plan cut after each wait, so that Python can act there. Leg n completes phase n."""
-    whole = plan(ny, seams, threads, blocking)
+    whole = plan(edges, seams, blocking)
     cut = (np.split(tasks, np.flatnonzero(tasks[:-1, -1]) + 1) for tasks in whole.routes)
     return tuple(Plan(whole.phases, routes) for routes in zip(*cut, strict=True))
 

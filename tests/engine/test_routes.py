@@ -57,7 +57,7 @@ def test_a_route_does_each_row_once_and_only_when_its_stencil_is_ready(seams):
         ny, threads = random.integers(40, 300), random.integers(1, 4)
         blocking = routes.choose_blocking(ny // threads, random.integers(10**3, 10**5))
         done = np.zeros(ny, int)  # How many phases each row has had.
-        for leg in routes.cut_at_waits(ny, seams, threads, blocking):
+        for leg in routes.cut_at_waits(routes.band_edges([1] * ny, threads), seams, blocking):
             for thread in random.permutation(threads):
                 for phase, first, end, _ in leg.routes[thread]:
                     assert (done[first:end] == phase).all()
