@@ -72,6 +72,7 @@ _START, _LAG, _GAINED = 0, 2, 4
 _RISE, _TREND, _DEPTH = range(3)
 _ONCE, TWICE = range(2)  # The planes of `lifted`: Λ, and its integral.
 _MOST_SHARED = 0.2  # Of the water that a cell has to spare, through each of its faces.
+_MOST_CLAIMED = 2.0  # Times that water. So a layer that keeps half of its own has its whole claim.
 
 
 @inlined
@@ -222,15 +223,20 @@ def _lift(w: Work, j: Index, i: Index) -> None:
 
 
 @inlined
-def _claim(w: Work, k: int, axis: int, j: Index, i: Index) -> Real:
-    """A layer's on the volume of a face. It is nearly that of the thinner side."""
+def _claim(w: Work, k: int, volume: Real, axis: int, j: Index, i: Index) -> Real:
+    """A layer's on the volume of a face. It is nearly that of the thinner side.
+
+    One that has little to spare leaves it to the others. Else the surface would miss that water.
+    """
     h = line_about(w.planes.next_flow[k], H, axis, j, i, 1)
     claim = smaller(h.left1, h.right1) + 1e-3 * (h.left1 + h.right1)
-    return (
-        claim
-        if mark_at(w, k, FACES + axis, j, i) == CLEAR
-        else share_at(w, k, axis, j, i, 1) * claim
-    )
+    if w.model.form.outcrops:
+        spare = line_about(w.planes.next_flow[k], SPARE, axis, j, i, 1)
+        payable = larger(select(volume > 0.0, spare.left1, spare.right1), 0.0)
+        claim = smaller(claim, _MOST_CLAIMED * payable)
+    if mark_at(w, k, FACES + axis, j, i) == CLEAR:
+        return claim
+    return share_at(w, k, axis, j, i, 1) * claim
 
 
 @inlined
@@ -242,7 +248,7 @@ def _share_along(w: Work, axis: int, j: Index, i: Index) -> None:
     for k in range(1 if is_one else w.model.layers):
         volume = volume + _through(w, k, _pushed_in(w, k, is_one), X, axis, j, i)
     for k in range(w.model.layers):
-        store(planes.turning[k], axis, j, i, _claim(w, k, axis, j, i))
+        store(planes.turning[k], axis, j, i, _claim(w, k, volume, axis, j, i))
         claims = claims + load(planes.turning[k], axis, j, i)
     for_each = volume / select(claims > TINY, claims, 1.0)
     for k in range(w.model.layers):
