@@ -29,9 +29,9 @@ USUAL = [
 
 def pytest_generate_tests(metafunc):
     if "seed" in metafunc.fixturenames:
-        more = range(3, 3 + metafunc.config.getoption("mixtures"))
+        seeds = range(4 + metafunc.config.getoption("mixtures"))
         # In ocean 153, a thin and fast layer has no water to spare for the surface's short steps.
-        return metafunc.parametrize("seed", sorted({0, 1, 2, 153, *more}))
+        return metafunc.parametrize("seed", sorted({*seeds, 153}))
     chosen = [Mixture(seed, features) for seed, features in enumerate(USUAL)]
     more = range(len(USUAL), len(USUAL) + metafunc.config.getoption("mixtures"))
     every = [*chosen, *map(Mixture, more)]
