@@ -67,6 +67,20 @@ def test_a_route_does_each_row_once_and_only_when_its_stencil_is_ready(seams):
         assert (done == blocking.phases).all()
 
 
+def test_bands_share_the_cost_unless_one_would_be_narrower_than_a_stencil():
+    assert routes.band_edges([3] * 10 + [1] * 30, 2) == (0, 10, 40)
+    assert routes.band_edges([100] + [1] * 11, 3) == (0, 4, 8, 12)
+
+
+@pytest.mark.slow
+def test_uneven_bands_give_the_same_bits():
+    y, x = np.indices(SHAPE)
+    model = masked(MODELS["tracer"], x < SHAPE[1] * (1.1 - y / SHAPE[0]))
+    start, scheme = noisy_state(SHAPE, speed=0.02), gc.LowDissipation()
+    one, three = (advance(model, scheme, 6000, start, dx=DX, dt=600, threads=n)[1] for n in (1, 3))
+    assert np.array_equal(one, three)
+
+
 @pytest.mark.parametrize(("scheme", "model"), CASES)
 def test_any_route_gives_the_same_bits(scheme, model, in_chunks_of):
     states = []
